@@ -1,0 +1,40 @@
+"""What counts as an array of numbers, as a usable pixel and as a seed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from noiseest.errors import InputError
+
+Array = NDArray[Any]
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def real_array(name: str, values: ArrayLike) -> Array:
+    """Return the values as an array of real numbers, without a copy. A masked array keeps its mask."""
+    try:
+        array = np.asanyarray(values)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "buif":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype}.")
+    return array if hasattr(array, "mask") else np.asarray(array)
+
+
+def usable_pixels(pixels: Array) -> Array | None:
+    """Return which pixels are finite and not masked, or None if all are."""
+    usable = np.isfinite(np.asarray(pixels)) if pixels.dtype.kind == "f" else None
+    masked = getattr(pixels, "mask", False)
+    if np.any(masked):
+        usable = ~masked if usable is None else usable & ~masked
+    return None if usable is None or usable.all() else usable
+
+
+def generator(rng: Seed) -> "np.random.Generator":
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The seed must be a whole number of at least 0 or a Generator, not {rng!r}."
+        ) from None

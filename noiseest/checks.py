@@ -1,0 +1,46 @@
+"""Argument checks shared by the public functions, and the options' fixed vocabularies.
+
+This module imports nothing heavy, so that `--help` can use it.
+"""
+
+import math
+import numbers
+from collections.abc import Collection
+
+from noiseest.errors import InputError
+
+ALGORITHMS = ("mmf", "gmmf", "em", "aem", "ecme")
+ACCELERATIONS = ("none", "squarem", "daarem")
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+def check_integer(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_amount(name: str, value: object) -> None:
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{name} must be a finite number of at least 0, not {value!r}.")
+
+
+def check_nu(nu: object) -> None:
+    if not isinstance(nu, numbers.Real) or not float(nu) > 0:
+        raise InputError(f"nu must be above 0 (1 is Cauchy, inf is Gaussian), not {nu!r}.")
+
+
+def check_search(alpha: object, block_size: int, min_block_size: int, min_regions: int) -> None:
+    """Check the options of the search for constant regions."""
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise InputError(f"alpha must lie strictly between 0 and 1, not {alpha!r}.")
+    check_integer("min_block_size", min_block_size, 4)
+    check_integer("block_size", block_size, 4)
+    check_integer("min_regions", min_regions, 1)
+    if not min_block_size <= block_size <= 1024:
+        raise InputError(
+            f"block_size must lie between min_block_size ({min_block_size}) and 1024, not {block_size}."
+        )

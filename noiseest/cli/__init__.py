@@ -1,0 +1,25 @@
+"""The `noiseest` command. Heavy modules are imported only once there is work to do."""
+
+import click
+
+from noiseest import __version__
+from noiseest.cli.add_noise import add_noise
+from noiseest.cli.estimate import estimate
+
+
+@click.group(
+    name="noiseest", context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="noiseest")
+def main() -> None:
+    """Measure the noise in an image from that image alone.
+
+    \b
+    Examples:
+      noiseest estimate photo.png --format text
+      noiseest add-noise --nu 5 --sigma 10 <clean.png | noiseest estimate -
+    """
+
+
+main.add_command(estimate)
+main.add_command(add_noise)

@@ -1,0 +1,1 @@
+"""Kendall's rank test, and the search for constant regions over shrinking blocks."""

@@ -1,0 +1,88 @@
+"""Kendall's rank correlation of many pairs of sequences at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from noiseest.arrays import Array
+
+# Runs up to this length are compared pair by pair, which beats sorting them.
+LEAF = 16
+
+
+@dataclass(frozen=True)
+class Kendall:
+    """Tau-b and its two-sided asymptotic p-value for each row. Both are NaN where a sequence is constant."""
+
+    tau: Array
+    p_value: Array
+
+
+def as_codes(rows: Array) -> Array:
+    """Return small unsigned integers that keep the order and the ties within each row."""
+    if rows.dtype.kind in "bu" and rows.itemsize <= 2:
+        return rows
+    order = np.argsort(rows, axis=1) + rows.shape[1] * np.arange(len(rows))[:, None]
+    ordered = rows.ravel()[order]
+    ranks = np.zeros(rows.shape, np.uint16 if rows.shape[1] <= 2**16 else np.uint32)
+    np.cumsum(ordered[:, 1:] != ordered[:, :-1], axis=1, out=ranks[:, 1:])
+    codes = np.empty(rows.size, ranks.dtype)
+    codes[order] = ranks
+    return codes.reshape(rows.shape)
+
+
+def kendall(x: Array, y: Array) -> Kendall:
+    """Correlate the rows of two arrays of codes (see `as_codes`), with the correction for ties."""
+    n = x.shape[1]
+    wide = np.uint32 if max(x.itemsize, y.itemsize) <= 2 else np.uint64
+    shift = wide(4 * np.dtype(wide).itemsize)
+    keys = np.sort(x.astype(wide) << shift | y, axis=1)
+    discordant, y_sorted = count_inversions((keys & ((wide(1) << shift) - wide(1))).astype(np.uint32))
+    (x_pairs, x_triples), (y_pairs, y_triples) = count_ties(keys >> shift), count_ties(y_sorted)
+    pairs, triples = n * (n - 1.0), n * (n - 1.0) * (n - 2)
+    score = (pairs - x_pairs - y_pairs + count_ties(keys)[0]) / 2 - 2 * discordant
+    untied = (pairs - x_pairs) * (pairs - y_pairs)
+    variance = untied / (2 * pairs) + (triples - x_triples) * (triples - y_triples) / (9 * triples)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Kendall(2 * score / np.sqrt(untied), special.erfc(np.abs(score) / np.sqrt(2 * variance)))
+
+
+def count_ties(ordered: Array) -> tuple[Array, Array]:
+    """Return the sums of t(t-1) and t(t-1)(t-2) over the runs, of length t, in each sorted row."""
+    starts = np.ones(ordered.shape, bool)
+    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=starts[:, 1:])
+    places = np.flatnonzero(starts)
+    length = np.diff(places, append=starts.size).astype(float)
+    first = np.searchsorted(places, np.arange(len(ordered)) * ordered.shape[1])
+    pairs = length * (length - 1)
+    return np.add.reduceat(pairs, first), np.add.reduceat(pairs * (length - 2), first)
+
+
+def count_inversions(rows: Array) -> tuple[Array, Array]:
+    """Return how many pairs in each row are in falling order, and the sorted rows. A merge sort."""
+    count, n = rows.shape
+    width = max(2 * LEAF, 1 << (n - 1).bit_length())
+    keys = np.full((count, width), 2**30, np.uint32)  # padding at the end inverts with nothing
+    keys[:, :n] = rows
+    leaves = np.ascontiguousarray(keys.reshape(-1, LEAF).T)
+    within = np.zeros(leaves.shape, np.uint8)
+    for lag in range(1, LEAF):
+        within[lag:] += leaves[:-lag] > leaves[lag:]
+    inversions = within.sum(axis=0, dtype=np.uint8).reshape(count, -1).sum(axis=1, dtype=float)
+
+    keys <<= 1  # the lowest bit marks the right half of a run, and puts it last among equals
+    half = LEAF
+    while half < width:
+        runs = keys.reshape(-1, 2 * half)
+        runs[:, half:] |= 1
+        runs.sort(axis=1)
+        right = runs & 1
+        runs ^= right
+        # Each place that an element of the right half moved forward is one inversion.
+        places = (right @ np.arange(2 * half, dtype=np.uint32 if half < 2**15 else np.uint64)).reshape(
+            count, -1
+        )
+        inversions += (half * (3 * half - 1) / 2 - places).sum(axis=1)
+        half *= 2
+    return inversions, keys[:, :n] >> 1

@@ -1,0 +1,155 @@
+"""The search for blocks in which neighbouring pixels are independent."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from noiseest.arrays import Array, real_array, usable_pixels
+from noiseest.checks import check_search
+from noiseest.detection.kendall import as_codes, kendall
+from noiseest.errors import InputError
+
+# A block that lacks more of its pixels than this is passed over.
+MAX_MISSING = 0.25
+# A block in which one value has a larger share is a border or a blown sky, and says nothing of noise.
+MAX_TIED = 0.9
+# Pixels tested at a time, which keeps the working arrays in the cache.
+BATCH_PIXELS = 2**18
+
+
+@dataclass(frozen=True)
+class Region:
+    """A square block. `x` and `y` are the column and the row of its top left pixel."""
+
+    x: int
+    y: int
+    size: int
+
+
+def find_constant_regions(
+    image: ArrayLike,
+    alpha: float = 0.05,
+    *,
+    block_size: int = 64,
+    min_block_size: int = 8,
+    min_regions: int = 5,
+) -> list[Region]:
+    """Find the blocks of a grey image that hold nothing but noise.
+
+    A block is constant if Kendall's test finds no correlation between horizontal, vertical or either
+    kind of diagonal neighbours. The blocks are halved until enough of them pass.
+
+    Parameters
+    ----------
+    image : 2-D array
+        NaN, infinite and masked pixels are left out.
+    alpha : float
+        The level of each of the four tests. Higher is stricter.
+    block_size, min_block_size : int
+        The first and the last side to try.
+    min_regions : int
+        What counts as enough. If no size gives that many, the size that gives the most is returned.
+
+    References
+    ----------
+    Sutour, Deledalle and Aujol, "Estimation of the noise level function based on a nonparametric
+    detection of homogeneous image regions" (2015).
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).normal(size=(64, 128))
+    >>> image[:, 64:] += np.arange(64)
+    >>> find_constant_regions(image, min_regions=1)
+    [Region(x=0, y=0, size=64)]
+    """
+    check_search(alpha, block_size, min_block_size, min_regions)
+    pixels = real_array("image", image)
+    if pixels.ndim != 2:
+        raise InputError(f"image must have two axes, not shape {pixels.shape}. Pass one channel at a time.")
+    return search(np.asarray(pixels), usable_pixels(pixels), alpha, block_size, min_block_size, min_regions)
+
+
+def search(
+    pixels: Array,
+    usable: Array | None,
+    alpha: float,
+    size: int,
+    min_size: int,
+    min_regions: int,
+    budget: float = math.inf,
+) -> list[Region]:
+    """Shrink the blocks until enough are constant. At each size, test about `budget` pixels at most."""
+    best: list[Region] = []
+    while True:
+        found = constant_blocks(pixels, usable, size, alpha, budget)
+        best = found if len(found) > len(best) else best
+        if len(best) >= min_regions or size == min_size:
+            return best
+        size = max(size // 2, min_size)
+
+
+def cut_blocks(pixels: Array, tops: Array, lefts: Array, size: int) -> Array:
+    """Return a copy of the blocks, of shape (count, size, size)."""
+    return sliding_window_view(pixels, (size, size))[tops, lefts]
+
+
+def spread_sample(count: int, wanted: float) -> Array:
+    """Return at most `wanted` of `count` indices, evenly spread but in step with no regular pattern."""
+    if count <= wanted:
+        return np.arange(count)
+    strata = np.arange(max(int(wanted), 1))
+    return np.unique(((strata + strata * 0.6180339887 % 1) * (count / len(strata))).astype(int))
+
+
+def constant_blocks(
+    pixels: Array, usable: Array | None, size: int, alpha: float, budget: float
+) -> list[Region]:
+    rows, columns = pixels.shape[0] // size, pixels.shape[1] // size
+    places = np.arange(rows * columns)
+    if usable is not None:
+        present = usable[: rows * size, : columns * size].reshape(rows, size, columns, size).sum(axis=(1, 3))
+        places = places[present.ravel() >= (1 - MAX_MISSING) * size**2]
+    places = places[spread_sample(len(places), budget / size**2)]
+    found = []
+    batch = max(BATCH_PIXELS // size**2, 1)
+    for first in range(0, len(places), batch):
+        tops, lefts = (size * index for index in np.divmod(places[first : first + batch], columns))
+        blocks = cut_blocks(pixels, tops, lefts, size)
+        if usable is not None:
+            blocks = fill_missing(blocks, cut_blocks(usable, tops, lefts, size))
+        found += [Region(int(lefts[i]), int(tops[i]), size) for i in accepted(blocks, alpha)]
+    return found
+
+
+def fill_missing(blocks: Array, usable: Array) -> Array:
+    """Give each missing pixel the value of a random other one in its block, which adds no correlation."""
+    flat, present = blocks.reshape(len(blocks), -1), usable.reshape(len(blocks), -1)
+    picks = (np.random.default_rng(0).random(flat.shape[1]) * present.sum(axis=1, keepdims=True)).astype(int)
+    donors = np.take_along_axis(np.argsort(~present, axis=1, kind="stable"), picks, 1)
+    return np.where(present, flat, np.take_along_axis(flat, donors, 1)).reshape(blocks.shape)
+
+
+def accepted(blocks: Array, alpha: float) -> Array:
+    """Return the indices of the blocks that pass all four tests. No test uses a pixel twice."""
+    codes = as_codes(blocks.reshape(len(blocks), -1)).reshape(blocks.shape)
+    size = blocks.shape[1]
+    even, odd = slice(0, size - 1, 2), slice(1, size, 2)
+    whole, head, tail = slice(None), slice(None, -1), slice(1, None)
+    neighbours = [
+        ((whole, even), (whole, odd)),
+        ((even, whole), (odd, whole)),
+        ((even, head), (odd, tail)),
+        ((even, tail), (odd, head)),
+    ]
+    left = np.arange(len(blocks))
+    for pair in neighbours:
+        x, y = (codes[left, *side].reshape(len(left), -1) for side in pair)
+        left = left[kendall(x, y).p_value > alpha]
+        if not len(left):
+            return left
+    values = codes[left].reshape(len(left), -1)
+    commonest = np.sort(values.astype(np.uint32), axis=1)[:, size**2 // 2, None]
+    return left[(values == commonest).mean(axis=1) <= MAX_TIED]

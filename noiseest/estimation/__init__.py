@@ -1,0 +1,1 @@
+"""From planes of pixels to a noise estimate."""

@@ -1,0 +1,59 @@
+"""The paper's estimate: a fit in each constant region, and the means of those fits."""
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.detection.regions import cut_blocks, search
+from noiseest.estimation.planes import Plane
+from noiseest.estimation.results import Mean, RegionFit
+from noiseest.settings import Settings
+from noiseest.studentt.loop import Method, fit_rows
+from noiseest.studentt.state import Samples
+
+# A single infinite nu would wreck a mean.
+NU_CAP = 100.0
+# Far finer than a region's sampling error.
+REGION_TOL = 1e-5
+# A region that needs more is sliding into a collapse, or along a nu far above the cap.
+REGION_MAX_ITER = 300
+
+
+def fit_regions(plane: Plane, settings: Settings) -> tuple[RegionFit, ...]:
+    """Find the constant regions and fit each. Those whose scale collapses on tied pixels are dropped."""
+    sizes = settings.block_size, settings.min_block_size
+    regions = search(plane.pixels, plane.usable, settings.alpha, *sizes, settings.min_regions)
+    if not regions:
+        return ()
+    size = regions[0].size
+    corners = np.array([(region.y, region.x) for region in regions]).T
+    values = cut_blocks(plane.pixels, corners[0], corners[1], size).reshape(len(regions), -1).astype(float)
+    weights = None
+    if plane.usable is not None:
+        present = cut_blocks(plane.usable, corners[0], corners[1], size).reshape(values.shape)
+        values = np.where(present, values, np.take_along_axis(values, present.argmax(axis=1)[:, None], 1))
+        weights = present / present.sum(axis=1, keepdims=True)
+    method = Method(
+        settings.nu, settings.algorithm, settings.accelerate, tol=REGION_TOL, max_iter=REGION_MAX_ITER
+    )
+    fits = fit_rows(Samples(values[:, None], weights), method)
+    mu, sigma = fits.mu[:, 0], np.sqrt(fits.scatter[:, 0, 0])
+    sound = ~fits.flat & ~fits.collapsed & (fits.converged | (fits.nu > 1))
+    return tuple(
+        RegionFit(regions[i].x, regions[i].y, size, float(mu[i]), float(sigma[i]), float(fits.nu[i]))
+        for i in np.flatnonzero(sound)
+    )
+
+
+def region_means(regions: tuple[RegionFit, ...], fixed_nu: float | None) -> tuple[Mean, Mean, int]:
+    """Return the arithmetic mean, the geometric mean, and how many regions had their nu capped."""
+    nu, sigma = np.array([(region.nu, region.sigma) for region in regions]).T
+
+    def geometric(values: Array) -> float:
+        return float(np.exp(np.log(values).mean()))
+
+    capped = np.minimum(nu, NU_CAP)
+    return (
+        Mean(fixed_nu or float(capped.mean()), float(sigma.mean())),
+        Mean(fixed_nu or geometric(capped), geometric(sigma)),
+        0 if fixed_nu else int((nu > NU_CAP).sum()),
+    )

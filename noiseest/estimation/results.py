@@ -1,0 +1,161 @@
+"""The results, and their form as JSON."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from noiseest import __version__
+from noiseest.settings import Settings
+
+SCHEMA = 1
+Interval = tuple[float, float]
+
+
+def strict(value: Any) -> Any:
+    """Return the value as strict JSON holds it: lists for tuples, None for infinity and NaN."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def std_of(sigma: float, nu: float) -> float | None:
+    """Return the standard deviation of a Student-t law, which exists only for nu > 2."""
+    return sigma / math.sqrt(1 - 2 / nu) if nu > 2 else None
+
+
+@dataclass(frozen=True)
+class NoiseWarning:
+    """A reason for doubt. The message says what was seen, what it means and what to do."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A mean of the constant regions' parameters."""
+
+    nu: float
+    sigma: float
+
+
+@dataclass(frozen=True)
+class RegionFit:
+    """A constant region, by its top left pixel and its side, and the law fitted to its pixels."""
+
+    x: int
+    y: int
+    size: int
+    mu: float
+    sigma: float
+    nu: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """What an image and each of its channels have in common.
+
+    Attributes
+    ----------
+    sigma : float
+        The Student-t scale of one pixel's noise, in the image's own units.
+    nu : float
+        Degrees of freedom. `math.inf` where the data cannot tell the tails from Gaussian.
+    sigma_ci, nu_ci : (float, float) or None
+        95 % intervals. None for the two means, whose bias is unknown.
+    std : float or None
+        The standard deviation. None for nu <= 2, where there is none.
+    arithmetic, geometric : Mean or None
+        The means over the constant regions. None if there are no such regions.
+    warnings : tuple of NoiseWarning
+    """
+
+    nu: float = math.nan
+    sigma: float = math.nan
+    std: float | None = None
+    nu_ci: Interval | None = None
+    sigma_ci: Interval | None = None
+    arithmetic: Mean | None = None
+    geometric: Mean | None = None
+    warnings: tuple[NoiseWarning, ...] = ()
+
+    @property
+    def distribution(self) -> str | None:
+        """ "gaussian" or "student-t". None for a channel without an estimate."""
+        return None if math.isnan(self.nu) else "gaussian" if self.nu == math.inf else "student-t"
+
+    def _shared(self) -> dict[str, Any]:
+        return {
+            **{
+                key: getattr(self, key) for key in ("distribution", "nu", "sigma", "std", "nu_ci", "sigma_ci")
+            },
+            "arithmetic": self.arithmetic and asdict(self.arithmetic),
+            "geometric": self.geometric and asdict(self.geometric),
+            "warnings": [asdict(warning) for warning in self.warnings],
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelEstimate(Estimate):
+    """The estimate of one channel, band or frame. If it has none, `error` says why and `sigma` is NaN.
+
+    Attributes
+    ----------
+    regions : tuple of RegionFit
+        The constant regions behind the two means.
+    n_capped : int
+        How many of them had their nu capped at 100 in the means.
+    """
+
+    name: str
+    error: str | None = None
+    regions: tuple[RegionFit, ...] = field(default=(), repr=False)
+    n_capped: int = 0
+
+    @property
+    def n_regions(self) -> int:
+        return len(self.regions)
+
+    @property
+    def block_size(self) -> int | None:
+        return self.regions[0].size if self.regions else None
+
+    def to_dict(self, regions: bool = False) -> dict[str, Any]:
+        """Return the channel's entry in the JSON record."""
+        entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared()}
+        entry |= {key: getattr(self, key) for key in ("block_size", "n_regions", "n_capped")}
+        if self.error:
+            entry["error"] = self.error
+        if regions:
+            entry["regions"] = [asdict(region) for region in self.regions]
+        return strict(entry)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseEstimate(Estimate):
+    """The noise of an image.
+
+    With several `channels`, `sigma` and `std` are their root mean squares, and `nu` is that of their
+    mean 1/nu.
+    """
+
+    shape: tuple[int, ...]
+    dtype: str
+    channels: tuple[ChannelEstimate, ...] = field(repr=False)
+    settings: Settings = field(repr=False)
+
+    def to_dict(self, regions: bool = False) -> dict[str, Any]:
+        """Return the record that the command prints, less its `file`. `regions` lists every region."""
+        head = {
+            "schema": SCHEMA,
+            "version": __version__,
+            "status": "ok",
+            "shape": self.shape,
+            "dtype": self.dtype,
+        }
+        channels = [channel.to_dict(regions) for channel in self.channels]
+        return strict({**head, **self._shared(), "channels": channels, "settings": self.settings.to_dict()})

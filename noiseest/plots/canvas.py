@@ -1,0 +1,41 @@
+"""What all pictures share: colours, figures without a display, and plain text."""
+
+import io
+import warnings
+
+from matplotlib.figure import Figure
+
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, SKY, ORANGE, RED, GREEN, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73", "#8A8A8A"
+# More rows or panels than this are too small to read.
+MAX_CHANNELS = 4
+DPI = 200
+SIGMA, NU = "\N{GREEK SMALL LETTER SIGMA}", "\N{GREEK SMALL LETTER NU}"
+
+
+def new_figure(width: float, height: float, title: str) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    if title:
+        figure.suptitle(title, parse_math=False, fontsize=11)
+    return figure
+
+
+def shown_channels(result: NoiseEstimate) -> list[ChannelEstimate]:
+    return [channel for channel in result.channels if not channel.error][:MAX_CHANNELS]
+
+
+def heading(result: NoiseEstimate, name: str) -> str:
+    """Return a title with the file's name, which says so if channels are left out."""
+    name = "".join(c if c.isprintable() else "?" for c in (name if len(name) <= 60 else "..." + name[-57:]))
+    shown, count = len(shown_channels(result)), len(result.channels)
+    return name if shown == count else f"{name} ({shown} of {count} channels)".strip()
+
+
+def render(figure: Figure, kind: str = "png", dpi: int = DPI) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in another script
+        figure.savefig(buffer, format=kind, dpi=dpi)
+    return buffer.getvalue()

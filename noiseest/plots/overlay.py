@@ -1,0 +1,56 @@
+"""The image, with the areas that the estimate came from."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
+from skimage.measure import block_reduce
+
+from noiseest.estimation.planes import Plane
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.plots.canvas import NU, ORANGE, SIGMA, heading, new_figure, shown_channels
+
+# A larger image is shown by every n-th pixel.
+MAX_SIDE = 1600
+
+
+def overlay_figure(result: NoiseEstimate, planes: Iterable[Plane], name: str = "") -> Figure:
+    """Draw each channel with its constant regions outlined."""
+    channels = {channel.name: channel for channel in shown_channels(result)}
+    columns = 2 if len(channels) == 4 else len(channels)
+    rows, side = len(channels) // columns, 6.0 if len(channels) == 1 else 4.2
+    figure = new_figure(side * columns, side, heading(result, name))
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for plane in planes:
+        if plane.name in channels:
+            draw_channel(panels.pop(0), plane, channels[plane.name])
+        if not panels:
+            aspect = np.clip(plane.pixels.shape[0] / plane.pixels.shape[1], 0.3, 1.5)
+            figure.set_figheight(rows * (0.9 * side * aspect + 0.7) + 0.6)
+            break
+    handles = [Patch(fill=False, edgecolor=ORANGE, label="constant by Kendall's test")]
+    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def draw_channel(axes: Axes, plane: Plane, channel: ChannelEstimate) -> None:
+    height, width = plane.pixels.shape
+    skip = -(-max(height, width) // MAX_SIDE)
+    shown = plane.pixels[::skip, ::skip].astype(float)
+    if plane.usable is not None:
+        shown[~plane.usable[::skip, ::skip]] = np.nan
+    # Local medians set the grey range, so that neither outliers nor unused bits flatten the picture.
+    scene = block_reduce(shown, 3, np.median, cval=np.nan)
+    scene = scene if np.isfinite(scene).any() else np.append(shown, plane.pixels[plane.usable][:1])
+    low, high = np.nanpercentile(scene, [1, 99])
+    low, high = low - channel.sigma, high + channel.sigma
+    extent = (0, width, height, 0)
+    axes.imshow(shown.clip(low, high), cmap="gray", vmin=low, vmax=high, extent=extent)
+    squares = [Rectangle((region.x, region.y), region.size, region.size) for region in channel.regions]
+    line = 1.2 if len(squares) < 100 else 0.5
+    axes.add_collection(PatchCollection(squares, facecolor="none", edgecolor=ORANGE, linewidth=line))
+    axes.set_title(f"{channel.name}: {SIGMA} = {channel.sigma:.4g}, {NU} = {channel.nu:.3g}", fontsize=10)
+    axes.set(xlabel="x (pixels)", ylabel="y (pixels)", xlim=extent[:2], ylim=extent[2:])

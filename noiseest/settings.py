@@ -1,0 +1,49 @@
+"""The options of an estimate. Imports nothing heavy, so that `--help` can show the defaults."""
+
+import math
+import numbers
+from dataclasses import dataclass, fields
+from typing import Any
+
+from noiseest.checks import ACCELERATIONS, ALGORITHMS, check_choice, check_integer, check_nu, check_search
+
+AGGREGATES = ("geometric", "arithmetic")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked options. `noiseest.estimate` describes each."""
+
+    alpha: float = 0.05
+    block_size: int = 64
+    min_block_size: int = 8
+    min_regions: int = 5
+    aggregate: str = "geometric"
+    algorithm: str = "mmf"
+    accelerate: str = "none"
+    nu: float | None = None
+    channel_axis: int | None = None
+
+    def __post_init__(self) -> None:
+        check_search(self.alpha, self.block_size, self.min_block_size, self.min_regions)
+        check_choice("aggregate", self.aggregate, AGGREGATES)
+        check_choice("algorithm", self.algorithm, ALGORITHMS)
+        check_choice("accelerate", self.accelerate, ACCELERATIONS)
+        if self.nu is not None:
+            check_nu(self.nu)
+        if self.channel_axis is not None:
+            check_integer("channel_axis", self.channel_axis, -4)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings for JSON. A `nu` of null is free, so a fixed infinite one is "inf"."""
+
+        def plain(value: object) -> object:
+            if isinstance(value, bool) or not isinstance(value, numbers.Real | tuple):
+                return value
+            if isinstance(value, tuple):
+                return [plain(item) for item in value]
+            if isinstance(value, numbers.Integral):
+                return int(value)
+            return float(value) if math.isfinite(value) else str(float(value))
+
+        return {field.name: plain(getattr(self, field.name)) for field in fields(self)}

@@ -1,0 +1,55 @@
+#!/usr/bin/env python3
+"""Run noiseest from a checkout, on a machine that has only Python.
+
+    python run.py estimate sample_images/camera_t5.png     any noiseest command
+    python run.py test                                     the tests
+    python run.py benchmark NAME                           benchmarks/NAME.py
+
+The first call installs what it needs into .venv, or into the folder named by NOISEEST_VENV.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+
+
+def prepare(extras: str) -> str:
+    """Return the environment's Python, after installing the project with these extras if it lacks them."""
+    home = Path(os.environ.get("NOISEEST_VENV", ROOT / ".venv"))
+    python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    wanted = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT) + extras.encode()
+    stamp = home / f"installed-{hashlib.sha256(wanted).hexdigest()[:12]}"
+    if not stamp.exists():
+        print(f"Installing into {home} ...", file=sys.stderr)
+        if not python.exists():
+            venv.create(home, with_pip=True)
+        install = [str(python), "-m", "pip", "install", "--quiet", "--editable", f"{ROOT}{extras}"]
+        if subprocess.call(install, stdin=subprocess.DEVNULL, stdout=sys.stderr):
+            sys.exit("The installation failed: see pip's message above.")
+        stamp.touch()
+    return str(python)
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("noiseest needs Python 3.11 or later.")
+    if arguments[:1] == ["test"]:
+        return subprocess.call([prepare("[test]"), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+    if arguments[:1] == ["benchmark"]:
+        scripts = {path.stem: path for path in sorted((ROOT / "benchmarks").glob("[!_]*.py"))}
+        if len(arguments) < 2 or arguments[1] not in scripts:
+            sys.exit(f"Name a benchmark: {', '.join(scripts)}.")
+        return subprocess.call([prepare("[benchmark]"), str(scripts[arguments[1]]), *arguments[2:]])
+    return subprocess.call([prepare(""), "-m", "noiseest", *arguments])
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,55 @@
+import json
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from noiseest.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+def refuse(constant):
+    raise AssertionError(f"{constant} is not JSON")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    return Path(__file__).parents[1] / "sample_images"
+
+
+@pytest.fixture(scope="session")
+def camera(samples):
+    return iio.imread(samples / "camera.png").astype(float)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+@pytest.fixture
+def noisy(rng):
+    """A flat 8-bit image with Gaussian noise of sigma 10."""
+    return rng.normal(120, 10, (96, 128)).round().astype("uint8")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run the command in an empty folder. The result's `records` are its strict JSON lines."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments, input=None):
+        result = CliRunner().invoke(main, list(map(str, arguments)), input=input, catch_exceptions=False)
+        lines = result.stdout.splitlines() if result.stdout_bytes.startswith(b"{") else []
+        result.records = [json.loads(line, parse_constant=refuse) for line in lines]
+        return result
+
+    return invoke
