@@ -62,7 +62,7 @@ def find_constant_regions(
     --------
     >>> image = np.random.default_rng(0).normal(size=(64, 128))
     >>> image[:, 64:] += np.arange(64)
-    >>> find_constant_regions(image, min_regions=1)
+    >>> find_constant_regions(image, alpha=0.001, min_regions=1)
     [Region(x=0, y=0, size=64)]
     """
     check_search(alpha, block_size, min_block_size, min_regions)

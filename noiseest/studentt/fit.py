@@ -122,7 +122,7 @@ def fit_student_t(
         raise FitError(
             "The samples are all equal, so they have no scale."
             if data.d == 1
-            else "The samples lie in a subspace, so the scatter is singular. Drop constant or dependent columns."
+            else "The samples lie in a subspace. Drop the columns that are constant or depend on others."
         )
     if fits.collapsed[0]:
         raise FitError(

@@ -65,7 +65,7 @@ def change(old: State, new: State) -> Array:
 def iterate(
     driver: Driver, samples: Samples, state: State, fits: Fits, rows: Array, tol: float, max_iter: int
 ) -> State | None:
-    """Advance `rows` of `fits` from `state`. Return their last state, unless they finished at different times."""
+    """Advance `rows` of `fits` from `state`. Return their last state if they all finished together."""
     count = len(rows)
     while True:
         going = ~fits.converged[rows] & (state.objective > -np.inf)

@@ -79,7 +79,7 @@ def moment_guess(samples: Samples, nu: float | None, mean: Array, covariance: Ar
 
 
 class Newton(Driver):
-    """Newton's method in (mu, log sigma, 1/nu) for one dimension. A step that does not descend is a plain one."""
+    """Newton's method in (mu, log sigma, 1/nu) for one dimension, with plain steps where it fails."""
 
     def __call__(self, samples: Samples, state: State) -> tuple[State, State]:
         nu, sigma = state.nu, np.sqrt(state.scatter[:, 0, 0])
