@@ -6,8 +6,17 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from noiseest.checks import ACCELERATIONS, ALGORITHMS, check_choice, check_integer, check_nu, check_search
+from noiseest.errors import InputError
 
-AGGREGATES = ("geometric", "arithmetic")
+AGGREGATES = ("refined", "geometric", "arithmetic")
+
+
+def is_numbers(values: object, count: int) -> bool:
+    return (
+        isinstance(values, tuple)
+        and len(values) == count
+        and all(isinstance(v, numbers.Real) for v in values)
+    )
 
 
 @dataclass(frozen=True)
@@ -18,10 +27,11 @@ class Settings:
     block_size: int = 64
     min_block_size: int = 8
     min_regions: int = 5
-    aggregate: str = "geometric"
+    aggregate: str = "refined"
     algorithm: str = "mmf"
     accelerate: str = "none"
     nu: float | None = None
+    range: tuple[float, float] | None = None
     channel_axis: int | None = None
 
     def __post_init__(self) -> None:
@@ -31,6 +41,8 @@ class Settings:
         check_choice("accelerate", self.accelerate, ACCELERATIONS)
         if self.nu is not None:
             check_nu(self.nu)
+        if self.range is not None and not (is_numbers(self.range, 2) and self.range[0] < self.range[1]):
+            raise InputError(f"range must be two numbers, the lower first, not {self.range!r}.")
         if self.channel_axis is not None:
             check_integer("channel_axis", self.channel_axis, -4)
 

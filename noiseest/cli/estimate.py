@@ -23,6 +23,7 @@ from noiseest.settings import AGGREGATES, Settings
 @click.option("--algorithm", type=click.Choice(ALGORITHMS), default=Settings.algorithm)
 @click.option("--accelerate", type=click.Choice(ACCELERATIONS), default=Settings.accelerate)
 @click.option("--nu", type=float)
+@click.option("--range", type=(float, float))
 @click.option("--format", "style", type=click.Choice(["json", "text"]), default="json")
 @click.option("--regions", is_flag=True)
 @click.option("--overlay", type=Path)

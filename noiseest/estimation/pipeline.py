@@ -1,17 +1,21 @@
-"""The way through: planes, constant regions, their fits, the result."""
+"""The way through: planes, constant regions, their fits, the refined estimate, the result."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import real_array
 from noiseest.errors import NoEstimateError
+from noiseest.estimation import warnings
 from noiseest.estimation.channels import combine
 from noiseest.estimation.means import fit_regions, region_means
 from noiseest.estimation.planes import Plane, planes_of
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, std_of
 from noiseest.raster import Raster, array_raster
+from noiseest.refinement.refine import refine
+from noiseest.refinement.white import SIZE
 from noiseest.settings import Settings
 
 
@@ -49,26 +53,46 @@ def check_plane(plane: Plane, side: int) -> None:
 
 
 def estimate_plane(plane: Plane, settings: Settings) -> ChannelEstimate:
+    refined = settings.aggregate == "refined"
+    channel = ChannelEstimate(name=plane.name)
     try:
-        check_plane(plane, settings.min_block_size)
-        regions = fit_regions(plane, settings)
-        if not regions:
-            raise NoEstimateError(
-                "No constant region was found: the image is textured everywhere, or its noise is correlated "
-                "or absent. Try a lower --alpha or a smaller --min-block-size."
+        check_plane(plane, SIZE if refined else settings.min_block_size)
+        if regions := fit_regions(plane, settings):
+            arithmetic, geometric, capped = region_means(regions, settings.nu)
+            channel = replace(
+                channel, regions=regions, arithmetic=arithmetic, geometric=geometric, n_capped=capped
             )
+        channel = with_refinement(channel, plane, settings) if refined else with_mean(channel, settings)
     except NoEstimateError as error:
-        return ChannelEstimate(name=plane.name, error=str(error))
-    arithmetic, geometric, capped = region_means(regions, settings.nu)
-    mean = geometric if settings.aggregate == "geometric" else arithmetic
-    nu = math.inf if capped == len(regions) else mean.nu
-    return ChannelEstimate(
-        name=plane.name,
-        nu=nu,
+        return replace(channel, error=str(error), warnings=(warnings.channel_skipped(str(error)),))
+    return replace(channel, std=std_of(channel.sigma, channel.nu))
+
+
+def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
+    """Make one of the paper's means the headline."""
+    mean = channel.geometric if settings.aggregate == "geometric" else channel.arithmetic
+    if mean is None:
+        raise NoEstimateError(
+            "No constant region was found: the image is textured everywhere, or its noise is correlated "
+            "or absent. Try --aggregate refined, a lower --alpha or a smaller --min-block-size."
+        )
+    found, wanted = channel.n_regions, settings.min_regions
+    return replace(
+        channel,
+        nu=math.inf if channel.n_capped == found else mean.nu,
         sigma=mean.sigma,
-        std=std_of(mean.sigma, nu),
-        arithmetic=arithmetic,
-        geometric=geometric,
-        regions=regions,
-        n_capped=capped,
+        warnings=(warnings.few_regions(found, wanted),) if found < wanted else (),
+    )
+
+
+def with_refinement(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
+    refined = refine(plane.pixels, plane.usable, plane.limits, settings.nu)
+    return replace(
+        channel,
+        **vars(refined.verdict),
+        warnings=tuple(warnings.refined_warnings(refined)),
+        clipped_fraction=refined.clipped_fraction,
+        step=refined.sensor.step,
+        pixels_used=refined.pixels_used,
+        evidence=refined.evidence,
     )

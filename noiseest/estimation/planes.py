@@ -17,10 +17,11 @@ class Plane:
     name: str
     pixels: Array
     usable: Array | None
+    limits: tuple[float, float] | None
 
 
 def planes_of(raster: Raster, settings: Settings) -> Iterator[Plane]:
     frame = raster.load(0)
     for index, name in enumerate(frame.names):
         pixels = frame.pixels[..., index]
-        yield Plane(name, np.asarray(pixels), usable_pixels(pixels))
+        yield Plane(name, np.asarray(pixels), usable_pixels(pixels), settings.range or raster.limits)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from noiseest import __version__
+from noiseest.refinement.refine import Evidence
 from noiseest.settings import Settings
 
 SCHEMA = 1
@@ -109,12 +110,22 @@ class ChannelEstimate(Estimate):
         The constant regions behind the two means.
     n_capped : int
         How many of them had their nu capped at 100 in the means.
+    clipped_fraction : float
+        The share of the pixels at a clipping level.
+    step : float
+        The step between the data's levels. Negligible for data that was not rounded.
+    pixels_used : int
+        How many equally weighted pixels would tell as much as those behind the refined estimate.
     """
 
     name: str
     error: str | None = None
     regions: tuple[RegionFit, ...] = field(default=(), repr=False)
     n_capped: int = 0
+    clipped_fraction: float | None = None
+    step: float | None = None
+    pixels_used: int | None = None
+    evidence: Evidence | None = field(default=None, repr=False, compare=False)
 
     @property
     def n_regions(self) -> int:
@@ -127,7 +138,8 @@ class ChannelEstimate(Estimate):
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the channel's entry in the JSON record."""
         entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared()}
-        entry |= {key: getattr(self, key) for key in ("block_size", "n_regions", "n_capped")}
+        keys = "block_size", "n_regions", "n_capped", "clipped_fraction", "step", "pixels_used"
+        entry |= {key: getattr(self, key) for key in keys}
         if self.error:
             entry["error"] = self.error
         if regions:

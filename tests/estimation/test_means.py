@@ -16,7 +16,9 @@ def test_regions_and_means_agree_with_scipy(rng):
     image = 50 + 3 * rng.standard_t(4, (64, 96))
     result = estimate(image, aggregate="arithmetic", block_size=32, min_regions=2)
     regions = result.channels[0].regions
-    nu, mu, sigma = np.array([stats.t.fit(image[r.y : r.y + 32, r.x : r.x + 32].ravel(), 4, loc=50, scale=3) for r in regions]).T
+    nu, mu, sigma = np.array(
+        [stats.t.fit(image[r.y : r.y + 32, r.x : r.x + 32].ravel(), 4, loc=50, scale=3) for r in regions]
+    ).T
     np.testing.assert_allclose([(r.nu, r.mu, r.sigma) for r in regions], np.c_[nu, mu, sigma], rtol=1e-3)
     assert (result.sigma, result.nu) == pytest.approx((sigma.mean(), nu.mean()), rel=1e-3)
     assert result.geometric.sigma == pytest.approx(stats.gmean(sigma), rel=1e-3)

@@ -1,0 +1,63 @@
+"""Every warning: what was seen, what it means, and what to do."""
+
+import math
+from collections.abc import Iterator
+
+from noiseest.estimation.results import NoiseWarning
+from noiseest.refinement.refine import Refined
+
+# Fewer clipped pixels than this change nothing.
+CLIPPED_SHARE = 0.01
+# With fewer pixels than this, nu is barely known.
+FEW_PIXELS = 1500
+# Predicted texture that would raise sigma by more than this deserves a word.
+TEXTURE_SHARE = 0.04
+# Below this many steps between levels, rounding is as large as the noise.
+QUANTIZED = 0.75
+
+
+def refined_warnings(refined: Refined) -> Iterator[NoiseWarning]:
+    sensor, sigma = refined.sensor, refined.verdict.sigma
+    if refined.clipped_fraction >= CLIPPED_SHARE:
+        levels = " or ".join(f"{level:g}" for level in (sensor.low, sensor.high) if math.isfinite(level))
+        yield NoiseWarning(
+            "clipped",
+            f"{refined.clipped_fraction:.1%} of the pixels are clipped at {levels}. They count as censored, so "
+            "the result is the noise before clipping. If the sensor clips elsewhere, pass --range.",
+        )
+    if refined.pixels_used < FEW_PIXELS:
+        yield NoiseWarning(
+            "few_regions",
+            f"Only about {refined.pixels_used} pixels are flat enough to use, so the result is imprecise, nu "
+            "above all. Go by the intervals, or use an image with a larger flat area.",
+        )
+    if refined.leftover > TEXTURE_SHARE:
+        yield NoiseWarning(
+            "textured",
+            "Even the flattest areas hold texture that cannot be told from noise, so sigma may be off, most "
+            "likely too high. The interval is widened for it. Use an image with a flat area if you can.",
+        )
+    if sigma < QUANTIZED * sensor.step:
+        yield NoiseWarning(
+            "below_quantization",
+            f"The noise ({sigma:.2g}) is smaller than the step between levels ({sensor.step:.3g}), so the result "
+            "rests on the model of rounding, and the image may have no noise at all. Record with more bits.",
+        )
+    if refined.misfit:
+        yield NoiseWarning(
+            "poor_fit",
+            f"The residuals {refined.misfit}. The fitted law does not describe this noise, so sigma and nu are "
+            "only a summary and the intervals do not hold. See the residual panel of --histograms.",
+        )
+
+
+def few_regions(found: int, wanted: int) -> NoiseWarning:
+    return NoiseWarning(
+        "few_regions",
+        f"Only {found} of the {wanted} constant regions wanted were found, so their mean is imprecise. "
+        "Use --aggregate refined, or a smaller --min-block-size.",
+    )
+
+
+def channel_skipped(error: str) -> NoiseWarning:
+    return NoiseWarning("channel_skipped", f"{error} The image's figures leave this channel out.")

@@ -1,0 +1,182 @@
+"""A plane cut into a grid of small blocks, and the basis in which they are analysed."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.detection.regions import MAX_MISSING, cut_blocks, fill_missing
+from noiseest.errors import NoEstimateError
+from noiseest.refinement.likelihood import BINS
+from noiseest.refinement.sensor import Sensor
+
+# A block with a larger share of clipped pixels has no location worth the name.
+MAX_CLIPPED = 0.7
+# If neighbours are equal more often than this, a row of equal pixels is chance and no border.
+COARSE_TIES = 0.2
+# Each round of the first fit of a block's smooth part gains a factor of five or so.
+SURFACE_ROUNDS = 4
+# The iteration may fit this many of the lowest patterns, which keeps shading out of the noise's tails.
+SCENE_PATTERNS = 20
+# White noise exceeds these ratios of power in about one 8x8 block in 300: the lowest third of the
+# frequencies to the rest (edges), and the means of the rows or of the columns to the rest (thin lines).
+EDGE_RATIO, LINE_RATIO = 2.8, 4.0
+# A slope or a curvature is fitted once its power is this many times that of noise: 1 % do so by chance.
+SURFACE_THRESHOLD = 7.0
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Orthonormal patterns, one per row, by rising frequency. The first six span the quadratic surfaces."""
+
+    patterns: Array
+    vertical: Array  # each pattern's frequency, in half cycles per block
+    horizontal: Array
+
+    @property
+    def radius(self) -> Array:
+        return np.hypot(self.vertical, self.horizontal)
+
+    @property
+    def surface(self) -> Array:
+        return self.patterns[:6]
+
+
+@cache
+def basis(size: int) -> Basis:
+    """The DCT, with true polynomials as its lowest patterns, so that smooth shading leaks into no other."""
+    x = np.arange(size) + 0.5
+    lines = np.cos(np.pi / size * np.outer(x, np.arange(size)))
+    lines[:, :3] = np.vander(x - size / 2, 3, increasing=True)
+    lines = np.linalg.qr(lines)[0].T
+    vertical, horizontal = np.divmod(np.arange(size * size), size)
+    order = np.argsort(vertical**2 + horizontal**2, kind="stable")
+    return Basis(np.kron(lines, lines)[order].astype(np.float32), vertical[order], horizontal[order])
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The usable blocks of a grid, in reading order. Values are in `unit`s about each block's `centre`."""
+
+    size: int
+    used: Array  # which cells of the grid they are
+    tops: Array
+    lefts: Array
+    centre: Array
+    unit: float
+    values: Array  # (blocks, size * size)
+    table: Array  # where each pixel's part of the likelihood tables begins
+    present: Array  # the share of each block's pixels that are not missing
+    surface: Array  # a first fit of each block's smooth part
+    spread: Array  # a rough scale of what that fit leaves
+    structure: Array  # above 1 where that holds an edge or a line, whatever the law of the noise
+    sensor: Sensor
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def smooth(self, values: Array, kernel: Array) -> Array:
+        """Average columns of per-block values over neighbouring blocks, with a separable kernel."""
+        grid = np.zeros((values.shape[1] + 1, *self.used.shape), np.float32)
+        grid[0, self.used], grid[1:, self.used] = 1, values.T
+        reach = len(kernel) // 2
+        for _ in range(2):
+            total = grid * kernel[reach]
+            for lag in range(1, reach + 1):
+                total[:, lag:] += kernel[reach + lag] * grid[:, :-lag]
+                total[:, :-lag] += kernel[reach + lag] * grid[:, lag:]
+            grid = total.transpose(0, 2, 1)
+        return (grid[1:, self.used] / grid[0, self.used]).T
+
+
+def mirrored_starts(length: int, size: int) -> Array:
+    """Return where blocks start along one axis, placed so that flipping the image gives the same blocks."""
+    count, spare = divmod(length, size)
+    starts = size * np.arange(count) + spare // 2
+    if spare % 2 and count % 2 and count > 8:
+        starts, spare = starts[:-1], spare + size
+        starts += spare // 2 - starts[0]
+    if spare % 2 and len(starts) % 2 == 0:
+        starts[len(starts) // 2 :] += 1
+    return starts
+
+
+def varied(cells: Array) -> Array:
+    """Return which blocks of a grid (rows, columns, size, size) are clear of borders and blank areas."""
+    across, down = cells[..., 1:] == cells[..., :-1], cells[..., 1:, :] == cells[..., :-1, :]
+    row_ties, column_ties = across.sum(axis=3, dtype=np.uint8), down.sum(axis=2, dtype=np.uint8)
+    size = cells.shape[-1]
+    ties = (row_ties.mean(axis=2) + column_ties.mean(axis=2)) / (2 * (size - 1))
+    blank = ties == 1
+    if blank.all() or np.median(ties[~blank]) < COARSE_TIES:
+        return np.maximum(row_ties, column_ties).max(axis=2) < size - 1
+    around = np.pad(blank, 1)
+    return ~(blank | around[:-2, 1:-1] | around[2:, 1:-1] | around[1:-1, :-2] | around[1:-1, 2:])
+
+
+def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor) -> Blocks:
+    starts = [mirrored_starts(length, size) for length in pixels.shape]
+    tops, lefts = np.meshgrid(*starts, indexing="ij")
+    cells = cut_blocks(pixels, tops, lefts, size)
+    present = np.ones(cells.shape, bool) if usable is None else cut_blocks(usable, tops, lefts, size)
+    used = present.mean(axis=(2, 3)) >= 1 - MAX_MISSING
+    if not used.any():
+        raise NoEstimateError(f"No {size}x{size} block has enough usable pixels. Mask less of the image.")
+    if usable is not None:
+        cells[used], cells[~used] = fill_missing(cells[used], present[used]), 0
+    above, below = cells >= sensor.high, cells <= sensor.low
+    used &= varied(cells) & ((above | below).mean(axis=(2, 3)) <= MAX_CLIPPED)
+    if not used.any():
+        raise NoEstimateError("The image shows no noise: every part of it is constant, striped or clipped.")
+
+    above, below, present, values = (a[used].reshape(-1, size * size) for a in (above, below, present, cells))
+    values = values.astype(float)
+    ordered, middle = np.sort(values, axis=1), size * size // 2
+    centre = (ordered[:, middle - 1] + ordered[:, middle]) / 2
+    unit = max(float(np.median(ordered[:, -size] - ordered[:, size - 1])), sensor.step)
+    values = ((values - centre[:, None]) / unit).clip(-1e15, 1e15).astype(np.float32)
+    table = BINS * np.where(present, above + 2 * below.view(np.uint8), 3).astype(np.int16)
+    surface, spread = first_surface(values, present, basis(size))
+    residuals = (values - surface @ basis(size).surface) * present
+    return Blocks(
+        size=size,
+        used=used,
+        tops=tops[used],
+        lefts=lefts[used],
+        centre=centre,
+        unit=unit,
+        values=values,
+        table=table,
+        present=present.mean(axis=1),
+        surface=np.pad(surface, [(0, 0), (0, SCENE_PATTERNS - surface.shape[1])]),
+        spread=spread,
+        structure=structure_ratio(residuals / np.maximum(spread, sensor.step / unit)[:, None], basis(size)),
+        sensor=sensor,
+    )
+
+
+def structure_ratio(residuals: Array, basis: Basis) -> Array:
+    """Return how far each block's spectrum is from white, in multiples of the ratios that noise reaches."""
+    power = np.square(np.arcsinh(residuals.astype(np.float32)) @ basis.patterns.T)[:, 3:]
+    low = np.arange(power.shape[1]) < power.shape[1] // 3 - 2
+    parts = np.column_stack([low, basis.vertical[3:] == 0, basis.horizontal[3:] == 0])
+    ratios = (power @ (parts / parts.sum(axis=0))) / (power @ (~parts / (~parts).sum(axis=0)) + 1e-9)
+    return (ratios / [EDGE_RATIO, LINE_RATIO, LINE_RATIO]).max(axis=1)
+
+
+def shrink(coefficients: Array, variance: Array) -> Array:
+    """Keep the mean of each surface, and of the rest what stands out from noise of this variance."""
+    keep = 1 - SURFACE_THRESHOLD * variance[:, None] / np.maximum(np.square(coefficients, dtype=float), 1e-60)
+    keep[:, 0] = 1
+    return (coefficients * keep.clip(0)).astype(np.float32)
+
+
+def first_surface(values: Array, present: Array, basis: Basis) -> tuple[Array, Array]:
+    """Fit a quadratic surface to each block, robustly and with no knowledge of the noise."""
+    surface = np.zeros((len(values), len(basis.surface)), np.float32)
+    for _ in range(SURFACE_ROUNDS):
+        residuals = values - surface @ basis.surface
+        spread = 1.48 * np.sort(np.abs(residuals), axis=1)[:, values.shape[1] // 2]
+        surface += (residuals.clip(-1.5 * spread[:, None], 1.5 * spread[:, None]) * present) @ basis.surface.T
+    return shrink(surface, np.square(spread, dtype=float)), spread

@@ -1,0 +1,132 @@
+"""The derivatives of one pixel's log-likelihood, as tables over its standardised residual.
+
+A rounded pixel stands for an interval and a clipped one for a half-line. The tail weight is 1/nu,
+which is 0 for the Gaussian.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from noiseest.arrays import Array
+from noiseest.studentt.special import log_gamma_ratio
+
+# Residuals are binned evenly in log(1 + log(1 + |r|)): finely at the centre, and out to 1e12.
+HALF, PITCH = 336, 0.01
+BINS = 2 * HALF + 1
+# A step below this share of the scale adds under 0.01 % to it, and is ignored.
+FINE_STEP = 0.04
+# The difference in 1/nu over which its derivative is taken.
+TAIL_NUDGE = 1e-5
+# Keeps a block that is clipped all over, and so says nothing of its location, from dividing by 0.
+LEAST_INFORMATION = 0.02
+
+
+def _unfold(index: Array) -> Array:
+    return np.sign(index) * np.expm1(np.expm1(np.abs(index) * PITCH))
+
+
+NODES = _unfold(np.arange(-HALF, HALF + 1.0))
+EDGES = _unfold(np.arange(-HALF - 0.5, HALF + 1))
+
+
+def bin_of(residuals: Array) -> Array:
+    place = np.abs(residuals)
+    for _ in range(2):
+        place += 1
+        np.log(place, out=place)
+    place *= 1 / PITCH
+    np.minimum(place, HALF, out=place)
+    np.copysign(place, residuals, out=place)
+    place += HALF + 0.5
+    return place.astype(np.intp)
+
+
+def log_density(x: Array, tail: float) -> Array:
+    if tail == 0:
+        return -(x * x + math.log(2 * math.pi)) / 2
+    constant = log_gamma_ratio(np.array(1 / tail), 1) - math.log(2 * math.pi) / 2
+    return constant - (1 + tail) / (2 * tail) * np.log1p(tail * x * x)
+
+
+def survival(x: Array, tail: float) -> Array:
+    return special.ndtr(-x) if tail == 0 else special.stdtr(1 / tail, -x)
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """Expected products of one pixel's scores, for each block. They depend on how near it is to clipping."""
+
+    location: Array  # information
+    scale: Array
+    cross: Array  # of log scale with tail weight
+    tail: Array
+    scale_drift: Array  # how the scale score grows with the variance of the scene
+    tail_drift: Array
+
+
+class Likelihood:
+    """Tables for one law. Each has `BINS` entries for ordinary pixels, then for those clipped above, then
+    for those clipped below, and last zeros for missing pixels.
+
+    `pull` is the derivative in the location and `stiffness` minus the second derivative. `scale_score`
+    and `tail_score` are the derivatives in the log scale and in the tail weight.
+    """
+
+    def __init__(self, tail: float, step: float) -> None:
+        self.step = step if step > FINE_STEP else 0.0
+        exact = _point_terms(NODES[HALF:], tail)
+        above = _beyond_terms(NODES - self.step / 2, tail)
+        if self.step:
+            inside = (_beyond_terms(NODES[HALF:] + self.step / 2, tail), above[:, HALF:])
+            exact = _ratios((inside[1] - inside[0]) / self.step, exact)
+        mirror = np.array([1, -1, 1, 1, 1])[:, None]
+        ordinary = np.hstack([mirror * exact[:, :0:-1], exact])
+        ordinary[0] *= np.diff(EDGES)
+        above = _ratios(above, _point_terms(NODES, tail))
+        self.tables = np.hstack([ordinary, above, mirror * above[:, ::-1], np.zeros((5, BINS))])
+        self.pull, self.stiffness, self.scale_score, self.tail_score = self.tables[1:].astype(np.float32)
+
+    def expect(self, terms: Array, low_bin: Array, high_bin: Array) -> Array:
+        """Return the mean of each row of tables `terms`, for blocks that clip at these bins."""
+        ordinary, above, below, _ = np.split(terms * self.tables[0], 4, axis=1)
+        before = np.cumsum(ordinary, axis=1) - ordinary / 2
+        upper = np.array([np.interp(NODES - self.step / 2, NODES, row) for row in before]) + above
+        lower = np.array([np.interp(NODES + self.step / 2, NODES, row) for row in before]) - below
+        return upper[:, high_bin] - lower[:, low_bin]
+
+    def expectations(self, low_bin: Array, high_bin: Array) -> Expectations:
+        _, pull, stiffness, scale, tail = self.tables
+        blur = (pull * pull - stiffness) / 2
+        pairs = [(scale, scale), (scale, tail), (tail, tail), (scale, blur), (tail, blur)]
+        with_pull = self.expect(pull * np.array([pull, scale, tail, blur]), low_bin, high_bin)
+        location = np.maximum(with_pull[0], LEAST_INFORMATION)
+        # Clipping couples the scores to the location, which is fitted too. Keep what it leaves of them.
+        taken = with_pull[[1, 1, 2, 1, 2]] * with_pull[[1, 2, 2, 3, 3]] / location
+        return Expectations(location, *self.expect(np.prod(pairs, axis=1), low_bin, high_bin) - taken)
+
+
+def _point_terms(x: Array, tail: float) -> Array:
+    """Return the density and the four derivatives for exactly known residuals."""
+    log, weight = log_density(x, tail), (1 + tail) / (1 + tail * x * x)
+    stiffness = weight * (1 - tail * x * x) / (1 + tail * x * x)
+    tail_score = (log_density(x, tail + TAIL_NUDGE) - log) / TAIL_NUDGE
+    return np.array([np.exp(log), weight * x, stiffness, weight * x * x - 1, tail_score])
+
+
+def _beyond_terms(x: Array, tail: float) -> Array:
+    """Return the probability of exceeding x, and its derivatives in the order of the tables."""
+    density, chance = np.exp(log_density(x, tail)), survival(x, tail)
+    bend = density * x * (1 + tail) / (1 + tail * x * x)
+    return np.array(
+        [chance, density, bend, x * density, (survival(x, tail + TAIL_NUDGE) - chance) / TAIL_NUDGE]
+    )
+
+
+def _ratios(terms: Array, fallback: Array) -> Array:
+    """Turn derivatives of a probability into those of its logarithm. Far out, the density's stand in."""
+    sound = terms[0] > 1e-13
+    pull, bend, scale, tail = terms[1:] / np.where(sound, terms[0], 1)
+    return np.where(sound, [terms[0], pull, pull * pull - bend, scale, tail], fallback)

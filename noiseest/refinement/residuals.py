@@ -1,0 +1,74 @@
+"""The pooled residuals, and whether the fitted law describes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from noiseest.arrays import Array
+from noiseest.refinement.likelihood import BINS, EDGES, survival
+from noiseest.refinement.solver import Solution
+
+# The flattest blocks are judged, up to this many pixels.
+MOST_PIXELS = 40_000
+# Classes of the normal scores: fine enough to see skew, a flat top and a shoulder.
+CLASS_EDGES = np.array([-2.8, -2.2, -1.6, -1.0, -0.4, 0.4, 1.0, 1.6, 2.2, 2.8])
+# Chi-square per pixel that leftover texture and the fitted surfaces can explain.
+TOLERATED_MISFIT = 0.006
+# Chance exceeds this chi-square, with 8 degrees of freedom, once in 10,000 times.
+CHANCE_MISFIT = 32.0
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """A sample of residuals in units of the scale, with rounding undone by a seeded draw.
+
+    `low` and `high` are the residuals at which each would have been clipped. Clipped ones lie there.
+    """
+
+    values: Array
+    low: Array
+    high: Array
+    step: float
+
+
+def pool_residuals(solution: Solution) -> Residuals:
+    blocks, scores, weight = solution.blocks, solution.scores, solution.selection.weight
+    chosen = np.argsort(-weight)[: MOST_PIXELS // blocks.size**2]
+    chosen = chosen[weight[chosen] >= weight.max() / 4]
+    step = blocks.sensor.step / float(np.median(solution.law.scale))
+    kind = blocks.table[chosen] // BINS
+    values = scores.residuals[chosen] + step * np.random.default_rng(0).uniform(-0.5, 0.5, kind.shape)
+    low, high = (
+        np.broadcast_to(limit[chosen, None] + inward, kind.shape)
+        for limit, inward in zip(scores.limits, (step / 2, -step / 2), strict=True)
+    )
+    values = np.select([kind == 1, kind == 2], [high, low], values)
+    return Residuals(values[kind < 3], low[kind < 3], high[kind < 3], step)
+
+
+def misfit(residuals: Residuals, tail: float) -> str | None:
+    """Say how the residuals depart from the law, or return None if they do not."""
+    random, chance = np.random.default_rng(1), survival(-EDGES, tail)
+    values = residuals.values
+    if residuals.step > 0.5:  # a draw that is even over a wide interval would itself be a misfit
+        spread = residuals.step * np.linspace(-1, 1, 21)
+        triangle = 1.0 - np.abs(np.linspace(-1, 1, 21))
+        chance = survival(-(EDGES[:, None] + spread), tail) @ (triangle / triangle.sum())
+    below = np.interp(values, EDGES, chance)
+    draw = random.random(len(values))
+    below = np.where(values >= residuals.high, below + draw * (1 - below), below)
+    below = np.where(values <= residuals.low, draw * below, below)
+    normal = special.ndtri(below.clip(1e-6, 1 - 1e-6))
+    normal = (normal - normal.mean()) / max(normal.std(), 1e-9)
+    counts = np.bincount(np.searchsorted(CLASS_EDGES, normal), minlength=len(CLASS_EDGES) + 1)
+    expected = len(normal) * np.diff(special.ndtr(CLASS_EDGES), prepend=0, append=1)
+    chi_square = (np.square(counts - expected) / (expected + 3)).sum()
+    if np.sqrt(chi_square) <= np.sqrt(CHANCE_MISFIT + 2 * TOLERATED_MISFIT * len(normal)):
+        return None
+    skew, kurtosis = np.mean(normal**3), np.mean(normal**4) - 3
+    if abs(skew) > 0.15:
+        return "are skewed"
+    if tail < 0.02 and kurtosis < -0.15:
+        return "have lighter tails than a Gaussian, as uniform noise has"
+    return "have another shape, as with salt and pepper or a mix of two noises"

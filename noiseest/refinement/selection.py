@@ -1,0 +1,29 @@
+"""How much each block counts, and how much of its power is noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One entry per block. Powers are relative to that of the current law's noise."""
+
+    weight: Array  # from 0 to 1
+    level: Array  # the block's estimate of the noise's power, with texture taken out
+    variance: Array  # the sampling variance of `level`
+    leftover: Array  # the texture that was predicted in `level`, and so how wrong it may be
+
+
+def bell(width: float) -> Array:
+    """Return a Gaussian kernel that sums to 1."""
+    reach = round(2.5 * width)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def compress(values: Array) -> Array:
+    """Take the logarithm of large values, so that one edge does not condemn a whole neighbourhood."""
+    return np.log1p(np.maximum(values, 0)) + np.minimum(values, 0)

@@ -1,0 +1,52 @@
+"""How the pixels were recorded: the step between their levels, and where they clip."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+
+# With fewer levels than this, a crowded outermost one is the noise's own peak and no pile.
+MIN_LEVELS = 6
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A pixel at or beyond `low` or `high` is clipped. For unrounded data `step` is negligible."""
+
+    low: float
+    high: float
+    step: float
+
+    def clipped_share(self, values: Array) -> float:
+        return float(np.mean((values <= self.low) | (values >= self.high)))
+
+
+def inspect_sensor(values: Array, limits: tuple[float, float] | None) -> Sensor:
+    """Read the step from the gaps between common levels, and unless `limits` are known, find the piles."""
+    levels, counts = np.unique(values, return_counts=True)
+    levels = levels.astype(float)
+    step = 0.0
+    if len(levels) > 1:
+        gaps = np.diff(levels)
+        if counts.mean() > 1.5:
+            order = np.argsort(gaps)
+            support = np.minimum(counts[1:], counts[:-1])[order].cumsum()
+            step = float(gaps[order[np.searchsorted(support, support[-1] / 2)]])
+        else:
+            step = float(gaps.min())
+    if limits is None:
+        ends = np.iinfo(values.dtype) if values.dtype.kind in "ui" else None
+        low = is_pile(counts) or (ends and levels[0] == ends.min and len(levels) > 2)
+        high = is_pile(counts[::-1]) or (ends and levels[-1] == ends.max and len(levels) > 2)
+        limits = float(levels[0]) if low else -math.inf, float(levels[-1]) if high else math.inf
+    return Sensor(*limits, step)
+
+
+def is_pile(counts: Array) -> bool:
+    """Tell whether the first level holds clearly more pixels than the next ones. A tail would hold fewer."""
+    if len(counts) < MIN_LEVELS:
+        return False
+    inner = counts[1:3].mean()
+    return bool(counts[0] > inner + 3 * math.sqrt(inner))

@@ -1,0 +1,133 @@
+"""The iteration: score the blocks, weigh them, and step the law to where the weighted scores vanish.
+
+Texture of variance v shifts a block's mean scores by `drift * v`, to first order, and v shows as the
+block's total power less the noise's. Taking that out also undoes the bias of fitting each block's surface,
+which acts like a negative v.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.refinement.blocks import Blocks
+from noiseest.refinement.likelihood import Likelihood
+from noiseest.refinement.scores import Scores, score_blocks
+from noiseest.refinement.selection import Selection
+
+Selector = Callable[[Blocks, Scores, Array, float], Selection]
+
+MAX_ROUNDS = 16
+# The iteration has settled once no parameter moves by more than this many standard errors.
+SETTLED = 0.3
+# The heaviest tails that the tables reach: nu = 0.2.
+MAX_TAIL = 5.0
+# Below this many steps between levels, rounding hides the scale altogether.
+LEAST_SCALE = 0.1
+
+
+@dataclass(frozen=True)
+class Law:
+    """The noise's scale in each block, in the image's units, and its tail weight 1/nu."""
+
+    scale: Array
+    tail: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A settled law. The arrays of errors hold the log scale of each group, and last the tail weight."""
+
+    law: Law
+    error: Array  # of sampling
+    leftover: Array  # how far the predicted texture would move them
+    settled: bool
+    blocks: Blocks
+    scores: Scores
+    selection: Selection
+
+
+def first_law(blocks: Blocks, nu: float | None) -> Law:
+    spread = blocks.spread[blocks.spread > 0]
+    scale = max(blocks.unit * np.quantile(spread, 0.15) if len(spread) else 0, blocks.sensor.step / 2)
+    return Law(np.full(len(blocks), scale), 0.1 if nu is None else 1 / nu)
+
+
+def solve(
+    blocks: Blocks,
+    select: Selector,
+    law: Law,
+    free_tail: bool,
+    groups: Array | None = None,
+    surface: Array | None = None,
+    precision: float = SETTLED,
+) -> Solution:
+    """Iterate from `law`. The blocks of a group share one factor on their scales, and all share the tail."""
+    groups = np.zeros(len(blocks), int) if groups is None else groups
+    surface = blocks.surface if surface is None else surface
+    step = blocks.sensor.step
+    pace, last = np.ones(groups.max() + 2), np.zeros(groups.max() + 2)
+    for _ in range(MAX_ROUNDS):
+        # One table serves all blocks, so each is standardised by its scale after rounding.
+        typical = float(np.median(law.scale))
+        rounded = np.hypot(law.scale / step, 12**-0.5) / np.hypot(typical / step, 12**-0.5)
+        likelihood = Likelihood(law.tail, step / typical)
+        scores = score_blocks(blocks, surface, typical * rounded / blocks.unit, likelihood)
+        selection = select(blocks, scores, groups, marginal_variance(scores, free_tail) / blocks.size**2)
+        move, error, leftover = newton_step(blocks, scores, selection, groups, law.tail, free_tail)
+        # The weights move with the law, which can make it swing.
+        pace = np.where(move * last < 0, pace / 2, np.minimum(1.3 * pace, 1))
+        old, last, move, surface = law, move, pace * move, scores.surface
+        law = Law(
+            np.maximum(law.scale * np.exp(move[groups]), LEAST_SCALE * step), max(law.tail + move[-1], 0)
+        )
+        move[groups] = np.log(law.scale / old.scale)
+        settled = bool((np.abs(move) <= precision * np.hypot(error, leftover / 4)).all())
+        if settled:
+            break
+    solution = Solution(law, error, leftover, True, blocks, scores, selection)
+    return solution if settled else replace(solution, error=np.hypot(error, last), settled=False)
+
+
+def marginal_variance(scores: Scores, free_tail: bool) -> float:
+    """Return how much a pixel's own value adds to the variance of the scale, beyond what its power does."""
+    e = {name: float(value.mean()) for name, value in vars(scores.expected).items()}
+    share = e["cross"] / e["tail"] if free_tail else 0
+    drift = (e["scale_drift"] - share * e["tail_drift"]) / e["location"]
+    return max((e["scale"] - share * e["cross"]) / drift**2 - 2, 0)
+
+
+def newton_step(
+    blocks: Blocks, scores: Scores, selection: Selection, groups: Array, tail: float, free_tail: bool
+) -> tuple[Array, Array, Array]:
+    """Return a bounded step of Fisher scoring, the standard errors, and the effect of leftover texture."""
+    e, weight, pixels = scores.expected, selection.weight * blocks.present, blocks.size**2
+    scale_drift, tail_drift = e.scale_drift / e.location, e.tail_drift / e.location
+
+    def vector(scale: Array, tail: Array) -> Array:
+        return np.append(np.bincount(groups, weight * scale), weight @ tail)
+
+    def matrix(scale: Array, cross: Array, tail: Array) -> Array:
+        result = np.diag(vector(scale, tail))
+        result[-1, :-1] = result[:-1, -1] = np.bincount(groups, weight * cross)
+        return result
+
+    texture = scores.power.mean(axis=1) - selection.level
+    score = vector(scores.scale - scale_drift * texture, scores.tail - tail_drift * texture)
+    information = matrix(e.scale, e.cross, e.tail)
+    own, extra = selection.weight / pixels, selection.weight * (selection.variance - 2 / pixels).clip(0)
+    variance = matrix(
+        own * e.scale + extra * scale_drift**2,
+        own * e.cross + extra * scale_drift * tail_drift,
+        own * e.tail + extra * tail_drift**2,
+    )
+    scales = np.diag(information)[:-1]
+    inverse = np.linalg.inv(information) if free_tail else np.diag(np.append(1 / scales, 0))
+    tail_move = np.clip(inverse[-1] @ score, max(-0.7 * tail - 0.01, -tail), min(tail + 0.1, MAX_TAIL - tail))
+    tail_move *= free_tail
+    # In variance a Gaussian's step is exact, however far off the start.
+    growth = 1 + 2 * (score[:-1] - information[:-1, -1] * tail_move) / scales
+    move = np.append(np.log(growth.clip(0.2, 9)) / 2, tail_move)
+    leftover = inverse @ vector(scale_drift * selection.leftover, tail_drift * selection.leftover)
+    return move, np.sqrt(np.diag(inverse @ variance @ inverse)), np.abs(leftover)
