@@ -1,6 +1,7 @@
 """The search for blocks in which neighbouring pixels are independent."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,26 +70,19 @@ def find_constant_regions(
     pixels = real_array("image", image)
     if pixels.ndim != 2:
         raise InputError(f"image must have two axes, not shape {pixels.shape}. Pass one channel at a time.")
-    return search(np.asarray(pixels), usable_pixels(pixels), alpha, block_size, min_block_size, min_regions)
-
-
-def search(
-    pixels: Array,
-    usable: Array | None,
-    alpha: float,
-    size: int,
-    min_size: int,
-    min_regions: int,
-    budget: float = math.inf,
-) -> list[Region]:
-    """Shrink the blocks until enough are constant. At each size, test about `budget` pixels at most."""
     best: list[Region] = []
-    while True:
-        found = constant_blocks(pixels, usable, size, alpha, budget)
-        best = found if len(found) > len(best) else best
-        if len(best) >= min_regions or size == min_size:
-            return best
-        size = max(size // 2, min_size)
+    for size in block_sizes(block_size, min_block_size):
+        best = max(best, constant_blocks(np.asarray(pixels), usable_pixels(pixels), size, alpha), key=len)
+        if len(best) >= min_regions:
+            break
+    return best
+
+
+def block_sizes(size: int, least: int) -> Iterator[int]:
+    while size > least:
+        yield size
+        size //= 2
+    yield least
 
 
 def cut_blocks(pixels: Array, tops: Array, lefts: Array, size: int) -> Array:
@@ -105,8 +99,9 @@ def spread_sample(count: int, wanted: float) -> Array:
 
 
 def constant_blocks(
-    pixels: Array, usable: Array | None, size: int, alpha: float, budget: float
+    pixels: Array, usable: Array | None, size: int, alpha: float, budget: float = math.inf
 ) -> list[Region]:
+    """Return the constant blocks of one size, among an even sample of about `budget` pixels."""
     rows, columns = pixels.shape[0] // size, pixels.shape[1] // size
     places = np.arange(rows * columns)
     if usable is not None:

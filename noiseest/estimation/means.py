@@ -3,7 +3,7 @@
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.detection.regions import cut_blocks, search
+from noiseest.detection.regions import Region, block_sizes, constant_blocks, cut_blocks
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import Mean, RegionFit
 from noiseest.settings import Settings
@@ -19,11 +19,18 @@ REGION_MAX_ITER = 300
 
 
 def fit_regions(plane: Plane, settings: Settings) -> tuple[RegionFit, ...]:
-    """Find the constant regions and fit each. Those whose scale collapses on tied pixels are dropped."""
-    sizes = settings.block_size, settings.min_block_size
-    regions = search(plane.pixels, plane.usable, settings.alpha, *sizes, settings.min_regions)
-    if not regions:
-        return ()
+    """Find the constant regions and fit each. Those whose scale collapses on tied pixels do not count."""
+    best: tuple[RegionFit, ...] = ()
+    for size in block_sizes(settings.block_size, settings.min_block_size):
+        regions = constant_blocks(plane.pixels, plane.usable, size, settings.alpha)
+        if len(regions) > len(best):
+            best = max(best, fit_each(regions, plane, settings), key=len)
+        if len(best) >= settings.min_regions:
+            break
+    return best
+
+
+def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> tuple[RegionFit, ...]:
     size = regions[0].size
     corners = np.array([(region.y, region.x) for region in regions]).T
     values = cut_blocks(plane.pixels, corners[0], corners[1], size).reshape(len(regions), -1).astype(float)
@@ -35,8 +42,9 @@ def fit_regions(plane: Plane, settings: Settings) -> tuple[RegionFit, ...]:
     method = Method(
         settings.nu, settings.algorithm, settings.accelerate, tol=REGION_TOL, max_iter=REGION_MAX_ITER
     )
-    fits = fit_rows(Samples(values[:, None], weights), method)
-    mu, sigma = fits.mu[:, 0], np.sqrt(fits.scatter[:, 0, 0])
+    unit = np.median(np.abs(values)) or 1.0  # squares of the values themselves may overflow
+    fits = fit_rows(Samples((values[:, None] / unit).clip(-1e60, 1e60), weights), method)
+    mu, sigma = unit * fits.mu[:, 0], unit * np.sqrt(fits.scatter[:, 0, 0])
     sound = ~fits.flat & ~fits.collapsed & (fits.converged | (fits.nu > 1))
     return tuple(
         RegionFit(regions[i].x, regions[i].y, size, float(mu[i]), float(sigma[i]), float(fits.nu[i]))

@@ -7,18 +7,22 @@ from matplotlib.ticker import MaxNLocator
 
 from noiseest.estimation.means import NU_CAP
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.plots.canvas import BLUE, NU, RED, SIGMA, heading, new_figure, shown_channels
+from noiseest.plots.canvas import BLUE, GREEN, NU, RED, SIGMA, heading, new_figure, shown_channels
+from noiseest.plots.residuals import draw_residuals
 
 LABELS = {"nu": f"degrees of freedom {NU} (capped at {NU_CAP:g})", "sigma": f"scale {SIGMA} (pixel values)"}
 
 
 def histograms_figure(result: NoiseEstimate, name: str = "") -> Figure:
-    """Draw a row for each channel: the regions' nu, and their sigma."""
+    """Draw a row for each channel: the regions' nu, their sigma, and the refined estimate's residuals."""
     channels = shown_channels(result)
-    figure = new_figure(8.5, 3.3 * len(channels) + 0.3, heading(result, name))
-    for row, channel in zip(figure.subplots(len(channels), 2, squeeze=False), channels, strict=True):
+    columns = 3 if channels[0].evidence else 2
+    figure = new_figure(4.1 * columns, 3.3 * len(channels) + 0.3, heading(result, name))
+    for row, channel in zip(figure.subplots(len(channels), columns, squeeze=False), channels, strict=True):
         draw_histogram(row[0], channel, "nu")
         draw_histogram(row[1], channel, "sigma")
+        if channel.evidence:
+            draw_residuals(row[2], channel)
     return figure
 
 
@@ -41,6 +45,7 @@ def draw_histogram(axes: Axes, channel: ChannelEstimate, key: str) -> None:
     marks = [
         ("arithmetic mean", channel.arithmetic, RED, ":"),
         ("geometric mean", channel.geometric, BLUE, "--"),
+        *([("refined", channel, GREEN, "-")] if channel.evidence else []),
     ]
     for label, source, colour, style in marks:
         value = getattr(source, key)

@@ -5,20 +5,23 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from skimage.measure import block_reduce
 
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.plots.canvas import NU, ORANGE, SIGMA, heading, new_figure, shown_channels
+from noiseest.plots.canvas import NU, ORANGE, SIGMA, SKY, heading, new_figure, shown_channels
 
 # A larger image is shown by every n-th pixel.
 MAX_SIDE = 1600
+# The opacity of the blocks with the most weight.
+TINT = 0.6
 
 
 def overlay_figure(result: NoiseEstimate, planes: Iterable[Plane], name: str = "") -> Figure:
-    """Draw each channel with its constant regions outlined."""
+    """Draw each channel with its constant regions outlined and the refined estimate's blocks tinted."""
     channels = {channel.name: channel for channel in shown_channels(result)}
     columns = 2 if len(channels) == 4 else len(channels)
     rows, side = len(channels) // columns, 6.0 if len(channels) == 1 else 4.2
@@ -32,6 +35,8 @@ def overlay_figure(result: NoiseEstimate, planes: Iterable[Plane], name: str = "
             figure.set_figheight(rows * (0.9 * side * aspect + 0.7) + 0.6)
             break
     handles = [Patch(fill=False, edgecolor=ORANGE, label="constant by Kendall's test")]
+    if result.sigma_ci:
+        handles.append(Patch(color=SKY, alpha=TINT, label="refined estimate, by weight"))
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
 
@@ -49,6 +54,11 @@ def draw_channel(axes: Axes, plane: Plane, channel: ChannelEstimate) -> None:
     low, high = low - channel.sigma, high + channel.sigma
     extent = (0, width, height, 0)
     axes.imshow(shown.clip(low, high), cmap="gray", vmin=low, vmax=high, extent=extent)
+    if evidence := channel.evidence:
+        corners = zip(evidence.lefts, evidence.tops, strict=True)
+        used = [Rectangle(corner, evidence.size, evidence.size) for corner in corners]
+        tints = to_rgba_array(SKY, TINT * evidence.weights)
+        axes.add_collection(PatchCollection(used, facecolor=tints, linewidth=0, antialiased=False))
     squares = [Rectangle((region.x, region.y), region.size, region.size) for region in channel.regions]
     line = 1.2 if len(squares) < 100 else 0.5
     axes.add_collection(PatchCollection(squares, facecolor="none", edgecolor=ORANGE, linewidth=line))

@@ -22,6 +22,8 @@ SCENE_PATTERNS = 20
 # White noise exceeds these ratios of power in about one 8x8 block in 300: the lowest third of the
 # frequencies to the rest (edges), and the means of the rows or of the columns to the rest (thin lines).
 EDGE_RATIO, LINE_RATIO = 2.8, 4.0
+# And this correlation between neighbours in about one in 100. A speck in the scene covers several pixels.
+SPECK_CORRELATION = 0.17
 # A slope or a curvature is fitted once its power is this many times that of noise: 1 % do so by chance.
 SURFACE_THRESHOLD = 7.0
 
@@ -70,7 +72,7 @@ class Blocks:
     present: Array  # the share of each block's pixels that are not missing
     surface: Array  # a first fit of each block's smooth part
     spread: Array  # a rough scale of what that fit leaves
-    structure: Array  # above 1 where that holds an edge or a line, whatever the law of the noise
+    structure: Array  # above 1 where that holds an edge, a line or a speck, whatever the law of the noise
     sensor: Sensor
 
     def __len__(self) -> int:
@@ -157,12 +159,18 @@ def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor) -> 
 
 
 def structure_ratio(residuals: Array, basis: Basis) -> Array:
-    """Return how far each block's spectrum is from white, in multiples of the ratios that noise reaches."""
+    """Return how far each block is from white noise, in multiples of what noise reaches."""
     power = np.square(np.arcsinh(residuals.astype(np.float32)) @ basis.patterns.T)[:, 3:]
     low = np.arange(power.shape[1]) < power.shape[1] // 3 - 2
     parts = np.column_stack([low, basis.vertical[3:] == 0, basis.horizontal[3:] == 0])
     ratios = (power @ (parts / parts.sum(axis=0))) / (power @ (~parts / (~parts).sum(axis=0)) + 1e-9)
-    return (ratios / [EDGE_RATIO, LINE_RATIO, LINE_RATIO]).max(axis=1)
+    cells = residuals.astype(float).reshape(len(residuals), basis.vertical.max() + 1, -1)
+    cells -= cells.mean(axis=(1, 2), keepdims=True)
+    shared = np.vecdot(cells[:, 1:], cells[:, :-1]).sum(axis=1) + np.vecdot(
+        cells[..., 1:], cells[..., :-1]
+    ).sum(axis=1)
+    speck = shared / (2 * np.vecdot(cells, cells).sum(axis=1) + 1e-9)
+    return np.maximum(speck / SPECK_CORRELATION, (ratios / [EDGE_RATIO, LINE_RATIO, LINE_RATIO]).max(axis=1))
 
 
 def shrink(coefficients: Array, variance: Array) -> Array:

@@ -20,6 +20,8 @@ BINS = 2 * HALF + 1
 FINE_STEP = 0.04
 # The difference in 1/nu over which its derivative is taken.
 TAIL_NUDGE = 1e-5
+# A pixel that the law makes rarer than this is a hot pixel or a star. It fades out of the likelihood.
+OUTLIER_CHANCE = 1e-8
 # Keeps a block that is clipped all over, and so says nothing of its location, from dividing by 0.
 LEAST_INFORMATION = 0.02
 
@@ -76,9 +78,11 @@ class Likelihood:
     """
 
     def __init__(self, tail: float, step: float) -> None:
+        self.tail = tail
         self.step = step if step > FINE_STEP else 0.0
         exact = _point_terms(NODES[HALF:], tail)
         above = _beyond_terms(NODES - self.step / 2, tail)
+        beyond = above[0]
         if self.step:
             inside = (_beyond_terms(NODES[HALF:] + self.step / 2, tail), above[:, HALF:])
             exact = _ratios((inside[1] - inside[0]) / self.step, exact)
@@ -86,6 +90,9 @@ class Likelihood:
         ordinary = np.hstack([mirror * exact[:, :0:-1], exact])
         ordinary[0] *= np.diff(EDGES)
         above = _ratios(above, _point_terms(NODES, tail))
+        credible = 1 / (1 + OUTLIER_CHANCE / np.maximum(beyond, 1e-100))
+        above[1:] *= credible
+        ordinary[1:] *= np.minimum(credible, credible[::-1])
         self.tables = np.hstack([ordinary, above, mirror * above[:, ::-1], np.zeros((5, BINS))])
         self.pull, self.stiffness, self.scale_score, self.tail_score = self.tables[1:].astype(np.float32)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from noiseest.arrays import Array
-from noiseest.refinement.likelihood import BINS, EDGES, survival
+from noiseest.refinement.likelihood import BINS, EDGES, OUTLIER_CHANCE, survival
 from noiseest.refinement.solver import Solution
 
 # The flattest blocks are judged, up to this many pixels.
@@ -17,11 +17,13 @@ CLASS_EDGES = np.array([-2.8, -2.2, -1.6, -1.0, -0.4, 0.4, 1.0, 1.6, 2.2, 2.8])
 TOLERATED_MISFIT = 0.006
 # Chance exceeds this chi-square, with 8 degrees of freedom, once in 10,000 times.
 CHANCE_MISFIT = 32.0
+# A scene has fewer specks than this share in its flattest blocks.
+TOLERATED_OUTLIERS = 0.001
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """A sample of residuals in units of the scale, with rounding undone by a seeded draw.
+    """A sample of residuals in units of the scale. Each stands for an interval `step` wide.
 
     `low` and `high` are the residuals at which each would have been clipped. Clipped ones lie there.
     """
@@ -38,7 +40,7 @@ def pool_residuals(solution: Solution) -> Residuals:
     chosen = chosen[weight[chosen] >= weight.max() / 4]
     step = blocks.sensor.step / float(np.median(solution.law.scale))
     kind = blocks.table[chosen] // BINS
-    values = scores.residuals[chosen] + step * np.random.default_rng(0).uniform(-0.5, 0.5, kind.shape)
+    values = scores.residuals[chosen].astype(float)
     low, high = (
         np.broadcast_to(limit[chosen, None] + inward, kind.shape)
         for limit, inward in zip(scores.limits, (step / 2, -step / 2), strict=True)
@@ -49,16 +51,18 @@ def pool_residuals(solution: Solution) -> Residuals:
 
 def misfit(residuals: Residuals, tail: float) -> str | None:
     """Say how the residuals depart from the law, or return None if they do not."""
-    random, chance = np.random.default_rng(1), survival(-EDGES, tail)
-    values = residuals.values
-    if residuals.step > 0.5:  # a draw that is even over a wide interval would itself be a misfit
-        spread = residuals.step * np.linspace(-1, 1, 21)
-        triangle = 1.0 - np.abs(np.linspace(-1, 1, 21))
-        chance = survival(-(EDGES[:, None] + spread), tail) @ (triangle / triangle.sum())
-    below = np.interp(values, EDGES, chance)
-    draw = random.random(len(values))
-    below = np.where(values >= residuals.high, below + draw * (1 - below), below)
-    below = np.where(values <= residuals.low, draw * below, below)
+    chance, values, half = survival(-EDGES, tail), residuals.values, residuals.step / 2
+    above, under = values >= residuals.high, values <= residuals.low
+    start = np.where(under, 0, np.interp(values - half * ~above, EDGES, chance))
+    end = np.where(above, 1, np.interp(values + half * ~under, EDGES, chance))
+    outlier = np.minimum(end, 1 - start) < OUTLIER_CHANCE
+    if outlier.sum() > 3 + TOLERATED_OUTLIERS * len(values):
+        return (
+            f"include {outlier.mean():.1%} of outliers (hot pixels, or salt and pepper), which were left out"
+        )
+    below = np.random.default_rng(0).uniform(start, np.maximum(start, end))[~outlier]
+    if len(below) < 2:
+        return None
     normal = special.ndtri(below.clip(1e-6, 1 - 1e-6))
     normal = (normal - normal.mean()) / max(normal.std(), 1e-9)
     counts = np.bincount(np.searchsorted(CLASS_EDGES, normal), minlength=len(CLASS_EDGES) + 1)

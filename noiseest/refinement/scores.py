@@ -13,15 +13,16 @@ from noiseest.refinement.likelihood import Expectations, Likelihood, bin_of
 class Scores:
     """Means over each block's pixels.
 
-    `power` is the spectrum of the pixels' pulls on the location, which no outlier can dominate. It is 1
-    at every frequency for white noise of the given law. `scene` is the same with the fitted surface put
-    back, less what noise alone would give: the evidence of texture.
+    `power` is the spectrum of the pixels' pulls on the location, which no outlier can dominate, with the
+    fitted surface put back. It is 1 at every frequency for white noise of the given law.
     """
 
     scale: Array
     tail: Array
     power: Array
-    scene: Array
+    response: Array  # how strongly the pulls follow the scene: 1 on average for noise of the given law
+    tail_weight: float  # of that law
+    total: Array  # the mean power without the surface
     expected: Expectations
     residuals: Array  # of each pixel, in units of its block's scale
     limits: tuple[Array, Array]  # the residuals at which each block clips
@@ -52,14 +53,15 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
     power = pulls * pulls / information
     count = surface.shape[1]
     moved = surface + scale[:, None] * pulls[:, :count] / information
-    stiffness = (mean(likelihood.stiffness) / expected.location).astype(np.float32)[:, None]
-    scene = power - stiffness
-    scene[:, :count] = (np.square(moved / scale[:, None]) * information).clip(0, 1e20) - stiffness
+    total = power.mean(axis=1)
+    power[:, :count] = (np.square(moved / scale[:, None]) * information).clip(0, 1e20)
     return Scores(
         scale=mean(likelihood.scale_score),
         tail=mean(likelihood.tail_score),
         power=power,
-        scene=scene,
+        response=mean(likelihood.stiffness) / expected.location,
+        tail_weight=likelihood.tail,
+        total=total,
         expected=expected,
         residuals=residuals,
         limits=(low, high),

@@ -36,10 +36,12 @@ def inspect_sensor(values: Array, limits: tuple[float, float] | None) -> Sensor:
             step = float(gaps[order[np.searchsorted(support, support[-1] / 2)]])
         else:
             step = float(gaps.min())
+    step = max(step, float(np.spacing(abs(levels[len(levels) // 2]))))
     if limits is None:
-        ends = np.iinfo(values.dtype) if values.dtype.kind in "ui" else None
-        low = is_pile(counts) or (ends and levels[0] == ends.min and len(levels) > 2)
-        high = is_pile(counts[::-1]) or (ends and levels[-1] == ends.max and len(levels) > 2)
+        # Too few levels show no pile either way, and then the ends of the type decide.
+        ends = np.iinfo(values.dtype) if values.dtype.kind in "ui" and 2 < len(levels) < MIN_LEVELS else None
+        low = is_pile(counts) or (ends and levels[0] == ends.min)
+        high = is_pile(counts[::-1]) or (ends and levels[-1] == ends.max)
         limits = float(levels[0]) if low else -math.inf, float(levels[-1]) if high else math.inf
     return Sensor(*limits, step)
 

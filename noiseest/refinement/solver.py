@@ -16,7 +16,7 @@ from noiseest.refinement.likelihood import Likelihood
 from noiseest.refinement.scores import Scores, score_blocks
 from noiseest.refinement.selection import Selection
 
-Selector = Callable[[Blocks, Scores, Array, float], Selection]
+Selector = Callable[[Blocks, Scores, Array, float, bool], Selection]
 
 MAX_ROUNDS = 16
 # The iteration has settled once no parameter moves by more than this many standard errors.
@@ -50,7 +50,7 @@ class Solution:
 
 def first_law(blocks: Blocks, nu: float | None) -> Law:
     spread = blocks.spread[blocks.spread > 0]
-    scale = max(blocks.unit * np.quantile(spread, 0.15) if len(spread) else 0, blocks.sensor.step / 2)
+    scale = max(blocks.unit * float(np.quantile(spread, 0.15)) if len(spread) else 0, blocks.sensor.step / 2)
     return Law(np.full(len(blocks), scale), 0.1 if nu is None else 1 / nu)
 
 
@@ -71,10 +71,11 @@ def solve(
     for _ in range(MAX_ROUNDS):
         # One table serves all blocks, so each is standardised by its scale after rounding.
         typical = float(np.median(law.scale))
-        rounded = np.hypot(law.scale / step, 12**-0.5) / np.hypot(typical / step, 12**-0.5)
+        rounded = np.hypot(law.scale, step * 12**-0.5) / np.hypot(typical, step * 12**-0.5)
         likelihood = Likelihood(law.tail, step / typical)
         scores = score_blocks(blocks, surface, typical * rounded / blocks.unit, likelihood)
-        selection = select(blocks, scores, groups, marginal_variance(scores, free_tail) / blocks.size**2)
+        marginal = marginal_variance(scores, free_tail) / blocks.size**2
+        selection = select(blocks, scores, groups, marginal, free_tail or law.tail > 0)
         move, error, leftover = newton_step(blocks, scores, selection, groups, law.tail, free_tail)
         # The weights move with the law, which can make it swing.
         pace = np.where(move * last < 0, pace / 2, np.minimum(1.3 * pace, 1))
@@ -113,7 +114,7 @@ def newton_step(
         result[-1, :-1] = result[:-1, -1] = np.bincount(groups, weight * cross)
         return result
 
-    texture = scores.power.mean(axis=1) - selection.level
+    texture = scores.total - selection.level
     score = vector(scores.scale - scale_drift * texture, scores.tail - tail_drift * texture)
     information = matrix(e.scale, e.cross, e.tail)
     own, extra = selection.weight / pixels, selection.weight * (selection.variance - 2 / pixels).clip(0)

@@ -34,7 +34,7 @@ def scale_doubt(solution: Solution) -> np.ndarray:
 def texture_tail(solution: Solution) -> float:
     """Return the tail weight that texture may have added: it is uneven, and a mix of scales has tails."""
     leftover = float(np.median(solution.leftover[:-1]))
-    return float(solution.leftover[-1]) + min(20 * leftover**2, 2 * leftover, 0.5)
+    return float(solution.leftover[-1]) + min(12 * leftover**2, 1.5 * leftover, 0.5)
 
 
 def is_gaussian(solution: Solution) -> bool:

@@ -31,7 +31,9 @@ LAW_SPREAD = 0.4
 TOLERANCES = 1.5 ** np.arange(13)
 # The flattest this many cells set the smallest tolerance, so that no single lucky block decides.
 LEAST_CELLS = 16
-# The texture assumed in a block per unit by which its `structure` exceeds 1. Heavy tails would hide it.
+# The texture assumed in a block per unit by which its `structure` exceeds 1.
+# A block's response falls short of 1 by this much by chance, and by more under heavier tails.
+RESPONSE_MARGIN = 0.2
 EDGE_TEXTURE = 10.0
 # No more power than this is subtracted: beyond it the prediction is a guess.
 MOST_SUBTRACTED = 0.3
@@ -61,13 +63,18 @@ def denoise(observed: Array, deviation: float) -> Array:
     return deviation * np.where(z > 8, z, np.interp(z, seen, chance @ (prior * truths) / (chance @ prior)))
 
 
-def predict_texture(blocks: Blocks, scores: Scores) -> Array:
+def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
     """Return the power of texture to expect in each band that is read, of shape (blocks, bands)."""
     _, predict, _, texture = bands()
     deviation = np.sqrt(2 * np.square(predict).sum(axis=0))
-    own = scores.scene @ predict + SLOPE_HINT * np.log1p(scores.scene[:, 1:3].mean(axis=1).clip(0))[:, None]
-    edge = EDGE_TEXTURE * (blocks.structure - 1)[:, None]
-    own = np.where(edge > 0, np.maximum(own, edge), own)
+    # Power less response is the likelihood's own score for texture, so it is uncorrelated with the estimate.
+    own = scores.power @ predict - scores.response[:, None] * predict.sum(axis=0)
+    own += SLOPE_HINT * np.log1p((scores.power[:, 1:3].mean(axis=1) - scores.response).clip(0))[:, None]
+    if heavy:
+        # Under heavy tails strong texture passes for outliers, whose pull is slight.
+        own /= (scores.response + RESPONSE_MARGIN * (1 + 2 * scores.tail_weight)).clip(0.2, 1)[:, None] ** 2
+        edge = EDGE_TEXTURE * (blocks.structure - 1)[:, None]
+        own = np.where(edge > 0, np.maximum(own, edge), own)
     tamed = compress(own) + 0.15 * deviation**2  # compressing lowers the mean of pure noise by about this
     mixed = OWN * own + NEAR * blocks.smooth(tamed, NEAR_KERNEL) + FAR * blocks.smooth(tamed, FAR_KERNEL)
     near = np.pad(NEAR_KERNEL, (len(FAR_KERNEL) - len(NEAR_KERNEL)) // 2)
@@ -114,13 +121,14 @@ def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[fl
     return max((LAW_SPREAD**-2 + predicted * measured / noise) / precision, 0), precision**-0.5
 
 
-def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float) -> Selection:
+def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy: bool) -> Selection:
     """Weigh the blocks, with a tolerance for each group of them.
 
     `marginal` is the variance that a block adds to the estimate whichever bands are read, in units of power.
+    `heavy` says that the law may have tails.
     """
     means, _, sizes, _ = bands()
-    power, texture = scores.power @ means, predict_texture(blocks, scores)
+    power, texture = scores.power @ means, predict_texture(blocks, scores, heavy)
     factor, doubt = check_prediction(texture, power, best_tolerance(texture, marginal, 1.0))
     trust = float(np.hypot(factor, doubt))
     tolerance = np.empty((len(blocks), 1))
