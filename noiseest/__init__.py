@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from noiseest.errors import FitError, InputError, NoEstimateError, NoiseEstError, ReadError, WriteError
 
 __version__ = "0.1.0"
+# The version of the records' format.
+SCHEMA = 1
 
 if TYPE_CHECKING:
     from noiseest.detection.regions import Region, find_constant_regions

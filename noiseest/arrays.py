@@ -1,6 +1,7 @@
 """What counts as an array of numbers, as a usable pixel and as a seed."""
 
-from typing import Any
+import zlib
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from noiseest.errors import InputError
 
 Array = NDArray[Any]
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
 
 def real_array(name: str, values: ArrayLike) -> Array:
@@ -29,6 +30,11 @@ def usable_pixels(pixels: Array) -> Array | None:
     if np.any(masked):
         usable = ~masked if usable is None else usable & ~masked
     return None if usable is None or usable.all() else usable
+
+
+def mask_digest(mask: Array) -> str:
+    """Return a short name that tells one boolean mask from another."""
+    return f"{'x'.join(map(str, mask.shape))}-{zlib.crc32(np.packbits(mask).tobytes()):08x}"
 
 
 def generator(rng: Seed) -> "np.random.Generator":

@@ -9,6 +9,7 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 
 GRAY, RGB = ("gray",), ("red", "green", "blue")
+CMYK = ("cyan", "magenta", "yellow", "black")
 # An axis this short is colour, never a side of the image.
 MAX_COLOURS = 4
 
@@ -21,6 +22,21 @@ class Frame:
     names: tuple[str, ...]
     alpha: Array | None = None
 
+    def is_gray(self) -> bool:
+        """Tell whether it has one channel, or three that are equal."""
+        if self.names != RGB:
+            return self.names == GRAY
+        strips = (np.asarray(self.pixels[row : row + 64]) for row in range(0, len(self.pixels), 64))
+        return all(np.array_equal(strip[..., :2], strip[..., 1:], equal_nan=True) for strip in strips)
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """The top left 2x2 pixels of a raw image: their colours, such as "RGGB", and their black levels."""
+
+    colours: str
+    black: tuple[int, ...]
+
 
 @dataclass(frozen=True)
 class Raster:
@@ -30,9 +46,11 @@ class Raster:
     dtype: str
     count: int
     load: Callable[[int], Frame]
-    limits: tuple[float, float] | None = None  # where the file says that the sensor clips
-    mosaic: str | None = None  # the colours of the top left 2x2 pixels of a raw image, such as "RGGB"
+    limits: tuple[float, float] | None = None  # the values that the file allows, if fewer than its type does
+    mosaic: Mosaic | None = None
     lossy: str | None = None  # the name of the compression, if it loses data
+    format: str | None = None
+    channel_axis: int | None = None  # of a bare array
 
 
 def colour_frame(pixels: Array, names: tuple[str, ...] | None = None) -> Frame:
@@ -82,4 +100,4 @@ def array_raster(array: Array, channel_axis: int | None = None) -> Raster:
         return band_frame(stack[np.unravel_index(index, stack.shape[:-3] or (1,))[: stack.ndim - 3]], guess)
 
     guess = channel_axis is None
-    return Raster(array.shape, array.dtype.name, int(np.prod(stack.shape[:-3])), load)
+    return Raster(array.shape, array.dtype.name, int(np.prod(stack.shape[:-3])), load, channel_axis=axis)

@@ -9,6 +9,8 @@ from noiseest.checks import ACCELERATIONS, ALGORITHMS, check_choice, check_integ
 from noiseest.errors import InputError
 
 AGGREGATES = ("refined", "geometric", "arithmetic")
+# The default limit on the pixels of a file.
+MAX_PIXELS = 1_000_000_000
 
 
 def is_numbers(values: object, count: int) -> bool:
@@ -32,7 +34,11 @@ class Settings:
     accelerate: str = "none"
     nu: float | None = None
     range: tuple[float, float] | None = None
+    roi: tuple[int, int, int, int] | None = None
+    mask: str | None = None  # a digest of the mask, which is too large to be a setting itself
     channel_axis: int | None = None
+    frame: int | None = None
+    bayer: bool = False
 
     def __post_init__(self) -> None:
         check_search(self.alpha, self.block_size, self.min_block_size, self.min_regions)
@@ -43,8 +49,15 @@ class Settings:
             check_nu(self.nu)
         if self.range is not None and not (is_numbers(self.range, 2) and self.range[0] < self.range[1]):
             raise InputError(f"range must be two numbers, the lower first, not {self.range!r}.")
+        if self.roi is not None:
+            if not is_numbers(self.roi, 4):
+                raise InputError(f"roi must be four numbers: x, y, width and height, not {self.roi!r}.")
+            for name, value, least in zip(("x", "y", "width", "height"), self.roi, (0, 0, 1, 1), strict=True):
+                check_integer(f"The roi's {name}", value, least)
+        if self.frame is not None:
+            check_integer("frame", self.frame, 0)
         if self.channel_axis is not None:
-            check_integer("channel_axis", self.channel_axis, -4)
+            check_integer("channel_axis", self.channel_axis, -8)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings for JSON. A `nu` of null is free, so a fixed infinite one is "inf"."""

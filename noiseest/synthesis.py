@@ -1,12 +1,14 @@
 """Noise of known parameters, to check an estimate or a denoiser against."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array, Seed, generator, real_array
 from noiseest.checks import check_amount, check_nu
+from noiseest.raster import Frame
 
 
 def add_noise(image: ArrayLike, nu: float = math.inf, sigma: float = 10.0, *, rng: Seed = None) -> Array:
@@ -32,6 +34,18 @@ def add_noise(image: ArrayLike, nu: float = math.inf, sigma: float = 10.0, *, rn
     clean, random = real_array("image", image).astype(float), generator(rng)
     noise = random.standard_normal(clean.shape) if nu == math.inf else random.standard_t(nu, clean.shape)
     return clean + sigma * noise
+
+
+def noisy_frame(
+    frame: Frame, noise: Callable[[Array], Array], as_float: bool, limits: tuple[float, float] | None
+) -> tuple[Frame, int]:
+    """Return a frame with noise added, and how many of its values were clipped. Grey stays grey."""
+    clean = np.asarray(frame.pixels)
+    values = np.broadcast_to(noise(clean[..., :1] if frame.is_gray() else clean), clean.shape)
+    values = np.where(getattr(frame.pixels, "mask", False), clean, values)
+    dtype = np.dtype("float32" if as_float else clean.dtype.name)
+    pixels, clipped = store_as(values, dtype, limits)
+    return Frame(pixels, frame.names, None if frame.alpha is None else frame.alpha.astype(dtype)), clipped
 
 
 def store_as(values: Array, dtype: np.dtype, limits: tuple[float, float] | None = None) -> tuple[Array, int]:

@@ -8,7 +8,8 @@ from noiseest.cli.estimate import estimate
 
 
 @click.group(
-    name="noiseest", context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    name="noiseest",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100, "show_default": True},
 )
 @click.version_option(__version__, prog_name="noiseest")
 def main() -> None:

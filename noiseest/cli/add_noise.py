@@ -1,38 +1,87 @@
 """`noiseest add-noise`."""
 
 import math
+import sys
+from functools import partial
 from pathlib import Path
 
 import click
 
-from noiseest.errors import InputError, NoiseEstError
+from noiseest.checks import check_amount, check_nu
+from noiseest.cli import options
+from noiseest.cli.failures import as_usage, ending_cleanly
 
 
 @click.command("add-noise")
-@click.argument("source", default="-")
-@click.argument("target", default="-")
-@click.option("--nu", type=float, default=math.inf)
-@click.option("--sigma", type=float, required=True)
-@click.option("--seed", type=click.IntRange(0))
-@click.option("--float", "as_float", is_flag=True)
-def add_noise(source: str, target: str, nu: float, sigma: float, seed: int | None, as_float: bool) -> None:
-    """Add Student-t noise to an image."""
-    import imageio.v3 as iio
-    import numpy as np
+@click.argument("source", metavar="[INPUT]", default="-", type=click.Path(allow_dash=True, readable=False))
+@click.argument("target", metavar="[OUTPUT]", default="-", type=click.Path(allow_dash=True, readable=False))
+@click.option("--nu", default=math.inf, help="Degrees of freedom: inf is Gaussian, 1 is Cauchy.")
+@click.option("--sigma", type=float, required=True, help="The noise's scale, in the image's units.")
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Makes the noise repeatable.")
+@click.option("--float", "as_float", is_flag=True, help="Write float32, neither rounded nor clipped.")
+@options.channel_axis
+@options.max_pixels
+@ending_cleanly()
+def add_noise(
+    source: str,
+    target: str,
+    seed: int | None,
+    as_float: bool,
+    channel_axis: int | None,
+    max_pixels: int,
+    **law: float,
+) -> None:
+    """Add Student-t noise of known parameters to an image.
+
+    INPUT and OUTPUT default to standard input and output. The output keeps the input's type, channels,
+    frames and alpha. Its format follows its extension.
+
+    \b
+    Examples:
+      noiseest add-noise clean.png noisy.png --nu 5 --sigma 10 --seed 1
+      noiseest add-noise --nu 5 --sigma 10 <clean.png | noiseest estimate -
+    """
+    if source == "-" and sys.stdin.isatty():
+        raise click.UsageError("Standard input is a terminal. Name an INPUT file, or pipe an image in.")
+    if target == "-" and sys.stdout.isatty():
+        raise click.UsageError("Standard output is a terminal. Name an OUTPUT file, or pipe the image on.")
 
     from noiseest import synthesis
+    from noiseest.arrays import generator
+    from noiseest.io import encoding, outputs
     from noiseest.io.reading import open_image
 
-    try:
-        with open_image(source) as raster:
-            noisy = synthesis.add_noise(raster.load(0).pixels.squeeze(), nu, sigma, rng=seed)
-    except InputError as error:
-        raise click.UsageError(str(error)) from None
-    except NoiseEstError as error:
-        raise click.ClickException(str(error)) from None
-    stored, clipped = synthesis.store_as(noisy, np.dtype("float32" if as_float else raster.dtype))
-    with click.open_file(target, "wb") as stream:
-        stream.write(
-            iio.imwrite("<bytes>", stored, extension=Path(target).suffix or (".tif" if as_float else ".png"))
+    with as_usage():
+        for name, value in law.items():
+            check_nu(value) if name == "nu" else check_amount(name, value)
+        encoder = None
+        if target != "-":
+            outputs.check_separate([Path(target)], [source])
+            encoder = encoding.encoder_for(Path(target))
+            outputs.check_writable(Path(target))
+
+    noise = partial(synthesis.add_noise, rng=generator(seed), **law)
+    with open_image(source, channel_axis, max_pixels) as raster:
+        loaded = map(raster.load, range(raster.count))
+        frames, clipped = zip(
+            *(synthesis.noisy_frame(f, noise, as_float, raster.limits) for f in loaded), strict=True
         )
-    click.echo(f"{clipped / stored.size:.2%} of the pixels were clipped.", err=True)
+    encoder = encoder or encoding.fitting_encoder(frames, raster)
+    data = encoding.encode(encoder, frames, raster)
+    if target == "-":
+        with outputs.writing("standard output"):
+            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.flush()
+    else:
+        outputs.write_whole(Path(target), [data])
+
+    if not as_float:
+        click.echo(
+            f"{sum(clipped) / sum(f.pixels.size for f in frames):.2%} of the pixels were clipped.", err=True
+        )
+    if encoder.loses(frames):
+        click.echo(f"Warning: {encoder.name} is lossy and changes the noise. PNG and TIFF keep it.", err=True)
+    if raster.limits and raster.limits[1] < 255 and encoder.name != "PNM" and not as_float:
+        click.echo(
+            f"Warning: the values 0 to {raster.limits[1]} are stored in 8 bits, and look dark.", err=True
+        )

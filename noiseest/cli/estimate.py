@@ -1,71 +1,111 @@
 """`noiseest estimate`."""
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from noiseest import __version__
 from noiseest.checks import ACCELERATIONS, ALGORITHMS
-from noiseest.errors import InputError, NoEstimateError, NoiseEstError
+from noiseest.cli import options
+from noiseest.cli.destinations import check_destinations
+from noiseest.cli.failures import as_usage, ending_cleanly
+from noiseest.cli.job import EXTENSIONS, Job
+from noiseest.errors import NoiseEstError, ReadError
+from noiseest.io.outputs import writing
 from noiseest.settings import AGGREGATES, Settings
+
+PATH = click.Path(readable=False)
 
 
 @click.command()
-@click.argument("images", nargs=-1, required=True)
-@click.option("--alpha", default=Settings.alpha)
-@click.option("--block-size", default=Settings.block_size)
-@click.option("--min-block-size", default=Settings.min_block_size)
-@click.option("--min-regions", default=Settings.min_regions)
-@click.option("--aggregate", type=click.Choice(AGGREGATES), default=Settings.aggregate)
-@click.option("--algorithm", type=click.Choice(ALGORITHMS), default=Settings.algorithm)
-@click.option("--accelerate", type=click.Choice(ACCELERATIONS), default=Settings.accelerate)
-@click.option("--nu", type=float)
-@click.option("--range", type=(float, float))
-@click.option("--format", "style", type=click.Choice(["json", "text"]), default="json")
-@click.option("--regions", is_flag=True)
-@click.option("--overlay", type=Path)
-@click.option("--histograms", type=Path)
-def estimate(
-    images: tuple[str, ...],
-    style: str,
-    regions: bool,
-    overlay: Path | None,
-    histograms: Path | None,
-    **options: Any,
-) -> None:
-    """Estimate the noise of each image."""
-    from noiseest.estimation.pipeline import estimate_raster
-    from noiseest.estimation.planes import planes_of
-    from noiseest.io.reading import open_image
+@click.argument("images", metavar="IMAGE...", nargs=-1, type=click.Path(allow_dash=True, readable=False))
+@click.option(
+    "--aggregate",
+    type=click.Choice(AGGREGATES),
+    default=Settings.aggregate,
+    help="Which result is the headline. The two means skip the refinement.",
+)
+@click.option("--nu", type=float, help="Hold nu fixed: inf is Gaussian, 1 is Cauchy.")
+@click.option(
+    "--range",
+    type=(float, float),
+    metavar="LO HI",
+    help="Where the sensor clips. Found from the data if not given.",
+)
+@click.option("--roi", type=(int, int, int, int), metavar="X Y W H", help="Use only this rectangle.")
+@click.option("--mask", type=PATH, metavar="FILE", help="Use only the pixels where this image is not zero.")
+@options.channel_axis
+@click.option("--frame", type=int, metavar="N", help="Use only this frame or band, counting from 0.")
+@click.option("--bayer", is_flag=True, help="Treat the image as a 2x2 mosaic of four planes.")
+@options.max_pixels
+@click.option(
+    "--alpha", default=Settings.alpha, help="Level of each of the four Kendall tests. Higher is stricter."
+)
+@click.option("--block-size", default=Settings.block_size, help="Side of the first blocks tested.")
+@click.option(
+    "--min-block-size", default=Settings.min_block_size, help="Side at which the blocks stop shrinking."
+)
+@click.option("--min-regions", default=Settings.min_regions, help="How many constant regions are enough.")
+@click.option(
+    "--algorithm",
+    type=click.Choice(ALGORITHMS),
+    default=Settings.algorithm,
+    help="The fit of each constant region.",
+)
+@click.option(
+    "--accelerate", type=click.Choice(ACCELERATIONS), default=Settings.accelerate, help="Its acceleration."
+)
+@click.option("-o", "--output", type=PATH, metavar="FILE", default="-", help="Where the records go.")
+@click.option("--format", "style", type=click.Choice(["json", "text"]), default="json", help="Their format.")
+@click.option("--regions", is_flag=True, help="List every constant region in the JSON.")
+@click.option("--overlay", type=PATH, help="Draw the image with the areas used.")
+@click.option("--histograms", type=PATH, help="Draw the regions' nu and sigma, and the residuals.")
+@ending_cleanly()
+def estimate(images: tuple[str, ...], output: str, style: str, **chosen: Any) -> None:
+    """Estimate the noise of each IMAGE: a file, a folder, or - for standard input.
 
-    try:
-        settings = Settings(**options)
-    except InputError as error:
-        raise click.UsageError(str(error)) from None
+    With several inputs, the PATH of a picture is a folder. The exit status is 0 if every input has an
+    estimate, 1 if some has none, and 2 for wrong usage.
+
+    \b
+    Examples:
+      noiseest estimate photo.png --format text --report photo.html
+      noiseest estimate archive/ --recursive -o noise.jsonl --resume
+    """
+    with as_usage():
+        job = make_job(chosen, len(images) > 1)
+        check_destinations(
+            job, [] if output == "-" else [Path(output)], images, [job.mask] if job.mask else []
+        )
     failed = False
-    for name in images:
-        record: dict[str, Any] = {"schema": 1, "version": __version__, "file": name}
-        try:
-            with open_image(name) as raster:
-                result = estimate_raster(raster, settings)
-            record |= result.to_dict(regions)
-            if overlay or histograms:
-                from noiseest.plots.canvas import render
-                from noiseest.plots.histograms import histograms_figure
-                from noiseest.plots.overlay import overlay_figure
-            if overlay:
-                overlay.write_bytes(render(overlay_figure(result, planes_of(raster, settings), name)))
-            if histograms:
-                histograms.write_bytes(render(histograms_figure(result, name)))
-        except NoiseEstError as error:
-            failed = True
-            record |= {
-                "status": "no_estimate" if isinstance(error, NoEstimateError) else "error",
-                "error": str(error),
-            }
-        text = record.get("error") or f"sigma {result.sigma:.4g}, nu {result.nu:.3g}"
-        click.echo(json.dumps(record, allow_nan=False) if style == "json" else f"{name}: {text}")
+    with writing(output), click.open_file(output, "w") as stream:
+        for record in map(job, images):
+            failed |= "error" in record
+            text = record.get("error") or f"sigma {record['sigma']:.4g}, nu {record['nu']}"
+            click.echo(json.dumps(record) if style == "json" else f"{record['file']}: {text}", stream)
     sys.exit(failed)
+
+
+def make_job(chosen: dict[str, Any], several: bool) -> Job:
+    """Sort the options into the estimate's settings and the rest."""
+    chosen = dict(chosen)
+    pictures = {kind: path for kind in EXTENSIONS if (path := chosen.pop(kind))}
+    folders = {
+        kind for kind, path in pictures.items() if several or os.path.isdir(path) or path.endswith(os.sep)
+    }
+    mask, max_pixels, regions = chosen.pop("mask"), chosen.pop("max_pixels"), chosen.pop("regions")
+    if mask:
+        from noiseest.arrays import mask_digest
+        from noiseest.io.reading import read_mask
+
+        try:
+            if mask == "-":
+                raise ReadError("It must be a file.")
+            chosen["mask"] = mask_digest(read_mask(mask, max_pixels))
+        except NoiseEstError as error:
+            raise ReadError(f"Cannot use the mask {mask}. {error}") from None
+    paths = {kind: Path(path) for kind, path in pictures.items()}
+    return Job(Settings(**chosen), max_pixels, mask, regions, paths, frozenset(folders))

@@ -47,7 +47,9 @@ def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> tuple[R
     mu, sigma = unit * fits.mu[:, 0], unit * np.sqrt(fits.scatter[:, 0, 0])
     sound = ~fits.flat & ~fits.collapsed & (fits.converged | (fits.nu > 1))
     return tuple(
-        RegionFit(regions[i].x, regions[i].y, size, float(mu[i]), float(sigma[i]), float(fits.nu[i]))
+        RegionFit(
+            *plane.locate(regions[i].x, regions[i].y, size), float(mu[i]), float(sigma[i]), float(fits.nu[i])
+        )
         for i in np.flatnonzero(sound)
     )
 

@@ -1,12 +1,14 @@
 """The way through: planes, constant regions, their fits, the refined estimate, the result."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from noiseest.arrays import real_array
+from noiseest.arrays import Array, mask_digest, real_array
 from noiseest.errors import NoEstimateError
 from noiseest.estimation import warnings
 from noiseest.estimation.channels import combine
@@ -19,20 +21,98 @@ from noiseest.refinement.white import SIZE
 from noiseest.settings import Settings
 
 
-def estimate(image: ArrayLike, alpha: float = 0.05, **options: Any) -> NoiseEstimate:
-    """Estimate the noise of an image. The options are the fields of `Settings`."""
-    settings = Settings(alpha, **options)
-    return estimate_raster(array_raster(real_array("image", image), settings.channel_axis), settings)
+def estimate(
+    image: ArrayLike,
+    alpha: float = Settings.alpha,
+    *,
+    block_size: int = Settings.block_size,
+    min_block_size: int = Settings.min_block_size,
+    min_regions: int = Settings.min_regions,
+    aggregate: str = Settings.aggregate,
+    algorithm: str = Settings.algorithm,
+    accelerate: str | None = None,
+    nu: float | None = None,
+    range: Sequence[float] | None = None,
+    roi: Sequence[int] | None = None,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    frame: int | None = None,
+    bayer: bool = False,
+) -> NoiseEstimate:
+    """Estimate the noise of an image from that image alone.
+
+    Parameters
+    ----------
+    image : array
+        Grey, colour or a stack, of any real type. NaN, infinite and masked pixels are left out.
+    alpha, block_size, min_block_size, min_regions
+        The search for constant regions, as in `find_constant_regions`. They affect only the two means.
+    aggregate : {"refined", "geometric", "arithmetic"}
+        Which result is the headline. The two means skip the refinement.
+    algorithm, accelerate
+        The fit of each constant region, as in `fit_student_t`.
+    nu : float, optional
+        Hold the degrees of freedom at this value. `inf` is Gaussian.
+    range : (low, high), optional
+        Where the sensor clips. By default it is found from the data.
+    roi : (x, y, width, height), optional
+        Use only this rectangle.
+    mask : 2-D array, optional
+        Use only the pixels where it is not zero. That is the opposite of a masked array's own mask.
+    channel_axis : int, optional
+        The axis that counts channels or bands. By default a short last axis counts channels, and a
+        short first one frames.
+    frame : int, optional
+        Use only this frame or band, counting from 0.
+    bayer : bool
+        Treat the image as a 2x2 mosaic of four planes.
+
+    Raises
+    ------
+    InputError
+        For a bad array or option.
+    NoEstimateError
+        If no channel holds evidence of noise.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> scene = np.linspace(50, 200, 400) * np.ones((400, 1))
+    >>> result = estimate(scene + 10 * np.random.default_rng(0).standard_t(4, scene.shape))
+    >>> result.distribution, round(result.sigma), round(result.nu)
+    ('student-t', 10, 4)
+    """
+    used = None if mask is None else np.asarray(real_array("mask", mask)) != 0
+    settings = Settings(
+        alpha=alpha,
+        block_size=block_size,
+        min_block_size=min_block_size,
+        min_regions=min_regions,
+        aggregate=aggregate,
+        algorithm=algorithm,
+        accelerate=accelerate or "none",
+        nu=nu,
+        range=as_tuple(range),
+        roi=as_tuple(roi),
+        mask=None if used is None else mask_digest(used),
+        channel_axis=channel_axis,
+        frame=frame,
+        bayer=bool(bayer),
+    )
+    return estimate_raster(array_raster(real_array("image", image), channel_axis), settings, used)
 
 
-def estimate_raster(raster: Raster, settings: Settings) -> NoiseEstimate:
-    channels = tuple(estimate_plane(plane, settings) for plane in planes_of(raster, settings))
+def as_tuple(values: object) -> Any:
+    return tuple(values) if isinstance(values, Iterable) else values
+
+
+def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = None) -> NoiseEstimate:
+    channels = tuple(estimate_plane(plane, settings) for plane in planes_of(raster, settings, mask))
+    pooled = combine(channels)
+    if raster.lossy:
+        pooled = replace(pooled, warnings=(*pooled.warnings, warnings.lossy_format(raster.lossy)))
     return NoiseEstimate(
-        **vars(combine(channels)),
-        shape=raster.shape,
-        dtype=raster.dtype,
-        channels=channels,
-        settings=settings,
+        **vars(pooled), shape=raster.shape, dtype=raster.dtype, channels=channels, settings=settings
     )
 
 
@@ -86,7 +166,7 @@ def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
 
 
 def with_refinement(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
-    refined = refine(plane.pixels, plane.usable, plane.limits, settings.nu)
+    refined = refine(plane.pixels, plane.usable, plane.bounds, settings)
     return replace(
         channel,
         **vars(refined.verdict),

@@ -1,27 +1,103 @@
 """Splitting an image into the grey planes that are estimated one by one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noiseest.arrays import Array, usable_pixels
-from noiseest.raster import Raster
+from noiseest.errors import InputError
+from noiseest.raster import GRAY, Frame, Mosaic, Raster
 from noiseest.settings import Settings
+
+COLOUR_NAMES = {"R": "red", "G": "green", "B": "blue"}
 
 
 @dataclass(frozen=True)
 class Plane:
-    """One channel of one frame, in its stored type. `usable` is None if every pixel is."""
+    """One channel of one frame, in its stored type. `usable` is None if every pixel is.
+
+    Its pixel (row, column) is the image's (top + stride * row, left + stride * column).
+    """
 
     name: str
     pixels: Array
     usable: Array | None
-    limits: tuple[float, float] | None
+    bounds: tuple[float, float] | None = None  # beyond which the file says that no pixel can lie
+    left: int = 0
+    top: int = 0
+    stride: int = 1
+
+    def locate(self, column: int, row: int, size: int) -> tuple[int, int, int]:
+        """Return a square of this plane as x, y and side in the image."""
+        return int(self.left + self.stride * column), int(self.top + self.stride * row), self.stride * size
 
 
-def planes_of(raster: Raster, settings: Settings) -> Iterator[Plane]:
-    frame = raster.load(0)
-    for index, name in enumerate(frame.names):
-        pixels = frame.pixels[..., index]
-        yield Plane(name, np.asarray(pixels), usable_pixels(pixels), settings.range or raster.limits)
+def planes_of(raster: Raster, settings: Settings, mask: Array | None = None) -> Iterator[Plane]:
+    """Yield the planes, with one frame in memory at a time. `mask` is True where pixels may be used."""
+    chosen = settings.frame
+    if chosen is not None and raster.count > 1 and chosen >= raster.count:
+        raise InputError(f"There is no frame {chosen}: --frame counts from 0 to {raster.count - 1} here.")
+    if raster.count == 1:
+        yield from frame_planes(pick_band(raster.load(0), chosen), raster, settings, mask)
+        return
+    for index in range(raster.count) if chosen is None else [chosen]:
+        for plane in frame_planes(raster.load(index), raster, settings, mask):
+            yield replace(plane, name=f"frame {index} {plane.name}".removesuffix(" gray"))
+
+
+def pick_band(frame: Frame, index: int | None) -> Frame:
+    """In an image of one frame, --frame picks among its bands, if it has bands and not colours."""
+    count = len(frame.names) if frame.names[0].startswith("band") else 1
+    if index is not None and index >= count:
+        raise InputError(f"There is no frame {index}: --frame counts from 0 to {count - 1} here.")
+    if index is None or count == 1:
+        return frame
+    return replace(frame, pixels=frame.pixels[..., index : index + 1], names=frame.names[index : index + 1])
+
+
+def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:
+    height, width = frame.pixels.shape[:2]
+    if mask is not None and mask.shape != (height, width):
+        raise InputError(
+            f"The mask has shape {mask.shape} and the image {(height, width)}. They must be equal."
+        )
+    left, top, across, down = settings.roi or (0, 0, width, height)
+    if left + across > width or top + down > height:
+        raise InputError(
+            f"--roi {left} {top} {across} {down} reaches outside the image, which is {width}x{height}."
+        )
+    window = np.s_[top : top + down, left : left + across]
+    names = GRAY if frame.is_gray() else frame.names
+    if settings.bayer and len(names) > 1:
+        raise InputError(f"--bayer needs a mosaic in one channel, but this image has {len(names)} channels.")
+    shared = [None if cover is None else np.asarray(cover[window] != 0) for cover in (mask, frame.alpha)]
+    for index, name in enumerate(names):
+        values = frame.pixels[*window, index]
+        covers = [
+            cover for cover in (*shared, usable_pixels(values)) if cover is not None and not cover.all()
+        ]
+        pixels = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
+        plane = Plane(
+            name, pixels, np.logical_and.reduce(covers) if covers else None, raster.limits, left, top
+        )
+        yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
+
+
+def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:
+    """Yield the four planes of a Bayer mosaic, less their black levels where those are known."""
+    for place in range(4):
+        row, column = (place // 2 - plane.top) % 2, (place % 2 - plane.left) % 2
+        part = np.s_[row::2, column::2]
+        name, pixels, bounds = f"bayer {place // 2}{place % 2}", plane.pixels[part], plane.bounds
+        if mosaic:
+            letter, black = mosaic.colours[place], mosaic.black[place]
+            name = COLOUR_NAMES.get(letter, letter)
+            if mosaic.colours.count(letter) > 1:
+                name += f" {mosaic.colours[: place + 1].count(letter)}"
+            pixels, bounds = (
+                pixels.astype(np.int32) - black,
+                bounds and (bounds[0] - black, bounds[1] - black),
+            )
+        usable = None if plane.usable is None else plane.usable[part]
+        yield Plane(name, pixels, usable, bounds, plane.left + column, plane.top + row, 2)

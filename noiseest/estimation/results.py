@@ -4,11 +4,10 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from noiseest import __version__
+from noiseest import SCHEMA, __version__
 from noiseest.refinement.refine import Evidence
 from noiseest.settings import Settings
 
-SCHEMA = 1
 Interval = tuple[float, float]
 
 

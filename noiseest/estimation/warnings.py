@@ -59,5 +59,13 @@ def few_regions(found: int, wanted: int) -> NoiseWarning:
     )
 
 
+def lossy_format(name: str) -> NoiseWarning:
+    return NoiseWarning(
+        "lossy_format",
+        f"The file is compressed as {name}, which removes and reshapes noise. The result is the noise that is "
+        "left, not the sensor's. To measure the sensor, use a raw or lossless file.",
+    )
+
+
 def channel_skipped(error: str) -> NoiseWarning:
     return NoiseWarning("channel_skipped", f"{error} The image's figures leave this channel out.")

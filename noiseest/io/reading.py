@@ -1,26 +1,140 @@
-"""Opening an image file."""
+"""Opening an image: telling its format by its content, and turning every failure into a named error."""
 
+import io
+import logging
+import re
 import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import BinaryIO
 
-import imageio.v3 as iio
+import numpy as np
 
-from noiseest.errors import ReadError
-from noiseest.raster import Raster, colour_frame
+from noiseest.arrays import Array
+from noiseest.errors import NoiseEstError, ReadError
+from noiseest.io.formats import Request
+from noiseest.raster import Frame, Raster
+from noiseest.settings import MAX_PIXELS
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    signature: bytes  # a pattern for the file's first bytes
+    module: str
+
+
+# DICOM comes first, since its preamble may be anything. Some raw files are TIFF: that reader hands them on.
+FORMATS = (
+    Format("DICOM", rb".{128}DICM", "dicom"),
+    Format("PNG", rb"\x89PNG\r\n\x1a\n", "png"),
+    Format("JPEG", rb"\xff\xd8\xff", "pillow"),
+    Format("camera raw", rb"II\*\0.{4}CR|IIR[OS]|MMOR|IIU\0|FUJIFILM|.{4}ftypcrx |\0MRM|.{6}HEAPCCDR", "raw"),
+    Format("TIFF", rb"II[*+]\0|MM\0[*+]", "tiff"),
+    Format("BMP", rb"BM.{12}[\x0c-\x7c]\0\0\0", "pillow"),
+    Format("GIF", rb"GIF8[79]a", "pillow"),
+    Format("WebP", rb"RIFF.{4}WEBP", "pillow"),
+    Format("PNM", rb"P[2356]\s+[#\d]", "pnm"),
+    Format("PBM", rb"P[14]\s+[#\d]", "pillow"),
+    Format("NPY", rb"\x93NUMPY", "npy"),
+    Format("FITS", rb"SIMPLE  =", "fits"),
+)
+HEAD = 132
+# Decoders that report through logging, which would otherwise reach the terminal.
+TALKATIVE = ("imagecodecs", "tifffile", "pydicom", "PIL")
+
+
+def identify(head: bytes) -> Format | None:
+    return next((kind for kind in FORMATS if re.match(kind.signature, head, re.DOTALL)), None)
+
+
+class Complaints(logging.Handler):
+    """Keeps the errors that a decoder logs and then carries on from, with part of the image missing."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.ERROR)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
 
 
 @contextmanager
-def open_image(name: str) -> Iterator[Raster]:
+def decoding(kind: Format) -> Iterator[None]:
+    """Let nothing but our own errors out of a decoder. On damaged data decoders raise anything at all."""
+    complaints = Complaints()
+    for name in TALKATIVE:
+        logging.getLogger(name).addHandler(complaints)
     try:
-        data = sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
-    except OSError as error:
-        raise ReadError(f"The file cannot be opened: {error.strerror}. Check its path.") from None
-    if not data:
-        raise ReadError("The file is empty.")
-    try:
-        pixels = iio.imread(data, plugin="pillow")
+        with warnings.catch_warnings(action="ignore"):
+            yield
+        if complaints.messages:
+            raise ValueError(complaints.messages[0])
+    except NoiseEstError:
+        raise
+    except MemoryError:
+        raise ReadError(f"The {kind.name} file is damaged, or too large for the memory.") from None
     except Exception as error:
-        raise ReadError(f"The file is damaged, cut off or no image: {error}") from None
-    yield Raster(pixels.shape, pixels.dtype.name, 1, lambda _: colour_frame(pixels))
+        detail = re.sub(r"<[^<>]*>", "", " ".join(str(error).split())).strip()[:160] or type(error).__name__
+        raise ReadError(
+            f"The {kind.name} file is damaged, cut off or of an unsupported kind ({detail}). "
+            "Copy it again, or convert it to TIFF."
+        ) from None
+    finally:
+        for name in TALKATIVE:
+            logging.getLogger(name).removeHandler(complaints)
+
+
+def open_stream(source: str | bytes, resources: ExitStack) -> BinaryIO:
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    try:
+        stream = sys.stdin.buffer if source == "-" else resources.enter_context(open(source, "rb"))  # noqa: SIM115
+        return stream if source != "-" and stream.seekable() else io.BytesIO(stream.read())
+    except FileNotFoundError:
+        advice = "URLs are not fetched: download it first." if "://" in source else "Check its path."
+        raise ReadError(f"The file does not exist. {advice}") from None
+    except (OSError, ValueError) as error:
+        raise ReadError(f"The file cannot be opened: {getattr(error, 'strerror', None) or error}.") from None
+
+
+@contextmanager
+def open_image(
+    source: str | bytes, channel_axis: int | None = None, max_pixels: int = MAX_PIXELS
+) -> Iterator[Raster]:
+    """Open a path, "-" for standard input, or a file's bytes. Frames can be loaded while it is open."""
+    with ExitStack() as resources:
+        stream = open_stream(source, resources)
+        try:
+            head = stream.read(HEAD)
+            stream.seek(0)
+        except OSError as error:
+            raise ReadError(f"The file cannot be read: {error.strerror}.") from None
+        if not head:
+            raise ReadError("The input is empty. Check the step that wrote it.")
+        kind = identify(head)
+        if kind is None:
+            names = ", ".join(known.name for known in FORMATS)
+            raise ReadError(f"The file is cut off, or not an image in a known format ({names}).")
+        with decoding(kind):
+            reader = import_module(f"noiseest.io.formats.{kind.module}")
+            raster = reader.read(Request(stream, resources, channel_axis, max_pixels))
+
+        def load(index: int) -> Frame:
+            with decoding(kind):
+                return raster.load(index)
+
+        yield replace(raster, load=load, format=raster.format or kind.name)
+
+
+def read_mask(path: str, max_pixels: int) -> Array:
+    """Return where the image at `path` is neither zero, NaN nor transparent."""
+    with open_image(path, max_pixels=max_pixels) as raster:
+        if raster.count > 1:
+            raise ReadError(f"It has {raster.count} frames, and a mask must have one.")
+        frame = raster.load(0)
+        used = ((frame.pixels != 0) & ~np.isnan(frame.pixels)).any(axis=2)
+        return np.asarray(used if frame.alpha is None else used & (frame.alpha != 0))

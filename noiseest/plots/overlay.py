@@ -52,11 +52,14 @@ def draw_channel(axes: Axes, plane: Plane, channel: ChannelEstimate) -> None:
     scene = scene if np.isfinite(scene).any() else np.append(shown, plane.pixels[plane.usable][:1])
     low, high = np.nanpercentile(scene, [1, 99])
     low, high = low - channel.sigma, high + channel.sigma
-    extent = (0, width, height, 0)
+    right, bottom, _ = plane.locate(width, height, 0)
+    extent = (plane.left, right, bottom, plane.top)
     axes.imshow(shown.clip(low, high), cmap="gray", vmin=low, vmax=high, extent=extent)
     if evidence := channel.evidence:
-        corners = zip(evidence.lefts, evidence.tops, strict=True)
-        used = [Rectangle(corner, evidence.size, evidence.size) for corner in corners]
+        places = (
+            plane.locate(x, y, evidence.size) for x, y in zip(evidence.lefts, evidence.tops, strict=True)
+        )
+        used = [Rectangle((x, y), side, side) for x, y, side in places]
         tints = to_rgba_array(SKY, TINT * evidence.weights)
         axes.add_collection(PatchCollection(used, facecolor=tints, linewidth=0, antialiased=False))
     squares = [Rectangle((region.x, region.y), region.size, region.size) for region in channel.regions]

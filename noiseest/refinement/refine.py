@@ -9,9 +9,10 @@ from noiseest.errors import NoEstimateError
 from noiseest.refinement import white
 from noiseest.refinement.blocks import cut_grid
 from noiseest.refinement.residuals import Residuals, misfit, pool_residuals
-from noiseest.refinement.sensor import Sensor, inspect_sensor
+from noiseest.refinement.sensor import Limits, Sensor, inspect_sensor
 from noiseest.refinement.solver import LEAST_SCALE, Law, Solution, first_law, solve
 from noiseest.refinement.verdict import Verdict, conclude, is_gaussian, scale_doubt
+from noiseest.settings import Settings
 
 # Blocks with less of the largest weight than this are not shown as part of the area used.
 LEAST_SHOWN = 0.05
@@ -40,11 +41,10 @@ class Refined:
     evidence: Evidence
 
 
-def refine(
-    pixels: Array, usable: Array | None, limits: tuple[float, float] | None, nu: float | None
-) -> Refined:
+def refine(pixels: Array, usable: Array | None, bounds: Limits, settings: Settings) -> Refined:
     values = pixels if usable is None else pixels[usable]
-    sensor = inspect_sensor(values, limits)
+    sensor = inspect_sensor(values, settings.range, bounds)
+    nu = settings.nu
     blocks = cut_grid(pixels, usable, white.SIZE, sensor)
     final = solve(blocks, white.select, first_law(blocks, nu), nu is None)
     free = final if nu is None else None

@@ -7,6 +7,8 @@ import numpy as np
 
 from noiseest.arrays import Array
 
+Limits = tuple[float, float] | None
+
 # With fewer levels than this, a crowded outermost one is the noise's own peak and no pile.
 MIN_LEVELS = 6
 
@@ -23,8 +25,11 @@ class Sensor:
         return float(np.mean((values <= self.low) | (values >= self.high)))
 
 
-def inspect_sensor(values: Array, limits: tuple[float, float] | None) -> Sensor:
-    """Read the step from the gaps between common levels, and unless `limits` are known, find the piles."""
+def inspect_sensor(values: Array, limits: Limits = None, bounds: Limits = None) -> Sensor:
+    """Read the step from the gaps between common levels, and unless `limits` are known, find the piles.
+
+    `bounds` are what the file states. A sensor may well clip inside them.
+    """
     levels, counts = np.unique(values, return_counts=True)
     levels = levels.astype(float)
     step = 0.0
@@ -42,7 +47,11 @@ def inspect_sensor(values: Array, limits: tuple[float, float] | None) -> Sensor:
         ends = np.iinfo(values.dtype) if values.dtype.kind in "ui" and 2 < len(levels) < MIN_LEVELS else None
         low = is_pile(counts) or (ends and levels[0] == ends.min)
         high = is_pile(counts[::-1]) or (ends and levels[-1] == ends.max)
-        limits = float(levels[0]) if low else -math.inf, float(levels[-1]) if high else math.inf
+        floor, ceiling = bounds or (-math.inf, math.inf)
+        limits = (
+            max(float(levels[0]), floor) if low else -math.inf,
+            min(float(levels[-1]), ceiling) if high else ceiling,
+        )
     return Sensor(*limits, step)
 
 

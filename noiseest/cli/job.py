@@ -1,0 +1,86 @@
+"""The work on one input, from its name to its record and its pictures."""
+
+import os
+import re
+import zlib
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from noiseest.errors import NoEstimateError, NoiseEstError, WriteError
+from noiseest.io.outputs import write_whole
+from noiseest.io.records import Record, new_record
+from noiseest.settings import Settings
+
+if TYPE_CHECKING:
+    from noiseest.arrays import Array
+
+EXTENSIONS = {"overlay": (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")}
+EXTENSIONS["histograms"] = EXTENSIONS["overlay"]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is the same for every input. `pictures` maps each kind to its file, or to its folder."""
+
+    settings: Settings
+    max_pixels: int
+    mask: str | None = None
+    regions: bool = False
+    pictures: dict[str, Path] = field(default_factory=dict)
+    folders: frozenset[str] = frozenset()  # the kinds whose path is a folder
+
+    def picture_paths(self, name: str) -> dict[str, Path]:
+        """In a folder, a digest of the input's path keeps inputs of one base name apart, in any run."""
+        stem = "stdin" if name == "-" else re.sub(r"[^\w.-]", "_", Path(name).stem).lstrip(".-")[:50]
+        digest = zlib.crc32(os.fsencode(os.path.abspath(name)))
+        return {
+            kind: path / f"{stem}-{digest:08x}-{kind}{EXTENSIONS[kind][0]}" if kind in self.folders else path
+            for kind, path in self.pictures.items()
+        }
+
+    def __call__(self, name: str, data: bytes | None = None) -> Record:
+        """Return the input's record. Only a failure to write, which would hit every input, is raised."""
+        try:
+            return self.measure(name, data)
+        except WriteError:
+            raise
+        except NoiseEstError as error:
+            return self.failure(
+                name, str(error), "no_estimate" if isinstance(error, NoEstimateError) else "error"
+            )
+        except MemoryError:
+            return self.failure(name, "Out of memory. Use --roi, or fewer workers with -j.")
+        except Exception as error:  # a fault of ours must not cost the other inputs their results
+            return self.failure(name, f"Internal error, please report it: {type(error).__name__}: {error}")
+
+    def failure(self, name: str, error: str, status: str = "error") -> Record:
+        return new_record(name, status=status, error=error, warnings=[], settings=self.settings.to_dict())
+
+    def measure(self, name: str, data: bytes | None) -> Record:
+        from noiseest.estimation.pipeline import estimate_raster
+        from noiseest.estimation.planes import planes_of
+        from noiseest.io.reading import open_image
+
+        mask = cached_mask(self.mask, self.settings.mask, self.max_pixels) if self.mask else None
+        with open_image(
+            name if data is None else data, self.settings.channel_axis, self.max_pixels
+        ) as raster:
+            result = estimate_raster(raster, self.settings, mask)
+            record = new_record(name, **result.to_dict(self.regions))
+            for kind, path in self.picture_paths(name).items():
+                from noiseest.plots.pictures import draw
+
+                planes = planes_of(raster, self.settings, mask)
+                write_whole(path, [draw(kind, path.suffix, result, planes, name)])
+                record.setdefault("pictures", {})[kind] = str(path)
+        return record
+
+
+@lru_cache(maxsize=1)
+def cached_mask(path: str, digest: str | None, max_pixels: int) -> "Array":
+    """Read the mask once in each process. The digest keeps a long-lived worker from using a stale one."""
+    from noiseest.io.reading import read_mask
+
+    return read_mask(path, max_pixels)

@@ -1,0 +1,89 @@
+"""Writing files so that nothing is lost: never over an input, and never half a file."""
+
+import os
+import secrets
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from noiseest.errors import WriteError
+
+Identity = tuple[int, int]
+
+
+def identity(path: str | Path) -> Identity | None:
+    """Return what is the same for every spelling of a regular file's path, links included."""
+    with suppress(OSError, ValueError, AttributeError):
+        status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
+        if stat.S_ISREG(status.st_mode):
+            return status.st_dev, status.st_ino
+    return None
+
+
+def is_special(path: Path) -> bool:
+    """Tell a device or a pipe, which is written in place."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+@contextmanager
+def writing(name: object) -> Iterator[None]:
+    """Name the output in any failure to write it. A closed pipe is no failure, and passes through."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise WriteError(
+            f"Cannot write {name}: {error.strerror}. Free some space or choose another path."
+        ) from None
+
+
+def temporary_name(path: Path) -> Path:
+    return path.with_name(f".noiseest-{secrets.token_hex(6)}.tmp")
+
+
+def check_writable(path: Path) -> None:
+    """Find out before the work starts whether a file can be written, and leave nothing behind."""
+    if os.path.isdir(path):
+        raise WriteError(f"Cannot write {path}: it is a folder. Name a file.")
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise WriteError(f"Cannot write {path}: it is read-only. Choose another path.")
+    if is_special(path):
+        return
+    target = Path(os.path.realpath(path))
+    if not os.path.exists(target.parent):
+        raise WriteError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    with writing(path):
+        probe = temporary_name(target)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+
+
+def check_separate(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
+    """Refuse outputs that are inputs."""
+    existing = {key: path for path in outputs if (key := identity(path))}
+    for name in inputs if existing else ():
+        if (key := identity(name)) and key in existing:
+            raise WriteError(
+                f"The output {existing[key]} would overwrite the input {name}. Choose another path."
+            )
+
+
+def write_whole(path: Path, parts: Iterable[bytes]) -> None:
+    """Write under a temporary name and rename, so that a failure leaves the old file or none."""
+    target = path if is_special(path) else Path(os.path.realpath(path))
+    scratch = target if is_special(path) else temporary_name(target)
+    try:
+        with writing(path):
+            with open(scratch, "wb") as stream:
+                stream.writelines(parts)
+            if scratch != target:
+                with suppress(OSError):
+                    scratch.chmod(stat.S_IMODE(target.stat().st_mode))
+                os.replace(scratch, target)
+    finally:
+        if scratch != target:
+            with suppress(OSError):
+                scratch.unlink()

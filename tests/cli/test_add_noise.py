@@ -1,0 +1,74 @@
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+import tifffile
+import writers as w
+from scipy import stats
+
+from noiseest import add_noise
+from noiseest.io.reading import open_image
+
+
+def test_the_noise_has_the_law_asked_for():
+    noise = add_noise(np.zeros(5000), nu=3, sigma=2, rng=0)
+    assert stats.kstest(noise, stats.t(3, scale=2).cdf).pvalue > 0.01
+
+
+def test_pipes_into_estimate(run, samples):
+    noisy = run(
+        "add-noise", "--nu", 5, "--sigma", 10, "--seed", 1, input=(samples / "camera.png").read_bytes()
+    )
+    np.testing.assert_array_equal(iio.imread(noisy.stdout_bytes), iio.imread(samples / "camera_t5.png"))
+    assert "% of the pixels were clipped" in noisy.stderr
+    assert run("estimate", "-", input=noisy.stdout_bytes).records[0]["sigma"] == pytest.approx(10, rel=0.02)
+
+
+@pytest.mark.parametrize("form", [*w.LOSSLESS, "tiff pages"])
+def test_depth_channels_frames_and_alpha_are_kept(run, noisy, form):
+    source = (w.LOSSLESS | w.OTHERS)[form](noisy)
+    output = run("add-noise", "--sigma", 3, "--seed", 0, input=source).stdout_bytes
+    with open_image(source) as before, open_image(output) as after:
+        assert (after.shape, after.dtype) == (before.shape, before.dtype)
+        old, new = before.load(before.count - 1), after.load(after.count - 1)
+    np.testing.assert_array_equal(new.alpha, old.alpha)
+    assert (new.pixels.astype(float) - old.pixels).std() == pytest.approx(3, rel=0.03)
+
+
+def test_an_array_keeps_its_layout(run, rng):
+    cube = rng.normal(size=(20, 24, 22))
+    np.save("a.npy", cube)
+    run("add-noise", "a.npy", "b.npy", "--sigma", 0, "--channel-axis", 1)
+    np.testing.assert_array_equal(np.load("b.npy"), cube)
+
+
+def test_float_is_neither_rounded_nor_clipped(run):
+    iio.imwrite("a.png", np.zeros((64, 64), "uint8"))
+    run("add-noise", "a.png", "b.tif", "--sigma", 0.1, "--float", "--seed", 0)
+    result = tifffile.imread("b.tif")
+    assert (result.dtype, result.std()) == ("float32", pytest.approx(0.1, rel=0.05))
+
+
+@pytest.mark.parametrize(
+    ("form", "target", "lost"),
+    [
+        ("png rgb 16", "b.jpg", "uint16"),
+        ("tiff pages", "b.png", "3 frames"),
+        ("png gray alpha", "b.bmp", "alpha"),
+    ],
+)
+def test_a_format_that_would_lose_something_is_refused(run, noisy, form, target, lost):
+    result = run("add-noise", "-", target, "--sigma", 1, input=(w.LOSSLESS | w.OTHERS)[form](noisy))
+    assert result.exit_code == 1
+    assert f"cannot hold {lost}" in result.stderr
+    assert not list(Path().iterdir())
+
+
+def test_a_lossy_format_gets_a_warning(run, noisy):
+    assert "lossy" in run("add-noise", "-", "b.jpg", "--sigma", 1, input=w.pillow(noisy, "PNG")).stderr
+
+
+@pytest.mark.parametrize("option", [("--nu", 0), ("--nu", "nan"), ("--sigma", -1), ("--seed", -1)])
+def test_options_out_of_range(run, option):
+    assert run("add-noise", "--sigma", 1, *option).exit_code == 2

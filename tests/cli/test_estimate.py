@@ -1,0 +1,121 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+
+from noiseest import estimate
+
+COMMAND = [sys.executable, "-m", "noiseest", "estimate"]
+
+
+@pytest.fixture
+def image(run, noisy):
+    iio.imwrite("a.png", noisy)
+    return Path("a.png")
+
+
+def test_the_record_is_the_librarys_result(run, image, noisy):
+    options = {"alpha": 0.1, "algorithm": "em", "accelerate": "squarem", "nu": 7.0}
+    result = run("estimate", image, "--regions", *(f"--{name}={value}" for name, value in options.items()))
+    assert result.exit_code == 0
+    assert result.records == [{"file": "a.png", **estimate(noisy, **options).to_dict(regions=True)}]
+    assert set(result.records[0]["channels"][0]["regions"][0]) == {"x", "y", "size", "mu", "sigma", "nu"}
+
+
+def test_bad_files_cost_only_their_own_record(run, image):
+    Path("empty.png").touch()
+    Path("cut.png").write_bytes(image.read_bytes()[:900])
+    iio.imwrite("constant.png", np.full((64, 64), 9, "uint8"))
+    iio.imwrite("small.png", np.eye(5, dtype="uint8"))
+    iio.imwrite("ramp.png", np.add.outer(*2 * [np.arange(64, dtype="uint8")]))
+    causes = {"missing": "not exist", "empty": "empty", "cut": "cut off", "constant": "constant"}
+    causes |= {"small": "smaller than", "ramp": "no noise"}
+    result = run("estimate", *(f"{name}.png" for name in causes), image)
+    assert result.exit_code == 1
+    assert [record["status"] for record in result.records] == 3 * ["error"] + 3 * ["no_estimate"] + ["ok"]
+    for record, cause in zip(result.records, causes.values(), strict=False):
+        assert cause in record["error"]
+
+
+@pytest.mark.parametrize(
+    "option",
+    ["--alpha 0", "--alpha nan", "--nu 0", "--nu -1", "--range 5 5", "--roi 0 0 0 5", "--mask none.png"],
+)
+def test_options_out_of_range(run, image, option):
+    result = run("estimate", image, *option.split())
+    assert (result.exit_code, result.stdout) == (2, "")
+
+
+def test_mask_file(run, image, noisy):
+    mask = np.zeros_like(noisy)
+    mask[:, 64:] = 255
+    iio.imwrite("mask.png", mask)
+    assert (
+        run("estimate", image, "--mask", "mask.png").records[0]["sigma"] == estimate(noisy, mask=mask).sigma
+    )
+
+
+@pytest.mark.parametrize("option", ["-o", "--overlay", "--histograms", "add-noise"])
+@pytest.mark.parametrize("spelling", ["./a.png", "sub/../a.png", "soft.png", "hard.png"])
+def test_no_output_overwrites_an_input(run, image, option, spelling):
+    Path("sub").mkdir()
+    os.symlink(image, "soft.png")
+    os.link(image, "hard.png")
+    before = image.read_bytes()
+    arguments = ["add-noise", "--sigma=1", image] if option == "add-noise" else ["estimate", image, option]
+    result = run(*arguments, spelling)
+    assert (result.exit_code, image.read_bytes()) == (2, before)
+    assert "would overwrite" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "option", ["-o no/a.json", "--overlay no/a.png", "--overlay a.xyz", "-o b.png --overlay b.png"]
+)
+def test_a_bad_output_is_reported_before_the_work(run, image, option):
+    result = run("estimate", image, *option.split())
+    assert (result.exit_code, result.stdout, os.listdir()) == (2, "", ["a.png"])
+
+
+def test_inputs_of_one_name_get_their_own_pictures(run, image):
+    Path("sub").mkdir()
+    os.link(image, "sub/a.png")
+    result = run("estimate", image, "sub/a.png", "--overlay", "out")
+    paths = {record["pictures"]["overlay"] for record in result.records}
+    assert len(paths) == 2
+    assert paths == set(map(str, Path("out").iterdir()))
+    assert all(iio.imread(path).shape[1] > 500 for path in paths)
+
+
+def test_a_full_disk_leaves_the_old_picture(run, image, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    Path("old.png").write_text("old")
+    monkeypatch.setattr(os, "replace", fail)
+    result = run("estimate", image, "--overlay", "old.png")
+    assert (result.exit_code, Path("old.png").read_text()) == (1, "old")
+    assert "No space left" in result.stderr
+    assert sorted(os.listdir()) == ["a.png", "old.png"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_standard_output(image):
+    with open("/dev/full", "w") as full:
+        result = subprocess.run([*COMMAND, image], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert result.returncode == 1
+    assert result.stderr.count("\n") == 1 and "No space left" in result.stderr
+
+
+@pytest.mark.parametrize(("how", "status", "message"), [("head", 141, b""), ("ctrl-c", 130, b"Interrupted.")])
+def test_ending_early_is_clean(image, how, status, message):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
+    with subprocess.Popen([*COMMAND, *500 * [image]], **pipes) as process:
+        process.stdout.readline()
+        process.stdout.close() if how == "head" else os.killpg(process.pid, signal.SIGINT)
+        assert (process.stderr.read().strip(), process.wait()) == (message, status)
