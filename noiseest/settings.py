@@ -9,6 +9,7 @@ from noiseest.checks import ACCELERATIONS, ALGORITHMS, check_choice, check_integ
 from noiseest.errors import InputError
 
 AGGREGATES = ("refined", "geometric", "arithmetic")
+NOISES = ("auto", "white", "correlated")
 # The default limit on the pixels of a file.
 MAX_PIXELS = 1_000_000_000
 
@@ -33,6 +34,8 @@ class Settings:
     algorithm: str = "mmf"
     accelerate: str = "none"
     nu: float | None = None
+    noise: str = "auto"
+    curve: bool = False
     range: tuple[float, float] | None = None
     roi: tuple[int, int, int, int] | None = None
     mask: str | None = None  # a digest of the mask, which is too large to be a setting itself
@@ -45,6 +48,9 @@ class Settings:
         check_choice("aggregate", self.aggregate, AGGREGATES)
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_choice("accelerate", self.accelerate, ACCELERATIONS)
+        check_choice("noise", self.noise, NOISES)
+        if self.aggregate != "refined" and (self.curve or self.noise == "correlated"):
+            raise InputError("The curve and correlated noise need the refinement. Use --aggregate refined.")
         if self.nu is not None:
             check_nu(self.nu)
         if self.range is not None and not (is_numbers(self.range, 2) and self.range[0] < self.range[1]):

@@ -8,10 +8,23 @@ from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array, Seed, generator, real_array
 from noiseest.checks import check_amount, check_nu
-from noiseest.raster import Frame
+from noiseest.errors import InputError
+from noiseest.raster import Frame, guess_channel_axis
+
+# NumPy draws no Poisson counts much beyond this.
+MOST_COUNTS = 1e15
 
 
-def add_noise(image: ArrayLike, nu: float = math.inf, sigma: float = 10.0, *, rng: Seed = None) -> Array:
+def add_noise(
+    image: ArrayLike,
+    nu: float = math.inf,
+    sigma: float = 10.0,
+    *,
+    gain: float = 0.0,
+    blur: float = 0.0,
+    channel_axis: int | None = None,
+    rng: Seed = None,
+) -> Array:
     """Return the image plus Student-t noise, as floats that are neither rounded nor clipped.
 
     Parameters
@@ -21,6 +34,12 @@ def add_noise(image: ArrayLike, nu: float = math.inf, sigma: float = 10.0, *, rn
         Degrees of freedom. `inf` is Gaussian, 1 is Cauchy.
     sigma : float
         The noise's scale, in the image's units.
+    gain : float
+        Also add photon noise: Poisson counts of `gain` each, with variance `gain * image`.
+    blur : float
+        Correlate the noise with a Gaussian of this many pixels. Each pixel's noise keeps its law.
+    channel_axis : int, optional
+        As in `estimate`. The blur mixes neither channels nor frames.
     rng : int or numpy.random.Generator, optional
         The source of randomness.
 
@@ -30,10 +49,50 @@ def add_noise(image: ArrayLike, nu: float = math.inf, sigma: float = 10.0, *, rn
     3.0
     """
     check_nu(nu)
-    check_amount("sigma", sigma)
+    for name, value in {"sigma": sigma, "gain": gain, "blur": blur}.items():
+        check_amount(name, value)
     clean, random = real_array("image", image).astype(float), generator(rng)
-    noise = random.standard_normal(clean.shape) if nu == math.inf else random.standard_t(nu, clean.shape)
-    return clean + sigma * noise
+    counts = np.nan_to_num(np.asarray(clean), posinf=0).clip(0) / gain if gain else None
+    if blur:
+        noise = with_tails(blurred_normal(clean.shape, blur, channel_axis, random), nu)
+    else:
+        noise = random.standard_normal(clean.shape) if nu == math.inf else random.standard_t(nu, clean.shape)
+    noisy = clean + sigma * noise
+    if counts is None:
+        return noisy
+    if blur or counts.max(initial=0) > MOST_COUNTS:  # mixed or many counts are Gaussian
+        return noisy + gain * np.sqrt(counts) * blurred_normal(clean.shape, blur, channel_axis, random)
+    return noisy + gain * (random.poisson(counts) - counts)
+
+
+def blurred_normal(
+    shape: tuple[int, ...], blur: float, channel_axis: int | None, random: np.random.Generator
+) -> Array:
+    """Return Gaussian noise of variance 1, blurred along the image's two sides."""
+    from scipy import ndimage
+
+    field = random.standard_normal(shape)
+    if not blur:
+        return field
+    if len(shape) < 2 or (channel_axis is not None and not -len(shape) <= channel_axis < len(shape)):
+        raise InputError(f"blur needs an image with two sides, and a channel_axis within its shape {shape}.")
+    channels = (
+        guess_channel_axis(shape) if channel_axis is None or len(shape) == 2 else channel_axis % len(shape)
+    )
+    for axis in [axis for axis in range(len(shape)) if axis != channels][-2:]:
+        width = min(max(blur, 0.01), shape[axis])
+        kernel = ndimage.gaussian_filter1d(np.eye(1, shape[axis])[0], width, mode="wrap")
+        field = ndimage.gaussian_filter1d(field, width, axis, mode="wrap") / np.linalg.norm(kernel)
+    return field
+
+
+def with_tails(normal: Array, nu: float) -> Array:
+    """Map standard Gaussian values to Student-t ones of the same rank."""
+    from scipy import special
+
+    return (
+        normal if nu == math.inf else np.copysign(special.stdtrit(nu, special.ndtr(-np.abs(normal))), normal)
+    )
 
 
 def noisy_frame(

@@ -17,6 +17,15 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 @click.argument("target", metavar="[OUTPUT]", default="-", type=click.Path(allow_dash=True, readable=False))
 @click.option("--nu", default=math.inf, help="Degrees of freedom: inf is Gaussian, 1 is Cauchy.")
 @click.option("--sigma", type=float, required=True, help="The noise's scale, in the image's units.")
+@click.option(
+    "--gain", default=0.0, metavar="G", help="Also add photon noise, of variance G times the intensity."
+)
+@click.option(
+    "--blur",
+    default=0.0,
+    metavar="S",
+    help="Correlate the noise with a Gaussian of S pixels, at the same level.",
+)
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="Makes the noise repeatable.")
 @click.option("--float", "as_float", is_flag=True, help="Write float32, neither rounded nor clipped.")
 @options.channel_axis
@@ -60,7 +69,7 @@ def add_noise(
             encoder = encoding.encoder_for(Path(target))
             outputs.check_writable(Path(target))
 
-    noise = partial(synthesis.add_noise, rng=generator(seed), **law)
+    noise = partial(synthesis.add_noise, rng=generator(seed), channel_axis=-1, **law)
     with open_image(source, channel_axis, max_pixels) as raster:
         loaded = map(raster.load, range(raster.count))
         frames, clipped = zip(

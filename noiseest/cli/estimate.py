@@ -15,7 +15,7 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.errors import NoiseEstError, ReadError
 from noiseest.io.outputs import writing
-from noiseest.settings import AGGREGATES, Settings
+from noiseest.settings import AGGREGATES, NOISES, Settings
 
 PATH = click.Path(readable=False)
 
@@ -29,6 +29,13 @@ PATH = click.Path(readable=False)
     help="Which result is the headline. The two means skip the refinement.",
 )
 @click.option("--nu", type=float, help="Hold nu fixed: inf is Gaussian, 1 is Cauchy.")
+@click.option(
+    "--noise",
+    type=click.Choice(NOISES),
+    default=Settings.noise,
+    help="Whether neighbouring pixels share their noise.",
+)
+@click.option("--curve", is_flag=True, help="Also fit the noise as a function of intensity.")
 @click.option(
     "--range",
     type=(float, float),
@@ -63,6 +70,7 @@ PATH = click.Path(readable=False)
 @click.option("--regions", is_flag=True, help="List every constant region in the JSON.")
 @click.option("--overlay", type=PATH, help="Draw the image with the areas used.")
 @click.option("--histograms", type=PATH, help="Draw the regions' nu and sigma, and the residuals.")
+@click.option("--report", type=PATH, help="Write an HTML page with the result and all pictures.")
 @ending_cleanly()
 def estimate(images: tuple[str, ...], output: str, style: str, **chosen: Any) -> None:
     """Estimate the noise of each IMAGE: a file, a folder, or - for standard input.

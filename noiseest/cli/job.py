@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 EXTENSIONS = {"overlay": (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")}
 EXTENSIONS["histograms"] = EXTENSIONS["overlay"]
+EXTENSIONS["report"] = (".html", ".htm")
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ from noiseest.arrays import Array, mask_digest, real_array
 from noiseest.errors import NoEstimateError
 from noiseest.estimation import warnings
 from noiseest.estimation.channels import combine
+from noiseest.estimation.curve import describe_curve
 from noiseest.estimation.means import fit_regions, region_means
 from noiseest.estimation.planes import Plane, planes_of
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, std_of
+from noiseest.estimation.results import ChannelEstimate, Correlation, NoiseEstimate, std_of
 from noiseest.raster import Raster, array_raster
 from noiseest.refinement.refine import refine
 from noiseest.refinement.white import SIZE
@@ -32,6 +33,8 @@ def estimate(
     algorithm: str = Settings.algorithm,
     accelerate: str | None = None,
     nu: float | None = None,
+    noise: str = Settings.noise,
+    curve: bool = False,
     range: Sequence[float] | None = None,
     roi: Sequence[int] | None = None,
     mask: ArrayLike | None = None,
@@ -53,6 +56,10 @@ def estimate(
         The fit of each constant region, as in `fit_student_t`.
     nu : float, optional
         Hold the degrees of freedom at this value. `inf` is Gaussian.
+    noise : {"auto", "white", "correlated"}
+        Whether neighbouring pixels share their noise.
+    curve : bool
+        Also report the scale as a function of intensity, in each channel's `curve`.
     range : (low, high), optional
         Where the sensor clips. By default it is found from the data.
     roi : (x, y, width, height), optional
@@ -92,6 +99,8 @@ def estimate(
         algorithm=algorithm,
         accelerate=accelerate or "none",
         nu=nu,
+        noise=noise,
+        curve=bool(curve),
         range=as_tuple(range),
         roi=as_tuple(roi),
         mask=None if used is None else mask_digest(used),
@@ -166,11 +175,14 @@ def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
 
 
 def with_refinement(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
-    refined = refine(plane.pixels, plane.usable, plane.bounds, settings)
+    refined = refine(plane.pixels, plane.usable, plane.colours, plane.bounds, settings)
     return replace(
         channel,
         **vars(refined.verdict),
-        warnings=tuple(warnings.refined_warnings(refined)),
+        warnings=tuple(warnings.refined_warnings(refined, settings)),
+        noise="correlated" if refined.correlated else "white",
+        correlation=Correlation(*refined.evidence.spectrum.correlation()),
+        curve=describe_curve(refined.evidence.curve, refined.verdict.sigma) if settings.curve else None,
         clipped_fraction=refined.clipped_fraction,
         step=refined.sensor.step,
         pixels_used=refined.pixels_used,

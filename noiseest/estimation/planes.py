@@ -7,7 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array, usable_pixels
 from noiseest.errors import InputError
-from noiseest.raster import GRAY, Frame, Mosaic, Raster
+from noiseest.raster import GRAY, RGB, Frame, Mosaic, Raster
 from noiseest.settings import Settings
 
 COLOUR_NAMES = {"R": "red", "G": "green", "B": "blue"}
@@ -27,6 +27,7 @@ class Plane:
     left: int = 0
     top: int = 0
     stride: int = 1
+    colours: Array | None = None  # the RGB pixels that it is a channel of
 
     def locate(self, column: int, row: int, size: int) -> tuple[int, int, int]:
         """Return a square of this plane as x, y and side in the image."""
@@ -72,6 +73,7 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
     if settings.bayer and len(names) > 1:
         raise InputError(f"--bayer needs a mosaic in one channel, but this image has {len(names)} channels.")
     shared = [None if cover is None else np.asarray(cover[window] != 0) for cover in (mask, frame.alpha)]
+    colours = np.asarray(frame.pixels[window]) if names == RGB else None
     for index, name in enumerate(names):
         values = frame.pixels[*window, index]
         covers = [
@@ -79,7 +81,7 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
         ]
         pixels = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
         plane = Plane(
-            name, pixels, np.logical_and.reduce(covers) if covers else None, raster.limits, left, top
+            name, pixels, np.logical_and.reduce(covers) if covers else None, raster.limits, left, top, colours=colours
         )
         yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
 

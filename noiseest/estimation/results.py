@@ -55,6 +55,38 @@ class RegionFit:
     nu: float
 
 
+@dataclass(frozen=True)
+class Correlation:
+    """The correlation between the noise of neighbouring pixels."""
+
+    horizontal: float
+    vertical: float
+
+
+@dataclass(frozen=True)
+class CurveBin:
+    """The scale among the blocks around one intensity, with its 95 % interval."""
+
+    intensity: float
+    sigma: float
+    sigma_ci: Interval
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The squared scale at intensity I is `variance[0] + variance[1] * I + variance[2] * I**2`.
+
+    `model` is "constant", "poisson-gaussian" or "quadratic". Only the second has a `gain` and a
+    `variance_at_zero`.
+    """
+
+    model: str
+    variance: tuple[float, float, float]
+    gain: float | None
+    variance_at_zero: float | None
+    bins: tuple[CurveBin, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """What an image and each of its channels have in common.
@@ -109,6 +141,11 @@ class ChannelEstimate(Estimate):
         The constant regions behind the two means.
     n_capped : int
         How many of them had their nu capped at 100 in the means.
+    noise : {"white", "correlated"}
+        The kind of noise that was fitted.
+    correlation : Correlation
+    curve : Curve or None
+        The scale against intensity, if it was asked for.
     clipped_fraction : float
         The share of the pixels at a clipping level.
     step : float
@@ -121,6 +158,9 @@ class ChannelEstimate(Estimate):
     error: str | None = None
     regions: tuple[RegionFit, ...] = field(default=(), repr=False)
     n_capped: int = 0
+    noise: str | None = None
+    correlation: Correlation | None = None
+    curve: Curve | None = None
     clipped_fraction: float | None = None
     step: float | None = None
     pixels_used: int | None = None
@@ -137,8 +177,11 @@ class ChannelEstimate(Estimate):
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the channel's entry in the JSON record."""
         entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared()}
-        keys = "block_size", "n_regions", "n_capped", "clipped_fraction", "step", "pixels_used"
+        keys = "block_size", "n_regions", "n_capped", "noise", "clipped_fraction", "step", "pixels_used"
         entry |= {key: getattr(self, key) for key in keys}
+        entry["correlation"] = self.correlation and asdict(self.correlation)
+        if self.curve:
+            entry["curve"] = asdict(self.curve)
         if self.error:
             entry["error"] = self.error
         if regions:

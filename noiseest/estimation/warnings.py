@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from noiseest.estimation.results import NoiseWarning
 from noiseest.refinement.refine import Refined
+from noiseest.settings import Settings
 
 # Fewer clipped pixels than this change nothing.
 CLIPPED_SHARE = 0.01
@@ -12,11 +13,13 @@ CLIPPED_SHARE = 0.01
 FEW_PIXELS = 1500
 # Predicted texture that would raise sigma by more than this deserves a word.
 TEXTURE_SHARE = 0.04
+# The same for correlated noise, where some texture is always left.
+CORRELATED_TEXTURE_SHARE = 0.1
 # Below this many steps between levels, rounding is as large as the noise.
 QUANTIZED = 0.75
 
 
-def refined_warnings(refined: Refined) -> Iterator[NoiseWarning]:
+def refined_warnings(refined: Refined, settings: Settings) -> Iterator[NoiseWarning]:
     sensor, sigma = refined.sensor, refined.verdict.sigma
     if refined.clipped_fraction >= CLIPPED_SHARE:
         levels = " or ".join(f"{level:g}" for level in (sensor.low, sensor.high) if math.isfinite(level))
@@ -31,7 +34,23 @@ def refined_warnings(refined: Refined) -> Iterator[NoiseWarning]:
             f"Only about {refined.pixels_used} pixels are flat enough to use, so the result is imprecise, nu "
             "above all. Go by the intervals, or use an image with a larger flat area.",
         )
-    if refined.leftover > TEXTURE_SHARE:
+    if refined.correlated:
+        across, down = refined.evidence.spectrum.correlation()
+        yield NoiseWarning(
+            "correlated",
+            f"Neighbouring pixels share their noise (correlation {across:.2f} across, {down:.2f} down), as after "
+            "demosaicing, denoising, resizing or compression. sigma is the whole noise of a pixel, partly "
+            "extrapolated, and fine texture can pass for it. Go by the interval, or measure a raw file.",
+        )
+    curve = refined.evidence.curve
+    if curve.variance.degree() and not settings.curve:
+        scales = curve.scale(curve.bins.intensity)
+        yield NoiseWarning(
+            "signal_dependent",
+            f"The noise's scale changes with brightness, between {scales.min():.3g} and {scales.max():.3g}. sigma is "
+            "its root mean square over this image. Pass --curve for the scale at each intensity.",
+        )
+    if refined.leftover > (CORRELATED_TEXTURE_SHARE if refined.correlated else TEXTURE_SHARE):
         yield NoiseWarning(
             "textured",
             "Even the flattest areas hold texture that cannot be told from noise, so sigma may be off, most "

@@ -15,7 +15,7 @@ BEYOND, LEAST_REACH, MOST_REACH = 0.0005, 4.0, 30.0
 
 def draw_residuals(axes: Axes, channel: ChannelEstimate) -> None:
     assert channel.evidence
-    residuals, sigma = channel.evidence.residuals, channel.sigma
+    residuals, sigma = channel.evidence.residuals, channel.evidence.residual_scale
     unclipped = (residuals.low < residuals.values) & (residuals.values < residuals.high)
     values = residuals.values + residuals.step * np.random.default_rng(0).uniform(-0.5, 0.5, len(unclipped))
     reach = float(np.clip(np.quantile(np.abs(values), 1 - BEYOND), LEAST_REACH, MOST_REACH))

@@ -62,6 +62,7 @@ class Blocks:
     """The usable blocks of a grid, in reading order. Values are in `unit`s about each block's `centre`."""
 
     size: int
+    white: bool  # whether the noise is taken to be white
     used: Array  # which cells of the grid they are
     tops: Array
     lefts: Array
@@ -74,6 +75,7 @@ class Blocks:
     spread: Array  # a rough scale of what that fit leaves
     structure: Array  # above 1 where that holds an edge, a line or a speck, whatever the law of the noise
     sensor: Sensor
+    greyness: Array | None = None  # a further sign of texture, which only a colour image has
 
     def __len__(self) -> int:
         return len(self.values)
@@ -117,7 +119,9 @@ def varied(cells: Array) -> Array:
     return ~(blank | around[:-2, 1:-1] | around[2:, 1:-1] | around[1:-1, :-2] | around[1:-1, 2:])
 
 
-def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor) -> Blocks:
+def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor, white: bool = True) -> Blocks:
+    if min(pixels.shape) < size:
+        raise NoEstimateError(f"The image is smaller than one block of {size}x{size} pixels.")
     starts = [mirrored_starts(length, size) for length in pixels.shape]
     tops, lefts = np.meshgrid(*starts, indexing="ij")
     cells = cut_blocks(pixels, tops, lefts, size)
@@ -139,10 +143,11 @@ def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor) -> 
     unit = max(float(np.median(ordered[:, -size] - ordered[:, size - 1])), sensor.step)
     values = ((values - centre[:, None]) / unit).clip(-1e15, 1e15).astype(np.float32)
     table = BINS * np.where(present, above + 2 * below.view(np.uint8), 3).astype(np.int16)
-    surface, spread = first_surface(values, present, basis(size))
-    residuals = (values - surface @ basis(size).surface) * present
+    surface, spread = first_surface(values, present, basis(size).surface[: 6 if white else 3])
+    residuals = (values - surface @ basis(size).patterns[: surface.shape[1]]) * present
     return Blocks(
         size=size,
+        white=white,
         used=used,
         tops=tops[used],
         lefts=lefts[used],
@@ -151,7 +156,9 @@ def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor) -> 
         values=values,
         table=table,
         present=present.mean(axis=1),
-        surface=np.pad(surface, [(0, 0), (0, SCENE_PATTERNS - surface.shape[1])]),
+        surface=np.pad(surface, [(0, 0), (0, SCENE_PATTERNS - surface.shape[1])])
+        if white
+        else surface[:, :3],
         spread=spread,
         structure=structure_ratio(residuals / np.maximum(spread, sensor.step / unit)[:, None], basis(size)),
         sensor=sensor,
@@ -180,11 +187,11 @@ def shrink(coefficients: Array, variance: Array) -> Array:
     return (coefficients * keep.clip(0)).astype(np.float32)
 
 
-def first_surface(values: Array, present: Array, basis: Basis) -> tuple[Array, Array]:
+def first_surface(values: Array, present: Array, patterns: Array) -> tuple[Array, Array]:
     """Fit a quadratic surface to each block, robustly and with no knowledge of the noise."""
-    surface = np.zeros((len(values), len(basis.surface)), np.float32)
+    surface = np.zeros((len(values), len(patterns)), np.float32)
     for _ in range(SURFACE_ROUNDS):
-        residuals = values - surface @ basis.surface
+        residuals = values - surface @ patterns
         spread = 1.48 * np.sort(np.abs(residuals), axis=1)[:, values.shape[1] // 2]
-        surface += (residuals.clip(-1.5 * spread[:, None], 1.5 * spread[:, None]) * present) @ basis.surface.T
+        surface += (residuals.clip(-1.5 * spread[:, None], 1.5 * spread[:, None]) * present) @ patterns.T
     return shrink(surface, np.square(spread, dtype=float)), spread

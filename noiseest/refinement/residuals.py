@@ -14,7 +14,7 @@ MOST_PIXELS = 40_000
 # Classes of the normal scores: fine enough to see skew, a flat top and a shoulder.
 CLASS_EDGES = np.array([-2.8, -2.2, -1.6, -1.0, -0.4, 0.4, 1.0, 1.6, 2.2, 2.8])
 # Chi-square per pixel that leftover texture and the fitted surfaces can explain.
-TOLERATED_MISFIT = 0.006
+TOLERATED_MISFIT = 0.012
 # Chance exceeds this chi-square, with 8 degrees of freedom, once in 10,000 times.
 CHANCE_MISFIT = 32.0
 # A scene has fewer specks than this share in its flattest blocks.
@@ -34,8 +34,8 @@ class Residuals:
     step: float
 
 
-def pool_residuals(solution: Solution) -> Residuals:
-    blocks, scores, weight = solution.blocks, solution.scores, solution.selection.weight
+def pool_residuals(solution: Solution, weight: Array) -> Residuals:
+    blocks, scores = solution.blocks, solution.scores
     chosen = np.argsort(-weight)[: MOST_PIXELS // blocks.size**2]
     chosen = chosen[weight[chosen] >= weight.max() / 4]
     step = blocks.sensor.step / float(np.median(solution.law.scale))
@@ -49,8 +49,11 @@ def pool_residuals(solution: Solution) -> Residuals:
     return Residuals(values[kind < 3], low[kind < 3], high[kind < 3], step)
 
 
-def misfit(residuals: Residuals, tail: float) -> str | None:
-    """Say how the residuals depart from the law, or return None if they do not."""
+def misfit(residuals: Residuals, tail: float, redundancy: float) -> str | None:
+    """Say how the residuals depart from the law, or return None if they do not.
+
+    `redundancy` is how many of them tell as much as an independent one.
+    """
     chance, values, half = survival(-EDGES, tail), residuals.values, residuals.step / 2
     above, under = values >= residuals.high, values <= residuals.low
     start = np.where(under, 0, np.interp(values - half * ~above, EDGES, chance))
@@ -68,7 +71,7 @@ def misfit(residuals: Residuals, tail: float) -> str | None:
     counts = np.bincount(np.searchsorted(CLASS_EDGES, normal), minlength=len(CLASS_EDGES) + 1)
     expected = len(normal) * np.diff(special.ndtr(CLASS_EDGES), prepend=0, append=1)
     chi_square = (np.square(counts - expected) / (expected + 3)).sum()
-    if np.sqrt(chi_square) <= np.sqrt(CHANCE_MISFIT + 2 * TOLERATED_MISFIT * len(normal)):
+    if chi_square <= redundancy * CHANCE_MISFIT + TOLERATED_MISFIT * len(normal):
         return None
     skew, kurtosis = np.mean(normal**3), np.mean(normal**4) - 3
     if abs(skew) > 0.15:

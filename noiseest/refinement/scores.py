@@ -24,6 +24,7 @@ class Scores:
     tail_weight: float  # of that law
     total: Array  # the mean power without the surface
     expected: Expectations
+    scale_used: Array  # in each block
     residuals: Array  # of each pixel, in units of its block's scale
     limits: tuple[Array, Array]  # the residuals at which each block clips
     surface: Array  # improved by one step
@@ -63,7 +64,8 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
         tail_weight=likelihood.tail,
         total=total,
         expected=expected,
+        scale_used=scale,
         residuals=residuals,
         limits=(low, high),
-        surface=shrink(moved, scale**2 / information[:, 0]),
+        surface=shrink(moved, scale**2 / information[:, 0]) if blocks.white else moved.astype(np.float32),
     )

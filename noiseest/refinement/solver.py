@@ -6,7 +6,7 @@ which acts like a negative v.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -42,16 +42,23 @@ class Solution:
     law: Law
     error: Array  # of sampling
     leftover: Array  # how far the predicted texture would move them
-    settled: bool
+    groups: Array
     blocks: Blocks
     scores: Scores
     selection: Selection
 
+    @property
+    def gain(self) -> float:
+        """The full scale over the law's, which describes only what is left in a block without its surface."""
+        return self.selection.spectrum.gain**0.5 if self.selection.spectrum else 1.0
 
-def first_law(blocks: Blocks, nu: float | None) -> Law:
-    spread = blocks.spread[blocks.spread > 0]
-    scale = max(blocks.unit * float(np.quantile(spread, 0.15)) if len(spread) else 0, blocks.sensor.step / 2)
-    return Law(np.full(len(blocks), scale), 0.1 if nu is None else 1 / nu)
+
+def first_law(blocks: Blocks, groups: Array, nu: float | None) -> Law:
+    """Guess each group's scale from its calmer blocks."""
+    scale = np.array(
+        [np.quantile(blocks.spread[groups == group], 0.15) for group in range(groups.max() + 1)], float
+    )
+    return Law(np.maximum(blocks.unit * scale[groups], blocks.sensor.step / 2), 0.1 if nu is None else 1 / nu)
 
 
 def solve(
@@ -87,8 +94,9 @@ def solve(
         settled = bool((np.abs(move) <= precision * np.hypot(error, leftover / 4)).all())
         if settled:
             break
-    solution = Solution(law, error, leftover, True, blocks, scores, selection)
-    return solution if settled else replace(solution, error=np.hypot(error, last), settled=False)
+    return Solution(
+        law, error if settled else np.hypot(error, last), leftover, groups, blocks, scores, selection
+    )
 
 
 def marginal_variance(scores: Scores, free_tail: bool) -> float:
@@ -123,6 +131,10 @@ def newton_step(
         own * e.cross + extra * scale_drift * tail_drift,
         own * e.tail + extra * tail_drift**2,
     )
+    if selection.spectrum is not None:
+        variance *= np.mean(
+            selection.spectrum.power**2
+        )  # this many correlated pixels tell as much as a free one
     scales = np.diag(information)[:-1]
     inverse = np.linalg.inv(information) if free_tail else np.diag(np.append(1 / scales, 0))
     tail_move = np.clip(inverse[-1] @ score, max(-0.7 * tail - 0.01, -tail), min(tail + 0.1, MAX_TAIL - tail))

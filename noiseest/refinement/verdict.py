@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noiseest.arrays import Array
 from noiseest.refinement.solver import Solution
 
 Z95 = 1.96
@@ -26,7 +27,7 @@ class Verdict:
     nu_ci: tuple[float, float]
 
 
-def scale_doubt(solution: Solution) -> np.ndarray:
+def scale_doubt(solution: Solution) -> Array:
     """Return the standard error of each group's log scale, from sampling and from texture."""
     return np.sqrt(solution.error[:-1] ** 2 + solution.leftover[:-1] ** 2 + UNSEEN_TEXTURE**2)
 
@@ -41,10 +42,21 @@ def is_gaussian(solution: Solution) -> bool:
     return solution.law.tail < max(LEAST_TAIL, TAIL_EVIDENCE * solution.error[-1] + texture_tail(solution))
 
 
-def conclude(final: Solution, free: Solution | None, sigma: float, doubt: float, nu: float | None) -> Verdict:
-    """Report `sigma`, whose log has the error `doubt`. `free` is the fit with a free tail, or `nu` is fixed."""
-    reach = min(Z95 * doubt, 5)
-    low, high = sigma * math.exp(-reach), sigma * math.exp(reach)
+def interval(scale: float, doubt: float) -> tuple[float, float]:
+    """Return the 95 % interval of a scale whose log has the standard error `doubt`."""
+    factor = math.exp(min(Z95 * doubt, 5))
+    return scale / factor, scale * factor
+
+
+def conclude(
+    final: Solution, free: Solution | None, sigma: float, doubt: float, rival: float | None, nu: float | None
+) -> Verdict:
+    """Report `sigma`, whose log has the error `doubt`. The interval includes the `rival` value.
+
+    `free` is the fit with a free tail. Without one, `nu` was fixed.
+    """
+    low, high = interval(sigma, doubt)
+    low, high = min(low, rival or low), max(high, rival or high)
     if sigma < COARSE_SCALE * final.blocks.sensor.step:
         low, high = 0.0, max(high, COARSE_SCALE * final.blocks.sensor.step)
     if free is None:

@@ -14,6 +14,7 @@ from noiseest.refinement.scores import Scores
 from noiseest.refinement.selection import Selection, bell, compress
 
 SIZE = 8
+FM=1
 # Squared frequencies that part five bands of 6 to 17 patterns. The lowest only predicts, the rest are read.
 BAND_EDGES = (1, 8, 18, 34, 52, 99)
 # A slope is harmless in itself, but texture keeps its company.
@@ -138,7 +139,7 @@ def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy
     weight = cells.sum(axis=1)
     cells /= weight[:, None]
     predicted = np.vecdot(cells, texture)
-    subtracted = SUBTRACTED * min(factor, 1) * predicted
+    subtracted = SUBTRACTED * min(factor, FM) * predicted
     return Selection(
         weight=weight / sizes.sum(),
         level=np.vecdot(cells, power) - MOST_SUBTRACTED * np.tanh(subtracted / MOST_SUBTRACTED),

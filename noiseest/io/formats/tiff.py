@@ -1,5 +1,6 @@
 """TIFF, a page at a time."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -50,6 +51,8 @@ def read(request: Request) -> Raster:
             start + size > length for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)
         ):
             raise EOFError("it ends early")
+        if len(page.dataoffsets) < math.prod(page.keyframe.chunked):  # they would be filled with zeros
+            raise EOFError("it has fewer strips or tiles than its size needs")
     lossy = "JPEG" if any(part.keyframe.compression in JPEG for part in series) else None
     if first.compression == COMPRESSION.WEBP:
         request.stream.seek(first.dataoffsets[0])

@@ -1,0 +1,132 @@
+"""The noise's squared scale as a polynomial in intensity, fitted to the scales of intensity bins."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from noiseest.arrays import Array
+from noiseest.refinement.scores import intensity
+from noiseest.refinement.solver import Solution
+from noiseest.refinement.verdict import scale_doubt
+
+MOST_BINS = 12
+# A bin needs about this many pixels to have some flat ones.
+BIN_PIXELS = 9000
+# Photographs' bins differ by this much in log scale for no reason that a curve could describe.
+BIN_SCATTER = 0.01
+# How much of its leftover texture is a bin's own error: of all of it, and of what the calm bins lack.
+COMMON_TEXTURE, EXTRA_TEXTURE = 0.35, 2.0
+# A further term must lower chi-square by this much, and change the scale somewhere by this share.
+EVIDENCE, MATERIAL = 14.0, 0.07
+UNEVEN_EVIDENCE = 1.0
+# Bins of uneven noise that exceed their lower quartile by more than this factor are taken to hold texture.
+UNEVEN_RISE = 2.0
+# Bins that span fewer scales of intensity than this differ only by their noise.
+LEAST_SPAN = 2.0
+# Outside the bins the curve is not followed beyond this factor on their variances.
+REACH = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """For each bin: its mean intensity, its scale, the error of the log scale, and texture's part in that."""
+
+    intensity: Array
+    scale: Array
+    doubt: Array
+    leftover: Array
+
+    def own_doubt(self) -> Array:
+        """Return the error of each bin relative to the others. Texture that all have errs alike in all."""
+        extra = (self.leftover - np.quantile(self.leftover, 0.25)).clip(0)
+        return np.sqrt(self.doubt**2 - (1 - COMMON_TEXTURE**2) * self.leftover**2 + (EXTRA_TEXTURE * extra) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class CurveFit:
+    """The variance, in squared `unit`s, as a polynomial in intensity. `doubt` is the error of its mean."""
+
+    variance: Polynomial
+    unit: float
+    bins: Bins
+    chi_square: float
+    covariance: Array
+
+    def scale(self, levels: Array) -> Array:
+        seen = np.square(self.bins.scale / self.unit)
+        return self.unit * np.sqrt(self.variance(levels).clip(seen.min() / REACH, None))
+
+    def mean_scale(self, levels: Array) -> tuple[float, float]:
+        """Return the root mean square of the scale over these intensities, and the error of its log."""
+        mean = np.mean(np.square(self.scale(levels) / self.unit))
+        terms = powers(self.variance, levels).mean(axis=0)
+        dispersion = max(self.chi_square / max(len(self.bins.scale) - len(terms), 1), 1)
+        sampling = np.sqrt(dispersion * terms @ self.covariance @ terms) / (2 * mean)
+        shared = np.average(self.bins.leftover, weights=self.bins.doubt**-2)  # texture errs alike in all bins
+        return self.unit * float(np.sqrt(mean)), float(np.hypot(sampling, shared))
+
+
+def powers(polynomial: Polynomial, levels: Array) -> Array:
+    offset, factor = polynomial.mapparms()
+    return np.vander(offset + factor * levels, len(polynomial), increasing=True)
+
+
+def intensity_groups(levels: Array, block_pixels: int) -> Array:
+    """Number the blocks by bins of intensity that hold about as many each."""
+    count = int(np.clip(len(levels) * block_pixels // BIN_PIXELS, 1, MOST_BINS))
+    edges = np.quantile(levels, np.arange(1, count) / count)
+    return np.unique(np.searchsorted(edges, levels), return_inverse=True)[1]
+
+
+def bins_of(solution: Solution) -> Bins:
+    weight, groups = solution.selection.weight, solution.groups
+
+    def mean(values: Array) -> Array:
+        return np.bincount(groups, weight * values) / np.bincount(groups, weight)
+
+    unit = solution.law.scale.max()
+    return Bins(
+        intensity=mean(intensity(solution.blocks, solution.scores.surface)),
+        scale=solution.gain * unit * np.sqrt(mean(np.square(solution.law.scale / unit))),
+        doubt=scale_doubt(solution),
+        leftover=solution.leftover[:-1],
+    )
+
+
+def fit_polynomial(bins: Bins, degree: int) -> CurveFit:
+    """Fit by reweighted least squares. A bin far above the curve is taken for texture, and counts less."""
+    unit = float(np.median(bins.scale))
+    variance, doubt = np.square(bins.scale / unit), 2 * np.hypot(bins.own_doubt(), BIN_SCATTER)
+    domain = [bins.intensity.min() - unit, bins.intensity.max() + unit]
+    terms = powers(Polynomial(np.zeros(degree + 1), domain), bins.intensity)
+    fitted, trust = variance, np.ones(len(variance))
+    for _ in range(8):
+        weight = np.sqrt(trust) / (doubt * np.sqrt(fitted * variance))
+        inverse = np.linalg.pinv(terms * weight[:, None])
+        coefficients = inverse @ (variance * weight)
+        fitted = np.maximum(terms @ coefficients, variance.min() / REACH)
+        z = np.log(variance / fitted) / doubt
+        trust = 1 / (1 + z.clip(0) ** 2 / 4)
+    chi_square = np.where(z > 0, 4 * np.log1p(z**2 / 4), z**2).sum()
+    return CurveFit(Polynomial(coefficients, domain), unit, bins, float(chi_square), inverse @ inverse.T)
+
+
+def simplest_fit(bins: Bins, uneven: bool = False) -> CurveFit:
+    """Return the polynomial of the lowest degree that no higher one clearly improves on.
+
+    Noise that is known to be `uneven` needs no further proof that it varies.
+    """
+    if uneven:
+        bins = replace(bins, scale=np.minimum(bins.scale, UNEVEN_RISE * np.quantile(bins.scale, 0.25)))
+    best = fit_polynomial(bins, 0)
+    if np.ptp(bins.intensity) > LEAST_SPAN * best.unit:
+        for degree in range(1, min(3, len(bins.scale))):
+            fit = fit_polynomial(bins, degree)
+            change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
+            if (
+                best.chi_square - fit.chi_square > (UNEVEN_EVIDENCE if uneven else EVIDENCE)
+                and change > MATERIAL
+            ):
+                best = fit
+    return best

@@ -1,0 +1,107 @@
+"""Choosing the model: is the noise white, does it vary with intensity, and has it tails?"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import NoEstimateError
+from noiseest.refinement import correlated, white
+from noiseest.refinement.blocks import Blocks
+from noiseest.refinement.curve import CurveFit, bins_of, intensity_groups, simplest_fit
+from noiseest.refinement.scores import intensity
+from noiseest.refinement.solver import Law, Selector, Solution, first_law, solve
+from noiseest.refinement.spectrum import Spectrum, as_measured
+from noiseest.refinement.verdict import is_gaussian, scale_doubt
+
+# The first pass only has to show the curve's shape, so it stops within this many standard errors.
+SURVEY_PRECISION = 1.0
+# If white noise leaves more texture than this even in the calmest bin, the noise may be correlated.
+SUSPECT = 0.03
+# Fewer blocks than this cannot show a spectrum.
+LEAST_BLOCKS = 4
+# Larger blocks are used if more of the noise's variance than this has to be extrapolated.
+MOST_HIDDEN = 0.5
+# The error in log sigma per unit of that share.
+HIDDEN_DOUBT = 0.1
+# With fewer blocks than this share on their bins' floors, the lowest floor may be a crushed shadow.
+CROWDED_FLOOR = 0.25
+
+
+@dataclass(frozen=True)
+class Model:
+    final: Solution
+    free: Solution | None  # the fit with a free tail, unless nu is fixed
+    curve: CurveFit
+    sigma: float
+    doubt: float  # the standard error of log sigma
+    rival: float | None = None  # a sigma that another reading of the image gives
+
+
+def survey(blocks: Blocks, select: Selector, nu: float | None) -> Solution:
+    """Fit a scale to each bin of intensity, so that a mix of scales is not taken for tails."""
+    groups = intensity_groups(intensity(blocks, blocks.surface), blocks.size**2)
+    return solve(
+        blocks, select, first_law(blocks, groups, nu), nu is None, groups, precision=SURVEY_PRECISION
+    )
+
+
+def settle(first: Solution, select: Selector, nu: float | None, uneven: bool = False) -> Model:
+    """Go on from a survey with the simplest curve that fits it, and drop the tail if it is not needed."""
+    blocks, curve = first.blocks, simplest_fit(bins_of(first))
+    groups = first.groups if uneven or curve.variance.degree() else None
+
+    def resume(last: Solution, scale: Array, tail: float, free_tail: bool) -> Solution:
+        return solve(blocks, select, Law(scale, tail), free_tail, groups, last.scores.surface)
+
+    scale = curve.scale(intensity(blocks, first.scores.surface)) / first.gain
+    final = resume(first, scale, first.law.tail, nu is None)
+    free = final if nu is None else None
+    if free and is_gaussian(free):
+        final = resume(free, free.law.scale * (1 + min(free.law.tail, 0.2)), 0.0, False)
+    if groups is None:
+        return Model(final, free, curve, final.gain * float(final.law.scale[0]), float(scale_doubt(final)[0]))
+    curve = simplest_fit(bins_of(final), uneven)
+    return Model(final, free, curve, *curve.mean_scale(intensity(blocks, final.scores.surface)))
+
+
+def spectrum_of(solution: Solution) -> Spectrum:
+    selection = solution.selection
+    return selection.spectrum or as_measured(solution.scores.power, selection.weight, solution.blocks.size)
+
+
+def fit_model(cut: Callable[[int], Blocks], noise: str, nu: float | None) -> Model:
+    """Fit white noise, unless the noise is, or is said to be, correlated. `cut` gives the blocks of a size."""
+    if noise == "correlated":
+        return fit_correlated(survey(cut(correlated.SIZES[0]), correlated.select, nu), cut, nu)
+    first = survey(cut(white.SIZE), white.select, nu)
+    if noise == "auto" and (
+        first.leftover[:-1].min() > SUSPECT or min(spectrum_of(first).correlation()) < -0.1
+    ):
+        with suppress(NoEstimateError):  # too small an image for the larger blocks
+            second = survey(cut(correlated.SIZES[0]), correlated.select, nu)
+            if len(second.blocks) >= LEAST_BLOCKS and correlated.rolls_off(spectrum_of(second)):
+                return fit_correlated(second, cut, nu)
+    return settle(first, white.select, nu)
+
+
+def fit_correlated(first: Solution, cut: Callable[[int], Blocks], nu: float | None) -> Model:
+    with suppress(NoEstimateError):
+        for size in correlated.SIZES[1:]:
+            if spectrum_of(first).hidden_share < MOST_HIDDEN or len(first.blocks) < 16 * LEAST_BLOCKS:
+                break
+            first = survey(cut(size), correlated.select, nu)
+    uneven = correlated.is_uneven(first.blocks, first.scores, first.groups)
+    model = settle(first, partial(correlated.select, uneven=uneven), nu, uneven)
+    doubt = math.hypot(model.doubt, HIDDEN_DOUBT * spectrum_of(model.final).hidden_share)
+    # Noise and texture can pass for each other here, so the interval reaches to what the other view gives.
+    bins = bins_of(first)
+    if uneven:
+        return replace(model, doubt=doubt, rival=float(bins.scale.min()))
+    calm = first.selection.weight.sum() > CROWDED_FLOOR * len(first.blocks)
+    crowded = calm or model.final.selection.weight.sum() > CROWDED_FLOOR / 3 * len(first.blocks)
+    return replace(model, doubt=doubt, rival=None if crowded else float(np.median(bins.scale)))
