@@ -3,6 +3,7 @@
 import os
 import re
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -10,11 +11,15 @@ from typing import TYPE_CHECKING
 
 from noiseest.errors import NoEstimateError, NoiseEstError, WriteError
 from noiseest.io.outputs import write_whole
+from noiseest.io.pages import Section, report_page
 from noiseest.io.records import Record, new_record
+from noiseest.io.wording import printable
 from noiseest.settings import Settings
 
 if TYPE_CHECKING:
     from noiseest.arrays import Array
+    from noiseest.estimation.planes import Plane
+    from noiseest.estimation.results import NoiseEstimate
 
 EXTENSIONS = {"overlay": (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")}
 EXTENSIONS["histograms"] = EXTENSIONS["overlay"]
@@ -71,12 +76,21 @@ class Job:
             result = estimate_raster(raster, self.settings, mask)
             record = new_record(name, **result.to_dict(self.regions))
             for kind, path in self.picture_paths(name).items():
-                from noiseest.plots.pictures import draw
-
-                planes = planes_of(raster, self.settings, mask)
-                write_whole(path, [draw(kind, path.suffix, result, planes, name)])
+                write_whole(path, picture(kind, path, record, result, planes_of(raster, self.settings, mask)))
                 record.setdefault("pictures", {})[kind] = str(path)
         return record
+
+
+def picture(
+    kind: str, path: Path, record: Record, result: "NoiseEstimate", planes: "Iterable[Plane]"
+) -> list[bytes]:
+    from noiseest.plots import pictures
+
+    if kind == "report":
+        return list(
+            report_page(record, (Section(*parts) for parts in pictures.report_sections(result, planes)))
+        )
+    return [pictures.draw(kind, path.suffix, result, planes, printable(record["file"]))]
 
 
 @lru_cache(maxsize=1)

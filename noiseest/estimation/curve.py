@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from noiseest.estimation.results import Curve, CurveBin
-from noiseest.refinement.curve import CurveFit
+from noiseest.refinement.curve import BIN_SCATTER, CurveFit
 from noiseest.refinement.verdict import interval
 
 
@@ -14,7 +14,7 @@ def describe_curve(fit: CurveFit, sigma: float) -> Curve:
     with np.errstate(all="ignore"):  # the squares of extreme units may overflow, and are then null
         c0, c1, c2 = map(float, np.append(fit.variance.convert().coef * fit.unit * fit.unit, [0, 0])[:3])
     bins = tuple(
-        CurveBin(float(level), float(scale), interval(float(scale), doubt))
+        CurveBin(float(level), float(scale), interval(float(scale), math.hypot(doubt, BIN_SCATTER)))
         for level, scale, doubt in zip(fit.bins.intensity, fit.bins.scale, fit.bins.doubt, strict=True)
     )
     if fit.variance.degree() == 0:

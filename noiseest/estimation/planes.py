@@ -81,7 +81,13 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
         ]
         pixels = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
         plane = Plane(
-            name, pixels, np.logical_and.reduce(covers) if covers else None, raster.limits, left, top, colours=colours
+            name,
+            pixels,
+            np.logical_and.reduce(covers) if covers else None,
+            raster.limits,
+            left,
+            top,
+            colours=colours,
         )
         yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
 

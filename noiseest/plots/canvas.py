@@ -28,7 +28,7 @@ def shown_channels(result: NoiseEstimate) -> list[ChannelEstimate]:
 
 def heading(result: NoiseEstimate, name: str) -> str:
     """Return a title with the file's name, which says so if channels are left out."""
-    name = "".join(c if c.isprintable() else "?" for c in (name if len(name) <= 60 else "..." + name[-57:]))
+    name = name if len(name) <= 60 else "..." + name[-57:]
     shown, count = len(shown_channels(result)), len(result.channels)
     return name if shown == count else f"{name} ({shown} of {count} channels)".strip()
 

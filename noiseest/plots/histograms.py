@@ -7,17 +7,17 @@ from matplotlib.ticker import MaxNLocator
 
 from noiseest.estimation.means import NU_CAP
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.plots.canvas import BLUE, GREEN, NU, RED, SIGMA, heading, new_figure, shown_channels
+from noiseest.plots.canvas import BLUE, GREEN, NU, RED, SIGMA, new_figure, shown_channels
 from noiseest.plots.residuals import draw_residuals
 
 LABELS = {"nu": f"degrees of freedom {NU} (capped at {NU_CAP:g})", "sigma": f"scale {SIGMA} (pixel values)"}
 
 
-def histograms_figure(result: NoiseEstimate, name: str = "") -> Figure:
+def histograms_figure(result: NoiseEstimate, title: str = "") -> Figure:
     """Draw a row for each channel: the regions' nu, their sigma, and the refined estimate's residuals."""
     channels = shown_channels(result)
     columns = 3 if channels[0].evidence else 2
-    figure = new_figure(4.1 * columns, 3.3 * len(channels) + 0.3, heading(result, name))
+    figure = new_figure(4.1 * columns, 3.3 * len(channels) + 0.3, title)
     for row, channel in zip(figure.subplots(len(channels), columns, squeeze=False), channels, strict=True):
         draw_histogram(row[0], channel, "nu")
         draw_histogram(row[1], channel, "sigma")

@@ -1,6 +1,7 @@
 """The image, with the areas that the estimate came from."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from skimage.measure import block_reduce
 
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.plots.canvas import NU, ORANGE, SIGMA, SKY, heading, new_figure, shown_channels
+from noiseest.plots.canvas import MAX_CHANNELS, NU, ORANGE, SIGMA, SKY, new_figure
 
 # A larger image is shown by every n-th pixel.
 MAX_SIDE = 1600
@@ -20,22 +21,26 @@ MAX_SIDE = 1600
 TINT = 0.6
 
 
-def overlay_figure(result: NoiseEstimate, planes: Iterable[Plane], name: str = "") -> Figure:
+def shown_planes(result: NoiseEstimate, planes: Iterable[Plane]) -> list[tuple[Plane, ChannelEstimate]]:
+    """Pair the channels that are shown with their planes, and load no further frames."""
+    pairs = (
+        (plane, channel) for plane, channel in zip(planes, result.channels, strict=False) if not channel.error
+    )
+    return list(islice(pairs, MAX_CHANNELS))
+
+
+def overlay_figure(pairs: list[tuple[Plane, ChannelEstimate]], title: str = "") -> Figure:
     """Draw each channel with its constant regions outlined and the refined estimate's blocks tinted."""
-    channels = {channel.name: channel for channel in shown_channels(result)}
-    columns = 2 if len(channels) == 4 else len(channels)
-    rows, side = len(channels) // columns, 6.0 if len(channels) == 1 else 4.2
-    figure = new_figure(side * columns, side, heading(result, name))
-    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
-    for plane in planes:
-        if plane.name in channels:
-            draw_channel(panels.pop(0), plane, channels[plane.name])
-        if not panels:
-            aspect = np.clip(plane.pixels.shape[0] / plane.pixels.shape[1], 0.3, 1.5)
-            figure.set_figheight(rows * (0.9 * side * aspect + 0.7) + 0.6)
-            break
+    columns = 2 if len(pairs) == 4 else len(pairs)
+    rows, side = len(pairs) // columns, 6.0 if len(pairs) == 1 else 4.2
+    height, width = pairs[0][0].pixels.shape
+    figure = new_figure(
+        side * columns, rows * (0.9 * side * np.clip(height / width, 0.3, 1.5) + 0.7) + 0.6, title
+    )
+    for axes, pair in zip(figure.subplots(rows, columns, squeeze=False).flat, pairs, strict=True):
+        draw_channel(axes, *pair)
     handles = [Patch(fill=False, edgecolor=ORANGE, label="constant by Kendall's test")]
-    if result.sigma_ci:
+    if pairs[0][1].evidence:
         handles.append(Patch(color=SKY, alpha=TINT, label="refined estimate, by weight"))
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure

@@ -113,7 +113,9 @@ def floor_weights(blocks: Blocks, scores: Scores, power: Array, groups: Array) -
         floor = np.sort(inside, axis=0)[min(FLOOR_BLOCKS, len(inside) - 1)]
         # Where many blocks share the floor, the lowest are low by chance. Move up to where most of them are.
         crowd = (inside < floor + 4 * chance).sum(axis=0)
-        floor += 1.5 * chance * (special.ndtri(1 - FLOOR_BLOCKS / np.maximum(crowd, 2 * FLOOR_BLOCKS)) - 1).clip(0)
+        floor += (
+            1.5 * chance * (special.ndtri(1 - FLOOR_BLOCKS / np.maximum(crowd, 2 * FLOOR_BLOCKS)) - 1).clip(0)
+        )
         weights[groups == group] = np.exp(-np.square(((inside - floor) / FLOOR_WIDTH).clip(0, 6)))
     return weights
 
@@ -145,7 +147,9 @@ def is_uneven(blocks: Blocks, scores: Scores, groups: Array) -> bool:
     weight = floor_weights(blocks, scores, power, groups).mean(axis=1)
     sums = np.array([np.bincount(groups, weight * trait) for trait in traits])
     gap, finer, steeper = sums / np.bincount(groups, weight) - floor[:, None]
-    return bool(np.mean((gap > 2 * UNEVEN_GAP) & (finer < UNEVEN_DETAIL) & (steeper < SHAPE_WIDTH / 2)) > RAISED_BINS)
+    return bool(
+        np.mean((gap > 2 * UNEVEN_GAP) & (finer < UNEVEN_DETAIL) & (steeper < SHAPE_WIDTH / 2)) > RAISED_BINS
+    )
 
 
 def select(

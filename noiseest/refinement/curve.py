@@ -15,6 +15,8 @@ MOST_BINS = 12
 BIN_PIXELS = 9000
 # Photographs' bins differ by this much in log scale for no reason that a curve could describe.
 BIN_SCATTER = 0.01
+# Unless a curve is expected, this much is allowed for texture so fine that it passes for noise.
+WARY_SCATTER = 0.03
 # How much of its leftover texture is a bin's own error: of all of it, and of what the calm bins lack.
 COMMON_TEXTURE, EXTRA_TEXTURE = 0.35, 2.0
 # A further term must lower chi-square by this much, and change the scale somewhere by this share.
@@ -37,10 +39,14 @@ class Bins:
     doubt: Array
     leftover: Array
 
-    def own_doubt(self) -> Array:
-        """Return the error of each bin relative to the others. Texture that all have errs alike in all."""
+    def own_doubt(self, wary: bool) -> Array:
+        """Return the error of each bin relative to the others. Texture that all have errs alike in all.
+
+        The `wary` do not count on that.
+        """
+        common = 1 if wary else COMMON_TEXTURE
         extra = (self.leftover - np.quantile(self.leftover, 0.25)).clip(0)
-        return np.sqrt(self.doubt**2 - (1 - COMMON_TEXTURE**2) * self.leftover**2 + (EXTRA_TEXTURE * extra) ** 2)
+        return np.sqrt(self.doubt**2 - (1 - common**2) * self.leftover**2 + (EXTRA_TEXTURE * extra) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +100,13 @@ def bins_of(solution: Solution) -> Bins:
     )
 
 
-def fit_polynomial(bins: Bins, degree: int) -> CurveFit:
+def fit_polynomial(bins: Bins, degree: int, wary: bool) -> CurveFit:
     """Fit by reweighted least squares. A bin far above the curve is taken for texture, and counts less."""
     unit = float(np.median(bins.scale))
-    variance, doubt = np.square(bins.scale / unit), 2 * np.hypot(bins.own_doubt(), BIN_SCATTER)
+    variance, doubt = (
+        np.square(bins.scale / unit),
+        2 * np.hypot(bins.own_doubt(wary), WARY_SCATTER if wary else BIN_SCATTER),
+    )
     domain = [bins.intensity.min() - unit, bins.intensity.max() + unit]
     terms = powers(Polynomial(np.zeros(degree + 1), domain), bins.intensity)
     fitted, trust = variance, np.ones(len(variance))
@@ -112,17 +121,17 @@ def fit_polynomial(bins: Bins, degree: int) -> CurveFit:
     return CurveFit(Polynomial(coefficients, domain), unit, bins, float(chi_square), inverse @ inverse.T)
 
 
-def simplest_fit(bins: Bins, uneven: bool = False) -> CurveFit:
+def simplest_fit(bins: Bins, wary: bool, uneven: bool) -> CurveFit:
     """Return the polynomial of the lowest degree that no higher one clearly improves on.
 
     Noise that is known to be `uneven` needs no further proof that it varies.
     """
     if uneven:
         bins = replace(bins, scale=np.minimum(bins.scale, UNEVEN_RISE * np.quantile(bins.scale, 0.25)))
-    best = fit_polynomial(bins, 0)
+    best = fit_polynomial(bins, 0, wary)
     if np.ptp(bins.intensity) > LEAST_SPAN * best.unit:
         for degree in range(1, min(3, len(bins.scale))):
-            fit = fit_polynomial(bins, degree)
+            fit = fit_polynomial(bins, degree, wary)
             change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
             if (
                 best.chi_square - fit.chi_square > (UNEVEN_EVIDENCE if uneven else EVIDENCE)

@@ -17,11 +17,14 @@ from noiseest.refinement.scores import intensity
 from noiseest.refinement.solver import Law, Selector, Solution, first_law, solve
 from noiseest.refinement.spectrum import Spectrum, as_measured
 from noiseest.refinement.verdict import is_gaussian, scale_doubt
+from noiseest.settings import Settings
 
 # The first pass only has to show the curve's shape, so it stops within this many standard errors.
 SURVEY_PRECISION = 1.0
 # If white noise leaves more texture than this even in the calmest bin, the noise may be correlated.
 SUSPECT = 0.03
+# Or if neighbours are more opposed than this, as after sharpening.
+OPPOSED = -0.04
 # Fewer blocks than this cannot show a spectrum.
 LEAST_BLOCKS = 4
 # Larger blocks are used if more of the noise's variance than this has to be extrapolated.
@@ -42,30 +45,36 @@ class Model:
     rival: float | None = None  # a sigma that another reading of the image gives
 
 
-def survey(blocks: Blocks, select: Selector, nu: float | None) -> Solution:
+def survey(blocks: Blocks, select: Selector, settings: Settings) -> Solution:
     """Fit a scale to each bin of intensity, so that a mix of scales is not taken for tails."""
     groups = intensity_groups(intensity(blocks, blocks.surface), blocks.size**2)
     return solve(
-        blocks, select, first_law(blocks, groups, nu), nu is None, groups, precision=SURVEY_PRECISION
+        blocks,
+        select,
+        first_law(blocks, groups, settings.nu),
+        settings.nu is None,
+        groups,
+        precision=SURVEY_PRECISION,
     )
 
 
-def settle(first: Solution, select: Selector, nu: float | None, uneven: bool = False) -> Model:
+def settle(first: Solution, select: Selector, settings: Settings, uneven: bool = False) -> Model:
     """Go on from a survey with the simplest curve that fits it, and drop the tail if it is not needed."""
-    blocks, curve = first.blocks, simplest_fit(bins_of(first))
+    wary = not (settings.curve or uneven)  # whoever asks for a curve expects one
+    blocks, curve = first.blocks, simplest_fit(bins_of(first), wary, False)
     groups = first.groups if uneven or curve.variance.degree() else None
 
     def resume(last: Solution, scale: Array, tail: float, free_tail: bool) -> Solution:
         return solve(blocks, select, Law(scale, tail), free_tail, groups, last.scores.surface)
 
     scale = curve.scale(intensity(blocks, first.scores.surface)) / first.gain
-    final = resume(first, scale, first.law.tail, nu is None)
-    free = final if nu is None else None
+    final = resume(first, scale, first.law.tail, settings.nu is None)
+    free = final if settings.nu is None else None
     if free and is_gaussian(free):
         final = resume(free, free.law.scale * (1 + min(free.law.tail, 0.2)), 0.0, False)
     if groups is None:
         return Model(final, free, curve, final.gain * float(final.law.scale[0]), float(scale_doubt(final)[0]))
-    curve = simplest_fit(bins_of(final), uneven)
+    curve = simplest_fit(bins_of(final), wary, uneven)
     return Model(final, free, curve, *curve.mean_scale(intensity(blocks, final.scores.surface)))
 
 
@@ -74,29 +83,30 @@ def spectrum_of(solution: Solution) -> Spectrum:
     return selection.spectrum or as_measured(solution.scores.power, selection.weight, solution.blocks.size)
 
 
-def fit_model(cut: Callable[[int], Blocks], noise: str, nu: float | None) -> Model:
+def fit_model(cut: Callable[[int], Blocks], settings: Settings) -> Model:
     """Fit white noise, unless the noise is, or is said to be, correlated. `cut` gives the blocks of a size."""
-    if noise == "correlated":
-        return fit_correlated(survey(cut(correlated.SIZES[0]), correlated.select, nu), cut, nu)
-    first = survey(cut(white.SIZE), white.select, nu)
-    if noise == "auto" and (
-        first.leftover[:-1].min() > SUSPECT or min(spectrum_of(first).correlation()) < -0.1
-    ):
+    if settings.noise == "correlated":
+        return fit_correlated(survey(cut(correlated.SIZES[0]), correlated.select, settings), cut, settings)
+    model = settle(survey(cut(white.SIZE), white.select, settings), white.select, settings)
+    suspect = (
+        model.final.leftover[:-1].min() > SUSPECT or min(spectrum_of(model.final).correlation()) < OPPOSED
+    )
+    if settings.noise == "auto" and suspect:
         with suppress(NoEstimateError):  # too small an image for the larger blocks
-            second = survey(cut(correlated.SIZES[0]), correlated.select, nu)
-            if len(second.blocks) >= LEAST_BLOCKS and correlated.rolls_off(spectrum_of(second)):
-                return fit_correlated(second, cut, nu)
-    return settle(first, white.select, nu)
+            first = survey(cut(correlated.SIZES[0]), correlated.select, settings)
+            if len(first.blocks) >= LEAST_BLOCKS and correlated.rolls_off(spectrum_of(first)):
+                return fit_correlated(first, cut, settings)
+    return model
 
 
-def fit_correlated(first: Solution, cut: Callable[[int], Blocks], nu: float | None) -> Model:
+def fit_correlated(first: Solution, cut: Callable[[int], Blocks], settings: Settings) -> Model:
     with suppress(NoEstimateError):
         for size in correlated.SIZES[1:]:
             if spectrum_of(first).hidden_share < MOST_HIDDEN or len(first.blocks) < 16 * LEAST_BLOCKS:
                 break
-            first = survey(cut(size), correlated.select, nu)
+            first = survey(cut(size), correlated.select, settings)
     uneven = correlated.is_uneven(first.blocks, first.scores, first.groups)
-    model = settle(first, partial(correlated.select, uneven=uneven), nu, uneven)
+    model = settle(first, partial(correlated.select, uneven=uneven), settings, uneven)
     doubt = math.hypot(model.doubt, HIDDEN_DOUBT * spectrum_of(model.final).hidden_share)
     # Noise and texture can pass for each other here, so the interval reaches to what the other view gives.
     bins = bins_of(first)

@@ -13,7 +13,6 @@ from noiseest.refinement.curve import CurveFit
 from noiseest.refinement.model import Model, fit_model, spectrum_of
 from noiseest.refinement.residuals import Residuals, misfit, pool_residuals
 from noiseest.refinement.sensor import Limits, Sensor, inspect_sensor
-from noiseest.refinement.solver import LEAST_SCALE
 from noiseest.refinement.spectrum import Spectrum
 from noiseest.refinement.verdict import Verdict, conclude, scale_doubt
 from noiseest.settings import Settings
@@ -61,12 +60,10 @@ def refine(
             blocks if blocks.white or colours is None else replace(blocks, greyness=greyness(blocks, colours))
         )
 
-    model = fit_model(cut, settings.noise, settings.nu)
+    model = fit_model(cut, settings)
     final, weight = model.final, model.final.selection.weight
-    if final.law.scale.max() <= LEAST_SCALE * sensor.step:
-        raise NoEstimateError(
-            "The image shows no noise: its flat parts are smooth to within a tenth of the step between levels."
-        )
+    if final.law.scale.max() <= final.blocks.least_scale:
+        raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
     evidence = gather_evidence(model)
     return Refined(
         verdict=conclude(final, model.free, model.sigma, model.doubt, model.rival, settings.nu),

@@ -23,8 +23,6 @@ MAX_ROUNDS = 16
 SETTLED = 0.3
 # The heaviest tails that the tables reach: nu = 0.2.
 MAX_TAIL = 5.0
-# Below this many steps between levels, rounding hides the scale altogether.
-LEAST_SCALE = 0.1
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ def first_law(blocks: Blocks, groups: Array, nu: float | None) -> Law:
     scale = np.array(
         [np.quantile(blocks.spread[groups == group], 0.15) for group in range(groups.max() + 1)], float
     )
-    return Law(np.maximum(blocks.unit * scale[groups], blocks.sensor.step / 2), 0.1 if nu is None else 1 / nu)
+    return Law(np.maximum(blocks.unit * scale[groups], 5 * blocks.least_scale), 0.1 if nu is None else 1 / nu)
 
 
 def solve(
@@ -88,7 +86,7 @@ def solve(
         pace = np.where(move * last < 0, pace / 2, np.minimum(1.3 * pace, 1))
         old, last, move, surface = law, move, pace * move, scores.surface
         law = Law(
-            np.maximum(law.scale * np.exp(move[groups]), LEAST_SCALE * step), max(law.tail + move[-1], 0)
+            np.maximum(law.scale * np.exp(move[groups]), blocks.least_scale), max(law.tail + move[-1], 0)
         )
         move[groups] = np.log(law.scale / old.scale)
         settled = bool((np.abs(move) <= precision * np.hypot(error, leftover / 4)).all())

@@ -14,7 +14,6 @@ from noiseest.refinement.scores import Scores
 from noiseest.refinement.selection import Selection, bell, compress
 
 SIZE = 8
-FM=1
 # Squared frequencies that part five bands of 6 to 17 patterns. The lowest only predicts, the rest are read.
 BAND_EDGES = (1, 8, 18, 34, 52, 99)
 # A slope is harmless in itself, but texture keeps its company.
@@ -31,7 +30,7 @@ LAW_SPREAD = 0.4
 # Tolerances for texture are tried in these multiples of the flattest blocks' own.
 TOLERANCES = 1.5 ** np.arange(13)
 # The flattest this many cells set the smallest tolerance, so that no single lucky block decides.
-LEAST_CELLS = 16
+LEAST_CELLS = 5
 # The texture assumed in a block per unit by which its `structure` exceeds 1.
 # A block's response falls short of 1 by this much by chance, and by more under heavier tails.
 RESPONSE_MARGIN = 0.2
@@ -139,7 +138,7 @@ def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy
     weight = cells.sum(axis=1)
     cells /= weight[:, None]
     predicted = np.vecdot(cells, texture)
-    subtracted = SUBTRACTED * min(factor, FM) * predicted
+    subtracted = SUBTRACTED * min(factor, 1) * predicted
     return Selection(
         weight=weight / sizes.sum(),
         level=np.vecdot(cells, power) - MOST_SUBTRACTED * np.tanh(subtracted / MOST_SUBTRACTED),

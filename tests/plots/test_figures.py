@@ -5,7 +5,7 @@ from noiseest import add_noise, estimate
 from noiseest.estimation.planes import planes_of
 from noiseest.plots.canvas import render
 from noiseest.plots.histograms import histograms_figure
-from noiseest.plots.overlay import overlay_figure
+from noiseest.plots.overlay import overlay_figure, shown_planes
 from noiseest.raster import array_raster
 
 
@@ -17,7 +17,9 @@ def case(camera):
 
 def test_overlay_shows_the_scene_despite_outliers_and_marks_both_areas(case):
     image, result = case
-    figure = overlay_figure(result, planes_of(array_raster(image), result.settings), r"$\nosuch{$.png")
+    figure = overlay_figure(
+        shown_planes(result, planes_of(array_raster(image), result.settings)), r"$\nosuch{$.png"
+    )
     axes, channel = figure.axes[0], result.channels[0]
     assert image.max() == 65535 and axes.images[0].get_clim()[1] < 4500
     assert [len(c.get_paths()) for c in axes.collections] == [len(channel.evidence.tops), channel.n_regions]

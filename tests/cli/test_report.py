@@ -1,0 +1,38 @@
+import base64
+from html.parser import HTMLParser
+from pathlib import Path
+
+import imageio.v3 as iio
+
+NAME = "<img src=x onerror=alert(1)> & $x^$.png"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(Path(path).read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def values(self, attribute):
+        return [attributes[attribute] for _, attributes in self.tags if attribute in attributes]
+
+
+def test_the_report_is_self_contained_and_names_stay_text(run, noisy):
+    iio.imwrite("a.png", noisy.clip(0, 130))
+    Path("a.png").rename(NAME)
+    (record,) = run("estimate", NAME, "--report", "a.html").records
+    page = Page("a.html")
+    assert NAME in page.text and f"{record['sigma']:.4g}" in page.text
+    assert record["warnings"][0]["message"] in page.text
+    assert not page.values("href") and not page.values("onerror") and "script" not in dict(page.tags)
+    images = [
+        base64.b64decode(source.removeprefix("data:image/png;base64,")) for source in page.values("src")
+    ]
+    assert len(images) == 6  # overlay, residuals, curve, spectrum and two histograms
+    assert all(iio.imread(image).std() > 0 for image in images)

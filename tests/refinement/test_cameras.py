@@ -1,0 +1,103 @@
+"""Correlated and signal-dependent noise."""
+
+import io
+import math
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+from noiseest import InputError, add_noise, estimate
+
+
+def eight_bits(values):
+    return values.round().clip(0, 255).astype("uint8")
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+def lag_one(noise):
+    return [np.mean(a * b) / noise.var() for a, b in [(noise[:, 1:], noise[:, :-1]), (noise[1:], noise[:-1])]]
+
+
+@pytest.mark.parametrize("blur", [0.6, 1.0, 2.5, (0, 1.0)])
+def test_blurred_noise_on_a_photograph(camera, rng, blur):
+    noise = ndimage.gaussian_filter(rng.normal(size=camera.shape), blur)
+    noise *= 10 / noise.std()
+    result = estimate(eight_bits(camera + noise))
+    correlation = result.channels[0].correlation
+    assert "correlated" in codes(result)
+    assert result.sigma == pytest.approx(10, rel=0.12 if blur == (0, 1.0) else 0.07)
+    assert [correlation.horizontal, correlation.vertical] == pytest.approx(lag_one(noise), abs=0.06)
+
+
+def jpeg(pixels):
+    buffer = io.BytesIO()
+    Image.fromarray(eight_bits(pixels)).save(buffer, "JPEG", quality=75)
+    return np.asarray(Image.open(buffer), float)
+
+
+def demosaic(pixels):
+    green = np.indices(pixels.shape).sum(axis=0) % 2
+    return ndimage.convolve(pixels * green, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4, mode="mirror")
+
+
+def sharpen(pixels):
+    return 2 * pixels - ndimage.gaussian_filter(pixels, 0.8)
+
+
+@pytest.mark.parametrize("process", [jpeg, demosaic, sharpen, lambda x: ndimage.zoom(x[:200, :200], 2)])
+def test_processed_noise(camera, rng, process):
+    scene = 60 + camera / 2
+    noisy = process(scene + rng.normal(0, 10, scene.shape))
+    result, truth = estimate(noisy), (noisy - process(scene)).std()
+    assert "correlated" in codes(result)
+    assert result.std == pytest.approx(truth, rel=0.15 if process is jpeg else 0.07)
+
+
+def test_correlated_noise_has_tails_too():
+    result = estimate(add_noise(np.zeros((512, 512)), nu=3, sigma=5, blur=0.8, rng=0))
+    assert (result.sigma, result.nu) == (pytest.approx(5, rel=0.08), pytest.approx(3, rel=0.2))
+
+
+def test_the_choice_can_be_forced(rng):
+    noise = rng.normal(0, 5, (256, 256))
+    forced = estimate(noise, noise="correlated")
+    assert (forced.channels[0].noise, forced.sigma) == ("correlated", pytest.approx(5, rel=0.03))
+    assert estimate(ndimage.gaussian_filter(noise, 1), noise="white").channels[0].noise == "white"
+    with pytest.raises(InputError, match="refined"):
+        estimate(noise, noise="correlated", aggregate="geometric")
+
+
+def test_poisson_gaussian_noise(camera, rng):
+    image = eight_bits(2 * rng.poisson(camera / 2) + rng.normal(0, 5, camera.shape))
+    plain, curve = estimate(image), estimate(image, curve=True).channels[0].curve
+    assert (plain.distribution, plain.channels[0].curve) == ("gaussian", None)
+    assert "signal_dependent" in codes(plain)
+    assert plain.sigma == pytest.approx(math.sqrt(2 * camera.mean() + 25), rel=0.02)
+    assert curve.model == "poisson-gaussian"
+    assert (curve.gain, curve.variance_at_zero) == (pytest.approx(2, rel=0.05), pytest.approx(25, abs=6))
+    inside = [b.sigma_ci[0] < math.sqrt(2 * b.intensity + 25) < b.sigma_ci[1] for b in curve.bins]
+    assert np.mean(inside) >= 0.8
+
+
+@pytest.mark.parametrize(("model", "variance"), [("constant", (49, 0, 0)), ("quadratic", (16, 0, 0.01))])
+def test_the_simplest_model_that_fits(rng, model, variance):
+    scene = np.linspace(0, 250, 400) * np.ones((400, 1))
+    truth = np.polynomial.Polynomial(variance)
+    curve = estimate(eight_bits(rng.normal(scene, np.sqrt(truth(scene)))), curve=True).channels[0].curve
+    levels = np.linspace(10, 240, 9)
+    assert curve.model == model
+    np.testing.assert_allclose(np.polynomial.Polynomial(curve.variance)(levels), truth(levels), rtol=0.1)
+
+
+def test_add_noise_gain_and_blur():
+    photons = add_noise(np.full((300, 300), 50), sigma=3, gain=2, rng=0)
+    assert (photons.mean(), photons.var()) == pytest.approx((50, 109), rel=0.02)
+    blurred = add_noise(np.zeros((300, 300, 3)), sigma=4, blur=1, rng=0)
+    assert blurred.std() == pytest.approx(4, rel=0.02)
+    assert lag_one(blurred[..., 0]) == pytest.approx([math.exp(-1 / 4)] * 2, abs=0.02)
+    assert abs(np.mean(blurred[..., 0] * blurred[..., 1])) < 0.5
