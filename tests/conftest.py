@@ -1,5 +1,6 @@
 import json
 import os
+from importlib.resources import files
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,11 +10,15 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
+from jsonschema import Draft202012Validator
 
 from noiseest.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+SCHEMA = Draft202012Validator(json.loads((files("noiseest") / "record.schema.json").read_text()))
 
 
 def refuse(constant):
@@ -30,6 +35,11 @@ def camera(samples):
     return iio.imread(samples / "camera.png").astype(float)
 
 
+@pytest.fixture(scope="session")
+def schema():
+    return SCHEMA
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)
@@ -43,13 +53,15 @@ def noisy(rng):
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    """Run the command in an empty folder. The result's `records` are its strict JSON lines."""
+    """Run the command in an empty folder. The result's `records` are its strict JSON lines, all valid."""
     monkeypatch.chdir(tmp_path)
 
     def invoke(*arguments, input=None):
         result = CliRunner().invoke(main, list(map(str, arguments)), input=input, catch_exceptions=False)
         lines = result.stdout.splitlines() if result.stdout_bytes.startswith(b"{") else []
         result.records = [json.loads(line, parse_constant=refuse) for line in lines]
+        for record in result.records:
+            SCHEMA.validate(record)
         return result
 
     return invoke

@@ -1,5 +1,7 @@
 """The `noiseest` command. Heavy modules are imported only once there is work to do."""
 
+import os
+
 import click
 
 from noiseest import __version__
@@ -20,6 +22,10 @@ def main() -> None:
       noiseest estimate photo.png --format text
       noiseest add-noise --nu 5 --sigma 10 <clean.png | noiseest estimate -
     """
+    # The matrices are small, so BLAS threads only cost time. One thread also rounds alike in every process.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 main.add_command(estimate)

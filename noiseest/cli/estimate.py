@@ -1,8 +1,8 @@
 """`noiseest estimate`."""
 
-import json
 import os
 import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,9 @@ import click
 
 from noiseest.checks import ACCELERATIONS, ALGORITHMS
 from noiseest.cli import options
-from noiseest.cli.destinations import check_destinations
 from noiseest.cli.failures import as_usage, ending_cleanly
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.errors import NoiseEstError, ReadError
-from noiseest.io.outputs import writing
 from noiseest.settings import AGGREGATES, NOISES, Settings
 
 PATH = click.Path(readable=False)
@@ -66,13 +64,30 @@ PATH = click.Path(readable=False)
     "--accelerate", type=click.Choice(ACCELERATIONS), default=Settings.accelerate, help="Its acceleration."
 )
 @click.option("-o", "--output", type=PATH, metavar="FILE", default="-", help="Where the records go.")
-@click.option("--format", "style", type=click.Choice(["json", "text"]), default="json", help="Their format.")
+@click.option(
+    "--format", "style", type=click.Choice(["json", "csv", "text"]), default="json", help="Their format."
+)
 @click.option("--regions", is_flag=True, help="List every constant region in the JSON.")
 @click.option("--overlay", type=PATH, help="Draw the image with the areas used.")
 @click.option("--histograms", type=PATH, help="Draw the regions' nu and sigma, and the residuals.")
 @click.option("--report", type=PATH, help="Write an HTML page with the result and all pictures.")
+@click.option("-r", "--recursive", is_flag=True, help="Search folders' subfolders too.")
+@click.option(
+    "--files-from",
+    type=PATH,
+    metavar="FILE",
+    help="Also take names from this list, or from standard input if -.",
+)
+@click.option(
+    "-j", "--jobs", type=click.IntRange(1), metavar="N", help="Worker processes. By default as many as help."
+)
+@click.option(
+    "--resume", is_flag=True, help="Skip the inputs that the -o file already holds, and add the rest."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is here.")
+@click.option("-q", "--quiet", is_flag=True, help="Print no progress and no warnings, only errors.")
 @ending_cleanly()
-def estimate(images: tuple[str, ...], output: str, style: str, **chosen: Any) -> None:
+def estimate(**chosen: Any) -> None:
     """Estimate the noise of each IMAGE: a file, a folder, or - for standard input.
 
     With several inputs, the PATH of a picture is a folder. The exit status is 0 if every input has an
@@ -83,23 +98,16 @@ def estimate(images: tuple[str, ...], output: str, style: str, **chosen: Any) ->
       noiseest estimate photo.png --format text --report photo.html
       noiseest estimate archive/ --recursive -o noise.jsonl --resume
     """
+    from noiseest.cli.session import Run
+
     with as_usage():
-        job = make_job(chosen, len(images) > 1)
-        check_destinations(
-            job, [] if output == "-" else [Path(output)], images, [job.mask] if job.mask else []
-        )
-    failed = False
-    with writing(output), click.open_file(output, "w") as stream:
-        for record in map(job, images):
-            failed |= "error" in record
-            text = record.get("error") or f"sigma {record['sigma']:.4g}, nu {record['nu']}"
-            click.echo(json.dumps(record) if style == "json" else f"{record['file']}: {text}", stream)
-    sys.exit(failed)
+        run = Run(**{field.name: chosen.pop(field.name) for field in fields(Run)})
+        job = make_job(chosen, run.several)
+    sys.exit(0 if run.execute(job) else 1)
 
 
 def make_job(chosen: dict[str, Any], several: bool) -> Job:
     """Sort the options into the estimate's settings and the rest."""
-    chosen = dict(chosen)
     pictures = {kind: path for kind in EXTENSIONS if (path := chosen.pop(kind))}
     folders = {
         kind for kind, path in pictures.items() if several or os.path.isdir(path) or path.endswith(os.sep)

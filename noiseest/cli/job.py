@@ -21,9 +21,8 @@ if TYPE_CHECKING:
     from noiseest.estimation.planes import Plane
     from noiseest.estimation.results import NoiseEstimate
 
-EXTENSIONS = {"overlay": (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")}
-EXTENSIONS["histograms"] = EXTENSIONS["overlay"]
-EXTENSIONS["report"] = (".html", ".htm")
+FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
+EXTENSIONS = {"overlay": FIGURES, "histograms": FIGURES, "report": (".html", ".htm")}
 
 
 @dataclass(frozen=True)
@@ -36,11 +35,15 @@ class Job:
     regions: bool = False
     pictures: dict[str, Path] = field(default_factory=dict)
     folders: frozenset[str] = frozenset()  # the kinds whose path is a folder
+    home: str = field(default_factory=os.getcwd)  # where relative paths start, on any worker
+
+    def resolve(self, path: str | Path) -> str:
+        return os.path.join(self.home, path)
 
     def picture_paths(self, name: str) -> dict[str, Path]:
         """In a folder, a digest of the input's path keeps inputs of one base name apart, in any run."""
         stem = "stdin" if name == "-" else re.sub(r"[^\w.-]", "_", Path(name).stem).lstrip(".-")[:50]
-        digest = zlib.crc32(os.fsencode(os.path.abspath(name)))
+        digest = zlib.crc32(os.fsencode(os.path.normpath(self.resolve(name))))
         return {
             kind: path / f"{stem}-{digest:08x}-{kind}{EXTENSIONS[kind][0]}" if kind in self.folders else path
             for kind, path in self.pictures.items()
@@ -50,7 +53,7 @@ class Job:
         """Return the input's record. Only a failure to write, which would hit every input, is raised."""
         try:
             return self.measure(name, data)
-        except WriteError:
+        except (WriteError, BrokenPipeError):
             raise
         except NoiseEstError as error:
             return self.failure(
@@ -69,14 +72,18 @@ class Job:
         from noiseest.estimation.planes import planes_of
         from noiseest.io.reading import open_image
 
-        mask = cached_mask(self.mask, self.settings.mask, self.max_pixels) if self.mask else None
-        with open_image(
-            name if data is None else data, self.settings.channel_axis, self.max_pixels
-        ) as raster:
+        mask = (
+            cached_mask(self.resolve(self.mask), self.settings.mask, self.max_pixels) if self.mask else None
+        )
+        source = data if data is not None else name if name in ("-", "") else self.resolve(name)
+        with open_image(source, self.settings.channel_axis, self.max_pixels) as raster:
             result = estimate_raster(raster, self.settings, mask)
             record = new_record(name, **result.to_dict(self.regions))
             for kind, path in self.picture_paths(name).items():
-                write_whole(path, picture(kind, path, record, result, planes_of(raster, self.settings, mask)))
+                write_whole(
+                    Path(self.resolve(path)),
+                    picture(kind, path, record, result, planes_of(raster, self.settings, mask)),
+                )
                 record.setdefault("pictures", {})[kind] = str(path)
         return record
 

@@ -1,6 +1,7 @@
 """Kendall's rank correlation of many pairs of sequences at once."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -35,7 +36,7 @@ def as_codes(rows: Array) -> Array:
 def kendall(x: Array, y: Array) -> Kendall:
     """Correlate the rows of two arrays of codes (see `as_codes`), with the correction for ties."""
     n = x.shape[1]
-    wide = np.uint32 if max(x.itemsize, y.itemsize) <= 2 else np.uint64
+    wide: Any = np.uint32 if max(x.itemsize, y.itemsize) <= 2 else np.uint64
     shift = wide(4 * np.dtype(wide).itemsize)
     keys = np.sort(x.astype(wide) << shift | y, axis=1)
     discordant, y_sorted = count_inversions((keys & ((wide(1) << shift) - wide(1))).astype(np.uint32))

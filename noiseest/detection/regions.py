@@ -86,8 +86,8 @@ def block_sizes(size: int, least: int) -> Iterator[int]:
 
 
 def cut_blocks(pixels: Array, tops: Array, lefts: Array, size: int) -> Array:
-    """Return a copy of the blocks, of shape (count, size, size)."""
-    return sliding_window_view(pixels, (size, size))[tops, lefts]
+    """Return a copy of the blocks, with their two sides as the last axes."""
+    return sliding_window_view(pixels, (size, size), axis=(0, 1))[tops, lefts]
 
 
 def spread_sample(count: int, wanted: float) -> Array:

@@ -12,7 +12,7 @@ from noiseest.refinement.verdict import interval
 def describe_curve(fit: CurveFit, sigma: float) -> Curve:
     """A constant curve is the headline `sigma`, which the bins pooled give more precisely."""
     with np.errstate(all="ignore"):  # the squares of extreme units may overflow, and are then null
-        c0, c1, c2 = map(float, np.append(fit.variance.convert().coef * fit.unit * fit.unit, [0, 0])[:3])
+        c0, c1, c2 = map(float, np.r_[fit.variance.convert().coef, 0, 0][:3] * fit.unit * fit.unit)
     bins = tuple(
         CurveBin(float(level), float(scale), interval(float(scale), math.hypot(doubt, BIN_SCATTER)))
         for level, scale, doubt in zip(fit.bins.intensity, fit.bins.scale, fit.bins.doubt, strict=True)

@@ -13,16 +13,18 @@ from noiseest.studentt.state import Samples
 # A single infinite nu would wreck a mean.
 NU_CAP = 100.0
 # Far finer than a region's sampling error.
-REGION_TOL = 1e-5
+REGION_TOL = 1e-4
 # A region that needs more is sliding into a collapse, or along a nu far above the cap.
-REGION_MAX_ITER = 300
+REGION_MAX_ITER = 32
+# In a larger plane, an even sample of the blocks with this many pixels in all is tested.
+MOST_TESTED = 2**20
 
 
 def fit_regions(plane: Plane, settings: Settings) -> tuple[RegionFit, ...]:
     """Find the constant regions and fit each. Those whose scale collapses on tied pixels do not count."""
     best: tuple[RegionFit, ...] = ()
     for size in block_sizes(settings.block_size, settings.min_block_size):
-        regions = constant_blocks(plane.pixels, plane.usable, size, settings.alpha)
+        regions = constant_blocks(plane.pixels, plane.usable, size, settings.alpha, MOST_TESTED)
         if len(regions) > len(best):
             best = max(best, fit_each(regions, plane, settings), key=len)
         if len(best) >= settings.min_regions:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import imageio.v3 as iio
@@ -13,7 +14,7 @@ import tifffile
 
 from noiseest.arrays import Array
 from noiseest.errors import WriteError
-from noiseest.io.formats import require
+from noiseest.extras import require
 from noiseest.raster import CMYK, GRAY, RGB, Frame, Raster
 
 
@@ -74,7 +75,7 @@ def fits(frames: Sequence[Frame], source: Raster) -> bytes:
     return buffer.getvalue()
 
 
-def through_imageio(extension: str, frames: Sequence[Frame], source: Raster, **options: object) -> bytes:
+def through_imageio(extension: str, frames: Sequence[Frame], source: Raster, **options: Any) -> bytes:
     pixels = (
         interleaved(frames[0]) if len(frames) == 1 else np.stack([interleaved(frame) for frame in frames])
     )

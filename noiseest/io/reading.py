@@ -1,13 +1,14 @@
-"""Opening an image: telling its format by its content, and turning every failure into a named error."""
+"""Opening an image: handing it to its format's reader, and turning every failure into a named error."""
 
 import io
 import logging
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import import_module
 from typing import BinaryIO
 
@@ -16,39 +17,12 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import NoiseEstError, ReadError
 from noiseest.io.formats import Request
+from noiseest.io.signatures import FORMATS, HEAD, Format, identify
 from noiseest.raster import Frame, Raster
 from noiseest.settings import MAX_PIXELS
 
-
-@dataclass(frozen=True)
-class Format:
-    name: str
-    signature: bytes  # a pattern for the file's first bytes
-    module: str
-
-
-# DICOM comes first, since its preamble may be anything. Some raw files are TIFF: that reader hands them on.
-FORMATS = (
-    Format("DICOM", rb".{128}DICM", "dicom"),
-    Format("PNG", rb"\x89PNG\r\n\x1a\n", "png"),
-    Format("JPEG", rb"\xff\xd8\xff", "pillow"),
-    Format("camera raw", rb"II\*\0.{4}CR|IIR[OS]|MMOR|IIU\0|FUJIFILM|.{4}ftypcrx |\0MRM|.{6}HEAPCCDR", "raw"),
-    Format("TIFF", rb"II[*+]\0|MM\0[*+]", "tiff"),
-    Format("BMP", rb"BM.{12}[\x0c-\x7c]\0\0\0", "pillow"),
-    Format("GIF", rb"GIF8[79]a", "pillow"),
-    Format("WebP", rb"RIFF.{4}WEBP", "pillow"),
-    Format("PNM", rb"P[2356]\s+[#\d]", "pnm"),
-    Format("PBM", rb"P[14]\s+[#\d]", "pillow"),
-    Format("NPY", rb"\x93NUMPY", "npy"),
-    Format("FITS", rb"SIMPLE  =", "fits"),
-)
-HEAD = 132
 # Decoders that report through logging, which would otherwise reach the terminal.
 TALKATIVE = ("imagecodecs", "tifffile", "pydicom", "PIL")
-
-
-def identify(head: bytes) -> Format | None:
-    return next((kind for kind in FORMATS if re.match(kind.signature, head, re.DOTALL)), None)
 
 
 class Complaints(logging.Handler):
@@ -56,10 +30,12 @@ class Complaints(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__(logging.ERROR)
+        self.thread = threading.get_ident()
         self.messages: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage())
+        if record.thread == self.thread:
+            self.messages.append(record.getMessage())
 
 
 @contextmanager
@@ -97,6 +73,10 @@ def open_stream(source: str | bytes, resources: ExitStack) -> BinaryIO:
     except FileNotFoundError:
         advice = "URLs are not fetched: download it first." if "://" in source else "Check its path."
         raise ReadError(f"The file does not exist. {advice}") from None
+    except IsADirectoryError:
+        raise ReadError(
+            "This is a folder, and no images were found in it. --recursive searches its subfolders."
+        ) from None
     except (OSError, ValueError) as error:
         raise ReadError(f"The file cannot be opened: {getattr(error, 'strerror', None) or error}.") from None
 

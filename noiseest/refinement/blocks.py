@@ -16,7 +16,7 @@ MAX_CLIPPED = 0.7
 # If neighbours are equal more often than this, a row of equal pixels is chance and no border.
 COARSE_TIES = 0.2
 # Each round of the first fit of a block's smooth part gains a factor of five or so.
-SURFACE_ROUNDS = 4
+SURFACE_ROUNDS = 3
 # The iteration may fit this many of the lowest patterns, which keeps shading out of the noise's tails.
 SCENE_PATTERNS = 20
 # White noise exceeds these ratios of power in about one 8x8 block in 300: the lowest third of the
@@ -150,6 +150,7 @@ def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor, whi
     table = BINS * np.where(present, above + 2 * below.view(np.uint8), 3).astype(np.int16)
     surface, spread = first_surface(values, present, basis(size).surface[: 6 if white else 3])
     residuals = (values - surface @ basis(size).patterns[: surface.shape[1]]) * present
+    residuals /= np.maximum(spread, max(sensor.step / unit, 1e-6))[:, None]
     return Blocks(
         size=size,
         white=white,
@@ -165,24 +166,29 @@ def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor, whi
         if white
         else surface[:, :3],
         spread=spread,
-        structure=structure_ratio(residuals / np.maximum(spread, sensor.step / unit)[:, None], basis(size)),
+        structure=structure_ratio(residuals.clip(-1e15, 1e15), basis(size))
+        if white
+        else np.zeros(len(values)),
         sensor=sensor,
     )
 
 
 def structure_ratio(residuals: Array, basis: Basis) -> Array:
     """Return how far each block is from white noise, in multiples of what noise reaches."""
-    power = np.square(np.arcsinh(residuals.astype(np.float32)) @ basis.patterns.T)[:, 3:]
+    tamed = np.copysign(np.log(1 + 1.5 * np.abs(residuals)), residuals)
+    power = np.square(tamed @ basis.patterns[3:].T)
     low = np.arange(power.shape[1]) < power.shape[1] // 3 - 2
     parts = np.column_stack([low, basis.vertical[3:] == 0, basis.horizontal[3:] == 0])
-    ratios = (power @ (parts / parts.sum(axis=0))) / (power @ (~parts / (~parts).sum(axis=0)) + 1e-9)
-    cells = residuals.astype(float).reshape(len(residuals), basis.vertical.max() + 1, -1)
-    cells -= cells.mean(axis=(1, 2), keepdims=True)
-    shared = np.vecdot(cells[:, 1:], cells[:, :-1]).sum(axis=1) + np.vecdot(
-        cells[..., 1:], cells[..., :-1]
-    ).sum(axis=1)
-    speck = shared / (2 * np.vecdot(cells, cells).sum(axis=1) + 1e-9)
-    return np.maximum(speck / SPECK_CORRELATION, (ratios / [EDGE_RATIO, LINE_RATIO, LINE_RATIO]).max(axis=1))
+    inside, outside = (power @ (part / part.sum(axis=0)).astype(np.float32) for part in (parts, ~parts))
+    ratios = inside / (outside + 1e-9) / [EDGE_RATIO, LINE_RATIO, LINE_RATIO]
+    size = basis.vertical.max() + 1
+    centred = residuals - residuals.mean(axis=1, keepdims=True)
+    same_row = np.arange(1, size * size) % size > 0
+    shared = np.vecdot(centred[:, size:], centred[:, :-size]) + np.vecdot(
+        centred[:, 1:] * same_row, centred[:, :-1]
+    )
+    speck = shared / (2 * np.vecdot(centred, centred) + 1e-9)
+    return np.maximum(speck / SPECK_CORRELATION, ratios.max(axis=1))
 
 
 def shrink(coefficients: Array, variance: Array) -> Array:

@@ -6,6 +6,7 @@ which is 0 for the Gaussian.
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -34,16 +35,17 @@ NODES = _unfold(np.arange(-HALF, HALF + 1.0))
 EDGES = _unfold(np.arange(-HALF - 0.5, HALF + 1))
 
 
+@cache
+def _bins_by_leading_bits() -> Array:
+    """The bin of every single-precision number, by its sign, its exponent and seven bits of its mantissa."""
+    middles = (np.arange(2**16, dtype=np.uint32) << 16 | 2**15).view(np.float32)
+    with np.errstate(invalid="ignore"):  # some of them are NaN
+        return np.searchsorted(EDGES[1:-1].astype(np.float32), middles).astype(np.int16)
+
+
 def bin_of(residuals: Array) -> Array:
-    place = np.abs(residuals)
-    for _ in range(2):
-        place += 1
-        np.log(place, out=place)
-    place *= 1 / PITCH
-    np.minimum(place, HALF, out=place)
-    np.copysign(place, residuals, out=place)
-    place += HALF + 0.5
-    return place.astype(np.intp)
+    """Return the bins of single-precision residuals."""
+    return _bins_by_leading_bits().take(residuals.view(np.uint32) >> 16)
 
 
 def log_density(x: Array, tail: float) -> Array:

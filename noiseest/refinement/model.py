@@ -20,9 +20,9 @@ from noiseest.refinement.verdict import is_gaussian, scale_doubt
 from noiseest.settings import Settings
 
 # The first pass only has to show the curve's shape, so it stops within this many standard errors.
-SURVEY_PRECISION = 1.0
+SURVEY_PRECISION = 1.5
 # If white noise leaves more texture than this even in the calmest bin, the noise may be correlated.
-SUSPECT = 0.03
+SUSPECT = 0.04
 # Or if neighbours are more opposed than this, as after sharpening.
 OPPOSED = -0.04
 # Fewer blocks than this cannot show a spectrum.

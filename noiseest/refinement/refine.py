@@ -12,6 +12,7 @@ from noiseest.refinement.correlated import greyness
 from noiseest.refinement.curve import CurveFit
 from noiseest.refinement.model import Model, fit_model, spectrum_of
 from noiseest.refinement.residuals import Residuals, misfit, pool_residuals
+from noiseest.refinement.screening import Patchwork, even_sample, screen
 from noiseest.refinement.sensor import Limits, Sensor, inspect_sensor
 from noiseest.refinement.spectrum import Spectrum
 from noiseest.refinement.verdict import Verdict, conclude, scale_doubt
@@ -51,8 +52,11 @@ def refine(
     pixels: Array, usable: Array | None, colours: Array | None, bounds: Limits, settings: Settings
 ) -> Refined:
     """`colours` is the RGB image that the plane is a channel of, if it is one."""
-    values = pixels if usable is None else pixels[usable]
+    values = even_sample(pixels, usable)
     sensor = inspect_sensor(values, settings.range, bounds)
+    patchwork = screen(pixels, usable, sensor)
+    pixels = patchwork.gather(pixels)
+    usable, colours = (None if image is None else patchwork.gather(image) for image in (usable, colours))
 
     def cut(size: int) -> Blocks:
         blocks = cut_grid(pixels, usable, size, sensor, size == white.SIZE)
@@ -64,7 +68,7 @@ def refine(
     final, weight = model.final, model.final.selection.weight
     if final.law.scale.max() <= final.blocks.least_scale:
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
-    evidence = gather_evidence(model)
+    evidence = gather_evidence(model, patchwork)
     return Refined(
         verdict=conclude(final, model.free, model.sigma, model.doubt, model.rival, settings.nu),
         sensor=sensor,
@@ -77,7 +81,7 @@ def refine(
     )
 
 
-def gather_evidence(model: Model) -> Evidence:
+def gather_evidence(model: Model, patchwork: Patchwork) -> Evidence:
     final, blocks = model.final, model.final.blocks
     weight = (
         final.selection.weight
@@ -85,10 +89,11 @@ def gather_evidence(model: Model) -> Evidence:
     )
     weight /= weight.max()
     shown = weight >= LEAST_SHOWN
+    tops, lefts = patchwork.locate(blocks.tops[shown], blocks.lefts[shown])
     return Evidence(
         size=blocks.size,
-        tops=blocks.tops[shown],
-        lefts=blocks.lefts[shown],
+        tops=tops,
+        lefts=lefts,
         weights=weight[shown],
         residuals=pool_residuals(final, weight),
         residual_scale=model.sigma / final.gain,

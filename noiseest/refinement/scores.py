@@ -6,7 +6,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.refinement.blocks import Blocks, basis, shrink
-from noiseest.refinement.likelihood import Expectations, Likelihood, bin_of
+from noiseest.refinement.likelihood import EDGES, Expectations, Likelihood, bin_of
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,10 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
     patterns = basis(blocks.size)
     residuals = blocks.values - surface @ patterns.patterns[: surface.shape[1]]
     residuals /= scale[:, None].astype(np.float32)
-    places = bin_of(residuals)
-    places += blocks.table
+    places = (bin_of(residuals) + blocks.table).astype(np.intp)
     level = intensity(blocks, surface)
     low, high = ((limit - level) / (blocks.unit * scale) for limit in (blocks.sensor.low, blocks.sensor.high))
-    expected = likelihood.expectations(bin_of(low), bin_of(high))
+    expected = likelihood.expectations(*(np.searchsorted(EDGES[1:-1], limit) for limit in (low, high)))
     information = (expected.location * blocks.present)[:, None].astype(np.float32)
 
     def mean(table: Array) -> Array:
@@ -53,9 +52,10 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
     pulls = likelihood.pull.take(places) @ patterns.patterns.T
     power = pulls * pulls / information
     count = surface.shape[1]
-    moved = surface + scale[:, None] * pulls[:, :count] / information
+    column = scale[:, None].astype(np.float32)
+    moved = surface + column * pulls[:, :count] / information
     total = power.mean(axis=1)
-    power[:, :count] = (np.square(moved / scale[:, None]) * information).clip(0, 1e20)
+    power[:, :count] = np.square((moved / column).clip(-1e10, 1e10)) * information
     return Scores(
         scale=mean(likelihood.scale_score),
         tail=mean(likelihood.tail_score),
@@ -67,5 +67,5 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
         scale_used=scale,
         residuals=residuals,
         limits=(low, high),
-        surface=shrink(moved, scale**2 / information[:, 0]) if blocks.white else moved.astype(np.float32),
+        surface=shrink(moved, scale**2 / information[:, 0]) if blocks.white else moved,
     )

@@ -18,7 +18,9 @@ from noiseest.refinement.selection import Selection
 
 Selector = Callable[[Blocks, Scores, Array, float, bool], Selection]
 
-MAX_ROUNDS = 16
+MAX_ROUNDS = 12
+# The scale over the rough spread of the calmer blocks, in photographs.
+FIRST_GUESS = 1.05
 # The iteration has settled once no parameter moves by more than this many standard errors.
 SETTLED = 0.3
 # The heaviest tails that the tables reach: nu = 0.2.
@@ -56,7 +58,10 @@ def first_law(blocks: Blocks, groups: Array, nu: float | None) -> Law:
     scale = np.array(
         [np.quantile(blocks.spread[groups == group], 0.15) for group in range(groups.max() + 1)], float
     )
-    return Law(np.maximum(blocks.unit * scale[groups], 5 * blocks.least_scale), 0.1 if nu is None else 1 / nu)
+    return Law(
+        np.maximum(FIRST_GUESS * blocks.unit * scale[groups], 5 * blocks.least_scale),
+        0.1 if nu is None else 1 / nu,
+    )
 
 
 def solve(

@@ -4,6 +4,7 @@ White noise has the same power in all bands, independently, and texture falls wi
 weight depends only on lower bands, in its block and around it, so choosing cannot bias what is read.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -27,10 +28,11 @@ SUBTRACTED = 0.55
 UNEXPLAINED = 0.8
 # Photographs depart from the 1/f^2 law by about this much, relatively.
 LAW_SPREAD = 0.4
-# Tolerances for texture are tried in these multiples of the flattest blocks' own.
-TOLERANCES = 1.5 ** np.arange(13)
+# Texture, and the tolerances tried for it, are rounded to these levels.
+LEVEL_RATIO = 1.2
+LEVELS = 1e-3 * LEVEL_RATIO ** np.arange(80)
 # The flattest this many cells set the smallest tolerance, so that no single lucky block decides.
-LEAST_CELLS = 5
+LEAST_CELLS = 6
 # The texture assumed in a block per unit by which its `structure` exceeds 1.
 # A block's response falls short of 1 by this much by chance, and by more under heavier tails.
 RESPONSE_MARGIN = 0.2
@@ -52,15 +54,21 @@ def bands() -> tuple[Array, Array, Array, Array]:
     return means[:, 1:].astype(np.float32), predict.astype(np.float32), sizes[1:], texture[1:]
 
 
-def denoise(observed: Array, deviation: float) -> Array:
-    """Return the posterior mean of non-negative amounts seen through noise. The prior is fitted to them all."""
+def denoise(observed: Array, deviation: Array) -> Array:
+    """Return the posterior means of non-negative amounts seen through noise, with a prior fitted to each column."""
     truths, seen = np.r_[0:2:0.5, 2:11], np.arange(-5, 10.01, 0.25)
-    z = observed / deviation
-    counts = np.bincount((4 * z.clip(-5, 10) + 20.5).astype(int), minlength=len(seen))
-    chance, prior = np.exp(-0.5 * (seen[:, None] - truths) ** 2), np.ones(len(truths))
+    z = (observed / deviation).T
+    counts = np.array(
+        [np.bincount(row, minlength=len(seen)) for row in (4 * z.clip(-5, 10) + 20.5).astype(int)]
+    )
+    chance, prior = np.exp(-0.5 * (seen[:, None] - truths) ** 2), np.ones((len(z), len(truths)))
     for _ in range(20):
-        prior = prior * ((counts / (chance @ prior)) @ chance) + 1e-9
-    return deviation * np.where(z > 8, z, np.interp(z, seen, chance @ (prior * truths) / (chance @ prior)))
+        prior = prior * ((counts / (prior @ chance.T)) @ chance) + 1e-9
+    means = (prior * truths) @ chance.T / (prior @ chance.T)
+    return (
+        deviation
+        * np.where(z > 8, z, [np.interp(row, seen, mean) for row, mean in zip(z, means, strict=True)]).T
+    )
 
 
 def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
@@ -77,33 +85,52 @@ def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
         own = np.where(edge > 0, np.maximum(own, edge), own)
     tamed = compress(own) + 0.15 * deviation**2  # compressing lowers the mean of pure noise by about this
     mixed = OWN * own + NEAR * blocks.smooth(tamed, NEAR_KERNEL) + FAR * blocks.smooth(tamed, FAR_KERNEL)
+    return texture * denoise(mixed, deviation * mixing_gain())
+
+
+@cache
+def mixing_gain() -> float:
+    """Return the factor by which mixing a block with its neighbours shrinks noise."""
     near = np.pad(NEAR_KERNEL, (len(FAR_KERNEL) - len(NEAR_KERNEL)) // 2)
     kernel = NEAR * np.outer(near, near) + FAR * np.outer(FAR_KERNEL, FAR_KERNEL)
     kernel[len(near) // 2, len(near) // 2] += OWN
-    columns = zip(mixed.T, deviation * np.linalg.norm(kernel), strict=True)
-    return texture * np.column_stack([denoise(*column) for column in columns])
+    return float(np.linalg.norm(kernel))
 
 
 def closeness(texture: Array, tolerance: Array | float) -> Array:
     return np.exp(-np.square(np.minimum(texture / tolerance, 6), dtype=np.float32))
 
 
-def least_tolerance(texture: Array) -> float:
-    rank = min(LEAST_CELLS, texture.size - 1)
-    return max(float(np.partition(texture.ravel(), rank)[rank]), 1e-3)
+def count_cells(texture: Array, groups: Array) -> Array:
+    """Return how many blocks have each of the `LEVELS` of texture, of shape (groups, bands, levels)."""
+    level = (np.log(np.maximum(texture, LEVELS[0]) / LEVELS[0]) / math.log(LEVEL_RATIO) + 0.5).astype(int)
+    shape = groups.max() + 1, texture.shape[1], len(LEVELS)
+    places = (groups[:, None] * shape[1] + np.arange(shape[1])) * shape[2] + np.minimum(level, shape[2] - 1)
+    return np.bincount(places.ravel(), minlength=math.prod(shape)).reshape(shape)
 
 
-def best_tolerance(texture: Array, marginal: float, trust: float) -> float:
-    """Return the tolerance that gives the least squared error, of sampling and of texture together."""
-    sizes = bands()[2].astype(np.float32)
-    tolerances = (least_tolerance(texture) * TOLERANCES).astype(np.float32)
-    texture = texture.astype(np.float32)
-    near = closeness(texture, tolerances[:, None, None])
-    weights = near @ sizes
-    total = weights.sum(axis=1)
-    variance = marginal * np.vecdot(weights, weights) + 2 * ((near * near) @ sizes).sum(axis=1)
-    bias = UNEXPLAINED * trust * ((near * texture) @ sizes).sum(axis=1)
-    return float(tolerances[np.argmin((variance + bias**2) / total**2)])
+def least_level(counts: Array) -> Array:
+    """Return the index of the level that `LEAST_CELLS` cells reach, for counts of shape (..., levels)."""
+    below = counts.cumsum(axis=-1)
+    return (below < np.minimum(LEAST_CELLS, below[..., -1:])).sum(axis=-1)
+
+
+@cache
+def closeness_table() -> Array:
+    return closeness(LEVELS[:, None], LEVELS).astype(float)
+
+
+def best_tolerance(counts: Array, marginal: float, trust: float) -> Array:
+    """Return each group's tolerance that gives the least squared error, of sampling and of texture together."""
+    sizes, near = bands()[2], closeness_table()
+    cells = sizes @ counts
+    # A block's squared weight, given that where a band is read, so are those above it.
+    squares = sizes * (2 * sizes[::-1].cumsum()[::-1] - sizes)
+    variance = (marginal * squares + 2 * sizes) @ counts @ (near * near)
+    bias = UNEXPLAINED * trust * (cells * LEVELS) @ near
+    error = (variance + bias**2) / (cells @ near) ** 2
+    error[np.arange(len(LEVELS)) < least_level(counts.sum(axis=1))[:, None]] = np.inf
+    return LEVELS[error.argmin(axis=1)]
 
 
 def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[float, float]:
@@ -112,7 +139,7 @@ def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[fl
     It compares the two bands below the highest with the highest, under weights that saw none of the three.
     """
     _, _, sizes, law = bands()
-    weight = closeness(texture[:, 1], 2 * max(tolerance, least_tolerance(texture[:, 1]))).astype(float)
+    weight = closeness(texture[:, 1], 2 * tolerance).astype(float)
     mix = sizes[1:3] / sizes[1:3].sum()
     predicted = weight @ texture[:, 1] * (mix @ law[1:3] - law[3]) / law[1]
     measured = weight @ (power[:, 1:3] @ mix - power[:, 3])
@@ -129,12 +156,12 @@ def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy
     """
     means, _, sizes, _ = bands()
     power, texture = scores.power @ means, predict_texture(blocks, scores, heavy)
-    factor, doubt = check_prediction(texture, power, best_tolerance(texture, marginal, 1.0))
-    trust = float(np.hypot(factor, doubt))
-    tolerance = np.empty((len(blocks), 1))
-    for group in np.unique(groups):
-        tolerance[groups == group] = best_tolerance(texture[groups == group], marginal, trust)
-    cells = sizes * closeness(texture, tolerance)
+    counts = count_cells(texture, groups)
+    pooled = counts.sum(axis=0)
+    overall = max(best_tolerance(pooled[None], marginal, 1.0)[0], LEVELS[least_level(pooled[1])])
+    factor, doubt = check_prediction(texture, power, overall)
+    trust = math.hypot(factor, doubt)
+    cells = sizes * closeness(texture, best_tolerance(counts, marginal, trust)[groups, None])
     weight = cells.sum(axis=1)
     cells /= weight[:, None]
     predicted = np.vecdot(cells, texture)

@@ -114,7 +114,7 @@ def damped_least_squares(matrix: Array, target: Array, share: Array) -> Array:
     largest = np.maximum(singular[:, :1], 1e-100)
     kept = singular > 1e-7 * largest
     singular = np.where(kept, singular / largest, 1)
-    pull = kept * singular * np.vecdot(left, target[..., None], axis=1) / largest
+    pull = kept * singular * (target[:, None] @ left)[:, 0] / largest
     wanted = np.sqrt(share) * np.linalg.norm(pull / singular**2, axis=1)
     ridge = np.zeros_like(share)
     for _ in range(DAMPING_STEPS):  # Newton's method on 1 / norm, which is almost linear in the ridge

@@ -52,6 +52,35 @@ def test_options_out_of_range(run, image, option):
     assert (result.exit_code, result.stdout) == (2, "")
 
 
+def test_the_schema_accepts_every_part_and_rejects_a_wrong_record(run, rng, schema):
+    schema.check_schema(schema.schema)
+    np.save("a.npy", rng.normal(0, [5, 5, 0], (64, 64, 3)))
+    (record,) = run("estimate", "a.npy", "--curve", "--regions").records
+    assert schema.is_valid(record)
+    for change in ({"sigma": None}, {"status": "error"}, {"channels": [{"name": "gray"}]}):
+        assert not schema.is_valid(record | change)
+
+
+@pytest.mark.parametrize("arguments", ["--help", "--version", "estimate -h", "add-noise -h"])
+def test_help_imports_nothing_heavy(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "noiseest", *arguments.split()]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "click" in result.stderr and "noiseest" in result.stdout
+    assert not any(name in result.stderr for name in ("numpy", "scipy", "matplotlib"))
+
+
+def test_shell_completion():
+    request = {
+        "_NOISEEST_COMPLETE": "bash_complete",
+        "COMP_WORDS": "noiseest estimate --noise c",
+        "COMP_CWORD": "3",
+    }
+    assert (
+        subprocess.check_output(COMMAND[:3], env=os.environ | request, text=True).strip()
+        == "plain,correlated"
+    )
+
+
 def test_mask_file(run, image, noisy):
     mask = np.zeros_like(noisy)
     mask[:, 64:] = 255

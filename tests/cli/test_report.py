@@ -23,6 +23,19 @@ class Page(HTMLParser):
         return [attributes[attribute] for _, attributes in self.tags if attribute in attributes]
 
 
+def test_the_index_ranks_by_noise_across_a_resumed_run(run, noisy):
+    iio.imwrite("quiet.png", noisy // 2)
+    iio.imwrite("a.png", noisy)
+    Path("a.png").rename(NAME)
+    options = ["missing.png", "--aggregate", "geometric", "--report", "out", "-o", "out.json", "--resume"]
+    run("estimate", "quiet.png", *options)
+    run("estimate", "quiet.png", NAME, *options)
+    page = Page("out/index.html")
+    assert page.text.index(NAME) < page.text.index("quiet.png") < page.text.index("missing.png")
+    assert [Path("out", link).is_file() for link in page.values("href")] == [True, True]
+    assert not page.values("onerror")
+
+
 def test_the_report_is_self_contained_and_names_stay_text(run, noisy):
     iio.imwrite("a.png", noisy.clip(0, 130))
     Path("a.png").rename(NAME)

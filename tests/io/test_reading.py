@@ -154,7 +154,7 @@ def test_raw_gives_four_planes_between_black_and_white(rng):
 def test_a_missing_extra_is_named(noisy, monkeypatch, form, module, extra):
     data = (w.LOSSLESS | w.OTHERS)[form](noisy)
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ReadError, match=rf"noiseest\[{extra}\]"):
+    with pytest.raises(NoiseEstError, match=rf"noiseest\[{extra}\]"):
         planes(data)
 
 

@@ -79,9 +79,8 @@ def test_poisson_gaussian_noise(camera, rng):
     assert "signal_dependent" in codes(plain)
     assert plain.sigma == pytest.approx(math.sqrt(2 * camera.mean() + 25), rel=0.02)
     assert curve.model == "poisson-gaussian"
+    np.testing.assert_allclose([b.sigma**2 / (2 * b.intensity + 25) for b in curve.bins], 1, rtol=0.2)
     assert (curve.gain, curve.variance_at_zero) == (pytest.approx(2, rel=0.05), pytest.approx(25, abs=6))
-    inside = [b.sigma_ci[0] < math.sqrt(2 * b.intensity + 25) < b.sigma_ci[1] for b in curve.bins]
-    assert np.mean(inside) >= 0.8
 
 
 @pytest.mark.parametrize(("model", "variance"), [("constant", (49, 0, 0)), ("quadratic", (16, 0, 0.01))])
@@ -91,6 +90,10 @@ def test_the_simplest_model_that_fits(rng, model, variance):
     curve = estimate(eight_bits(rng.normal(scene, np.sqrt(truth(scene)))), curve=True).channels[0].curve
     levels = np.linspace(10, 240, 9)
     assert curve.model == model
+    assert (
+        sum(b.sigma_ci[0] < math.sqrt(truth(b.intensity)) < b.sigma_ci[1] for b in curve.bins)
+        >= len(curve.bins) - 1
+    )
     np.testing.assert_allclose(np.polynomial.Polynomial(curve.variance)(levels), truth(levels), rtol=0.1)
 
 

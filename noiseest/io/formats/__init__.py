@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
 from typing import BinaryIO
 
 from noiseest.arrays import Array
@@ -38,16 +36,6 @@ class Request:
         position, end = self.stream.tell(), self.stream.seek(0, 2)
         self.stream.seek(position)
         return end
-
-
-def require(module: str, extra: str, what: str) -> ModuleType:
-    """Import a library that only an extra installs."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise ReadError(
-            f"{what} needs the extra noiseest[{extra}]. In the project's folder, run: pip install '.[{extra}]'"
-        ) from None
 
 
 def upright(pixels: Array, orientation: object) -> Array:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from noiseest.errors import ReadError
-from noiseest.io.formats import Request, require, stack_shape
+from noiseest.extras import require
+from noiseest.io.formats import Request, stack_shape
 from noiseest.raster import Frame, Raster, colour_frame
 
 LOSSY_SYNTAXES = ("1.2.840.10008.1.2.4.50", "1.2.840.10008.1.2.4.51", "1.2.840.10008.1.2.4.81")

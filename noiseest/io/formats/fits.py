@@ -8,7 +8,8 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import ReadError
-from noiseest.io.formats import Request, require, stack_shape
+from noiseest.extras import require
+from noiseest.io.formats import Request, stack_shape
 from noiseest.raster import Frame, Raster, array_raster, colour_frame
 
 # Extensions that describe the image beside them, and are no images of their own.

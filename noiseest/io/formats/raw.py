@@ -1,7 +1,8 @@
 """Camera raw files: the sensor's own values, before demosaicing, white balance and rotation."""
 
 from noiseest.errors import ReadError
-from noiseest.io.formats import Request, require
+from noiseest.extras import require
+from noiseest.io.formats import Request
 from noiseest.raster import Mosaic, Raster, colour_frame
 
 

@@ -1,0 +1,65 @@
+"""Running a job on many inputs: in their order, with a bounded number under way, and surviving a dead worker."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+from itertools import islice
+
+from noiseest.cli.executors import Workers
+from noiseest.cli.job import Job
+from noiseest.errors import NoiseEstError
+from noiseest.io.records import Record
+
+Start = Callable[[], AbstractContextManager[Workers]]
+Task = tuple[str, bytes | None]
+
+# Inputs under way for each worker. Enough that one slow image does not leave the others idle.
+AHEAD = 4
+
+
+def run_batch(job: Job, names: Iterable[str], start: Start) -> Generator[Record, None, None]:
+    tasks = ((name, sys.stdin.buffer.read() if name == "-" else None) for name in names)
+    waiting = deque[Task](islice(tasks, 1))
+    while waiting:
+        with start() as workers:
+            futures = deque[Future[Record]]()
+            try:
+                while waiting:
+                    waiting.extend(islice(tasks, AHEAD * workers.count - len(waiting)))
+                    futures.extend(
+                        workers.executor.submit(job, *task) for task in islice(waiting, len(futures), None)
+                    )
+                    record = outcome_of(futures.popleft(), workers)
+                    waiting.popleft()
+                    waiting.extend(islice(tasks, 1))
+                    yield record
+            except workers.death:
+                pass
+        # A death fails all the tasks under way. Running the first of them alone shows whether it is the cause.
+        if waiting:
+            yield run_alone(job, waiting.popleft(), start)
+            waiting.extend(islice(tasks, 1))
+
+
+def outcome_of(future: "Future[Record]", workers: Workers) -> Record:
+    try:
+        return future.result()
+    except (NoiseEstError, BrokenPipeError, workers.death):
+        raise
+    except Exception as error:  # the job catches all its own errors, so this one is the executor's
+        raise NoiseEstError(
+            f"The workers failed ({type(error).__name__}: {error}). Check that they run and have this version of "
+            "noiseest, then continue with --resume."
+        ) from None
+
+
+def run_alone(job: Job, task: Task, start: Start) -> Record:
+    with start() as workers:
+        try:
+            return outcome_of(workers.executor.submit(job, *task), workers)
+        except workers.death:
+            return job.failure(
+                task[0], "The worker process died on this file: it ran out of memory, or a decoder crashed."
+            )

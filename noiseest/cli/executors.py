@@ -1,0 +1,87 @@
+"""Where a batch runs: worker processes or a Dask cluster, both as a `concurrent.futures.Executor`."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib import import_module
+
+from noiseest.errors import NoiseEstError
+from noiseest.extras import require
+
+# Seconds that a scheduler has to answer, and then to have a worker.
+CONNECT_SECONDS, WORKER_SECONDS = 5, 30
+# Memory to allow for each worker: a 24-megapixel colour image, with room to spare.
+WORKER_BYTES = 2**29
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    count: int
+    death: type[BaseException]  # what a future raises if its worker died
+
+
+def helpful_workers() -> int:
+    """Return how many processes the cores and the memory can keep busy."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(AttributeError, ValueError, OSError):
+        count = min(count, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // WORKER_BYTES)
+    return max(count, 1)
+
+
+def prepare_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Workers]:
+    fork = sys.platform == "linux"
+    if fork:
+        import_module("noiseest.estimation.pipeline")  # once here, not once in each worker
+    others = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("fork" if fork else "spawn")
+    with ProcessPoolExecutor(count, context, prepare_worker) as executor:
+        try:
+            yield Workers(executor, count, BrokenProcessPool)
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Workers]:
+    distributed = require("distributed", "dask", "--scheduler")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # each of Dask's transports has errors of its own
+        raise NoiseEstError(
+            f"No Dask scheduler answers at {address} ({error or 'timed out'}). Check the address and that it runs."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise NoiseEstError(
+                f"The scheduler at {address} has no workers. Start some with `dask worker`."
+            ) from None
+        yield Workers(
+            client.get_executor(pure=False), sum(client.nthreads().values()), distributed.KilledWorker
+        )

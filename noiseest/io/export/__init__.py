@@ -1,0 +1,1 @@
+"""A module for each output format. `header` and `render` give text, and `parse` reads stored records back."""
