@@ -40,6 +40,8 @@ def helpful_workers() -> int:
 def prepare_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Once it has freed a large block, glibc keeps memory for the next array and stops faulting it in anew.
+    bytes(2**24)
 
     def follow() -> None:
         if parent := multiprocessing.parent_process():
@@ -67,13 +69,22 @@ def processes(count: int) -> Iterator[Workers]:
 
 @contextmanager
 def cluster(address: str) -> Iterator[Workers]:
+    import asyncio
+
     distributed = require("distributed", "dask", "--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
+
+    async def greet() -> None:
+        async with distributed.rpc(address) as scheduler:
+            await scheduler.identity()
+
     try:
+        # The client's own timeout does not cover a port that accepts and then stays silent.
+        asyncio.run(asyncio.wait_for(greet(), CONNECT_SECONDS))
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # each of Dask's transports has errors of its own
         raise NoiseEstError(
-            f"No Dask scheduler answers at {address} ({error or 'timed out'}). Check the address and that it runs."
+            f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). Check the address and that it runs."
         ) from None
     with client:
         try:

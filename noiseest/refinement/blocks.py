@@ -83,7 +83,7 @@ class Blocks:
     @property
     def least_scale(self) -> float:
         """Rounding hides a smaller noise altogether: the sensor's, or that of single precision here."""
-        return max(0.1 * self.sensor.step, 1e-5 * self.unit)
+        return max(0.1 * self.sensor.step, 3e-5 * self.unit)
 
     def smooth(self, values: Array, kernel: Array) -> Array:
         """Average columns of per-block values over neighbouring blocks, with a separable kernel."""

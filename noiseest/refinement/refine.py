@@ -65,8 +65,12 @@ def refine(
         )
 
     model = fit_model(cut, settings)
+    if model.curve.variance.degree() and patchwork.levels is not None and len(patchwork.levels):
+        model = replace(
+            model, sigma=model.curve.mean_scale(patchwork.levels)[0]
+        )  # calm tiles are the darker ones
     final, weight = model.final, model.final.selection.weight
-    if final.law.scale.max() <= final.blocks.least_scale:
+    if np.median(final.law.scale) <= final.blocks.least_scale:
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
     evidence = gather_evidence(model, patchwork)
     return Refined(

@@ -29,6 +29,7 @@ class Patchwork:
     lefts: Array
     height: int
     width: int
+    levels: Array | None = None  # the intensities of all the tiles that were candidates
 
     def gather(self, image: Array) -> Array:
         if self.tops.size == 1:
@@ -81,7 +82,7 @@ def screen(pixels: Array, usable: Array | None, sensor: Sensor) -> Patchwork:
     chosen = choose(levels, roughness, MOST_PIXELS // side**2)
     across = math.isqrt(len(chosen))
     chosen = chosen[: len(chosen) // across * across].reshape(-1, across)
-    return Patchwork(tops[chosen], lefts[chosen], side, side)
+    return Patchwork(tops[chosen], lefts[chosen], side, side, levels[np.isfinite(roughness)])
 
 
 def tile_starts(start: int, length: int, side: int) -> Array:

@@ -30,7 +30,10 @@ def inspect_sensor(values: Array, limits: Limits = None, bounds: Limits = None) 
 
     `bounds` are what the file states. A sensor may well clip inside them.
     """
-    levels, counts = np.unique(values, return_counts=True)
+    # NumPy sorts 32 bits several times faster than 8.
+    levels, counts = np.unique(
+        values.astype(np.float32) if values.itemsize < 4 else values, return_counts=True
+    )
     levels = levels.astype(float)
     step = 0.0
     if len(levels) > 1:

@@ -48,9 +48,11 @@ class Spectrum:
 
 
 def as_measured(power: Array, weight: Array, size: int) -> Spectrum:
-    """Return the weighted spectrum of blocks of white noise, which needs no continuation."""
-    mean = weight @ power
-    mean[:PLANE] = mean[PLANE:].mean()
+    """Return the weighted spectrum of blocks of white noise, held level at the lowest frequencies."""
+    mean, radius = weight @ power, basis(size).radius
+    mean[radius < 3] = mean[
+        (radius >= 3) & (radius < 4.5)
+    ].mean()  # the blocks were chosen for having little there
     return Spectrum(size, mean / mean.mean(), mean / mean.mean())
 
 

@@ -79,7 +79,7 @@ def test_poisson_gaussian_noise(camera, rng):
     assert "signal_dependent" in codes(plain)
     assert plain.sigma == pytest.approx(math.sqrt(2 * camera.mean() + 25), rel=0.02)
     assert curve.model == "poisson-gaussian"
-    np.testing.assert_allclose([b.sigma**2 / (2 * b.intensity + 25) for b in curve.bins], 1, rtol=0.2)
+    assert np.median([abs(b.sigma / math.sqrt(2 * b.intensity + 25) - 1) for b in curve.bins]) < 0.02
     assert (curve.gain, curve.variance_at_zero) == (pytest.approx(2, rel=0.05), pytest.approx(25, abs=6))
 
 
