@@ -11,7 +11,7 @@ from scipy import special
 from noiseest.arrays import Array
 from noiseest.detection.regions import cut_blocks
 from noiseest.refinement.blocks import Blocks, basis
-from noiseest.refinement.scores import Scores
+from noiseest.refinement.scores import Scores, intensity
 from noiseest.refinement.selection import Selection, bell
 from noiseest.refinement.spectrum import HIDDEN, PLANE, Spectrum, complete
 
@@ -19,6 +19,8 @@ from noiseest.refinement.spectrum import HIDDEN, PLANE, Spectrum, complete
 SIZES = (16, 32, 64)
 # Blocks within this many scales of a clipping level do not set the floor.
 NEAR_LIMIT = 2.5
+# The deepest shadows, as a share of the range of intensities.
+SHADOW = 0.05
 # The share of the bins whose raised floors make the noise uneven.
 RAISED_BINS = 0.2
 KERNEL = bell(0.8)
@@ -38,8 +40,11 @@ UNEVEN_GAP, UNEVEN_DETAIL = 0.3, 0.2
 UNEVEN_DOUBT = 0.25
 # More doubt for a bin: per unit of its shape's penalty, or per multiple by which its floor is underpopulated.
 SHAPE_DOUBT, SPARSE_DOUBT = 0.3, 0.6
-# In log power from the middle to the top band: a fall that no white noise allows, and a rise that none has.
-NO_PLATEAU, SHARPENED = 2.2, 0.25
+# In log power: falls that white noise on texture does not reach, from the middle band to the top and from
+# the low band to the middle, and a rise to the top that it never has.
+STEEPEST, STEEPEST_EARLY, SHARPENED = 2.8, 2.1, 0.25
+# The fall to the top band that shows that even the blocks chosen for white noise have no plateau.
+NO_PLATEAU = 0.7
 # The share of the predicted texture that is subtracted.
 SUBTRACTED = 0.3
 
@@ -75,6 +80,10 @@ def greyness(blocks: Blocks, colours: Array) -> Array:
     return np.log((np.square(cells).mean(axis=(0, 2)) + floor) / (cells.var(axis=0).mean(axis=1) + floor))
 
 
+def has_plateau(spectrum: Spectrum) -> bool:
+    return bool(np.log(spectrum.band(0.2, 0.32) / spectrum.band(0.45, 1)) < NO_PLATEAU)
+
+
 def rolls_off(spectrum: Spectrum) -> bool:
     """Tell correlated noise from white noise on texture.
 
@@ -82,7 +91,9 @@ def rolls_off(spectrum: Spectrum) -> bool:
     """
     low, middle, top = (np.log(spectrum.band(*ends)) for ends in [(0.07, 0.14), (0.14, 0.25), (0.4, 1)])
     fall, early_fall = middle - top, max(low - middle, 0)
-    return bool(not -SHARPENED < fall < 0.15 + 1.5 * early_fall or max(fall, early_fall) > NO_PLATEAU)
+    return bool(
+        not -SHARPENED < fall < 0.15 + 1.5 * early_fall or fall > STEEPEST or early_fall > STEEPEST_EARLY
+    )
 
 
 def log_energy(blocks: Blocks, scores: Scores) -> Array:
@@ -139,7 +150,14 @@ def is_uneven(blocks: Blocks, scores: Scores, groups: Array) -> bool:
     shape, energy = shape_of(blocks, power), log_energy(blocks, scores)
     detail = np.log(power[:, band == 4].mean(axis=1) / power[:, band == 2].mean(axis=1))
     traits = np.array([energy, detail, shape])
-    floor = np.average(traits, 1, floor_weights(blocks, scores, power, np.zeros_like(groups)).mean(axis=1))
+    on_floor = floor_weights(blocks, scores, power, np.zeros_like(groups)).mean(axis=1)
+    floor = np.average(traits, 1, on_floor)
+    # A tone curve crushes the noise of the deepest shadows, short of clipping it.
+    level = intensity(blocks, scores.surface)
+    shadow = (level < level.min() + SHADOW * np.ptp(level)) & (scores.limits[0] < -NEAR_LIMIT)
+    crushed = np.average(shadow, weights=on_floor) > 0.5 and not shadow.all()
+    if crushed and np.quantile(energy[~shadow], 0.02) - floor[0] > UNEVEN_GAP:
+        return True
     gap, finer, _ = np.median(traits[:, shape <= np.quantile(shape, FLAT_SHARE)], axis=1) - floor
     if gap > UNEVEN_GAP and finer < UNEVEN_DETAIL:
         return True

@@ -44,9 +44,9 @@ class Bins:
 
         The `wary` do not count on that.
         """
-        common = 1 if wary else COMMON_TEXTURE
+        common, factor = (1, 2 * EXTRA_TEXTURE) if wary else (COMMON_TEXTURE, EXTRA_TEXTURE)
         extra = (self.leftover - np.quantile(self.leftover, 0.25)).clip(0)
-        return np.sqrt(self.doubt**2 - (1 - common**2) * self.leftover**2 + (EXTRA_TEXTURE * extra) ** 2)
+        return np.sqrt(self.doubt**2 - (1 - common**2) * self.leftover**2 + (factor * extra) ** 2)
 
 
 @dataclass(frozen=True, eq=False)

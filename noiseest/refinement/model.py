@@ -42,7 +42,7 @@ class Model:
     curve: CurveFit
     sigma: float
     doubt: float  # the standard error of log sigma
-    rival: float | None = None  # a sigma that another reading of the image gives
+    rivals: tuple[float, ...] = ()  # what other readings of the image give for sigma
 
 
 def survey(blocks: Blocks, select: Selector, settings: Settings) -> Solution:
@@ -94,8 +94,12 @@ def fit_model(cut: Callable[[int], Blocks], settings: Settings) -> Model:
     if settings.noise == "auto" and suspect:
         with suppress(NoEstimateError):  # too small an image for the larger blocks
             first = survey(cut(correlated.SIZES[0]), correlated.select, settings)
-            if len(first.blocks) >= LEAST_BLOCKS and correlated.rolls_off(spectrum_of(first)):
-                return fit_correlated(first, cut, settings)
+            plateau = correlated.has_plateau(spectrum_of(model.final))
+            if len(first.blocks) >= LEAST_BLOCKS and (
+                not plateau or correlated.rolls_off(spectrum_of(first))
+            ):
+                shared = fit_correlated(first, cut, settings)
+                return replace(shared, rivals=(*shared.rivals, model.sigma)) if plateau else shared
     return model
 
 
@@ -111,7 +115,7 @@ def fit_correlated(first: Solution, cut: Callable[[int], Blocks], settings: Sett
     # Noise and texture can pass for each other here, so the interval reaches to what the other view gives.
     bins = bins_of(first)
     if uneven:
-        return replace(model, doubt=doubt, rival=float(bins.scale.min()))
+        return replace(model, doubt=doubt, rivals=(float(bins.scale.min()),))
     calm = first.selection.weight.sum() > CROWDED_FLOOR * len(first.blocks)
     crowded = calm or model.final.selection.weight.sum() > CROWDED_FLOOR / 3 * len(first.blocks)
-    return replace(model, doubt=doubt, rival=None if crowded else float(np.median(bins.scale)))
+    return replace(model, doubt=doubt, rivals=() if crowded else (float(np.median(bins.scale)),))

@@ -74,7 +74,7 @@ def refine(
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
     evidence = gather_evidence(model, patchwork)
     return Refined(
-        verdict=conclude(final, model.free, model.sigma, model.doubt, model.rival, settings.nu),
+        verdict=conclude(final, model.free, model.sigma, model.doubt, model.rivals, settings.nu),
         sensor=sensor,
         correlated=not final.blocks.white,
         clipped_fraction=sensor.clipped_share(values),

@@ -49,14 +49,19 @@ def interval(scale: float, doubt: float) -> tuple[float, float]:
 
 
 def conclude(
-    final: Solution, free: Solution | None, sigma: float, doubt: float, rival: float | None, nu: float | None
+    final: Solution,
+    free: Solution | None,
+    sigma: float,
+    doubt: float,
+    rivals: tuple[float, ...],
+    nu: float | None,
 ) -> Verdict:
-    """Report `sigma`, whose log has the error `doubt`. The interval includes the `rival` value.
+    """Report `sigma`, whose log has the error `doubt`. The interval includes the `rivals`.
 
     `free` is the fit with a free tail. Without one, `nu` was fixed.
     """
     low, high = interval(sigma, doubt)
-    low, high = min(low, rival or low), max(high, rival or high)
+    low, high = min((low, *rivals)), max((high, *rivals))
     if sigma < COARSE_SCALE * final.blocks.sensor.step:
         low, high = 0.0, max(high, COARSE_SCALE * final.blocks.sensor.step)
     if free is None:
