@@ -17,11 +17,14 @@ BIN_PIXELS = 9000
 BIN_SCATTER = 0.01
 # Unless a curve is expected, this much is allowed for texture so fine that it passes for noise.
 WARY_SCATTER = 0.03
+# And with more texture than this in every bin, their differences are put down to it.
+WARY_TEXTURE = 0.08
 # How much of its leftover texture is a bin's own error: of all of it, and of what the calm bins lack.
 COMMON_TEXTURE, EXTRA_TEXTURE = 0.35, 2.0
 # A further term must lower chi-square by this much, and change the scale somewhere by this share.
 EVIDENCE, MATERIAL = 14.0, 0.07
-UNEVEN_EVIDENCE = 1.0
+# Less will do for a slope that the user expects, and next to nothing for noise that is known to be uneven.
+EXPECTED_EVIDENCE, UNEVEN_EVIDENCE = 8.0, 1.0
 # Bins of uneven noise that exceed their lower quartile by more than this factor are taken to hold texture.
 UNEVEN_RISE = 2.0
 # Bins that span fewer scales of intensity than this differ only by their noise.
@@ -129,13 +132,12 @@ def simplest_fit(bins: Bins, wary: bool, uneven: bool) -> CurveFit:
     if uneven:
         bins = replace(bins, scale=np.minimum(bins.scale, UNEVEN_RISE * np.quantile(bins.scale, 0.25)))
     best = fit_polynomial(bins, 0, wary)
-    if np.ptp(bins.intensity) > LEAST_SPAN * best.unit:
-        for degree in range(1, min(3, len(bins.scale))):
-            fit = fit_polynomial(bins, degree, wary)
-            change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
-            if (
-                best.chi_square - fit.chi_square > (UNEVEN_EVIDENCE if uneven else EVIDENCE)
-                and change > MATERIAL
-            ):
-                best = fit
+    if np.ptp(bins.intensity) <= LEAST_SPAN * best.unit or (wary and bins.leftover.min() > WARY_TEXTURE):
+        return best
+    for degree in range(1, min(3, len(bins.scale))):
+        fit = fit_polynomial(bins, degree, wary)
+        change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
+        needed = UNEVEN_EVIDENCE if uneven else EVIDENCE if wary or degree > 1 else EXPECTED_EVIDENCE
+        if best.chi_square - fit.chi_square > needed and change > MATERIAL:
+            best = fit
     return best

@@ -94,12 +94,13 @@ def fit_model(cut: Callable[[int], Blocks], settings: Settings) -> Model:
     if settings.noise == "auto" and suspect:
         with suppress(NoEstimateError):  # too small an image for the larger blocks
             first = survey(cut(correlated.SIZES[0]), correlated.select, settings)
-            plateau = correlated.has_plateau(spectrum_of(model.final))
-            if len(first.blocks) >= LEAST_BLOCKS and (
-                not plateau or correlated.rolls_off(spectrum_of(first))
-            ):
+            signs = (
+                not correlated.has_plateau(spectrum_of(model.final)),
+                correlated.rolls_off(spectrum_of(first)),
+            )
+            if len(first.blocks) >= LEAST_BLOCKS and any(signs):
                 shared = fit_correlated(first, cut, settings)
-                return replace(shared, rivals=(*shared.rivals, model.sigma)) if plateau else shared
+                return shared if all(signs) else replace(shared, rivals=(*shared.rivals, model.sigma))
     return model
 
 

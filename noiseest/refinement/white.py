@@ -37,6 +37,8 @@ LEAST_CELLS = 6
 # A block's response falls short of 1 by this much by chance, and by more under heavier tails.
 RESPONSE_MARGIN = 0.2
 EDGE_TEXTURE = 10.0
+# Groups with less texture than this are all equally calm.
+CALM = 0.02
 # No more power than this is subtracted: beyond it the prediction is a guess.
 MOST_SUBTRACTED = 0.3
 
@@ -165,6 +167,9 @@ def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy
     weight = cells.sum(axis=1)
     cells /= weight[:, None]
     predicted = np.vecdot(cells, texture)
+    # The groups share the tail, which the calmest know best. A group's own scale is blind to this factor.
+    left = np.bincount(groups, weight * predicted) / np.bincount(groups, weight)
+    weight *= ((left.min() + CALM) / (left + CALM))[groups] ** 3
     subtracted = SUBTRACTED * min(factor, 1) * predicted
     return Selection(
         weight=weight / sizes.sum(),

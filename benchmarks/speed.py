@@ -1,0 +1,101 @@
+"""Time whole processes beside a script around scikit-image's estimate_sigma. Needs Linux or macOS."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+import imagecodecs
+import imageio.v3 as iio
+import numpy as np
+from _tables import print_table
+
+from noiseest import add_noise
+
+CAMERA = Path(__file__).parents[1] / "sample_images" / "camera.png"
+OURS = [sys.executable, "-m", "noiseest", "estimate", "-q"]
+SCRIPT = """
+import sys, imageio.v3, skimage.restoration
+for name in sys.argv[1:]:
+    print(skimage.restoration.estimate_sigma(imageio.v3.imread(name)))
+"""
+# Peak memory is inherited over a fork, so each command starts from this small process.
+STOPWATCH = """
+import os, sys, time
+began = time.monotonic()
+quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet), 0)
+print(time.monotonic() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+sys.exit(bool(status))
+"""
+
+
+def cost(repeats: int, *commands: list[str]) -> np.ndarray:
+    """Return the median seconds and MiB of each command. They take turns, so that drift hits all alike."""
+    runs = [
+        [subprocess.check_output([sys.executable, "-S", "-c", STOPWATCH, *c]).split() for c in commands]
+        for _ in range(repeats)
+    ]
+    return np.median(np.array(runs, dtype=float), axis=0)
+
+
+def photograph(path: Path, height: int, width: int, seed: int = 0) -> str:
+    """Write the sample photograph, mirrored out to this size, with noise of nu 5 and sigma 10."""
+    scene = iio.imread(CAMERA)
+    pixels = np.pad(scene, [(0, height), (0, width)], "symmetric")[:height, :width]
+    rng = np.random.default_rng(seed)
+    for strip in np.array_split(pixels, height // 200 + 1):
+        strip[:] = add_noise(strip, 5, 10, rng=rng).round().clip(0, 255)
+    path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels), level=1))
+    return str(path)
+
+
+def cells(seconds: float, memory: float) -> str:
+    return f"{seconds:.2f} s, {memory:.0f} MiB"
+
+
+@click.command(help=__doc__)
+@click.option("--repeats", default=5, show_default=True)
+def main(repeats: int) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        many = [photograph(folder / f"{seed}.png", 321, 481, seed) for seed in range(45)]
+        large, huge = (
+            photograph(folder / "large.png", 4000, 6000),
+            photograph(folder / "huge.png", 12_000, 20_000),
+        )
+        rows = []
+        for label, names in {
+            "one 481x321 photograph": many[:1],
+            "45 of them": many,
+            "24 megapixels": [large],
+        }.items():
+            ours, theirs = cost(repeats, [*OURS, *names], [sys.executable, "-c", SCRIPT, *names])
+            rows.append([label, cells(*ours), cells(*theirs), *(f"{ratio:.2f}" for ratio in ours / theirs)])
+        print_table(
+            "Beside the script", ["input", "noiseest", "the script", "time ratio", "memory ratio"], rows
+        )
+
+        rows, tiny = [], photograph(folder / "tiny.png", 7, 7)
+        lists = {count: folder / f"{count}.txt" for count in (1000, 20_000)}
+        for count, path in lists.items():
+            path.write_text(f"{tiny}\n" * count)
+        # The tiny image has no estimate, so these runs measure the batch alone and end with status 1.
+        listed = [
+            ["/bin/sh", "-c", '"$@" 2>/dev/null; test $? = 1', "sh", *OURS, "--files-from", str(p)]
+            for p in lists.values()
+        ]
+        pairs = {
+            "240 megapixels over 24": ([*OURS, huge], [*OURS, large]),
+            "90 photographs, -j 1 over -j 2": ([*OURS, "-j1", *many, *many], [*OURS, "-j2", *many, *many]),
+            "20,000 files over 1,000": (listed[1], listed[0]),
+        }
+        for label, pair in pairs.items():
+            first, second = cost(min(repeats, 3), *pair)
+            rows.append([label, cells(*first), cells(*second), *(f"{ratio:.2f}" for ratio in first / second)])
+        print_table("Scaling", ["comparison", "first", "second", "time ratio", "memory ratio"], rows)
+
+
+if __name__ == "__main__":
+    main()
