@@ -65,6 +65,7 @@ class Job:
             return self.failure(name, f"Internal error, please report it: {type(error).__name__}: {error}")
 
     def failure(self, name: str, error: str, status: str = "error") -> Record:
+        error += " No picture was drawn." if self.pictures else ""
         return new_record(name, status=status, error=error, warnings=[], settings=self.settings.to_dict())
 
     def measure(self, name: str, data: bytes | None) -> Record:

@@ -135,6 +135,10 @@ def check_plane(plane: Plane, side: int) -> None:
     if plane.usable is not None and not plane.usable.any():
         raise NoEstimateError("No pixel is left: all are masked, transparent, NaN or infinite.")
     first = plane.pixels[divmod(0 if plane.usable is None else int(plane.usable.argmax()), width)]
+    if plane.pixels.dtype.kind in "iu" and abs(int(first)) > 2**53:
+        raise NoEstimateError(
+            "The values are integers beyond 2^53, too large to compute with. Subtract their offset."
+        )
     for row, values in enumerate(plane.pixels):
         if ((values != first) & (plane.usable is None or plane.usable[row])).any():
             return

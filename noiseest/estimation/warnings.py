@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from noiseest.estimation.results import NoiseWarning
+from noiseest.refinement.departures import Departures
 from noiseest.refinement.refine import Refined
 from noiseest.settings import Settings
 
@@ -13,8 +14,8 @@ CLIPPED_SHARE = 0.01
 FEW_PIXELS = 1500
 # Predicted texture that would raise sigma by more than this deserves a word.
 TEXTURE_SHARE = 0.04
-# The same for correlated noise, where some texture is always left.
-CORRELATED_TEXTURE_SHARE = 0.1
+# With correlated noise some texture is always left. It deserves a word if the interval spans this factor.
+CORRELATED_WIDTH = 1.5
 # Below this many steps between levels, rounding is as large as the noise.
 QUANTIZED = 0.75
 
@@ -50,11 +51,12 @@ def refined_warnings(refined: Refined, settings: Settings) -> Iterator[NoiseWarn
             f"The noise's scale changes with brightness, between {scales.min():.3g} and {scales.max():.3g}. sigma is "
             "its root mean square over this image. Pass --curve for the scale at each intensity.",
         )
-    if refined.leftover > (CORRELATED_TEXTURE_SHARE if refined.correlated else TEXTURE_SHARE):
+    low, high = refined.verdict.sigma_ci
+    if high > CORRELATED_WIDTH * low if refined.correlated else refined.leftover > TEXTURE_SHARE:
         yield NoiseWarning(
             "textured",
-            "Even the flattest areas hold texture that cannot be told from noise, so sigma may be off, most "
-            "likely too high. The interval is widened for it. Use an image with a flat area if you can.",
+            "Even the flattest areas hold texture that cannot be told from noise, so sigma may be "
+            "off. The interval is widened for it. Use an image with a flat area if you can.",
         )
     if sigma < QUANTIZED * sensor.step:
         yield NoiseWarning(
@@ -62,11 +64,39 @@ def refined_warnings(refined: Refined, settings: Settings) -> Iterator[NoiseWarn
             f"The noise ({sigma:.2g}) is smaller than the step between levels ({sensor.step:.3g}), so the result "
             "rests on the model of rounding, and the image may have no noise at all. Record with more bits.",
         )
+    yield from departure_warnings(refined.departures, sigma)
     if refined.misfit:
         yield NoiseWarning(
             "poor_fit",
             f"The residuals {refined.misfit}. The fitted law does not describe this noise, so sigma and nu are "
             "only a summary and the intervals do not hold. See the residual panel of --histograms.",
+        )
+
+
+def departure_warnings(departures: Departures, sigma: float) -> Iterator[NoiseWarning]:
+    if departures.mosaic:
+        yield NoiseWarning(
+            "mosaic",
+            "Pixels differ more from their next neighbours than from their second ones, as in a colour mosaic. "
+            "That pattern counts as noise, so sigma may be far too high. For a raw frame, pass --bayer.",
+        )
+    if departures.louder:
+        yield NoiseWarning(
+            "nonuniform",
+            "The noise is stronger in some parts of the image than in others. sigma is that of the quietest part, "
+            f"and over all parts it is about {sigma * departures.louder:.3g}. Measure each part with --roi.",
+        )
+    if departures.banding:
+        yield NoiseWarning(
+            "banding",
+            "Whole rows or columns share an offset. sigma counts these stripes only in part, and the interval is "
+            "widened for it. Subtract each row's or column's offset first to measure the pixels' own noise.",
+        )
+    if departures.counts:
+        yield NoiseWarning(
+            "low_counts",
+            "The pixels take few levels, and many lie on the lowest. They count as clipped, so if they are photon "
+            "counts, sigma is too high and nu means nothing. The variance of such counts equals their mean.",
         )
 
 

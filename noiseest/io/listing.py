@@ -50,7 +50,7 @@ def listed_names(path: str) -> Iterator[str]:
 
 
 def is_image(path: str) -> bool:
-    if Path(path).suffix.lower() in IMAGE_EXTENSIONS.split():
+    if Path(path.removesuffix(".gz")).suffix.lower() in IMAGE_EXTENSIONS.split():
         return True
     try:
         with open(path, "rb") as stream:

@@ -96,6 +96,10 @@ def open_image(
         if not head:
             raise ReadError("The input is empty. Check the step that wrote it.")
         kind = identify(head)
+        if kind is None and head.startswith(b"\x1f\x8b"):
+            raise ReadError(
+                "The file is compressed with gzip. Unpack it: gunzip -c FILE | noiseest estimate -"
+            )
         if kind is None:
             names = ", ".join(known.name for known in FORMATS)
             raise ReadError(f"The file is cut off, or not an image in a known format ({names}).")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,7 +60,10 @@ def draw_channel(axes: Axes, plane: Plane, channel: ChannelEstimate) -> None:
     low, high = low - channel.sigma, high + channel.sigma
     right, bottom, _ = plane.locate(width, height, 0)
     extent = (plane.left, right, bottom, plane.top)
-    axes.imshow(shown.clip(low, high), cmap="gray", vmin=low, vmax=high, extent=extent)
+    aspect: Literal["equal", "auto"] = (
+        "equal" if 0.1 < height / width < 10 else "auto"
+    )  # a strip is stretched
+    axes.imshow(shown.clip(low, high), cmap="gray", vmin=low, vmax=high, extent=extent, aspect=aspect)
     if evidence := channel.evidence:
         places = (
             plane.locate(x, y, evidence.size) for x, y in zip(evidence.lefts, evidence.tops, strict=True)

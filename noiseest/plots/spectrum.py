@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.plots.canvas import BLUE, GREY
-from noiseest.refinement.blocks import basis
+from noiseest.refinement.basis import basis
 from noiseest.refinement.spectrum import HIDDEN
 
 

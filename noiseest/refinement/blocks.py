@@ -1,60 +1,23 @@
-"""A plane cut into a grid of small blocks, and the basis in which they are analysed."""
+"""A plane cut into a grid of small blocks."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.detection.regions import MAX_MISSING, cut_blocks, fill_missing
 from noiseest.errors import NoEstimateError
+from noiseest.refinement.basis import PLANE, QUADRATIC, basis
 from noiseest.refinement.likelihood import BINS
 from noiseest.refinement.sensor import Sensor
+from noiseest.refinement.surface import first_surface, structure_ratio
 
 # A block with a larger share of clipped pixels has no location worth the name.
 MAX_CLIPPED = 0.7
 # If neighbours are equal more often than this, a row of equal pixels is chance and no border.
 COARSE_TIES = 0.2
-# Each round of the first fit of a block's smooth part gains a factor of five or so.
-SURFACE_ROUNDS = 3
 # The iteration may fit this many of the lowest patterns, which keeps shading out of the noise's tails.
 SCENE_PATTERNS = 20
-# White noise exceeds these ratios of power in about one 8x8 block in 300: the lowest third of the
-# frequencies to the rest (edges), and the means of the rows or of the columns to the rest (thin lines).
-EDGE_RATIO, LINE_RATIO = 2.8, 4.0
-# And this correlation between neighbours in about one in 100. A speck in the scene covers several pixels.
-SPECK_CORRELATION = 0.17
-# A slope or a curvature is fitted once its power is this many times that of noise: 1 % do so by chance.
-SURFACE_THRESHOLD = 7.0
-
-
-@dataclass(frozen=True)
-class Basis:
-    """Orthonormal patterns, one per row, by rising frequency. The first six span the quadratic surfaces."""
-
-    patterns: Array
-    vertical: Array  # each pattern's frequency, in half cycles per block
-    horizontal: Array
-
-    @property
-    def radius(self) -> Array:
-        return np.hypot(self.vertical, self.horizontal)
-
-    @property
-    def surface(self) -> Array:
-        return self.patterns[:6]
-
-
-@cache
-def basis(size: int) -> Basis:
-    """The DCT, with true polynomials as its lowest patterns, so that smooth shading leaks into no other."""
-    x = np.arange(size) + 0.5
-    lines = np.cos(np.pi / size * np.outer(x, np.arange(size)))
-    lines[:, :3] = np.vander(x - size / 2, 3, increasing=True)
-    lines = np.linalg.qr(lines)[0].T
-    vertical, horizontal = np.divmod(np.arange(size * size), size)
-    order = np.argsort(vertical**2 + horizontal**2, kind="stable")
-    return Basis(np.kron(lines, lines)[order].astype(np.float32), vertical[order], horizontal[order])
 
 
 @dataclass(frozen=True)
@@ -74,6 +37,7 @@ class Blocks:
     surface: Array  # a first fit of each block's smooth part
     spread: Array  # a rough scale of what that fit leaves
     structure: Array  # above 1 where that holds an edge, a line or a speck, whatever the law of the noise
+    tilt: Array  # its low frequencies over its high ones: near 1 for white noise of any level
     sensor: Sensor
     greyness: Array | None = None  # a further sign of texture, which only a colour image has
 
@@ -124,7 +88,7 @@ def varied(cells: Array) -> Array:
     return ~(blank | around[:-2, 1:-1] | around[2:, 1:-1] | around[1:-1, :-2] | around[1:-1, 2:])
 
 
-def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor, white: bool = True) -> Blocks:
+def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor, white: bool) -> Blocks:
     if min(pixels.shape) < size:
         raise NoEstimateError(f"The image is smaller than one block of {size}x{size} pixels.")
     starts = [mirrored_starts(length, size) for length in pixels.shape]
@@ -139,7 +103,10 @@ def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor, whi
     above, below = cells >= sensor.high, cells <= sensor.low
     used &= varied(cells) & ((above | below).mean(axis=(2, 3)) <= MAX_CLIPPED)
     if not used.any():
-        raise NoEstimateError("The image shows no noise: every part of it is constant, striped or clipped.")
+        raise NoEstimateError(
+            "The image shows no noise: every part of it is constant, striped or mostly clipped. If its commonest "
+            "value is real, as a photon count of 0 is, pass a --range beyond it."
+        )
 
     above, below, present, values = (a[used].reshape(-1, size * size) for a in (above, below, present, cells))
     values = values.astype(float)
@@ -148,9 +115,17 @@ def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor, whi
     unit = max(float(np.median(ordered[:, -size] - ordered[:, size - 1])), sensor.step)
     values = ((values - centre[:, None]) / unit).clip(-1e15, 1e15).astype(np.float32)
     table = BINS * np.where(present, above + 2 * below.view(np.uint8), 3).astype(np.int16)
-    surface, spread = first_surface(values, present, basis(size).surface[: 6 if white else 3])
-    residuals = (values - surface @ basis(size).patterns[: surface.shape[1]]) * present
-    residuals /= np.maximum(spread, max(sensor.step / unit, 1e-6))[:, None]
+    patterns = basis(size).patterns[: QUADRATIC if white else PLANE]
+    surface, spread = first_surface(values, present, patterns)
+    structure = tilt = np.zeros(len(values))
+    if white:
+        residuals = (
+            (values - surface @ patterns)
+            * present
+            / np.maximum(spread, max(sensor.step / unit, 1e-6))[:, None]
+        )
+        structure, tilt = structure_ratio(residuals.clip(-1e15, 1e15), basis(size))
+        surface = np.pad(surface, [(0, 0), (0, SCENE_PATTERNS - QUADRATIC)])
     return Blocks(
         size=size,
         white=white,
@@ -162,47 +137,9 @@ def cut_grid(pixels: Array, usable: Array | None, size: int, sensor: Sensor, whi
         values=values,
         table=table,
         present=present.mean(axis=1),
-        surface=np.pad(surface, [(0, 0), (0, SCENE_PATTERNS - surface.shape[1])])
-        if white
-        else surface[:, :3],
+        surface=surface,
         spread=spread,
-        structure=structure_ratio(residuals.clip(-1e15, 1e15), basis(size))
-        if white
-        else np.zeros(len(values)),
+        structure=structure,
+        tilt=tilt,
         sensor=sensor,
     )
-
-
-def structure_ratio(residuals: Array, basis: Basis) -> Array:
-    """Return how far each block is from white noise, in multiples of what noise reaches."""
-    tamed = np.copysign(np.log(1 + 1.5 * np.abs(residuals)), residuals)
-    power = np.square(tamed @ basis.patterns[3:].T)
-    low = np.arange(power.shape[1]) < power.shape[1] // 3 - 2
-    parts = np.column_stack([low, basis.vertical[3:] == 0, basis.horizontal[3:] == 0])
-    inside, outside = (power @ (part / part.sum(axis=0)).astype(np.float32) for part in (parts, ~parts))
-    ratios = inside / (outside + 1e-9) / [EDGE_RATIO, LINE_RATIO, LINE_RATIO]
-    size = basis.vertical.max() + 1
-    centred = residuals - residuals.mean(axis=1, keepdims=True)
-    same_row = np.arange(1, size * size) % size > 0
-    shared = np.vecdot(centred[:, size:], centred[:, :-size]) + np.vecdot(
-        centred[:, 1:] * same_row, centred[:, :-1]
-    )
-    speck = shared / (2 * np.vecdot(centred, centred) + 1e-9)
-    return np.maximum(speck / SPECK_CORRELATION, ratios.max(axis=1))
-
-
-def shrink(coefficients: Array, variance: Array) -> Array:
-    """Keep the mean of each surface, and of the rest what stands out from noise of this variance."""
-    keep = 1 - SURFACE_THRESHOLD * variance[:, None] / np.maximum(np.square(coefficients, dtype=float), 1e-60)
-    keep[:, 0] = 1
-    return (coefficients * keep.clip(0)).astype(np.float32)
-
-
-def first_surface(values: Array, present: Array, patterns: Array) -> tuple[Array, Array]:
-    """Fit a quadratic surface to each block, robustly and with no knowledge of the noise."""
-    surface = np.zeros((len(values), len(patterns)), np.float32)
-    for _ in range(SURFACE_ROUNDS):
-        residuals = values - surface @ patterns
-        spread = 1.48 * np.sort(np.abs(residuals), axis=1)[:, values.shape[1] // 2]
-        surface += (residuals.clip(-1.5 * spread[:, None], 1.5 * spread[:, None]) * present) @ patterns.T
-    return shrink(surface, np.square(spread, dtype=float)), spread

@@ -10,8 +10,11 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.refinement import correlated, white
+from noiseest.refinement import white
 from noiseest.refinement.blocks import Blocks
+from noiseest.refinement.correlated.signs import has_plateau, rolls_off
+from noiseest.refinement.correlated.uneven import is_uneven
+from noiseest.refinement.correlated.weights import select as select_correlated
 from noiseest.refinement.curve import CurveFit, bins_of, intensity_groups, simplest_fit
 from noiseest.refinement.scores import intensity
 from noiseest.refinement.solver import Law, Selector, Solution, first_law, solve
@@ -27,6 +30,8 @@ SUSPECT = 0.04
 OPPOSED = -0.04
 # Fewer blocks than this cannot show a spectrum.
 LEAST_BLOCKS = 4
+# The sides of the blocks for correlated noise.
+SIZES = (16, 32, 64)
 # Larger blocks are used if more of the noise's variance than this has to be extrapolated.
 MOST_HIDDEN = 0.5
 # The error in log sigma per unit of that share.
@@ -86,17 +91,17 @@ def spectrum_of(solution: Solution) -> Spectrum:
 def fit_model(cut: Callable[[int], Blocks], settings: Settings) -> Model:
     """Fit white noise, unless the noise is, or is said to be, correlated. `cut` gives the blocks of a size."""
     if settings.noise == "correlated":
-        return fit_correlated(survey(cut(correlated.SIZES[0]), correlated.select, settings), cut, settings)
+        return fit_correlated(survey(cut(SIZES[0]), select_correlated, settings), cut, settings)
     model = settle(survey(cut(white.SIZE), white.select, settings), white.select, settings)
     suspect = (
         model.final.leftover[:-1].min() > SUSPECT or min(spectrum_of(model.final).correlation()) < OPPOSED
     )
     if settings.noise == "auto" and suspect:
         with suppress(NoEstimateError):  # too small an image for the larger blocks
-            first = survey(cut(correlated.SIZES[0]), correlated.select, settings)
+            first = survey(cut(SIZES[0]), select_correlated, settings)
             signs = (
-                not correlated.has_plateau(spectrum_of(model.final)),
-                correlated.rolls_off(spectrum_of(first)),
+                not has_plateau(spectrum_of(model.final)),
+                rolls_off(spectrum_of(first)),
             )
             if len(first.blocks) >= LEAST_BLOCKS and any(signs):
                 shared = fit_correlated(first, cut, settings)
@@ -106,12 +111,12 @@ def fit_model(cut: Callable[[int], Blocks], settings: Settings) -> Model:
 
 def fit_correlated(first: Solution, cut: Callable[[int], Blocks], settings: Settings) -> Model:
     with suppress(NoEstimateError):
-        for size in correlated.SIZES[1:]:
+        for size in SIZES[1:]:
             if spectrum_of(first).hidden_share < MOST_HIDDEN or len(first.blocks) < 16 * LEAST_BLOCKS:
                 break
-            first = survey(cut(size), correlated.select, settings)
-    uneven = correlated.is_uneven(first.blocks, first.scores, first.groups)
-    model = settle(first, partial(correlated.select, uneven=uneven), settings, uneven)
+            first = survey(cut(size), select_correlated, settings)
+    uneven = is_uneven(first.blocks, first.scores, first.groups)
+    model = settle(first, partial(select_correlated, uneven=uneven), settings, uneven)
     doubt = math.hypot(model.doubt, HIDDEN_DOUBT * spectrum_of(model.final).hidden_share)
     # Noise and texture can pass for each other here, so the interval reaches to what the other view gives.
     bins = bins_of(first)

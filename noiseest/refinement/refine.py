@@ -8,8 +8,9 @@ from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.refinement import white
 from noiseest.refinement.blocks import Blocks, cut_grid
-from noiseest.refinement.correlated import greyness
+from noiseest.refinement.correlated.traits import greyness
 from noiseest.refinement.curve import CurveFit
+from noiseest.refinement.departures import Departures, find_departures
 from noiseest.refinement.model import Model, fit_model, spectrum_of
 from noiseest.refinement.residuals import Residuals, misfit, pool_residuals
 from noiseest.refinement.screening import Patchwork, even_sample, screen
@@ -45,6 +46,7 @@ class Refined:
     pixels_used: int  # the number of equally weighted pixels that would tell as much
     leftover: float  # by how much the predicted texture would raise the log scale
     misfit: str | None
+    departures: Departures
     evidence: Evidence
 
 
@@ -70,17 +72,21 @@ def refine(
             model, sigma=model.curve.mean_scale(patchwork.levels)[0]
         )  # calm tiles are the darker ones
     final, weight = model.final, model.final.selection.weight
-    if np.median(final.law.scale) <= final.blocks.least_scale:
+    # Rounding a smooth scene leaves a pattern, which would pass for faint correlated noise.
+    if np.median(final.law.scale) <= final.blocks.least_scale * (1 if final.blocks.white else 3):
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
     evidence = gather_evidence(model, patchwork)
+    departures = find_departures(model, pixels, evidence.residuals)
+    rivals = (*model.rivals, *departures.rivals(model.sigma))
     return Refined(
-        verdict=conclude(final, model.free, model.sigma, model.doubt, model.rivals, settings.nu),
+        verdict=conclude(final, model.free, model.sigma, model.doubt, rivals, settings.nu),
         sensor=sensor,
         correlated=not final.blocks.white,
         clipped_fraction=sensor.clipped_share(values),
         pixels_used=round(final.blocks.size**2 * weight.sum() ** 2 / (weight @ weight)),
         leftover=float(np.average(final.leftover[:-1], weights=scale_doubt(final) ** -2)),
-        misfit=misfit(evidence.residuals, final.law.tail, float(np.mean(evidence.spectrum.power**2))),
+        misfit=misfit(evidence.residuals, final.law.tail, evidence.spectrum.redundancy),
+        departures=departures,
         evidence=evidence,
     )
 

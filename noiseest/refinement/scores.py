@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.blocks import Blocks, basis, shrink
+from noiseest.refinement.basis import basis
+from noiseest.refinement.blocks import Blocks
 from noiseest.refinement.likelihood import EDGES, Expectations, Likelihood, bin_of
+from noiseest.refinement.surface import shrink
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from noiseest.refinement.blocks import Blocks
 from noiseest.refinement.likelihood import Likelihood
 from noiseest.refinement.scores import Scores, score_blocks
 from noiseest.refinement.selection import Selection
+from noiseest.studentt.state import NU_MAX
 
 Selector = Callable[[Blocks, Scores, Array, float, bool], Selection]
 
@@ -60,7 +61,7 @@ def first_law(blocks: Blocks, groups: Array, nu: float | None) -> Law:
     )
     return Law(
         np.maximum(FIRST_GUESS * blocks.unit * scale[groups], 5 * blocks.least_scale),
-        0.1 if nu is None else 1 / nu,
+        0.1 if nu is None else 1 / nu if nu < NU_MAX else 0.0,
     )
 
 
@@ -135,9 +136,7 @@ def newton_step(
         own * e.tail + extra * tail_drift**2,
     )
     if selection.spectrum is not None:
-        variance *= np.mean(
-            selection.spectrum.power**2
-        )  # this many correlated pixels tell as much as a free one
+        variance *= selection.spectrum.redundancy
     scales = np.diag(information)[:-1]
     inverse = np.linalg.inv(information) if free_tail else np.diag(np.append(1 / scales, 0))
     tail_move = np.clip(inverse[-1] @ score, max(-0.7 * tail - 0.01, -tail), min(tail + 0.1, MAX_TAIL - tail))

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.blocks import basis
+from noiseest.refinement.basis import PLANE, basis
 
-# The mean and the two slopes of a block are always the scene's.
-PLANE = 3
 # Below this frequency, in half cycles per block, even flat blocks hold too much of the scene.
 HIDDEN = 2.3
 # The spectrum between `HIDDEN` and this is continued into the hidden part.
@@ -31,6 +29,11 @@ class Spectrum:
     @property
     def hidden_share(self) -> float:
         return float(self.power[basis(self.size).radius < HIDDEN].sum() / self.power.sum())
+
+    @property
+    def redundancy(self) -> float:
+        """How many pixels tell as much of the scale as an independent one."""
+        return float(np.mean(self.power**2))
 
     def band(self, low: float, high: float) -> float:
         """Return the mean measured power between two frequencies, in cycles per pixel."""

@@ -10,7 +10,8 @@ from functools import cache
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.blocks import Blocks, basis
+from noiseest.refinement.basis import basis
+from noiseest.refinement.blocks import Blocks
 from noiseest.refinement.scores import Scores
 from noiseest.refinement.selection import Selection, bell, compress
 
@@ -23,7 +24,7 @@ SLOPE_HINT = 0.02
 OWN, NEAR, FAR = 0.3, 0.4, 0.3
 NEAR_KERNEL, FAR_KERNEL = bell(0.8), bell(2.0)
 # The share of the predicted texture that is subtracted. Less than all, since the prediction is rough.
-SUBTRACTED = 0.55
+SUBTRACTED = 0.5
 # The share of the predicted texture that is weighed against the sampling error, as what may remain.
 UNEXPLAINED = 0.8
 # Photographs depart from the 1/f^2 law by about this much, relatively.
@@ -40,7 +41,7 @@ EDGE_TEXTURE = 10.0
 # Groups with less texture than this are all equally calm.
 CALM = 0.02
 # No more power than this is subtracted: beyond it the prediction is a guess.
-MOST_SUBTRACTED = 0.3
+MOST_SUBTRACTED = 0.4
 
 
 @cache

@@ -126,10 +126,12 @@ def fit_student_t(
         )
     if fits.collapsed[0]:
         raise FitError(
-            "The scale collapsed to 0 on tied samples: too many are equal, or lie in one subspace, and the "
-            "likelihood is unbounded. Hold nu at a larger value, or use samples that are rounded less."
+            "The scale collapsed to 0 on tied samples: too much weight lies on one point or in one subspace, "
+            "and the likelihood is unbounded. Hold nu at a larger value, round less, or even out the weights."
         )
     fitted_nu, mu, scatter = float(fits.nu[0]), fits.mu[0], fits.scatter[0]
+    if np.diag(scatter).min() < np.finfo(float).tiny:
+        raise FitError("The samples are too small to square. Rescale them.")
     nu_se, mu_se, scatter_se = standard_errors(fitted_nu, scatter, total, nu is None)
 
     def shaped(value: Array) -> Array | float:
@@ -163,7 +165,10 @@ def _prepare(array: Array, weights: ArrayLike | None) -> tuple[Samples, float]:
             raise InputError(f"weights must have shape ({len(array)},), one per sample, not {w.shape}.")
         if not np.isfinite(w).all() or (w < 0).any():
             raise InputError("weights must be finite and not negative.")
-        total = float(w.sum())
+        with np.errstate(over="ignore"):
+            total = float(w.sum())
+        if total == math.inf:
+            raise InputError("The sum of the weights overflows. Rescale them.")
         x, w = x[:, w > 0], w[None, w > 0] / total
     d, n = x.shape
     if n < d + 2:

@@ -13,6 +13,8 @@ from noiseest.studentt.steps import ALGORITHM_PARTS, Step
 
 # The stopping rule divides by |log nu|, which vanishes at nu = 1.
 LEAST_LOG_NU = 0.01
+# Beyond this a fixed nu gives the Gaussian fit, to rounding.
+GAUSSIAN_NU = 1e17
 # Newton's method converges in a handful of steps or not at all.
 MAX_NEWTON_STEPS = 25
 
@@ -99,7 +101,9 @@ def fit_rows(samples: Samples, method: Method) -> Fits:
         flat=flat,
         history=[],
     )
-    if method.nu != math.inf:
+    if method.nu is not None and method.nu > GAUSSIAN_NU:
+        fits.nu[:] = method.nu
+    else:
         robust = robust_guess(samples, method.nu)
         state = robust if method.start == "robust" else moment_guess(samples, method.nu, mean, covariance)
         active = ~flat

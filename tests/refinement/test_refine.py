@@ -99,6 +99,11 @@ def test_fixed_nu_is_honoured(photo):
     assert "poor_fit" in codes(estimate(photo, nu=1))
 
 
+def test_a_huge_fixed_nu_is_the_gaussian(noisy):
+    huge, gaussian = estimate(noisy, nu=1e300), estimate(noisy, nu=math.inf)
+    assert (huge.sigma, huge.geometric.sigma) == (gaussian.sigma, gaussian.geometric.sigma)
+
+
 def test_hot_pixels_are_not_tails(rng):
     result = estimate(np.where(rng.random(X.shape) < 3e-4, 500, rng.normal(size=X.shape)))
     assert (result.distribution, result.sigma) == ("gaussian", pytest.approx(1, rel=0.01))

@@ -39,7 +39,7 @@ def read(request: Request) -> Raster:
         raise ReadError("The FITS file holds no image: it is cut off, or has only tables or spectra.")
     for hdu in images:
         request.admit(hdu.shape[-2:])
-        place = hdu.fileinfo()
+        place = hdu.fileinfo() or {"datLoc": 0, "datSpan": 0}  # older Astropy has none for compressed images
         if (
             place["datLoc"] + place["datSpan"] - 2880 >= request.length()
         ):  # the last record may lack its padding

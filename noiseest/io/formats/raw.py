@@ -11,7 +11,6 @@ def read(request: Request) -> Raster:
     raw = request.resources.enter_context(rawpy.RawPy())
     raw.open_buffer(request.stream)
     request.admit((raw.sizes.raw_height, raw.sizes.raw_width))
-    raw.unpack()
     if raw.raw_type != rawpy.RawType.Flat or raw.raw_pattern.shape not in [(1, 1), (2, 2)]:
         raise ReadError("This raw file is not a 2x2 Bayer mosaic. Export it as a linear 16-bit TIFF.")
     pixels, mosaic = raw.raw_image_visible.copy(), None

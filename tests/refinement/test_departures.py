@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from noiseest import estimate
+
+Y, X = np.mgrid[:384, :384]
+
+
+def check(image, code, *truths, **options):
+    result = estimate(image, **options)
+    assert code in [warning.code for warning in result.warnings]
+    assert all(0.97 * result.sigma_ci[0] < truth < 1.06 * result.sigma_ci[1] for truth in truths)
+
+
+@pytest.mark.parametrize(
+    "sigma",
+    [
+        np.where(X < 40, 5, 15),
+        np.where((X < 192) & (Y < 192), 5, 8),
+        5 + ((X - 192) ** 2 + (Y - 192) ** 2) / 8000,
+    ],
+    ids=["strip", "quadrant", "radial"],
+)
+def test_noise_that_varies_across_the_image(rng, sigma):
+    check(rng.normal(1000, sigma), "nonuniform", np.sqrt(np.mean(sigma**2)))
+
+
+@pytest.mark.parametrize("shape", [(384, 1), (1, 384)])
+def test_banding(rng, shape):
+    image = rng.normal(0, 10, X.shape) + rng.normal(0, 5, shape)
+    check(image, "banding", 10, 125**0.5, noise="white")
+    check(image, "correlated", 125**0.5)
+
+
+@pytest.mark.parametrize("mean", [0.5, 1])
+def test_photon_counts(rng, mean):
+    check(rng.poisson(mean, X.shape).astype("uint16"), "low_counts", mean**0.5)
+
+
+def test_a_mosaic_is_pointed_to_bayer(rng):
+    mosaic = rng.normal(1000 + 300 * (X % 2) + 200 * (Y % 2), 10)
+    check(mosaic, "mosaic")
+    assert estimate(mosaic, bayer=True).warnings == ()
