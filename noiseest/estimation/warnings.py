@@ -41,7 +41,8 @@ def refined_warnings(refined: Refined, settings: Settings) -> Iterator[NoiseWarn
             "correlated",
             f"Neighbouring pixels share their noise (correlation {across:.2f} across, {down:.2f} down), as after "
             "demosaicing, denoising, resizing or compression. sigma is the whole noise of a pixel, partly "
-            "extrapolated, and fine texture can pass for it. Go by the interval, or measure a raw file.",
+            "extrapolated, and fine texture can pass for it. Go by the interval, or measure a raw file. "
+            "If you know that the noise is white, pass --noise white.",
         )
     curve = refined.evidence.curve
     if curve.variance.degree() and not settings.curve:

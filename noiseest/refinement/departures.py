@@ -55,8 +55,12 @@ def louder_elsewhere(solution: Solution) -> float | None:
     """The calmest blocks are taken for the flattest. Look for others that are as white, but louder."""
     blocks = solution.blocks
     spread = np.log((blocks.spread + blocks.sensor.step / blocks.unit) / solution.scores.scale_used)
+    clear = solution.scores.headroom > 1  # nearer to a limit, clipping narrows the spread
+    if not clear.any():
+        return None
+    spread = clear * (spread - np.average(spread, weights=solution.selection.weight * clear))
     tilt, spread = blocks.smooth(np.column_stack([blocks.tilt, spread]), bell(1.5)).T
-    level = np.exp(spread - np.average(spread, weights=solution.selection.weight))
+    level = np.exp(spread)
     pure = tilt < WHITE_TILT
     return (
         float(np.sqrt(np.mean(level[pure] ** 2))) if np.mean(pure & (level > LOUDER)) > LOUD_SHARE else None

@@ -35,7 +35,7 @@ SIZES = (16, 32, 64)
 # Larger blocks are used if more of the noise's variance than this has to be extrapolated.
 MOST_HIDDEN = 0.5
 # The error in log sigma per unit of that share.
-HIDDEN_DOUBT = 0.1
+HIDDEN_DOUBT = 0.15
 # With fewer blocks than this share on their bins' floors, the lowest floor may be a crushed shadow.
 CROWDED_FLOOR = 0.25
 

@@ -31,6 +31,11 @@ class Scores:
     limits: tuple[Array, Array]  # the residuals at which each block clips
     surface: Array  # improved by one step
 
+    @property
+    def headroom(self) -> Array:
+        """How many scales each block lies from its nearer clipping level."""
+        return np.minimum(-self.limits[0], self.limits[1])
+
 
 def intensity(blocks: Blocks, surface: Array) -> Array:
     """Return each block's mean level, in the image's units."""

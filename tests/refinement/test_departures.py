@@ -37,6 +37,11 @@ def test_photon_counts(rng, mean):
     check(rng.poisson(mean, X.shape).astype("uint16"), "low_counts", mean**0.5)
 
 
+def test_clipping_is_not_taken_for_uneven_noise(rng, camera):
+    result = estimate(rng.normal(camera, 50).round().clip(0, 255))
+    assert [warning.code for warning in result.warnings] == ["clipped"]
+
+
 def test_a_mosaic_is_pointed_to_bayer(rng):
     mosaic = rng.normal(1000 + 300 * (X % 2) + 200 * (Y % 2), 10)
     check(mosaic, "mosaic")

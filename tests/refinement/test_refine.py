@@ -84,6 +84,11 @@ def test_answers_where_the_rank_test_finds_nothing(rng):
     assert result.sigma == pytest.approx(1, rel=0.02)
 
 
+def test_a_bright_smooth_scene_is_not_correlated_noise(rng):
+    result = estimate(1000 * np.sin(X / 40) * np.cos(Y / 31) + rng.normal(0, 0.1, X.shape))
+    assert (result.channels[0].noise, result.sigma) == ("white", pytest.approx(0.1, rel=0.05))
+
+
 def test_the_area_used_adapts(rng):
     noise = rng.normal(size=X.shape)
     texture = 30 * np.sin(X / 1.3 + np.sin(Y)) * np.sin(Y / 1.1) + rng.normal(0, 3, X.shape)

@@ -35,7 +35,7 @@ def floor_weights(blocks: Blocks, scores: Scores, power: Array, groups: Array) -
     own = np.log(power @ (others / (noise @ others))) + offset
     around = np.minimum(blocks.smooth(own, KERNEL), own + 1)
     # Processing smears clipped pixels, so that blocks near a limit are calmer than their noise.
-    near_limit = np.minimum(-scores.limits[0], scores.limits[1])[:, None] < NEAR_LIMIT
+    near_limit = scores.headroom[:, None] < NEAR_LIMIT
     height, weights = (own + around) / 2 + near_limit, np.empty_like(own)
     chance = np.linalg.norm(heed * noise) / (heed @ noise)  # the spread of that height in pure noise
     for group in np.unique(groups):
