@@ -27,7 +27,7 @@ def run_batch(job: Job, names: Iterable[str], start: Start) -> Generator[Record,
             futures = deque[Future[Record]]()
             try:
                 while waiting:
-                    waiting.extend(islice(tasks, AHEAD * workers.count - len(waiting)))
+                    waiting.extend(islice(tasks, max(AHEAD * workers.count - len(waiting), 0)))
                     futures.extend(
                         workers.executor.submit(job, *task) for task in islice(waiting, len(futures), None)
                     )
