@@ -33,6 +33,13 @@ def check_nu(nu: object) -> None:
         raise InputError(f"nu must be above 0 (1 is Cauchy, inf is Gaussian), not {nu!r}.")
 
 
+def check_noise(nu: float, sigma: float, gain: float, blur: float) -> None:
+    """Check the parameters of noise that is to be added."""
+    check_nu(nu)
+    for name, value in {"sigma": sigma, "gain": gain, "blur": blur}.items():
+        check_amount(name, value)
+
+
 def check_search(alpha: object, block_size: int, min_block_size: int, min_regions: int) -> None:
     """Check the options of the search for constant regions."""
     if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:

@@ -97,7 +97,7 @@ def array_raster(array: Array, channel_axis: int | None = None) -> Raster:
     stack = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
 
     def load(index: int) -> Frame:
-        return band_frame(stack[np.unravel_index(index, stack.shape[:-3] or (1,))[: stack.ndim - 3]], guess)
+        place = np.unravel_index(index, stack.shape[:-3]) if stack.ndim > 3 else ()
+        return band_frame(stack[place], guess_alpha=channel_axis is None)
 
-    guess = channel_axis is None
     return Raster(array.shape, array.dtype.name, int(np.prod(stack.shape[:-3])), load, channel_axis=axis)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array, Seed, generator, real_array
-from noiseest.checks import check_amount, check_nu
+from noiseest.checks import check_noise
 from noiseest.errors import InputError
 from noiseest.raster import Frame, guess_channel_axis
 
@@ -48,9 +48,7 @@ def add_noise(
     >>> round(float(add_noise(np.zeros((500, 500)), sigma=3, rng=0).std()), 1)
     3.0
     """
-    check_nu(nu)
-    for name, value in {"sigma": sigma, "gain": gain, "blur": blur}.items():
-        check_amount(name, value)
+    check_noise(nu, sigma, gain, blur)
     clean, random = real_array("image", image).astype(float), generator(rng)
     counts = np.nan_to_num(np.asarray(clean), posinf=0).clip(0) / gain if gain else None
     if blur:

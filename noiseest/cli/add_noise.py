@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from noiseest.checks import check_amount, check_nu
+from noiseest.checks import check_noise
 from noiseest.cli import options
 from noiseest.cli.failures import as_usage, ending_cleanly
 
@@ -61,8 +61,7 @@ def add_noise(
     from noiseest.io.reading import open_image
 
     with as_usage():
-        for name, value in law.items():
-            check_nu(value) if name == "nu" else check_amount(name, value)
+        check_noise(**law)
         encoder = None
         if target != "-":
             outputs.check_separate([Path(target)], [source])

@@ -12,6 +12,7 @@ from noiseest.arrays import Array, real_array, usable_pixels
 from noiseest.checks import check_search
 from noiseest.detection.kendall import as_codes, kendall
 from noiseest.errors import InputError
+from noiseest.settings import Settings
 
 # A block that lacks more of its pixels than this is passed over.
 MAX_MISSING = 0.25
@@ -32,11 +33,11 @@ class Region:
 
 def find_constant_regions(
     image: ArrayLike,
-    alpha: float = 0.05,
+    alpha: float = Settings.alpha,
     *,
-    block_size: int = 64,
-    min_block_size: int = 8,
-    min_regions: int = 5,
+    block_size: int = Settings.block_size,
+    min_block_size: int = Settings.min_block_size,
+    min_regions: int = Settings.min_regions,
 ) -> list[Region]:
     """Find the blocks of a grey image that hold nothing but noise.
 

@@ -117,7 +117,7 @@ class Estimate:
 
     @property
     def distribution(self) -> str | None:
-        """ "gaussian" or "student-t". None for a channel without an estimate."""
+        """Either "gaussian" or "student-t". None for a channel without an estimate."""
         return None if math.isnan(self.nu) else "gaussian" if self.nu == math.inf else "student-t"
 
     def _shared(self) -> dict[str, Any]:

@@ -19,7 +19,10 @@ h1 { font-size: 1.4rem; margin-bottom: 0 } h2 { font-size: 1.1rem; margin: 2rem 
 .warning { background: #fff6e0; border-left: 4px solid #e69f00; padding: .5rem .8rem }
 .scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .3rem .9rem .3rem 0; border-bottom: 1px solid #dde1e6; white-space: nowrap }
-td:first-child { white-space: normal; min-width: 6rem }
+td:first-child, td:nth-child(6) { white-space: normal }
+td:first-child a { display: inline-block; min-width: min(18rem, 35vw) }
+td:nth-child(6) { overflow-wrap: normal }
+@media (max-width: 30rem) { table { font-size: .8rem } th, td { padding-right: .5rem } }
 .panels { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(19rem, 100%), 1fr)); gap: .5rem }
 img { width: 100%; max-width: 44rem; height: auto }
 """

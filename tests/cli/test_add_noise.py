@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -63,6 +66,19 @@ def test_a_format_that_would_lose_something_is_refused(run, noisy, form, target,
     assert result.exit_code == 1
     assert f"cannot hold {lost}" in result.stderr
     assert not list(Path().iterdir())
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(("end", "remedy"), [("stdin", "INPUT"), ("stdout", "OUTPUT")])
+def test_a_terminal_gets_advice_and_no_image(end, remedy):
+    terminal, device = os.openpty()
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, end: device}
+    command = [sys.executable, "-m", "noiseest", "add-noise", "--sigma", "1"]
+    result = subprocess.run(command, stderr=subprocess.PIPE, text=True, **streams)
+    os.close(device)
+    os.close(terminal)
+    assert result.returncode == 2
+    assert f"Name an {remedy} file" in result.stderr
 
 
 def test_a_lossy_format_gets_a_warning(run, noisy):

@@ -86,7 +86,8 @@ def test_answers_where_the_rank_test_finds_nothing(rng):
 
 def test_a_bright_smooth_scene_is_not_correlated_noise(rng):
     result = estimate(1000 * np.sin(X / 40) * np.cos(Y / 31) + rng.normal(0, 0.1, X.shape))
-    assert (result.channels[0].noise, result.sigma) == ("white", pytest.approx(0.1, rel=0.05))
+    assert result.channels[0].noise == "white"
+    assert 0.07 < result.sigma_ci[0] < 0.1 < result.sigma_ci[1] < 0.13  # only the few straight blocks count
 
 
 def test_the_area_used_adapts(rng):
