@@ -1,8 +1,10 @@
 """The search for blocks in which neighbouring pixels are independent."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,6 +15,8 @@ from noiseest.checks import check_search
 from noiseest.detection.kendall import as_codes, kendall
 from noiseest.errors import InputError
 from noiseest.settings import Settings
+
+Kept = TypeVar("Kept")
 
 # A block that lacks more of its pixels than this is passed over.
 MAX_MISSING = 0.25
@@ -71,19 +75,26 @@ def find_constant_regions(
     pixels = real_array("image", image)
     if pixels.ndim != 2:
         raise InputError(f"image must have two axes, not shape {pixels.shape}. Pass one channel at a time.")
-    best: list[Region] = []
-    for size in block_sizes(block_size, min_block_size):
-        best = max(best, constant_blocks(np.asarray(pixels), usable_pixels(pixels), size, alpha), key=len)
-        if len(best) >= min_regions:
-            break
-    return best
+    blocks = partial(constant_blocks, np.asarray(pixels), usable_pixels(pixels), alpha=alpha)
+    return shrink_until_enough(blocks, list, block_size, min_block_size, min_regions)
 
 
-def block_sizes(size: int, least: int) -> Iterator[int]:
-    while size > least:
-        yield size
-        size //= 2
-    yield least
+def shrink_until_enough(
+    find: Callable[[int], list[Region]],
+    keep: Callable[[list[Region]], list[Kept]],
+    size: int,
+    least: int,
+    enough: int,
+) -> list[Kept]:
+    """Halve the size until enough of the regions found are kept. Failing that, return the most that were."""
+    best: list[Kept] = []
+    while True:
+        regions = find(size)
+        if len(regions) > len(best):
+            best = max(best, keep(regions), key=len)
+        if len(best) >= enough or size == least:
+            return best
+        size = max(size // 2, least)
 
 
 def cut_blocks(pixels: Array, tops: Array, lefts: Array, size: int) -> Array:

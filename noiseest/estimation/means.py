@@ -1,9 +1,11 @@
 """The paper's estimate: a fit in each constant region, and the means of those fits."""
 
+from functools import partial
+
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.detection.regions import Region, block_sizes, constant_blocks, cut_blocks
+from noiseest.detection.regions import Region, constant_blocks, cut_blocks, shrink_until_enough
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import Mean, RegionFit
 from noiseest.settings import Settings
@@ -22,17 +24,14 @@ MOST_TESTED = 2**20
 
 def fit_regions(plane: Plane, settings: Settings) -> tuple[RegionFit, ...]:
     """Find the constant regions and fit each. Those whose scale collapses on tied pixels do not count."""
-    best: tuple[RegionFit, ...] = ()
-    for size in block_sizes(settings.block_size, settings.min_block_size):
-        regions = constant_blocks(plane.pixels, plane.usable, size, settings.alpha, MOST_TESTED)
-        if len(regions) > len(best):
-            best = max(best, fit_each(regions, plane, settings), key=len)
-        if len(best) >= settings.min_regions:
-            break
-    return best
+    find = partial(constant_blocks, plane.pixels, plane.usable, alpha=settings.alpha, budget=MOST_TESTED)
+    fit = partial(fit_each, plane=plane, settings=settings)
+    return tuple(
+        shrink_until_enough(find, fit, settings.block_size, settings.min_block_size, settings.min_regions)
+    )
 
 
-def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> tuple[RegionFit, ...]:
+def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> list[RegionFit]:
     size = regions[0].size
     corners = np.array([(region.y, region.x) for region in regions]).T
     values = cut_blocks(plane.pixels, corners[0], corners[1], size).reshape(len(regions), -1).astype(float)
@@ -48,12 +47,12 @@ def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> tuple[R
     fits = fit_rows(Samples((values[:, None] / unit).clip(-1e60, 1e60), weights), method)
     mu, sigma = unit * fits.mu[:, 0], unit * np.sqrt(fits.scatter[:, 0, 0])
     sound = ~fits.flat & ~fits.collapsed & (fits.converged | (fits.nu > 1))
-    return tuple(
+    return [
         RegionFit(
             *plane.locate(regions[i].x, regions[i].y, size), float(mu[i]), float(sigma[i]), float(fits.nu[i])
         )
         for i in np.flatnonzero(sound)
-    )
+    ]
 
 
 def region_means(regions: tuple[RegionFit, ...], fixed_nu: float | None) -> tuple[Mean, Mean, int]:

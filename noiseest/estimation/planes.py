@@ -37,21 +37,24 @@ class Plane:
 def planes_of(raster: Raster, settings: Settings, mask: Array | None = None) -> Iterator[Plane]:
     """Yield the planes, with one frame in memory at a time. `mask` is True where pixels may be used."""
     chosen = settings.frame
-    if chosen is not None and raster.count > 1 and chosen >= raster.count:
-        raise InputError(f"There is no frame {chosen}: --frame counts from 0 to {raster.count - 1} here.")
     if raster.count == 1:
         yield from frame_planes(pick_band(raster.load(0), chosen), raster, settings, mask)
         return
+    check_frame(chosen, raster.count)
     for index in range(raster.count) if chosen is None else [chosen]:
         for plane in frame_planes(raster.load(index), raster, settings, mask):
             yield replace(plane, name=f"frame {index} {plane.name}".removesuffix(" gray"))
 
 
+def check_frame(index: int | None, count: int) -> None:
+    if index is not None and index >= count:
+        raise InputError(f"There is no frame {index}: --frame counts from 0 to {count - 1} here.")
+
+
 def pick_band(frame: Frame, index: int | None) -> Frame:
     """In an image of one frame, --frame picks among its bands, if it has bands and not colours."""
     count = len(frame.names) if frame.names[0].startswith("band") else 1
-    if index is not None and index >= count:
-        raise InputError(f"There is no frame {index}: --frame counts from 0 to {count - 1} here.")
+    check_frame(index, count)
     if index is None or count == 1:
         return frame
     return replace(frame, pixels=frame.pixels[..., index : index + 1], names=frame.names[index : index + 1])

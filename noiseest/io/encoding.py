@@ -25,9 +25,10 @@ def interleaved(frame: Frame) -> Array:
 
 def stacked(frames: Sequence[Frame], source: Raster) -> Array:
     """Return the frames as one array, in the source's own layout where it has one."""
-    if len({interleaved(frame).shape for frame in frames}) > 1:
+    pages = [interleaved(frame) for frame in frames]
+    if len({page.shape for page in pages}) > 1:
         raise WriteError("The frames differ in size or channels, so they make no array. Write a .tif file.")
-    array = np.stack([interleaved(frame) for frame in frames])
+    array = np.stack(pages)
     if source.channel_axis is None:
         return array.reshape(source.shape)
     shape = list(source.shape)

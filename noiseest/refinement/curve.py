@@ -7,6 +7,7 @@ from numpy.polynomial import Polynomial
 
 from noiseest.arrays import Array
 from noiseest.refinement.scores import intensity
+from noiseest.refinement.selection import group_means
 from noiseest.refinement.solver import Solution
 from noiseest.refinement.verdict import scale_doubt
 
@@ -54,7 +55,7 @@ class Bins:
 
 @dataclass(frozen=True, eq=False)
 class CurveFit:
-    """The variance, in squared `unit`s, as a polynomial in intensity. `doubt` is the error of its mean."""
+    """The variance, in squared `unit`s, as a polynomial in intensity."""
 
     variance: Polynomial
     unit: float
@@ -90,14 +91,12 @@ def intensity_groups(levels: Array, block_pixels: int) -> Array:
 
 def bins_of(solution: Solution) -> Bins:
     weight, groups = solution.selection.weight, solution.groups
-
-    def mean(values: Array) -> Array:
-        return np.bincount(groups, weight * values) / np.bincount(groups, weight)
-
     unit = solution.law.scale.max()
     return Bins(
-        intensity=mean(intensity(solution.blocks, solution.scores.surface)),
-        scale=solution.gain * unit * np.sqrt(mean(np.square(solution.law.scale / unit))),
+        intensity=group_means(intensity(solution.blocks, solution.scores.surface), groups, weight),
+        scale=solution.gain
+        * unit
+        * np.sqrt(group_means(np.square(solution.law.scale / unit), groups, weight)),
         doubt=scale_doubt(solution),
         leftover=solution.leftover[:-1],
     )

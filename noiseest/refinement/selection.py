@@ -19,6 +19,11 @@ class Selection:
     spectrum: Spectrum | None = None  # of correlated noise
 
 
+def group_means(values: Array, groups: Array, weight: Array) -> Array:
+    """Return the weighted mean of the blocks' values in each group."""
+    return np.bincount(groups, weight * values) / np.bincount(groups, weight)
+
+
 def bell(width: float) -> Array:
     """Return a Gaussian kernel that sums to 1."""
     reach = round(2.5 * width)

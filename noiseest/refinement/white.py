@@ -13,7 +13,7 @@ from noiseest.arrays import Array
 from noiseest.refinement.basis import basis
 from noiseest.refinement.blocks import Blocks
 from noiseest.refinement.scores import Scores
-from noiseest.refinement.selection import Selection, bell, compress
+from noiseest.refinement.selection import Selection, bell, compress, group_means
 
 SIZE = 8
 # Squared frequencies that part five bands of 6 to 17 patterns. The lowest only predicts, the rest are read.
@@ -34,9 +34,9 @@ LEVEL_RATIO = 1.2
 LEVELS = 1e-3 * LEVEL_RATIO ** np.arange(80)
 # The flattest this many cells set the smallest tolerance, so that no single lucky block decides.
 LEAST_CELLS = 6
-# The texture assumed in a block per unit by which its `structure` exceeds 1.
 # A block's response falls short of 1 by this much by chance, and by more under heavier tails.
 RESPONSE_MARGIN = 0.2
+# The texture assumed in a block per unit by which its `structure` exceeds 1.
 EDGE_TEXTURE = 10.0
 # Groups with less texture than this are all equally calm.
 CALM = 0.02
@@ -169,7 +169,7 @@ def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy
     cells /= weight[:, None]
     predicted = np.vecdot(cells, texture)
     # The groups share the tail, which the calmest know best. A group's own scale is blind to this factor.
-    left = np.bincount(groups, weight * predicted) / np.bincount(groups, weight)
+    left = group_means(predicted, groups, weight)
     weight *= ((left.min() + CALM) / (left + CALM))[groups] ** 3
     subtracted = SUBTRACTED * min(factor, 1) * predicted
     return Selection(

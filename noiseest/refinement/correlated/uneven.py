@@ -14,6 +14,7 @@ from noiseest.refinement.correlated.traits import (
     with_neighbours,
 )
 from noiseest.refinement.scores import Scores, intensity
+from noiseest.refinement.selection import group_means
 
 # For uneven noise: the quantile of the flat blocks' energy up to which all count, and the width beyond it.
 UNEVEN_QUANTILE, UNEVEN_WIDTH = 0.3, 0.5
@@ -57,8 +58,7 @@ def is_uneven(blocks: Blocks, scores: Scores, groups: Array) -> bool:
         return True
     # Or the floors of other intensities are higher, yet of the same shape.
     weight = floor_weights(blocks, scores, power, groups).mean(axis=1)
-    sums = np.array([np.bincount(groups, weight * trait) for trait in traits])
-    gap, finer, steeper = sums / np.bincount(groups, weight) - floor[:, None]
+    gap, finer, steeper = np.array([group_means(trait, groups, weight) for trait in traits]) - floor[:, None]
     return bool(
         np.mean((gap > 2 * UNEVEN_GAP) & (finer < UNEVEN_DETAIL) & (steeper < SHAPE_WIDTH / 2)) > RAISED_BINS
     )
