@@ -16,9 +16,9 @@ from noiseest.estimation.curve import describe_curve
 from noiseest.estimation.means import fit_regions, region_means
 from noiseest.estimation.planes import Plane, planes_of
 from noiseest.estimation.results import ChannelEstimate, Correlation, NoiseEstimate, std_of
+from noiseest.methods.likelihood.measure import refine
+from noiseest.methods.likelihood.weights import SIZE
 from noiseest.raster import Raster, array_raster
-from noiseest.refinement.refine import refine
-from noiseest.refinement.white import SIZE
 from noiseest.settings import Settings
 
 

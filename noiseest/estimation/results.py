@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from noiseest import SCHEMA, __version__
-from noiseest.refinement.refine import Evidence
+from noiseest.methods.likelihood.measure import Evidence
 from noiseest.settings import Settings
 
 Interval = tuple[float, float]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from noiseest.estimation.results import NoiseWarning
-from noiseest.refinement.departures import Departures
-from noiseest.refinement.refine import Refined
+from noiseest.methods.likelihood.departures import Departures
+from noiseest.methods.likelihood.measure import Refined
 from noiseest.settings import Settings
 
 # Fewer clipped pixels than this change nothing.
@@ -53,7 +53,7 @@ def refined_warnings(refined: Refined, settings: Settings) -> Iterator[NoiseWarn
             "its root mean square over this image. Pass --curve for the scale at each intensity.",
         )
     low, high = refined.verdict.sigma_ci
-    if high > CORRELATED_WIDTH * low if refined.correlated else refined.leftover > TEXTURE_SHARE:
+    if high > CORRELATED_WIDTH * low if refined.correlated else refined.texture_bias > TEXTURE_SHARE:
         yield NoiseWarning(
             "textured",
             "Even the flattest areas hold texture that cannot be told from noise, so sigma may be "

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.estimation.results import ChannelEstimate
+from noiseest.methods.spectrum import HIDDEN
 from noiseest.plots.canvas import BLUE, GREY
-from noiseest.refinement.basis import basis
-from noiseest.refinement.spectrum import HIDDEN
+from noiseest.survey.basis import basis
 
 
 def draw_spectrum(axes: Axes, channel: ChannelEstimate) -> None:

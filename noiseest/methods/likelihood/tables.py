@@ -75,7 +75,7 @@ class Likelihood:
     """Tables for one law. Each has `BINS` entries for ordinary pixels, then for those clipped above, then
     for those clipped below, and last zeros for missing pixels.
 
-    `pull` is the derivative in the location and `stiffness` minus the second derivative. `scale_score`
+    `location_score` is the derivative in the location and `curvature` minus the second derivative. `scale_score`
     and `tail_score` are the derivatives in the log scale and in the tail weight.
     """
 
@@ -96,7 +96,9 @@ class Likelihood:
         above[1:] *= credible
         ordinary[1:] *= np.minimum(credible, credible[::-1])
         self.tables = np.hstack([ordinary, above, mirror * above[:, ::-1], np.zeros((5, BINS))])
-        self.pull, self.stiffness, self.scale_score, self.tail_score = self.tables[1:].astype(np.float32)
+        self.location_score, self.curvature, self.scale_score, self.tail_score = self.tables[1:].astype(
+            np.float32
+        )
 
     def expect(self, terms: Array, low_bin: Array, high_bin: Array) -> Array:
         """Return the mean of each row of tables `terms`, for blocks that clip at these bins."""
@@ -107,22 +109,24 @@ class Likelihood:
         return upper[:, high_bin] - lower[:, low_bin]
 
     def expectations(self, low_bin: Array, high_bin: Array) -> Expectations:
-        _, pull, stiffness, scale, tail = self.tables
-        blur = (pull * pull - stiffness) / 2
+        _, location_score, curvature, scale, tail = self.tables
+        blur = (location_score * location_score - curvature) / 2
         pairs = [(scale, scale), (scale, tail), (tail, tail), (scale, blur), (tail, blur)]
-        with_pull = self.expect(pull * np.array([pull, scale, tail, blur]), low_bin, high_bin)
-        location = np.maximum(with_pull[0], LEAST_INFORMATION)
+        with_location = self.expect(
+            location_score * np.array([location_score, scale, tail, blur]), low_bin, high_bin
+        )
+        location = np.maximum(with_location[0], LEAST_INFORMATION)
         # Clipping couples the scores to the location, which is fitted too. Keep what it leaves of them.
-        taken = with_pull[[1, 1, 2, 1, 2]] * with_pull[[1, 2, 2, 3, 3]] / location
+        taken = with_location[[1, 1, 2, 1, 2]] * with_location[[1, 2, 2, 3, 3]] / location
         return Expectations(location, *self.expect(np.prod(pairs, axis=1), low_bin, high_bin) - taken)
 
 
 def _point_terms(x: Array, tail: float) -> Array:
     """Return the density and the four derivatives for exactly known residuals."""
     log, weight = log_density(x, tail), (1 + tail) / (1 + tail * x * x)
-    stiffness = weight * (1 - tail * x * x) / (1 + tail * x * x)
+    curvature = weight * (1 - tail * x * x) / (1 + tail * x * x)
     tail_score = (log_density(x, tail + TAIL_NUDGE) - log) / TAIL_NUDGE
-    return np.array([np.exp(log), weight * x, stiffness, weight * x * x - 1, tail_score])
+    return np.array([np.exp(log), weight * x, curvature, weight * x * x - 1, tail_score])
 
 
 def _beyond_terms(x: Array, tail: float) -> Array:
@@ -137,5 +141,7 @@ def _beyond_terms(x: Array, tail: float) -> Array:
 def _ratios(terms: Array, fallback: Array) -> Array:
     """Turn derivatives of a probability into those of its logarithm. Far out, the density's stand in."""
     sound = terms[0] > 1e-13
-    pull, bend, scale, tail = terms[1:] / np.where(sound, terms[0], 1)
-    return np.where(sound, [terms[0], pull, pull * pull - bend, scale, tail], fallback)
+    location_score, bend, scale, tail = terms[1:] / np.where(sound, terms[0], 1)
+    return np.where(
+        sound, [terms[0], location_score, location_score * location_score - bend, scale, tail], fallback
+    )

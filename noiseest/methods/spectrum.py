@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.basis import PLANE, basis
+from noiseest.survey.basis import PLANE, basis
 
 # Below this frequency, in half cycles per block, even flat blocks hold too much of the scene.
 HIDDEN = 2.3

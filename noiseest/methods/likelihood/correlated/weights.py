@@ -1,28 +1,28 @@
-"""The blocks' weights, the noise's spectrum and the doubt in each bin, for the solver."""
+"""The blocks' weights, the noise's spectrum and the uncertainty in each bin, for the solver."""
 
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.basis import PLANE, basis
-from noiseest.refinement.blocks import Blocks
-from noiseest.refinement.correlated.floor import floor_weights
-from noiseest.refinement.correlated.traits import (
+from noiseest.methods.likelihood.blocks import Blocks
+from noiseest.methods.likelihood.correlated.floor import floor_weights
+from noiseest.methods.likelihood.correlated.traits import (
     FLAT_SHARE,
     SHAPE_WIDTH,
     parts,
     shape_of,
 )
-from noiseest.refinement.correlated.uneven import shape_weights
-from noiseest.refinement.scores import Scores
-from noiseest.refinement.selection import Selection
-from noiseest.refinement.spectrum import HIDDEN, complete
+from noiseest.methods.likelihood.correlated.uneven import shape_weights
+from noiseest.methods.likelihood.scores import Scores
+from noiseest.methods.likelihood.selection import Selection
+from noiseest.methods.spectrum import HIDDEN, complete
+from noiseest.survey.basis import PLANE, basis
 
 # Texture's share of a block's power, per unit of its slopes' power over the middle band's. The median in photographs.
 TEXTURE_PER_SLOPE = 0.04
-# The doubt in the power of uneven noise, whose level in the textured parts can only be guessed.
-UNEVEN_DOUBT = 0.25
-# More doubt for a bin: per unit of its shape's penalty, or per multiple by which its floor is underpopulated.
-SHAPE_DOUBT, SPARSE_DOUBT = 0.3, 0.6
+# The uncertainty in the power of uneven noise, whose level in the textured parts can only be guessed.
+UNEVEN_ERROR = 0.25
+# More uncertainty for a bin: per unit of its shape's penalty, or per multiple by which its floor is underpopulated.
+SHAPE_ERROR, SPARSE_ERROR = 0.3, 0.6
 # The share of the predicted texture that is subtracted.
 SUBTRACTED = 0.3
 
@@ -44,19 +44,19 @@ def select(
     # Each class is read with its own weights: the level is the block's power, less what that changes.
     level = spectra[:, PLANE:].sum(axis=1) / blocks.size**2
     plain = members @ (weight * power[:, PLANE:].sum(axis=1)) / count / blocks.size**2
-    doubt = texture
+    uncertainty = texture
     if uneven:
         shape = shape_of(blocks, power)
         excess = members @ (weight * (shape - np.quantile(shape, FLAT_SHARE)).clip(0)) / count
-        doubt = np.hypot(texture, UNEVEN_DOUBT + SHAPE_DOUBT * (excess / SHAPE_WIDTH) ** 2)
+        uncertainty = np.hypot(texture, UNEVEN_ERROR + SHAPE_ERROR * (excess / SHAPE_WIDTH) ** 2)
     elif len(count) > 1:
         # A bin of pure noise has half its blocks on its floor. Fewer mean that the floor may be texture.
-        doubt = np.hypot(doubt, SPARSE_DOUBT * (0.4 * members.sum(axis=1) / count - 1).clip(0))
+        uncertainty = np.hypot(uncertainty, SPARSE_ERROR * (0.4 * members.sum(axis=1) / count - 1).clip(0))
     return Selection(
         weight=weight,
         level=scores.total + (level * np.exp(-SUBTRACTED * texture) - plain)[groups],
         variance=np.full(len(blocks), 2 / blocks.size**2),
-        leftover=doubt[groups],
+        texture_bias=uncertainty[groups],
         spectrum=complete(
             trust @ (spectra / spectra[:, radius > HIDDEN].mean(axis=1, keepdims=True)), blocks.size
         ),

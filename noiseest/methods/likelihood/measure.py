@@ -6,18 +6,18 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.refinement import white
-from noiseest.refinement.blocks import Blocks, cut_grid
-from noiseest.refinement.correlated.traits import greyness
-from noiseest.refinement.curve import CurveFit
-from noiseest.refinement.departures import Departures, find_departures
-from noiseest.refinement.model import Model, fit_model, spectrum_of
-from noiseest.refinement.residuals import Residuals, misfit, pool_residuals
-from noiseest.refinement.screening import Patchwork, even_sample, screen
-from noiseest.refinement.sensor import Limits, Sensor, inspect_sensor
-from noiseest.refinement.spectrum import Spectrum
-from noiseest.refinement.verdict import Verdict, conclude, scale_doubt
+from noiseest.methods.likelihood import weights as white
+from noiseest.methods.likelihood.blocks import Blocks, cut_grid
+from noiseest.methods.likelihood.correlated.traits import greyness
+from noiseest.methods.likelihood.curve import CurveFit
+from noiseest.methods.likelihood.departures import Departures, find_departures
+from noiseest.methods.likelihood.model import Model, fit_model, spectrum_of
+from noiseest.methods.likelihood.residuals import Residuals, misfit, pool_residuals
+from noiseest.methods.likelihood.tail import Verdict, conclude, scale_error
+from noiseest.methods.spectrum import Spectrum
 from noiseest.settings import Settings
+from noiseest.survey.sampling import Patchwork, even_sample, screen
+from noiseest.survey.sensor import Limits, Sensor, inspect_sensor
 
 # Blocks with less of the largest weight than this are not shown as part of the area used.
 LEAST_SHOWN = 0.05
@@ -44,7 +44,7 @@ class Refined:
     correlated: bool
     clipped_fraction: float
     pixels_used: int  # the number of equally weighted pixels that would tell as much
-    leftover: float  # by how much the predicted texture would raise the log scale
+    texture_bias: float  # by how much the predicted texture would raise the log scale
     misfit: str | None
     departures: Departures
     evidence: Evidence
@@ -77,14 +77,14 @@ def refine(
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
     evidence = gather_evidence(model, patchwork)
     departures = find_departures(model, pixels, evidence.residuals)
-    rivals = (*model.rivals, *departures.rivals(model.sigma))
+    alternatives = (*model.alternatives, *departures.alternatives(model.sigma))
     return Refined(
-        verdict=conclude(final, model.free, model.sigma, model.doubt, rivals, settings.nu),
+        verdict=conclude(final, model.free, model.sigma, model.uncertainty, alternatives, settings.nu),
         sensor=sensor,
         correlated=not final.blocks.white,
         clipped_fraction=sensor.clipped_share(values),
         pixels_used=round(final.blocks.size**2 * weight.sum() ** 2 / (weight @ weight)),
-        leftover=float(np.average(final.leftover[:-1], weights=scale_doubt(final) ** -2)),
+        texture_bias=float(np.average(final.texture_bias[:-1], weights=scale_error(final) ** -2)),
         misfit=misfit(evidence.residuals, final.law.tail, evidence.spectrum.redundancy),
         departures=departures,
         evidence=evidence,
@@ -95,7 +95,7 @@ def gather_evidence(model: Model, patchwork: Patchwork) -> Evidence:
     final, blocks = model.final, model.final.blocks
     weight = (
         final.selection.weight
-        * (scale_doubt(final) ** -2 / np.bincount(final.groups, final.selection.weight))[final.groups]
+        * (scale_error(final) ** -2 / np.bincount(final.groups, final.selection.weight))[final.groups]
     )
     weight /= weight.max()
     shown = weight >= LEAST_SHOWN

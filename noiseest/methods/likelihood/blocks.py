@@ -7,10 +7,10 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.detection.regions import MAX_MISSING, cut_blocks, fill_missing
 from noiseest.errors import NoEstimateError
-from noiseest.refinement.basis import PLANE, QUADRATIC, basis
-from noiseest.refinement.likelihood import BINS
-from noiseest.refinement.sensor import Sensor
-from noiseest.refinement.surface import first_surface, structure_ratio
+from noiseest.methods.likelihood.surface import first_surface, structure_ratio
+from noiseest.methods.likelihood.tables import BINS
+from noiseest.survey.basis import PLANE, QUADRATIC, basis
+from noiseest.survey.sensor import Sensor
 
 # A block with a larger share of clipped pixels has no location worth the name.
 MAX_CLIPPED = 0.7

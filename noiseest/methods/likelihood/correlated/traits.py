@@ -4,11 +4,11 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.detection.regions import cut_blocks
-from noiseest.refinement.basis import PLANE, QUADRATIC, basis
-from noiseest.refinement.blocks import Blocks
-from noiseest.refinement.scores import Scores
-from noiseest.refinement.selection import bell
-from noiseest.refinement.spectrum import HIDDEN
+from noiseest.methods.likelihood.blocks import Blocks
+from noiseest.methods.likelihood.scores import Scores
+from noiseest.methods.likelihood.selection import bell
+from noiseest.methods.spectrum import HIDDEN
+from noiseest.survey.basis import PLANE, QUADRATIC, basis
 
 KERNEL = bell(0.8)
 # Edges of the bands in which a first, smooth spectrum is taken, in sixteenths of the highest frequency.
@@ -49,7 +49,7 @@ def greyness(blocks: Blocks, colours: Array) -> Array:
 
 
 def log_energy(blocks: Blocks, scores: Scores) -> Array:
-    """Return each block's energy in common units, corrected for the pulls' bounded response to texture."""
+    """Return each block's energy in common units, corrected for the location_scores' bounded response to texture."""
     response = scores.response.clip(0.1, 1)
     return np.log((scores.power[:, QUADRATIC:].mean(axis=1) + 1e-9) / response**2) + 2 * np.log(
         scores.scale_used

@@ -10,16 +10,16 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.refinement import white
-from noiseest.refinement.blocks import Blocks
-from noiseest.refinement.correlated.signs import has_plateau, rolls_off
-from noiseest.refinement.correlated.uneven import is_uneven
-from noiseest.refinement.correlated.weights import select as select_correlated
-from noiseest.refinement.curve import CurveFit, bins_of, intensity_groups, simplest_fit
-from noiseest.refinement.scores import intensity
-from noiseest.refinement.solver import Law, Selector, Solution, first_law, solve
-from noiseest.refinement.spectrum import Spectrum, as_measured
-from noiseest.refinement.verdict import is_gaussian, scale_doubt
+from noiseest.methods.likelihood import weights as white
+from noiseest.methods.likelihood.blocks import Blocks
+from noiseest.methods.likelihood.correlated.signs import has_plateau, rolls_off
+from noiseest.methods.likelihood.correlated.uneven import is_uneven
+from noiseest.methods.likelihood.correlated.weights import select as select_correlated
+from noiseest.methods.likelihood.curve import CurveFit, bins_of, intensity_groups, simplest_fit
+from noiseest.methods.likelihood.scores import intensity
+from noiseest.methods.likelihood.solver import Law, Selector, Solution, first_law, solve
+from noiseest.methods.likelihood.tail import is_gaussian, scale_error
+from noiseest.methods.spectrum import Spectrum, as_measured
 from noiseest.settings import Settings
 
 # The first pass only has to show the curve's shape, so it stops within this many standard errors.
@@ -35,7 +35,7 @@ SIZES = (16, 32, 64)
 # Larger blocks are used if more of the noise's variance than this has to be extrapolated.
 MOST_HIDDEN = 0.5
 # The error in log sigma per unit of that share.
-HIDDEN_DOUBT = 0.15
+HIDDEN_ERROR = 0.15
 # With fewer blocks than this share on their bins' floors, the lowest floor may be a crushed shadow.
 CROWDED_FLOOR = 0.25
 
@@ -46,8 +46,8 @@ class Model:
     free: Solution | None  # the fit with a free tail, unless nu is fixed
     curve: CurveFit
     sigma: float
-    doubt: float  # the standard error of log sigma
-    rivals: tuple[float, ...] = ()  # what other readings of the image give for sigma
+    uncertainty: float  # the standard error of log sigma
+    alternatives: tuple[float, ...] = ()  # what other readings of the image give for sigma
 
 
 def survey(blocks: Blocks, select: Selector, settings: Settings) -> Solution:
@@ -65,8 +65,8 @@ def survey(blocks: Blocks, select: Selector, settings: Settings) -> Solution:
 
 def settle(first: Solution, select: Selector, settings: Settings, uneven: bool = False) -> Model:
     """Go on from a survey with the simplest curve that fits it, and drop the tail if it is not needed."""
-    wary = not (settings.curve or uneven)  # whoever asks for a curve expects one
-    blocks, curve = first.blocks, simplest_fit(bins_of(first), wary, False)
+    strict = not (settings.curve or uneven)  # whoever asks for a curve expects one
+    blocks, curve = first.blocks, simplest_fit(bins_of(first), strict, False)
     groups = first.groups if uneven or curve.variance.degree() else None
 
     def resume(last: Solution, scale: Array, tail: float, free_tail: bool) -> Solution:
@@ -78,8 +78,8 @@ def settle(first: Solution, select: Selector, settings: Settings, uneven: bool =
     if free and is_gaussian(free):
         final = resume(free, free.law.scale * (1 + min(free.law.tail, 0.2)), 0.0, False)
     if groups is None:
-        return Model(final, free, curve, final.gain * float(final.law.scale[0]), float(scale_doubt(final)[0]))
-    curve = simplest_fit(bins_of(final), wary, uneven)
+        return Model(final, free, curve, final.gain * float(final.law.scale[0]), float(scale_error(final)[0]))
+    curve = simplest_fit(bins_of(final), strict, uneven)
     return Model(final, free, curve, *curve.mean_scale(intensity(blocks, final.scores.surface)))
 
 
@@ -94,7 +94,7 @@ def fit_model(cut: Callable[[int], Blocks], settings: Settings) -> Model:
         return fit_correlated(survey(cut(SIZES[0]), select_correlated, settings), cut, settings)
     model = settle(survey(cut(white.SIZE), white.select, settings), white.select, settings)
     suspect = (
-        model.final.leftover[:-1].min() > SUSPECT or min(spectrum_of(model.final).correlation()) < OPPOSED
+        model.final.texture_bias[:-1].min() > SUSPECT or min(spectrum_of(model.final).correlation()) < OPPOSED
     )
     if settings.noise == "auto" and suspect:
         with suppress(NoEstimateError):  # too small an image for the larger blocks
@@ -105,7 +105,11 @@ def fit_model(cut: Callable[[int], Blocks], settings: Settings) -> Model:
             )
             if len(first.blocks) >= LEAST_BLOCKS and any(signs):
                 shared = fit_correlated(first, cut, settings)
-                return shared if all(signs) else replace(shared, rivals=(*shared.rivals, model.sigma))
+                return (
+                    shared
+                    if all(signs)
+                    else replace(shared, alternatives=(*shared.alternatives, model.sigma))
+                )
     return model
 
 
@@ -117,11 +121,13 @@ def fit_correlated(first: Solution, cut: Callable[[int], Blocks], settings: Sett
             first = survey(cut(size), select_correlated, settings)
     uneven = is_uneven(first.blocks, first.scores, first.groups)
     model = settle(first, partial(select_correlated, uneven=uneven), settings, uneven)
-    doubt = math.hypot(model.doubt, HIDDEN_DOUBT * spectrum_of(model.final).hidden_share)
+    uncertainty = math.hypot(model.uncertainty, HIDDEN_ERROR * spectrum_of(model.final).hidden_share)
     # Noise and texture can pass for each other here, so the interval reaches to what the other view gives.
     bins = bins_of(first)
     if uneven:
-        return replace(model, doubt=doubt, rivals=(float(bins.scale.min()),))
+        return replace(model, uncertainty=uncertainty, alternatives=(float(bins.scale.min()),))
     calm = first.selection.weight.sum() > CROWDED_FLOOR * len(first.blocks)
     crowded = calm or model.final.selection.weight.sum() > CROWDED_FLOOR / 3 * len(first.blocks)
-    return replace(model, doubt=doubt, rivals=() if crowded else (float(np.median(bins.scale)),))
+    return replace(
+        model, uncertainty=uncertainty, alternatives=() if crowded else (float(np.median(bins.scale)),)
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.spectrum import Spectrum
+from noiseest.methods.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Selection:
     weight: Array  # from 0 to 1
     level: Array  # the block's estimate of the noise's power, with texture taken out
     variance: Array  # the sampling variance of `level`
-    leftover: Array  # the texture that was predicted in `level`, and so how wrong it may be
+    texture_bias: Array  # the texture that was predicted in `level`, and so how wrong it may be
     spectrum: Spectrum | None = None  # of correlated noise
 
 

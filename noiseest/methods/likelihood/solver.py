@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.blocks import Blocks
-from noiseest.refinement.likelihood import Likelihood
-from noiseest.refinement.scores import Scores, score_blocks
-from noiseest.refinement.selection import Selection
+from noiseest.methods.likelihood.blocks import Blocks
+from noiseest.methods.likelihood.scores import Scores, score_blocks
+from noiseest.methods.likelihood.selection import Selection
+from noiseest.methods.likelihood.tables import Likelihood
 from noiseest.studentt.state import NU_MAX
 
 Selector = Callable[[Blocks, Scores, Array, float, bool], Selection]
@@ -42,7 +42,7 @@ class Solution:
 
     law: Law
     error: Array  # of sampling
-    leftover: Array  # how far the predicted texture would move them
+    texture_bias: Array  # how far the predicted texture would move them
     groups: Array
     blocks: Blocks
     scores: Scores
@@ -87,7 +87,7 @@ def solve(
         scores = score_blocks(blocks, surface, typical * rounded / blocks.unit, likelihood)
         marginal = marginal_variance(scores, free_tail) / blocks.size**2
         selection = select(blocks, scores, groups, marginal, free_tail or law.tail > 0)
-        move, error, leftover = newton_step(blocks, scores, selection, groups, law.tail, free_tail)
+        move, error, texture_bias = newton_step(blocks, scores, selection, groups, law.tail, free_tail)
         # The weights move with the law, which can make it swing.
         pace = np.where(move * last < 0, pace / 2, np.minimum(1.3 * pace, 1))
         old, last, move, surface = law, move, pace * move, scores.surface
@@ -95,11 +95,11 @@ def solve(
             np.maximum(law.scale * np.exp(move[groups]), blocks.least_scale), max(law.tail + move[-1], 0)
         )
         move[groups] = np.log(law.scale / old.scale)
-        settled = bool((np.abs(move) <= precision * np.hypot(error, leftover / 4)).all())
+        settled = bool((np.abs(move) <= precision * np.hypot(error, texture_bias / 4)).all())
         if settled:
             break
     return Solution(
-        law, error if settled else np.hypot(error, last), leftover, groups, blocks, scores, selection
+        law, error if settled else np.hypot(error, last), texture_bias, groups, blocks, scores, selection
     )
 
 
@@ -114,7 +114,7 @@ def marginal_variance(scores: Scores, free_tail: bool) -> float:
 def newton_step(
     blocks: Blocks, scores: Scores, selection: Selection, groups: Array, tail: float, free_tail: bool
 ) -> tuple[Array, Array, Array]:
-    """Return a bounded step of Fisher scoring, the standard errors, and the effect of leftover texture."""
+    """Return a bounded step of Fisher scoring, the standard errors, and the effect of texture_bias texture."""
     e, weight, pixels = scores.expected, selection.weight * blocks.present, blocks.size**2
     scale_drift, tail_drift = e.scale_drift / e.location, e.tail_drift / e.location
 
@@ -144,5 +144,5 @@ def newton_step(
     # In variance a Gaussian's step is exact, however far off the start.
     growth = 1 + 2 * (score[:-1] - information[:-1, -1] * tail_move) / scales
     move = np.append(np.log(growth.clip(0.2, 9)) / 2, tail_move)
-    leftover = inverse @ vector(scale_drift * selection.leftover, tail_drift * selection.leftover)
-    return move, np.sqrt(np.diag(inverse @ variance @ inverse)), np.abs(leftover)
+    texture_bias = inverse @ vector(scale_drift * selection.texture_bias, tail_drift * selection.texture_bias)
+    return move, np.sqrt(np.diag(inverse @ variance @ inverse)), np.abs(texture_bias)

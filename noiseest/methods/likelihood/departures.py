@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.basis import basis
-from noiseest.refinement.model import Model, spectrum_of
-from noiseest.refinement.residuals import Residuals
-from noiseest.refinement.selection import bell
-from noiseest.refinement.solver import Solution
+from noiseest.methods.likelihood.model import Model, spectrum_of
+from noiseest.methods.likelihood.residuals import Residuals
+from noiseest.methods.likelihood.selection import bell
+from noiseest.methods.likelihood.solver import Solution
+from noiseest.survey.basis import basis
 
 # A neighbourhood with less tilt than this is pure white noise. Photographs' texture has more.
 WHITE_TILT = 1.1
@@ -34,7 +34,7 @@ class Departures:
     counts: float | None  # the plain deviation, if the lowest level is taken as it stands
     mosaic: bool
 
-    def rivals(self, sigma: float) -> Iterator[float]:
+    def alternatives(self, sigma: float) -> Iterator[float]:
         factors = self.louder, self.banding, self.banding and 1 / self.banding, self.counts
         return (sigma * factor for factor in factors if factor)
 

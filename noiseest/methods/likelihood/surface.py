@@ -3,7 +3,7 @@
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.basis import Basis
+from noiseest.survey.basis import Basis
 
 # Each round of the first fit of a block's smooth part gains a factor of five or so.
 SURFACE_ROUNDS = 3

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import special
 
 from noiseest.arrays import Array
-from noiseest.refinement.likelihood import BINS, EDGES, OUTLIER_CHANCE, survival
-from noiseest.refinement.solver import Solution
+from noiseest.methods.likelihood.solver import Solution
+from noiseest.methods.likelihood.tables import BINS, EDGES, OUTLIER_CHANCE, survival
 
 # The flattest blocks are judged, up to this many pixels.
 MOST_PIXELS = 40_000
 # Classes of the normal scores: fine enough to see skew, a flat top and a shoulder.
 CLASS_EDGES = np.array([-2.8, -2.2, -1.6, -1.0, -0.4, 0.4, 1.0, 1.6, 2.2, 2.8])
-# Chi-square per pixel that leftover texture and the fitted surfaces can explain.
+# Chi-square per pixel that texture_bias texture and the fitted surfaces can explain.
 TOLERATED_MISFIT = 0.012
 # Chance exceeds this chi-square, with 8 degrees of freedom, once in 10,000 times.
 CHANCE_MISFIT = 32.0

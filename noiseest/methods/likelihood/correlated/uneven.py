@@ -3,9 +3,9 @@
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.blocks import Blocks
-from noiseest.refinement.correlated.floor import NEAR_LIMIT, floor_weights
-from noiseest.refinement.correlated.traits import (
+from noiseest.methods.likelihood.blocks import Blocks
+from noiseest.methods.likelihood.correlated.floor import NEAR_LIMIT, floor_weights
+from noiseest.methods.likelihood.correlated.traits import (
     FLAT_SHARE,
     SHAPE_WIDTH,
     log_energy,
@@ -13,8 +13,8 @@ from noiseest.refinement.correlated.traits import (
     shape_of,
     with_neighbours,
 )
-from noiseest.refinement.scores import Scores, intensity
-from noiseest.refinement.selection import group_means
+from noiseest.methods.likelihood.scores import Scores, intensity
+from noiseest.methods.likelihood.selection import group_means
 
 # For uneven noise: the quantile of the flat blocks' energy up to which all count, and the width beyond it.
 UNEVEN_QUANTILE, UNEVEN_WIDTH = 0.3, 0.5

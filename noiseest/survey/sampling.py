@@ -11,12 +11,13 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.detection.regions import MAX_MISSING, cut_blocks, spread_sample
-from noiseest.refinement.curve import MOST_BINS
-from noiseest.refinement.sensor import Sensor
+from noiseest.survey.sensor import Sensor
 
 # More pixels than this shrink the sampling error far below what texture leaves.
 MOST_PIXELS = 144 * 64 * 64
 TILE, FRAME = 64, 4
+# Calm tiles are taken from this many bands of intensity, so that a curve has support in each.
+BANDS = 12
 # A frame with more equal or clipped pixels than this is a border or a blown sky, and goes last.
 MOST_TIED, MOST_CLIPPED = 0.9, 0.6
 
@@ -122,8 +123,8 @@ def choose(levels: Array, roughness: Array, wanted: int) -> Array:
         order = order[np.isfinite(roughness[order])]
     elif len(order) > wanted:
         return np.argsort(roughness, kind="stable")[:wanted]
-    chosen, each = [], wanted // MOST_BINS
-    for band in np.array_split(order, MOST_BINS):
+    chosen, each = [], wanted // BANDS
+    for band in np.array_split(order, BANDS):
         calm = band[np.argsort(roughness[band], kind="stable")][: max(len(band) // 3, each)]
         rest = calm[each // 2 :]
         chosen += [

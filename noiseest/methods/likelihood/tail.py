@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.solver import Solution
+from noiseest.methods.likelihood.solver import Solution
 
 Z95 = 1.96
 # Texture that looks like noise is invisible to the prediction. This much is allowed for in the log scale.
@@ -27,24 +27,24 @@ class Verdict:
     nu_ci: tuple[float, float]
 
 
-def scale_doubt(solution: Solution) -> Array:
+def scale_error(solution: Solution) -> Array:
     """Return the standard error of each group's log scale, from sampling and from texture."""
-    return np.sqrt(solution.error[:-1] ** 2 + solution.leftover[:-1] ** 2 + UNSEEN_TEXTURE**2)
+    return np.sqrt(solution.error[:-1] ** 2 + solution.texture_bias[:-1] ** 2 + UNSEEN_TEXTURE**2)
 
 
 def texture_tail(solution: Solution) -> float:
     """Return the tail weight that texture may have added: it is uneven, and a mix of scales has tails."""
-    leftover = float(np.median(solution.leftover[:-1]))
-    return float(solution.leftover[-1]) + min(12 * leftover**2, 1.5 * leftover, 0.5)
+    texture_bias = float(np.median(solution.texture_bias[:-1]))
+    return float(solution.texture_bias[-1]) + min(12 * texture_bias**2, 1.5 * texture_bias, 0.5)
 
 
 def is_gaussian(solution: Solution) -> bool:
     return solution.law.tail < max(LEAST_TAIL, TAIL_EVIDENCE * solution.error[-1] + texture_tail(solution))
 
 
-def interval(scale: float, doubt: float) -> tuple[float, float]:
-    """Return the 95 % interval of a scale whose log has the standard error `doubt`."""
-    factor = math.exp(min(Z95 * doubt, 5))
+def interval(scale: float, uncertainty: float) -> tuple[float, float]:
+    """Return the 95 % interval of a scale whose log has the standard error `uncertainty`."""
+    factor = math.exp(min(Z95 * uncertainty, 5))
     return scale / factor, scale * factor
 
 
@@ -52,16 +52,16 @@ def conclude(
     final: Solution,
     free: Solution | None,
     sigma: float,
-    doubt: float,
-    rivals: tuple[float, ...],
+    uncertainty: float,
+    alternatives: tuple[float, ...],
     nu: float | None,
 ) -> Verdict:
-    """Report `sigma`, whose log has the error `doubt`. The interval includes the `rivals`.
+    """Report `sigma`, whose log has the error `uncertainty`. The interval includes the `alternatives`.
 
     `free` is the fit with a free tail. Without one, `nu` was fixed.
     """
-    low, high = interval(sigma, doubt)
-    low, high = min((low, *rivals)), max((high, *rivals))
+    low, high = interval(sigma, uncertainty)
+    low, high = min((low, *alternatives)), max((high, *alternatives))
     if sigma < COARSE_SCALE * final.blocks.sensor.step:
         low, high = 0.0, max(high, COARSE_SCALE * final.blocks.sensor.step)
     if free is None:
@@ -69,7 +69,7 @@ def conclude(
         return Verdict(sigma, nu, (low, high), (nu, nu))
     tail, error, texture = free.law.tail, float(free.error[-1]), texture_tail(free)
     lightest = max(tail - Z95 * math.hypot(error, texture), 0)
-    heaviest = tail + Z95 * math.hypot(error, float(free.leftover[-1]))
+    heaviest = tail + Z95 * math.hypot(error, float(free.texture_bias[-1]))
     if final is not free:
         # The noise may yet have the slight tails that the data cannot prove, and then a smaller scale.
         lightest, low = 0, low / (1 + min(tail, 1))

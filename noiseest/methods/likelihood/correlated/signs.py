@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noiseest.refinement.spectrum import Spectrum
+from noiseest.methods.spectrum import Spectrum
 
 # In log power: falls that white noise on texture does not reach, from the middle band to the top and from
 # the low band to the middle, and a rise to the top that it never has.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from noiseest.refinement.likelihood import BINS, HALF, NODES, Likelihood
+from noiseest.methods.likelihood.tables import BINS, HALF, NODES, Likelihood
 
 
 @pytest.mark.parametrize("part", ["rounded", "above", "below"])

@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.basis import basis
-from noiseest.refinement.blocks import Blocks
-from noiseest.refinement.scores import Scores
-from noiseest.refinement.selection import Selection, bell, compress, group_means
+from noiseest.methods.likelihood.blocks import Blocks
+from noiseest.methods.likelihood.scores import Scores
+from noiseest.methods.likelihood.selection import Selection, bell, compress, group_means
+from noiseest.survey.basis import basis
 
 SIZE = 8
 # Squared frequencies that part five bands of 6 to 17 patterns. The lowest only predicts, the rest are read.
@@ -82,7 +82,7 @@ def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
     own = scores.power @ predict - scores.response[:, None] * predict.sum(axis=0)
     own += SLOPE_HINT * np.log1p((scores.power[:, 1:3].mean(axis=1) - scores.response).clip(0))[:, None]
     if heavy:
-        # Under heavy tails strong texture passes for outliers, whose pull is slight.
+        # Under heavy tails strong texture passes for outliers, whose location_score is slight.
         own /= (scores.response + RESPONSE_MARGIN * (1 + 2 * scores.tail_weight)).clip(0.2, 1)[:, None] ** 2
         edge = EDGE_TEXTURE * (blocks.structure - 1)[:, None]
         own = np.where(edge > 0, np.maximum(own, edge), own)
@@ -162,8 +162,8 @@ def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy
     counts = count_cells(texture, groups)
     pooled = counts.sum(axis=0)
     overall = max(best_tolerance(pooled[None], marginal, 1.0)[0], LEVELS[least_level(pooled[1])])
-    factor, doubt = check_prediction(texture, power, overall)
-    trust = math.hypot(factor, doubt)
+    factor, uncertainty = check_prediction(texture, power, overall)
+    trust = math.hypot(factor, uncertainty)
     cells = sizes * closeness(texture, best_tolerance(counts, marginal, trust)[groups, None])
     weight = cells.sum(axis=1)
     cells /= weight[:, None]
@@ -176,5 +176,5 @@ def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy
         weight=weight / sizes.sum(),
         level=np.vecdot(cells, power) - MOST_SUBTRACTED * np.tanh(subtracted / MOST_SUBTRACTED),
         variance=2 * (cells * cells) @ (1 / sizes),
-        leftover=trust * predicted,
+        texture_bias=trust * predicted,
     )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from noiseest import add_noise, estimate
-from noiseest.refinement.screening import MOST_PIXELS
+from noiseest.survey.sampling import MOST_PIXELS
 
 
 @pytest.mark.parametrize("nu", [1, 5])

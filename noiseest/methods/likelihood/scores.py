@@ -5,24 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.refinement.basis import basis
-from noiseest.refinement.blocks import Blocks
-from noiseest.refinement.likelihood import EDGES, Expectations, Likelihood, bin_of
-from noiseest.refinement.surface import shrink
+from noiseest.methods.likelihood.blocks import Blocks
+from noiseest.methods.likelihood.surface import shrink
+from noiseest.methods.likelihood.tables import EDGES, Expectations, Likelihood, bin_of
+from noiseest.survey.basis import basis
 
 
 @dataclass(frozen=True)
 class Scores:
     """Means over each block's pixels.
 
-    `power` is the spectrum of the pixels' pulls on the location, which no outlier can dominate, with the
+    `power` is the spectrum of the pixels' location_scores on the location, which no outlier can dominate, with the
     fitted surface put back. It is 1 at every frequency for white noise of the given law.
     """
 
     scale: Array
     tail: Array
     power: Array
-    response: Array  # how strongly the pulls follow the scene: 1 on average for noise of the given law
+    response: (
+        Array  # how strongly the location_scores follow the scene: 1 on average for noise of the given law
+    )
     tail_weight: float  # of that law
     total: Array  # the mean power without the surface
     expected: Expectations
@@ -56,18 +58,18 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
     def mean(table: Array) -> Array:
         return table.take(places) @ np.ones(places.shape[1], np.float32) / (places.shape[1] * blocks.present)
 
-    pulls = likelihood.pull.take(places) @ patterns.patterns.T
-    power = pulls * pulls / information
+    location_scores = likelihood.location_score.take(places) @ patterns.patterns.T
+    power = location_scores * location_scores / information
     count = surface.shape[1]
     column = scale[:, None].astype(np.float32)
-    moved = surface + column * pulls[:, :count] / information
+    moved = surface + column * location_scores[:, :count] / information
     total = power.mean(axis=1)
     power[:, :count] = np.square((moved / column).clip(-1e10, 1e10)) * information
     return Scores(
         scale=mean(likelihood.scale_score),
         tail=mean(likelihood.tail_score),
         power=power,
-        response=mean(likelihood.stiffness) / expected.location,
+        response=mean(likelihood.curvature) / expected.location,
         tail_weight=likelihood.tail,
         total=total,
         expected=expected,

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from noiseest.arrays import Array
-from noiseest.refinement.scores import intensity
-from noiseest.refinement.selection import group_means
-from noiseest.refinement.solver import Solution
-from noiseest.refinement.verdict import scale_doubt
+from noiseest.methods.likelihood.scores import intensity
+from noiseest.methods.likelihood.selection import group_means
+from noiseest.methods.likelihood.solver import Solution
+from noiseest.methods.likelihood.tail import scale_error
 
 MOST_BINS = 12
 # A bin needs about this many pixels to have some flat ones.
@@ -17,10 +17,10 @@ BIN_PIXELS = 9000
 # Photographs' bins differ by this much in log scale for no reason that a curve could describe.
 BIN_SCATTER = 0.01
 # Unless a curve is expected, this much is allowed for texture so fine that it passes for noise.
-WARY_SCATTER = 0.03
+STRICT_SCATTER = 0.03
 # And with more texture than this in every bin, their differences are put down to it.
-WARY_TEXTURE = 0.08
-# How much of its leftover texture is a bin's own error: of all of it, and of what the calm bins lack.
+STRICT_TEXTURE = 0.08
+# How much of its texture_bias texture is a bin's own error: of all of it, and of what the calm bins lack.
 COMMON_TEXTURE, EXTRA_TEXTURE = 0.35, 2.0
 # A further term must lower chi-square by this much, and change the scale somewhere by this share.
 EVIDENCE, MATERIAL = 14.0, 0.07
@@ -40,17 +40,17 @@ class Bins:
 
     intensity: Array
     scale: Array
-    doubt: Array
-    leftover: Array
+    uncertainty: Array
+    texture_bias: Array
 
-    def own_doubt(self, wary: bool) -> Array:
+    def own_uncertainty(self, strict: bool) -> Array:
         """Return the error of each bin relative to the others. Texture that all have errs alike in all.
 
-        The `wary` do not count on that.
+        The `strict` do not count on that.
         """
-        common, factor = (1, 2 * EXTRA_TEXTURE) if wary else (COMMON_TEXTURE, EXTRA_TEXTURE)
-        extra = (self.leftover - np.quantile(self.leftover, 0.25)).clip(0)
-        return np.sqrt(self.doubt**2 - (1 - common**2) * self.leftover**2 + (factor * extra) ** 2)
+        common, factor = (1, 2 * EXTRA_TEXTURE) if strict else (COMMON_TEXTURE, EXTRA_TEXTURE)
+        extra = (self.texture_bias - np.quantile(self.texture_bias, 0.25)).clip(0)
+        return np.sqrt(self.uncertainty**2 - (1 - common**2) * self.texture_bias**2 + (factor * extra) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,9 @@ class CurveFit:
         terms = powers(self.variance, levels).mean(axis=0)
         dispersion = max(self.chi_square / max(len(self.bins.scale) - len(terms), 1), 1)
         sampling = np.sqrt(dispersion * terms @ self.covariance @ terms) / (2 * mean)
-        shared = np.average(self.bins.leftover, weights=self.bins.doubt**-2)  # texture errs alike in all bins
+        shared = np.average(
+            self.bins.texture_bias, weights=self.bins.uncertainty**-2
+        )  # texture errs alike in all bins
         return self.unit * float(np.sqrt(mean)), float(np.hypot(sampling, shared))
 
 
@@ -97,46 +99,48 @@ def bins_of(solution: Solution) -> Bins:
         scale=solution.gain
         * unit
         * np.sqrt(group_means(np.square(solution.law.scale / unit), groups, weight)),
-        doubt=scale_doubt(solution),
-        leftover=solution.leftover[:-1],
+        uncertainty=scale_error(solution),
+        texture_bias=solution.texture_bias[:-1],
     )
 
 
-def fit_polynomial(bins: Bins, degree: int, wary: bool) -> CurveFit:
+def fit_polynomial(bins: Bins, degree: int, strict: bool) -> CurveFit:
     """Fit by reweighted least squares. A bin far above the curve is taken for texture, and counts less."""
     unit = float(np.median(bins.scale))
-    variance, doubt = (
+    variance, uncertainty = (
         np.square(bins.scale / unit),
-        2 * np.hypot(bins.own_doubt(wary), WARY_SCATTER if wary else BIN_SCATTER),
+        2 * np.hypot(bins.own_uncertainty(strict), STRICT_SCATTER if strict else BIN_SCATTER),
     )
     domain = [bins.intensity.min() - unit, bins.intensity.max() + unit]
     terms = powers(Polynomial(np.zeros(degree + 1), domain), bins.intensity)
     fitted, trust = variance, np.ones(len(variance))
     for _ in range(8):
-        weight = np.sqrt(trust) / (doubt * np.sqrt(fitted * variance))
+        weight = np.sqrt(trust) / (uncertainty * np.sqrt(fitted * variance))
         inverse = np.linalg.pinv(terms * weight[:, None])
         coefficients = inverse @ (variance * weight)
         fitted = np.maximum(terms @ coefficients, variance.min() / REACH)
-        z = np.log(variance / fitted) / doubt
+        z = np.log(variance / fitted) / uncertainty
         trust = 1 / (1 + z.clip(0) ** 2 / 4)
     chi_square = np.where(z > 0, 4 * np.log1p(z**2 / 4), z**2).sum()
     return CurveFit(Polynomial(coefficients, domain), unit, bins, float(chi_square), inverse @ inverse.T)
 
 
-def simplest_fit(bins: Bins, wary: bool, uneven: bool) -> CurveFit:
+def simplest_fit(bins: Bins, strict: bool, uneven: bool) -> CurveFit:
     """Return the polynomial of the lowest degree that no higher one clearly improves on.
 
     Noise that is known to be `uneven` needs no further proof that it varies.
     """
     if uneven:
         bins = replace(bins, scale=np.minimum(bins.scale, UNEVEN_RISE * np.quantile(bins.scale, 0.25)))
-    best = fit_polynomial(bins, 0, wary)
-    if np.ptp(bins.intensity) <= LEAST_SPAN * best.unit or (wary and bins.leftover.min() > WARY_TEXTURE):
+    best = fit_polynomial(bins, 0, strict)
+    if np.ptp(bins.intensity) <= LEAST_SPAN * best.unit or (
+        strict and bins.texture_bias.min() > STRICT_TEXTURE
+    ):
         return best
     for degree in range(1, min(3, len(bins.scale))):
-        fit = fit_polynomial(bins, degree, wary)
+        fit = fit_polynomial(bins, degree, strict)
         change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
-        needed = UNEVEN_EVIDENCE if uneven else EVIDENCE if wary or degree > 1 else EXPECTED_EVIDENCE
+        needed = UNEVEN_EVIDENCE if uneven else EVIDENCE if strict or degree > 1 else EXPECTED_EVIDENCE
         if best.chi_square - fit.chi_square > needed and change > MATERIAL:
             best = fit
     return best

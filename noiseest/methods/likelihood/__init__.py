@@ -1,0 +1,1 @@
+"""White Student-t noise, by the likelihood of rounded and clipped pixels."""

@@ -1,0 +1,1 @@
+"""What the pixels are, found once and ahead of every method."""
