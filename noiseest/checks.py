@@ -33,11 +33,13 @@ def check_nu(nu: object) -> None:
         raise InputError(f"nu must be above 0 (1 is Cauchy, inf is Gaussian), not {nu!r}.")
 
 
-def check_noise(nu: float, sigma: float, gain: float, blur: float) -> None:
+def check_noise(nu: float, sigma: float, gain: float, blur: float, impulses: float) -> None:
     """Check the parameters of noise that is to be added."""
     check_nu(nu)
     for name, value in {"sigma": sigma, "gain": gain, "blur": blur}.items():
         check_amount(name, value)
+    if not isinstance(impulses, numbers.Real) or not 0 <= float(impulses) <= 1:
+        raise InputError(f"impulses must be a share from 0 to 1, such as 0.02, not {impulses!r}.")
 
 
 def check_search(alpha: object, block_size: int, min_block_size: int, min_regions: int) -> None:

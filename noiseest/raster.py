@@ -1,5 +1,6 @@
 """An image as a sequence of frames, and the rules that tell a bare array's layout."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -51,6 +52,28 @@ class Raster:
     lossy: str | None = None  # the name of the compression, if it loses data
     format: str | None = None
     channel_axis: int | None = None  # of a bare array
+
+    @property
+    def layout(self) -> "Layout":
+        return Layout(self.shape, self.channel_axis)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How an image's own axes relate to (frames, height, width, channels)."""
+
+    shape: tuple[int, ...]
+    channel_axis: int | None = None
+
+    def restore(self, stack: Array) -> Array:
+        """Give a stack the image's own axes if it holds all of the image, and else only the axes it needs."""
+        if stack.size != math.prod(self.shape):
+            return stack.squeeze(tuple(axis for axis in (0, 3) if stack.shape[axis] == 1))
+        if self.channel_axis is None:
+            return stack.reshape(self.shape)
+        shape = list(self.shape)
+        shape.append(shape.pop(self.channel_axis))
+        return np.moveaxis(stack.reshape(shape), -1, self.channel_axis)
 
 
 def colour_frame(pixels: Array, names: tuple[str, ...] | None = None) -> Frame:

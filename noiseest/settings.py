@@ -9,7 +9,7 @@ from noiseest.checks import ACCELERATIONS, ALGORITHMS, check_choice, check_integ
 from noiseest.errors import InputError
 
 AGGREGATES = ("refined", "geometric", "arithmetic")
-NOISES = ("auto", "white", "correlated")
+NOISES = ("auto", "white", "correlated", "photon")
 # The default limit on the pixels of a file.
 MAX_PIXELS = 1_000_000_000
 
@@ -42,6 +42,7 @@ class Settings:
     channel_axis: int | None = None
     frame: int | None = None
     bayer: bool = False
+    nodata: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         check_search(self.alpha, self.block_size, self.min_block_size, self.min_regions)
@@ -49,10 +50,18 @@ class Settings:
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_choice("accelerate", self.accelerate, ACCELERATIONS)
         check_choice("noise", self.noise, NOISES)
-        if self.aggregate != "refined" and (self.curve or self.noise == "correlated"):
-            raise InputError("The curve and correlated noise need the refinement. Use --aggregate refined.")
+        if self.aggregate != "refined" and (self.curve or self.noise in ("correlated", "photon")):
+            raise InputError(
+                "The curve, correlated noise and photon noise need the refinement. Use --aggregate refined."
+            )
         if self.nu is not None:
             check_nu(self.nu)
+            if self.noise == "photon" and self.nu != math.inf:
+                raise InputError("Photon noise follows no Student-t law, so it has no nu. Leave out --nu.")
+        if self.nodata is not None:
+            if not (isinstance(self.nodata, tuple) and is_numbers(self.nodata, len(self.nodata))):
+                raise InputError(f"nodata must be a number or several, not {self.nodata!r}.")
+            object.__setattr__(self, "nodata", tuple(sorted(set(self.nodata))) or None)
         if self.range is not None and not (is_numbers(self.range, 2) and self.range[0] < self.range[1]):
             raise InputError(f"range must be two numbers, the lower first, not {self.range!r}.")
         if self.roi is not None:

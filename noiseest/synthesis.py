@@ -22,6 +22,7 @@ def add_noise(
     *,
     gain: float = 0.0,
     blur: float = 0.0,
+    impulses: float = 0.0,
     channel_axis: int | None = None,
     rng: Seed = None,
 ) -> Array:
@@ -38,6 +39,9 @@ def add_noise(
         Also add photon noise: Poisson counts of `gain` each, with variance `gain * image`.
     blur : float
         Correlate the noise with a Gaussian of this many pixels. Each pixel's noise keeps its law.
+    impulses : float
+        Set this share of the pixels to salt or pepper: the ends of an integer image's type, or else the least and
+        the greatest value of the noisy image.
     channel_axis : int, optional
         As in `estimate`. The blur mixes neither channels nor frames.
     rng : int or numpy.random.Generator, optional
@@ -48,8 +52,33 @@ def add_noise(
     >>> round(float(add_noise(np.zeros((500, 500)), sigma=3, rng=0).std()), 1)
     3.0
     """
-    check_noise(nu, sigma, gain, blur)
-    clean, random = real_array("image", image).astype(float), generator(rng)
+    check_noise(nu, sigma, gain, blur, impulses)
+    given, random = real_array("image", image), generator(rng)
+    noisy = with_noise(given.astype(float), nu, sigma, gain, blur, channel_axis, random)
+    if impulses:
+        values = np.asarray(noisy)
+        finite = np.isfinite(values)
+        ends = np.iinfo(given.dtype) if given.dtype.kind in "ui" else None
+        low, high = (
+            (ends.min, ends.max)
+            if ends
+            else (values.min(where=finite, initial=np.inf), values.max(where=finite, initial=-np.inf))
+        )
+        draw = random.random(values.shape)
+        struck = finite & (draw < impulses)
+        values[struck] = np.where(draw[struck] < impulses / 2, low, high)
+    return noisy
+
+
+def with_noise(
+    clean: Array,
+    nu: float,
+    sigma: float,
+    gain: float,
+    blur: float,
+    channel_axis: int | None,
+    random: np.random.Generator,
+) -> Array:
     counts = np.nan_to_num(np.asarray(clean), posinf=0).clip(0) / gain if gain else None
     if blur:
         noise = with_tails(blurred_normal(clean.shape, blur, channel_axis, random), nu)

@@ -11,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 from jsonschema import Draft202012Validator
+from scipy import ndimage
 
 from noiseest.cli import main
 
@@ -38,6 +39,14 @@ def camera(samples):
 @pytest.fixture(scope="session")
 def schema():
     return SCHEMA
+
+
+@pytest.fixture(scope="session")
+def cells():
+    """Fluorescent blobs on a dark field, with a mean of 1."""
+    field = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(300, 340)), 5)
+    scene = 0.05 + (field / field.std()).clip(0) ** 2
+    return scene / scene.mean()
 
 
 @pytest.fixture

@@ -26,6 +26,9 @@ from noiseest.cli.failures import as_usage, ending_cleanly
     metavar="S",
     help="Correlate the noise with a Gaussian of S pixels, at the same level.",
 )
+@click.option(
+    "--impulses", default=0.0, metavar="SHARE", help="Set this share of the pixels to salt or pepper."
+)
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="Makes the noise repeatable.")
 @click.option("--float", "as_float", is_flag=True, help="Write float32, neither rounded nor clipped.")
 @options.channel_axis

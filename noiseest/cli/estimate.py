@@ -12,7 +12,7 @@ from noiseest.checks import ACCELERATIONS, ALGORITHMS
 from noiseest.cli import options
 from noiseest.cli.failures import as_usage, ending_cleanly
 from noiseest.cli.job import EXTENSIONS, Job
-from noiseest.errors import NoiseEstError, ReadError
+from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.settings import AGGREGATES, NOISES, Settings
 
 PATH = click.Path(readable=False)
@@ -31,7 +31,7 @@ PATH = click.Path(readable=False)
     "--noise",
     type=click.Choice(NOISES),
     default=Settings.noise,
-    help="Whether neighbouring pixels share their noise.",
+    help="The kind of noise, if you know it.",
 )
 @click.option("--curve", is_flag=True, help="Also fit the noise as a function of intensity.")
 @click.option(
@@ -42,6 +42,13 @@ PATH = click.Path(readable=False)
 )
 @click.option("--roi", type=(int, int, int, int), metavar="X Y W H", help="Use only this rectangle.")
 @click.option("--mask", type=PATH, metavar="FILE", help="Use only the pixels where this image is not zero.")
+@click.option(
+    "--nodata",
+    type=float,
+    multiple=True,
+    metavar="VALUE",
+    help="Pixels of this value hold no data. Repeatable.",
+)
 @options.channel_axis
 @click.option("--frame", type=int, metavar="N", help="Use only this frame or band, counting from 0.")
 @click.option("--bayer", is_flag=True, help="Treat the image as a 2x2 mosaic of four planes.")
@@ -68,6 +75,11 @@ PATH = click.Path(readable=False)
     "--format", "style", type=click.Choice(["json", "csv", "text"]), default="json", help="Their format."
 )
 @click.option("--regions", is_flag=True, help="List every constant region in the JSON.")
+@click.option(
+    "--map",
+    type=PATH,
+    help="Write the local noise: as an array (.npy, .tif, .fits) or a picture (.png, .pdf, .svg).",
+)
 @click.option("--overlay", type=PATH, help="Draw the image with the areas used.")
 @click.option("--histograms", type=PATH, help="Draw the regions' nu and sigma, and the residuals.")
 @click.option("--report", type=PATH, help="Write an HTML page with the result and all pictures.")
@@ -123,5 +135,7 @@ def make_job(chosen: dict[str, Any], several: bool) -> Job:
             chosen["mask"] = mask_digest(read_mask(mask, max_pixels))
         except NoiseEstError as error:
             raise ReadError(f"Cannot use the mask {mask}. {error}") from None
+    if "map" in pictures and chosen["aggregate"] != "refined":
+        raise InputError("The paper's means give no map. Use --aggregate refined.")
     paths = {kind: Path(path) for kind, path in pictures.items()}
     return Job(Settings(**chosen), max_pixels, mask, regions, paths, frozenset(folders))

@@ -22,7 +22,12 @@ if TYPE_CHECKING:
     from noiseest.estimation.results import NoiseEstimate
 
 FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
-EXTENSIONS = {"overlay": FIGURES, "histograms": FIGURES, "report": (".html", ".htm")}
+EXTENSIONS = {
+    "overlay": FIGURES,
+    "histograms": FIGURES,
+    "map": (*FIGURES[:3], ".npy", ".tif", ".tiff", ".fits", ".fit"),
+    "report": (".html", ".htm"),
+}
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,10 @@ class Job:
 def picture(
     kind: str, path: Path, record: Record, result: "NoiseEstimate", planes: "Iterable[Plane]"
 ) -> list[bytes]:
+    if kind == "map" and path.suffix.lower() in EXTENSIONS["map"][3:]:
+        from noiseest.io.encoding import encode_array
+
+        return [encode_array(result.noise_map(), path)]
     from noiseest.plots import pictures
 
     if kind == "report":

@@ -53,10 +53,16 @@ def combine(channels: Sequence[ChannelEstimate]) -> Estimate:
     if not good:
         raise NoEstimateError(channels[0].error)
     stds = [channel.std for channel in good if channel.std is not None]
+    std = root_mean_square(stds) if len(stds) == len(good) else None
+    signals = [channel.snr * channel.std for channel in good if channel.snr and channel.std]
+    methods = {channel.method for channel in good}
     return Estimate(
+        method=methods.pop() if len(methods) == 1 else "mixed",
+        snr=fmean(signals) / std if std and len(signals) == len(good) else None,
+        std_ci=pooled_interval([channel.std_ci for channel in good], root_mean_square) if std else None,
         nu=pooled_nu([channel.nu for channel in good]),
         sigma=root_mean_square([channel.sigma for channel in good]),
-        std=root_mean_square(stds) if len(stds) == len(good) else None,
+        std=std,
         nu_ci=pooled_interval([channel.nu_ci for channel in good], pooled_nu),
         sigma_ci=pooled_interval([channel.sigma_ci for channel in good], root_mean_square),
         arithmetic=pooled_mean([channel.arithmetic for channel in good]),

@@ -49,7 +49,10 @@ def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> list[Re
     sound = ~fits.flat & ~fits.collapsed & (fits.converged | (fits.nu > 1))
     return [
         RegionFit(
-            *plane.locate(regions[i].x, regions[i].y, size), float(mu[i]), float(sigma[i]), float(fits.nu[i])
+            *plane.place.locate(regions[i].x, regions[i].y, size),
+            float(mu[i]),
+            float(sigma[i]),
+            float(fits.nu[i]),
         )
         for i in np.flatnonzero(sound)
     ]

@@ -1,6 +1,7 @@
 """The way through: planes, constant regions, their fits, the refined estimate, the result."""
 
 import math
+import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,14 +13,15 @@ from noiseest.arrays import Array, mask_digest, real_array
 from noiseest.errors import NoEstimateError
 from noiseest.estimation import warnings
 from noiseest.estimation.channels import combine
-from noiseest.estimation.curve import describe_curve
+from noiseest.estimation.headline import with_field
 from noiseest.estimation.means import fit_regions, region_means
 from noiseest.estimation.planes import Plane, planes_of
-from noiseest.estimation.results import ChannelEstimate, Correlation, NoiseEstimate, std_of
-from noiseest.methods.likelihood.measure import refine
-from noiseest.methods.likelihood.weights import SIZE
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, std_of
+from noiseest.methods.choice import read_field
 from noiseest.raster import Raster, array_raster
 from noiseest.settings import Settings
+from noiseest.survey.blocks import SIZE
+from noiseest.survey.survey import survey_plane
 
 
 def estimate(
@@ -41,6 +43,7 @@ def estimate(
     channel_axis: int | None = None,
     frame: int | None = None,
     bayer: bool = False,
+    nodata: float | Sequence[float] | None = None,
 ) -> NoiseEstimate:
     """Estimate the noise of an image from that image alone.
 
@@ -56,8 +59,8 @@ def estimate(
         The fit of each constant region, as in `fit_student_t`.
     nu : float, optional
         Hold the degrees of freedom at this value. `inf` is Gaussian.
-    noise : {"auto", "white", "correlated"}
-        Whether neighbouring pixels share their noise.
+    noise : {"auto", "white", "correlated", "photon"}
+        The kind of noise, if you know it: independent from pixel to pixel, shared by neighbours, or counts.
     curve : bool
         Also report the scale as a function of intensity, in each channel's `curve`.
     range : (low, high), optional
@@ -73,6 +76,8 @@ def estimate(
         Use only this frame or band, counting from 0.
     bayer : bool
         Treat the image as a 2x2 mosaic of four planes.
+    nodata : number or numbers, optional
+        Pixels of these values hold no data.
 
     Raises
     ------
@@ -107,6 +112,7 @@ def estimate(
         channel_axis=channel_axis,
         frame=frame,
         bayer=bool(bayer),
+        nodata=as_tuple([nodata] if isinstance(nodata, numbers.Real) else nodata),
     )
     return estimate_raster(array_raster(real_array("image", image), channel_axis), settings, used)
 
@@ -121,7 +127,12 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
     if raster.lossy:
         pooled = replace(pooled, warnings=(*pooled.warnings, warnings.lossy_format(raster.lossy)))
     return NoiseEstimate(
-        **vars(pooled), shape=raster.shape, dtype=raster.dtype, channels=channels, settings=settings
+        **vars(pooled),
+        shape=raster.shape,
+        dtype=raster.dtype,
+        channels=channels,
+        settings=settings,
+        layout=raster.layout,
     )
 
 
@@ -147,7 +158,7 @@ def check_plane(plane: Plane, side: int) -> None:
 
 def estimate_plane(plane: Plane, settings: Settings) -> ChannelEstimate:
     refined = settings.aggregate == "refined"
-    channel = ChannelEstimate(name=plane.name)
+    channel = ChannelEstimate(name=plane.name, place=plane.place)
     try:
         check_plane(plane, SIZE if refined else settings.min_block_size)
         if regions := fit_regions(plane, settings):
@@ -155,10 +166,9 @@ def estimate_plane(plane: Plane, settings: Settings) -> ChannelEstimate:
             channel = replace(
                 channel, regions=regions, arithmetic=arithmetic, geometric=geometric, n_capped=capped
             )
-        channel = with_refinement(channel, plane, settings) if refined else with_mean(channel, settings)
+        return with_refinement(channel, plane, settings) if refined else with_mean(channel, settings)
     except NoEstimateError as error:
         return replace(channel, error=str(error), warnings=(warnings.channel_skipped(str(error)),))
-    return replace(channel, std=std_of(channel.sigma, channel.nu))
 
 
 def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
@@ -170,25 +180,19 @@ def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
             "or absent. Try --aggregate refined, a lower --alpha or a smaller --min-block-size."
         )
     found, wanted = channel.n_regions, settings.min_regions
+    nu = math.inf if channel.n_capped == found else mean.nu
     return replace(
         channel,
-        nu=math.inf if channel.n_capped == found else mean.nu,
+        method=settings.aggregate,
+        nu=nu,
+        std=std_of(mean.sigma, nu),
         sigma=mean.sigma,
         warnings=(warnings.few_regions(found, wanted),) if found < wanted else (),
     )
 
 
 def with_refinement(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
-    refined = refine(plane.pixels, plane.usable, plane.colours, plane.bounds, settings)
-    return replace(
-        channel,
-        **vars(refined.verdict),
-        warnings=tuple(warnings.refined_warnings(refined, settings)),
-        noise="correlated" if refined.correlated else "white",
-        correlation=Correlation(*refined.evidence.spectrum.correlation()),
-        curve=describe_curve(refined.evidence.curve, refined.verdict.sigma) if settings.curve else None,
-        clipped_fraction=refined.clipped_fraction,
-        step=refined.sensor.step,
-        pixels_used=refined.pixels_used,
-        evidence=refined.evidence,
+    survey = survey_plane(
+        plane.pixels, plane.usable, plane.colours, settings.range, plane.bounds, plane.place.stride > 1
     )
+    return with_field(channel, read_field(survey, settings), survey, plane.pixels.shape, settings)

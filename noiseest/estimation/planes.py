@@ -7,6 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array, usable_pixels
 from noiseest.errors import InputError
+from noiseest.estimation.noisemap import Placement
 from noiseest.raster import GRAY, RGB, Frame, Mosaic, Raster
 from noiseest.settings import Settings
 
@@ -15,23 +16,14 @@ COLOUR_NAMES = {"R": "red", "G": "green", "B": "blue"}
 
 @dataclass(frozen=True)
 class Plane:
-    """One channel of one frame, in its stored type. `usable` is None if every pixel is.
-
-    Its pixel (row, column) is the image's (top + stride * row, left + stride * column).
-    """
+    """One channel of one frame, in its stored type. `usable` is None if every pixel is."""
 
     name: str
     pixels: Array
     usable: Array | None
+    place: Placement
     bounds: tuple[float, float] | None = None  # beyond which the file says that no pixel can lie
-    left: int = 0
-    top: int = 0
-    stride: int = 1
     colours: Array | None = None  # the RGB pixels that it is a channel of
-
-    def locate(self, column: int, row: int, size: int) -> tuple[int, int, int]:
-        """Return a square of this plane as x, y and side in the image."""
-        return int(self.left + self.stride * column), int(self.top + self.stride * row), self.stride * size
 
 
 def planes_of(raster: Raster, settings: Settings, mask: Array | None = None) -> Iterator[Plane]:
@@ -43,7 +35,8 @@ def planes_of(raster: Raster, settings: Settings, mask: Array | None = None) -> 
     check_frame(chosen, raster.count)
     for index in range(raster.count) if chosen is None else [chosen]:
         for plane in frame_planes(raster.load(index), raster, settings, mask):
-            yield replace(plane, name=f"frame {index} {plane.name}".removesuffix(" gray"))
+            name = f"frame {index} {plane.name}".removesuffix(" gray")
+            yield replace(plane, name=name, place=replace(plane.place, frame=index))
 
 
 def check_frame(index: int | None, count: int) -> None:
@@ -79,26 +72,26 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
     colours = np.asarray(frame.pixels[window]) if names == RGB else None
     for index, name in enumerate(names):
         values = frame.pixels[*window, index]
-        covers = [
-            cover for cover in (*shared, usable_pixels(values)) if cover is not None and not cover.all()
-        ]
         pixels = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
+        own = usable_pixels(values), *(differs(pixels, value) for value in settings.nodata or ())
+        covers = [cover for cover in (*shared, *own) if cover is not None and not cover.all()]
+        place = Placement((height, width), (down, across), top, left, channel=index)
         plane = Plane(
-            name,
-            pixels,
-            np.logical_and.reduce(covers) if covers else None,
-            raster.limits,
-            left,
-            top,
-            colours=colours,
+            name, pixels, np.logical_and.reduce(covers) if covers else None, place, raster.limits, colours
         )
         yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
+
+
+def differs(pixels: Array, value: float) -> Array:
+    """Compare in the pixels' own precision, in which a value such as -3.4028235e38 was written down."""
+    with np.errstate(over="ignore"):
+        return pixels != (pixels.dtype.type(value) if pixels.dtype.kind == "f" else value)
 
 
 def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:
     """Yield the four planes of a Bayer mosaic, less their black levels where those are known."""
     for place in range(4):
-        row, column = (place // 2 - plane.top) % 2, (place % 2 - plane.left) % 2
+        row, column = (place // 2 - plane.place.top) % 2, (place % 2 - plane.place.left) % 2
         part = np.s_[row::2, column::2]
         name, pixels, bounds = f"bayer {place // 2}{place % 2}", plane.pixels[part], plane.bounds
         if mosaic:
@@ -111,4 +104,11 @@ def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:
                 bounds and (bounds[0] - black, bounds[1] - black),
             )
         usable = None if plane.usable is None else plane.usable[part]
-        yield Plane(name, pixels, usable, bounds, plane.left + column, plane.top + row, 2)
+        top, left = plane.place.top + row, plane.place.left + column
+        yield Plane(
+            name,
+            pixels,
+            usable,
+            replace(plane.place, shape=pixels.shape, top=top, left=left, stride=2),
+            bounds,
+        )

@@ -5,7 +5,13 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from noiseest import SCHEMA, __version__
-from noiseest.methods.likelihood.measure import Evidence
+from noiseest.arrays import Array
+from noiseest.errors import InputError
+from noiseest.estimation.noisemap import LocalNoise, Placement, assemble
+from noiseest.methods.curve import CurveFit
+from noiseest.methods.field import Residuals
+from noiseest.methods.spectrum import Spectrum
+from noiseest.raster import Layout
 from noiseest.settings import Settings
 
 Interval = tuple[float, float]
@@ -87,6 +93,20 @@ class Curve:
     bins: tuple[CurveBin, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the pictures show: the blocks that the estimate came from, their residuals and their spectrum."""
+
+    size: int
+    tops: Array
+    lefts: Array
+    weights: Array
+    residuals: Residuals
+    residual_scale: float
+    spectrum: Spectrum
+    curve: CurveFit
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """What an image and each of its channels have in common.
@@ -94,13 +114,18 @@ class Estimate:
     Attributes
     ----------
     sigma : float
-        The Student-t scale of one pixel's noise, in the image's own units.
+        The Student-t scale of one pixel's noise, in the image's own units. Where it varies, its root mean
+        square over the image.
     nu : float
         Degrees of freedom. `math.inf` where the data cannot tell the tails from Gaussian.
-    sigma_ci, nu_ci : (float, float) or None
-        95 % intervals. None for the two means, whose bias is unknown.
+    sigma_ci, std_ci, nu_ci : (float, float) or None
+        95 % intervals. None for the two means, whose bias is unknown, and for a figure that does not exist.
     std : float or None
         The standard deviation. None for nu <= 2, where there is none.
+    method : str
+        What made the headline. "mixed" for an image whose channels differ in that.
+    snr : float or None
+        The mean signal over `std`. None without a `std`, or if the signal goes negative.
     arithmetic, geometric : Mean or None
         The means over the constant regions. None if there are no such regions.
     warnings : tuple of NoiseWarning
@@ -114,6 +139,9 @@ class Estimate:
     arithmetic: Mean | None = None
     geometric: Mean | None = None
     warnings: tuple[NoiseWarning, ...] = ()
+    std_ci: Interval | None = None
+    method: str | None = None
+    snr: float | None = None
 
     @property
     def distribution(self) -> str | None:
@@ -121,10 +149,9 @@ class Estimate:
         return None if math.isnan(self.nu) else "gaussian" if self.nu == math.inf else "student-t"
 
     def _shared(self) -> dict[str, Any]:
+        keys = "distribution", "nu", "sigma", "std", "nu_ci", "sigma_ci", "std_ci", "method", "snr"
         return {
-            **{
-                key: getattr(self, key) for key in ("distribution", "nu", "sigma", "std", "nu_ci", "sigma_ci")
-            },
+            **{key: getattr(self, key) for key in keys},
             "arithmetic": self.arithmetic and asdict(self.arithmetic),
             "geometric": self.geometric and asdict(self.geometric),
             "warnings": [asdict(warning) for warning in self.warnings],
@@ -165,6 +192,8 @@ class ChannelEstimate(Estimate):
     step: float | None = None
     pixels_used: int | None = None
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
+    place: Placement | None = field(default=None, repr=False, compare=False)
+    local: LocalNoise | None = field(default=None, repr=False, compare=False)
 
     @property
     def n_regions(self) -> int:
@@ -201,6 +230,25 @@ class NoiseEstimate(Estimate):
     dtype: str
     channels: tuple[ChannelEstimate, ...] = field(repr=False)
     settings: Settings = field(repr=False)
+    layout: Layout | None = field(default=None, repr=False, compare=False)
+
+    def noise_map(self) -> Array:
+        """Return the local `std`, or the local `sigma` of a channel without one.
+
+        It is float32 with the image's height and width, further axes only if the image has them, and NaN
+        where nothing counts.
+
+        Examples
+        --------
+        >>> import numpy as np, noiseest
+        >>> image = np.random.default_rng(0).normal(0, np.repeat([2, 6], 128), (256, 256))
+        >>> noiseest.estimate(image).noise_map()[128, [40, 200]].round().tolist()
+        [2.0, 6.0]
+        """
+        if not any(channel.local for channel in self.channels):
+            raise InputError("The paper's means give no map. Use --aggregate refined.")
+        stack = assemble([(channel.place, channel.local) for channel in self.channels if channel.place])
+        return (self.layout or Layout(self.shape)).restore(stack)
 
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the record that the command prints, less its `file`. `regions` lists every region."""

@@ -3,40 +3,46 @@
 import math
 from collections.abc import Iterator
 
-from noiseest.estimation.results import NoiseWarning
-from noiseest.methods.likelihood.departures import Departures
-from noiseest.methods.likelihood.measure import Refined
+import numpy as np
+
+from noiseest.estimation.results import ChannelEstimate, NoiseWarning
+from noiseest.methods.field import NoiseField
+from noiseest.methods.level import root_mean_square, varies
 from noiseest.settings import Settings
+from noiseest.survey.mosaic import looks_like_mosaic
+from noiseest.survey.survey import Cells, Survey
 
 # Fewer clipped pixels than this change nothing.
 CLIPPED_SHARE = 0.01
 # With fewer pixels than this, nu is barely known.
 FEW_PIXELS = 1500
-# Predicted texture that would raise sigma by more than this deserves a word.
-TEXTURE_SHARE = 0.04
-# With correlated noise some texture is always left. It deserves a word if the interval spans this factor.
-CORRELATED_WIDTH = 1.5
 # Below this many steps between levels, rounding is as large as the noise.
 QUANTIZED = 0.75
+# Fewer impulses than this are the hot pixels that any sensor has.
+IMPULSE_SHARE = 0.001
+# A sensor without a pedestal clips half of a dark frame. More than that suggests counts.
+PILED = 0.55
 
 
-def refined_warnings(refined: Refined, settings: Settings) -> Iterator[NoiseWarning]:
-    sensor, sigma = refined.sensor, refined.verdict.sigma
-    if refined.clipped_fraction >= CLIPPED_SHARE:
+def field_warnings(
+    channel: ChannelEstimate, field: NoiseField, survey: Survey, cells: Cells, settings: Settings
+) -> Iterator[NoiseWarning]:
+    sensor, sigma = survey.sensor, channel.sigma
+    if survey.clipped_share >= CLIPPED_SHARE and field.method != "photon":
         levels = " or ".join(f"{level:g}" for level in (sensor.low, sensor.high) if math.isfinite(level))
         yield NoiseWarning(
             "clipped",
-            f"{refined.clipped_fraction:.1%} of the pixels are clipped at {levels}. They count as censored, so "
+            f"{survey.clipped_share:.1%} of the pixels are clipped at {levels}. They count as censored, so "
             "the result is the noise before clipping. If the sensor clips elsewhere, pass --range.",
         )
-    if refined.pixels_used < FEW_PIXELS:
+    if field.support.pixels < FEW_PIXELS:
         yield NoiseWarning(
             "few_regions",
-            f"Only about {refined.pixels_used} pixels are flat enough to use, so the result is imprecise, nu "
+            f"Only about {field.support.pixels} pixels are flat enough to use, so the result is imprecise, nu "
             "above all. Go by the intervals, or use an image with a larger flat area.",
         )
-    if refined.correlated:
-        across, down = refined.evidence.spectrum.correlation()
+    if field.correlated:
+        across, down = field.spectrum.correlation()
         yield NoiseWarning(
             "correlated",
             f"Neighbouring pixels share their noise (correlation {across:.2f} across, {down:.2f} down), as after "
@@ -44,60 +50,66 @@ def refined_warnings(refined: Refined, settings: Settings) -> Iterator[NoiseWarn
             "extrapolated, and fine texture can pass for it. Go by the interval, or measure a raw file. "
             "If you know that the noise is white, pass --noise white.",
         )
-    curve = refined.evidence.curve
-    if curve.variance.degree() and not settings.curve:
-        scales = curve.scale(curve.bins.intensity)
+    scales, counted = field.level.by_intensity(cells.intensity), cells.weight > 0
+    if varies(scales, cells.weight) and not settings.curve:
+        low, high = (
+            np.quantile(scales[counted], [0.01, 0.99]) * sigma / root_mean_square(scales, cells.weight)
+        )
         yield NoiseWarning(
             "signal_dependent",
-            f"The noise's scale changes with brightness, between {scales.min():.3g} and {scales.max():.3g}. sigma is "
+            f"The noise's scale changes with brightness, between {low:.3g} and {high:.3g}. sigma is "
             "its root mean square over this image. Pass --curve for the scale at each intensity.",
         )
-    low, high = refined.verdict.sigma_ci
-    if high > CORRELATED_WIDTH * low if refined.correlated else refined.texture_bias > TEXTURE_SHARE:
+    if varies(field.level.by_position(cells.y, cells.x), cells.weight):
+        low, high = np.quantile(field.level.at(cells.intensity, cells.y, cells.x)[counted], [0.01, 0.99])
+        yield NoiseWarning(
+            "nonuniform",
+            f"The noise's scale changes with position, between {low:.3g} and {high:.3g}. sigma is its root mean "
+            "square over this image. Pass --map to see where.",
+        )
+    if field.textured or (
+        field.correlated and channel.sigma_ci and channel.sigma_ci[1] > 1.5 * channel.sigma_ci[0]
+    ):
         yield NoiseWarning(
             "textured",
             "Even the flattest areas hold texture that cannot be told from noise, so sigma may be "
             "off. The interval is widened for it. Use an image with a flat area if you can.",
         )
-    if sigma < QUANTIZED * sensor.step:
+    if sigma < QUANTIZED * sensor.step and field.method != "photon":
         yield NoiseWarning(
             "below_quantization",
             f"The noise ({sigma:.2g}) is smaller than the step between levels ({sensor.step:.3g}), so the result "
             "rests on the model of rounding, and the image may have no noise at all. Record with more bits.",
         )
-    yield from departure_warnings(refined.departures, sigma)
-    if refined.misfit:
+    if survey.impulse_share >= IMPULSE_SHARE:
         yield NoiseWarning(
-            "poor_fit",
-            f"The residuals {refined.misfit}. The fitted law does not describe this noise, so sigma and nu are "
-            "only a summary and the intervals do not hold. See the residual panel of --histograms.",
+            "impulses",
+            f"{survey.impulse_share:.1%} of the pixels are salt and pepper. They are left out, so the "
+            "result is the noise of the others. A median filter removes them.",
         )
-
-
-def departure_warnings(departures: Departures, sigma: float) -> Iterator[NoiseWarning]:
-    if departures.mosaic:
+    if field.method == "likelihood" and np.mean(field.residuals.values <= field.residuals.low) > PILED:
+        yield NoiseWarning(
+            "low_counts",
+            "Most pixels lie on the lowest level, and count as clipped. If they are photon counts, sigma is too "
+            "high and nu means nothing: pass --noise photon.",
+        )
+    if looks_like_mosaic(survey.pixels):
         yield NoiseWarning(
             "mosaic",
             "Pixels differ more from their next neighbours than from their second ones, as in a colour mosaic. "
             "That pattern counts as noise, so sigma may be far too high. For a raw frame, pass --bayer.",
         )
-    if departures.louder:
-        yield NoiseWarning(
-            "nonuniform",
-            "The noise is stronger in some parts of the image than in others. sigma is that of the quietest part, "
-            f"and over all parts it is about {sigma * departures.louder:.3g}. Measure each part with --roi.",
-        )
-    if departures.banding:
+    if field.banding:
         yield NoiseWarning(
             "banding",
             "Whole rows or columns share an offset. sigma counts these stripes only in part, and the interval is "
             "widened for it. Subtract each row's or column's offset first to measure the pixels' own noise.",
         )
-    if departures.counts:
+    if field.misfit:
         yield NoiseWarning(
-            "low_counts",
-            "The pixels take few levels, and many lie on the lowest. They count as clipped, so if they are photon "
-            "counts, sigma is too high and nu means nothing. The variance of such counts equals their mean.",
+            "poor_fit",
+            f"The residuals {field.misfit}. The fitted law does not describe this noise, so sigma and nu are "
+            "only a summary and the intervals do not hold. See the residual panel of --histograms.",
         )
 
 

@@ -15,7 +15,7 @@ import tifffile
 from noiseest.arrays import Array
 from noiseest.errors import WriteError
 from noiseest.extras import require
-from noiseest.raster import CMYK, GRAY, RGB, Frame, Raster
+from noiseest.raster import CMYK, GRAY, MAX_COLOURS, RGB, Frame, Raster
 
 
 def interleaved(frame: Frame) -> Array:
@@ -28,12 +28,7 @@ def stacked(frames: Sequence[Frame], source: Raster) -> Array:
     pages = [interleaved(frame) for frame in frames]
     if len({page.shape for page in pages}) > 1:
         raise WriteError("The frames differ in size or channels, so they make no array. Write a .tif file.")
-    array = np.stack(pages)
-    if source.channel_axis is None:
-        return array.reshape(source.shape)
-    shape = list(source.shape)
-    shape.append(shape.pop(source.channel_axis))
-    return np.moveaxis(array.reshape(shape), -1, source.channel_axis)
+    return source.layout.restore(np.stack([np.atleast_3d(page) for page in pages]))
 
 
 def png(frames: Sequence[Frame], source: Raster) -> bytes:
@@ -167,3 +162,16 @@ def encode(encoder: Encoder, frames: Sequence[Frame], source: Raster) -> bytes:
         return encoder.encode(frames, source)
     except (ValueError, OSError, KeyError, RuntimeError) as error:
         raise WriteError(f"{encoder.name} cannot hold this image ({error}). Write a .tif file.") from None
+
+
+def encode_array(array: Array, path: Path) -> bytes:
+    """Return an array as the NPY, FITS or TIFF file that the path names, with its axes as they are."""
+    buffer = io.BytesIO()
+    if path.suffix.lower() == ".npy":
+        np.save(buffer, array, allow_pickle=False)
+    elif path.suffix.lower() in (".fits", ".fit"):
+        require("astropy.io.fits", "fits", "A FITS file").writeto(buffer, array)
+    else:
+        bands = array.ndim > 2 and array.shape[-1] <= MAX_COLOURS
+        tifffile.imwrite(buffer, array, photometric="minisblack", planarconfig="contig" if bands else None)
+    return buffer.getvalue()

@@ -25,6 +25,7 @@ class Earlier:
         self.names: Counter[bytes] = Counter()
         self.outcomes: Counter[str] = Counter()
         self.end = 0
+        self.columns: tuple[str, ...] = sheet.FIELDS  # a file keeps the columns that it has
 
     def records(self) -> Iterator[tuple[Record, int]]:
         if os.path.isfile(self.path):
@@ -50,6 +51,7 @@ class Earlier:
                         f"Cannot resume {self.path}: it was made with other settings ({'; '.join(changed)}). "
                         "Use the same options, or another -o file."
                     )
+                self.columns = record.get("columns", self.columns)
                 self.names[digest(record["file"])] += 1
                 self.outcomes[outcome(record)] += 1
         except (ValueError, KeyError, TypeError, AttributeError, csv.Error):
@@ -98,7 +100,7 @@ def record_writer(
 
     formats: dict[str, tuple[str, Callable[[Record], str]]] = {
         "json": ("", partial(jsonl.render, indent=2 if stream.isatty() else None)),
-        "csv": (sheet.HEADER, sheet.render),
+        "csv": (sheet.HEADER, partial(sheet.render, fields=earlier.columns if earlier else sheet.FIELDS)),
         "text": (table.header(longest), partial(table.render, longest=longest)),
     }
     header, render = formats[style]

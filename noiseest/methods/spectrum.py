@@ -1,6 +1,7 @@
 """The spectrum of correlated noise, completed at the frequencies where the scene hides it."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from noiseest.survey.basis import PLANE, basis
 HIDDEN = 2.3
 # The spectrum between `HIDDEN` and this is continued into the hidden part.
 GUIDE = 9.0
+# What to expect of a detector: the correlation of next neighbours, and of second ones.
+NEAR_SPREAD, FAR_SPREAD = 0.2, 0.015
+# Texture that falls more slowly than 1/f^2 passes for a correlation of up to this share of it.
+MIMICKED = 0.2
+# Real spectra depart from any such model by this share.
+SPECTRUM_SCATTER = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +27,10 @@ class Spectrum:
     size: int
     power: Array
     measured: Array
+
+    @staticmethod
+    def white(size: int) -> "Spectrum":
+        return Spectrum(size, np.ones(size * size), np.ones(size * size))
 
     @property
     def gain(self) -> float:
@@ -79,3 +90,63 @@ def complete(measured: Array, size: int) -> Spectrum:
     power[curved] *= min(measured[curved].mean() / power[curved].mean(), 1)
     power[:PLANE] = np.minimum(power[:PLANE], max(measured[1:PLANE].mean(), power[curved].mean()))
     return Spectrum(size, power / power.mean(), measured / power.mean())
+
+
+@cache
+def lag_responses(size: int) -> Array:
+    """Return each pattern's power per unit of correlation, by axis (across, down) and lag (1, 2)."""
+    patterns = basis(size).patterns.reshape(-1, size, size).astype(float)
+    return np.array(
+        [
+            [2 * (lines[..., lag:] * lines[..., :-lag]).sum(axis=(1, 2)) for lag in (1, 2)]
+            for lines in (patterns, patterns.swapaxes(1, 2))
+        ]
+    )
+
+
+def fit_short_range(
+    measured: Array, count: float, size: int, texture_spread: float
+) -> tuple[Spectrum, float]:
+    """Fit the mean power of `count` blocks as a separable correlation over two pixels, plus 1/f^2 texture.
+
+    `texture_spread` is how much texture to expect, as a share of the noise at 0.2 cycles per pixel.
+    Return the noise's spectrum, and the standard error of its log in the upper half of the frequencies.
+    """
+    radius = basis(size).radius
+    read = radius > 2
+    observed = measured[read] / (measured[radius > size / 2].mean() or 1)
+    lags, texture = lag_responses(size), 10 / radius[read] ** 2
+    # The unknowns: the variance, the four correlations, and the texture.
+    theta, prior = (
+        np.array([1.0, 0, 0, 0, 0, 0]),
+        np.diag([1e-6, *2 * [NEAR_SPREAD**-2, FAR_SPREAD**-2], texture_spread**-2]),
+    )
+
+    def shapes(correlations: Array) -> Array:
+        return np.maximum(1 + np.einsum("al,alp->ap", correlations.reshape(2, 2), lags), 0.02)
+
+    for _ in range(5):
+        across, down = shapes(theta[1:5])[:, read]
+        fitted = np.maximum(theta[0] * across * down + theta[5] * texture, 1e-3)
+        slopes = [
+            across * down,
+            *(theta[0] * down * lags[0][:, read]),
+            *(theta[0] * across * lags[1][:, read]),
+            texture,
+        ]
+        jacobian = np.array(slopes) / fitted
+        # A pattern far above the fit holds stripes or a grating.
+        residual = observed / fitted - 1
+        weight = 1 / (2 / count + SPECTRUM_SCATTER**2 + residual.clip(0) ** 2 / 4)
+        covariance = np.linalg.inv(jacobian * weight @ jacobian.T + prior)
+        theta += covariance @ (jacobian @ (weight * residual.clip(-1, 1)) - prior @ theta)
+    # Most detectors have no correlation at all, so what chance explains is dropped.
+    correlations, gradient = theta[1:5].reshape(2, 2), lags[..., radius > 0.7 * size].mean(axis=2).ravel()
+    evidence = correlations[:, :1] ** 2 / (
+        np.diag(covariance)[[1, 3], None] + (MIMICKED * max(theta[5], 0)) ** 2
+    )
+    power = shapes(correlations * evidence**2 / (evidence**2 + 16)).prod(axis=0)
+    error = float(np.sqrt(gradient @ covariance[1:5, 1:5] @ gradient))
+    return Spectrum(
+        size, power, measured / (measured[radius > size / 2].mean() or 1) / max(theta[0], 1e-3)
+    ), error

@@ -2,9 +2,12 @@
 
 import io
 import warnings
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from noiseest.estimation.noisemap import Placement
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -20,6 +23,28 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     if title:
         figure.suptitle(title, parse_math=False, fontsize=11)
     return figure
+
+
+def image_panels(count: int, shape: tuple[int, ...], title: str) -> tuple[Figure, list[Axes]]:
+    """Return a figure with room for this many pictures of an image."""
+    columns = 2 if count == 4 else count
+    rows, side = count // columns, 6.0 if count == 1 else 4.2
+    figure = new_figure(
+        side * columns, rows * (0.8 * side * min(max(shape[0] / shape[1], 0.3), 1.5) + 0.7) + 0.5, title
+    )
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def frame_axes(axes: Axes, place: Placement) -> dict[str, Any]:
+    """Label the axes in the image's pixels, and return the options that make `imshow` fill them."""
+    height, width = place.shape
+    right, bottom, _ = place.locate(width, height, 0)
+    axes.set(xlabel="x (pixels)", ylabel="y (pixels)")
+    # A strip is stretched.
+    return {
+        "extent": (place.left, right, bottom, place.top),
+        "aspect": "equal" if 0.1 < height / width < 10 else "auto",
+    }
 
 
 def shown_channels(result: NoiseEstimate) -> list[ChannelEstimate]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from itertools import islice
-from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +13,7 @@ from skimage.measure import block_reduce
 
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.plots.canvas import MAX_CHANNELS, NU, ORANGE, SIGMA, SKY, new_figure
+from noiseest.plots.canvas import MAX_CHANNELS, NU, ORANGE, SIGMA, SKY, frame_axes, image_panels
 
 # A larger image is shown by every n-th pixel.
 MAX_SIDE = 1600
@@ -32,13 +31,8 @@ def shown_planes(result: NoiseEstimate, planes: Iterable[Plane]) -> list[tuple[P
 
 def overlay_figure(pairs: list[tuple[Plane, ChannelEstimate]], title: str = "") -> Figure:
     """Draw each channel with its constant regions outlined and the refined estimate's blocks tinted."""
-    columns = 2 if len(pairs) == 4 else len(pairs)
-    rows, side = len(pairs) // columns, 6.0 if len(pairs) == 1 else 4.2
-    height, width = pairs[0][0].pixels.shape
-    figure = new_figure(
-        side * columns, rows * (0.9 * side * np.clip(height / width, 0.3, 1.5) + 0.7) + 0.6, title
-    )
-    for axes, pair in zip(figure.subplots(rows, columns, squeeze=False).flat, pairs, strict=True):
+    figure, panels = image_panels(len(pairs), pairs[0][0].pixels.shape, title)
+    for axes, pair in zip(panels, pairs, strict=True):
         draw_channel(axes, *pair)
     handles = [Patch(fill=False, edgecolor=ORANGE, label="constant by Kendall's test")]
     if pairs[0][1].evidence:
@@ -58,15 +52,12 @@ def draw_channel(axes: Axes, plane: Plane, channel: ChannelEstimate) -> None:
     scene = scene if np.isfinite(scene).any() else np.append(shown, plane.pixels[plane.usable][:1])
     low, high = np.nanpercentile(scene, [1, 99])
     low, high = low - channel.sigma, high + channel.sigma
-    right, bottom, _ = plane.locate(width, height, 0)
-    extent = (plane.left, right, bottom, plane.top)
-    aspect: Literal["equal", "auto"] = (
-        "equal" if 0.1 < height / width < 10 else "auto"
-    )  # a strip is stretched
-    axes.imshow(shown.clip(low, high), cmap="gray", vmin=low, vmax=high, extent=extent, aspect=aspect)
+    axes.imshow(shown.clip(low, high), cmap="gray", vmin=low, vmax=high, **frame_axes(axes, plane.place))
+    axes.autoscale(False)
     if evidence := channel.evidence:
         places = (
-            plane.locate(x, y, evidence.size) for x, y in zip(evidence.lefts, evidence.tops, strict=True)
+            plane.place.locate(x, y, evidence.size)
+            for x, y in zip(evidence.lefts, evidence.tops, strict=True)
         )
         used = [Rectangle((x, y), side, side) for x, y, side in places]
         tints = to_rgba_array(SKY, TINT * evidence.weights)
@@ -75,4 +66,3 @@ def draw_channel(axes: Axes, plane: Plane, channel: ChannelEstimate) -> None:
     line = 1.2 if len(squares) < 100 else 0.5
     axes.add_collection(PatchCollection(squares, facecolor="none", edgecolor=ORANGE, linewidth=line))
     axes.set_title(f"{channel.name}: {SIGMA} = {channel.sigma:.4g}, {NU} = {channel.nu:.3g}", fontsize=10)
-    axes.set(xlabel="x (pixels)", ylabel="y (pixels)", xlim=extent[:2], ylim=extent[2:])

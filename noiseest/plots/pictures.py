@@ -10,6 +10,7 @@ from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.plots.canvas import MAX_CHANNELS, heading, new_figure, render, shown_channels
 from noiseest.plots.curve import draw_curve
 from noiseest.plots.histograms import draw_histogram, histograms_figure
+from noiseest.plots.noisemap import map_figure
 from noiseest.plots.overlay import overlay_figure, shown_planes
 from noiseest.plots.residuals import draw_residuals
 from noiseest.plots.spectrum import draw_spectrum
@@ -20,11 +21,12 @@ REPORT_DPI = 130
 
 def draw(kind: str, extension: str, result: NoiseEstimate, planes: Iterable[Plane], name: str) -> bytes:
     title = heading(result, name)
-    figure = (
-        overlay_figure(shown_planes(result, planes), title)
-        if kind == "overlay"
-        else histograms_figure(result, title)
-    )
+    if kind == "overlay":
+        figure = overlay_figure(shown_planes(result, planes), title)
+    else:
+        figure = (
+            map_figure(shown_channels(result), title) if kind == "map" else histograms_figure(result, title)
+        )
     return render(figure, extension[1:].lower() or "png")
 
 
@@ -47,6 +49,8 @@ def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> Iterator[
     overlays = [overlay_figure([pair]) for pair in shown_planes(result, planes)]
     yield "Where it was measured", note, [render(figure, dpi=REPORT_DPI) for figure in overlays]
     if channels[0].evidence:
+        note = "One colour means the same noise everywhere. Grey areas are blank or hold no data."
+        yield "Noise map", note, [render(map_figure([channel]), dpi=REPORT_DPI) for channel in channels]
         yield (
             "Does the law fit?",
             "The points should follow the solid line into the tails.",

@@ -1,21 +1,21 @@
-"""A bounded sample of a large plane: a patchwork of its calmer tiles, across all intensities.
-
-A tile is judged by the frame of pixels around it, which are never measured. So the choice cannot bias the
-estimate, whatever the law of the noise, and only an eighth of the image is looked at.
-"""
+"""Bounded samples of a large plane: patchworks of its tiles, spread evenly or chosen for their calm."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from noiseest.arrays import Array
-from noiseest.detection.regions import MAX_MISSING, cut_blocks, spread_sample
+from noiseest.detection.regions import MAX_MISSING, cut_blocks
 from noiseest.survey.sensor import Sensor
 
 # More pixels than this shrink the sampling error far below what texture leaves.
 MOST_PIXELS = 144 * 64 * 64
-TILE, FRAME = 64, 4
+# Under a sparse mask the lattice grows by up to this factor, to find as many usable pixels.
+MOST_THINNED = 8
+# The sides of evenly spread tiles, of calm ones, and of the frame by which those are judged.
+EVEN_TILE, TILE, FRAME = 32, 64, 4
 # Calm tiles are taken from this many bands of intensity, so that a curve has support in each.
 BANDS = 12
 # A frame with more equal or clipped pixels than this is a border or a blown sky, and goes last.
@@ -30,12 +30,11 @@ class Patchwork:
     lefts: Array
     height: int
     width: int
-    levels: Array | None = None  # the intensities of all the tiles that were candidates
 
     def gather(self, image: Array) -> Array:
         if self.tops.size == 1:
             return image[self.tops.item() :, self.lefts.item() :][: self.height, : self.width]
-        tiles = cut_blocks(image, self.tops, self.lefts, self.height)
+        tiles = sliding_window_view(image, (self.height, self.width), axis=(0, 1))[self.tops, self.lefts]
         rows = np.moveaxis(tiles, (-2, -1), (1, 3))
         return rows.reshape(len(self.tops) * self.height, -1, *image.shape[2:])
 
@@ -45,45 +44,59 @@ class Patchwork:
         return self.tops[tile] + rows % self.height, self.lefts[tile] + columns % self.width
 
 
-def even_sample(pixels: Array, usable: Array | None) -> Array:
-    """Return the usable values of a bounded number of evenly spread rows."""
-    count = pixels.size if usable is None else np.count_nonzero(usable)
-    rows = np.arange(len(pixels)) if usable is None else np.flatnonzero(usable.any(axis=1))
-    rows = rows[spread_sample(len(rows), len(rows) * MOST_PIXELS / count)]
-    return pixels[rows].ravel() if usable is None else pixels[rows][usable[rows]]
+def bounding_box(shape: tuple[int, ...], usable: Array | None) -> tuple[int, int, int, int]:
+    """Return the top, the left, the height and the width of the usable pixels."""
+    if usable is None:
+        return 0, 0, shape[0], shape[1]
+    rows, columns = (np.flatnonzero(usable.any(axis=axis)) for axis in (1, 0))
+    return rows[0], columns[0], rows[-1] + 1 - rows[0], columns[-1] + 1 - columns[0]
 
 
-def rectangle(top: int, left: int, height: int, width: int) -> Patchwork:
-    return Patchwork(np.array([[top]]), np.array([[left]]), height, width)
+def even_tiles(shape: tuple[int, ...], usable: Array | None) -> Patchwork:
+    """Return a lattice of tiles with about `MOST_PIXELS` usable pixels, laid out as they lie in the plane."""
+    top, left, height, width = bounding_box(shape, usable)
+    count = height * width if usable is None else np.count_nonzero(usable)
+    wanted = MOST_PIXELS * min(height * width / count, MOST_THINNED)
+    if height * width <= wanted or min(height, width) < 8:
+        return Patchwork(np.array([[top]]), np.array([[left]]), height, width)
+    high, wide = (min(EVEN_TILE, length // 8 * 8) for length in (height, width))
+    tiles = wanted / (high * wide)
+    rows = int(np.clip(round(math.sqrt(tiles * height / width)), 1, min(height // high, tiles)))
+    columns = int(np.clip(tiles // rows, 1, width // wide))
+    # Starts are multiples of 8, which keeps the blocks of a JPEG file whole.
+    starts = [
+        start + ((np.arange(n) + 0.5) * length / n - side / 2).astype(int) // 8 * 8
+        for start, length, side, n in ((top, height, high, rows), (left, width, wide, columns))
+    ]
+    tops, lefts = np.meshgrid(*starts, indexing="ij")
+    return Patchwork(tops, lefts, high, wide)
 
 
-def screen(pixels: Array, usable: Array | None, sensor: Sensor) -> Patchwork:
-    top, left, (height, width) = 0, 0, pixels.shape
-    if usable is not None:
-        rows, columns = (np.flatnonzero(usable.any(axis=axis)) for axis in (1, 0))
-        top, left, height, width = rows[0], columns[0], rows[-1] + 1 - rows[0], columns[-1] + 1 - columns[0]
-    if height * width <= MOST_PIXELS:
-        return rectangle(top, left, height, width)
+def calm_tiles(pixels: Array, usable: Array | None, sensor: Sensor) -> Patchwork | None:
+    """Return the calmer tiles of each band of intensity, or None if the plane or its mask is too narrow.
+
+    A tile is judged by the frame of pixels around it, which are never measured. So the choice cannot bias the
+    estimate, whatever the law of the noise, and only an eighth of the image is looked at.
+    """
+    top, left, height, width = bounding_box(pixels.shape, usable)
     tiles: list[tuple[int, int, float, float]] = []
-    side = 1 << max(min(TILE, int(min(height, width)) - 2 * FRAME), 1).bit_length() - 1
-    if side >= 8:
-        starts = tile_starts(left, width, side)
-        for row in tile_starts(top, height, side):
+    if min(height, width) >= TILE + 2 * FRAME:
+        starts = tile_starts(left, width, TILE)
+        for row in tile_starts(top, height, TILE):
             columns = starts
             if usable is not None:
-                present = cut_blocks(usable, np.array(row), starts, side).mean(axis=(1, 2))
+                present = cut_blocks(usable, np.array(row), starts, TILE).mean(axis=(1, 2))
                 columns = starts[present >= 1 - MAX_MISSING]
-            level, rough = judge_frames(pixels, usable, row, columns, side, sensor)
+            level, rough = judge_frames(pixels, usable, row, columns, TILE, sensor)
             tiles += zip([row] * len(columns), columns, level, rough, strict=True)
-    if not tiles:  # a strip or a mask too narrow for tiles
-        shorter = min(height, width, math.isqrt(16 * MOST_PIXELS))
-        longer = 16 * MOST_PIXELS // shorter
-        return rectangle(top, left, min(height, longer), min(width, longer))
+    wanted = MOST_PIXELS // TILE**2
+    if len(tiles) < wanted:
+        return None
     tops, lefts, levels, roughness = map(np.array, zip(*tiles, strict=True))
-    chosen = choose(levels, roughness, MOST_PIXELS // side**2)
+    chosen = choose(levels, roughness, wanted)
     across = math.isqrt(len(chosen))
     chosen = chosen[: len(chosen) // across * across].reshape(-1, across)
-    return Patchwork(tops[chosen], lefts[chosen], side, side, levels[np.isfinite(roughness)])
+    return Patchwork(tops[chosen], lefts[chosen], TILE, TILE)
 
 
 def tile_starts(start: int, length: int, side: int) -> Array:

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.detection.regions import spread_sample
 
 Limits = tuple[float, float] | None
 
 # With fewer levels than this, a crowded outermost one is the noise's own peak and no pile.
 MIN_LEVELS = 6
+# This many pixels show the step and any pile that matters.
+MOST_COUNTED = 2**19
+# Variance over mean is one count, within this factor, or its square below where neighbours share their counts.
+# Clipped noise has a far larger ratio, and pepper a far smaller one.
+COUNT_FACTOR = 1.6
 
 
 @dataclass(frozen=True)
@@ -21,19 +27,22 @@ class Sensor:
     high: float
     step: float
 
-    def clipped_share(self, values: Array) -> float:
-        return float(np.mean((values <= self.low) | (values >= self.high)))
+
+def histogram(pixels: Array, usable: Array | None) -> tuple[Array, Array]:
+    """Return the sorted levels in a bounded number of evenly spread rows, and how many pixels have each."""
+    count = pixels.size if usable is None else max(int(np.count_nonzero(usable)), 1)
+    rows = np.arange(len(pixels)) if usable is None else np.flatnonzero(usable.any(axis=1))
+    rows = rows[spread_sample(len(rows), len(rows) * MOST_COUNTED / count)]
+    values = pixels[rows].ravel() if usable is None else pixels[rows][usable[rows]]
+    # NumPy sorts 32 bits several times faster than 8.
+    return np.unique(values.astype(np.float32) if values.itemsize < 4 else values, return_counts=True)
 
 
-def inspect_sensor(values: Array, limits: Limits = None, bounds: Limits = None) -> Sensor:
+def inspect_sensor(levels: Array, counts: Array, dtype: np.dtype, limits: Limits, bounds: Limits) -> Sensor:
     """Read the step from the gaps between common levels, and unless `limits` are known, find the piles.
 
     `bounds` are what the file states. A sensor may well clip inside them.
     """
-    # NumPy sorts 32 bits several times faster than 8.
-    levels, counts = np.unique(
-        values.astype(np.float32) if values.itemsize < 4 else values, return_counts=True
-    )
     levels = levels.astype(float)
     step = 0.0
     if len(levels) > 1:
@@ -47,7 +56,7 @@ def inspect_sensor(values: Array, limits: Limits = None, bounds: Limits = None) 
     step = max(step, float(np.spacing(abs(levels[len(levels) // 2]))))
     if limits is None:
         # Too few levels show no pile either way, and then the ends of the type decide.
-        ends = np.iinfo(values.dtype) if values.dtype.kind in "ui" and 2 < len(levels) < MIN_LEVELS else None
+        ends = np.iinfo(dtype) if dtype.kind in "ui" and 2 < len(levels) < MIN_LEVELS else None
         low = is_pile(counts) or (ends and levels[0] == ends.min)
         high = is_pile(counts[::-1]) or (ends and levels[-1] == ends.max)
         floor, ceiling = bounds or (-math.inf, math.inf)
@@ -64,3 +73,18 @@ def is_pile(counts: Array) -> bool:
         return False
     inner = counts[1:3].mean()
     return bool(counts[0] > inner + 3 * math.sqrt(inner))
+
+
+def holds_counts(
+    sensor: Sensor, levels: Array, counts: Array, power: Array, mean: Array, unit: float
+) -> bool:
+    """Tell whether the lowest level is a count of zero. `power` is each block's in each pattern."""
+    if len(levels) < 2 or sensor.low != levels[0]:
+        return False
+    above = counts[1:].cumsum()
+    gap = (float(levels[1 + np.searchsorted(above, 0.02 * min(counts[0], above[-1]))]) - sensor.low) / unit
+    signal = (mean - sensor.low) / unit
+    dim = (signal > 0) & (signal < 4 * gap)
+    # Counts reach zero only where they are few, and there the variance over the mean is one count.
+    fano = np.median(power[dim, -48:].mean(axis=1) / signal[dim]) if dim.any() else 0
+    return bool(gap / COUNT_FACTOR**2 < fano < gap * COUNT_FACTOR)

@@ -47,5 +47,5 @@ def test_the_report_is_self_contained_and_names_stay_text(run, noisy):
     images = [
         base64.b64decode(source.removeprefix("data:image/png;base64,")) for source in page.values("src")
     ]
-    assert len(images) == 6  # overlay, residuals, curve, spectrum and two histograms
+    assert len(images) == 7  # overlay, map, residuals, curve, spectrum and two histograms
     assert all(iio.imread(image).std() > 0 for image in images)

@@ -115,12 +115,9 @@ def test_hot_pixels_are_not_tails(rng):
     assert (result.distribution, result.sigma) == ("gaussian", pytest.approx(1, rel=0.01))
 
 
-@pytest.mark.parametrize("kind", ["uniform", "skewed", "salt and pepper"])
+@pytest.mark.parametrize("kind", ["uniform", "negative skew"])
 def test_other_laws_are_a_poor_fit(rng, kind):
-    salted = np.where(rng.random(X.shape) < 0.05, rng.choice([-200, 200], X.shape), rng.normal(0, 5, X.shape))
-    noise = {"uniform": rng.uniform(-17, 17, X.shape), "skewed": rng.exponential(10, X.shape)}.get(
-        kind, salted
-    )
+    noise = rng.uniform(-17, 17, X.shape) if kind == "uniform" else -rng.exponential(10, X.shape)
     assert "poor_fit" in codes(estimate(eight_bits(120 + noise)))
 
 

@@ -1,13 +1,17 @@
 """The pooled residuals, and whether the fitted law describes them."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 from scipy import special
 
 from noiseest.arrays import Array
+from noiseest.methods.field import Residuals
 from noiseest.methods.likelihood.solver import Solution
-from noiseest.methods.likelihood.tables import BINS, EDGES, OUTLIER_CHANCE, survival
+from noiseest.methods.likelihood.tables import EDGES, OUTLIER_CHANCE, survival
+from noiseest.methods.spectrum import Spectrum
+from noiseest.survey.basis import basis
+from noiseest.survey.blocks import ABOVE, BELOW, MISSING
 
 # The flattest blocks are judged, up to this many pixels.
 MOST_PIXELS = 40_000
@@ -19,19 +23,8 @@ TOLERATED_MISFIT = 0.012
 CHANCE_MISFIT = 32.0
 # A scene has fewer specks than this share in its flattest blocks.
 TOLERATED_OUTLIERS = 0.001
-
-
-@dataclass(frozen=True, eq=False)
-class Residuals:
-    """A sample of residuals in units of the scale. Each stands for an interval `step` wide.
-
-    `low` and `high` are the residuals at which each would have been clipped. Clipped ones lie there.
-    """
-
-    values: Array
-    low: Array
-    high: Array
-    step: float
+# Stripes count once they add this share to the variance, and stand this many standard errors above chance.
+LEAST_BANDING, BANDING_EVIDENCE = 0.1, 6.0
 
 
 def pool_residuals(solution: Solution, weight: Array) -> Residuals:
@@ -39,14 +32,15 @@ def pool_residuals(solution: Solution, weight: Array) -> Residuals:
     chosen = np.argsort(-weight)[: MOST_PIXELS // blocks.size**2]
     chosen = chosen[weight[chosen] >= weight.max() / 4]
     step = blocks.sensor.step / float(np.median(solution.law.scale))
-    kind = blocks.table[chosen] // BINS
+    kind = blocks.kinds[chosen]
     values = scores.residuals[chosen].astype(float)
     low, high = (
         np.broadcast_to(limit[chosen, None] + inward, kind.shape)
         for limit, inward in zip(scores.limits, (step / 2, -step / 2), strict=True)
     )
-    values = np.select([kind == 1, kind == 2], [high, low], values)
-    return Residuals(values[kind < 3], low[kind < 3], high[kind < 3], step)
+    values = np.select([kind == ABOVE, kind == BELOW], [high, low], values)
+    present = kind != MISSING
+    return Residuals(values[present], low[present], high[present], step)
 
 
 def misfit(residuals: Residuals, tail: float, redundancy: float) -> str | None:
@@ -79,3 +73,22 @@ def misfit(residuals: Residuals, tail: float, redundancy: float) -> str | None:
     if tail < 0.02 and kurtosis < -0.15:
         return "have lighter tails than a Gaussian, as uniform noise has"
     return "have another shape, as with salt and pepper or a mix of two noises"
+
+
+def banding(solution: Solution, spectrum: Spectrum) -> float | None:
+    """Return the whole noise over that without stripes, if rows or columns share an offset.
+
+    Such an offset puts its power into the patterns that are constant along it.
+    """
+    size, weight = solution.blocks.size, solution.selection.weight
+    patterns, power = basis(size), spectrum.measured
+    fine = patterns.radius >= size / 2
+    stripes = [fine & (frequency == 0) for frequency in (patterns.horizontal, patterns.vertical)]
+    plain = power[fine & ~stripes[0] & ~stripes[1]].mean()
+    chance = math.sqrt(2 * (weight @ weight) / stripes[0].sum()) / weight.sum()
+    excess = max(power[pattern].mean() for pattern in stripes) / plain - 1
+    return (
+        math.sqrt(1 + excess / size)
+        if excess > max(LEAST_BANDING * size, BANDING_EVIDENCE * chance)
+        else None
+    )

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.likelihood.blocks import Blocks
-from noiseest.methods.likelihood.surface import shrink
-from noiseest.methods.likelihood.tables import EDGES, Expectations, Likelihood, bin_of
+from noiseest.methods.likelihood.tables import BINS, EDGES, Expectations, Likelihood, bin_of
 from noiseest.survey.basis import basis
+from noiseest.survey.blocks import Blocks
+from noiseest.survey.surface import shrink
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
     patterns = basis(blocks.size)
     residuals = blocks.values - surface @ patterns.patterns[: surface.shape[1]]
     residuals /= scale[:, None].astype(np.float32)
-    places = (bin_of(residuals) + blocks.table).astype(np.intp)
+    places = (bin_of(residuals) + BINS * blocks.kinds.astype(np.int16)).astype(np.intp)
     level = intensity(blocks, surface)
     low, high = ((limit - level) / (blocks.unit * scale) for limit in (blocks.sensor.low, blocks.sensor.high))
     expected = likelihood.expectations(*(np.searchsorted(EDGES[1:-1], limit) for limit in (low, high)))

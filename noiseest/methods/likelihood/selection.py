@@ -24,13 +24,6 @@ def group_means(values: Array, groups: Array, weight: Array) -> Array:
     return np.bincount(groups, weight * values) / np.bincount(groups, weight)
 
 
-def bell(width: float) -> Array:
-    """Return a Gaussian kernel that sums to 1."""
-    reach = round(2.5 * width)
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-    return (kernel / kernel.sum()).astype(np.float32)
-
-
 def compress(values: Array) -> Array:
     """Take the logarithm of large values, so that one edge does not condemn a whole neighbourhood."""
     return np.log1p(np.maximum(values, 0)) + np.minimum(values, 0)

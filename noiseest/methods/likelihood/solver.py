@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.likelihood.blocks import Blocks
 from noiseest.methods.likelihood.scores import Scores, score_blocks
 from noiseest.methods.likelihood.selection import Selection
 from noiseest.methods.likelihood.tables import Likelihood
 from noiseest.studentt.state import NU_MAX
+from noiseest.survey.blocks import Blocks
 
 Selector = Callable[[Blocks, Scores, Array, float, bool], Selection]
 
@@ -26,6 +26,8 @@ FIRST_GUESS = 1.05
 SETTLED = 0.3
 # The heaviest tails that the tables reach: nu = 0.2.
 MAX_TAIL = 5.0
+# The iteration may fit this many of the lowest patterns, which keeps shading out of the noise's tails.
+SCENE_PATTERNS = 20
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Solution:
 
     law: Law
     error: Array  # of sampling
+    covariance: float  # of the log scale with the tail weight
     texture_bias: Array  # how far the predicted texture would move them
     groups: Array
     blocks: Blocks
@@ -54,13 +57,12 @@ class Solution:
         return self.selection.spectrum.gain**0.5 if self.selection.spectrum else 1.0
 
 
-def first_law(blocks: Blocks, groups: Array, nu: float | None) -> Law:
-    """Guess each group's scale from its calmer blocks."""
-    scale = np.array(
-        [np.quantile(blocks.spread[groups == group], 0.15) for group in range(groups.max() + 1)], float
-    )
+def first_law(blocks: Blocks, groups: Array, nu: float | None, shape: Array | float = 1.0) -> Law:
+    """Guess each group's scale from its calmer blocks. Within a group the scales keep the given `shape`."""
+    relative = blocks.unit * blocks.spread.astype(float) / shape
+    scale = np.array([np.quantile(relative[groups == group], 0.15) for group in range(groups.max() + 1)])
     return Law(
-        np.maximum(FIRST_GUESS * blocks.unit * scale[groups], 5 * blocks.least_scale),
+        np.maximum(FIRST_GUESS * scale, 5 * blocks.least_scale / np.median(shape))[groups] * shape,
         0.1 if nu is None else 1 / nu if nu < NU_MAX else 0.0,
     )
 
@@ -76,7 +78,10 @@ def solve(
 ) -> Solution:
     """Iterate from `law`. The blocks of a group share one factor on their scales, and all share the tail."""
     groups = np.zeros(len(blocks), int) if groups is None else groups
-    surface = blocks.surface if surface is None else surface
+    if surface is None:
+        surface = np.pad(
+            blocks.surface, [(0, 0), (0, SCENE_PATTERNS - blocks.surface.shape[1] if blocks.white else 0)]
+        )
     step = blocks.sensor.step
     pace, last = np.ones(groups.max() + 2), np.zeros(groups.max() + 2)
     for _ in range(MAX_ROUNDS):
@@ -87,7 +92,8 @@ def solve(
         scores = score_blocks(blocks, surface, typical * rounded / blocks.unit, likelihood)
         marginal = marginal_variance(scores, free_tail) / blocks.size**2
         selection = select(blocks, scores, groups, marginal, free_tail or law.tail > 0)
-        move, error, texture_bias = newton_step(blocks, scores, selection, groups, law.tail, free_tail)
+        move, covariance, texture_bias = newton_step(blocks, scores, selection, groups, law.tail, free_tail)
+        error = np.sqrt(np.diag(covariance))
         # The weights move with the law, which can make it swing.
         pace = np.where(move * last < 0, pace / 2, np.minimum(1.3 * pace, 1))
         old, last, move, surface = law, move, pace * move, scores.surface
@@ -98,8 +104,9 @@ def solve(
         settled = bool((np.abs(move) <= precision * np.hypot(error, texture_bias / 4)).all())
         if settled:
             break
+    error = error if settled else np.hypot(error, last)
     return Solution(
-        law, error if settled else np.hypot(error, last), texture_bias, groups, blocks, scores, selection
+        law, error, float(covariance[-1, :-1].mean()), texture_bias, groups, blocks, scores, selection
     )
 
 
@@ -114,7 +121,7 @@ def marginal_variance(scores: Scores, free_tail: bool) -> float:
 def newton_step(
     blocks: Blocks, scores: Scores, selection: Selection, groups: Array, tail: float, free_tail: bool
 ) -> tuple[Array, Array, Array]:
-    """Return a bounded step of Fisher scoring, the standard errors, and the effect of texture_bias texture."""
+    """Return a bounded step of Fisher scoring, the covariance, and the bias of the texture left."""
     e, weight, pixels = scores.expected, selection.weight * blocks.present, blocks.size**2
     scale_drift, tail_drift = e.scale_drift / e.location, e.tail_drift / e.location
 
@@ -145,4 +152,4 @@ def newton_step(
     growth = 1 + 2 * (score[:-1] - information[:-1, -1] * tail_move) / scales
     move = np.append(np.log(growth.clip(0.2, 9)) / 2, tail_move)
     texture_bias = inverse @ vector(scale_drift * selection.texture_bias, tail_drift * selection.texture_bias)
-    return move, np.sqrt(np.diag(inverse @ variance @ inverse)), np.abs(texture_bias)
+    return move, inverse @ variance @ inverse, np.abs(texture_bias)

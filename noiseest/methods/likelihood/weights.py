@@ -10,12 +10,12 @@ from functools import cache
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.likelihood.blocks import Blocks
 from noiseest.methods.likelihood.scores import Scores
-from noiseest.methods.likelihood.selection import Selection, bell, compress, group_means
+from noiseest.methods.likelihood.selection import Selection, compress, group_means
+from noiseest.methods.likelihood.structure import structure_ratio
 from noiseest.survey.basis import basis
+from noiseest.survey.blocks import SIZE, Blocks, bell
 
-SIZE = 8
 # Squared frequencies that part five bands of 6 to 17 patterns. The lowest only predicts, the rest are read.
 BAND_EDGES = (1, 8, 18, 34, 52, 99)
 # A slope is harmless in itself, but texture keeps its company.
@@ -84,7 +84,7 @@ def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
     if heavy:
         # Under heavy tails strong texture passes for outliers, whose location_score is slight.
         own /= (scores.response + RESPONSE_MARGIN * (1 + 2 * scores.tail_weight)).clip(0.2, 1)[:, None] ** 2
-        edge = EDGE_TEXTURE * (blocks.structure - 1)[:, None]
+        edge = EDGE_TEXTURE * (structure_ratio(blocks) - 1)[:, None]
         own = np.where(edge > 0, np.maximum(own, edge), own)
     tamed = compress(own) + 0.15 * deviation**2  # compressing lowers the mean of pure noise by about this
     mixed = OWN * own + NEAR * blocks.smooth(tamed, NEAR_KERNEL) + FAR * blocks.smooth(tamed, FAR_KERNEL)

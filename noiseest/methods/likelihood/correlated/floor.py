@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from noiseest.arrays import Array
-from noiseest.methods.likelihood.blocks import Blocks
 from noiseest.methods.likelihood.correlated.traits import (
     FLAT_SHARE,
     KERNEL,
@@ -14,6 +13,7 @@ from noiseest.methods.likelihood.correlated.traits import (
 )
 from noiseest.methods.likelihood.scores import Scores
 from noiseest.survey.basis import PLANE, basis
+from noiseest.survey.blocks import Blocks
 
 # The floor is the energy of this many blocks, and blocks count up to about this far above it, in log energy.
 FLOOR_BLOCKS, FLOOR_WIDTH = 4, 0.14

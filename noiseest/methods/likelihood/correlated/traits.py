@@ -4,11 +4,10 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.detection.regions import cut_blocks
-from noiseest.methods.likelihood.blocks import Blocks
 from noiseest.methods.likelihood.scores import Scores
-from noiseest.methods.likelihood.selection import bell
 from noiseest.methods.spectrum import HIDDEN
 from noiseest.survey.basis import PLANE, QUADRATIC, basis
+from noiseest.survey.blocks import Blocks, bell
 
 KERNEL = bell(0.8)
 # Edges of the bands in which a first, smooth spectrum is taken, in sixteenths of the highest frequency.

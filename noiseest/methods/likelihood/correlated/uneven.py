@@ -3,7 +3,6 @@
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.likelihood.blocks import Blocks
 from noiseest.methods.likelihood.correlated.floor import NEAR_LIMIT, floor_weights
 from noiseest.methods.likelihood.correlated.traits import (
     FLAT_SHARE,
@@ -15,6 +14,7 @@ from noiseest.methods.likelihood.correlated.traits import (
 )
 from noiseest.methods.likelihood.scores import Scores, intensity
 from noiseest.methods.likelihood.selection import group_means
+from noiseest.survey.blocks import Blocks
 
 # For uneven noise: the quantile of the flat blocks' energy up to which all count, and the width beyond it.
 UNEVEN_QUANTILE, UNEVEN_WIDTH = 0.3, 0.5

@@ -3,7 +3,6 @@
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.likelihood.blocks import Blocks
 from noiseest.methods.likelihood.correlated.floor import floor_weights
 from noiseest.methods.likelihood.correlated.traits import (
     FLAT_SHARE,
@@ -16,6 +15,7 @@ from noiseest.methods.likelihood.scores import Scores
 from noiseest.methods.likelihood.selection import Selection
 from noiseest.methods.spectrum import HIDDEN, complete
 from noiseest.survey.basis import PLANE, basis
+from noiseest.survey.blocks import Blocks
 
 # Texture's share of a block's power, per unit of its slopes' power over the middle band's. The median in photographs.
 TEXTURE_PER_SLOPE = 0.04

@@ -6,10 +6,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from noiseest.arrays import Array
-from noiseest.methods.likelihood.scores import intensity
-from noiseest.methods.likelihood.selection import group_means
-from noiseest.methods.likelihood.solver import Solution
-from noiseest.methods.likelihood.tail import scale_error
+from noiseest.methods.level import Level
+from noiseest.methods.smoothing import Readings, covering_edges
 
 MOST_BINS = 12
 # A bin needs about this many pixels to have some flat ones.
@@ -30,8 +28,10 @@ EXPECTED_EVIDENCE, UNEVEN_EVIDENCE = 8.0, 1.0
 UNEVEN_RISE = 2.0
 # Bins that span fewer scales of intensity than this differ only by their noise.
 LEAST_SPAN = 2.0
-# Outside the bins the curve is not followed beyond this factor on their variances.
-REACH = 4.0
+# The curve is followed beyond its bins only as far as these factors on their least and greatest variance.
+LEAST_REACH, MOST_REACH = 0.25, 1.5
+# Fewer blocks than this make no bin of their own.
+LEAST_BLOCKS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,9 @@ class Bins:
     scale: Array
     uncertainty: Array
     texture_bias: Array
+
+    def scaled(self, factor: float) -> "Bins":
+        return replace(self, scale=factor * self.scale)
 
     def own_uncertainty(self, strict: bool) -> Array:
         """Return the error of each bin relative to the others. Texture that all have errs alike in all.
@@ -65,18 +68,23 @@ class CurveFit:
 
     def scale(self, levels: Array) -> Array:
         seen = np.square(self.bins.scale / self.unit)
-        return self.unit * np.sqrt(self.variance(levels).clip(seen.min() / REACH, None))
+        return self.unit * np.sqrt(
+            self.variance(levels).clip(LEAST_REACH * seen.min(), MOST_REACH * seen.max())
+        )
 
-    def mean_scale(self, levels: Array) -> tuple[float, float]:
-        """Return the root mean square of the scale over these intensities, and the error of its log."""
+    def level(self, levels: Array) -> Level:
+        """Return the curve over the range of these intensities."""
+        knots = np.unique(np.linspace(levels.min(), levels.max(), 65))
+        return Level(knots, self.scale(knots))
+
+    def error(self, levels: Array) -> float:
+        """Return the error of the log root mean square over these intensities. Bins that disagree raise it."""
         mean = np.mean(np.square(self.scale(levels) / self.unit))
         terms = powers(self.variance, levels).mean(axis=0)
         dispersion = max(self.chi_square / max(len(self.bins.scale) - len(terms), 1), 1)
         sampling = np.sqrt(dispersion * terms @ self.covariance @ terms) / (2 * mean)
-        shared = np.average(
-            self.bins.texture_bias, weights=self.bins.uncertainty**-2
-        )  # texture errs alike in all bins
-        return self.unit * float(np.sqrt(mean)), float(np.hypot(sampling, shared))
+        shared = np.average(self.bins.texture_bias, weights=self.bins.uncertainty**-2)  # alike in all bins
+        return float(np.hypot(sampling, shared))
 
 
 def powers(polynomial: Polynomial, levels: Array) -> Array:
@@ -85,23 +93,30 @@ def powers(polynomial: Polynomial, levels: Array) -> Array:
 
 
 def intensity_groups(levels: Array, block_pixels: int) -> Array:
-    """Number the blocks by bins of intensity that hold about as many each."""
+    """Number the blocks by bins that cover both the pixels and the range of their intensities."""
     count = int(np.clip(len(levels) * block_pixels // BIN_PIXELS, 1, MOST_BINS))
-    edges = np.quantile(levels, np.arange(1, count) / count)
-    return np.unique(np.searchsorted(edges, levels), return_inverse=True)[1]
+    edges = covering_edges(levels, np.ones(len(levels)), count + 1)[1:-1]
+    below = np.searchsorted(np.sort(levels), edges, "right")
+    kept = np.minimum(np.diff(below, prepend=0), len(levels) - below) >= LEAST_BLOCKS
+    return np.searchsorted(edges[kept], levels)
 
 
-def bins_of(solution: Solution) -> Bins:
-    weight, groups = solution.selection.weight, solution.groups
-    unit = solution.law.scale.max()
-    return Bins(
-        intensity=group_means(intensity(solution.blocks, solution.scores.surface), groups, weight),
-        scale=solution.gain
-        * unit
-        * np.sqrt(group_means(np.square(solution.law.scale / unit), groups, weight)),
-        uncertainty=scale_error(solution),
-        texture_bias=solution.texture_bias[:-1],
+def pooled_bins(readings: Readings, unit: float) -> Bins:
+    """Average the blocks' readings, which are in squared `unit`s, in bins of intensity."""
+    groups = intensity_groups(readings.intensity, 128)
+    total = np.bincount(groups, readings.precision)
+    intensity, variance = (
+        np.bincount(groups, readings.precision * values) / total
+        for values in (readings.intensity, readings.variance)
     )
+    scale = unit * np.sqrt(np.maximum(variance, 1e-9 * np.abs(variance).max() + 1e-30))
+    return Bins(intensity, scale, 0.5 / np.sqrt(total), np.zeros(len(total)))
+
+
+def line_through(bins: Bins, unit: float, origin: float, offset: float, gain: float) -> CurveFit:
+    """Return the curve (offset + gain * (I - origin) / unit) * unit^2, which was fitted elsewhere."""
+    line = Polynomial([offset, gain] if gain else [offset], [origin, origin + unit], [0, 1])
+    return CurveFit(line, unit, bins, 0.0, np.zeros((len(line), len(line))))
 
 
 def fit_polynomial(bins: Bins, degree: int, strict: bool) -> CurveFit:
@@ -118,14 +133,14 @@ def fit_polynomial(bins: Bins, degree: int, strict: bool) -> CurveFit:
         weight = np.sqrt(trust) / (uncertainty * np.sqrt(fitted * variance))
         inverse = np.linalg.pinv(terms * weight[:, None])
         coefficients = inverse @ (variance * weight)
-        fitted = np.maximum(terms @ coefficients, variance.min() / REACH)
+        fitted = np.maximum(terms @ coefficients, variance.min() * LEAST_REACH)
         z = np.log(variance / fitted) / uncertainty
         trust = 1 / (1 + z.clip(0) ** 2 / 4)
     chi_square = np.where(z > 0, 4 * np.log1p(z**2 / 4), z**2).sum()
     return CurveFit(Polynomial(coefficients, domain), unit, bins, float(chi_square), inverse @ inverse.T)
 
 
-def simplest_fit(bins: Bins, strict: bool, uneven: bool) -> CurveFit:
+def simplest_fit(bins: Bins, strict: bool, most: int = 2, uneven: bool = False) -> CurveFit:
     """Return the polynomial of the lowest degree that no higher one clearly improves on.
 
     Noise that is known to be `uneven` needs no further proof that it varies.
@@ -137,7 +152,7 @@ def simplest_fit(bins: Bins, strict: bool, uneven: bool) -> CurveFit:
         strict and bins.texture_bias.min() > STRICT_TEXTURE
     ):
         return best
-    for degree in range(1, min(3, len(bins.scale))):
+    for degree in range(1, min(most + 1, len(bins.scale))):
         fit = fit_polynomial(bins, degree, strict)
         change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
         needed = UNEVEN_EVIDENCE if uneven else EVIDENCE if strict or degree > 1 else EXPECTED_EVIDENCE

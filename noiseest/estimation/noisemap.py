@@ -1,0 +1,83 @@
+"""The map of the local noise: kept small with each channel, and drawn out to the image's size on demand."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import InputError
+from noiseest.methods.level import between
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a plane lies. Its pixel (row, column) is the frame's (top + stride * row, left + stride * column)."""
+
+    canvas: tuple[int, int]  # the frame's height and width
+    shape: tuple[int, int]
+    top: int = 0
+    left: int = 0
+    stride: int = 1
+    frame: int = 0
+    channel: int = 0
+
+    def locate(self, column: int, row: int, size: int) -> tuple[int, int, int]:
+        """Return a square of this plane as x, y and side in the image."""
+        return int(self.left + self.stride * column), int(self.top + self.stride * row), self.stride * size
+
+
+@dataclass(frozen=True, eq=False)
+class LocalNoise:
+    """The noise in the cells of a regular grid, and which pixels hold data, as compressed bits."""
+
+    values: Array
+    blank: Array
+    usable: bytes | None
+    shape: tuple[int, ...]  # of the pixels that `usable` describes
+
+    @staticmethod
+    def of(values: Array, blank: Array, usable: Array | None, shape: tuple[int, ...]) -> "LocalNoise":
+        packed = None if usable is None else zlib.compress(np.packbits(usable).tobytes(), 1)
+        return LocalNoise(values, blank, packed, shape)
+
+    def draw(self, shape: tuple[int, ...]) -> Array:
+        """Interpolate to this many rows and columns, with NaN where nothing counts."""
+        centres = [(np.arange(length) + 0.5) / length for length in shape]
+        with np.errstate(over="ignore"):
+            values = self.values.astype(np.float32)
+        for axis in (1, 0):
+            first, second, share = between(centres[axis], values.shape[axis])
+            lower = values.take(first, axis)
+            values = lower + (values.take(second, axis) - lower) * np.expand_dims(
+                share.astype(np.float32), 1 - axis
+            )
+
+        def nearest(flags: Array) -> Array:
+            return flags[np.ix_(*((c * n).astype(int) for c, n in zip(centres, flags.shape, strict=True)))]
+
+        if self.blank.any():
+            values[nearest(self.blank)] = np.nan
+        if self.usable is not None:
+            bits = np.unpackbits(
+                np.frombuffer(zlib.decompress(self.usable), np.uint8), count=np.prod(self.shape)
+            )
+            values[nearest(bits.reshape(self.shape) == 0)] = np.nan
+        return values
+
+
+def assemble(parts: Sequence[tuple[Placement, LocalNoise | None]]) -> Array:
+    """Return the map as (frames, height, width, channels)."""
+    if len({place.canvas for place, _ in parts}) > 1:
+        raise InputError("The frames differ in size, so they have no common map. Pick one with --frame.")
+    frames, channels = (sorted({getattr(place, key) for place, _ in parts}) for key in ("frame", "channel"))
+    whole = np.full((len(frames), *parts[0][0].canvas, len(channels)), np.nan, np.float32)
+    for place, local in parts:
+        if local:
+            plane = whole[frames.index(place.frame), ..., channels.index(place.channel)]
+            height, width = place.shape
+            plane[place.top :: place.stride, place.left :: place.stride][:height, :width] = local.draw(
+                place.shape
+            )
+    return whole

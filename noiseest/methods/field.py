@@ -1,0 +1,76 @@
+"""The noise field: the one type that every method returns."""
+
+import math
+from dataclasses import dataclass
+
+from noiseest.arrays import Array
+from noiseest.methods.curve import CurveFit
+from noiseest.methods.level import Level
+from noiseest.methods.spectrum import Spectrum
+
+Z95 = 1.96
+# Texture that would raise the level by more than this share deserves a word.
+TEXTURED = 0.04
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The degrees of freedom once the local level is divided out, and their 95 % interval."""
+
+    nu: float = math.inf
+    interval: tuple[float, float] | None = None  # None if the method assumes no law
+    unproven: float = 0.0  # a tail weight 1/nu that was seen, but too faintly to report
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """A sample of residuals in units of the local scale. Each stands for an interval `step` wide.
+
+    `low` and `high` are the residuals at which each would have been clipped. Clipped ones lie there.
+    """
+
+    values: Array
+    low: Array
+    high: Array
+    step: float
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The blocks that a field was read from: their centres as shares of the plane's sides, and weights."""
+
+    size: int
+    y: Array
+    x: Array
+    weights: Array
+
+    @property
+    def pixels(self) -> int:
+        """How many equally weighted pixels would tell as much."""
+        return round(self.size**2 * self.weights.sum() ** 2 / (self.weights @ self.weights))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoiseField:
+    """The local level of the noise, its tail and its correlation, and how sure they are."""
+
+    method: str
+    level: Level  # the Student-t scale, which is the standard deviation if there is no tail
+    error: float  # the standard error of the log of its root mean square
+    std_error: float  # the same for the standard deviation
+    alternatives: tuple[float, ...] = ()  # factors on the level that other readings of the image give
+    tail: Tail = Tail()
+    spectrum: Spectrum
+    correlated: bool = False
+    curve: CurveFit
+    support: Support
+    residuals: Residuals
+    textured: bool = False  # whether even the flattest areas hold texture that matters
+    banding: bool = False
+    misfit: str | None = None  # how the residuals depart from the law
+
+
+def interval(scale: float, error: float) -> tuple[float, float]:
+    """Return the 95 % interval of a scale whose log has this standard error."""
+    factor = math.exp(min(Z95 * error, 5))
+    return scale / factor, scale * factor

@@ -1,0 +1,35 @@
+"""Edges, lines and specks in a block, found whatever the law of the noise."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.survey.basis import basis
+from noiseest.survey.blocks import Blocks
+
+# White noise exceeds these ratios of power in about one 8x8 block in 300: the lowest third of the
+# frequencies to the rest (edges), and the means of the rows or of the columns to the rest (thin lines).
+EDGE_RATIO, LINE_RATIO = 2.8, 4.0
+# And this correlation between neighbours in about one in 100. A speck in the scene covers several pixels.
+SPECK_CORRELATION = 0.17
+
+
+@lru_cache(maxsize=1)
+def structure_ratio(blocks: Blocks) -> Array:
+    """Return how far each block is from white noise, in multiples of what noise reaches."""
+    spread = np.maximum(blocks.spread, max(blocks.sensor.step / blocks.unit, 1e-6))
+    residuals, size = (blocks.residuals / spread[:, None]).clip(-1e15, 1e15), blocks.size
+    tamed = np.copysign(np.log(1 + 1.5 * np.abs(residuals)), residuals)
+    power = np.square(tamed @ basis(size).patterns[3:].T)
+    low = np.arange(power.shape[1]) < power.shape[1] // 3 - 2
+    parts = np.column_stack([low, basis(size).vertical[3:] == 0, basis(size).horizontal[3:] == 0])
+    inside, outside = (power @ (part / part.sum(axis=0)).astype(np.float32) for part in (parts, ~parts))
+    ratios = inside / (outside + 1e-9) / [EDGE_RATIO, LINE_RATIO, LINE_RATIO]
+    centred = residuals - residuals.mean(axis=1, keepdims=True)
+    same_row = np.arange(1, size * size) % size > 0
+    shared = np.vecdot(centred[:, size:], centred[:, :-size]) + np.vecdot(
+        centred[:, 1:] * same_row, centred[:, :-1]
+    )
+    speck = shared / (2 * np.vecdot(centred, centred) + 1e-9)
+    return np.maximum(speck / SPECK_CORRELATION, ratios.max(axis=1))

@@ -1,0 +1,51 @@
+"""Areas without noise: padding, a zeroed background, a drawn gradient, a face blurred for privacy."""
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.survey.basis import basis
+from noiseest.survey.blocks import Blocks
+
+# Rounding a smooth scene leaves a variance of step^2 / 12. Up to twice that is smooth within its rounding.
+SMOOTH = 2 / 12
+# The step of single precision with some arithmetic on it, relative to the value.
+FLOAT_STEP = 1e-6
+# Smooth areas are blank only if the calmest of the rest is this much rougher. Faint noise has no such gap.
+GAP = 4.0
+# A block with this share of its pixels on the lowest level holds sparse counts.
+SPARSE = 0.85
+# If neighbours are equal more often than this, a row of equal pixels is chance and no border.
+COARSE_TIES = 0.2
+
+
+def find_blanks(blocks: Blocks) -> tuple[Array, Array]:
+    """Return the share of each block that is blank, and which blocks are clear of all blank areas."""
+    constant = (blocks.values == blocks.values[:, :1]).all(axis=1)
+    lowest = blocks.centre == blocks.centre.min()
+    sparse = lowest & ~constant & ((blocks.values == 0).mean(axis=1) > SPARSE)
+    empty = constant & lowest
+    # Where counts fade out, more sparse blocks than a sharp border would leave surround the empty ones.
+    if 3 * sparse.sum() > (blocks.around(empty) & ~empty).sum():
+        constant &= ~empty
+    blank = constant | smooth_areas(blocks, ~lowest, constant)
+    rim = blocks.around(blank) & ~blank
+    cells = blocks.values.reshape(-1, blocks.size, blocks.size)
+    across, down = cells[..., 1:] == cells[..., :-1], cells[:, 1:] == cells[:, :-1]
+    if blank.all() or np.median(across[~blank].mean(axis=(1, 2))) >= COARSE_TIES:
+        return blank.astype(float), ~blank & ~rim
+    border = np.maximum(across.all(axis=2).mean(axis=1), down.all(axis=1).mean(axis=1))
+    border[lowest & (sparse.sum() > rim.sum())] = 0
+    return np.maximum(blank, border), ~blank & (border == 0) & ~(blocks.around(blank & ~constant))
+
+
+def smooth_areas(blocks: Blocks, candidates: Array, constant: Array) -> Array:
+    detail = blocks.power[:, basis(blocks.size).radius > 3].mean(axis=1)
+    magnitude = np.maximum(np.abs(blocks.centre) / blocks.unit, 10 * np.sqrt(np.quantile(detail, 0.95)))
+    step = np.maximum(blocks.sensor.step / blocks.unit, FLOAT_STEP * magnitude)
+    roughness = detail / (SMOOTH * step**2)
+    smooth = (roughness < 1) & ~constant
+    rest = ~blocks.around(smooth | constant) & (blocks.clipped == 0)
+    if not smooth.any() or rest.sum() < 4 or np.quantile(roughness[rest], 0.05) < GAP:
+        return np.zeros(len(blocks), bool)
+    # On the lowest level, a few counts in a block are as calm as rounding.
+    return smooth & (candidates | (detail < SMOOTH * (FLOAT_STEP * magnitude) ** 2))

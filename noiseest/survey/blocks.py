@@ -1,0 +1,174 @@
+"""A plane cut into a grid of small blocks."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.detection.regions import cut_blocks, fill_missing
+from noiseest.errors import NoEstimateError
+from noiseest.survey.basis import PLANE, QUADRATIC, basis
+from noiseest.survey.sensor import Sensor
+from noiseest.survey.surface import first_surface
+
+SIZE = 8
+# What a pixel is: measured, clipped at either limit, or without data.
+ORDINARY, ABOVE, BELOW, MISSING = range(4)
+# A block that lacks more of its pixels than this is passed over. One dead line in three is still read.
+MOST_MISSING = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Some blocks of a grid, in reading order. Values are in `unit`s about each block's `centre`."""
+
+    size: int
+    used: Array  # which cells of the grid they are
+    tops: Array
+    lefts: Array
+    centre: Array
+    unit: float
+    values: Array  # (blocks, size * size)
+    kinds: Array  # of each pixel
+    surface: Array  # a robust fit of each block's smooth part
+    spread: Array  # a robust scale of what that fit leaves
+    sensor: Sensor
+    greyness: Array | None = None  # a further sign of texture, which only a colour image has
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def subset(self, keep: Array) -> "Blocks":
+        if keep.all():
+            return self
+        used = self.used.copy()
+        used[self.used] = keep
+        names = "tops", "lefts", "centre", "values", "kinds", "surface", "spread"
+        return replace(self, used=used, **{name: getattr(self, name)[keep] for name in names})
+
+    @property
+    def white(self) -> bool:
+        return self.size == SIZE
+
+    @property
+    def least_scale(self) -> float:
+        """Rounding hides a smaller noise altogether: the sensor's, or that of single precision here."""
+        return max(0.1 * self.sensor.step, 3e-5 * self.unit)
+
+    @cached_property
+    def present(self) -> Array:
+        """The share of each block's pixels that hold data."""
+        return row_means(self.kinds != MISSING)
+
+    @cached_property
+    def clipped(self) -> Array:
+        return row_means((self.kinds == ABOVE) | (self.kinds == BELOW))
+
+    @cached_property
+    def mean(self) -> Array:
+        """Each block's mean, in the image's units."""
+        return self.centre + self.unit * row_means(self.values * (self.kinds != MISSING)) / self.present
+
+    @cached_property
+    def residuals(self) -> Array:
+        smooth = self.surface @ basis(self.size).patterns[: self.surface.shape[1]]
+        return (self.values - smooth) * (self.kinds != MISSING)
+
+    @cached_property
+    def power(self) -> Array:
+        """The residuals' power in each pattern. White noise has its variance in all but the lowest."""
+        return self.power_of(self.residuals)
+
+    def power_of(self, residuals: Array) -> Array:
+        return np.square(residuals @ basis(self.size).patterns.T) / self.present[:, None].astype(np.float32)
+
+    def grid(self, values: Array, fill: float = 0) -> Array:
+        """Lay out one value for each block as the blocks lie."""
+        grid = np.full(self.used.shape, fill, values.dtype)
+        grid[self.used] = values
+        return grid
+
+    def around(self, flags: Array) -> Array:
+        """Return which blocks are flagged or touch one that is."""
+        return self.smooth(flags[:, None], np.ones(3, np.float32))[:, 0] > 0 if flags.any() else flags
+
+    def smooth(self, values: Array, kernel: Array) -> Array:
+        """Average columns of per-block values over neighbouring blocks, with a separable kernel."""
+        grid = np.zeros((values.shape[1] + 1, *self.used.shape), np.float32)
+        grid[0, self.used], grid[1:, self.used] = 1, values.T
+        reach = len(kernel) // 2
+        for _ in range(2):
+            total = grid * kernel[reach]
+            for lag in range(1, reach + 1):
+                total[:, lag:] += kernel[reach + lag] * grid[:, :-lag]
+                total[:, :-lag] += kernel[reach + lag] * grid[:, lag:]
+            grid = total.transpose(0, 2, 1)
+        return (grid[1:, self.used] / grid[0, self.used]).T
+
+
+def row_means(values: Array) -> Array:
+    """A product is several times faster than `mean` over rows this short."""
+    return (values @ np.ones(values.shape[1], np.float32)).astype(float) / values.shape[1]
+
+
+def bell(width: float) -> Array:
+    """Return a Gaussian kernel that sums to 1."""
+    reach = round(2.5 * width)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def mirrored_starts(length: int, size: int) -> Array:
+    """Return where blocks start along one axis, placed so that flipping the image gives the same blocks."""
+    count, spare = divmod(length, size)
+    starts = size * np.arange(count) + spare // 2
+    if spare % 2 and count % 2 and count > 8:
+        starts, spare = starts[:-1], spare + size
+        starts += spare // 2 - starts[0]
+    if spare % 2 and len(starts) % 2 == 0:
+        starts[len(starts) // 2 :] += 1
+    return starts
+
+
+def cut_grid(pixels: Array, usable: Array | None, sensor: Sensor, size: int = SIZE) -> Blocks:
+    """Return the blocks that have enough usable pixels."""
+    if min(pixels.shape) < size:
+        raise NoEstimateError(f"The image is smaller than one block of {size}x{size} pixels.")
+    tops, lefts = np.meshgrid(*(mirrored_starts(length, size) for length in pixels.shape), indexing="ij")
+    used = np.ones(tops.shape, bool)
+    if usable is not None:
+        used = cut_blocks(usable, tops, lefts, size).mean(axis=(2, 3)) >= 1 - MOST_MISSING
+    if not used.any():
+        raise NoEstimateError(f"No {size}x{size} block has enough usable pixels. Mask less of the image.")
+    tops, lefts = tops[used], lefts[used]
+    cells = cut_blocks(pixels, tops, lefts, size).reshape(len(tops), -1)
+    present = np.ones(cells.shape, bool)
+    if usable is not None:
+        present = cut_blocks(usable, tops, lefts, size).reshape(cells.shape)
+        holed = ~present.all(axis=1)
+        if holed.any():
+            cells[holed] = fill_missing(cells[holed], present[holed])
+    values = cells.astype(np.float32 if cells.itemsize < 4 else float)
+    kinds = ABOVE * (values >= sensor.high).view(np.uint8) + BELOW * (values <= sensor.low).view(np.uint8)
+    kinds[~present] = MISSING
+    ordered, middle = np.sort(values, axis=1), size * size // 2
+    centre = ordered[:, middle - 1].astype(float) / 2 + ordered[:, middle] / 2
+    unit = max(typical_range(ordered, size), sensor.step)
+    values = ((values - centre[:, None].astype(values.dtype)) / unit).clip(-1e15, 1e15).astype(np.float32)
+    surface, spread = first_surface(
+        values, present, basis(size).patterns[: QUADRATIC if size == SIZE else PLANE]
+    )
+    return Blocks(size, used, tops, lefts, centre, unit, values, kinds, surface, spread, sensor)
+
+
+def typical_range(ordered: Array, margin: int) -> float:
+    """Return a unit for the sorted blocks in which single precision holds the noisy ones."""
+    ranges = ordered[:, -margin].astype(float) - ordered[:, margin - 1]
+    if not ranges.any():  # sparse counts
+        ranges = ordered[:, -1].astype(float) - ordered[:, 0]
+    return (
+        float(np.median(ranges[ranges >= 1e-6 * np.quantile(ranges[ranges > 0], 0.9)]))
+        if ranges.any()
+        else 0.0
+    )

@@ -1,0 +1,176 @@
+"""One look at what the pixels of a plane are, which every method starts from."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from noiseest.arrays import Array
+from noiseest.errors import NoEstimateError
+from noiseest.survey.blanks import find_blanks
+from noiseest.survey.blocks import SIZE, Blocks, cut_grid
+from noiseest.survey.enlargement import original_pixels
+from noiseest.survey.missing import fill_values, impulses, live_lines, typical_difference
+from noiseest.survey.sampling import Patchwork, calm_tiles, even_tiles
+from noiseest.survey.sensor import Limits, Sensor, histogram, holds_counts, inspect_sensor
+
+# The headline is averaged over at most about this many cells, each judged by a block's worth of pixels.
+MOST_CELLS = 2**14
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A bounded part of a plane, cut into blocks. A small plane is its own sample."""
+
+    patchwork: Patchwork
+    pixels: Array
+    usable: Array | None
+    blocks: Blocks
+    blank: Array  # the share of each block that is blank
+    clear: Array  # which blocks can be measured
+    impulse_share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A regular grid over the whole plane. `y` and `x` are its centres, as shares of the plane's sides."""
+
+    y: Array
+    x: Array
+    intensity: Array
+    weight: Array  # the share of each cell's pixels that count
+    blank: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A plane without its repeated lines. `usable` is None if every pixel holds data."""
+
+    pixels: Array
+    usable: Array | None
+    colours: Array | None  # the RGB pixels that it is a channel of
+    mosaic: bool  # whether it is one of the four planes of a raw mosaic
+    sensor: Sensor
+    counts: bool  # whether the pile on the lowest level is a count of zero
+    clipped_share: float
+    impulse_share: float
+    overview: Sample  # spread evenly over the plane
+
+    @property
+    def aspect(self) -> float:
+        return self.pixels.shape[1] / self.pixels.shape[0]
+
+    @cached_property
+    def calm(self) -> Sample:
+        """The calmer parts of a large plane, at all its intensities."""
+        if self.overview.patchwork.tops.size == 1:
+            return self.overview
+        patchwork = calm_tiles(self.pixels, self.usable, self.sensor)
+        return take_sample(self.pixels, self.usable, self.sensor, patchwork) if patchwork else self.overview
+
+    def places(self, sample: Sample, blocks: Blocks) -> tuple[Array, Array]:
+        """Return the centres of a sample's blocks, as shares of the plane's height and width."""
+        tops, lefts = sample.patchwork.locate(blocks.tops, blocks.lefts)
+        return (tops + blocks.size / 2) / self.pixels.shape[0], (lefts + blocks.size / 2) / self.pixels.shape[
+            1
+        ]
+
+    @cached_property
+    def cells(self) -> Cells:
+        stride = max(round(math.sqrt(self.pixels.size / MOST_CELLS) / SIZE), 1)
+        # An odd stride meets every line of a periodic pattern.
+        strides = [min(stride | 1, length // SIZE) for length in self.pixels.shape]
+        part = np.s_[:: strides[0], :: strides[1]]
+        values = self.pixels[part]
+        present = np.ones(values.shape, bool) if self.usable is None else self.usable[part]
+        edges = [np.linspace(0, length, length // SIZE + 1).round().astype(int) for length in values.shape]
+
+        def sums(terms: Array) -> Array:
+            return np.add.reduceat(np.add.reduceat(terms, edges[1][:-1], 1, float), edges[0][:-1], 0)
+
+        count = sums(present)
+        intensity = sums(np.where(present, values, 0) / 256) / np.maximum(count, 1) * 256
+        y, x = ((edge[1:] + edge[:-1]) / (2 * edge[-1]) for edge in edges)
+        blocks = self.overview.blocks
+        nearest = []
+        for axis, (centres, places) in enumerate(
+            zip((y, x), self.places(self.overview, blocks), strict=True)
+        ):
+            lines = np.nonzero(blocks.used)[axis]
+            nearest.append(np.interp(centres, *sorted_pairs(places, lines)).round().astype(int))
+        blank = blocks.grid(self.overview.blank)[np.ix_(*nearest)]
+        # A cell without data takes the intensity of the image, so that the map stays level up to its edge.
+        intensity[count == 0] = np.median(intensity[count > 0]) if count.any() else blocks.centre[0]
+        weight = count / np.outer(*map(np.diff, edges)) * (1 - blank)
+        return Cells(y[:, None], x[None], intensity, weight, blank > 0.5)
+
+
+def sorted_pairs(places: Array, lines: Array) -> tuple[Array, Array]:
+    lines, first = np.unique(lines, return_index=True)
+    return places[first], lines
+
+
+def survey_plane(
+    pixels: Array,
+    usable: Array | None,
+    colours: Array | None,
+    limits: Limits,
+    bounds: Limits,
+    mosaic: bool = False,
+) -> Survey:
+    """`limits` are where the user says that the sensor clips, and `bounds` are what the file allows."""
+    if original := original_pixels(pixels):
+        part = np.ix_(*original)
+        pixels = pixels[part]
+        usable, colours = (None if image is None else image[part] for image in (usable, colours))
+    rows, columns = live_lines(pixels), live_lines(pixels.T)
+    if not (rows.all() and columns.all()):
+        usable = both(usable, rows[:, None] & columns)
+    levels, counts = histogram(pixels, usable)
+    if not len(levels):
+        raise NoEstimateError("The image shows no noise: every row or column of it is constant.")
+    scattered = 0.0
+    if fills := fill_values(levels, counts, typical_difference(pixels, usable)):
+        filled = np.isin(pixels, np.array(fills, pixels.dtype))
+        scattered = float(np.mean(filled[:, 1:-1] & ~filled[:, :-2] & ~filled[:, 2:]))
+        usable = both(usable, ~filled)
+        levels, counts = histogram(pixels, usable)
+    sensor = inspect_sensor(levels, counts, pixels.dtype, limits, bounds)
+    patchwork = even_tiles(pixels.shape, usable)
+    overview = take_sample(pixels, usable, sensor, patchwork)
+    blocks = overview.blocks
+    counted = limits is None and holds_counts(sensor, levels, counts, blocks.power, blocks.mean, blocks.unit)
+    if counted:
+        sensor = replace(sensor, low=-math.inf)
+        overview = take_sample(pixels, usable, sensor, patchwork)
+    clipped = float(np.average(overview.blocks.clipped, weights=overview.blocks.present))
+    return Survey(
+        pixels,
+        usable,
+        colours,
+        mosaic,
+        sensor,
+        counted,
+        clipped,
+        scattered + overview.impulse_share,
+        overview,
+    )
+
+
+def both(usable: Array | None, further: Array) -> Array:
+    return further if usable is None else usable & further
+
+
+def take_sample(pixels: Array, usable: Array | None, sensor: Sensor, patchwork: Patchwork) -> Sample:
+    pixels, usable = patchwork.gather(pixels), None if usable is None else patchwork.gather(usable)
+    blocks = cut_grid(pixels, usable, sensor)
+    struck = impulses(blocks)
+    if struck.any():
+        sound = np.ones(pixels.shape, bool)
+        windows = sliding_window_view(sound, (SIZE, SIZE), writeable=True)
+        windows[blocks.tops, blocks.lefts] = ~struck.reshape(-1, SIZE, SIZE)
+        usable = both(usable, sound)
+        blocks = cut_grid(pixels, usable, sensor)
+    return Sample(patchwork, pixels, usable, blocks, *find_blanks(blocks), float(struck.mean()))

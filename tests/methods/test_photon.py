@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from noiseest import InputError, estimate
+
+
+def check(image, variance, rel=0.03, **options):
+    result, truth = estimate(image, **options), np.sqrt(np.mean(variance))
+    assert (result.method, result.distribution, result.sigma) == ("photon", "gaussian", result.std)
+    assert result.std == pytest.approx(truth, rel=rel)
+    assert result.std_ci[0] < truth < result.std_ci[1] < 1.2 * result.std_ci[0]
+    return result
+
+
+@pytest.mark.parametrize("mean", [0.1, 1, 30])
+@pytest.mark.parametrize("flat", [False, True])
+def test_counts(cells, rng, mean, flat):
+    rate = mean * (np.ones_like(cells) if flat else cells)
+    result = check(rng.poisson(rate).astype("uint16"), rate, curve=True)
+    assert result.channels[0].curve.gain == pytest.approx(1, rel=0.02)
+    assert result.snr == pytest.approx(mean**0.5, rel=0.03)
+    assert result.warnings == ()
+
+
+@pytest.mark.parametrize(("pedestal", "read"), [(200, 2), (0, 0), (-50, 6)])
+def test_a_photomultiplier(cells, rng, pedestal, read):
+    image = pedestal + rng.gamma(3 * rng.poisson(3 * cells), 5) + rng.normal(0, read, cells.shape)
+    curve = check(image.round(), 300 * 3 * cells + read**2, curve=True).channels[0].curve
+    assert curve.gain == pytest.approx(20, rel=0.06)  # the mean square of a pulse over its mean
+
+
+def test_flat_fielding(cells, rng):
+    response = np.linspace(0.6, 1.5, cells.shape[1]) * rng.normal(1, 0.01, cells.shape)
+    check(rng.poisson(2 * cells) * response, 2 * cells * response**2)
+
+
+def test_a_subtracted_background(cells, rng):
+    background = np.linspace(0, 8, cells.shape[1])
+    check(rng.poisson(2 * cells + background) - background, 2 * cells + background, rel=0.04)
+
+
+@pytest.mark.parametrize("kernel", [[[0.8, 0.2]], [[0.75, 0.11], [0.11, 0.03]]])
+def test_neighbours_that_share_their_photons(cells, rng, kernel):
+    noise = ndimage.convolve(rng.poisson(4 * cells) - 4 * cells, np.array(kernel))
+    channel = check(4 * cells + noise, noise**2, rel=0.04).channels[0]
+    assert channel.correlation.horizontal == pytest.approx(
+        np.mean(noise[:, 1:] * noise[:, :-1]) / noise.var(), abs=0.04
+    )
+
+
+def test_hot_pixels_and_a_border_do_not_count(cells, rng):
+    image = rng.poisson(5 * cells).astype(float)
+    image[rng.random(image.shape) < 2e-4] += rng.uniform(200, 900)
+    check(np.pad(image, 30), 5 * cells, rel=0.04)
+
+
+def test_the_map_follows_the_scene(cells, rng):
+    smooth = ndimage.gaussian_filter(cells, 8) + 0.2
+    assert np.mean(np.abs(estimate(rng.poisson(5 * smooth)).noise_map() / np.sqrt(5 * smooth) - 1)) < 0.06
+
+
+def test_skew_is_no_tail(rng):
+    check(rng.exponential(10, (256, 256)), 100)
+
+
+def test_the_choice_can_be_forced(cells, rng):
+    bright = rng.normal(1000 + 50 * cells, np.sqrt(3 * (1000 + 50 * cells)))
+    assert estimate(bright).method == "likelihood"
+    check(bright, 3 * (1000 + 50 * cells), noise="photon")
+    assert estimate(rng.poisson(3 * cells), noise="white").method == "likelihood"
+    with pytest.raises(InputError, match="no nu"):
+        estimate(bright, noise="photon", nu=3)
+
+
+def test_mostly_clipped_noise_is_told_that_it_may_be_counts(rng):
+    result = estimate(rng.normal(-3, 10, (256, 256)).round().clip(0))
+    assert result.sigma == pytest.approx(10, rel=0.05)
+    assert "low_counts" in [warning.code for warning in result.warnings]
