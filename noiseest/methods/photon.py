@@ -23,8 +23,8 @@ from noiseest.survey.survey import Survey
 # Squared frequencies that part the smooth scene, the band that shows texture, and the band that is read.
 LOW_EDGE, HIGH_EDGE = 8, 33
 # A scene's sharpness is the share of its low band's texture that reaches the high band. It is near 0 under a
-# microscope's blur and 0.3 in a photograph. Above this, bright blocks are too textured to correct the line.
-SHARP = 0.15
+# microscope's blur and up to the second figure in a photograph. Above the first, bright blocks are too textured to correct the line.
+SHARP, SHARPEST = 0.15, 0.4
 # A block's own excess of the low band counts as texture beyond this, which is three times what chance gives.
 OWN_CHANCE = 1.0
 # The spectrum is read where the texture is below about this share of the noise.
@@ -33,11 +33,12 @@ CALM = 0.25
 LEAST_VARIANCE = 0.003
 # A block this many standard errors above the line holds a hot pixel or a cosmic ray, and counts half.
 OUTLIER = 12.0
-# The spectrum is read in this round, once the line is roughly known.
-ROUNDS, SPECTRUM_ROUND = 5, 2
+# The spectrum is read in these rounds: once the line is roughly known, and again once the sharpness is.
+ROUNDS, SPECTRUM_ROUNDS = 7, (1, 4)
 # The line gives way to a free level if that moves the variance by more than this, relatively.
 LINE_TOLERANCE = 0.12
 # However uncertain the fit, a variance that exceeds the mean by more than this share is no counter's.
+# Without dark blocks to show that the line passes through 0, it is a quarter of that.
 MOST_FANO = 0.4
 # The error in log std that real detectors add, by their nonlinearity and their fixed pattern.
 MODEL_ERROR = 0.015
@@ -78,12 +79,14 @@ def fit_line(survey: Survey) -> Line:
     gain = offset = sharpness = spectrum_error = 0.0
     spectrum = Spectrum.white(SIZE)
     for round_ in range(ROUNDS):
-        ceiling = np.maximum(fitted, expected)
+        # One large pulse in a dark block is neither texture nor an outlier.
+        ceiling = np.maximum(fitted, expected) + gain**2 / 8
         excess = np.arcsinh((low - high) / ceiling)
         nearby = neighbours_of(blocks, excess)
-        if round_:
-            rough = nearby.clip(0, 1) ** 2 * unsaturated / np.maximum(low, ceiling)
-            sharpness = float(np.clip(rough @ (high - fitted) / (rough @ (low - high) + 3), 0, 0.6))
+        # Until the spectrum is known, the noise's own correlation would pass for sharp texture.
+        if round_ > SPECTRUM_ROUNDS[0]:
+            rough = nearby.clip(0, 1) ** 2 * unsaturated / np.maximum(low / 5, ceiling * np.cosh(nearby))
+            sharpness = float(np.clip(rough @ (high - fitted) / (rough @ (low - high) + 3), 0, SHARPEST))
         # Few photons make a block's power scatter by more than the Gaussian's 2 / n.
         sampling = 2 / bands[1].sum() + gain**2 / (SIZE**2 * expected)
         standard = (high / ceiling - 1).clip(0, 1e9) / np.sqrt(sampling)
@@ -104,7 +107,7 @@ def fit_line(survey: Survey) -> Line:
         gain = max(float(leverage @ variance / (leverage @ signal)), 0.0) if leverage @ signal > 0 else 0.0
         offset = float(np.average(variance - gain * signal, weights=weight))
         fitted, expected = (np.maximum(offset + gain * level, least) for level in (signal, around))
-        if round_ == SPECTRUM_ROUND:
+        if round_ in SPECTRUM_ROUNDS:
             # The noise's own correlation raises the low band everywhere, so texture counts from the least.
             texture = (nearby - by_brightness.min()).clip(0) + by_brightness - by_brightness.min()
             spectrum, spectrum_error = read_spectrum(blocks, expected, sound * lit, texture, sharpness)
@@ -133,7 +136,8 @@ def as_poisson(line: Line, weight: Array, error: float) -> Line:
         return line
     fano, texture = (float(weight @ values / (weight @ poisson)) for values in (line.variance, line.texture))
     allowed = 2 * math.hypot(error, line.spectrum_error, 2 * MODEL_ERROR)
-    if not -min(allowed, MOST_FANO / 2) < fano - 1 < min(allowed + texture, MOST_FANO):
+    most = MOST_FANO if poisson.min() < 4 * step**2 else MOST_FANO / 4
+    if not -min(allowed, most / 2) < fano - 1 < min(allowed + texture, most):
         return line
     fitted = np.maximum(poisson, line.fitted.min() / 10)
     return replace(line, gain=step, offset=float(poisson.min()), fitted=fitted, poisson=True)

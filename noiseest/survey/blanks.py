@@ -13,7 +13,9 @@ FLOAT_STEP = 1e-6
 # Smooth areas are blank only if the calmest of the rest is this much rougher. Faint noise has no such gap.
 GAP = 4.0
 # A block with this share of its pixels on the lowest level holds sparse counts.
-SPARSE = 0.85
+SPARSE = 0.5
+# Counts fade out if this share of the blocks that lie one block away from the empty ones are sparse.
+FADING = 0.05
 # If neighbours are equal more often than this, a row of equal pixels is chance and no border.
 COARSE_TIES = 0.2
 
@@ -24,17 +26,18 @@ def find_blanks(blocks: Blocks) -> tuple[Array, Array]:
     lowest = blocks.centre == blocks.centre.min()
     sparse = lowest & ~constant & ((blocks.values == 0).mean(axis=1) > SPARSE)
     empty = constant & lowest
-    # Where counts fade out, more sparse blocks than a sharp border would leave surround the empty ones.
-    if 3 * sparse.sum() > (blocks.around(empty) & ~empty).sum():
-        constant &= ~empty
-    blank = constant | smooth_areas(blocks, ~lowest, constant)
+    # Counts fade into their dark areas, at least in places. A zeroed area has a sharp border all round.
+    beside = blocks.around(empty)
+    beyond = blocks.around(beside) & ~beside
+    fading = bool(sparse.any() and (sparse & beyond).sum() >= FADING * beyond.sum())
+    blank = (constant & ~(empty & fading)) | smooth_areas(blocks, ~lowest, constant)
     rim = blocks.around(blank) & ~blank
     cells = blocks.values.reshape(-1, blocks.size, blocks.size)
     across, down = cells[..., 1:] == cells[..., :-1], cells[:, 1:] == cells[:, :-1]
     if blank.all() or np.median(across[~blank].mean(axis=(1, 2))) >= COARSE_TIES:
         return blank.astype(float), ~blank & ~rim
     border = np.maximum(across.all(axis=2).mean(axis=1), down.all(axis=1).mean(axis=1))
-    border[lowest & (sparse.sum() > rim.sum())] = 0
+    border[lowest & fading] = 0
     return np.maximum(blank, border), ~blank & (border == 0) & ~(blocks.around(blank & ~constant))
 
 
