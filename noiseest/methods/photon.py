@@ -85,7 +85,7 @@ def fit_line(survey: Survey) -> Line:
         nearby = neighbours_of(blocks, excess)
         # Until the spectrum is known, the noise's own correlation would pass for sharp texture.
         if round_ > SPECTRUM_ROUNDS[0]:
-            rough = nearby.clip(0, 1) ** 2 * unsaturated / np.maximum(low / 5, ceiling * np.cosh(nearby))
+            rough = (nearby - OWN_CHANCE / 2).clip(0, 1) * unsaturated / np.maximum(low / 5, ceiling * np.cosh(nearby))
             sharpness = float(np.clip(rough @ (high - fitted) / (rough @ (low - high) + 3), 0, SHARPEST))
         # Few photons make a block's power scatter by more than the Gaussian's 2 / n.
         sampling = 2 / bands[1].sum() + gain**2 / (SIZE**2 * expected)
