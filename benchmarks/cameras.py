@@ -1,27 +1,27 @@
 """Score noiseest on camera noise: simulated pipelines, or a folder of real *_real and *_mean pairs."""
 
 import io
-import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import click
 import imageio.v3 as iio
 import numpy as np
-from _tables import print_table
+from _scores import Case, print_scores
 from PIL import Image
 from scipy import ndimage
 from skimage import data
-from skimage.restoration import estimate_sigma
 
-from noiseest import estimate
-
-Pair = tuple[np.ndarray, np.ndarray]  # a noisy image, and the same without its noise
 Process = Callable[[np.ndarray], np.ndarray]
 
-SCENES = (data.astronaut, data.chelsea, data.coffee, data.rocket, data.immunohistochemistry)
+# The model saw none of these scenes in training, and none of these pipelines.
+SCENES = (
+    lambda: data.stereo_motorcycle()[0],
+    data.hubble_deep_field,
+    lambda: data.retina()[400:1000, 400:1000],
+    lambda: np.dstack([data.camera()] * 3),
+)
 # Photons in a white pixel, and the read noise in photons.
 EXPOSURES, READ_NOISE = (150, 600), 2.0
 
@@ -61,64 +61,36 @@ PIPELINES: dict[str, Process] = {
 }
 
 
-def simulated(process: Process) -> Iterator[Pair]:
+def simulated(process: Process) -> Iterator[Case]:
     rng = np.random.default_rng(0)
     for scene in SCENES:
         light = (scene() / 255) ** 2.2
         for photons in EXPOSURES:
             shot = rng.normal(rng.poisson(light * photons), READ_NOISE) / photons
-            yield process(shot).round().astype(np.uint8), process(light)
+            again = rng.normal(rng.poisson(light * photons), READ_NOISE) / photons
+            yield (
+                process(shot).round().astype(np.uint8),
+                float(np.std(process(shot) - process(again)) / 2**0.5),
+            )
 
 
-def real(folder: Path) -> Iterator[Pair]:
+def real(folder: Path, inflation: float) -> Iterator[Case]:
     for shot in sorted(folder.glob("*_real.*")):
-        yield (
-            iio.imread(shot),
-            iio.imread(shot.with_name(shot.name.replace("_real.", "_mean."))).astype(float),
-        )
-
-
-def score(pair: Pair) -> tuple[float, float, bool, float]:
-    noisy, clean = pair
-    truth, result = np.sqrt((noisy - clean).var(axis=(0, 1)).mean()), estimate(noisy)
-    with warnings.catch_warnings(action="ignore"):
-        theirs = np.sqrt(np.mean(np.square(estimate_sigma(noisy, channel_axis=-1))))
-    std = result.std or 0
-    low, high = np.multiply(result.sigma_ci, std / result.sigma)
-    return (
-        100 * abs(std / truth - 1),
-        100 * abs(theirs / truth - 1),
-        low <= truth <= high,
-        high / max(low, 1e-9),
-    )
+        noisy, mean = iio.imread(shot), iio.imread(shot.with_name(shot.name.replace("_real.", "_mean.")))
+        yield noisy, float(np.sqrt((noisy.astype(float) - mean).var(axis=(0, 1)).mean())) / inflation
 
 
 @click.command(help=__doc__)
 @click.argument("folder", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path))
-def main(folder: Path | None) -> None:
-    cases = (
-        {"real pairs": real(folder)}
+@click.option("--inflation", default=1.0, help="The factor by which the means' own error raises the truth.")
+def main(folder: Path | None, inflation: float) -> None:
+    if folder and not any(folder.glob("*_real.*")):
+        raise click.UsageError(f"{folder} holds no *_real files.")
+    print_scores(
+        {folder.name: real(folder, inflation)}
         if folder
         else {name: simulated(step) for name, step in PIPELINES.items()}
     )
-    rows = []
-    with ProcessPoolExecutor() as pool:
-        for name, pairs in cases.items():
-            scores = list(pool.map(score, pairs))
-            if not scores:
-                raise click.UsageError(f"{folder} holds no *_real files.")
-            ours, theirs, covered, span = np.array(scores).T
-            errors = ["{:.0f} ({:.0f})".format(*np.percentile(error, [50, 90])) for error in (ours, theirs)]
-            rows.append([name, len(ours), *errors, f"{covered.mean():.0%}", f"{np.median(span):.1f}"])
-    header = [
-        "noise",
-        "images",
-        "noiseest",
-        "estimate_sigma",
-        "truth in interval",
-        "its high end over its low",
-    ]
-    print_table("Error of the standard deviation in percent: median (90th percentile)", header, rows)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
     from noiseest.studentt.distribution import sample_student_t, student_t_logpdf, student_t_pdf
     from noiseest.studentt.fit import StudentTFit, fit_student_t
-    from noiseest.synthesis import add_noise
+    from noiseest.synthesis.noise import add_noise
 
 __all__ = [
     "ChannelEstimate",
@@ -44,7 +44,7 @@ _HOMES = {
     "estimation.results": ("ChannelEstimate", "NoiseEstimate"),
     "studentt.distribution": ("sample_student_t", "student_t_logpdf", "student_t_pdf"),
     "studentt.fit": ("StudentTFit", "fit_student_t"),
-    "synthesis": ("add_noise",),
+    "synthesis.noise": ("add_noise",),
 }
 
 if not TYPE_CHECKING:

@@ -52,6 +52,7 @@ class Raster:
     lossy: str | None = None  # the name of the compression, if it loses data
     format: str | None = None
     channel_axis: int | None = None  # of a bare array
+    tables: Array | None = None  # a JPEG's quantisation steps for luminance and colour, (2, 64)
 
     @property
     def layout(self) -> "Layout":

@@ -2,8 +2,10 @@
 
 import math
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -16,7 +18,11 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 @click.argument("source", metavar="[INPUT]", default="-", type=click.Path(allow_dash=True, readable=False))
 @click.argument("target", metavar="[OUTPUT]", default="-", type=click.Path(allow_dash=True, readable=False))
 @click.option("--nu", default=math.inf, help="Degrees of freedom: inf is Gaussian, 1 is Cauchy.")
-@click.option("--sigma", type=float, required=True, help="The noise's scale, in the image's units.")
+@click.option(
+    "--sigma",
+    type=float,
+    help="The noise's scale, in the image's units. Needed unless --camera or --impulses is given.",
+)
 @click.option(
     "--gain", default=0.0, metavar="G", help="Also add photon noise, of variance G times the intensity."
 )
@@ -29,6 +35,7 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 @click.option(
     "--impulses", default=0.0, metavar="SHARE", help="Set this share of the pixels to salt or pepper."
 )
+@click.option("--camera", is_flag=True, help="Photograph the image with a simulated camera, drawn at random.")
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="Makes the noise repeatable.")
 @click.option("--float", "as_float", is_flag=True, help="Write float32, neither rounded nor clipped.")
 @options.channel_axis
@@ -39,11 +46,13 @@ def add_noise(
     target: str,
     seed: int | None,
     as_float: bool,
+    sigma: float | None,
+    camera: bool,
     channel_axis: int | None,
     max_pixels: int,
-    **law: float,
+    **law: Any,
 ) -> None:
-    """Add Student-t noise of known parameters to an image.
+    """Add Student-t noise of known parameters to an image, or a simulated camera's.
 
     INPUT and OUTPUT default to standard input and output. The output keeps the input's type, channels,
     frames and alpha. Its format follows its extension.
@@ -51,17 +60,23 @@ def add_noise(
     \b
     Examples:
       noiseest add-noise clean.png noisy.png --nu 5 --sigma 10 --seed 1
+      noiseest add-noise clean.png shot.png --camera --seed 1
       noiseest add-noise --nu 5 --sigma 10 <clean.png | noiseest estimate -
     """
+    if camera and (sigma is not None or law["nu"] != math.inf or law["gain"] or law["blur"]):
+        raise click.UsageError("The camera makes its own noise. Leave out --sigma, --nu, --gain and --blur.")
+    if sigma is None and not (camera or law["impulses"]):
+        raise click.UsageError("Missing option '--sigma'. Give it, or --camera.")
+    law["sigma"] = sigma or 0.0
     if source == "-" and sys.stdin.isatty():
         raise click.UsageError("Standard input is a terminal. Name an INPUT file, or pipe an image in.")
     if target == "-" and sys.stdout.isatty():
         raise click.UsageError("Standard output is a terminal. Name an OUTPUT file, or pipe the image on.")
 
-    from noiseest import synthesis
-    from noiseest.arrays import generator
+    from noiseest.arrays import Array, generator
     from noiseest.io import encoding, outputs
     from noiseest.io.reading import open_image
+    from noiseest.synthesis import noise as synthesis
 
     with as_usage():
         check_noise(**law)
@@ -71,7 +86,10 @@ def add_noise(
             encoder = encoding.encoder_for(Path(target))
             outputs.check_writable(Path(target))
 
-    noise = partial(synthesis.add_noise, rng=generator(seed), channel_axis=-1, **law)
+    random = generator(seed)
+    noise: Callable[[Array], Array] = partial(synthesis.add_noise, rng=random, channel_axis=-1, **law)
+    if camera:
+        noise = session = synthesis.CameraSession(random, law["impulses"])
     with open_image(source, channel_axis, max_pixels) as raster:
         loaded = map(raster.load, range(raster.count))
         frames, clipped = zip(
@@ -86,7 +104,9 @@ def add_noise(
     else:
         outputs.write_whole(Path(target), [data])
 
-    if not as_float:
+    if camera:
+        click.echo(f"The camera's noise has a std of {session.std:.4g}, by a second exposure.", err=True)
+    elif not as_float:
         click.echo(
             f"{sum(clipped) / sum(f.pixels.size for f in frames):.2%} of the pixels were clipped.", err=True
         )

@@ -2,8 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -17,11 +19,11 @@ from noiseest.estimation.headline import with_field
 from noiseest.estimation.means import fit_regions, region_means
 from noiseest.estimation.planes import Plane, planes_of
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, std_of
-from noiseest.methods.choice import read_field
+from noiseest.methods.choice import choose
 from noiseest.raster import Raster, array_raster
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
-from noiseest.survey.survey import survey_plane
+from noiseest.survey.survey import Survey, survey_plane
 
 
 def estimate(
@@ -122,7 +124,10 @@ def as_tuple(values: object) -> Any:
 
 
 def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = None) -> NoiseEstimate:
-    channels = tuple(estimate_plane(plane, settings) for plane in planes_of(raster, settings, mask))
+    planes = planes_of(raster, settings, mask)
+    tables = None if settings.roi else raster.tables  # they describe blocks that start at the corner
+    groups = ([plane, *islice(planes, 2 * plane.colour)] for plane in planes)
+    channels = tuple(chain.from_iterable(estimate_planes(group, tables, settings) for group in groups))
     pooled = combine(channels)
     if raster.lossy:
         pooled = replace(pooled, warnings=(*pooled.warnings, warnings.lossy_format(raster.lossy)))
@@ -156,19 +161,50 @@ def check_plane(plane: Plane, side: int) -> None:
     raise NoEstimateError(f"The image is constant: every pixel is {first}, so it shows no noise.")
 
 
-def estimate_plane(plane: Plane, settings: Settings) -> ChannelEstimate:
+def estimate_planes(planes: list[Plane], tables: Array | None, settings: Settings) -> list[ChannelEstimate]:
+    """Estimate one plane, or the three of a colour image, for which the method is chosen together."""
+    channels = [ChannelEstimate(name=plane.name, place=plane.place) for plane in planes]
+    surveys: dict[int, Survey] = {}
+
+    @contextmanager
+    def skipping(*indices: int) -> Iterator[None]:
+        try:
+            yield
+        except NoEstimateError as error:
+            for index in indices:
+                channels[index] = replace(
+                    channels[index], error=str(error), warnings=(warnings.channel_skipped(str(error)),)
+                )
+
     refined = settings.aggregate == "refined"
-    channel = ChannelEstimate(name=plane.name, place=plane.place)
-    try:
-        check_plane(plane, SIZE if refined else settings.min_block_size)
-        if regions := fit_regions(plane, settings):
-            arithmetic, geometric, capped = region_means(regions, settings.nu)
-            channel = replace(
-                channel, regions=regions, arithmetic=arithmetic, geometric=geometric, n_capped=capped
-            )
-        return with_refinement(channel, plane, settings) if refined else with_mean(channel, settings)
-    except NoEstimateError as error:
-        return replace(channel, error=str(error), warnings=(warnings.channel_skipped(str(error)),))
+    for index, plane in enumerate(planes):
+        with skipping(index):
+            check_plane(plane, SIZE if refined else settings.min_block_size)
+            channels[index] = with_regions(channels[index], plane, settings)
+            if refined:
+                surveys[index] = survey_plane(
+                    plane.pixels, plane.usable, settings.range, plane.bounds, plane.place.stride > 1
+                )
+            else:
+                channels[index] = with_mean(channels[index], settings)
+    together = len(surveys) == 3 and len({survey.pixels.shape for survey in surveys.values()}) == 1
+    for indices in [list(surveys)] if together else [[index] for index in surveys]:
+        with skipping(*indices):
+            for index, read in zip(
+                indices, choose([surveys[i] for i in indices], tables, settings), strict=True
+            ):
+                with skipping(index):
+                    channels[index] = with_field(
+                        channels[index], read(), surveys[index], planes[index].pixels.shape, settings
+                    )
+    return channels
+
+
+def with_regions(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
+    if not (regions := fit_regions(plane, settings)):
+        return channel
+    arithmetic, geometric, capped = region_means(regions, settings.nu)
+    return replace(channel, regions=regions, arithmetic=arithmetic, geometric=geometric, n_capped=capped)
 
 
 def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
@@ -189,10 +225,3 @@ def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
         sigma=mean.sigma,
         warnings=(warnings.few_regions(found, wanted),) if found < wanted else (),
     )
-
-
-def with_refinement(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
-    survey = survey_plane(
-        plane.pixels, plane.usable, plane.colours, settings.range, plane.bounds, plane.place.stride > 1
-    )
-    return with_field(channel, read_field(survey, settings), survey, plane.pixels.shape, settings)

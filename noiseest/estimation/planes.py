@@ -23,7 +23,7 @@ class Plane:
     usable: Array | None
     place: Placement
     bounds: tuple[float, float] | None = None  # beyond which the file says that no pixel can lie
-    colours: Array | None = None  # the RGB pixels that it is a channel of
+    colour: bool = False  # whether it is one of red, green and blue, which follow one another
 
 
 def planes_of(raster: Raster, settings: Settings, mask: Array | None = None) -> Iterator[Plane]:
@@ -69,7 +69,6 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
     if settings.bayer and len(names) > 1:
         raise InputError(f"--bayer needs a mosaic in one channel, but this image has {len(names)} channels.")
     shared = [None if cover is None else np.asarray(cover[window] != 0) for cover in (mask, frame.alpha)]
-    colours = np.asarray(frame.pixels[window]) if names == RGB else None
     for index, name in enumerate(names):
         values = frame.pixels[*window, index]
         pixels = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
@@ -77,7 +76,12 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
         covers = [cover for cover in (*shared, *own) if cover is not None and not cover.all()]
         place = Placement((height, width), (down, across), top, left, channel=index)
         plane = Plane(
-            name, pixels, np.logical_and.reduce(covers) if covers else None, place, raster.limits, colours
+            name,
+            pixels,
+            np.logical_and.reduce(covers) if covers else None,
+            place,
+            raster.limits,
+            names == RGB,
         )
         yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
 

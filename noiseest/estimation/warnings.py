@@ -28,7 +28,7 @@ def field_warnings(
     channel: ChannelEstimate, field: NoiseField, survey: Survey, cells: Cells, settings: Settings
 ) -> Iterator[NoiseWarning]:
     sensor, sigma = survey.sensor, channel.sigma
-    if survey.clipped_share >= CLIPPED_SHARE and field.method != "photon":
+    if survey.clipped_share >= CLIPPED_SHARE and field.method == "likelihood":
         levels = " or ".join(f"{level:g}" for level in (sensor.low, sensor.high) if math.isfinite(level))
         yield NoiseWarning(
             "clipped",
@@ -67,9 +67,7 @@ def field_warnings(
             f"The noise's scale changes with position, between {low:.3g} and {high:.3g}. sigma is its root mean "
             "square over this image. Pass --map to see where.",
         )
-    if field.textured or (
-        field.correlated and channel.sigma_ci and channel.sigma_ci[1] > 1.5 * channel.sigma_ci[0]
-    ):
+    if field.textured:
         yield NoiseWarning(
             "textured",
             "Even the flattest areas hold texture that cannot be told from noise, so sigma may be "
@@ -80,6 +78,18 @@ def field_warnings(
             "below_quantization",
             f"The noise ({sigma:.2g}) is smaller than the step between levels ({sensor.step:.3g}), so the result "
             "rests on the model of rounding, and the image may have no noise at all. Record with more bits.",
+        )
+    if field.novel:
+        yield NoiseWarning(
+            "unfamiliar",
+            "The image is unlike those that the model for processed noise was trained on, so the interval is wide. "
+            "Measure repeated exposures if you have them, or pass --noise white if the noise is.",
+        )
+    if field.compressed:
+        yield NoiseWarning(
+            "compressed",
+            "Compression has removed most of the noise, and what is left says little about the camera. "
+            "Measure a raw file, or one of a higher quality.",
         )
     if survey.impulse_share >= IMPULSE_SHARE:
         yield NoiseWarning(

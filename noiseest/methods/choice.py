@@ -1,26 +1,34 @@
-"""Which method reads a plane, and why.
+"""Which method reads an image, and why.
 
 1. The user's `noise` decides, if it is given.
-2. Nearly white noise goes to `photon` if any of these holds:
-   - the survey found counts;
-   - it is skewed, by as much as its own gain explains;
-   - its variance equals its mean;
-   - its variance grows severalfold with brightness, in a scene that optics have blurred.
-3. Everything else goes to the likelihood.
+2. The network looks at all colours together. If it finds the noise processed, `learned` reads them all. A raw
+   mosaic, or plain signs of counts, call for near certainty. With a fixed finite `nu` the noise is taken to be white.
+3. A plane goes to `photon` if it holds counts: the survey found them, they are skewed by as much as their gain
+   explains, or their variance equals their mean. So does one whose variance grows severalfold with brightness,
+   in a scene that optics have blurred.
+4. Everything else goes to the likelihood.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
+from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.methods import photon
 from noiseest.methods.field import NoiseField
+from noiseest.methods.learned import measure as learned
 from noiseest.methods.likelihood import measure as likelihood
 from noiseest.methods.moments import Moments, bulk_skewness, read_moments
 from noiseest.settings import Settings
 from noiseest.survey.survey import Survey
 
+# The probability above which the network takes over. The likelihood is the better of the two on white noise.
+# Against the signs of counts, or in a raw mosaic, it must be all but certain.
+PROCESSED, SURELY_PROCESSED = 0.7, 0.998
 # The bulk skewness of Poisson noise at about 25 counts, and how many standard errors it must be above 0.
 LEAST_SKEW, SKEW_EVIDENCE = 0.13, 4.0
 # Counts have a skewness of gain / std or more, and the bulk shows less. The air in an MRI image has no such gain.
@@ -33,22 +41,66 @@ MOST_CORRELATION = 0.4
 MOST_TILT = 4.0
 
 
-def read_field(survey: Survey, settings: Settings) -> NoiseField:
-    if not survey.overview.clear.any():
-        raise NoEstimateError("The image shows no noise: every part of it is constant, striped or smooth.")
-    if settings.noise == "photon":
-        return photon.measure(survey, photon.fit_line(survey))
-    moments = read_moments(survey, survey.overview)
-    if (
-        settings.noise == "auto"
-        and settings.nu in (None, math.inf)
-        and (line := photon_line(survey, moments))
-    ):
-        return photon.measure(survey, line)
-    return likelihood.measure(survey, moments, settings)
+def choose(surveys: list[Survey], tables: Array | None, settings: Settings) -> list[Callable[[], NoiseField]]:
+    """Return how to read each of these planes: one that is grey, or three of colour."""
+    looks = [Look(survey, settings) for survey in surveys]
+    automatic = settings.noise == "auto" and settings.nu in (None, math.inf)
+    if settings.noise == "correlated" or automatic:
+        try:
+            reading = learned.read(surveys, tables)
+        except NoEstimateError:  # too little for the network's larger blocks
+            if settings.noise == "correlated":
+                raise
+        else:
+            chance = 1.0 if settings.noise == "correlated" else reading.prediction.processed
+            if chance > SURELY_PROCESSED or (
+                chance > PROCESSED and not (surveys[0].mosaic or all(look.signs.counts for look in looks))
+            ):
+                return [
+                    partial(learned.measure, survey, reading, index, settings.nu)
+                    for index, survey in enumerate(surveys)
+                ]
+    return [partial(look.measure, automatic) for look in looks]
 
 
-def photon_line(survey: Survey, moments: Moments) -> photon.Line | None:
+@dataclass(frozen=True)
+class Signs:
+    """The signs of photon noise, and the line that showed them."""
+
+    line: photon.Line | None = None
+    counts: bool = False
+    growing: bool = False
+
+
+@dataclass(frozen=True)
+class Look:
+    """A plane, with what is computed only if the choice comes to need it."""
+
+    survey: Survey
+    settings: Settings
+
+    @cached_property
+    def moments(self) -> Moments:
+        if not self.survey.overview.clear.any():
+            raise NoEstimateError(
+                "The image shows no noise: every part of it is constant, striped or smooth."
+            )
+        return read_moments(self.survey, self.survey.overview)
+
+    @cached_property
+    def signs(self) -> Signs:
+        return photon_signs(self.survey, self.moments)
+
+    def measure(self, automatic: bool) -> NoiseField:
+        moments = self.moments
+        if self.settings.noise == "photon":
+            return photon.measure(self.survey, photon.fit_line(self.survey))
+        if automatic and self.signs.line and (self.signs.counts or self.signs.growing):
+            return photon.measure(self.survey, self.signs.line)
+        return likelihood.measure(self.survey, moments, self.settings)
+
+
+def photon_signs(survey: Survey, moments: Moments) -> Signs:
     skew, error = bulk_skewness(moments)
     skew = skew if skew > SKEW_EVIDENCE * error else 0.0
     by_brightness = np.array_split(
@@ -56,8 +108,10 @@ def photon_line(survey: Survey, moments: Moments) -> photon.Line | None:
     )
     growing = np.quantile(by_brightness[-1], 0.1) > LEAST_GROWTH / 2 * np.quantile(by_brightness[0], 0.1)
     if not (survey.counts or skew or growing) or moments.least_tilt > MOST_TILT:
-        return None
+        return Signs()
     line = photon.fit_line(survey)
+    if max(line.spectrum.correlation()) > MOST_CORRELATION:
+        return Signs()
     dim, bright = np.quantile(line.fitted, [0.05, 0.95])
     explained = np.average(line.gain / np.sqrt(line.fitted), weights=moments.whiteness)
     # A sharp scene's specks are skewed too, and its texture hides how the variance grows.
@@ -67,6 +121,5 @@ def photon_line(survey: Survey, moments: Moments) -> photon.Line | None:
         LEAST_SKEW * (1 + 2 * line.sharpness) < skew < MOST_SKEW_PER_GAIN * explained,
         line.poisson
         and (blurred or skew > LEAST_SKEW * (1 + line.sharpness) or bright > 2 * LEAST_GROWTH * dim),
-        blurred and bright > LEAST_GROWTH * dim,
     )
-    return line if any(signs) and max(line.spectrum.correlation()) < MOST_CORRELATION else None
+    return Signs(line, any(signs), blurred and bright > LEAST_GROWTH * dim)

@@ -22,10 +22,8 @@ STRICT_TEXTURE = 0.08
 COMMON_TEXTURE, EXTRA_TEXTURE = 0.35, 2.0
 # A further term must lower chi-square by this much, and change the scale somewhere by this share.
 EVIDENCE, MATERIAL = 14.0, 0.07
-# Less will do for a slope that the user expects, and next to nothing for noise that is known to be uneven.
-EXPECTED_EVIDENCE, UNEVEN_EVIDENCE = 8.0, 1.0
-# Bins of uneven noise that exceed their lower quartile by more than this factor are taken to hold texture.
-UNEVEN_RISE = 2.0
+# Less will do for a slope that is expected.
+EXPECTED_EVIDENCE = 8.0
 # Bins that span fewer scales of intensity than this differ only by their noise.
 LEAST_SPAN = 2.0
 # The curve is followed beyond its bins only as far as these factors on their least and greatest variance.
@@ -45,6 +43,9 @@ class Bins:
 
     def scaled(self, factor: float) -> "Bins":
         return replace(self, scale=factor * self.scale)
+
+    def blurred(self, error: float) -> "Bins":
+        return replace(self, uncertainty=np.hypot(self.uncertainty, error))
 
     def own_uncertainty(self, strict: bool) -> Array:
         """Return the error of each bin relative to the others. Texture that all have errs alike in all.
@@ -101,9 +102,9 @@ def intensity_groups(levels: Array, block_pixels: int) -> Array:
     return np.searchsorted(edges[kept], levels)
 
 
-def pooled_bins(readings: Readings, unit: float) -> Bins:
+def pooled_bins(readings: Readings, unit: float, size: int = 8) -> Bins:
     """Average the blocks' readings, which are in squared `unit`s, in bins of intensity."""
-    groups = intensity_groups(readings.intensity, 128)
+    groups = intensity_groups(readings.intensity, 2 * size**2)
     total = np.bincount(groups, readings.precision)
     intensity, variance = (
         np.bincount(groups, readings.precision * values) / total
@@ -140,13 +141,8 @@ def fit_polynomial(bins: Bins, degree: int, strict: bool) -> CurveFit:
     return CurveFit(Polynomial(coefficients, domain), unit, bins, float(chi_square), inverse @ inverse.T)
 
 
-def simplest_fit(bins: Bins, strict: bool, most: int = 2, uneven: bool = False) -> CurveFit:
-    """Return the polynomial of the lowest degree that no higher one clearly improves on.
-
-    Noise that is known to be `uneven` needs no further proof that it varies.
-    """
-    if uneven:
-        bins = replace(bins, scale=np.minimum(bins.scale, UNEVEN_RISE * np.quantile(bins.scale, 0.25)))
+def simplest_fit(bins: Bins, strict: bool, most: int = 2) -> CurveFit:
+    """Return the polynomial of the lowest degree that no higher one clearly improves on."""
     best = fit_polynomial(bins, 0, strict)
     if np.ptp(bins.intensity) <= LEAST_SPAN * best.unit or (
         strict and bins.texture_bias.min() > STRICT_TEXTURE
@@ -155,7 +151,7 @@ def simplest_fit(bins: Bins, strict: bool, most: int = 2, uneven: bool = False) 
     for degree in range(1, min(most + 1, len(bins.scale))):
         fit = fit_polynomial(bins, degree, strict)
         change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
-        needed = UNEVEN_EVIDENCE if uneven else EVIDENCE if strict or degree > 1 else EXPECTED_EVIDENCE
+        needed = EVIDENCE if strict or degree > 1 else EXPECTED_EVIDENCE
         if best.chi_square - fit.chi_square > needed and change > MATERIAL:
             best = fit
     return best

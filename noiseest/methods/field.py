@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from noiseest.arrays import Array
 from noiseest.methods.curve import CurveFit
 from noiseest.methods.level import Level
@@ -33,6 +35,10 @@ class Residuals:
     low: Array
     high: Array
     step: float
+
+    @staticmethod
+    def unclipped(values: Array) -> "Residuals":
+        return Residuals(values, np.full(len(values), -np.inf), np.full(len(values), np.inf), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,8 @@ class NoiseField:
     residuals: Residuals
     textured: bool = False  # whether even the flattest areas hold texture that matters
     banding: bool = False
+    novel: bool = False  # whether the image is unlike any that the method knows
+    compressed: bool = False  # whether compression has removed most of the noise
     misfit: str | None = None  # how the residuals depart from the law
 
 

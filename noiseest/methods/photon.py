@@ -23,7 +23,8 @@ from noiseest.survey.survey import Survey
 # Squared frequencies that part the smooth scene, the band that shows texture, and the band that is read.
 LOW_EDGE, HIGH_EDGE = 8, 33
 # A scene's sharpness is the share of its low band's texture that reaches the high band. It is near 0 under a
-# microscope's blur and up to the second figure in a photograph. Above the first, bright blocks are too textured to correct the line.
+# microscope's blur and up to the second figure in a photograph. Above the first, bright blocks
+# are too textured to correct the line.
 SHARP, SHARPEST = 0.15, 0.4
 # A block's own excess of the low band counts as texture beyond this, which is three times what chance gives.
 OWN_CHANCE = 1.0
@@ -85,7 +86,11 @@ def fit_line(survey: Survey) -> Line:
         nearby = neighbours_of(blocks, excess)
         # Until the spectrum is known, the noise's own correlation would pass for sharp texture.
         if round_ > SPECTRUM_ROUNDS[0]:
-            rough = (nearby - OWN_CHANCE / 2).clip(0, 1) * unsaturated / np.maximum(low / 5, ceiling * np.cosh(nearby))
+            rough = (
+                (nearby - OWN_CHANCE / 2).clip(0, 1)
+                * unsaturated
+                / np.maximum(low / 5, ceiling * np.cosh(nearby))
+            )
             sharpness = float(np.clip(rough @ (high - fitted) / (rough @ (low - high) + 3), 0, SHARPEST))
         # Few photons make a block's power scatter by more than the Gaussian's 2 / n.
         sampling = 2 / bands[1].sum() + gain**2 / (SIZE**2 * expected)
@@ -222,6 +227,6 @@ def measure(survey: Survey, line: Line) -> NoiseField:
         spectrum=line.spectrum,
         curve=line_through(bins, blocks.unit, origin, line.offset, line.gain),
         support=Support(SIZE, y, x, line.precision / line.precision.max()),
-        residuals=Residuals(values, np.full(len(values), -np.inf), np.full(len(values), np.inf), 0.0),
+        residuals=Residuals.unclipped(values),
         textured=texture > TEXTURED,
     )

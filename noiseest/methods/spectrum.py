@@ -1,4 +1,4 @@
-"""The spectrum of correlated noise, completed at the frequencies where the scene hides it."""
+"""The noise's power at each frequency of a block, and the correlation that follows from it."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,12 +6,10 @@ from functools import cache
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.survey.basis import PLANE, basis
+from noiseest.survey.basis import basis
 
 # Below this frequency, in half cycles per block, even flat blocks hold too much of the scene.
 HIDDEN = 2.3
-# The spectrum between `HIDDEN` and this is continued into the hidden part.
-GUIDE = 9.0
 # What to expect of a detector: the correlation of next neighbours, and of second ones.
 NEAR_SPREAD, FAR_SPREAD = 0.2, 0.015
 # Texture that falls more slowly than 1/f^2 passes for a correlation of up to this share of it.
@@ -32,25 +30,6 @@ class Spectrum:
     def white(size: int) -> "Spectrum":
         return Spectrum(size, np.ones(size * size), np.ones(size * size))
 
-    @property
-    def gain(self) -> float:
-        """The whole variance over that which is left in a block without its plane."""
-        return float(self.power.sum() / self.measured[PLANE:].sum())
-
-    @property
-    def hidden_share(self) -> float:
-        return float(self.power[basis(self.size).radius < HIDDEN].sum() / self.power.sum())
-
-    @property
-    def redundancy(self) -> float:
-        """How many pixels tell as much of the scale as an independent one."""
-        return float(np.mean(self.power**2))
-
-    def band(self, low: float, high: float) -> float:
-        """Return the mean measured power between two frequencies, in cycles per pixel."""
-        frequency = basis(self.size).radius / (2 * self.size)
-        return float(self.measured[(low < frequency) & (frequency <= high)].mean())
-
     def correlation(self) -> tuple[float, float]:
         """Return the correlation of horizontal and of vertical neighbours."""
 
@@ -68,28 +47,6 @@ def as_measured(power: Array, weight: Array, size: int) -> Spectrum:
         (radius >= 3) & (radius < 4.5)
     ].mean()  # the blocks were chosen for having little there
     return Spectrum(size, mean / mean.mean(), mean / mean.mean())
-
-
-def complete(measured: Array, size: int) -> Spectrum:
-    """Continue the log spectrum to frequency 0, as a line or a parabola that does not turn down there.
-
-    What was measured at the hidden frequencies is noise plus scene, and so an upper bound.
-    """
-    radius = basis(size).radius
-    guide = (radius > HIDDEN) & (radius < GUIDE)
-    x, y = radius[guide], np.log(measured[guide])
-    bend, slope, level = np.polyfit(x, y, 2)
-    if slope > 0:
-        slope, (bend, level) = 0, np.polyfit(x * x, y, 1)
-    elif bend > 0:
-        bend, (slope, level) = 0, np.polyfit(x, y, 1)
-    hidden = radius < HIDDEN
-    power = measured.copy()
-    power[hidden] = np.exp(np.polyval([bend, slope, level], radius[hidden]))
-    curved = hidden & (radius > 1)
-    power[curved] *= min(measured[curved].mean() / power[curved].mean(), 1)
-    power[:PLANE] = np.minimum(power[:PLANE], max(measured[1:PLANE].mean(), power[curved].mean()))
-    return Spectrum(size, power / power.mean(), measured / power.mean())
 
 
 @cache

@@ -25,12 +25,17 @@ class Basis:
 
 
 @cache
-def basis(size: int) -> Basis:
-    """The DCT, with true polynomials as its lowest patterns, so that smooth shading leaks into no other."""
+def cosines(size: int) -> Array:
+    """The DCT along one side, with true polynomials as its lowest rows, so that shading leaks into no other."""
     x = np.arange(size) + 0.5
     lines = np.cos(np.pi / size * np.outer(x, np.arange(size)))
     lines[:, :3] = np.vander(x - size / 2, 3, increasing=True)
-    lines = np.linalg.qr(lines)[0].T
+    return np.ascontiguousarray(np.linalg.qr(lines)[0].T, np.float32)
+
+
+@cache
+def basis(size: int) -> Basis:
+    lines = cosines(size)
     vertical, horizontal = np.divmod(np.arange(size * size), size)
     order = np.argsort(vertical**2 + horizontal**2, kind="stable")
-    return Basis(np.kron(lines, lines)[order].astype(np.float32), vertical[order], horizontal[order])
+    return Basis(np.kron(lines, lines)[order], vertical[order], horizontal[order])

@@ -8,7 +8,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.detection.regions import cut_blocks, fill_missing
 from noiseest.errors import NoEstimateError
-from noiseest.survey.basis import PLANE, QUADRATIC, basis
+from noiseest.survey.basis import QUADRATIC, basis
 from noiseest.survey.sensor import Sensor
 from noiseest.survey.surface import first_surface
 
@@ -34,7 +34,6 @@ class Blocks:
     surface: Array  # a robust fit of each block's smooth part
     spread: Array  # a robust scale of what that fit leaves
     sensor: Sensor
-    greyness: Array | None = None  # a further sign of texture, which only a colour image has
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,10 +45,6 @@ class Blocks:
         used[self.used] = keep
         names = "tops", "lefts", "centre", "values", "kinds", "surface", "spread"
         return replace(self, used=used, **{name: getattr(self, name)[keep] for name in names})
-
-    @property
-    def white(self) -> bool:
-        return self.size == SIZE
 
     @property
     def least_scale(self) -> float:
@@ -131,8 +126,9 @@ def mirrored_starts(length: int, size: int) -> Array:
     return starts
 
 
-def cut_grid(pixels: Array, usable: Array | None, sensor: Sensor, size: int = SIZE) -> Blocks:
+def cut_grid(pixels: Array, usable: Array | None, sensor: Sensor) -> Blocks:
     """Return the blocks that have enough usable pixels."""
+    size = SIZE
     if min(pixels.shape) < size:
         raise NoEstimateError(f"The image is smaller than one block of {size}x{size} pixels.")
     tops, lefts = np.meshgrid(*(mirrored_starts(length, size) for length in pixels.shape), indexing="ij")
@@ -156,9 +152,7 @@ def cut_grid(pixels: Array, usable: Array | None, sensor: Sensor, size: int = SI
     centre = ordered[:, middle - 1].astype(float) / 2 + ordered[:, middle] / 2
     unit = max(typical_range(ordered, size), sensor.step)
     values = ((values - centre[:, None].astype(values.dtype)) / unit).clip(-1e15, 1e15).astype(np.float32)
-    surface, spread = first_surface(
-        values, present, basis(size).patterns[: QUADRATIC if size == SIZE else PLANE]
-    )
+    surface, spread = first_surface(values, present, basis(size).patterns[:QUADRATIC])
     return Blocks(size, used, tops, lefts, centre, unit, values, kinds, surface, spread, sensor)
 
 

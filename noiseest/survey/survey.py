@@ -50,7 +50,6 @@ class Survey:
 
     pixels: Array
     usable: Array | None
-    colours: Array | None  # the RGB pixels that it is a channel of
     mosaic: bool  # whether it is one of the four planes of a raw mosaic
     sensor: Sensor
     counts: bool  # whether the pile on the lowest level is a count of zero
@@ -115,7 +114,6 @@ def sorted_pairs(places: Array, lines: Array) -> tuple[Array, Array]:
 def survey_plane(
     pixels: Array,
     usable: Array | None,
-    colours: Array | None,
     limits: Limits,
     bounds: Limits,
     mosaic: bool = False,
@@ -124,7 +122,7 @@ def survey_plane(
     if original := original_pixels(pixels):
         part = np.ix_(*original)
         pixels = pixels[part]
-        usable, colours = (None if image is None else image[part] for image in (usable, colours))
+        usable = None if usable is None else usable[part]
     rows, columns = live_lines(pixels), live_lines(pixels.T)
     if not (rows.all() and columns.all()):
         usable = both(usable, rows[:, None] & columns)
@@ -149,7 +147,6 @@ def survey_plane(
     return Survey(
         pixels,
         usable,
-        colours,
         mosaic,
         sensor,
         counted,

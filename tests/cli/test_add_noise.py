@@ -88,3 +88,13 @@ def test_a_lossy_format_gets_a_warning(run, noisy):
 @pytest.mark.parametrize("option", [("--nu", 0), ("--nu", "nan"), ("--sigma", -1), ("--seed", -1)])
 def test_options_out_of_range(run, option):
     assert run("add-noise", "--sigma", 1, *option).exit_code == 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_camera_is_seeded_and_tells_its_noise(run, seed):
+    flat = np.full((160, 200, 3), 130, "uint8")
+    result = run("add-noise", "--camera", "--seed", seed, input=w.pillow(flat, "PNG"))
+    shot = iio.imread(result.stdout_bytes)
+    np.testing.assert_array_equal(shot, add_noise(flat, camera=True, rng=seed).round())
+    told = float(result.stderr.split("std of ")[1].split(",")[0])
+    assert told == pytest.approx(np.sqrt(shot.var(axis=(0, 1)).mean()), rel=0.1)

@@ -7,8 +7,12 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
+from skimage import data
 
 from noiseest import InputError, add_noise, estimate
+from noiseest.estimation.pipeline import estimate_raster
+from noiseest.io.reading import open_image
+from noiseest.settings import Settings
 
 
 def eight_bits(values):
@@ -104,3 +108,58 @@ def test_add_noise_gain_and_blur():
     assert blurred.std() == pytest.approx(4, rel=0.02)
     assert lag_one(blurred[..., 0]) == pytest.approx([math.exp(-1 / 4)] * 2, abs=0.02)
     assert abs(np.mean(blurred[..., 0] * blurred[..., 1])) < 0.5
+
+
+@pytest.fixture(scope="module")
+def shot():
+    """A scene that the model never saw, demosaiced in colour, and its true noise in each channel."""
+    scene, rng = 30 + 0.7 * data.stereo_motorcycle()[0][:384, 100:548], np.random.default_rng(3)
+    noisy, clean = (
+        np.dstack([demosaic(plane) for plane in np.moveaxis(values, -1, 0)])
+        for values in (rng.normal(scene, [12, 8, 16]), scene)
+    )
+    return noisy, (noisy - clean).std(axis=(0, 1))
+
+
+def test_colour_is_decided_once_and_measured_by_channel(shot):
+    result = estimate(eight_bits(shot[0]))
+    assert [channel.method for channel in result.channels] == 3 * ["learned"]
+    assert [channel.std for channel in result.channels] == pytest.approx(shot[1], rel=0.15)
+    assert result.std_ci[0] < np.sqrt(np.mean(shot[1] ** 2)) < result.std_ci[1]
+
+
+@pytest.mark.parametrize("factor", [1 / 255, 3.7e9, 1e-30])
+@pytest.mark.parametrize("rounded", [False, True])
+def test_scaling_scales_the_answer(shot, factor, rounded):
+    image = shot[0][:192, :192].round() if rounded else shot[0][:192, :192]
+    assert estimate(image * factor).std / factor == pytest.approx(estimate(image).std, rel=2e-3)
+
+
+def test_the_map_of_correlated_noise(rng):
+    sigma = np.broadcast_to(np.linspace(4, 10, 400), (320, 400))
+    result = estimate(100 + sigma * add_noise(np.zeros(sigma.shape), sigma=1, blur=0.9, rng=rng))
+    assert np.mean(np.abs(result.noise_map() / sigma - 1)) < 0.12
+
+
+@pytest.mark.parametrize("load", [data.camera, data.moon, data.text, lambda: data.stereo_motorcycle()[0]])
+def test_texture_without_noise_is_no_confident_number(load):
+    """Shrinking takes a photograph's own noise down to about one step."""
+    result = estimate(np.asarray(Image.fromarray(load()).reduce(2)))
+    assert result.std_ci[0] < 1.5 or "textured" in codes(result)
+
+
+def test_a_jpeg_that_has_lost_its_noise(camera, rng, tmp_path):
+    Image.fromarray(eight_bits(rng.normal(ndimage.gaussian_filter(camera, 2), 4))).save(
+        tmp_path / "a.jpg", quality=55
+    )
+    with open_image(str(tmp_path / "a.jpg")) as raster:
+        assert "compressed" in codes(estimate_raster(raster, Settings()))
+
+
+def test_an_unfamiliar_image_gets_a_wide_interval(rng):
+    hatching = np.where(np.indices((256, 256, 3)).sum(axis=0) % 3, 0, 1e4) * rng.lognormal(0, 2, (256, 1, 3))
+    result = estimate(
+        hatching + add_noise(np.zeros(hatching.shape), sigma=1, blur=1, rng=rng), noise="correlated"
+    )
+    assert "unfamiliar" in codes(result)
+    assert result.sigma_ci[1] > 2 * result.sigma_ci[0]

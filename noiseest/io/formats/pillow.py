@@ -60,5 +60,9 @@ def read(request: Request) -> Raster:
     def load(index: int) -> Frame:
         return colour_frame(pixels(index) if index else first, CMYK if image.mode == "CMYK" else None)
 
+    steps = list(getattr(image, "quantization", {}).values())
+    tables = np.array([steps[0], steps[-1]]) if steps and image.mode != "CMYK" else None
     limits = (0, 1) if image.mode == "1" else None
-    return Raster(stack_shape(count, first.shape), first.dtype.name, count, load, limits, lossy=lossy)
+    return Raster(
+        stack_shape(count, first.shape), first.dtype.name, count, load, limits, lossy=lossy, tables=tables
+    )

@@ -6,28 +6,30 @@ import numpy as np
 
 from noiseest.errors import NoEstimateError
 from noiseest.methods.field import TEXTURED, NoiseField, Support
-from noiseest.methods.likelihood.correlated.model import reconsider
-from noiseest.methods.likelihood.model import fit_white, spectrum_of
+from noiseest.methods.likelihood.model import fit_white
 from noiseest.methods.likelihood.residuals import banding, misfit, pool_residuals
 from noiseest.methods.likelihood.tail import scale_error, std_excess, tail_of
 from noiseest.methods.moments import Moments
+from noiseest.methods.spectrum import as_measured
 from noiseest.settings import Settings
 from noiseest.survey.survey import Survey
 
 
 def measure(survey: Survey, moments: Moments, settings: Settings) -> NoiseField:
-    model = reconsider(fit_white(survey, moments, settings), survey, settings)
+    model = fit_white(survey, moments, settings)
     final, blocks = model.final, model.final.blocks
-    # Rounding a smooth scene leaves a pattern, which would pass for faint correlated noise.
-    if np.median(final.law.scale) <= blocks.least_scale * (1 if blocks.white else 3):
+    if np.median(final.law.scale) <= blocks.least_scale:
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
     precision = scale_error(final) ** -2
     weight = (
         final.selection.weight * (precision / np.bincount(final.groups, final.selection.weight))[final.groups]
     )
     weight /= weight.max()
-    residuals, spectrum = pool_residuals(final, weight), spectrum_of(final)
-    stripes = banding(final, spectrum) if blocks.white else None
+    residuals, spectrum = (
+        pool_residuals(final, weight),
+        as_measured(final.scores.power, final.selection.weight, blocks.size),
+    )
+    stripes = banding(final, spectrum)
     return NoiseField(
         method="likelihood",
         level=model.level,
@@ -36,11 +38,10 @@ def measure(survey: Survey, moments: Moments, settings: Settings) -> NoiseField:
         alternatives=(*model.alternatives, *((stripes, 1 / stripes) if stripes else ())),
         tail=tail_of(final, model.free, settings.nu),
         spectrum=spectrum,
-        correlated=not blocks.white,
         curve=model.curve,
         support=Support(blocks.size, *survey.places(model.sample, blocks), weight),
         residuals=residuals,
-        textured=blocks.white and np.average(final.texture_bias[:-1], weights=precision) > TEXTURED,
+        textured=np.average(final.texture_bias[:-1], weights=precision) > TEXTURED,
         banding=bool(stripes),
-        misfit=misfit(residuals, final.law.tail, spectrum.redundancy),
+        misfit=misfit(residuals, final.law.tail),
     )

@@ -10,14 +10,12 @@ from noiseest.errors import NoEstimateError
 from noiseest.methods.curve import Bins, CurveFit, intensity_groups, pooled_bins, simplest_fit
 from noiseest.methods.field import Z95
 from noiseest.methods.level import Level, root_mean_square, varies
-from noiseest.methods.likelihood import weights as white
 from noiseest.methods.likelihood.scores import intensity
-from noiseest.methods.likelihood.selection import group_means
-from noiseest.methods.likelihood.solver import Law, Selector, Solution, first_law, solve
+from noiseest.methods.likelihood.solver import Law, Solution, first_law, solve
 from noiseest.methods.likelihood.tail import is_gaussian, scale_error
+from noiseest.methods.likelihood.weights import group_means
 from noiseest.methods.moments import Moments, read_moments
 from noiseest.methods.smoothing import fit_level
-from noiseest.methods.spectrum import Spectrum, as_measured
 from noiseest.methods.variation import find_variation
 from noiseest.settings import Settings
 from noiseest.survey.blocks import ORDINARY, Blocks
@@ -59,9 +57,7 @@ def fit_white(survey: Survey, moments: Moments, settings: Settings) -> Model:
     blocks = readable(calm.blocks, calm.total > QUIET**calm.dispersion * expected)
     if settings.curve or variation.sloped:
         strict = not (settings.curve or variation.proven)  # whoever asks for a curve expects one
-        model = settle(
-            survey.calm, first_pass(blocks, white.select, settings), white.select, settings, strict
-        )
+        model = settle(survey.calm, first_pass(blocks, settings), settings, strict)
         if variation.proven and not model.curve.variance.degree():
             return fit_free(survey, moments, settings)
     else:
@@ -93,7 +89,6 @@ def only_scene_escapes(blocks: Blocks, unclipped: Array) -> bool:
 
 def fit_law(
     blocks: Blocks,
-    select: Selector,
     law: Law,
     settings: Settings,
     groups: Array | None,
@@ -101,18 +96,18 @@ def fit_law(
     least_tail: float = 0.0,
 ) -> tuple[Solution, Solution | None]:
     """Return the final fit, without a tail if none is needed, and the fit with a free tail."""
-    fit = solve(blocks, select, law, settings.nu is None, groups, surface)
+    fit = solve(blocks, law, settings.nu is None, groups, surface)
     if settings.nu is not None:
         return fit, None
     if fit.law.tail > least_tail and not is_gaussian(fit):
         return fit, fit
     gaussian = Law(fit.law.scale * (1 + min(fit.law.tail, 0.2)), 0.0)
-    return solve(blocks, select, gaussian, False, groups, fit.scores.surface), fit
+    return solve(blocks, gaussian, False, groups, fit.scores.surface), fit
 
 
 def fit_constant(sample: Sample, blocks: Blocks, moments: Moments, settings: Settings) -> Model:
     start = first_law(blocks, np.zeros(len(blocks), int), settings.nu)
-    final, free = fit_law(blocks, white.select, start, settings, None, None)
+    final, free = fit_law(blocks, start, settings, None, None)
     sigma = float(final.law.scale[0])
     bins = pooled_bins(moments.readings, moments.blocks.unit)
     curve = simplest_fit(
@@ -146,7 +141,7 @@ def fit_free(survey: Survey, moments: Moments, settings: Settings) -> Model:
 
     start = unit * without_rounding(scale[blocks.used[moments.blocks.used]])
     law = first_law(blocks, np.zeros(len(blocks), int), settings.nu, start)
-    final, free = fit_law(blocks, white.select, law, settings, None, None, MIXED_TAIL)
+    final, free = fit_law(blocks, law, settings, None, None, MIXED_TAIL)
     factor = float(np.median(final.law.scale / start))
     overall = root_mean_square(without_rounding(scale)) / root_mean_square(scale)
     bins = pooled_bins(replace(readings, variance=scale**2), unit * factor * overall)
@@ -164,26 +159,24 @@ def fit_free(survey: Survey, moments: Moments, settings: Settings) -> Model:
     )
 
 
-def first_pass(blocks: Blocks, select: Selector, settings: Settings) -> Solution:
+def first_pass(blocks: Blocks, settings: Settings) -> Solution:
     """Fit a scale to each bin of intensity, so that a mix of scales is not taken for tails."""
     groups = intensity_groups(intensity(blocks, blocks.surface), blocks.size**2)
     law = first_law(blocks, groups, settings.nu)
-    return solve(blocks, select, law, settings.nu is None, groups, precision=FIRST_PRECISION)
+    return solve(blocks, law, settings.nu is None, groups, precision=FIRST_PRECISION)
 
 
-def settle(
-    sample: Sample, first: Solution, select: Selector, settings: Settings, strict: bool, uneven: bool = False
-) -> Model:
+def settle(sample: Sample, first: Solution, settings: Settings, strict: bool) -> Model:
     """Go on from a first pass with the simplest curve that fits it."""
     blocks, curve = first.blocks, simplest_fit(bins_of(first), strict)
-    groups = first.groups if uneven or curve.variance.degree() else None
+    groups = first.groups if curve.variance.degree() else None
     levels = intensity(blocks, first.scores.surface)
-    law = Law(curve.level(levels).by_intensity(levels) / first.gain, first.law.tail)
-    final, free = fit_law(blocks, select, law, settings, groups, first.scores.surface)
+    law = Law(curve.level(levels).by_intensity(levels), first.law.tail)
+    final, free = fit_law(blocks, law, settings, groups, first.scores.surface)
     if groups is None:
-        level = Level.constant(final.gain * float(final.law.scale[0]))
+        level = Level.constant(float(final.law.scale[0]))
         return Model(sample, final, free, level, float(scale_error(final)[0]), curve)
-    curve = simplest_fit(bins_of(final), strict, uneven=uneven)
+    curve = simplest_fit(bins_of(final), strict)
     return Model(sample, final, free, curve.level(levels), curve.error(levels), curve)
 
 
@@ -192,14 +185,7 @@ def bins_of(solution: Solution) -> Bins:
     unit = solution.law.scale.max()
     return Bins(
         intensity=group_means(intensity(solution.blocks, solution.scores.surface), groups, weight),
-        scale=solution.gain
-        * unit
-        * np.sqrt(group_means(np.square(solution.law.scale / unit), groups, weight)),
+        scale=unit * np.sqrt(group_means(np.square(solution.law.scale / unit), groups, weight)),
         uncertainty=scale_error(solution),
         texture_bias=solution.texture_bias[:-1],
     )
-
-
-def spectrum_of(solution: Solution) -> Spectrum:
-    selection = solution.selection
-    return selection.spectrum or as_measured(solution.scores.power, selection.weight, solution.blocks.size)

@@ -43,11 +43,8 @@ def pool_residuals(solution: Solution, weight: Array) -> Residuals:
     return Residuals(values[present], low[present], high[present], step)
 
 
-def misfit(residuals: Residuals, tail: float, redundancy: float) -> str | None:
-    """Say how the residuals depart from the law, or return None if they do not.
-
-    `redundancy` is how many of them tell as much as an independent one.
-    """
+def misfit(residuals: Residuals, tail: float) -> str | None:
+    """Say how the residuals depart from the law, or return None if they do not."""
     chance, values, half = survival(-EDGES, tail), residuals.values, residuals.step / 2
     above, under = values >= residuals.high, values <= residuals.low
     start = np.where(under, 0, np.interp(values - half * ~above, EDGES, chance))
@@ -65,7 +62,7 @@ def misfit(residuals: Residuals, tail: float, redundancy: float) -> str | None:
     counts = np.bincount(np.searchsorted(CLASS_EDGES, normal), minlength=len(CLASS_EDGES) + 1)
     expected = len(normal) * np.diff(special.ndtr(CLASS_EDGES), prepend=0, append=1)
     chi_square = (np.square(counts - expected) / (expected + 3)).sum()
-    if chi_square <= redundancy * CHANCE_MISFIT + TOLERATED_MISFIT * len(normal):
+    if chi_square <= CHANCE_MISFIT + TOLERATED_MISFIT * len(normal):
         return None
     skew, kurtosis = np.mean(normal**3), np.mean(normal**4) - 3
     if abs(skew) > 0.15:

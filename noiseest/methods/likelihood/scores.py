@@ -76,5 +76,5 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
         scale_used=scale,
         residuals=residuals,
         limits=(low, high),
-        surface=shrink(moved, scale**2 / information[:, 0]) if blocks.white else moved,
+        surface=shrink(moved, scale**2 / information[:, 0]),
     )

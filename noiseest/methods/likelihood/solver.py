@@ -5,19 +5,16 @@ block's total power less the noise's. Taking that out also undoes the bias of fi
 which acts like a negative v.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.methods.likelihood.scores import Scores, score_blocks
-from noiseest.methods.likelihood.selection import Selection
 from noiseest.methods.likelihood.tables import Likelihood
+from noiseest.methods.likelihood.weights import Selection, select
 from noiseest.studentt.state import NU_MAX
 from noiseest.survey.blocks import Blocks
-
-Selector = Callable[[Blocks, Scores, Array, float, bool], Selection]
 
 MAX_ROUNDS = 12
 # The scale over the rough spread of the calmer blocks, in photographs.
@@ -51,11 +48,6 @@ class Solution:
     scores: Scores
     selection: Selection
 
-    @property
-    def gain(self) -> float:
-        """The full scale over the law's, which describes only what is left in a block without its surface."""
-        return self.selection.spectrum.gain**0.5 if self.selection.spectrum else 1.0
-
 
 def first_law(blocks: Blocks, groups: Array, nu: float | None, shape: Array | float = 1.0) -> Law:
     """Guess each group's scale from its calmer blocks. Within a group the scales keep the given `shape`."""
@@ -69,7 +61,6 @@ def first_law(blocks: Blocks, groups: Array, nu: float | None, shape: Array | fl
 
 def solve(
     blocks: Blocks,
-    select: Selector,
     law: Law,
     free_tail: bool,
     groups: Array | None = None,
@@ -79,9 +70,7 @@ def solve(
     """Iterate from `law`. The blocks of a group share one factor on their scales, and all share the tail."""
     groups = np.zeros(len(blocks), int) if groups is None else groups
     if surface is None:
-        surface = np.pad(
-            blocks.surface, [(0, 0), (0, SCENE_PATTERNS - blocks.surface.shape[1] if blocks.white else 0)]
-        )
+        surface = np.pad(blocks.surface, [(0, 0), (0, SCENE_PATTERNS - blocks.surface.shape[1])])
     step = blocks.sensor.step
     pace, last = np.ones(groups.max() + 2), np.zeros(groups.max() + 2)
     for _ in range(MAX_ROUNDS):
@@ -142,8 +131,6 @@ def newton_step(
         own * e.cross + extra * scale_drift * tail_drift,
         own * e.tail + extra * tail_drift**2,
     )
-    if selection.spectrum is not None:
-        variance *= selection.spectrum.redundancy
     scales = np.diag(information)[:-1]
     inverse = np.linalg.inv(information) if free_tail else np.diag(np.append(1 / scales, 0))
     tail_move = np.clip(inverse[-1] @ score, max(-0.7 * tail - 0.01, -tail), min(tail + 0.1, MAX_TAIL - tail))

@@ -5,13 +5,13 @@ weight depends only on lower bands, in its block and around it, so choosing cann
 """
 
 import math
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.methods.likelihood.scores import Scores
-from noiseest.methods.likelihood.selection import Selection, compress, group_means
 from noiseest.methods.likelihood.structure import structure_ratio
 from noiseest.survey.basis import basis
 from noiseest.survey.blocks import SIZE, Blocks, bell
@@ -42,6 +42,26 @@ EDGE_TEXTURE = 10.0
 CALM = 0.02
 # No more power than this is subtracted: beyond it the prediction is a guess.
 MOST_SUBTRACTED = 0.4
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One entry per block. Powers are relative to that of the current law's noise."""
+
+    weight: Array  # from 0 to 1
+    level: Array  # the block's estimate of the noise's power, with texture taken out
+    variance: Array  # the sampling variance of `level`
+    texture_bias: Array  # the texture that was predicted in `level`, and so how wrong it may be
+
+
+def group_means(values: Array, groups: Array, weight: Array) -> Array:
+    """Return the weighted mean of the blocks' values in each group."""
+    return np.bincount(groups, weight * values) / np.bincount(groups, weight)
+
+
+def compress(values: Array) -> Array:
+    """Take the logarithm of large values, so that one edge does not condemn a whole neighbourhood."""
+    return np.log1p(np.maximum(values, 0)) + np.minimum(values, 0)
 
 
 @cache

@@ -5,11 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage, special
 
 from noiseest.arrays import Array, Seed, generator, real_array
 from noiseest.checks import check_noise
 from noiseest.errors import InputError
 from noiseest.raster import Frame, guess_channel_axis
+from noiseest.synthesis.camera import Camera, Dice
 
 # NumPy draws no Poisson counts much beyond this.
 MOST_COUNTS = 1e15
@@ -23,6 +25,7 @@ def add_noise(
     gain: float = 0.0,
     blur: float = 0.0,
     impulses: float = 0.0,
+    camera: bool = False,
     channel_axis: int | None = None,
     rng: Seed = None,
 ) -> Array:
@@ -42,6 +45,10 @@ def add_noise(
     impulses : float
         Set this share of the pixels to salt or pepper: the ends of an integer image's type, or else the least and
         the greatest value of the noisy image.
+    camera : bool
+        Photograph the image with a simulated camera in place of `nu`, `sigma`, `gain` and `blur`. Every stage of
+        it is drawn from `rng`, so brightness and contrast change too. White is 255 for 8 bits, 65535 for 16,
+        and otherwise 1 or the image's greatest value.
     channel_axis : int, optional
         As in `estimate`. The blur mixes neither channels nor frames.
     rng : int or numpy.random.Generator, optional
@@ -54,19 +61,47 @@ def add_noise(
     """
     check_noise(nu, sigma, gain, blur, impulses)
     given, random = real_array("image", image), generator(rng)
+    if camera:
+        if nu != math.inf or gain or blur:
+            raise InputError("The camera makes its own noise. Leave out nu, gain and blur.")
+        return CameraSession(random, impulses, measured=False)(given, channel_axis)
     noisy = with_noise(given.astype(float), nu, sigma, gain, blur, channel_axis, random)
-    if impulses:
+    return with_impulses(noisy, impulses, given.dtype, random)
+
+
+class CameraSession:
+    """One simulated camera for any number of images. If `measured`, second exposures tell its true noise."""
+
+    def __init__(self, random: np.random.Generator, impulses: float, measured: bool = True) -> None:
+        self.dice, self.impulses, self.measured = Dice(random), impulses, measured
+        self.camera = Camera.draw(self.dice)
+        self.variances: list[float] = []
+
+    def __call__(self, image: Array, channel_axis: int | None = -1) -> Array:
+        shot = self.camera.photograph(image, channel_axis, self.dice)
+        if self.measured:
+            again = self.camera.photograph(image, channel_axis, Dice(self.dice.rng.spawn(1)[0]))
+            self.variances.append(float(np.mean(np.square(shot - again)) / 2))
+        return with_impulses(shot, self.impulses, image.dtype, self.dice.rng)
+
+    @property
+    def std(self) -> float:
+        return math.sqrt(np.mean(self.variances))
+
+
+def with_impulses(noisy: Array, share: float, dtype: np.dtype, random: np.random.Generator) -> Array:
+    if share:
         values = np.asarray(noisy)
         finite = np.isfinite(values)
-        ends = np.iinfo(given.dtype) if given.dtype.kind in "ui" else None
+        ends = np.iinfo(dtype) if dtype.kind in "ui" else None
         low, high = (
             (ends.min, ends.max)
             if ends
             else (values.min(where=finite, initial=np.inf), values.max(where=finite, initial=-np.inf))
         )
         draw = random.random(values.shape)
-        struck = finite & (draw < impulses)
-        values[struck] = np.where(draw[struck] < impulses / 2, low, high)
+        struck = finite & (draw < share)
+        values[struck] = np.where(draw[struck] < share / 2, low, high)
     return noisy
 
 
@@ -96,8 +131,6 @@ def blurred_normal(
     shape: tuple[int, ...], blur: float, channel_axis: int | None, random: np.random.Generator
 ) -> Array:
     """Return Gaussian noise of variance 1, blurred along the image's two sides."""
-    from scipy import ndimage
-
     field = random.standard_normal(shape)
     if not blur:
         return field
@@ -115,8 +148,6 @@ def blurred_normal(
 
 def with_tails(normal: Array, nu: float) -> Array:
     """Map standard Gaussian values to Student-t ones of the same rank."""
-    from scipy import special
-
     return (
         normal if nu == math.inf else np.copysign(special.stdtrit(nu, special.ndtr(-np.abs(normal))), normal)
     )

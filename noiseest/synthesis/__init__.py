@@ -1,0 +1,1 @@
+"""Noise of known parameters, and a simulated camera."""
