@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scenes import SIDE, body, filtered, frequencies, natural, smooth_field
@@ -13,7 +13,7 @@ from noiseest.errors import NoEstimateError
 from noiseest.methods.learned.features import BLOCK, describe
 from noiseest.survey.sensor import histogram, inspect_sensor
 from noiseest.synthesis import filters
-from noiseest.synthesis.camera import TO_YCC, Camera, Dice, mix
+from noiseest.synthesis.camera import TO_YCC, Camera, Dice, Tone, mix
 from noiseest.synthesis.noise import with_tails
 
 # What is left of a scene once a random margin has moved the JPEG's grid.
@@ -58,11 +58,27 @@ def compress(pair: Array, tables: list[list[int]], subsampling: int) -> Shots:
     )
 
 
+def blotches(dice: Dice) -> Array:
+    """Return a few areas that cover from a hundredth to half of the scene."""
+    field = smooth_field(dice, int(dice.factor(2, 12)))
+    return field > np.quantile(field[::4, ::4], 1 - dice.factor(0.01, 0.55))
+
+
 def photograph(dice: Dice) -> Shots:
-    camera, scene = Camera.draw(dice), natural(dice, 0.15)
-    light = camera.light(scene * (dice.between(0.1, 0.6) if dice.chance(0.2) else 1))
+    camera, scene, linear = Camera.draw(dice), natural(dice, 0.15), dice.chance(0.08)
+    if linear:  # a colour camera on a microscope
+        sensor = replace(camera.sensor, matrix=np.eye(3), gain=dice.factor(1e-3, 5e-2), row_noise=0.0)
+        camera = replace(
+            camera, sensor=sensor, tone=Tone(1, 0.01, 0), denoiser=None, sharpening=(0, 1, 0), tables=None
+        )
+        scene = filters.blur(scene, dice.between(0.5, 2))
+    scene = scene * (dice.between(0.1, 0.6) if dice.chance(0.2) else 1)
+    if dice.chance(0.25):  # a sky, a window or a lamp that blows out
+        bright = filters.blur(blotches(dice).astype(np.float32), dice.factor(0.5, 5))
+        scene = scene + dice.factor(150, 900) * bright * np.exp(dice.between(0, 0.2) * dice.normal(3, 1, 1))
+    light = camera.light(scene)
     pair = twice(lambda: camera.develop(light, scene.shape[1:], dice))
-    if dice.chance(0.16):
+    if dice.chance(0.6 if linear else 0.14):
         pair = grey(np.concatenate(list(pair), axis=1), dice).reshape(2, 1, SIDE, SIDE)
     if camera.tables:
         return compress(pair, camera.tables, camera.subsampling)
@@ -124,6 +140,12 @@ def synthetic(dice: Dice, white: bool) -> Shots:
         * level_of(scene, dice)
         * np.exp(dice.chance(0.3) * 0.5 * dice.normal(len(scene), 1, 1))
     )
+    if dice.chance(0.04):  # something drawn over it
+        drawn = blotches(dice)
+        scene, scale = (
+            np.where(drawn, dice.between(0, 255) + 10 * smooth_field(dice, 2), scene),
+            scale * (~drawn + 0.01),
+        )
     response, shared = response_of(dice), dice.between(0, 1) * dice.chance(0.4)
     tail = dice.between(0.05, 1) ** 1.5 * dice.chance(0.45 if white else 0.15)
     ranks = np.linspace(-5.5, 5.5, 2048)
@@ -252,13 +274,13 @@ def clean(dice: Dice) -> Shots:
 
 # Each instrument, and its share of the samples.
 INSTRUMENTS: dict[str, tuple[Callable[[Dice], Shots], float]] = {
-    "camera": (photograph, 0.43),
+    "camera": (photograph, 0.45),
     "correlated": (lambda dice: synthetic(dice, False), 0.25),
     "white": (lambda dice: synthetic(dice, True), 0.13),
     "counts": (counts, 0.04),
     "CT": (tomogram, 0.05),
-    "MRI": (magnitude, 0.07),
-    "clean": (clean, 0.03),
+    "MRI": (magnitude, 0.06),
+    "clean": (clean, 0.02),
 }
 
 

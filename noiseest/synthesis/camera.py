@@ -215,7 +215,7 @@ class Camera:
                 dice.between(0.6, 1.8),
                 dice.between(0, 4) * dice.chance(0.5),
             ),
-            edge_threshold=dice.factor(0.25, 1.5) * dice.chance(0.55 * finished),
+            edge_threshold=dice.factor(0.25, 1.5) * dice.chance(0.65 * finished),
             colour_at_edges=dice.between(0, 0.8) ** 2,
             zoom=dice.factor(0.55, 2) if dice.chance(0.18) else 1.0,
             resampling=RESAMPLING[dice.index(3)],

@@ -92,7 +92,7 @@ def test_options_out_of_range(run, option):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_camera_is_seeded_and_tells_its_noise(run, seed):
-    flat = np.full((160, 200, 3), 130, "uint8")
+    flat = np.full((160, 200, 3), [130, 120, 110], "uint8")
     result = run("add-noise", "--camera", "--seed", seed, input=w.pillow(flat, "PNG"))
     shot = iio.imread(result.stdout_bytes)
     np.testing.assert_array_equal(shot, add_noise(flat, camera=True, rng=seed).round())
