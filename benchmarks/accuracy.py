@@ -14,7 +14,7 @@ from skimage.metrics import peak_signal_noise_ratio
 from skimage.restoration import denoise_nl_means, estimate_sigma
 
 from noiseest import NoEstimateError, NoiseEstError, add_noise, estimate
-from noiseest.io.reading import open_image
+from noiseest.images.reading import open_image
 
 SAMPLES = Path(__file__).parents[1] / "sample_images"
 CLEAN_SAMPLES = ("astronaut", "brick", "camera", "clock", "coffee")

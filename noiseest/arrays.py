@@ -44,3 +44,9 @@ def generator(rng: Seed) -> "np.random.Generator":
         raise InputError(
             f"The seed must be a whole number of at least 0 or a Generator, not {rng!r}."
         ) from None
+
+
+def holds_value(pixels: Array, value: float) -> Array:
+    """Compare in the pixels' own precision, in which a value such as -3.4028235e38 was written down."""
+    with np.errstate(over="ignore"):
+        return np.asarray(pixels) == (pixels.dtype.type(value) if pixels.dtype.kind == "f" else value)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,16 @@ class Frame:
     pixels: Array
     names: tuple[str, ...]
     alpha: Array | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape as stored: with alpha, and without an axis for a single channel."""
+        count = self.pixels.shape[2] + (self.alpha is not None)
+        return (*self.pixels.shape[:2], *[count][: count > 1])
+
+    def with_alpha(self) -> "Frame":
+        """Take the last channel for opacity."""
+        return replace(band_frame(self.pixels[..., :-1]), alpha=self.pixels[..., -1])
 
     def is_gray(self) -> bool:
         """Tell whether it has one channel, or three that are equal."""
@@ -51,30 +61,34 @@ class Raster:
     mosaic: Mosaic | None = None
     lossy: str | None = None  # the name of the compression, if it loses data
     format: str | None = None
-    channel_axis: int | None = None  # of a bare array
+    layout: "Layout | None" = None  # of an array whose axes are not simply frames, rows, columns and channels
     tables: Array | None = None  # a JPEG's quantisation steps for luminance and colour, (2, 64)
 
-    @property
-    def layout(self) -> "Layout":
-        return Layout(self.shape, self.channel_axis)
+    def restore(self, stack: Array) -> Array:
+        return (self.layout or Layout.of_frames(self.shape)).restore(stack)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How an image's own axes relate to (frames, height, width, channels)."""
+    """An array's axes, in `order`: those that count frames, the rows, the columns, and any of `channels`."""
 
     shape: tuple[int, ...]
-    channel_axis: int | None = None
+    order: tuple[int, ...]
+    channels: bool = False
+
+    @staticmethod
+    def of_frames(shape: tuple[int, ...]) -> "Layout":
+        return Layout(shape, tuple(range(len(shape))))
+
+    def arrange(self, array: Array) -> Array:
+        """Return a view whose last three axes are rows, columns and channels."""
+        return array.transpose(self.order) if self.channels else array.transpose(self.order)[..., None]
 
     def restore(self, stack: Array) -> Array:
-        """Give a stack the image's own axes if it holds all of the image, and else only the axes it needs."""
+        """Give (frames, rows, columns, channels) the array's own axes if it is whole, or else those it needs."""
         if stack.size != math.prod(self.shape):
             return stack.squeeze(tuple(axis for axis in (0, 3) if stack.shape[axis] == 1))
-        if self.channel_axis is None:
-            return stack.reshape(self.shape)
-        shape = list(self.shape)
-        shape.append(shape.pop(self.channel_axis))
-        return np.moveaxis(stack.reshape(shape), -1, self.channel_axis)
+        return stack.reshape([self.shape[axis] for axis in self.order]).transpose(np.argsort(self.order))
 
 
 def colour_frame(pixels: Array, names: tuple[str, ...] | None = None) -> Frame:
@@ -85,16 +99,24 @@ def colour_frame(pixels: Array, names: tuple[str, ...] | None = None) -> Frame:
     return Frame(pixels[..., : len(names)], names, alpha)
 
 
-def band_frame(pixels: Array, guess_alpha: bool = False) -> Frame:
-    """Return the frame of pixels whose channels have no stated meaning."""
-    if pixels.ndim == 2 or pixels.shape[2] in (1, 3):
+def band_names(count: int) -> tuple[str, ...]:
+    return GRAY if count == 1 else tuple(f"band {index}" for index in range(count))
+
+
+def band_frame(pixels: Array) -> Frame:
+    """Return the frame of pixels whose channels have no stated meaning. Three are taken for RGB."""
+    if pixels.ndim == 2 or pixels.shape[2] == 3:
         return colour_frame(pixels)
-    if guess_alpha and pixels.shape[2] in (2, 4):
-        last = np.asarray(pixels[..., -1])
-        # Opacity is mostly off or full, which no band of a noisy image is.
-        if np.mean((last == 0) | (last == last.max())) > 0.9:
-            return colour_frame(pixels)
-    return Frame(pixels, tuple(f"band {index}" for index in range(pixels.shape[2])))
+    return Frame(pixels, band_names(pixels.shape[2]))
+
+
+def looks_like_alpha(band: Array) -> bool:
+    """Opacity is mostly off or full, and where it is on it has plateaus. A sparse stain's noise has none."""
+    band = np.asarray(band)
+    full = band == band.max()
+    if not band.max() > 0 or np.mean(full | (band == 0)) <= 0.9:
+        return False
+    return bool(np.count_nonzero(full[1:] & full[:-1]) > 0.5 * np.count_nonzero(band))
 
 
 def guess_channel_axis(shape: tuple[int, ...]) -> int | None:
@@ -118,10 +140,19 @@ def array_raster(array: Array, channel_axis: int | None = None) -> Raster:
     if channel_axis is not None and array.ndim > 2 and not -array.ndim <= channel_axis < array.ndim:
         raise InputError(f"channel_axis {channel_axis} is not an axis of shape {array.shape}.")
     axis = channel_axis if channel_axis is not None and array.ndim > 2 else guess_channel_axis(array.shape)
-    stack = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
+    if axis is None:
+        return laid_out(array, Layout.of_frames(array.shape))
+    axis %= array.ndim
+    order = (*(other for other in range(array.ndim) if other != axis), axis)
+    return laid_out(array, Layout(array.shape, order, True), guess_alpha=channel_axis is None)
+
+
+def laid_out(array: Array, layout: Layout, guess_alpha: bool = False) -> Raster:
+    stack = layout.arrange(array)
 
     def load(index: int) -> Frame:
-        place = np.unravel_index(index, stack.shape[:-3]) if stack.ndim > 3 else ()
-        return band_frame(stack[place], guess_alpha=channel_axis is None)
+        frame = band_frame(stack[np.unravel_index(index, stack.shape[:-3]) if stack.ndim > 3 else ()])
+        alpha = guess_alpha and stack.shape[-1] in (2, 4) and looks_like_alpha(frame.pixels[..., -1])
+        return frame.with_alpha() if alpha else frame
 
-    return Raster(array.shape, array.dtype.name, int(np.prod(stack.shape[:-3])), load, channel_axis=axis)
+    return Raster(array.shape, array.dtype.name, math.prod(stack.shape[:-3]), load, layout=layout)

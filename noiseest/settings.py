@@ -43,6 +43,7 @@ class Settings:
     frame: int | None = None
     bayer: bool = False
     nodata: tuple[float, ...] | None = None
+    layer: str | None = None
 
     def __post_init__(self) -> None:
         check_search(self.alpha, self.block_size, self.min_block_size, self.min_regions)
@@ -69,6 +70,8 @@ class Settings:
                 raise InputError(f"roi must be four numbers: x, y, width and height, not {self.roi!r}.")
             for name, value, least in zip(("x", "y", "width", "height"), self.roi, (0, 0, 1, 1), strict=True):
                 check_integer(f"The roi's {name}", value, least)
+        if self.layer is not None and not isinstance(self.layer, str):
+            raise InputError(f"layer must be a name, not {self.layer!r}.")
         if self.frame is not None:
             check_integer("frame", self.frame, 0)
         if self.channel_axis is not None:

@@ -73,17 +73,18 @@ def add_noise(
     if target == "-" and sys.stdout.isatty():
         raise click.UsageError("Standard output is a terminal. Name an OUTPUT file, or pipe the image on.")
 
+    from noiseest import outputs
     from noiseest.arrays import Array, generator
-    from noiseest.io import encoding, outputs
-    from noiseest.io.reading import open_image
+    from noiseest.images import writing
+    from noiseest.images.reading import open_image
     from noiseest.synthesis import noise as synthesis
 
     with as_usage():
         check_noise(**law)
-        encoder = None
+        kind = None
         if target != "-":
             outputs.check_separate([Path(target)], [source])
-            encoder = encoding.encoder_for(Path(target))
+            kind = writing.format_for(Path(target))
             outputs.check_writable(Path(target))
 
     random = generator(seed)
@@ -95,8 +96,8 @@ def add_noise(
         frames, clipped = zip(
             *(synthesis.noisy_frame(f, noise, as_float, raster.limits) for f in loaded), strict=True
         )
-    encoder = encoder or encoding.fitting_encoder(frames, raster)
-    data = encoding.encode(encoder, frames, raster)
+    kind = kind or writing.fitting_format(frames, raster)
+    data = writing.encode(kind, frames, raster)
     if target == "-":
         with outputs.writing("standard output"):
             sys.stdout.buffer.write(data)
@@ -110,9 +111,9 @@ def add_noise(
         click.echo(
             f"{sum(clipped) / sum(f.pixels.size for f in frames):.2%} of the pixels were clipped.", err=True
         )
-    if encoder.loses(frames):
-        click.echo(f"Warning: {encoder.name} is lossy and changes the noise. PNG and TIFF keep it.", err=True)
-    if raster.limits and raster.limits[1] < 255 and encoder.name != "PNM" and not as_float:
+    if writing.loses(kind, frames):
+        click.echo(f"Warning: {kind.name} is lossy and changes the noise. PNG and TIFF keep it.", err=True)
+    if raster.limits and raster.limits[1] < 255 and kind.name != "PNM" and not as_float:
         click.echo(
             f"Warning: the values 0 to {raster.limits[1]} are stored in 8 bits, and look dark.", err=True
         )

@@ -10,7 +10,7 @@ from itertools import islice
 from noiseest.cli.executors import Workers
 from noiseest.cli.job import Job
 from noiseest.errors import NoiseEstError
-from noiseest.io.records import Record
+from noiseest.records.record import Record
 
 Start = Callable[[], AbstractContextManager[Workers]]
 Task = tuple[str, bytes | None]
@@ -28,9 +28,7 @@ def run_batch(job: Job, names: Iterable[str], start: Start) -> Generator[Record,
             try:
                 while waiting:
                     waiting.extend(islice(tasks, max(AHEAD * workers.count - len(waiting), 0)))
-                    futures.extend(
-                        workers.executor.submit(job, *task) for task in islice(waiting, len(futures), None)
-                    )
+                    futures.extend(workers.submit(job, *task) for task in islice(waiting, len(futures), None))
                     record = outcome_of(futures.popleft(), workers)
                     waiting.popleft()
                     waiting.extend(islice(tasks, 1))
@@ -45,7 +43,7 @@ def run_batch(job: Job, names: Iterable[str], start: Start) -> Generator[Record,
 
 def outcome_of(future: "Future[Record]", workers: Workers) -> Record:
     try:
-        return future.result()
+        return workers.wait(future)
     except (NoiseEstError, BrokenPipeError, workers.death):
         raise
     except Exception as error:  # the job catches all its own errors, so this one is the executor's
@@ -58,7 +56,7 @@ def outcome_of(future: "Future[Record]", workers: Workers) -> Record:
 def run_alone(job: Job, task: Task, start: Start) -> Record:
     with start() as workers:
         try:
-            return outcome_of(workers.executor.submit(job, *task), workers)
+            return outcome_of(workers.submit(job, *task), workers)
         except workers.death:
             return job.failure(
                 task[0], "The worker process died on this file: it ran out of memory, or a decoder crashed."

@@ -1,5 +1,6 @@
 """Checking every output of `noiseest estimate` before the work starts."""
 
+import codecs
 import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -7,7 +8,8 @@ from pathlib import Path
 
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.errors import WriteError
-from noiseest.io.outputs import check_separate, check_writable, identity, is_special, writing
+from noiseest.images.listing import format_at, is_named_as_image
+from noiseest.outputs import check_separate, check_writable, identity, is_special, writing
 
 
 def check_destinations(job: Job, files: list[Path], inputs: Iterable[str], other_inputs: list[str]) -> None:
@@ -37,3 +39,16 @@ def check_destinations(job: Job, files: list[Path], inputs: Iterable[str], other
             check_writable(path / "probe")
     for path in files:
         check_writable(path)
+
+
+def check_no_image(output: str) -> None:
+    """Keep records from replacing an image, as after `-o *.png`. One that we cannot read counts too."""
+    if output == "-" or not os.path.isfile(output):
+        return
+    with writing(output), open(output, "rb") as stream:
+        head = stream.read(2**12)
+    ours = head.removeprefix(codecs.BOM_UTF8).lstrip().startswith((b"{", b"file")) or not head
+    if format_at(output) or (is_named_as_image(output) and not ours):
+        raise WriteError(
+            f"-o {output} would overwrite an image with records. Give -o a name of its own, such as noise.jsonl."
+        )

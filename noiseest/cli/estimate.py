@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from noiseest.checks import ACCELERATIONS, ALGORITHMS
 from noiseest.cli import options
@@ -51,6 +52,7 @@ PATH = click.Path(readable=False)
 )
 @options.channel_axis
 @click.option("--frame", type=int, metavar="N", help="Use only this frame or band, counting from 0.")
+@click.option("--layer", metavar="NAME", help="The FITS extension, NPZ array or OpenEXR layer to read.")
 @click.option("--bayer", is_flag=True, help="Treat the image as a 2x2 mosaic of four planes.")
 @options.max_pixels
 @click.option(
@@ -112,6 +114,9 @@ def estimate(**chosen: Any) -> None:
     """
     from noiseest.cli.session import Run
 
+    chosen["style_given"] = (
+        click.get_current_context().get_parameter_source("style") != ParameterSource.DEFAULT
+    )
     with as_usage():
         run = Run(**{field.name: chosen.pop(field.name) for field in fields(Run)})
         job = make_job(chosen, run.several)
@@ -127,7 +132,7 @@ def make_job(chosen: dict[str, Any], several: bool) -> Job:
     mask, max_pixels, regions = chosen.pop("mask"), chosen.pop("max_pixels"), chosen.pop("regions")
     if mask:
         from noiseest.arrays import mask_digest
-        from noiseest.io.reading import read_mask
+        from noiseest.images.reading import read_mask
 
         try:
             if mask == "-":

@@ -1,4 +1,4 @@
-"""Where a batch runs: worker processes or a Dask cluster, both as a `concurrent.futures.Executor`."""
+"""Where a batch runs: worker processes or a Dask cluster."""
 
 import logging
 import multiprocessing
@@ -6,27 +6,32 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
+from typing import Any
 
 from noiseest.errors import NoiseEstError
 from noiseest.extras import require
 
 # Seconds that a scheduler has to answer, and then to have a worker.
 CONNECT_SECONDS, WORKER_SECONDS = 5, 30
+# Seconds that a running batch waits without any worker. A nanny restarts one in less.
+RESTART_SECONDS = 8
 # Memory to allow for each worker: a 24-megapixel colour image, with room to spare.
 WORKER_BYTES = 2**29
 
 
 @dataclass(frozen=True)
 class Workers:
-    executor: Executor
+    submit: Callable[..., Any]  # returns a future
     count: int
     death: type[BaseException]  # what a future raises if its worker died
+    wait: Callable[[Any], Any] = lambda future: future.result()
 
 
 def helpful_workers() -> int:
@@ -60,7 +65,7 @@ def processes(count: int) -> Iterator[Workers]:
     context = multiprocessing.get_context("fork" if fork else "spawn")
     with ProcessPoolExecutor(count, context, prepare_worker) as executor:
         try:
-            yield Workers(executor, count, BrokenProcessPool)
+            yield Workers(executor.submit, count, BrokenProcessPool)
         except BaseException:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
@@ -72,7 +77,8 @@ def cluster(address: str) -> Iterator[Workers]:
     import asyncio
 
     distributed = require("distributed", "dask", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
     async def greet() -> None:
         async with distributed.rpc(address) as scheduler:
@@ -86,13 +92,47 @@ def cluster(address: str) -> Iterator[Workers]:
         raise NoiseEstError(
             f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). Check the address and that it runs."
         ) from None
-    with client:
+
+    def count_threads() -> int:
+        try:
+            if client.status == "running":
+                return sum(client.sync(client.scheduler.ncores, callback_timeout=CONNECT_SECONDS).values())
+        except Exception:
+            pass
+        raise NoiseEstError(
+            f"Lost the Dask scheduler at {address}. Start it again, and continue with --resume."
+        )
+
+    def wait(future: Any) -> Any:
+        staffed = time.monotonic()
+        while True:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                staffed = time.monotonic() if count_threads() else staffed
+            except (Exception, asyncio.CancelledError):
+                count_threads()
+                raise
+            if time.monotonic() - staffed > RESTART_SECONDS:
+                raise NoiseEstError(
+                    f"The Dask cluster at {address} has lost its last worker. Start one, and continue with --resume."
+                )
+
+    def submit(*task: Any) -> Any:
+        try:
+            return client.submit(*task, pure=False)
+        except Exception:
+            count_threads()
+            raise
+
+    try:
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
             raise NoiseEstError(
                 f"The scheduler at {address} has no workers. Start some with `dask worker`."
             ) from None
-        yield Workers(
-            client.get_executor(pure=False), sum(client.nthreads().values()), distributed.KilledWorker
-        )
+        yield Workers(submit, max(count_threads(), 1), distributed.KilledWorker, wait)
+    finally:
+        with suppress(Exception):  # a lost scheduler cannot be told
+            client.close(timeout=1)

@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noiseest.errors import NoEstimateError, NoiseEstError, WriteError
-from noiseest.io.outputs import write_whole
-from noiseest.io.pages import Section, report_page
-from noiseest.io.records import Record, new_record
-from noiseest.io.wording import printable
+from noiseest.outputs import write_whole
+from noiseest.records.record import Record, new_record
+from noiseest.records.wording import printable
 from noiseest.settings import Settings
 
 if TYPE_CHECKING:
@@ -76,13 +75,13 @@ class Job:
     def measure(self, name: str, data: bytes | None) -> Record:
         from noiseest.estimation.pipeline import estimate_raster
         from noiseest.estimation.planes import planes_of
-        from noiseest.io.reading import open_image
+        from noiseest.images.reading import open_image
 
         mask = (
             cached_mask(self.resolve(self.mask), self.settings.mask, self.max_pixels) if self.mask else None
         )
         source = data if data is not None else name if name in ("-", "") else self.resolve(name)
-        with open_image(source, self.settings.channel_axis, self.max_pixels) as raster:
+        with open_image(source, self.settings.channel_axis, self.max_pixels, self.settings.layer) as raster:
             result = estimate_raster(raster, self.settings, mask)
             record = new_record(name, **result.to_dict(self.regions))
             for kind, path in self.picture_paths(name).items():
@@ -98,10 +97,11 @@ def picture(
     kind: str, path: Path, record: Record, result: "NoiseEstimate", planes: "Iterable[Plane]"
 ) -> list[bytes]:
     if kind == "map" and path.suffix.lower() in EXTENSIONS["map"][3:]:
-        from noiseest.io.encoding import encode_array
+        from noiseest.images.writing import encode_array
 
         return [encode_array(result.noise_map(), path)]
-    from noiseest.plots import pictures
+    from noiseest.report import pictures
+    from noiseest.report.pages import Section, report_page
 
     if kind == "report":
         return list(
@@ -113,6 +113,6 @@ def picture(
 @lru_cache(maxsize=1)
 def cached_mask(path: str, digest: str | None, max_pixels: int) -> "Array":
     """Read the mask once in each process. The digest keeps a long-lived worker from using a stale one."""
-    from noiseest.io.reading import read_mask
+    from noiseest.images.reading import read_mask
 
     return read_mask(path, max_pixels)

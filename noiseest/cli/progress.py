@@ -2,50 +2,56 @@
 
 import shutil
 import sys
-import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import click
 
-from noiseest.io.records import Record, outcome
-from noiseest.io.wording import printable
-
-BAR = 24
+from noiseest.records.record import Record, outcome
+from noiseest.records.wording import printable
 
 
 class Progress:
     def __init__(self, total: int, quiet: bool, earlier: Counter[str]) -> None:
         self.total, self.quiet, self.outcomes = total, quiet, Counter(earlier)
-        self.visible = total > 1 and not quiet and sys.stderr.isatty()
-        self.done = self.skipped = 0
-        self.started = time.monotonic()
+        self.skipped = 0
+        self.bar: Any = None
 
-    def draw(self) -> None:
-        if self.visible:
-            passed = self.done + self.skipped
-            text = f"[{'#' * (BAR * passed // self.total):-<{BAR}}] {passed}/{self.total}"
-            if self.done:
-                left = round((time.monotonic() - self.started) * (self.total - passed) / self.done)
-                text += f"  {left // 3600}:{left // 60 % 60:02}:{left % 60:02} left"
-            click.echo(f"\r{text[: shutil.get_terminal_size().columns - 1]}\x1b[K", nl=False, err=True)
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        if self.total == 1 or self.quiet or not sys.stderr.isatty():
+            yield
+            return
+        from tqdm import tqdm
 
-    def clear(self) -> None:
-        if self.visible:
-            click.echo("\r\x1b[K", nl=False, err=True)
+        tqdm.monitor_interval = 0  # its thread would be forked along with the workers
+        layout, width = "{bar:24} {n_fmt}/{total_fmt}  {remaining} left", shutil.get_terminal_size()
+        with tqdm(
+            total=self.total, bar_format=layout, leave=False, ncols=width.columns, nrows=width.lines
+        ) as self.bar:
+            yield
+        counts = ", ".join(f"{self.outcomes[key]} {key}" for key in ("ok", "warned", "failed"))
+        click.echo(counts + (f" ({self.skipped} from the earlier run)" if self.skipped else ""), err=True)
 
-    def report(self, record: Record) -> None:
-        self.done += 1
-        self.outcomes[outcome(record)] += 1
-        messages = (
-            []
-            if self.quiet
-            else [f"{warning['code']}: {warning['message']}" for warning in record["warnings"]]
-        )
-        for message in [f"error: {record['error']}"] if "error" in record else messages:
-            click.echo(printable(f"{record['file']}: {message}"), err=True)
-        self.draw()
+    def skip(self) -> None:
+        self.skipped += 1
+        if self.bar is not None:
+            self.bar.n = self.bar.initial = self.bar.last_print_n = self.bar.n + 1
 
-    def finish(self) -> None:
-        if self.visible:
-            counts = ", ".join(f"{self.outcomes[key]} {key}" for key in ("ok", "warned", "failed"))
-            click.echo(counts + (f" ({self.skipped} from the earlier run)" if self.skipped else ""), err=True)
+    @contextmanager
+    def reporting(self, record: Record) -> Iterator[None]:
+        """Take the bar away while a record is written, and then tell of its warnings or its error."""
+        with nullcontext() if self.bar is None else self.bar.external_write_mode():
+            yield
+            self.outcomes[outcome(record)] += 1
+            messages = (
+                []
+                if self.quiet
+                else [f"{warning['code']}: {warning['message']}" for warning in record["warnings"]]
+            )
+            for message in [f"error: {record['error']}"] if "error" in record else messages:
+                click.echo(printable(f"{record['file']}: {message}"), err=True)
+        if self.bar is not None:
+            self.bar.update()

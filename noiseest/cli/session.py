@@ -10,16 +10,18 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from noiseest.cli.destinations import check_destinations
+import click
+
+from noiseest.cli.destinations import check_destinations, check_no_image
 from noiseest.cli.failures import as_usage
+from noiseest.cli.index import Index
 from noiseest.cli.job import Job
 from noiseest.cli.progress import Progress
 from noiseest.errors import InputError
-from noiseest.io.listing import Inputs, expand, listed_names
-from noiseest.io.outputs import write_whole
-from noiseest.io.pages import index_entry, index_page
-from noiseest.io.records import Record
-from noiseest.io.store import Earlier, record_writer
+from noiseest.images.listing import Inputs, expand, listed_names
+from noiseest.outputs import write_whole
+from noiseest.records.record import Record
+from noiseest.records.store import Earlier, record_writer
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Run:
     jobs: int | None
     scheduler: str | None
     quiet: bool
+    style_given: bool
 
     def __post_init__(self) -> None:
         if not self.images and not self.files_from:
@@ -65,26 +68,30 @@ class Run:
                     raise InputError(f"The list {self.files_from} names no files.")
                 files = [Path(path) for path in (self.output, index) if path and path != "-"]
                 check_destinations(job, files, inputs, [path for path in (job.mask, self.files_from) if path])
+                check_no_image(self.output)
                 earlier = Earlier(self.output, self.style) if self.resume else None
                 if earlier:
                     earlier.load(job.settings)
-            entries = [index_entry(record) for record, _ in earlier.records()] if index and earlier else []
+            if self.style == "json" and self.output.lower().endswith(".csv") and not self.style_given:
+                click.echo(f"Note: {self.output} gets JSON lines. For CSV, add --format csv.", err=True)
+            listing = Index(job) if index else None
+            if listing and earlier:
+                for record in earlier.records():
+                    listing.add(record)
             progress = Progress(inputs.count, self.quiet, earlier.outcomes if earlier else Counter())
             records = self.records(job, pending(inputs, earlier, progress), inputs.count)
-            with record_writer(self.output, self.style, inputs.longest, earlier) as write, closing(records):
-                try:
-                    progress.draw()
-                    for record in records:
-                        progress.clear()
+            with (
+                record_writer(self.output, self.style, inputs.longest, earlier) as write,
+                closing(records),
+                progress.shown(),
+            ):
+                for record in records:
+                    with progress.reporting(record):
                         write(record)
-                        progress.report(record)
-                        if index:
-                            entries.append(index_entry(record))
-                finally:
-                    progress.clear()
-        if index:
-            write_whole(index, index_page(entries))
-        progress.finish()
+                    if listing:
+                        listing.add(record)
+        if index and listing:
+            write_whole(index, listing.page())
         return not progress.outcomes["failed"]
 
     def records(self, job: Job, names: Iterator[str], count: int) -> Generator[Record, None, None]:
@@ -101,6 +108,6 @@ class Run:
 def pending(inputs: Inputs, earlier: Earlier | None, progress: Progress) -> Iterator[str]:
     for name in inputs:
         if earlier and earlier.claim(name):
-            progress.skipped += 1
+            progress.skip()
         else:
             yield name

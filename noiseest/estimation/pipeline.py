@@ -2,16 +2,16 @@
 
 import math
 import numbers
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from noiseest.arrays import Array, mask_digest, real_array
+from noiseest.arrays import Array, mask_digest
 from noiseest.errors import NoEstimateError
 from noiseest.estimation import warnings
 from noiseest.estimation.channels import combine
@@ -19,15 +19,16 @@ from noiseest.estimation.headline import with_field
 from noiseest.estimation.means import fit_regions, region_means
 from noiseest.estimation.planes import Plane, planes_of
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, std_of
+from noiseest.images.reading import mask_of, opened
 from noiseest.methods.choice import choose
-from noiseest.raster import Raster, array_raster
-from noiseest.settings import Settings
+from noiseest.raster import Raster
+from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
 
 
 def estimate(
-    image: ArrayLike,
+    image: "ArrayLike | os.PathLike[str]",
     alpha: float = Settings.alpha,
     *,
     block_size: int = Settings.block_size,
@@ -41,18 +42,21 @@ def estimate(
     curve: bool = False,
     range: Sequence[float] | None = None,
     roi: Sequence[int] | None = None,
-    mask: ArrayLike | None = None,
+    mask: "ArrayLike | os.PathLike[str] | None" = None,
     channel_axis: int | None = None,
     frame: int | None = None,
     bayer: bool = False,
     nodata: float | Sequence[float] | None = None,
+    layer: str | None = None,
+    max_pixels: int = MAX_PIXELS,
 ) -> NoiseEstimate:
     """Estimate the noise of an image from that image alone.
 
     Parameters
     ----------
-    image : array
-        Grey, colour or a stack, of any real type. NaN, infinite and masked pixels are left out.
+    image : array or path
+        Grey, colour or a stack, of any real type, or a file that the command can read.
+        NaN, infinite and masked pixels are left out.
     alpha, block_size, min_block_size, min_regions
         The search for constant regions, as in `find_constant_regions`. They affect only the two means.
     aggregate : {"refined", "geometric", "arithmetic"}
@@ -69,7 +73,7 @@ def estimate(
         Where the sensor clips. By default it is found from the data.
     roi : (x, y, width, height), optional
         Use only this rectangle.
-    mask : 2-D array, optional
+    mask : array or path, optional
         Use only the pixels where it is not zero. That is the opposite of a masked array's own mask.
     channel_axis : int, optional
         The axis that counts channels or bands. By default a short last axis counts channels, and a
@@ -80,11 +84,17 @@ def estimate(
         Treat the image as a 2x2 mosaic of four planes.
     nodata : number or numbers, optional
         Pixels of these values hold no data.
+    layer : str, optional
+        The FITS extension, NPZ array or OpenEXR layer to read.
+    max_pixels : int
+        Refuse a file with larger frames.
 
     Raises
     ------
     InputError
         For a bad array or option.
+    ReadError
+        If a file cannot be read.
     NoEstimateError
         If no channel holds evidence of noise.
 
@@ -96,7 +106,7 @@ def estimate(
     >>> result.distribution, round(result.sigma), round(result.nu)
     ('student-t', 10, 4)
     """
-    used = None if mask is None else np.asarray(real_array("mask", mask)) != 0
+    used = None if mask is None else mask_of(mask, max_pixels)
     settings = Settings(
         alpha=alpha,
         block_size=block_size,
@@ -114,9 +124,11 @@ def estimate(
         channel_axis=channel_axis,
         frame=frame,
         bayer=bool(bayer),
+        layer=layer,
         nodata=as_tuple([nodata] if isinstance(nodata, numbers.Real) else nodata),
     )
-    return estimate_raster(array_raster(real_array("image", image), channel_axis), settings, used)
+    with opened(image, settings, max_pixels) as raster:
+        return estimate_raster(raster, settings, used)
 
 
 def as_tuple(values: object) -> Any:

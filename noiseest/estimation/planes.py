@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noiseest.arrays import Array, usable_pixels
+from noiseest.arrays import Array, holds_value, usable_pixels
 from noiseest.errors import InputError
 from noiseest.estimation.noisemap import Placement
 from noiseest.raster import GRAY, RGB, Frame, Mosaic, Raster
@@ -72,7 +72,7 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
     for index, name in enumerate(names):
         values = frame.pixels[*window, index]
         pixels = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
-        own = usable_pixels(values), *(differs(pixels, value) for value in settings.nodata or ())
+        own = usable_pixels(values), *(~holds_value(pixels, value) for value in settings.nodata or ())
         covers = [cover for cover in (*shared, *own) if cover is not None and not cover.all()]
         place = Placement((height, width), (down, across), top, left, channel=index)
         plane = Plane(
@@ -84,12 +84,6 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
             names == RGB,
         )
         yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
-
-
-def differs(pixels: Array, value: float) -> Array:
-    """Compare in the pixels' own precision, in which a value such as -3.4028235e38 was written down."""
-    with np.errstate(over="ignore"):
-        return pixels != (pixels.dtype.type(value) if pixels.dtype.kind == "f" else value)
 
 
 def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:

@@ -248,7 +248,7 @@ class NoiseEstimate(Estimate):
         if not any(channel.local for channel in self.channels):
             raise InputError("The paper's means give no map. Use --aggregate refined.")
         stack = assemble([(channel.place, channel.local) for channel in self.channels if channel.place])
-        return (self.layout or Layout(self.shape)).restore(stack)
+        return (self.layout or Layout.of_frames(self.shape)).restore(stack)
 
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the record that the command prints, less its `file`. `regions` lists every region."""

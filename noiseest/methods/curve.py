@@ -127,7 +127,8 @@ def fit_polynomial(bins: Bins, degree: int, strict: bool) -> CurveFit:
         np.square(bins.scale / unit),
         2 * np.hypot(bins.own_uncertainty(strict), STRICT_SCATTER if strict else BIN_SCATTER),
     )
-    domain = [bins.intensity.min() - unit, bins.intensity.max() + unit]
+    margin = max(unit, 1e-9 * np.abs(bins.intensity).max())
+    domain = [bins.intensity.min() - margin, bins.intensity.max() + margin]
     terms = powers(Polynomial(np.zeros(degree + 1), domain), bins.intensity)
     fitted, trust = variance, np.ones(len(variance))
     for _ in range(8):

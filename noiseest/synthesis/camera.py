@@ -292,4 +292,4 @@ class Camera:
             shot = self.develop(self.light(scene), scene.shape[1:], dice)
             shot = shot if frame.shape[2] == 3 else mix(TO_YCC[:1], shot)
             shots.append(filters.jpeg(shot, self.tables, self.subsampling) if self.tables else shot)
-        return raster.layout.restore(np.moveaxis(np.array(shots, float), 1, -1) * (white / 255))
+        return raster.restore(np.moveaxis(np.array(shots, float), 1, -1) * (white / 255))

@@ -11,7 +11,7 @@ import writers as w
 from scipy import stats
 
 from noiseest import add_noise
-from noiseest.io.reading import open_image
+from noiseest.images.reading import open_image
 
 
 def test_the_noise_has_the_law_asked_for():

@@ -14,6 +14,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import pytest
 
+from noiseest import NoiseEstError
 from noiseest.cli import executors
 from noiseest.cli.batch import AHEAD, run_batch
 from noiseest.cli.job import Job
@@ -192,6 +193,36 @@ def test_a_scheduler_that_does_not_answer(run, folder, monkeypatch, listening):
         silent.bind(("127.0.0.1", 0))
         if listening:
             silent.listen()
-        result = run("estimate", folder, "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}")
-    assert result.exit_code == 1
+        Path("out").write_text("earlier")
+        result = run("estimate", folder, "-o", "out", "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}")
+    assert (result.exit_code, Path("out").read_text()) == (1, "earlier")
     assert "No Dask scheduler answers" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("victim", "told"), [("workers", "last worker"), ("scheduler", "Lost the Dask scheduler")]
+)
+def test_losing_the_cluster_is_one_clear_line(monkeypatch, victim, told):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(executors, "RESTART_SECONDS", 0)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
+    with (
+        LocalCluster(n_workers=1, **options) as cluster,
+        executors.cluster(cluster.scheduler_address) as workers,
+    ):
+        assert workers.wait(workers.submit(abs, -1)) == 1
+        cluster.sync(cluster.workers[0].close)
+        if victim == "scheduler":
+            cluster.sync(cluster.scheduler.close)
+        with pytest.raises(NoiseEstError, match=f"{told}.*--resume"):
+            workers.wait(workers.submit(abs, -2))
+
+
+@pytest.mark.parametrize("form", ['"{}"\r\n', "{};;\r\n;;\r\n", " {} \r"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le"])
+def test_a_list_that_a_spreadsheet_saved(run, folder, form, encoding):
+    shutil.copy("in/1.png", "caf\xe9.png")
+    assert files(run("estimate", "--files-from", "-", input=form.format("caf\xe9.png").encode(encoding))) == [
+        "caf\xe9.png"
+    ]

@@ -11,7 +11,7 @@ from skimage import data
 
 from noiseest import InputError, add_noise, estimate
 from noiseest.estimation.pipeline import estimate_raster
-from noiseest.io.reading import open_image
+from noiseest.images.reading import open_image
 from noiseest.settings import Settings
 
 

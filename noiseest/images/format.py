@@ -1,0 +1,169 @@
+"""What a format is, and what its readers and writers share."""
+
+import io
+import math
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import IO, Any, BinaryIO, cast
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import ReadError, WriteError
+from noiseest.images import codestreams
+from noiseest.raster import GRAY, MAX_COLOURS, RGB, Frame, Raster, colour_frame
+
+BYTE, WORD, PLAIN = ("uint8",), ("uint8", "uint16"), (GRAY, RGB)
+# A compressed file may unpack to this many bytes for each pixel of the limit, and to this many besides.
+BYTES_PER_PIXEL, HEADER_BYTES = 16, 2**24
+ORIENTATION_TAG = 274
+
+
+@dataclass(frozen=True)
+class Request:
+    """A seekable stream at its start. What a reader opens goes into `resources`, to be closed later."""
+
+    stream: BinaryIO
+    resources: ExitStack
+    channel_axis: int | None
+    max_pixels: int
+    layer: str | None = None
+
+    def admit(self, shape: Sequence[int]) -> None:
+        """Refuse to load an array of this shape, as told by the header, if it has too many pixels."""
+        sides = sorted(int(side) for side in shape)
+        sides = sides[1:] if len(sides) > 2 and sides[0] <= MAX_COLOURS else sides
+        if (count := math.prod(sides)) > self.max_pixels:
+            raise ReadError(
+                f"The image has {count:,} pixels, more than the limit of {self.max_pixels:,}. "
+                "Raise --max-pixels if the memory allows it."
+            )
+
+    def length(self) -> int:
+        position, end = self.stream.tell(), self.stream.seek(0, 2)
+        self.stream.seek(position)
+        return end
+
+    def whole(self) -> bytes:
+        self.stream.seek(0)
+        return self.stream.read()
+
+    def mapped(self, offset: int, dtype: np.dtype, shape: Sequence[int]) -> Array:
+        """Return an array that lies in the file as it is, without loading it."""
+        count = math.prod(shape)
+        if min(shape, default=0) < 0 or offset + count * dtype.itemsize > self.length():
+            raise EOFError("it ends early")
+        if isinstance(self.stream, io.BytesIO) or count == 0:
+            return np.frombuffer(self.whole(), dtype, count, offset).reshape(shape)
+        return np.asarray(np.memmap(self.stream, dtype, "r", offset, count)).reshape(shape)
+
+    def unpack(self, packed: IO[bytes] | io.BufferedIOBase) -> BinaryIO:
+        """Return a temporary file with what a compressed stream holds, which takes no memory."""
+        file = self.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        while chunk := packed.read(2**20):
+            if file.tell() > BYTES_PER_PIXEL * self.max_pixels + HEADER_BYTES:
+                raise ReadError(
+                    f"The file unpacks to more than the limit of {self.max_pixels:,} pixels allows. "
+                    "Raise --max-pixels, or unpack it first."
+                )
+            try:
+                file.write(chunk)
+                file.flush()
+            except OSError as error:
+                raise ReadError(
+                    f"The file cannot be unpacked: {error.strerror}. Free some space, or set TMPDIR."
+                ) from None
+        file.seek(0)
+        return cast(BinaryIO, self.resources.enter_context(open(file.fileno(), "rb", closefd=False)))
+
+
+@dataclass(frozen=True)
+class Writer:
+    """How a format is written, and what it can hold. Empty `dtypes` or `colours` allow any."""
+
+    encode: Callable[[Sequence[Frame], Raster], bytes]
+    dtypes: tuple[str, ...] = ()
+    colours: tuple[tuple[str, ...], ...] = ()
+    alpha: bool = True
+    frames: bool = True
+    loses: Callable[[Frame], bool] = lambda _: False
+    encode_array: Callable[[Array], bytes] | None = None  # for a format that holds any axes
+
+    def cannot_hold(self, frames: Sequence[Frame]) -> str | None:
+        """Name what would be lost."""
+        if len(frames) > 1 and not self.frames:
+            return f"{len(frames)} frames"
+        for frame in frames:
+            if self.dtypes and frame.pixels.dtype.name not in self.dtypes:
+                return f"{frame.pixels.dtype.name} pixels"
+            if self.colours and frame.names not in self.colours:
+                return f"{len(frame.names)} channel(s) of this kind"
+            if frame.alpha is not None and not self.alpha:
+                return "alpha"
+        return None
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    signature: bytes  # a pattern for the file's first bytes
+    extensions: tuple[str, ...]
+    read: Callable[[Request], Raster]
+    writer: Writer | None = None
+    precedence: int = 0  # where the signatures of two formats match
+    layers: bool = False  # whether it has arrays that are picked by name
+    # For a file that is no image but an index or a report: the paths of the images that it stands for.
+    members: Callable[[str], list[str] | None] = lambda _: None
+
+
+def upright(pixels: Array, orientation: object) -> Array:
+    """Turn pixels as their EXIF orientation says, the way a viewer shows them."""
+    if orientation in (5, 6, 7, 8):
+        pixels = pixels.swapaxes(0, 1)
+    if orientation in (2, 3, 6, 7):
+        pixels = pixels[:, ::-1]
+    return pixels[::-1] if orientation in (3, 4, 7, 8) else pixels
+
+
+def stack_shape(count: int, shape: Sequence[int]) -> tuple[int, ...]:
+    return (*([count] if count > 1 else []), *map(int, shape))
+
+
+def single_raster(
+    pixels: Array, lossy: str | None, as_frame: Callable[[Array], Frame] = colour_frame
+) -> Raster:
+    return Raster(pixels.shape, pixels.dtype.name, 1, lambda _: as_frame(pixels), lossy=lossy)
+
+
+def decode(request: Request, data: bytes, **options: Any) -> tuple[Array, str | None]:
+    """Decode a codestream whose header is within the limit. Also name its compression, if that lost data."""
+    import imagecodecs
+
+    if not (codestream := codestreams.inspect(data)):
+        raise ValueError("its compression is unknown")
+    request.admit(codestream.shape)
+    if codestream.codec in ("jpeg", "jpegls") and b"\xff\xd9" not in data[-4096:]:
+        raise EOFError("it ends early")  # the decoder would fill in the rest
+    pixels = getattr(imagecodecs, f"{codestream.codec}_decode")(data, **options)
+    return pixels, codestream.loss(len(data), pixels)
+
+
+def decoded_raster(
+    request: Request, data: bytes, as_frame: Callable[[Array], Frame] = colour_frame, **options: Any
+) -> Raster:
+    return single_raster(*decode(request, data, **options), as_frame)
+
+
+def interleaved(frame: Frame) -> Array:
+    pixels = frame.pixels if frame.alpha is None else np.dstack([frame.pixels, frame.alpha])
+    return np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+
+
+def stacked(frames: Sequence[Frame], source: Raster) -> Array:
+    """Return the frames as one array, in the source's own layout where it has one."""
+    pages = [np.atleast_3d(interleaved(frame)) for frame in frames]
+    if len({page.shape for page in pages}) > 1:
+        raise WriteError("The frames differ in size or channels, so they make no array. Write a .tif file.")
+    return source.restore(np.stack(pages))

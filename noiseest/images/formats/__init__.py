@@ -1,0 +1,24 @@
+"""A module for each format, with its signature, extensions, reader and writer in `FORMAT`.
+
+Every module here is found by itself. Each imports its library only once it has a file to read.
+"""
+
+import re
+from functools import cache
+from importlib import import_module
+from pkgutil import iter_modules
+
+from noiseest.images.format import Format
+
+# Enough for every signature.
+HEAD = 352
+
+
+@cache
+def formats() -> list[Format]:
+    found = [import_module(f"{__name__}.{module.name}").FORMAT for module in iter_modules(__path__)]
+    return sorted(found, key=lambda kind: -kind.precedence)
+
+
+def identify(head: bytes) -> Format | None:
+    return next((kind for kind in formats() if re.match(kind.signature, head, re.DOTALL)), None)

@@ -1,0 +1,143 @@
+"""DICOM, in the modality's units, with its padding left out."""
+
+import os
+import zlib
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import ReadError
+from noiseest.extras import require
+from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, stack_shape
+from noiseest.raster import Frame, Raster, colour_frame
+
+# The transfer syntaxes of all kinds of JPEG begin with this.
+JPEG_FAMILY = "1.2.840.10008.1.2.4."
+DEFLATED = b"1.2.840.10008.1.2.1.99"
+
+
+def rescaling(header: Any, index: int) -> Any:
+    """Return the data set that holds a frame's rescale slope. Enhanced files keep it in functional groups."""
+    own = header.get("PerFrameFunctionalGroupsSequence", [])[index : index + 1]
+    for group in [*own, *header.get("SharedFunctionalGroupsSequence", [])]:
+        if group.get("PixelValueTransformationSequence"):
+            return group.PixelValueTransformationSequence[0]
+    return header
+
+
+def admit_deflated(request: Request) -> None:
+    """pydicom inflates a whole file to read its header, so count its bytes first."""
+    head = request.stream.read(4096)
+    if DEFLATED in head and head[128:132] == b"DICM":
+        request.stream.seek(144 + int.from_bytes(head[140:144], "little"))
+        inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
+        while chunk := request.stream.read(4096):
+            size += len(inflater.decompress(chunk))
+            request.admit([(size - HEADER_BYTES) // BYTES_PER_PIXEL])
+    request.stream.seek(0)
+
+
+def as_stored(decoded: Array, header: Any, converted: bool) -> Array:
+    """Give a decoded frame the sign and the colours that the header states, and that a codestream may not."""
+    if header.PixelRepresentation == 1 and decoded.dtype.kind == "u":
+        spare = 8 * decoded.itemsize - min(header.BitsStored, 8 * decoded.itemsize)
+        return (decoded << spare).view(f"i{decoded.itemsize}") >> spare
+    if header.PhotometricInterpretation.startswith("YBR_FULL") and not converted:
+        return require("pydicom.pixels", "dicom", "A DICOM file").convert_color_space(
+            decoded, "YBR_FULL", "RGB"
+        )
+    return decoded
+
+
+def read(request: Request) -> Raster:
+    pydicom, decoders = (require(name, "dicom", "A DICOM file") for name in ("pydicom", "pydicom.pixels"))
+    admit_deflated(request)
+    header = pydicom.dcmread(request.stream, stop_before_pixels=True, force=True)
+    if "Rows" not in header:
+        raise ReadError("The DICOM file holds no image: it is cut off, or is a report or a plan.")
+    request.admit((header.Rows, header.Columns))
+    count, start = int(header.get("NumberOfFrames") or 1), request.stream.tell()
+    syntax, whole, losses = header.file_meta.get("TransferSyntaxUID"), None, set()
+    if syntax is None or header.preamble is None or syntax.is_deflated:
+        request.admit((count * header.Rows, header.Columns))
+        request.stream.seek(0)
+        whole = pydicom.dcmread(request.stream, force=True)
+        implicit = (
+            pydicom.uid.ImplicitVRLittleEndian
+            if whole.original_encoding[0]
+            else pydicom.uid.ExplicitVRLittleEndian
+        )
+        syntax = whole.file_meta.TransferSyntaxUID = syntax or implicit
+
+    def stored_frame(index: int) -> Array:
+        if not syntax.startswith(JPEG_FAMILY):
+            request.stream.seek(0)
+            return decoders.pixel_array(request.stream if whole is None else whole, index=index)
+        request.stream.seek(start + 12)  # past the tag, the type and the length of the pixel data
+        data = pydicom.encaps.get_frame(request.stream, index, number_of_frames=count)
+        baseline = syntax.endswith((".50", ".51")) and header.SamplesPerPixel == 3
+        space = "RGB" if header.PhotometricInterpretation == "RGB" else "YCbCr"
+        decoded, lossy = decode(
+            request, data, **({"colorspace": space, "outcolorspace": "RGB"} if baseline else {})
+        )
+        losses.add(lossy)
+        return as_stored(decoded, header, baseline)
+
+    def load(index: int) -> Frame:
+        stored = stored_frame(index)
+        if header.PhotometricInterpretation == "PALETTE COLOR":
+            return colour_frame(decoders.apply_color_lut(stored, header))
+        source = rescaling(header, index)
+        slope, intercept = float(source.get("RescaleSlope") or 1), float(source.get("RescaleIntercept") or 0)
+        values = stored if (slope, intercept) == (1, 0) else stored.astype(float) * slope + intercept
+        if source.get("ModalityLUTSequence"):
+            values = decoders.apply_modality_lut(stored, source)
+        if (padding := header.get("PixelPaddingValue")) is not None:
+            # Writers mix up the signed and the unsigned form of this value.
+            ends = np.array([padding, header.get("PixelPaddingRangeLimit", padding)]).astype(stored.dtype)
+            values = np.ma.masked_array(values, (ends.min() <= stored) & (stored <= ends.max()))
+        return colour_frame(values)
+
+    first = load(count - 1).pixels  # the last frame shows at once whether the file is whole
+    shape = stack_shape(count, first.shape[: 3 if first.shape[2] > 1 else 2])
+    lossy = losses.pop() if losses else None
+    lossy = lossy or ("lossy DICOM" if header.get("LossyImageCompression") == "01" else None)
+    return Raster(shape, first.dtype.name, count, load, lossy=lossy)
+
+
+def members(path: str) -> list[str] | None:
+    """Return the images that a DICOMDIR lists, and none for a report or a plan."""
+    with suppress(Exception):  # whatever is wrong with the file, reading it as an image will say
+        import pydicom
+
+        kind = pydicom.filereader.read_file_meta_info(path).MediaStorageSOPClassUID
+        if kind == pydicom.uid.MediaStorageDirectoryStorage:
+            records = (
+                record
+                for record in pydicom.dcmread(path).DirectoryRecordSequence
+                if record.DirectoryRecordType == "IMAGE"
+            )
+            parts = (np.atleast_1d(record.ReferencedFileID).tolist() for record in records)
+            return [on_disc(os.path.dirname(path), names) for names in parts]
+        if (
+            kind.name != kind
+            and "Image" not in kind.name
+            and "Rows" not in pydicom.dcmread(path, specific_tags=["Rows"])
+        ):
+            return []
+    return None
+
+
+def on_disc(folder: str, names: list[str]) -> str:
+    """Some systems show a disc's capital letters as small ones."""
+    spellings = [
+        os.path.join(folder, *(case(os.path.basename(name)) for name in names)) for case in (str, str.lower)
+    ]
+    return next(filter(os.path.exists, spellings), spellings[0])
+
+
+# The preamble may be anything, even another format's signature. Without one, the first tag is of group 2 or 8.
+SIGNATURE = rb".{128}DICM|[\x02\x08]\0[\0-\x20]\0(UL|CS|UI|OB|[\0-\x40]\0\0\0).{0,300}1\.2\.840\.10008"
+FORMAT = Format("DICOM", SIGNATURE, (".dcm", ".dicom", ".ima"), read, precedence=2, members=members)

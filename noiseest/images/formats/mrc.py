@@ -1,0 +1,34 @@
+"""MRC 2014, of electron microscopy: images, stacks and volumes. The last two axes are a section."""
+
+import numpy as np
+
+from noiseest.extras import require
+from noiseest.images.format import Format, Request
+from noiseest.raster import Layout, Raster, laid_out
+
+# IMOD stamps its files with this number, and then its first flag says whether bytes are signed.
+IMOD_STAMP = 1146047817
+
+
+def read(request: Request) -> Raster:
+    types, utilities = (require(f"mrcfile.{name}", "mrc", "An MRC file") for name in ("dtypes", "utils"))
+    data = request.stream.read(types.HEADER_DTYPE.itemsize)
+    # The mode is a small number, which tells the byte order even where the machine stamp is wrong.
+    order = ">" if data[212] == 0x11 or (data[15] and not data[12]) else "<"
+    header = np.frombuffer(data, types.HEADER_DTYPE.newbyteorder(order)).view(np.recarray)[0]
+    dtype = utilities.dtype_from_mode(header.mode).newbyteorder(order)
+    stamp, flags = np.frombuffer(data, f"{order}i4", 2, 152)
+    if header.mode == 0 and stamp == IMOD_STAMP and not flags & 1:
+        dtype = np.dtype(np.uint8)
+    shape = tuple(map(int, utilities.data_shape_from_header(header)))
+    request.admit(shape[-2:])
+    return laid_out(request.mapped(len(data) + int(header.nsymbt), dtype, shape), Layout.of_frames(shape))
+
+
+FORMAT = Format(
+    "MRC",
+    rb".{208}MAP[ \0][\x44\x11\0][\x44\x41\x11\0]\0\0",
+    (".mrc", ".mrcs", ".st", ".rec"),
+    read,
+    precedence=-1,
+)

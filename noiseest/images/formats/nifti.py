@@ -1,0 +1,40 @@
+"""NIfTI-1 and NIfTI-2 in one file, after their scaling. The first two axes are a slice."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noiseest.errors import ReadError
+from noiseest.extras import require
+from noiseest.images.format import Format, Request
+from noiseest.raster import Frame, Layout, Raster, laid_out
+
+
+def read(request: Request) -> Raster:
+    nibabel = require("nibabel", "nifti", "A NIfTI file")
+    kind = nibabel.Nifti2Header if request.stream.read(7)[4:] == b"n+2" else nibabel.Nifti1Header
+    request.stream.seek(0)
+    header = kind.from_fileobj(request.stream)
+    shape, dtype = tuple(map(int, header.get_data_shape())), header.get_data_dtype()
+    if header["magic"].item().startswith(b"ni"):
+        raise ReadError("This is the header of a .hdr and .img pair. Convert the pair to one .nii file.")
+    if len(shape) < 2:
+        raise ReadError("The NIfTI file holds no image: it has only one axis.")
+    request.admit(shape[:2])
+    stored = request.mapped(int(header.get_data_offset()), dtype, shape[::-1])
+    if dtype.names:  # RGB or RGBA
+        array = np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1)
+        return laid_out(array, Layout(array.shape, (*range(len(shape) - 1, 1, -1), 0, 1, len(shape)), True))
+    raster = laid_out(stored.T, Layout(shape, (*range(len(shape) - 1, 1, -1), 0, 1)))
+    slope, intercept = header.get_slope_inter()
+    if slope is None or (slope, intercept) == (1, 0):
+        return raster
+
+    def load(index: int) -> Frame:
+        frame = raster.load(index)
+        return replace(frame, pixels=frame.pixels * np.float64(slope) + (intercept or 0))
+
+    return replace(raster, load=load, dtype=load(0).pixels.dtype.name)
+
+
+FORMAT = Format("NIfTI", rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n[+i]1\0|.{4}n[+i]2\0\r\n", (".nii",), read)

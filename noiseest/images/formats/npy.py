@@ -1,0 +1,39 @@
+"""NumPy's NPY, mapped from the disk and never unpickled."""
+
+import io
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from noiseest.arrays import Array
+from noiseest.errors import ReadError
+from noiseest.images.format import Format, Request, Writer, stacked
+from noiseest.raster import Raster, array_raster
+
+
+def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, Any]:
+    """Return the shape, whether the order is Fortran's, and the type."""
+    first_version = npy_format.read_magic(stream) == (1, 0)
+    return (npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0)(stream)
+
+
+def read(request: Request) -> Raster:
+    shape, fortran, dtype = read_header(request.stream)
+    if dtype.kind not in "buif":
+        raise ReadError(
+            f"The array holds {dtype}, not real numbers, and is never unpickled. Save it as numbers."
+        )
+    request.admit(sorted(shape)[-2:])
+    values = request.mapped(request.stream.tell(), dtype, shape[::-1] if fortran else shape)
+    return array_raster(values.T if fortran else values, request.channel_axis)
+
+
+def encode_array(array: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+WRITER = Writer(lambda frames, source: encode_array(stacked(frames, source)), encode_array=encode_array)
+FORMAT = Format("NPY", rb"\x93NUMPY", (".npy",), read, WRITER)

@@ -1,0 +1,65 @@
+"""PGM and PPM, in their own units: Pillow would stretch them to the full range of the type."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape
+from noiseest.raster import Frame, Raster, colour_frame
+
+HEADER = re.compile(rb"\s*P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d+)" + rb"(?:#[^\r\n]*+)?\s")
+# Room for long comments.
+HEADER_BYTES = 2**16
+
+
+def read(request: Request) -> Raster:
+    stream = request.stream
+    header = HEADER.match(stream.read(HEADER_BYTES))
+    if not header:
+        raise ValueError("its header is incomplete")
+    kind, width, height, top = map(int, header.groups())
+    if not (width and height and 0 < top < 2**16):
+        raise ValueError("its header is out of range")
+    shape = (height, width, 3) if kind in (3, 6) else (height, width)
+    request.admit(shape)
+    dtype, size = np.dtype("u1" if top < 256 else "u2"), math.prod(shape)
+    starts = [header.end()]
+    while kind > 3:  # binary images may follow one another
+        end = stream.seek(starts[-1] + size * dtype.itemsize)
+        following = HEADER.match(stream.read(HEADER_BYTES))
+        if not following:
+            break
+        if following.groups() != header.groups():
+            raise ValueError("its images differ in size or depth")
+        starts.append(end + following.end())
+
+    def load(index: int) -> Frame:
+        stream.seek(starts[index])
+        if kind > 3:
+            data = stream.read(size * dtype.itemsize)
+            values = np.frombuffer(data, dtype.newbyteorder(">"), len(data) // dtype.itemsize)
+        else:
+            values = np.array(re.sub(rb"#.*", b"", stream.read()).split()[:size], dtype=np.int64)
+        if len(values) < size:
+            raise EOFError("it ends early")
+        if values.max() > top or values.min() < 0:
+            raise ValueError(f"it has values beyond its maximum of {top}")
+        return colour_frame(values.astype(dtype, copy=False).reshape(shape))
+
+    return Raster(stack_shape(len(starts), shape), dtype.name, len(starts), load, (0, top))
+
+
+def encode(frames: Sequence[Frame], source: Raster) -> bytes:
+    parts = []
+    for pixels in map(interleaved, frames):
+        top = int(source.limits[1]) if source.limits else np.iinfo(pixels.dtype).max
+        parts.append(f"P{3 + pixels.ndim}\n{pixels.shape[1]} {pixels.shape[0]}\n{top}\n".encode())
+        parts.append(pixels.astype("u1" if top < 256 else ">u2").tobytes())
+    return b"".join(parts)
+
+
+FORMAT = Format(
+    "PNM", rb"P[2356]\s+[#\d]", (".pgm", ".ppm", ".pnm"), read, Writer(encode, WORD, PLAIN, alpha=False)
+)

@@ -1,0 +1,164 @@
+"""TIFF, a page at a time, along the axes that the file states."""
+
+import io
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from noiseest.arrays import Array, real_array
+from noiseest.images import tiffpage
+from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
+from noiseest.images.formats import raw
+from noiseest.raster import CMYK, RGB, Frame, Layout, Raster, array_raster, laid_out
+
+# The pictures that a slide scanner stores beside the slide.
+ASIDES = ("Thumbnail", "Label", "Macro", "Overview")
+# Pages narrower than this can only be the rows of an array of bands.
+NARROWEST = 8
+
+
+def read(request: Request) -> Raster:
+    import tifffile
+
+    file: Any = request.resources.enter_context(
+        tifffile.TiffFile(request.stream, name="image", _multifile=False)
+    )
+    first = file.pages.first
+    if first.is_dng or any(
+        page.keyframe.photometric == tifffile.PHOTOMETRIC.CFA for page in [first, *(first.pages or [])]
+    ):
+        request.stream.seek(0)
+        return raw.read(request)
+    request.admit(first.shape)
+    series = [
+        part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES
+    ] or file.series
+    pages, masks = pages_of(file, series)
+    length = request.length()
+    for page in pages:
+        request.admit(page.shape)
+        if any(
+            start + size > length for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)
+        ):
+            raise EOFError("it ends early")
+        if len(page.dataoffsets) < math.prod(page.keyframe.chunked):  # they would be filled with zeros
+            raise EOFError("it has fewer strips or tiles than its size needs")
+    count, stored = len(pages), lambda index: pages[index].asarray(maxworkers=1)
+    if len(series) == 1 and series[0].size >= len(pages) * pages[0].size:
+        if whole := as_one_array(series[0], request):
+            return replace(whole, lossy=tiffpage.loss(pages[0], request.stream))
+        if series[0].is_truncated:  # ImageJ describes only the first frame of a large stack
+            count, dtype = series[0].size // first.size, np.dtype(file.byteorder + first.dtype.char)
+            stored = request.mapped(series[0].dataoffset, dtype, (count, *first.shape)).__getitem__
+            pages, masks = count * pages, count * masks
+
+    def decode(index: int) -> Frame:
+        return tiffpage.frame_of(stored(index), pages[index].keyframe, masks[index])
+
+    kept = [decode(0)]  # decoded for its shape, and kept only until it is asked for
+
+    def load(index: int) -> Frame:
+        frame = kept.pop() if kept and index == 0 else decode(index)
+        kept.clear()
+        return frame
+
+    kinds = {page.keyframe.compression: page for page in reversed(pages)}.values()
+    lossy = next(filter(None, (tiffpage.loss(page, request.stream) for page in kinds)), None)
+    return Raster(stack_shape(count, kept[0].shape), kept[0].pixels.dtype.name, count, load, lossy=lossy)
+
+
+def is_picture(tags: Any) -> bool:
+    return not tags.is_reduced and not tags.is_mask
+
+
+def pages_of(file: Any, series: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Return the pages that are frames, and the mask of each or None."""
+    if series[0].kind != "generic":
+        pages = [page for part in series for page in part.pages]
+        if any(page is None for page in pages):
+            raise ValueError("some of its pages are in other files")
+    else:
+        # Nothing groups these pages, so their order is the file's, and only its flags make one a preview.
+        file.pages.useframes = False
+        pages = [page for page in file.pages if is_picture(page.keyframe)] or [file.pages.first]
+    masks = [
+        page
+        for part in file.series
+        if part.keyframe.is_mask
+        for page in part.pages
+        if not page.keyframe.is_reduced
+    ]
+    following = {mask.index - 1: mask for mask in masks if isinstance(mask.index, int)}
+    found = [following.get(page.index, masks[0] if len(masks) == 1 == len(pages) else None) for page in pages]
+    sides = [(page.keyframe.imagelength, page.keyframe.imagewidth) for page in pages]
+    return pages, [
+        mask if mask and mask.shape == side else None for mask, side in zip(found, sides, strict=True)
+    ]
+
+
+def as_one_array(series: Any, request: Request) -> Raster | None:
+    """Return the series as an array, if its pages are not its frames."""
+    axes, tags = series.axes, series.keyframe
+    stated = ({"Y", "X"} <= set(axes) and not axes.endswith(tags.axes)) or "Z" in tags.axes
+    narrow = axes == "QYX" and 2 * series.shape[2] <= min(series.shape[:2])
+    if series.ndim < 3 or not (request.channel_axis is not None or stated or narrow):
+        return None
+    if (
+        request.channel_axis is None
+        and not stated
+        and series.shape[2] >= NARROWEST
+        and not rough_along_rows(series)
+    ):
+        return None
+    request.admit(series.shape)
+    array = tiffpage.without_nodata(real_array("The image", series.asarray()), tags)
+    if request.channel_axis is not None or not stated:
+        return array_raster(array, -1 if request.channel_axis is None else request.channel_axis)
+    last = [axes.index(letter) for letter in ("Y", "X", "S" if "S" in axes else "C") if letter in axes]
+    order = (*(axis for axis in range(array.ndim) if axis not in last), *last)
+    return laid_out(array, Layout(array.shape, order, len(last) > 2))
+
+
+def rough_along_rows(series: Any) -> bool:
+    """Tell whether the last axis changes faster than the pages do, as that of bands does.
+
+    An array of bands that was saved without its axes becomes a page for each of its rows.
+    """
+    middle = len(series.pages) // 2
+    with suppress(IndexError), np.errstate(all="ignore"):
+        sample = np.array([page.asarray() for page in series.pages[max(middle - 4, 0) : middle + 4]], float)
+        return bool(np.nanmean(np.abs(np.diff(sample))) > 1.1 * np.nanmean(np.abs(np.diff(sample, axis=0))))
+    return False
+
+
+def encode(frames: Sequence[Frame], source: Raster) -> bytes:
+    import tifffile
+
+    buffer = io.BytesIO()
+    with tifffile.TiffWriter(buffer, bigtiff=sum(frame.pixels.nbytes for frame in frames) > 2**31) as file:
+        for frame in frames:
+            pixels = interleaved(frame)
+            colours = {RGB: "rgb", CMYK: "separated"}.get(frame.names, "minisblack")
+            extra = ["unspecified"] * (len(frame.names) - 1 if colours == "minisblack" else 0)
+            extra += ["unassalpha"] * (frame.alpha is not None)
+            layout = "contig" if pixels.ndim == 3 else None
+            file.write(
+                pixels, photometric=colours, planarconfig=layout, extrasamples=extra or None, metadata=None
+            )
+    return buffer.getvalue()
+
+
+def encode_array(array: Array) -> bytes:
+    import tifffile
+
+    buffer, bands = io.BytesIO(), array.ndim > 2 and array.shape[-1] <= 4
+    tifffile.imwrite(buffer, array, photometric="minisblack", planarconfig="contig" if bands else None)
+    return buffer.getvalue()
+
+
+EXTENSIONS = ".tif", ".tiff", ".btf", ".tf8", ".svs", ".ndpi", ".lsm", ".stk"
+FORMAT = Format("TIFF", rb"II[*+]\0|MM\0[*+]", EXTENSIONS, read, Writer(encode, encode_array=encode_array))

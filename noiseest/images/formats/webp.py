@@ -1,0 +1,22 @@
+"""WebP, animated too. It is written without loss."""
+
+from dataclasses import replace
+
+from noiseest.images import pillow
+from noiseest.images.codestreams import webp_is_lossy
+from noiseest.images.format import BYTE, PLAIN, Format, Request, Writer
+from noiseest.raster import Raster
+
+
+def read(request: Request) -> Raster:
+    lossy = "WebP" if webp_is_lossy(request.whole()) else None
+    return replace(pillow.raster_of(request, pillow.open_image(request, "WEBP")), lossy=lossy)
+
+
+FORMAT = Format(
+    "WebP",
+    rb"RIFF.{4}WEBP",
+    (".webp",),
+    read,
+    Writer(pillow.encoder(".webp", lossless=True, exact=True), BYTE, PLAIN),
+)

@@ -1,0 +1,164 @@
+"""Opening an image: handing it to its format's reader, and turning every failure into a named error."""
+
+import io
+import logging
+import os
+import re
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from noiseest.arrays import Array, real_array
+from noiseest.errors import InputError, NoiseEstError, ReadError
+from noiseest.images.format import Format, Request
+from noiseest.images.formats import HEAD, formats, identify
+from noiseest.raster import Frame, Raster, array_raster
+from noiseest.settings import MAX_PIXELS, Settings
+
+# Decoders that report through logging, which would otherwise reach the terminal.
+TALKATIVE = ("imagecodecs", "tifffile", "pydicom", "PIL", "nibabel")
+GZIP = b"\x1f\x8b\x08"
+
+
+class Complaints(logging.Handler):
+    """Keeps the errors that a decoder logs and then carries on from, with part of the image missing."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.ERROR)
+        self.thread = threading.get_ident()
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self.thread:
+            self.messages.append(record.getMessage())
+
+
+@contextmanager
+def decoding(kind: str) -> Iterator[None]:
+    """Let nothing but our own errors out of a decoder. On damaged data decoders raise anything at all."""
+    complaints = Complaints()
+    for name in TALKATIVE:
+        logging.getLogger(name).addHandler(complaints)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+        if complaints.messages:
+            raise ValueError(complaints.messages[0])
+    except NoiseEstError:
+        raise
+    except MemoryError:
+        raise ReadError(f"The {kind} file is damaged, or too large for the memory.") from None
+    except Exception as error:
+        detail = re.sub(r"<[^<>]*>", "", " ".join(str(error).split())).strip()[:160] or type(error).__name__
+        raise ReadError(
+            f"The {kind} file is damaged, cut off or of an unsupported kind ({detail}). "
+            "Copy it again, or convert it to TIFF."
+        ) from None
+    finally:
+        for name in TALKATIVE:
+            logging.getLogger(name).removeHandler(complaints)
+
+
+def open_stream(source: str | bytes, resources: ExitStack) -> BinaryIO:
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    try:
+        stream = sys.stdin.buffer if source == "-" else resources.enter_context(open(source, "rb"))  # noqa: SIM115
+        return stream if source != "-" and stream.seekable() else io.BytesIO(stream.read())
+    except FileNotFoundError:
+        advice = "URLs are not fetched: download it first." if "://" in source else "Check its path."
+        raise ReadError(f"The file does not exist. {advice}") from None
+    except IsADirectoryError:
+        raise ReadError(
+            "This is a folder, and no images were found in it. --recursive searches its subfolders."
+        ) from None
+    except (OSError, ValueError) as error:
+        raise ReadError(f"The file cannot be opened: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def head_of(stream: BinaryIO) -> bytes:
+    try:
+        head = stream.read(HEAD)
+        stream.seek(0)
+    except OSError as error:
+        raise ReadError(f"The file cannot be read: {error.strerror}.") from None
+    return head
+
+
+def format_of(stream: BinaryIO) -> Format:
+    if not (head := head_of(stream)):
+        raise ReadError("The input is empty. Check the step that wrote it.")
+    if not (kind := identify(head)):
+        names = ", ".join(sorted((known.name for known in formats()), key=str.lower))
+        raise ReadError(
+            f"The file is cut off, or not an image in a known format ({names}). Convert it to TIFF."
+        )
+    return kind
+
+
+@contextmanager
+def open_image(
+    source: str | bytes,
+    channel_axis: int | None = None,
+    max_pixels: int = MAX_PIXELS,
+    layer: str | None = None,
+) -> Iterator[Raster]:
+    """Open a path, "-" for standard input, or a file's bytes. Frames can be loaded while it is open."""
+    with ExitStack() as resources:
+        request = Request(open_stream(source, resources), resources, channel_axis, max_pixels, layer)
+        if head_of(request.stream).startswith(GZIP):
+            import gzip
+
+            with decoding("gzip"):
+                request = replace(
+                    request, stream=request.unpack(gzip.GzipFile(fileobj=request.stream, mode="rb"))
+                )
+        kind = format_of(request.stream)
+        if layer is not None and not kind.layers:
+            raise ReadError(
+                f"A {kind.name} file has no named layers. Leave out --layer, or pick a page with --frame."
+            )
+        with decoding(kind.name):
+            raster = kind.read(request)
+
+        def load(index: int) -> Frame:
+            with decoding(kind.name):
+                return raster.load(index)
+
+        yield replace(raster, load=load, format=raster.format or kind.name)
+
+
+def read_mask(path: str, max_pixels: int) -> Array:
+    """Return where the image at `path` is neither zero, NaN nor transparent."""
+    with open_image(path, max_pixels=max_pixels) as raster:
+        if raster.count > 1:
+            raise ReadError(f"It has {raster.count} frames, and a mask must have one.")
+        frame = raster.load(0)
+        used = ((frame.pixels != 0) & ~np.isnan(frame.pixels)).any(axis=2)
+        return np.asarray(used if frame.alpha is None else used & (frame.alpha != 0))
+
+
+def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextManager[Raster]:
+    """Open what the library was given: a path, or an array."""
+    if isinstance(image, str | os.PathLike):
+        return open_image(
+            os.path.abspath(image) if image == "-" else os.fspath(image),
+            settings.channel_axis,
+            max_pixels,
+            settings.layer,
+        )
+    if settings.layer is not None:
+        raise InputError("layer names a part of a file, but the image is an array. Leave it out.")
+    return nullcontext(array_raster(real_array("image", image), settings.channel_axis))
+
+
+def mask_of(mask: Any, max_pixels: int) -> Array:
+    if isinstance(mask, str | os.PathLike):
+        return read_mask(os.path.abspath(mask), max_pixels)
+    return np.asarray(real_array("mask", mask)) != 0

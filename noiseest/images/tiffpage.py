@@ -1,0 +1,114 @@
+"""What the tags of one TIFF page say its pixels mean."""
+
+import re
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from noiseest.arrays import Array, holds_value, real_array
+from noiseest.images import codestreams
+from noiseest.images.format import ORIENTATION_TAG, upright
+from noiseest.raster import CMYK, GRAY, RGB, Frame, band_names
+
+NODATA_TAG = 42113
+LAB, YCBCR = ("L*", "a*", "b*"), ("luma", "blue difference", "red difference")
+COLOURS = {"RGB": RGB, "SEPARATED": CMYK, "CIELAB": LAB, "ICCLAB": LAB, "ITULAB": LAB, "YCBCR": YCBCR}
+# Compressions that lose data, though their streams do not say so.
+LOSSY = {
+    "OJPEG": "JPEG",
+    "PIXARLOG": "PixarLog",
+    "SGILOG": "SGILog",
+    "SGILOG24": "SGILog",
+    "JETRAW": "Jetraw",
+}
+
+
+def name_of(code: Any) -> str:
+    return getattr(code, "name", "")
+
+
+def without_nodata(pixels: Array, tags: Any) -> Array:
+    """Mask GDAL's no-data value, which is text. The first page's holds for all."""
+    text = tags.tags.valueof(NODATA_TAG) or tags.parent.pages.first.tags.valueof(NODATA_TAG)
+    with suppress(AttributeError, ValueError):
+        text = text.strip("\0 ").replace(",", ".")
+        return np.ma.masked_array(
+            pixels, holds_value(pixels, int(text) if re.fullmatch(r"-?\d{1,20}", text) else float(text))
+        )
+    return pixels
+
+
+def frame_of(stored: Array, tags: Any, mask: Any) -> Frame:
+    """Return a page upright, in its colours, without the pixels that its no-data value or its mask excludes."""
+    pixels, space = real_array("The image", stored), name_of(tags.photometric)
+    if pixels.size == 0:
+        raise ValueError("it has no pixels")
+    pixels = np.moveaxis(pixels, 0, -1) if tags.axes.startswith("S") else np.atleast_3d(pixels)
+    pixels = pixels.astype(np.uint8) if pixels.dtype == bool else pixels
+    missing = getattr(without_nodata(pixels, tags), "mask", False)
+    if mask is not None:
+        missing = missing | (mask.asarray() == 0)[..., None]
+    # A microscope's table, or its inverted grey, only colours the display of measurements.
+    displayed = tags.parent.is_imagej or tags.parent.is_ome or tags.parent.is_lsm
+    names = COLOURS.get(space, GRAY)
+    if space == "PALETTE" and not displayed:
+        pixels, names = np.dstack([palette_of(tags)[pixels[..., 0]], pixels[..., 1:]]), RGB
+        missing = np.any(missing, axis=-1, keepdims=True) if np.ndim(missing) else missing
+    elif space == "MINISWHITE" and not displayed and pixels.shape[2] == 1 and pixels.dtype.kind == "u":
+        pixels = (2**tags.bitspersample - 1) - pixels
+    elif space == "CIELAB" and pixels.dtype.kind == "u":  # a* and b* are signed
+        signed = pixels[..., 1:3].astype(f"i{pixels.itemsize}")
+        pixels = np.dstack([pixels[..., :1], signed, pixels[..., 3:]])
+    elif (
+        space == "YCBCR"
+        and name_of(tags.compression) in ("JPEG", "OJPEG", "ALT_JPEG", "JPEG_LOSSY")
+        and tags.planarconfig == 1
+    ):
+        names = RGB  # the decoder has converted them
+    if np.any(missing):
+        pixels = np.ma.masked_array(pixels, np.broadcast_to(missing, pixels.shape))
+    pixels, alpha = upright(pixels, tags.tags.valueof(ORIENTATION_TAG)), None
+    extras = [name_of(extra) for extra in tags.extrasamples]
+    if opacity := [index - len(extras) for index, extra in enumerate(extras) if extra.endswith("ALPHA")]:
+        kept = np.arange(pixels.shape[2]) != opacity[0] % pixels.shape[2]
+        pixels, alpha = pixels[..., kept], np.asarray(pixels[..., opacity[0]])
+    return Frame(pixels, names if len(names) == pixels.shape[2] else band_names(pixels.shape[2]), alpha)
+
+
+def palette_of(tags: Any) -> Array:
+    palette = tags.colormap.T  # always 16 bits, however many the colours had
+    return next(
+        ((palette // factor).astype(np.uint8) for factor in (257, 256) if not (palette % factor).any()),
+        palette,
+    )
+
+
+def loss(page: Any, stream: BinaryIO) -> str | None:
+    """Name the page's compression if it has lost data. Its largest strip or tile speaks for all."""
+    compression = name_of(page.keyframe.compression)
+    if compression in LOSSY or not re.search("JP|WEBP|LERC", compression):
+        return LOSSY.get(compression)
+    index = int(np.argmax(page.databytecounts))
+    stream.seek(page.dataoffsets[index])
+    data = stream.read(page.databytecounts[index])
+    if compression == "LERC":
+        return "LERC" if lerc_is_lossy(data, page.keyframe.dtype) else None
+    if not (codestream := codestreams.inspect(data)):
+        return compression.replace("_", " ")
+    if codestream.codec == "jpeg2k" and not codestream.lossy:
+        return codestream.loss(len(data), page.keyframe.decode(data, index)[0][0])
+    return codestream.lossy
+
+
+def lerc_is_lossy(data: bytes | bytearray, dtype: np.dtype) -> bool:
+    """Tell whether the header's tolerance is above 0, or above the half step that keeps integers whole."""
+    import imagecodecs
+
+    if not data.startswith(b"Lerc2 "):
+        data = (
+            imagecodecs.zstd_decode(data) if data.startswith(b"\x28\xb5") else imagecodecs.zlib_decode(data)
+        )
+    version = int.from_bytes(data[6:10], "little")
+    start = 34 + 4 * (version >= 3) + 4 * (version >= 4) + 8 * (version >= 6)
+    return bool(np.frombuffer(data, "<f8", 1, start)[0] > (0 if dtype.kind == "f" else 0.5))

@@ -1,1 +1,0 @@
-"""Reading images, and writing images and records."""

@@ -1,0 +1,177 @@
+"""CSV: a row for each channel of each image."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+
+from noiseest.records.lines import Lines, UnusableError
+from noiseest.records.record import Record
+from noiseest.records.wording import codes, printable
+
+ESTIMATE = ("distribution", "sigma", "sigma_low", "sigma_high", "nu", "nu_low", "nu_high", "std")
+DETAIL = ("noise", "clipped_fraction", "curve_model", "curve_c0", "curve_c1", "curve_c2", "warnings", "error")
+IMAGE = ("sigma", "sigma_low", "sigma_high", "nu", "std", "status")
+FIRST_FIELDS = (
+    "file",
+    "channel",
+    "status",
+    *ESTIMATE,
+    *DETAIL,
+    *(f"image_{key}" for key in IMAGE),
+    "rows",
+    "schema",
+    "settings",
+)
+# The last is quoted text, so that a row that is torn within it shows.
+ADDED = ("std_low", "std_high", "snr", "method")
+FIELDS = (*FIRST_FIELDS, *ADDED, *(f"image_{key}" for key in ADDED))
+HEADER = ",".join(FIELDS) + "\n"
+# The columns without which a file cannot be resumed.
+NEEDED = ("file", "channel", "image_status", "rows", "schema", "settings")
+
+
+def guarded(text: str) -> str:
+    """Return text that no spreadsheet takes for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "'")) else text
+
+
+def spellings(name: str) -> list[str]:
+    """Return how a name may be stored: by us, by format 1's first release, and after a spreadsheet saved it."""
+    escaped = "".join(
+        letter if letter.isprintable() else letter.encode("unicode_escape").decode() for letter in name
+    )
+    return [guarded(printable(name)), guarded(escaped), printable(name)]
+
+
+def flatten(entry: Record) -> Record:
+    flat = dict(entry)
+    for key in ("sigma", "nu", "std"):
+        flat[f"{key}_low"], flat[f"{key}_high"] = entry.get(f"{key}_ci") or (None, None)
+    if curve := entry.get("curve"):
+        flat |= {"curve_model": curve["model"]} | {f"curve_c{i}": c for i, c in enumerate(curve["variance"])}
+    return flat
+
+
+def rows_of(record: Record) -> Iterator[Record]:
+    channels, image = record.get("channels") or [record], flatten(record)
+    shared = {f"image_{key}": image.get(key) for key in (*IMAGE, *ADDED)}
+    shared |= {"file": record["file"], "schema": record["schema"], "rows": len(channels)}
+    shared["settings"] = json.dumps(record["settings"], separators=(",", ":"))
+    of_the_file = [code for code in codes(record) if not any(code in codes(channel) for channel in channels)]
+    for channel in channels:
+        yield (
+            flatten(channel)
+            | shared
+            | {"channel": channel.get("name"), "warnings": " ".join(codes(channel) + of_the_file)}
+        )
+
+
+class Table:
+    """A CSV file. One that is resumed keeps its own columns, and is given only the rows that it lacks."""
+
+    def __init__(self) -> None:
+        self.columns: list[str] = []
+        self.partial: dict[str, list[Record]] = {}  # the rows of each image that lacks some
+
+    def render(self, record: Record) -> str:
+        buffer = io.StringIO()
+        if not self.columns:
+            self.columns = list(FIELDS)
+            buffer.write(HEADER)
+        stored = next(
+            (self.partial.pop(name) for name in spellings(record["file"]) if name in self.partial), []
+        )
+        present = {row["channel"] for row in stored}
+        writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        for row in rows_of(record):
+            if row["channel"] not in present:
+                cells = (row.get(column) if column in FIELDS else None for column in self.columns)
+                writer.writerow(guarded(printable(cell)) if isinstance(cell, str) else cell for cell in cells)
+        return buffer.getvalue()
+
+    def parse(self, lines: Lines) -> Iterator[Record]:
+        """Yield the headline of each image, wherever its rows are. Those that lack some come last."""
+        for row in self.stored_rows(lines):
+            rows = self.partial.setdefault(row["file"], [])
+            rows.append(row)
+            if len(rows) >= (wanted := int(float(row["rows"]))):
+                first = {each["channel"]: each for each in reversed(rows)}
+                if len(first) >= wanted:
+                    yield headline(list(first.values())[::-1], whole=True)
+                    rows[:] = [each for each in rows if each is not first[each["channel"]]]
+            if not rows:
+                del self.partial[row["file"]]
+        yield from (headline(rows, whole=False) for rows in self.partial.values())
+
+    def stored_rows(self, lines: Lines) -> Iterator[Record]:
+        reader = csv.reader(lines, strict=True)
+        while True:
+            first = lines.number + 1
+            try:
+                cells = next(reader)
+            except StopIteration:
+                return
+            except csv.Error:
+                cells = None
+            if cells is not None and not "".join(cells).strip():
+                continue
+            ended = lines.last.endswith("\n")
+            if not self.columns:
+                self.read_header(cells or [], lines)
+            elif cells and len(cells) == len(self.columns) and (ended or self.is_finished(cells)):
+                yield dict(zip(self.columns, cells, strict=True))
+            else:
+                ours = lines.last.startswith('"') or self.columns[0] != "file"
+                lines.reject(ours and lines.number == first and len(cells or []) <= len(self.columns))
+
+    def read_header(self, cells: list[str], lines: Lines) -> None:
+        if HEADER.startswith(lines.last) and not lines.last.endswith("\n") and len(cells) <= len(FIELDS):
+            lines.reject(may_be_torn=True)
+        elif missing := [column for column in NEEDED if column not in cells]:
+            if separator := next(
+                (
+                    name
+                    for mark, name in ((";", "semicolons"), ("\t", "tabs"))
+                    if f"{mark}channel" in lines.last.replace('"', "")
+                ),
+                None,
+            ):
+                raise UnusableError(
+                    f"its columns are separated by {separator}. Save it with commas and decimal points"
+                )
+            if len(missing) < len(NEEDED):
+                raise UnusableError(f"it lacks the column {missing[0]}. Restore it")
+            lines.reject(may_be_torn=False)
+        else:
+            self.columns = cells
+
+    def is_finished(self, cells: list[str]) -> bool:
+        """Tell a last row that only lacks its newline from one that was torn just after its last comma."""
+        failed = cells[self.columns.index("image_status")] != "ok"
+        return (
+            bool(cells[-1])
+            or self.columns[-1] not in ("settings", "image_method")
+            or (failed and self.columns[-1] != "settings")
+        )
+
+
+def headline(rows: list[Record], whole: bool) -> Record:
+    first = rows[0]
+
+    def number(key: str) -> float | None:
+        return float(cell) if (cell := first.get(f"image_{key}")) else None
+
+    intervals = {key: [number(f"{key}_low"), number(f"{key}_high")] for key in ("sigma", "std")}
+    found = " ".join(row.get("warnings", "") for row in rows).split()
+    return {
+        "whole": whole,
+        "schema": int(float(first["schema"])),
+        "file": first["file"],
+        "status": first["image_status"],
+        **{key: number(key) for key in ("sigma", "nu", "std")},
+        **{f"{key}_ci": None if ends[0] is None else ends for key, ends in intervals.items()},
+        "warnings": [{"code": code} for code in dict.fromkeys(found)],
+        "error": None if first["image_status"] == "ok" else first.get("error"),
+        "settings": json.loads(first["settings"]),
+    }

@@ -1,0 +1,29 @@
+"""Strict JSON: a line for each record, or indented on a terminal."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from noiseest.records.lines import Lines
+from noiseest.records.record import Record
+
+OPENING = '{"schema": '
+# What may follow the place where the parser stopped, if the text was only cut short.
+UNFINISHED = re.compile(r'\s*([-+.eE\d]*|[a-z]{1,4}|"([^"\\]|\\.)*\\?|\\?u[\da-f]{0,4}(\\(u[\da-f]{0,4})?)?)')
+
+
+def render(record: Record, indent: int | None = None) -> str:
+    return json.dumps(record, allow_nan=False, indent=indent) + "\n"
+
+
+def parse(lines: Lines) -> Iterator[Record]:
+    for line in lines:
+        if not line.strip():
+            continue
+        try:
+            record = json.loads(line)
+        except json.JSONDecodeError as error:
+            ours = line.startswith(OPENING) or OPENING.startswith(line)
+            lines.reject(ours and error.msg != "Extra data" and bool(UNFINISHED.fullmatch(line, error.pos)))
+        else:
+            yield record

@@ -1,0 +1,125 @@
+"""Where the records go, and what an earlier run left there."""
+
+import hashlib
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from noiseest import SCHEMA
+from noiseest.errors import WriteError
+from noiseest.outputs import writing
+from noiseest.records import csv, jsonl, text
+from noiseest.records.lines import Lines, UnusableError
+from noiseest.records.record import Record, outcome
+from noiseest.settings import Settings
+
+
+class Earlier:
+    """The records that a file already holds. Of a whole one, only a digest of its name stays in memory."""
+
+    def __init__(self, path: str, style: str) -> None:
+        self.path, self.style = path, style
+        self.names: Counter[bytes] = Counter()
+        self.outcomes: Counter[str] = Counter()
+        self.table = csv.Table()
+        self.newline = "\n"
+        self.torn: int | None = None
+
+    def records(self) -> Iterator[Record]:
+        if not os.path.isfile(self.path):
+            return
+        with writing(self.path), open(self.path, "rb") as stream:
+            lines, self.table = Lines(stream), csv.Table()
+            try:
+                for record in self.table.parse(lines) if self.style == "csv" else jsonl.parse(lines):
+                    if not (isinstance(record["file"], str) and isinstance(record["settings"], dict)):
+                        raise TypeError
+                    outcome(record), int(record["schema"])
+                    yield record
+            except (ValueError, KeyError, TypeError, AttributeError):
+                lines.reject(may_be_torn=False)
+            self.newline, self.torn = lines.newline, lines.torn
+
+    def load(self, settings: Settings) -> None:
+        """Read the file without changing it, and refuse one that this run must not add to."""
+        defaults, wanted = Settings().to_dict(), settings.to_dict()
+        try:
+            for record in self.records():
+                if record["schema"] > SCHEMA:
+                    raise UnusableError("a later version wrote it. Upgrade noiseest")
+                stored = defaults | record["settings"]
+                if changed := [
+                    f"{key} {value}, not {wanted.get(key)}"
+                    for key, value in stored.items()
+                    if value != wanted.get(key)
+                ]:
+                    raise UnusableError(
+                        f"it was made with other settings ({'; '.join(changed)}). Use the same options"
+                    )
+                if record.get("whole", True):
+                    self.names[digest(record["file"])] += 1
+                    self.outcomes[outcome(record)] += 1
+        except UnusableError as error:
+            raise WriteError(
+                f"Cannot resume {self.path}: {error}, or use another -o file. It was left as it is."
+            ) from None
+
+    def claim(self, name: str) -> bool:
+        """Tell whether the file has a whole record for this input. Each record serves one mention of it."""
+        for key in map(digest, csv.spellings(name) if self.style == "csv" else [name]):
+            if self.names[key]:
+                self.names[key] -= 1
+                return True
+        return False
+
+    def mend(self) -> None:
+        """Cut off a torn last line, or end a whole one that lacks its newline."""
+        if os.path.isfile(self.path):
+            with writing(self.path), open(self.path, "r+b") as stream:
+                end = stream.seek(0, os.SEEK_END) if self.torn is None else stream.truncate(self.torn)
+                stream.seek(max(end - 3, 0))
+                if not (last := stream.read()).endswith((b"\n", b"\xef\xbb\xbf")) and last:
+                    stream.write(b"\n" if last.endswith(b"\r") else self.newline.encode())
+
+
+def digest(name: str) -> bytes:
+    return hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=12).digest()
+
+
+@contextmanager
+def record_writer(
+    path: str, style: str, longest: int, earlier: Earlier | None
+) -> Iterator[Callable[[Record], None]]:
+    """Yield a function that writes one record and flushes it. A file is not touched before the first."""
+    name = "standard output" if path == "-" else path
+    table = earlier.table if earlier else csv.Table()
+    stream: BinaryIO | None = None
+
+    def write(record: Record) -> None:
+        nonlocal stream
+        with writing(name):
+            first = stream is None
+            if stream is None:
+                if earlier:
+                    earlier.mend()
+                stream = sys.stdout.buffer if path == "-" else open(path, "ab" if earlier else "wb")  # noqa: SIM115
+            if style == "csv":
+                lines = table.render(record)
+            elif style == "text":
+                lines = text.header(longest) * first + text.render(record, longest)
+            else:
+                lines = jsonl.render(record, 2 if stream.isatty() else None)
+            stream.write(lines.replace("\n", earlier.newline if earlier else "\n").encode())
+            stream.flush()
+
+    try:
+        yield write
+        if earlier and stream is None:
+            earlier.mend()
+    finally:
+        if stream and path != "-":
+            with suppress(OSError):  # all that could be written was flushed, and any failure reported
+                stream.close()

@@ -1,0 +1,51 @@
+"""The pooled residuals under the fitted law and under the best Gaussian."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from noiseest.estimation.results import ChannelEstimate
+from noiseest.report.canvas import BLUE, NU, RED
+from noiseest.studentt.distribution import student_t_pdf
+
+# The axis ends where this share of the residuals lies beyond it, but within these many scales.
+BEYOND, LEAST_REACH, MOST_REACH = 0.0005, 4.0, 30.0
+
+
+def draw_residuals(axes: Axes, channel: ChannelEstimate) -> None:
+    assert channel.evidence
+    residuals, sigma = channel.evidence.residuals, channel.evidence.residual_scale
+    unclipped = (residuals.low < residuals.values) & (residuals.values < residuals.high)
+    values = residuals.values + residuals.step * np.random.default_rng(0).uniform(-0.5, 0.5, len(unclipped))
+    reach = float(np.clip(np.quantile(np.abs(values), 1 - BEYOND), LEAST_REACH, MOST_REACH))
+    edges = np.linspace(-reach, reach, int(np.clip(math.sqrt(len(values)) / 2, 15, 60)))
+    # A bin counts only the pixels that could have reached all of it without being clipped.
+    within = (residuals.low <= edges[:-1, None]) & (edges[1:, None] <= residuals.high)
+    counts = (within & unclipped & (edges[:-1, None] < values) & (values < edges[1:, None])).sum(axis=1)
+    seen = counts > 0
+    density = counts[seen] / (within[seen].sum(axis=1) * (edges[1] - edges[0]) * sigma)
+    centres = sigma * (edges[1:] + edges[:-1])[seen] / 2
+    axes.errorbar(
+        centres, density, density / np.sqrt(counts[seen]), fmt=".", color="0.2", lw=0.6, label="residuals"
+    )
+
+    x = sigma * np.linspace(-reach, reach, 401)
+    # Rounding, and the draw that undoes it, each blur the residuals by one step.
+    blur = sigma * residuals.step * (np.linspace(-0.4, 0.4, 5)[:, None] + np.linspace(-0.4, 0.4, 5)).ravel()
+    fitted = student_t_pdf((x[:, None] + blur) / sigma, channel.nu).mean(axis=1) / sigma
+    name = "fitted Gaussian" if channel.nu == math.inf else f"Student-t, {NU} = {channel.nu:.3g}"
+    axes.plot(x, fitted, color=BLUE, label=name)
+    if channel.nu < math.inf:
+        axes.plot(
+            x,
+            student_t_pdf(x / sigma, math.inf, 0, values.var()) / sigma,
+            "--",
+            color=RED,
+            label="best Gaussian",
+        )
+    axes.set(yscale="log", xlabel="residual (pixel values)", ylabel="probability density")
+    low, high = density.min(initial=fitted.max() / 100) / 3, density.max(initial=fitted.max())
+    axes.set_ylim(low, high * (high / low) ** 0.35)
+    axes.set_title(f"{channel.name}: {len(values):,} residuals", fontsize=10)
+    axes.legend(fontsize=8, loc="upper right")
