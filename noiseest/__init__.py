@@ -12,6 +12,7 @@ SCHEMA = 1
 if TYPE_CHECKING:
     from noiseest.detection.regions import Region, find_constant_regions
     from noiseest.estimation.pipeline import estimate
+    from noiseest.estimation.repeats import estimate_repeats
     from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
     from noiseest.studentt.distribution import sample_student_t, student_t_logpdf, student_t_pdf
     from noiseest.studentt.fit import StudentTFit, fit_student_t
@@ -30,6 +31,7 @@ __all__ = [
     "WriteError",
     "add_noise",
     "estimate",
+    "estimate_repeats",
     "find_constant_regions",
     "fit_student_t",
     "sample_student_t",
@@ -41,6 +43,7 @@ __all__ = [
 _HOMES = {
     "detection.regions": ("Region", "find_constant_regions"),
     "estimation.pipeline": ("estimate",),
+    "estimation.repeats": ("estimate_repeats",),
     "estimation.results": ("ChannelEstimate", "NoiseEstimate"),
     "studentt.distribution": ("sample_student_t", "student_t_logpdf", "student_t_pdf"),
     "studentt.fit": ("StudentTFit", "fit_student_t"),

@@ -12,20 +12,27 @@ Array = NDArray[Any]
 Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
 
-def real_array(name: str, values: ArrayLike) -> Array:
+def real_array(name: str, values: ArrayLike, kinds: str = "buif") -> Array:
     """Return the values as an array of real numbers, without a copy. A masked array keeps its mask."""
     try:
         array = np.asanyarray(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
-    if array.dtype.kind not in "buif":
-        raise InputError(f"{name} must hold real numbers, not {array.dtype}.")
+    if array.dtype.kind not in kinds:
+        raise InputError(
+            f"{name} must hold {'numbers' if 'c' in kinds else 'real numbers'}, not {array.dtype}."
+        )
     return array if hasattr(array, "mask") else np.asarray(array)
+
+
+def number_array(name: str, values: ArrayLike) -> Array:
+    """The same for real or complex numbers."""
+    return real_array(name, values, "buifc")
 
 
 def usable_pixels(pixels: Array) -> Array | None:
     """Return which pixels are finite and not masked, or None if all are."""
-    usable = np.isfinite(np.asarray(pixels)) if pixels.dtype.kind == "f" else None
+    usable = np.isfinite(np.asarray(pixels)) if pixels.dtype.kind in "fc" else None
     masked = getattr(pixels, "mask", False)
     if np.any(masked):
         usable = ~masked if usable is None else usable & ~masked

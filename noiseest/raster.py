@@ -63,9 +63,39 @@ class Raster:
     format: str | None = None
     layout: "Layout | None" = None  # of an array whose axes are not simply frames, rows, columns and channels
     tables: Array | None = None  # a JPEG's quantisation steps for luminance and colour, (2, 64)
+    volume: bool = False  # whether the frames are slices of one object, acquired alike
+    array: Array | None = None  # a bare array, whose layout was only guessed
+
+    def arrangement(self, channels: bool) -> "Layout":
+        return self.layout or replace(Layout.of_frames(self.shape), channels=channels)
 
     def restore(self, stack: Array) -> Array:
-        return (self.layout or Layout.of_frames(self.shape)).restore(stack)
+        return self.arrangement(False).restore(stack)
+
+    def split(self, mask: Array | None) -> Callable[[int], Array | None]:
+        """Return each frame's part of a mask. It may be the whole image's, one volume's or one frame's."""
+        if mask is not None and mask.ndim > 2 and self.layout and mask.shape == self.shape[: mask.ndim]:
+            mask = np.broadcast_to(np.expand_dims(mask, tuple(range(mask.ndim, len(self.shape)))), self.shape)
+        if mask is None or mask.ndim < 3 or mask.shape != self.shape:
+            return lambda _: None if mask is None else np.atleast_3d(mask)
+        stack = self.arrangement(len(self.shape) > 2 + (self.count > 1)).arrange(mask)
+        return lambda index: stack[np.unravel_index(index, stack.shape[:-3]) if stack.ndim > 3 else ()]
+
+    @property
+    def axes(self) -> str:
+        """A letter for each axis: Y for rows, X for columns, C for channels, Z for slices and F for frames."""
+        layout = self.arrangement(len(self.shape) > 2 + (self.count > 1))
+        leading = len(self.shape) - 2 - layout.channels
+        letters = ("F" * (leading - 1) + "Z" if self.volume else "F" * leading) + "YX" + "C" * layout.channels
+        return "".join(letters[place] for place in np.argsort(layout.order))
+
+    def frame_name(self, index: int) -> str:
+        if not self.volume:
+            return f"frame {index}"
+        slices = self.shape[self.axes.index("Z")]
+        return (
+            f"slice {index}" if slices == self.count else f"volume {index // slices} slice {index % slices}"
+        )
 
 
 @dataclass(frozen=True)
@@ -79,6 +109,11 @@ class Layout:
     @staticmethod
     def of_frames(shape: tuple[int, ...]) -> "Layout":
         return Layout(shape, tuple(range(len(shape))))
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The axes of the rows and of the columns."""
+        return self.order[-3:-1] if self.channels else self.order[-2:]
 
     def arrange(self, array: Array) -> Array:
         """Return a view whose last three axes are rows, columns and channels."""
@@ -119,32 +154,47 @@ def looks_like_alpha(band: Array) -> bool:
     return bool(np.count_nonzero(full[1:] & full[:-1]) > 0.5 * np.count_nonzero(band))
 
 
-def guess_channel_axis(shape: tuple[int, ...]) -> int | None:
-    """Return the axis of the channels, or None if the leading axes count grey frames."""
+def guess_layout(shape: tuple[int, ...]) -> tuple[Layout, bool]:
+    """Return how to read a bare array, and whether it is a volume."""
+    axes = tuple(range(len(shape)))
+
+    def oblong(first: int) -> float:
+        return abs(math.log(shape[first] / shape[first + 1]))
+
     if len(shape) == 2:
-        return None
+        return Layout(shape, axes), False
+    if (
+        len(shape) == 4
+        and min(shape[:3]) > MAX_COLOURS
+        and 2 * shape[0] > min(shape[1:3])
+        and oblong(0) < min(oblong(1), oblong(2) + 1e-9)
+        and shape[0] > shape[3]
+    ):
+        return Layout(shape, (3, 2, 0, 1)), True
     if shape[-1] <= MAX_COLOURS or 2 * shape[-1] <= min(shape[-3:-1]):
-        return len(shape) - 1
+        return Layout(shape, axes, True), False
     if shape[-3] <= MAX_COLOURS or 2 * shape[-3] <= min(shape[-2:]):
-        return None
-    raise InputError(
-        f"An array of shape {shape} can be frames of an image or bands of one. "
-        "Say which axis counts them with --channel-axis (channel_axis= in Python)."
-    )
+        return Layout(shape, axes), False
+    # A slice is the pair of neighbouring axes that is nearest to a square.
+    return Layout(
+        shape,
+        (*axes[:-3], axes[-1], *axes[-3:-1]) if oblong(len(shape) - 3) < oblong(len(shape) - 2) else axes,
+    ), True
 
 
 def array_raster(array: Array, channel_axis: int | None = None) -> Raster:
-    """Lay out a bare array. Apart from the channel axis, the last two are the image and the rest frames."""
+    """Lay out a bare array. Given the channel axis, the last two of the others are the image and the rest frames."""
     if array.ndim < 2 or array.size == 0:
         raise InputError(f"An image needs at least two axes and one pixel, not shape {array.shape}.")
-    if channel_axis is not None and array.ndim > 2 and not -array.ndim <= channel_axis < array.ndim:
+    if channel_axis is None or array.ndim == 2:
+        layout, volume = guess_layout(array.shape)
+        return replace(laid_out(array, layout, guess_alpha=True), volume=volume, array=array)
+    if not -array.ndim <= channel_axis < array.ndim:
         raise InputError(f"channel_axis {channel_axis} is not an axis of shape {array.shape}.")
-    axis = channel_axis if channel_axis is not None and array.ndim > 2 else guess_channel_axis(array.shape)
-    if axis is None:
-        return laid_out(array, Layout.of_frames(array.shape))
-    axis %= array.ndim
-    order = (*(other for other in range(array.ndim) if other != axis), axis)
-    return laid_out(array, Layout(array.shape, order, True), guess_alpha=channel_axis is None)
+    axis = channel_axis % array.ndim
+    return laid_out(
+        array, Layout(array.shape, (*(other for other in range(array.ndim) if other != axis), axis), True)
+    )
 
 
 def laid_out(array: Array, layout: Layout, guess_alpha: bool = False) -> Raster:
@@ -152,7 +202,12 @@ def laid_out(array: Array, layout: Layout, guess_alpha: bool = False) -> Raster:
 
     def load(index: int) -> Frame:
         frame = band_frame(stack[np.unravel_index(index, stack.shape[:-3]) if stack.ndim > 3 else ()])
-        alpha = guess_alpha and stack.shape[-1] in (2, 4) and looks_like_alpha(frame.pixels[..., -1])
+        alpha = (
+            guess_alpha
+            and stack.shape[-1] in (2, 4)
+            and array.dtype.kind != "c"
+            and looks_like_alpha(frame.pixels[..., -1])
+        )
         return frame.with_alpha() if alpha else frame
 
     return Raster(array.shape, array.dtype.name, math.prod(stack.shape[:-3]), load, layout=layout)

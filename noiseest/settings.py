@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -44,6 +45,22 @@ class Settings:
     bayer: bool = False
     nodata: tuple[float, ...] | None = None
     layer: str | None = None
+    coils: int | None = None
+
+    @staticmethod
+    def of(mask: Any, **options: Any) -> "Settings":
+        """Return the settings for a boolean mask or None, and the library's keywords as users give them."""
+        from noiseest.arrays import mask_digest
+
+        if isinstance(options["nodata"], numbers.Real):
+            options["nodata"] = [options["nodata"]]
+        options |= {
+            key: tuple(options[key])
+            for key in ("range", "roi", "nodata")
+            if isinstance(options[key], Iterable)
+        }
+        options |= {key: bool(options[key]) for key in ("curve", "bayer")}
+        return Settings(mask=None if mask is None else mask_digest(mask), **options)
 
     def __post_init__(self) -> None:
         check_search(self.alpha, self.block_size, self.min_block_size, self.min_regions)
@@ -72,6 +89,17 @@ class Settings:
                 check_integer(f"The roi's {name}", value, least)
         if self.layer is not None and not isinstance(self.layer, str):
             raise InputError(f"layer must be a name, not {self.layer!r}.")
+        if self.coils is not None:
+            check_integer("coils", self.coils, 1)
+            if (
+                self.coils > 256
+                or self.aggregate != "refined"
+                or self.noise == "photon"
+                or self.nu not in (None, math.inf)
+            ):
+                raise InputError(
+                    "coils describes Gaussian noise in up to 256 channels. Leave out --aggregate, --nu and --noise photon."
+                )
         if self.frame is not None:
             check_integer("frame", self.frame, 0)
         if self.channel_axis is not None:

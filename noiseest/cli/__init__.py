@@ -7,6 +7,7 @@ import click
 from noiseest import __version__
 from noiseest.cli.add_noise import add_noise
 from noiseest.cli.estimate import estimate
+from noiseest.cli.repeats import repeats
 
 
 @click.group(
@@ -20,6 +21,7 @@ def main() -> None:
     \b
     Examples:
       noiseest estimate photo.png --format text
+      noiseest repeats first.tif second.tif --format text
       noiseest add-noise --nu 5 --sigma 10 <clean.png | noiseest estimate -
     """
     # The matrices are small, so BLAS threads only cost time. One thread also rounds alike in every process.
@@ -29,4 +31,5 @@ def main() -> None:
 
 
 main.add_command(estimate)
+main.add_command(repeats)
 main.add_command(add_noise)

@@ -38,8 +38,7 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 @click.option("--camera", is_flag=True, help="Photograph the image with a simulated camera, drawn at random.")
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="Makes the noise repeatable.")
 @click.option("--float", "as_float", is_flag=True, help="Write float32, neither rounded nor clipped.")
-@options.channel_axis
-@options.max_pixels
+@options.reading
 @ending_cleanly()
 def add_noise(
     source: str,

@@ -3,14 +3,18 @@
 import os
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from noiseest.errors import NoEstimateError, NoiseEstError, WriteError
+from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
+from noiseest.images.reading import open_image, read_mask
 from noiseest.outputs import write_whole
+from noiseest.raster import Raster
 from noiseest.records.record import Record, new_record
 from noiseest.records.wording import printable
 from noiseest.settings import Settings
@@ -54,9 +58,30 @@ class Job:
         }
 
     def __call__(self, name: str, data: bytes | None = None) -> Record:
+        return self.guarded(name, lambda: self.measure(name, data))
+
+    def repeats(self, first: str, others: Iterable[str]) -> Record:
+        """Return the one record of several exposures. It goes by the name of the first."""
+        from noiseest.estimation.repeats import estimate_series
+
+        def rasters() -> "Iterator[Raster]":
+            for name in chain([first], others):
+                try:
+                    with self.opened(name) as raster:
+                        yield raster
+                except ReadError as error:
+                    raise (error if name == first else ReadError(f"Cannot read {name}. {error}")) from None
+
+        def measure() -> Record:
+            result, planes = estimate_series(rasters(), self.settings, self.used_pixels())
+            return self.record(first, result, lambda: planes)
+
+        return self.guarded(first, measure)
+
+    def guarded(self, name: str, measure: Callable[[], Record]) -> Record:
         """Return the input's record. Only a failure to write, which would hit every input, is raised."""
         try:
-            return self.measure(name, data)
+            return measure()
         except (WriteError, BrokenPipeError):
             raise
         except NoiseEstError as error:
@@ -72,24 +97,30 @@ class Job:
         error += " No picture was drawn." if self.pictures else ""
         return new_record(name, status=status, error=error, warnings=[], settings=self.settings.to_dict())
 
+    def opened(self, name: str, data: bytes | None = None) -> "AbstractContextManager[Raster]":
+        source = data if data is not None else name if name in ("-", "") else self.resolve(name)
+        return open_image(source, self.settings.channel_axis, self.max_pixels, self.settings.layer)
+
+    def used_pixels(self) -> "Array | None":
+        return (
+            cached_mask(self.resolve(self.mask), self.settings.mask, self.max_pixels) if self.mask else None
+        )
+
     def measure(self, name: str, data: bytes | None) -> Record:
         from noiseest.estimation.pipeline import estimate_raster
         from noiseest.estimation.planes import planes_of
-        from noiseest.images.reading import open_image
 
-        mask = (
-            cached_mask(self.resolve(self.mask), self.settings.mask, self.max_pixels) if self.mask else None
-        )
-        source = data if data is not None else name if name in ("-", "") else self.resolve(name)
-        with open_image(source, self.settings.channel_axis, self.max_pixels, self.settings.layer) as raster:
+        mask = self.used_pixels()
+        with self.opened(name, data) as raster:
             result = estimate_raster(raster, self.settings, mask)
-            record = new_record(name, **result.to_dict(self.regions))
-            for kind, path in self.picture_paths(name).items():
-                write_whole(
-                    Path(self.resolve(path)),
-                    picture(kind, path, record, result, planes_of(raster, self.settings, mask)),
-                )
-                record.setdefault("pictures", {})[kind] = str(path)
+            return self.record(name, result, lambda: planes_of(raster, self.settings, mask))
+
+    def record(self, name: str, result: "NoiseEstimate", planes: "Callable[[], Iterable[Plane]]") -> Record:
+        """Write the pictures, and return the record that lists them."""
+        record = new_record(name, **result.to_dict(self.regions))
+        for kind, path in self.picture_paths(name).items():
+            write_whole(Path(self.resolve(path)), picture(kind, path, record, result, planes()))
+            record.setdefault("pictures", {})[kind] = str(path)
         return record
 
 
@@ -113,6 +144,4 @@ def picture(
 @lru_cache(maxsize=1)
 def cached_mask(path: str, digest: str | None, max_pixels: int) -> "Array":
     """Read the mask once in each process. The digest keeps a long-lived worker from using a stale one."""
-    from noiseest.images.reading import read_mask
-
     return read_mask(path, max_pixels)

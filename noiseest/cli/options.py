@@ -1,12 +1,147 @@
-"""Options that both commands have."""
+"""The options, in the groups that `--help` shows them in. The commands share most of them."""
+
+from collections.abc import Callable
+from itertools import groupby
+from typing import Any
 
 import click
 
-from noiseest.settings import MAX_PIXELS
+from noiseest.checks import ACCELERATIONS, ALGORITHMS
+from noiseest.settings import AGGREGATES, MAX_PIXELS, NOISES, Settings
 
-channel_axis = click.option(
-    "--channel-axis", type=int, metavar="N", help="The axis of an array that counts its channels or bands."
+Decorator = Callable[[Any], Any]
+PATH = click.Path(readable=False)
+
+
+class Option(click.Option):
+    def __init__(self, *arguments: Any, group: str, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.group = group
+
+
+class Grouped(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, members in groupby(self.get_params(ctx), lambda member: getattr(member, "group", "Help")):
+            if rows := [row for member in members if (row := member.get_help_record(ctx))]:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+
+def group(title: str, *members: tuple[str, str, dict[str, Any]]) -> Decorator:
+    """Each member is its names, its help, and Click's other keywords."""
+
+    def decorate(command: Any) -> Any:
+        for names, text, keywords in reversed(members):
+            command = click.option(*names.split(), cls=Option, group=title, help=text, **keywords)(command)
+        return command
+
+    return decorate
+
+
+def choice(values: Any, default: str) -> dict[str, Any]:
+    return {"type": click.Choice(values), "default": default}
+
+
+FLAG: dict[str, Any] = {"is_flag": True}
+FILE: dict[str, Any] = {"type": PATH, "metavar": "FILE"}
+CHANNEL_AXIS = (
+    "--channel-axis",
+    "The axis of an array that counts its channels or bands.",
+    {"type": int, "metavar": "N"},
 )
-max_pixels = click.option(
-    "--max-pixels", type=click.IntRange(1), default=MAX_PIXELS, metavar="N", help="Refuse larger images."
+LIMIT = (
+    "--max-pixels",
+    "Refuse larger images.",
+    {"type": click.IntRange(1), "default": MAX_PIXELS, "metavar": "N"},
 )
+PICTURES = {
+    "map": "Write the local noise: as an array (.npy, .tif, .fits) or a picture (.png, .pdf, .svg).",
+    "report": "Write an HTML page with the result and all pictures.",
+    "overlay": "Draw the image with the areas used.",
+    "histograms": "Draw the regions' nu and sigma, and the residuals.",
+}
+
+images = click.argument(
+    "images", metavar="IMAGE...", nargs=-1, type=click.Path(allow_dash=True, readable=False)
+)
+reading = group("Pixels", CHANNEL_AXIS, LIMIT)
+kind = group(
+    "The noise",
+    ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise)),
+    (
+        "--coils",
+        "The image is an MRI magnitude from N coils: give the noise of one channel.",
+        {"type": int, "metavar": "N"},
+    ),
+)
+law = group(
+    "The noise",
+    ("--curve", "Also fit the noise as a function of intensity, with the gain.", FLAG),
+    ("--nu", "Hold nu fixed: inf is Gaussian, 1 is Cauchy.", {"type": float}),
+)
+records = group(
+    "Records",
+    ("-o --output", "Where the records go.", FILE | {"default": "-"}),
+    ("--format style", "Their format.", choice(["json", "csv", "text"], "json")),
+    ("-q --quiet", "Print no progress and no warnings, only errors.", FLAG),
+)
+inputs = group(
+    "Many files",
+    ("-r --recursive", "Search folders' subfolders too.", FLAG),
+    ("--files-from", "Also take names from this list, or from standard input if -.", FILE),
+)
+batches = group(
+    "Many files",
+    (
+        "-j --jobs",
+        "Worker processes. By default as many as help.",
+        {"type": click.IntRange(1), "metavar": "N"},
+    ),
+    ("--resume", "Skip the inputs that the -o file already holds, and add the rest.", FLAG),
+    ("--scheduler", "Run on the Dask cluster whose scheduler is here.", {"metavar": "ADDRESS"}),
+)
+means = group(
+    "The paper's means over constant regions",
+    (
+        "--aggregate",
+        "Which result is the headline. The two means skip the rest.",
+        choice(AGGREGATES, Settings.aggregate),
+    ),
+    ("--regions", "List every constant region in the JSON.", FLAG),
+    ("--alpha", "Level of each of the four Kendall tests. Higher is stricter.", {"default": Settings.alpha}),
+    ("--block-size", "Side of the first blocks tested.", {"default": Settings.block_size}),
+    ("--min-block-size", "Side at which the blocks stop shrinking.", {"default": Settings.min_block_size}),
+    ("--min-regions", "How many constant regions are enough.", {"default": Settings.min_regions}),
+    ("--algorithm", "The fit of each constant region.", choice(ALGORITHMS, Settings.algorithm)),
+    ("--accelerate", "Its acceleration.", choice(ACCELERATIONS, Settings.accelerate)),
+)
+
+
+def pixels(frame: bool) -> Decorator:
+    return group(
+        "Pixels",
+        ("--roi", "Use only this rectangle.", {"type": (int, int, int, int), "metavar": "X Y W H"}),
+        ("--mask", "Use only the pixels where this image is not zero.", FILE),
+        (
+            "--nodata",
+            "Pixels of this value hold no data. Repeatable.",
+            {"type": float, "multiple": True, "metavar": "VALUE"},
+        ),
+        (
+            "--range",
+            "Where the sensor clips. Found from the data if not given.",
+            {"type": (float, float), "metavar": "LO HI"},
+        ),
+        *frame
+        * [
+            ("--frame", "Use only this frame, slice or band, counting from 0.", {"type": int, "metavar": "N"})
+        ],
+        ("--layer", "The FITS extension, NPZ array or OpenEXR layer to read.", {"metavar": "NAME"}),
+        ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG),
+        CHANNEL_AXIS,
+        LIMIT,
+    )
+
+
+def pictures(*kinds: str) -> Decorator:
+    return group("Pictures", *((f"--{name}", PICTURES[name], {"type": PATH}) for name in kinds))

@@ -1,27 +1,31 @@
-"""One run of `noiseest estimate`: its inputs, its checks, its records and its index page."""
+"""One run of `noiseest estimate` or `repeats`: its inputs, its checks, its records and its index page."""
 
 import os
 import sys
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import click
 
+from noiseest.arrays import mask_digest
 from noiseest.cli.destinations import check_destinations, check_no_image
 from noiseest.cli.failures import as_usage
 from noiseest.cli.index import Index
-from noiseest.cli.job import Job
+from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.cli.progress import Progress
-from noiseest.errors import InputError
+from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.listing import Inputs, expand, listed_names
+from noiseest.images.reading import read_mask
 from noiseest.outputs import write_whole
 from noiseest.records.record import Record
 from noiseest.records.store import Earlier, record_writer
+from noiseest.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -33,11 +37,12 @@ class Run:
     recursive: bool
     output: str
     style: str
-    resume: bool
-    jobs: int | None
-    scheduler: str | None
     quiet: bool
     style_given: bool
+    resume: bool = False
+    jobs: int | None = None
+    scheduler: str | None = None
+    together: bool = False  # whether all inputs are exposures of one scene
 
     def __post_init__(self) -> None:
         if not self.images and not self.files_from:
@@ -52,10 +57,11 @@ class Run:
 
     @property
     def several(self) -> bool:
-        return len(self.images) != 1 or bool(self.files_from) or os.path.isdir(self.images[0])
+        listed = len(self.images) != 1 or bool(self.files_from) or os.path.isdir(self.images[0])
+        return (listed or os.path.basename(self.images[0]).upper() == "DICOMDIR") and not self.together
 
-    def execute(self, job: Job) -> bool:
-        """Write all records and pictures, and return whether every input has an estimate."""
+    def execute(self, job: Job) -> int:
+        """Write all records and pictures, and return the exit status."""
         index = job.pictures["report"] / "index.html" if self.several and "report" in job.pictures else None
         with as_usage():
             names = chain(self.images, listed_names(self.files_from) if self.files_from else ())
@@ -78,7 +84,9 @@ class Run:
             if listing and earlier:
                 for record in earlier.records():
                     listing.add(record)
-            progress = Progress(inputs.count, self.quiet, earlier.outcomes if earlier else Counter())
+            progress = Progress(
+                1 if self.together else inputs.count, self.quiet, earlier.outcomes if earlier else Counter()
+            )
             records = self.records(job, pending(inputs, earlier, progress), inputs.count)
             with (
                 record_writer(self.output, self.style, inputs.longest, earlier) as write,
@@ -92,9 +100,11 @@ class Run:
                         listing.add(record)
         if index and listing:
             write_whole(index, listing.page())
-        return not progress.outcomes["failed"]
+        return 1 if progress.outcomes["failed"] else 0
 
     def records(self, job: Job, names: Iterator[str], count: int) -> Generator[Record, None, None]:
+        if self.together:
+            return (job.repeats(name, names) for name in islice(names, 1))
         if count == 1 and not self.scheduler:
             return (job(name) for name in names)
         from noiseest.cli import batch, executors
@@ -111,3 +121,33 @@ def pending(inputs: Inputs, earlier: Earlier | None, progress: Progress) -> Iter
             progress.skip()
         else:
             yield name
+
+
+def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
+    """Sort a command's options into those of the run and those of each input."""
+    given = click.get_current_context().get_parameter_source("style") != click.core.ParameterSource.DEFAULT
+    run = Run(
+        style_given=given,
+        **{field.name: chosen.pop(field.name) for field in fields(Run) if field.name in chosen},
+    )
+    return run, make_job(chosen, run.several)
+
+
+def make_job(chosen: dict[str, Any], several: bool) -> Job:
+    """Sort the options into the estimate's settings and the rest."""
+    pictures = {kind: path for kind in EXTENSIONS if (path := chosen.pop(kind, None))}
+    folders = {
+        kind for kind, path in pictures.items() if several or os.path.isdir(path) or path.endswith(os.sep)
+    }
+    mask, max_pixels, regions = chosen.pop("mask"), chosen.pop("max_pixels"), chosen.pop("regions", False)
+    if mask:
+        try:
+            if mask == "-":
+                raise ReadError("It must be a file.")
+            chosen["mask"] = mask_digest(read_mask(mask, max_pixels))
+        except NoiseEstError as error:
+            raise ReadError(f"Cannot use the mask {mask}. {error}") from None
+    if "map" in pictures and chosen.get("aggregate", "refined") != "refined":
+        raise InputError("The paper's means give no map. Use --aggregate refined.")
+    paths = {kind: Path(path) for kind, path in pictures.items()}
+    return Job(Settings(**chosen), max_pixels, mask, regions, paths, frozenset(folders))

@@ -2,70 +2,157 @@
 
 import math
 from collections.abc import Callable, Sequence
-from statistics import fmean
+from dataclasses import replace
 
+import numpy as np
+
+from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.estimation.results import ChannelEstimate, Estimate, Interval, Mean, NoiseWarning
+from noiseest.estimation import warnings
+from noiseest.estimation.results import (
+    ChannelEstimate,
+    Estimate,
+    Interval,
+    Mean,
+    NoiseEstimate,
+    NoiseWarning,
+    std_of,
+)
+from noiseest.methods.field import Z95
+from noiseest.methods.level import root_mean_square
+from noiseest.raster import MAX_COLOURS, Raster
+from noiseest.settings import Settings
+
+# Among many slices, a warning is the image's only if it concerns this share of the evidence.
+COMMON = 0.25
+Pool = Callable[[Array, Array], float]
 
 
-def root_mean_square(values: Sequence[float]) -> float:
-    return math.hypot(*values) / math.sqrt(len(values))
+def skipped(channel: ChannelEstimate, error: NoEstimateError) -> ChannelEstimate:
+    return replace(channel, error=str(error), warnings=(warnings.channel_skipped(str(error)),))
 
 
-def pooled_nu(values: Sequence[float]) -> float:
-    if len(set(values)) == 1:
-        return values[0]
-    return 1 / fmean(1 / value for value in values)
-
-
-def pooled_interval(
-    intervals: Sequence[Interval | None], pool: Callable[[Sequence[float]], float]
-) -> Interval | None:
-    """Pool the ends. Channels share their texture, so their errors do not average out."""
-    known = [interval for interval in intervals if interval]
-    return (pool([low for low, _ in known]), pool([high for _, high in known])) if known else None
-
-
-def pooled_mean(means: Sequence[Mean | None]) -> Mean | None:
-    known = [mean for mean in means if mean]
-    if not known:
-        return None
-    return Mean(pooled_nu([mean.nu for mean in known]), root_mean_square([mean.sigma for mean in known]))
-
-
-def pooled_warnings(channels: Sequence[ChannelEstimate]) -> tuple[NoiseWarning, ...]:
-    """Return one warning of each code: that of the first channel that has it."""
-    if len(channels) == 1:
-        return channels[0].warnings
-    found: dict[str, list[tuple[str, str]]] = {}
-    for channel in channels:
-        for warning in channel.warnings:
-            found.setdefault(warning.code, []).append((channel.name, warning.message))
-    return tuple(
-        NoiseWarning(code, f"In {name}{f' and {len(rest)} more' if rest else ''}: {message}")
-        for code, ((name, message), *rest) in found.items()
+def conclude(channels: Sequence[ChannelEstimate], raster: Raster, settings: Settings) -> NoiseEstimate:
+    pooled = combine(channels, raster.volume)
+    if raster.lossy:
+        pooled = replace(pooled, warnings=(*pooled.warnings, warnings.lossy_format(raster.lossy)))
+    return NoiseEstimate(
+        **vars(pooled),
+        shape=raster.shape,
+        dtype=raster.dtype,
+        channels=tuple(channels),
+        settings=settings,
+        axes=raster.axes,
+        layout=raster.layout,
     )
 
 
-def combine(channels: Sequence[ChannelEstimate]) -> Estimate:
-    """Pool the channels that have an estimate."""
+def pooled_nu(values: Array, weights: Array) -> float:
+    return (
+        float(values[0])
+        if (values == values[0]).all()
+        else 1 / float(np.average(1 / values, weights=weights))
+    )
+
+
+def pooled_scale(values: Array, weights: Array) -> float:
+    return root_mean_square(values, weights) if np.isfinite(values).all() else math.inf
+
+
+def pooled(values: Sequence[float | None], weights: Array, pool: Pool) -> float | None:
+    known = np.array([value is not None for value in values])
+    return pool(np.array(values)[known].astype(float), weights[known]) if known.any() else None
+
+
+def pooled_interval(intervals: Sequence[Interval | None], weights: Array, pool: Pool) -> Interval | None:
+    """Pool the ends. Channels share their texture, so their errors do not average out."""
+    low, high = (
+        pooled([interval and interval[end] for interval in intervals], weights, pool) for end in (0, 1)
+    )
+    return None if low is None or high is None else (low, high)
+
+
+def pooled_mean(means: Sequence[Mean | None]) -> Mean | None:
+    nu, sigma = np.array([(mean.nu, mean.sigma) for mean in means if mean]).reshape(-1, 2).T
+    return Mean(pooled_nu(nu, np.ones(len(nu))), root_mean_square(sigma)) if len(nu) else None
+
+
+def pooled_warnings(
+    channels: Sequence[ChannelEstimate], weights: Array, least: float
+) -> tuple[NoiseWarning, ...]:
+    """Return one warning of each code that channels with at least this share of the weight have."""
+    if len(channels) == 1:
+        return channels[0].warnings
+    found: dict[str, list[tuple[int, str]]] = {}
+    for index, channel in enumerate(channels):
+        for warning in channel.warnings:
+            found.setdefault(warning.code, []).append((index, warning.message))
+    return tuple(
+        NoiseWarning(
+            code,
+            f"In {channels[places[0][0]].name}{f' and {len(places) - 1} more' if places[1:] else ''}: {places[0][1]}",
+        )
+        for code, places in found.items()
+        if weights[[index for index, _ in places]].sum() >= least * weights.sum()
+    )
+
+
+def evidence_of(slices: Sequence[ChannelEstimate]) -> Array:
+    """Return each slice's weight: its area, less as its standard error exceeds both the usual one and their scatter."""
+    ends = np.log(np.array([one.sigma_ci or (one.sigma, one.sigma) for one in slices]).clip(1e-300, 1e300))
+    error, logs = (ends[:, 1] - ends[:, 0]) / (2 * Z95), np.log([one.sigma for one in slices])
+    usual = 2 * np.median(error) + 1.48 * np.median(np.abs(logs - np.median(logs))) + 1e-9
+    area = np.array([one.area or 1 for one in slices])
+    return area / np.maximum(error / usual, 1) ** 2
+
+
+def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
+    """Pool the channels that have an estimate: colours alike, and many slices, bands or frames by their evidence."""
+    sound = np.array([not channel.error for channel in channels])
     good = [channel for channel in channels if not channel.error]
     if not good:
         raise NoEstimateError(channels[0].error)
-    stds = [channel.std for channel in good if channel.std is not None]
-    std = root_mean_square(stds) if len(stds) == len(good) else None
-    signals = [channel.snr * channel.std for channel in good if channel.snr and channel.std]
-    methods = {channel.method for channel in good}
+    many = volume or len(channels) > MAX_COLOURS
+    weights = evidence_of(good) if many else np.ones(len(good))
+
+    def each(name: str) -> list:
+        return [getattr(channel, name) for channel in good]
+
+    nu, sigma = pooled_nu(np.array(each("nu")), weights), pooled_scale(np.array(each("sigma")), weights)
+    nu_ci, sigma_ci = (
+        pooled_interval(each(name), weights, pool)
+        for name, pool in (("nu_ci", pooled_nu), ("sigma_ci", pooled_scale))
+    )
+    stds, std_cis = each("std"), each("std_ci")
+    if many:
+        # The edges in one slice can pass for a tail that the others deny.
+        if weights[np.isinf(each("nu"))].sum() > (1 - COMMON) * weights.sum():
+            nu, nu_ci = math.inf, nu_ci and (nu_ci[0], math.inf)
+        stds = [
+            own if own and one.nu > min(nu / 2, 4) else std_of(one.sigma, nu)
+            for own, one in zip(stds, good, strict=True)
+        ]
+        std_cis = [ends if ends and (ends[1] < math.inf or nu < 4) else None for ends in std_cis]
+    std = None if None in stds else pooled(stds, weights, pooled_scale)
+    signals = [channel.snr and channel.std and channel.snr * channel.std for channel in good]
+    signal = pooled(signals, weights, lambda values, shares: float(np.average(values, weights=shares)))
+    signed = weights[[not value for value in signals]].sum() > many * COMMON * weights.sum()
+    patterns, methods = each("fixed_pattern_std"), set(each("method"))
+    if many and nu == math.inf and std:
+        sigma = std
+    shares = np.full(len(channels), 0.0 if volume else weights.mean())
+    shares[sound] = weights
     return Estimate(
-        method=methods.pop() if len(methods) == 1 else "mixed",
-        snr=fmean(signals) / std if std and len(signals) == len(good) else None,
-        std_ci=pooled_interval([channel.std_ci for channel in good], root_mean_square) if std else None,
-        nu=pooled_nu([channel.nu for channel in good]),
-        sigma=root_mean_square([channel.sigma for channel in good]),
+        nu=nu,
+        sigma=sigma,
         std=std,
-        nu_ci=pooled_interval([channel.nu_ci for channel in good], pooled_nu),
-        sigma_ci=pooled_interval([channel.sigma_ci for channel in good], root_mean_square),
-        arithmetic=pooled_mean([channel.arithmetic for channel in good]),
-        geometric=pooled_mean([channel.geometric for channel in good]),
-        warnings=pooled_warnings(channels),
+        nu_ci=nu_ci,
+        sigma_ci=sigma_ci and (min(sigma_ci[0], sigma), max(sigma_ci[1], sigma)),
+        std_ci=pooled_interval(std_cis, weights, pooled_scale) if std else None,
+        method=methods.pop() if len(methods) == 1 else "mixed",
+        snr=signal / std if signal and std and not signed else None,
+        fixed_pattern_std=None if None in patterns else pooled(patterns, weights, pooled_scale),
+        arithmetic=pooled_mean(each("arithmetic")),
+        geometric=pooled_mean(each("geometric")),
+        warnings=pooled_warnings(channels, shares, COMMON * volume),
     )

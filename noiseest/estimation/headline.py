@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noiseest.arrays import Array
 from noiseest.estimation import warnings
 from noiseest.estimation.noisemap import LocalNoise
+from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, Correlation, Curve, CurveBin, Evidence, std_of
 from noiseest.methods.curve import BIN_SCATTER, CurveFit
 from noiseest.methods.field import NoiseField, interval
@@ -66,6 +67,8 @@ def with_field(
         curve=describe_curve(field.curve, sigma) if settings.curve else None,
         clipped_fraction=survey.clipped_share,
         step=step,
+        fixed_pattern_std=field.fixed_pattern,
+        area=float(cells.weight.mean()) * math.prod(plane_shape),
         pixels_used=field.support.pixels,
         evidence=gather_evidence(field, sigma, plane_shape),
         local=LocalNoise.of(
@@ -73,6 +76,18 @@ def with_field(
         ),
     )
     return replace(channel, warnings=tuple(warnings.field_warnings(channel, field, survey, steady, settings)))
+
+
+def with_sigma(slab: ChannelEstimate, plane: Plane) -> ChannelEstimate:
+    """Give a slice that is too small to survey its slab's figures, over its own pixels."""
+    level, shape = np.full((1, 1), slab.std or slab.sigma), plane.pixels.shape
+    area = plane.pixels.size if plane.usable is None else np.count_nonzero(plane.usable)
+    return replace(
+        slab,
+        area=float(area),
+        evidence=None,
+        local=LocalNoise.of(level, np.zeros((1, 1), bool), plane.usable, shape),
+    )
 
 
 def without_noise(cells: Cells, scales: Array) -> Array:
@@ -104,7 +119,7 @@ def signal_to_noise(intensity: Array, weight: Array, std: float | None) -> float
 
 def gather_evidence(field: NoiseField, sigma: float, shape: tuple[int, ...]) -> Evidence:
     support = field.support
-    shown = support.weights >= LEAST_SHOWN
+    shown = (support.weights >= LEAST_SHOWN) & (support.y > 0) & (support.y < 1)
     tops, lefts = (
         np.rint(centres[shown] * length - support.size / 2).astype(int)
         for centres, length in zip((support.y, support.x), shape, strict=True)

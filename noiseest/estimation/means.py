@@ -1,13 +1,17 @@
 """The paper's estimate: a fit in each constant region, and the means of those fits."""
 
+import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.detection.regions import Region, constant_blocks, cut_blocks, shrink_until_enough
+from noiseest.errors import NoEstimateError
+from noiseest.estimation import warnings
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import Mean, RegionFit
+from noiseest.estimation.results import ChannelEstimate, Mean, RegionFit, std_of
 from noiseest.settings import Settings
 from noiseest.studentt.loop import Method, fit_rows
 from noiseest.studentt.state import Samples
@@ -70,4 +74,31 @@ def region_means(regions: tuple[RegionFit, ...], fixed_nu: float | None) -> tupl
         Mean(fixed_nu or float(capped.mean()), float(sigma.mean())),
         Mean(fixed_nu or geometric(capped), geometric(sigma)),
         0 if fixed_nu else int((nu > NU_CAP).sum()),
+    )
+
+
+def with_regions(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
+    if not (regions := fit_regions(plane, settings)):
+        return channel
+    arithmetic, geometric, capped = region_means(regions, settings.nu)
+    return replace(channel, regions=regions, arithmetic=arithmetic, geometric=geometric, n_capped=capped)
+
+
+def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
+    """Make one of the paper's means the headline."""
+    mean = channel.geometric if settings.aggregate == "geometric" else channel.arithmetic
+    if mean is None:
+        raise NoEstimateError(
+            "No constant region was found: the image is textured everywhere, or its noise is correlated "
+            "or absent. Try --aggregate refined, a lower --alpha or a smaller --min-block-size."
+        )
+    found, wanted = channel.n_regions, settings.min_regions
+    nu = math.inf if channel.n_capped == found else mean.nu
+    return replace(
+        channel,
+        method=settings.aggregate,
+        nu=nu,
+        std=std_of(mean.sigma, nu),
+        sigma=mean.sigma,
+        warnings=(warnings.few_regions(found, wanted),) if found < wanted else (),
     )

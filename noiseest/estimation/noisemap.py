@@ -77,7 +77,8 @@ def assemble(parts: Sequence[tuple[Placement, LocalNoise | None]]) -> Array:
         if local:
             plane = whole[frames.index(place.frame), ..., channels.index(place.channel)]
             height, width = place.shape
-            plane[place.top :: place.stride, place.left :: place.stride][:height, :width] = local.draw(
-                place.shape
-            )
+            part = plane[place.top :: place.stride, place.left :: place.stride][:height, :width]
+            values = local.draw(place.shape)
+            # The two parts of a complex image share their place.
+            part[...] = np.where(np.isnan(part), values, np.hypot(part, values) / np.float32(2**0.5))
     return whole

@@ -1,24 +1,20 @@
 """The way through: planes, constant regions, their fits, the refined estimate, the result."""
 
-import math
-import numbers
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from itertools import chain, islice
-from typing import Any
+from itertools import islice
 
 from numpy.typing import ArrayLike
 
-from noiseest.arrays import Array, mask_digest
+from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.estimation import warnings
-from noiseest.estimation.channels import combine
+from noiseest.estimation.channels import conclude, skipped
 from noiseest.estimation.headline import with_field
-from noiseest.estimation.means import fit_regions, region_means
-from noiseest.estimation.planes import Plane, planes_of
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, std_of
+from noiseest.estimation.means import with_mean, with_regions
+from noiseest.estimation.planes import Plane, check_plane, planes_of
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.estimation.volumes import estimate_slices
 from noiseest.images.reading import mask_of, opened
 from noiseest.methods.choice import choose
 from noiseest.raster import Raster
@@ -47,6 +43,7 @@ def estimate(
     frame: int | None = None,
     bayer: bool = False,
     nodata: float | Sequence[float] | None = None,
+    coils: int | None = None,
     layer: str | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> NoiseEstimate:
@@ -55,7 +52,7 @@ def estimate(
     Parameters
     ----------
     image : array or path
-        Grey, colour or a stack, of any real type, or a file that the command can read.
+        Grey, colour, a stack or a volume, real or complex, or a file that the command can read.
         NaN, infinite and masked pixels are left out.
     alpha, block_size, min_block_size, min_regions
         The search for constant regions, as in `find_constant_regions`. They affect only the two means.
@@ -75,6 +72,7 @@ def estimate(
         Use only this rectangle.
     mask : array or path, optional
         Use only the pixels where it is not zero. That is the opposite of a masked array's own mask.
+        It has the shape of one frame, or of the whole image.
     channel_axis : int, optional
         The axis that counts channels or bands. By default a short last axis counts channels, and a
         short first one frames.
@@ -84,6 +82,8 @@ def estimate(
         Treat the image as a 2x2 mosaic of four planes.
     nodata : number or numbers, optional
         Pixels of these values hold no data.
+    coils : int, optional
+        The image is an MRI magnitude from this many coils. Report the Gaussian noise of one receiver channel.
     layer : str, optional
         The FITS extension, NPZ array or OpenEXR layer to read.
     max_pixels : int
@@ -107,7 +107,8 @@ def estimate(
     ('student-t', 10, 4)
     """
     used = None if mask is None else mask_of(mask, max_pixels)
-    settings = Settings(
+    settings = Settings.of(
+        used,
         alpha=alpha,
         block_size=block_size,
         min_block_size=min_block_size,
@@ -117,60 +118,32 @@ def estimate(
         accelerate=accelerate or "none",
         nu=nu,
         noise=noise,
-        curve=bool(curve),
-        range=as_tuple(range),
-        roi=as_tuple(roi),
-        mask=None if used is None else mask_digest(used),
+        curve=curve,
+        range=range,
+        roi=roi,
         channel_axis=channel_axis,
         frame=frame,
-        bayer=bool(bayer),
+        bayer=bayer,
         layer=layer,
-        nodata=as_tuple([nodata] if isinstance(nodata, numbers.Real) else nodata),
+        nodata=nodata,
+        coils=coils,
     )
     with opened(image, settings, max_pixels) as raster:
         return estimate_raster(raster, settings, used)
 
 
-def as_tuple(values: object) -> Any:
-    return tuple(values) if isinstance(values, Iterable) else values
-
-
 def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = None) -> NoiseEstimate:
     planes = planes_of(raster, settings, mask)
     tables = None if settings.roi else raster.tables  # they describe blocks that start at the corner
+    if raster.volume and settings.aggregate == "refined" and not settings.bayer:
+        # The real and the imaginary parts of a slice follow one another, and their noise is alike.
+        return conclude(list(estimate_slices(planes, settings)), raster, settings)
     groups = ([plane, *islice(planes, 2 * plane.colour)] for plane in planes)
-    channels = tuple(chain.from_iterable(estimate_planes(group, tables, settings) for group in groups))
-    pooled = combine(channels)
-    if raster.lossy:
-        pooled = replace(pooled, warnings=(*pooled.warnings, warnings.lossy_format(raster.lossy)))
-    return NoiseEstimate(
-        **vars(pooled),
-        shape=raster.shape,
-        dtype=raster.dtype,
-        channels=channels,
-        settings=settings,
-        layout=raster.layout,
+    return conclude(
+        [channel for group in groups for channel in estimate_planes(group, tables, settings)],
+        raster,
+        settings,
     )
-
-
-def check_plane(plane: Plane, side: int) -> None:
-    """Name the plain reasons why a plane can have no estimate."""
-    height, width = plane.pixels.shape
-    if min(height, width) < side:
-        raise NoEstimateError(
-            f"The image is {width}x{height}, smaller than one block of {side}x{side} pixels."
-        )
-    if plane.usable is not None and not plane.usable.any():
-        raise NoEstimateError("No pixel is left: all are masked, transparent, NaN or infinite.")
-    first = plane.pixels[divmod(0 if plane.usable is None else int(plane.usable.argmax()), width)]
-    if plane.pixels.dtype.kind in "iu" and abs(int(first)) > 2**53:
-        raise NoEstimateError(
-            "The values are integers beyond 2^53, too large to compute with. Subtract their offset."
-        )
-    for row, values in enumerate(plane.pixels):
-        if ((values != first) & (plane.usable is None or plane.usable[row])).any():
-            return
-    raise NoEstimateError(f"The image is constant: every pixel is {first}, so it shows no noise.")
 
 
 def estimate_planes(planes: list[Plane], tables: Array | None, settings: Settings) -> list[ChannelEstimate]:
@@ -184,9 +157,7 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
             yield
         except NoEstimateError as error:
             for index in indices:
-                channels[index] = replace(
-                    channels[index], error=str(error), warnings=(warnings.channel_skipped(str(error)),)
-                )
+                channels[index] = skipped(channels[index], error)
 
     refined = settings.aggregate == "refined"
     for index, plane in enumerate(planes):
@@ -210,30 +181,3 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
                         channels[index], read(), surveys[index], planes[index].pixels.shape, settings
                     )
     return channels
-
-
-def with_regions(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
-    if not (regions := fit_regions(plane, settings)):
-        return channel
-    arithmetic, geometric, capped = region_means(regions, settings.nu)
-    return replace(channel, regions=regions, arithmetic=arithmetic, geometric=geometric, n_capped=capped)
-
-
-def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
-    """Make one of the paper's means the headline."""
-    mean = channel.geometric if settings.aggregate == "geometric" else channel.arithmetic
-    if mean is None:
-        raise NoEstimateError(
-            "No constant region was found: the image is textured everywhere, or its noise is correlated "
-            "or absent. Try --aggregate refined, a lower --alpha or a smaller --min-block-size."
-        )
-    found, wanted = channel.n_regions, settings.min_regions
-    nu = math.inf if channel.n_capped == found else mean.nu
-    return replace(
-        channel,
-        method=settings.aggregate,
-        nu=nu,
-        std=std_of(mean.sigma, nu),
-        sigma=mean.sigma,
-        warnings=(warnings.few_regions(found, wanted),) if found < wanted else (),
-    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noiseest.arrays import Array, holds_value, usable_pixels
-from noiseest.errors import InputError
+from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation.noisemap import Placement
 from noiseest.raster import GRAY, RGB, Frame, Mosaic, Raster
 from noiseest.settings import Settings
@@ -28,14 +28,18 @@ class Plane:
 
 def planes_of(raster: Raster, settings: Settings, mask: Array | None = None) -> Iterator[Plane]:
     """Yield the planes, with one frame in memory at a time. `mask` is True where pixels may be used."""
-    chosen = settings.frame
+    chosen, masks = settings.frame, raster.split(mask)
     if raster.count == 1:
-        yield from frame_planes(pick_band(raster.load(0), chosen), raster, settings, mask)
+        frame, band = raster.load(0), masks(0)
+        band = (
+            band if band is None or chosen is None or band.shape[2] == 1 else band[..., chosen : chosen + 1]
+        )
+        yield from frame_planes(pick_band(frame, chosen), raster, settings, band)
         return
     check_frame(chosen, raster.count)
     for index in range(raster.count) if chosen is None else [chosen]:
-        for plane in frame_planes(raster.load(index), raster, settings, mask):
-            name = f"frame {index} {plane.name}".removesuffix(" gray")
+        for plane in frame_planes(raster.load(index), raster, settings, masks(index)):
+            name = f"{raster.frame_name(index)} {plane.name}".removesuffix(" gray")
             yield replace(plane, name=name, place=replace(plane.place, frame=index))
 
 
@@ -55,9 +59,12 @@ def pick_band(frame: Frame, index: int | None) -> Frame:
 
 def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:
     height, width = frame.pixels.shape[:2]
-    if mask is not None and mask.shape != (height, width):
+    if mask is not None and (mask := np.atleast_3d(mask)).shape not in (
+        (height, width, 1),
+        frame.pixels.shape,
+    ):
         raise InputError(
-            f"The mask has shape {mask.shape} and the image {(height, width)}. They must be equal."
+            f"The mask has shape {np.squeeze(mask).shape}. It must be that of a frame, {(height, width)}, or of the image, {raster.shape}."
         )
     left, top, across, down = settings.roi or (0, 0, width, height)
     if left + across > width or top + down > height:
@@ -68,21 +75,30 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
     names = GRAY if frame.is_gray() else frame.names
     if settings.bayer and len(names) > 1:
         raise InputError(f"--bayer needs a mosaic in one channel, but this image has {len(names)} channels.")
-    shared = [None if cover is None else np.asarray(cover[window] != 0) for cover in (mask, frame.alpha)]
+    opaque = None if frame.alpha is None else np.asarray(frame.alpha[window] != 0)
     for index, name in enumerate(names):
         values = frame.pixels[*window, index]
-        pixels = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
-        own = usable_pixels(values), *(~holds_value(pixels, value) for value in settings.nodata or ())
-        covers = [cover for cover in (*shared, *own) if cover is not None and not cover.all()]
+        stored = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
+        own = usable_pixels(values), *(~holds_value(stored, value) for value in settings.nodata or ())
+        chosen = None if mask is None else mask[*window, index % mask.shape[2]]
+        covers = [cover for cover in (chosen, opaque, *own) if cover is not None and not cover.all()]
         place = Placement((height, width), (down, across), top, left, channel=index)
         plane = Plane(
             name,
-            pixels,
+            stored,
             np.logical_and.reduce(covers) if covers else None,
             place,
             raster.limits,
             names == RGB,
         )
+        if stored.dtype.kind == "c":
+            if settings.coils or settings.bayer:
+                raise InputError(
+                    "A complex image is no magnitude and no mosaic. Leave out --coils and --bayer."
+                )
+            for part, pixels in (("real", stored.real), ("imaginary", stored.imag)):
+                yield replace(plane, name=f"{name} {part}".removeprefix("gray "), pixels=pixels, colour=False)
+            continue
         yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
 
 
@@ -110,3 +126,23 @@ def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:
             replace(plane.place, shape=pixels.shape, top=top, left=left, stride=2),
             bounds,
         )
+
+
+def check_plane(plane: Plane, side: int) -> None:
+    """Name the plain reasons why a plane can have no estimate."""
+    height, width = plane.pixels.shape
+    if min(height, width) < side:
+        raise NoEstimateError(
+            f"The image is {width}x{height}, smaller than one block of {side}x{side} pixels."
+        )
+    if plane.usable is not None and not plane.usable.any():
+        raise NoEstimateError("No pixel is left: all are masked, transparent, NaN or infinite.")
+    first = plane.pixels[divmod(0 if plane.usable is None else int(plane.usable.argmax()), width)]
+    if plane.pixels.dtype.kind in "iu" and abs(int(first)) > 2**53:
+        raise NoEstimateError(
+            "The values are integers beyond 2^53, too large to compute with. Subtract their offset."
+        )
+    for row, values in enumerate(plane.pixels):
+        if ((values != first) & (plane.usable is None or plane.usable[row])).any():
+            return
+    raise NoEstimateError(f"The image is constant: every pixel is {first}, so it shows no noise.")

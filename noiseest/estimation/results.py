@@ -126,6 +126,8 @@ class Estimate:
         What made the headline. "mixed" for an image whose channels differ in that.
     snr : float or None
         The mean signal over `std`. None without a `std`, or if the signal goes negative.
+    fixed_pattern_std : float or None
+        From repeats only: the noise that all frames share. None where a scene hides it.
     arithmetic, geometric : Mean or None
         The means over the constant regions. None if there are no such regions.
     warnings : tuple of NoiseWarning
@@ -142,6 +144,7 @@ class Estimate:
     std_ci: Interval | None = None
     method: str | None = None
     snr: float | None = None
+    fixed_pattern_std: float | None = None
 
     @property
     def distribution(self) -> str | None:
@@ -151,7 +154,7 @@ class Estimate:
     def _shared(self) -> dict[str, Any]:
         keys = "distribution", "nu", "sigma", "std", "nu_ci", "sigma_ci", "std_ci", "method", "snr"
         return {
-            **{key: getattr(self, key) for key in keys},
+            **{key: getattr(self, key) for key in (*keys, "fixed_pattern_std")},
             "arithmetic": self.arithmetic and asdict(self.arithmetic),
             "geometric": self.geometric and asdict(self.geometric),
             "warnings": [asdict(warning) for warning in self.warnings],
@@ -193,6 +196,7 @@ class ChannelEstimate(Estimate):
     pixels_used: int | None = None
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
     place: Placement | None = field(default=None, repr=False, compare=False)
+    area: float = field(default=0.0, repr=False, compare=False)  # the pixels that count
     local: LocalNoise | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -223,13 +227,15 @@ class NoiseEstimate(Estimate):
     """The noise of an image.
 
     With several `channels`, `sigma` and `std` are their root mean squares, and `nu` is that of their
-    mean 1/nu.
+    mean 1/nu. Many slices are pooled by their evidence. `axes` says how `shape` was read: Y and X are the image,
+    C counts channels, Z slices and F frames.
     """
 
     shape: tuple[int, ...]
     dtype: str
     channels: tuple[ChannelEstimate, ...] = field(repr=False)
     settings: Settings = field(repr=False)
+    axes: str | None = None
     layout: Layout | None = field(default=None, repr=False, compare=False)
 
     def noise_map(self) -> Array:
@@ -258,6 +264,7 @@ class NoiseEstimate(Estimate):
             "status": "ok",
             "shape": self.shape,
             "dtype": self.dtype,
+            "axes": self.axes,
         }
         channels = [channel.to_dict(regions) for channel in self.channels]
         return strict({**head, **self._shared(), "channels": channels, "settings": self.settings.to_dict()})

@@ -8,6 +8,7 @@ import numpy as np
 from noiseest.estimation.results import ChannelEstimate, NoiseWarning
 from noiseest.methods.field import NoiseField
 from noiseest.methods.level import root_mean_square, varies
+from noiseest.methods.magnitude import looks_like_magnitude
 from noiseest.settings import Settings
 from noiseest.survey.mosaic import looks_like_mosaic
 from noiseest.survey.survey import Cells, Survey
@@ -73,11 +74,23 @@ def field_warnings(
             "Even the flattest areas hold texture that cannot be told from noise, so sigma may be "
             "off. The interval is widened for it. Use an image with a flat area if you can.",
         )
-    if sigma < QUANTIZED * sensor.step and field.method != "photon":
+    if sigma < QUANTIZED * sensor.step and field.method != "photon" and not survey.counts:
         yield NoiseWarning(
             "below_quantization",
             f"The noise ({sigma:.2g}) is smaller than the step between levels ({sensor.step:.3g}), so the result "
             "rests on the model of rounding, and the image may have no noise at all. Record with more bits.",
+        )
+    if field.shift:
+        yield NoiseWarning(
+            "shifted",
+            f"The scene moves by up to {math.hypot(*field.shift):.2g} pixels between frames. That is corrected, but a fixed "
+            "pattern and sharp edges may then count as noise. Hold the camera still, or register the frames.",
+        )
+    if not settings.coils and field.method in ("likelihood", "learned") and looks_like_magnitude(survey):
+        yield NoiseWarning(
+            "magnitude",
+            "The background looks like that of an MRI magnitude, whose air is quieter than its tissue. For the "
+            "Gaussian noise of one receiver channel, pass --coils with the number of coils.",
         )
     if field.novel:
         yield NoiseWarning(
@@ -103,7 +116,7 @@ def field_warnings(
             "Most pixels lie on the lowest level, and count as clipped. If they are photon counts, sigma is too "
             "high and nu means nothing: pass --noise photon.",
         )
-    if looks_like_mosaic(survey.pixels):
+    if field.method != "repeats" and looks_like_mosaic(survey.pixels):
         yield NoiseWarning(
             "mosaic",
             "Pixels differ more from their next neighbours than from their second ones, as in a colour mosaic. "

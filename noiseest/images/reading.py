@@ -14,11 +14,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from noiseest.arrays import Array, real_array
+from noiseest.arrays import Array, number_array, real_array
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.format import Format, Request
 from noiseest.images.formats import HEAD, formats, identify
-from noiseest.raster import Frame, Raster, array_raster
+from noiseest.raster import MAX_COLOURS, Frame, Raster, array_raster
 from noiseest.settings import MAX_PIXELS, Settings
 
 # Decoders that report through logging, which would otherwise reach the terminal.
@@ -137,11 +137,18 @@ def open_image(
 def read_mask(path: str, max_pixels: int) -> Array:
     """Return where the image at `path` is neither zero, NaN nor transparent."""
     with open_image(path, max_pixels=max_pixels) as raster:
-        if raster.count > 1:
-            raise ReadError(f"It has {raster.count} frames, and a mask must have one.")
-        frame = raster.load(0)
-        used = ((frame.pixels != 0) & ~np.isnan(frame.pixels)).any(axis=2)
-        return np.asarray(used if frame.alpha is None else used & (frame.alpha != 0))
+        stack = []
+        for frame in map(raster.load, range(raster.count)):
+            used = np.ma.filled((frame.pixels != 0) & ~np.isnan(frame.pixels), False)
+            used = (
+                used.any(axis=2, keepdims=True)
+                if used.shape[2] <= MAX_COLOURS and raster.count == 1
+                else used
+            )
+            stack.append(used if frame.alpha is None else used & (frame.alpha != 0)[..., None])
+        if len({used.shape for used in stack}) > 1:
+            raise ReadError("Its frames differ in size.")
+        return raster.restore(np.array(stack))
 
 
 def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextManager[Raster]:
@@ -155,7 +162,7 @@ def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextMa
         )
     if settings.layer is not None:
         raise InputError("layer names a part of a file, but the image is an array. Leave it out.")
-    return nullcontext(array_raster(real_array("image", image), settings.channel_axis))
+    return nullcontext(array_raster(number_array("image", image), settings.channel_axis))
 
 
 def mask_of(mask: Any, max_pixels: int) -> Array:

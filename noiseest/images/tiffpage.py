@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from noiseest.arrays import Array, holds_value, real_array
+from noiseest.arrays import Array, holds_value, number_array
 from noiseest.images import codestreams
 from noiseest.images.format import ORIENTATION_TAG, upright
 from noiseest.raster import CMYK, GRAY, RGB, Frame, band_names
@@ -41,7 +41,7 @@ def without_nodata(pixels: Array, tags: Any) -> Array:
 
 def frame_of(stored: Array, tags: Any, mask: Any) -> Frame:
     """Return a page upright, in its colours, without the pixels that its no-data value or its mask excludes."""
-    pixels, space = real_array("The image", stored), name_of(tags.photometric)
+    pixels, space = number_array("The image", stored), name_of(tags.photometric)
     if pixels.size == 0:
         raise ValueError("it has no pixels")
     pixels = np.moveaxis(pixels, 0, -1) if tags.axes.startswith("S") else np.atleast_3d(pixels)

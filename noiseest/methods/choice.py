@@ -7,6 +7,8 @@
    explains, or their variance equals their mean. So does one whose variance grows severalfold with brightness,
    in a scene that optics have blurred.
 4. Everything else goes to the likelihood.
+
+With `coils`, the field of the magnitude is then turned into that of one receiver channel.
 """
 
 import math
@@ -17,8 +19,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.errors import NoEstimateError
-from noiseest.methods import photon
+from noiseest.errors import InputError, NoEstimateError
+from noiseest.methods import magnitude, photon
 from noiseest.methods.field import NoiseField
 from noiseest.methods.learned import measure as learned
 from noiseest.methods.likelihood import measure as likelihood
@@ -44,6 +46,16 @@ MOST_TILT = 4.0
 def choose(surveys: list[Survey], tables: Array | None, settings: Settings) -> list[Callable[[], NoiseField]]:
     """Return how to read each of these planes: one that is grey, or three of colour."""
     looks = [Look(survey, settings) for survey in surveys]
+    readers = by_kind(looks, tables, settings)
+    return (
+        [partial(look.per_channel, read) for look, read in zip(looks, readers, strict=True)]
+        if settings.coils
+        else readers
+    )
+
+
+def by_kind(looks: list["Look"], tables: Array | None, settings: Settings) -> list[Callable[[], NoiseField]]:
+    surveys = [look.survey for look in looks]
     automatic = settings.noise == "auto" and settings.nu in (None, math.inf)
     if settings.noise == "correlated" or automatic:
         try:
@@ -91,11 +103,23 @@ class Look:
     def signs(self) -> Signs:
         return photon_signs(self.survey, self.moments)
 
+    def per_channel(self, read: Callable[[], NoiseField]) -> NoiseField:
+        if self.survey.cells.intensity.min() < 0:
+            raise InputError(
+                "--coils needs a magnitude, but this image has negative values. Leave it out, or undo the offset."
+            )
+        return magnitude.per_channel(read(), self.moments, self.settings.coils or 1)
+
     def measure(self, automatic: bool) -> NoiseField:
         moments = self.moments
         if self.settings.noise == "photon":
             return photon.measure(self.survey, photon.fit_line(self.survey))
-        if automatic and self.signs.line and (self.signs.counts or self.signs.growing):
+        if (
+            automatic
+            and not self.settings.coils
+            and self.signs.line
+            and (self.signs.counts or self.signs.growing)
+        ):
             return photon.measure(self.survey, self.signs.line)
         return likelihood.measure(self.survey, moments, self.settings)
 

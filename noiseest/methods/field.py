@@ -73,6 +73,8 @@ class NoiseField:
     residuals: Residuals
     textured: bool = False  # whether even the flattest areas hold texture that matters
     banding: bool = False
+    shift: tuple[float, float] | None = None  # the largest between two exposures, down and right
+    fixed_pattern: float | None = None
     novel: bool = False  # whether the image is unlike any that the method knows
     compressed: bool = False  # whether compression has removed most of the noise
     misfit: str | None = None  # how the residuals depart from the law

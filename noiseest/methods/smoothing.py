@@ -45,6 +45,12 @@ class Readings:
     around: Array | float = 0.0  # the mean of `variance` in each block's neighbourhood
     slack: Array | float = 0.0  # how much of that texture could explain
 
+    def subset(self, keep: Array) -> "Readings":
+        return Readings(
+            *(values[keep] for values in (self.y, self.x, self.intensity, self.variance, self.precision)),
+            self.aspect,
+        )
+
     def trusted(self, fitted: Array) -> Array:
         """Return the precision, less the share of each excess over the fit that texture could explain."""
         excess = self.around - fitted

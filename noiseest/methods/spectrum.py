@@ -30,6 +30,10 @@ class Spectrum:
     def white(size: int) -> "Spectrum":
         return Spectrum(size, np.ones(size * size), np.ones(size * size))
 
+    def high_share(self) -> float:
+        """Return the mean power of the highest frequencies, which is 1 for white noise."""
+        return float(self.power[basis(self.size).radius > 7 / 8 * self.size].mean())
+
     def correlation(self) -> tuple[float, float]:
         """Return the correlation of horizontal and of vertical neighbours."""
 

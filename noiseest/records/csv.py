@@ -24,7 +24,7 @@ FIRST_FIELDS = (
     "settings",
 )
 # The last is quoted text, so that a row that is torn within it shows.
-ADDED = ("std_low", "std_high", "snr", "method")
+ADDED = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
 FIELDS = (*FIRST_FIELDS, *ADDED, *(f"image_{key}" for key in ADDED))
 HEADER = ",".join(FIELDS) + "\n"
 # The columns without which a file cannot be resumed.

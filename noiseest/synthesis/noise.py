@@ -10,7 +10,7 @@ from scipy import ndimage, special
 from noiseest.arrays import Array, Seed, generator, real_array
 from noiseest.checks import check_noise
 from noiseest.errors import InputError
-from noiseest.raster import Frame, guess_channel_axis
+from noiseest.raster import Frame, array_raster
 from noiseest.synthesis.camera import Camera, Dice
 
 # NumPy draws no Poisson counts much beyond this.
@@ -136,10 +136,7 @@ def blurred_normal(
         return field
     if len(shape) < 2 or (channel_axis is not None and not -len(shape) <= channel_axis < len(shape)):
         raise InputError(f"blur needs an image with two sides, and a channel_axis within its shape {shape}.")
-    channels = (
-        guess_channel_axis(shape) if channel_axis is None or len(shape) == 2 else channel_axis % len(shape)
-    )
-    for axis in [axis for axis in range(len(shape)) if axis != channels][-2:]:
+    for axis in array_raster(field, channel_axis).arrangement(False).sides:
         width = min(max(blur, 0.01), shape[axis])
         kernel = ndimage.gaussian_filter1d(np.eye(1, shape[axis])[0], width, mode="wrap")
         field = ndimage.gaussian_filter1d(field, width, axis, mode="wrap") / np.linalg.norm(kernel)
@@ -157,7 +154,7 @@ def noisy_frame(
     frame: Frame, noise: Callable[[Array], Array], as_float: bool, limits: tuple[float, float] | None
 ) -> tuple[Frame, int]:
     """Return a frame with noise added, and how many of its values were clipped. Grey stays grey."""
-    clean = np.asarray(frame.pixels)
+    clean = real_array("The image", np.asarray(frame.pixels))
     values = np.broadcast_to(noise(clean[..., :1] if frame.is_gray() else clean), clean.shape)
     values = np.where(getattr(frame.pixels, "mask", False), clean, values)
     dtype = np.dtype("float32" if as_float else clean.dtype.name)

@@ -61,7 +61,7 @@ def test_the_schema_accepts_every_part_and_rejects_a_wrong_record(run, rng, sche
         assert not schema.is_valid(record | change)
 
 
-@pytest.mark.parametrize("arguments", ["--help", "--version", "estimate -h", "add-noise -h"])
+@pytest.mark.parametrize("arguments", ["--help", "--version", "estimate -h", "repeats -h", "add-noise -h"])
 def test_help_imports_nothing_heavy(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "noiseest", *arguments.split()]
     result = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -57,11 +57,10 @@ def test_a_dead_channel_is_reported_and_left_out(rng):
 @pytest.mark.parametrize(
     ("image", "options", "remedy"),
     [
-        (np.zeros((30, 30, 30)), {}, "--channel-axis"),
         (np.zeros((30, 30)), {"roi": (20, 0, 20, 20)}, "outside"),
         (np.zeros((30, 30)), {"mask": np.ones((3, 3))}, "mask has shape"),
         (np.zeros((30, 30)), {"frame": 1}, "no frame 1"),
-        (np.zeros((30, 30), complex), {}, "real numbers"),
+        (np.zeros((30, 30), str), {}, "numbers"),
         (np.zeros(30), {}, "two axes"),
     ],
 )

@@ -104,7 +104,8 @@ def read(request: Request) -> Raster:
     shape = stack_shape(count, first.shape[: 3 if first.shape[2] > 1 else 2])
     lossy = losses.pop() if losses else None
     lossy = lossy or ("lossy DICOM" if header.get("LossyImageCompression") == "01" else None)
-    return Raster(shape, first.dtype.name, count, load, lossy=lossy)
+    volume = count > 1 and first.shape[2] == 1 and header.get("Modality") in ("MR", "CT", "PT")
+    return Raster(shape, first.dtype.name, count, load, lossy=lossy, volume=volume)
 
 
 def members(path: str) -> list[str] | None:

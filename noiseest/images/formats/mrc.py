@@ -1,5 +1,7 @@
 """MRC 2014, of electron microscopy: images, stacks and volumes. The last two axes are a section."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from noiseest.extras import require
@@ -22,7 +24,8 @@ def read(request: Request) -> Raster:
         dtype = np.dtype(np.uint8)
     shape = tuple(map(int, utilities.data_shape_from_header(header)))
     request.admit(shape[-2:])
-    return laid_out(request.mapped(len(data) + int(header.nsymbt), dtype, shape), Layout.of_frames(shape))
+    raster = laid_out(request.mapped(len(data) + int(header.nsymbt), dtype, shape), Layout.of_frames(shape))
+    return replace(raster, volume=len(shape) > 2 and header.ispg != 0)  # space group 0 is a stack of images
 
 
 FORMAT = Format(

@@ -25,7 +25,9 @@ def read(request: Request) -> Raster:
     if dtype.names:  # RGB or RGBA
         array = np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1)
         return laid_out(array, Layout(array.shape, (*range(len(shape) - 1, 1, -1), 0, 1, len(shape)), True))
-    raster = laid_out(stored.T, Layout(shape, (*range(len(shape) - 1, 1, -1), 0, 1)))
+    raster = replace(
+        laid_out(stored.T, Layout(shape, (*range(len(shape) - 1, 1, -1), 0, 1))), volume=len(shape) > 2
+    )
     slope, intercept = header.get_slope_inter()
     if slope is None or (slope, intercept) == (1, 0):
         return raster

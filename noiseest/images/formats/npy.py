@@ -20,10 +20,8 @@ def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, Any]:
 
 def read(request: Request) -> Raster:
     shape, fortran, dtype = read_header(request.stream)
-    if dtype.kind not in "buif":
-        raise ReadError(
-            f"The array holds {dtype}, not real numbers, and is never unpickled. Save it as numbers."
-        )
+    if dtype.kind not in "buifc":
+        raise ReadError(f"The array holds {dtype}, not numbers, and is never unpickled. Save it as numbers.")
     request.admit(sorted(shape)[-2:])
     values = request.mapped(request.stream.tell(), dtype, shape[::-1] if fortran else shape)
     return array_raster(values.T if fortran else values, request.channel_axis)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from noiseest.arrays import Array, real_array
+from noiseest.arrays import Array, number_array
 from noiseest.images import tiffpage
 from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
 from noiseest.images.formats import raw
@@ -68,7 +68,10 @@ def read(request: Request) -> Raster:
 
     kinds = {page.keyframe.compression: page for page in reversed(pages)}.values()
     lossy = next(filter(None, (tiffpage.loss(page, request.stream) for page in kinds)), None)
-    return Raster(stack_shape(count, kept[0].shape), kept[0].pixels.dtype.name, count, load, lossy=lossy)
+    volume = len(series) == 1 and series[0].axes == "ZYX"
+    return Raster(
+        stack_shape(count, kept[0].shape), kept[0].pixels.dtype.name, count, load, lossy=lossy, volume=volume
+    )
 
 
 def is_picture(tags: Any) -> bool:
@@ -115,7 +118,7 @@ def as_one_array(series: Any, request: Request) -> Raster | None:
     ):
         return None
     request.admit(series.shape)
-    array = tiffpage.without_nodata(real_array("The image", series.asarray()), tags)
+    array = tiffpage.without_nodata(number_array("The image", series.asarray()), tags)
     if request.channel_axis is not None or not stated:
         return array_raster(array, -1 if request.channel_axis is None else request.channel_axis)
     last = [axes.index(letter) for letter in ("Y", "X", "S" if "S" in axes else "C") if letter in axes]

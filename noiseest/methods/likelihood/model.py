@@ -80,9 +80,13 @@ def only_scene_escapes(blocks: Blocks, unclipped: Array) -> bool:
     if unclipped.mean() > 0.5:
         return False
     escaped = blocks.kinds[~unclipped] == ORDINARY
-    reach = np.abs(blocks.values[~unclipped]).sum(axis=1) / np.maximum(escaped.sum(axis=1), 1)
+    reach = (
+        np.abs(blocks.values[~unclipped]).sum(axis=1)[escaped.any(axis=1)]
+        / escaped.sum(axis=1)[escaped.any(axis=1)]
+    )
     return bool(
-        np.quantile(reach, 0.25)
+        len(reach)
+        and np.quantile(reach, 0.25)
         < LEAST_REACH * np.sqrt(np.quantile(blocks.power[unclipped].mean(axis=1), 0.05))
     )
 

@@ -1,0 +1,1 @@
+"""Temporal noise, from the differences between exposures of one scene."""
