@@ -98,7 +98,8 @@ class Settings:
                 or self.nu not in (None, math.inf)
             ):
                 raise InputError(
-                    "coils describes Gaussian noise in up to 256 channels. Leave out --aggregate, --nu and --noise photon."
+                    "coils describes Gaussian noise in up to 256 channels. Leave out --aggregate, "
+                    "--nu and --noise photon."
                 )
         if self.frame is not None:
             check_integer("frame", self.frame, 0)

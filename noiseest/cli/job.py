@@ -11,11 +11,12 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from noiseest.codes import kind_of
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
 from noiseest.images.reading import open_image, read_mask
 from noiseest.outputs import write_whole
 from noiseest.raster import Raster
-from noiseest.records.record import Record, new_record
+from noiseest.records.record import Record, level_of, new_record
 from noiseest.records.wording import printable
 from noiseest.settings import Settings
 
@@ -43,6 +44,7 @@ class Job:
     regions: bool = False
     pictures: dict[str, Path] = field(default_factory=dict)
     folders: frozenset[str] = frozenset()  # the kinds whose path is a folder
+    limit: float | None = None  # on the noise, above which a record gets a warning
     home: str = field(default_factory=os.getcwd)  # where relative paths start, on any worker
 
     def resolve(self, path: str | Path) -> str:
@@ -118,6 +120,11 @@ class Job:
     def record(self, name: str, result: "NoiseEstimate", planes: "Callable[[], Iterable[Plane]]") -> Record:
         """Write the pictures, and return the record that lists them."""
         record = new_record(name, **result.to_dict(self.regions))
+        if self.limit is not None and level_of(record) > self.limit:
+            message = f"The noise, {level_of(record):.4g}, exceeds the limit of {self.limit:g}."
+            record["warnings"].append(
+                {"code": "above_limit", "message": message, "kind": kind_of("above_limit")}
+            )
         for kind, path in self.picture_paths(name).items():
             write_whole(Path(self.resolve(path)), picture(kind, path, record, result, planes()))
             record.setdefault("pictures", {})[kind] = str(path)
@@ -132,12 +139,10 @@ def picture(
 
         return [encode_array(result.noise_map(), path)]
     from noiseest.report import pictures
-    from noiseest.report.pages import Section, report_page
+    from noiseest.report.pages import report_page
 
     if kind == "report":
-        return list(
-            report_page(record, (Section(*parts) for parts in pictures.report_sections(result, planes)))
-        )
+        return list(report_page(record, pictures.report_sections(result, planes)))
     return [pictures.draw(kind, path.suffix, result, planes, printable(record["file"]))]
 
 

@@ -21,7 +21,10 @@ class Option(click.Option):
 
 class Grouped(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, members in groupby(self.get_params(ctx), lambda member: getattr(member, "group", "Help")):
+        for title, members in groupby(
+            (member for member in self.get_params(ctx) if isinstance(member, click.Option)),
+            lambda member: getattr(member, "group", "Help"),
+        ):
             if rows := [row for member in members if (row := member.get_help_record(ctx))]:
                 with formatter.section(title):
                     formatter.write_dl(rows)
@@ -83,6 +86,11 @@ records = group(
     "Records",
     ("-o --output", "Where the records go.", FILE | {"default": "-"}),
     ("--format style", "Their format.", choice(["json", "csv", "text"], "json")),
+    (
+        "--fail-above",
+        "Exit with status 3 if any image's std, or its sigma without one, exceeds this.",
+        {"type": float, "metavar": "STD"},
+    ),
     ("-q --quiet", "Print no progress and no warnings, only errors.", FLAG),
 )
 inputs = group(

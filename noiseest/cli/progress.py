@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from noiseest.codes import DOUBT
 from noiseest.records.record import Record, outcome
 from noiseest.records.wording import printable
 
@@ -42,15 +43,14 @@ class Progress:
 
     @contextmanager
     def reporting(self, record: Record) -> Iterator[None]:
-        """Take the bar away while a record is written, and then tell of its warnings or its error."""
+        """Take the bar away while a record is written, and then tell of its doubts or its error."""
         with nullcontext() if self.bar is None else self.bar.external_write_mode():
             yield
             self.outcomes[outcome(record)] += 1
-            messages = (
-                []
-                if self.quiet
-                else [f"{warning['code']}: {warning['message']}" for warning in record["warnings"]]
-            )
+            doubts = [
+                warning for warning in record["warnings"] if warning["kind"] == DOUBT and not self.quiet
+            ]
+            messages = [f"{warning['code']}: {warning['message']}" for warning in doubts]
             for message in [f"error: {record['error']}"] if "error" in record else messages:
                 click.echo(printable(f"{record['file']}: {message}"), err=True)
         if self.bar is not None:

@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from noiseest.arrays import mask_digest
+from noiseest.checks import check_amount
 from noiseest.cli.destinations import check_destinations, check_no_image
 from noiseest.cli.failures import as_usage
 from noiseest.cli.index import Index
@@ -23,9 +24,11 @@ from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.listing import Inputs, expand, listed_names
 from noiseest.images.reading import read_mask
 from noiseest.outputs import write_whole
-from noiseest.records.record import Record
+from noiseest.records.record import Record, level_of
 from noiseest.records.store import Earlier, record_writer
 from noiseest.settings import Settings
+
+ABOVE_LIMIT = 3
 
 
 @dataclass(frozen=True)
@@ -87,20 +90,28 @@ class Run:
             progress = Progress(
                 1 if self.together else inputs.count, self.quiet, earlier.outcomes if earlier else Counter()
             )
+            loudest = earlier.loudest if earlier else 0.0
             records = self.records(job, pending(inputs, earlier, progress), inputs.count)
             with (
-                record_writer(self.output, self.style, inputs.longest, earlier) as write,
+                record_writer(self.output, self.style, earlier) as write,
                 closing(records),
                 progress.shown(),
             ):
                 for record in records:
                     with progress.reporting(record):
                         write(record)
+                    loudest = max(loudest, level_of(record))
                     if listing:
                         listing.add(record)
         if index and listing:
             write_whole(index, listing.page())
-        return 1 if progress.outcomes["failed"] else 0
+        return (
+            1
+            if progress.outcomes["failed"]
+            else ABOVE_LIMIT
+            if job.limit is not None and loudest > job.limit
+            else 0
+        )
 
     def records(self, job: Job, names: Iterator[str], count: int) -> Generator[Record, None, None]:
         if self.together:
@@ -140,6 +151,8 @@ def make_job(chosen: dict[str, Any], several: bool) -> Job:
         kind for kind, path in pictures.items() if several or os.path.isdir(path) or path.endswith(os.sep)
     }
     mask, max_pixels, regions = chosen.pop("mask"), chosen.pop("max_pixels"), chosen.pop("regions", False)
+    if (limit := chosen.pop("fail_above")) is not None:
+        check_amount("--fail-above", limit)
     if mask:
         try:
             if mask == "-":
@@ -150,4 +163,4 @@ def make_job(chosen: dict[str, Any], several: bool) -> Job:
     if "map" in pictures and chosen.get("aggregate", "refined") != "refined":
         raise InputError("The paper's means give no map. Use --aggregate refined.")
     paths = {kind: Path(path) for kind, path in pictures.items()}
-    return Job(Settings(**chosen), max_pixels, mask, regions, paths, frozenset(folders))
+    return Job(Settings(**chosen), max_pixels, mask, regions, paths, frozenset(folders), limit)

@@ -64,7 +64,8 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
         frame.pixels.shape,
     ):
         raise InputError(
-            f"The mask has shape {np.squeeze(mask).shape}. It must be that of a frame, {(height, width)}, or of the image, {raster.shape}."
+            f"The mask has shape {np.squeeze(mask).shape}. It must be that of a frame, "
+            f"{(height, width)}, or of the image, {raster.shape}."
         )
     left, top, across, down = settings.roi or (0, 0, width, height)
     if left + across > width or top + down > height:

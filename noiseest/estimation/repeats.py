@@ -132,7 +132,8 @@ def estimate_series(
             count += 1
     if count < 2:
         raise InputError(
-            f"Repeats need at least two frames, and there {'is one' if count else 'are none'}. For one image, use `noiseest estimate`."
+            f"Repeats need at least two frames, and there {'is one' if count else 'are none'}. "
+            "For one image, use `noiseest estimate`."
         )
     if series and all(channel.frames == 1 for channel in series.values()):
         raise InputError(

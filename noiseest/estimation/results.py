@@ -6,6 +6,7 @@ from typing import Any
 
 from noiseest import SCHEMA, __version__
 from noiseest.arrays import Array
+from noiseest.codes import kind_of
 from noiseest.errors import InputError
 from noiseest.estimation.noisemap import LocalNoise, Placement, assemble
 from noiseest.methods.curve import CurveFit
@@ -35,10 +36,15 @@ def std_of(sigma: float, nu: float) -> float | None:
 
 @dataclass(frozen=True)
 class NoiseWarning:
-    """A reason for doubt. The message says what was seen, what it means and what to do."""
+    """What was seen. Its `kind` is "description" if it only describes the noise, and "doubt" if it makes the
+    number doubtful. The message of a doubt has a cause and a remedy."""
 
     code: str
     message: str
+    kind: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", kind_of(self.code))
 
 
 @dataclass(frozen=True)

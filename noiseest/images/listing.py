@@ -130,12 +130,12 @@ class Inputs:
     """Names kept in a temporary file, so that any number can be gone through repeatedly, one pass at a time."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self.count = self.longest = 0
+        self.count = 0
         self.spool = tempfile.SpooledTemporaryFile(CHUNK)  # noqa: SIM115
         with writing("a temporary file"):
             for name in names:
                 self.spool.write(os.fsencode(name) + b"\0")
-                self.count, self.longest = self.count + 1, max(self.longest, len(name))
+                self.count += 1
             self.spool.flush()
 
     def __iter__(self) -> Iterator[str]:

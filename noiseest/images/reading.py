@@ -139,7 +139,7 @@ def read_mask(path: str, max_pixels: int) -> Array:
     with open_image(path, max_pixels=max_pixels) as raster:
         stack = []
         for frame in map(raster.load, range(raster.count)):
-            used = np.ma.filled((frame.pixels != 0) & ~np.isnan(frame.pixels), False)
+            used: Any = np.ma.filled((frame.pixels != 0) & ~np.isnan(frame.pixels), False)
             used = (
                 used.any(axis=2, keepdims=True)
                 if used.shape[2] <= MAX_COLOURS and raster.count == 1

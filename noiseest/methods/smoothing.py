@@ -46,10 +46,8 @@ class Readings:
     slack: Array | float = 0.0  # how much of that texture could explain
 
     def subset(self, keep: Array) -> "Readings":
-        return Readings(
-            *(values[keep] for values in (self.y, self.x, self.intensity, self.variance, self.precision)),
-            self.aspect,
-        )
+        names = "y", "x", "intensity", "variance", "precision"
+        return replace(self, **{name: getattr(self, name)[keep] for name in names})
 
     def trusted(self, fitted: Array) -> Array:
         """Return the precision, less the share of each excess over the fit that texture could explain."""

@@ -5,9 +5,10 @@ import io
 import json
 from collections.abc import Iterator
 
+from noiseest.codes import DOUBT, kind_of
 from noiseest.records.lines import Lines, UnusableError
-from noiseest.records.record import Record
-from noiseest.records.wording import codes, printable
+from noiseest.records.record import Record, codes
+from noiseest.records.wording import printable
 
 ESTIMATE = ("distribution", "sigma", "sigma_low", "sigma_high", "nu", "nu_low", "nu_high", "std")
 DETAIL = ("noise", "clipped_fraction", "curve_model", "curve_c0", "curve_c1", "curve_c2", "warnings", "error")
@@ -25,7 +26,7 @@ FIRST_FIELDS = (
 )
 # The last is quoted text, so that a row that is torn within it shows.
 ADDED = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
-FIELDS = (*FIRST_FIELDS, *ADDED, *(f"image_{key}" for key in ADDED))
+FIELDS = (*FIRST_FIELDS, "doubts", *ADDED, *(f"image_{key}" for key in ADDED))
 HEADER = ",".join(FIELDS) + "\n"
 # The columns without which a file cannot be resumed.
 NEEDED = ("file", "channel", "image_status", "rows", "schema", "settings")
@@ -60,10 +61,12 @@ def rows_of(record: Record) -> Iterator[Record]:
     shared["settings"] = json.dumps(record["settings"], separators=(",", ":"))
     of_the_file = [code for code in codes(record) if not any(code in codes(channel) for channel in channels)]
     for channel in channels:
+        found = codes(channel) + of_the_file
+        doubts = " ".join(code for code in found if kind_of(code) == DOUBT)
         yield (
             flatten(channel)
             | shared
-            | {"channel": channel.get("name"), "warnings": " ".join(codes(channel) + of_the_file)}
+            | {"channel": channel.get("name"), "warnings": " ".join(found), "doubts": doubts}
         )
 
 

@@ -3,13 +3,25 @@
 from typing import Any
 
 from noiseest import SCHEMA, __version__
+from noiseest.codes import DOUBT, kind_of
 
 Record = dict[str, Any]
 
 
+def codes(entry: Record, kind: str | None = None) -> list[str]:
+    return [
+        warning["code"] for warning in entry.get("warnings", []) if kind in (None, kind_of(warning["code"]))
+    ]
+
+
+def level_of(entry: Record) -> float:
+    """Return the `std`, or the `sigma` of noise that has none, or 0 without an estimate."""
+    return float(entry.get("std") or entry.get("sigma") or 0)
+
+
 def outcome(record: Record) -> str:
     """Return how a record counts: "ok", "warned" or "failed"."""
-    return "failed" if record["status"] != "ok" else "warned" if record["warnings"] else "ok"
+    return "failed" if record["status"] != "ok" else "warned" if codes(record, DOUBT) else "ok"
 
 
 def new_record(name: str, **content: Any) -> Record:

@@ -13,7 +13,7 @@ from noiseest.errors import WriteError
 from noiseest.outputs import writing
 from noiseest.records import csv, jsonl, text
 from noiseest.records.lines import Lines, UnusableError
-from noiseest.records.record import Record, outcome
+from noiseest.records.record import Record, level_of, outcome
 from noiseest.settings import Settings
 
 
@@ -25,6 +25,7 @@ class Earlier:
         self.names: Counter[bytes] = Counter()
         self.outcomes: Counter[str] = Counter()
         self.table = csv.Table()
+        self.loudest = 0.0
         self.newline = "\n"
         self.torn: int | None = None
 
@@ -37,7 +38,7 @@ class Earlier:
                 for record in self.table.parse(lines) if self.style == "csv" else jsonl.parse(lines):
                     if not (isinstance(record["file"], str) and isinstance(record["settings"], dict)):
                         raise TypeError
-                    outcome(record), int(record["schema"])
+                    outcome(record), level_of(record), int(record["schema"])
                     yield record
             except (ValueError, KeyError, TypeError, AttributeError):
                 lines.reject(may_be_torn=False)
@@ -62,6 +63,7 @@ class Earlier:
                 if record.get("whole", True):
                     self.names[digest(record["file"])] += 1
                     self.outcomes[outcome(record)] += 1
+                    self.loudest = max(self.loudest, level_of(record))
         except UnusableError as error:
             raise WriteError(
                 f"Cannot resume {self.path}: {error}, or use another -o file. It was left as it is."
@@ -90,9 +92,7 @@ def digest(name: str) -> bytes:
 
 
 @contextmanager
-def record_writer(
-    path: str, style: str, longest: int, earlier: Earlier | None
-) -> Iterator[Callable[[Record], None]]:
+def record_writer(path: str, style: str, earlier: Earlier | None) -> Iterator[Callable[[Record], None]]:
     """Yield a function that writes one record and flushes it. A file is not touched before the first."""
     name = "standard output" if path == "-" else path
     table = earlier.table if earlier else csv.Table()
@@ -109,7 +109,7 @@ def record_writer(
             if style == "csv":
                 lines = table.render(record)
             elif style == "text":
-                lines = text.header(longest) * first + text.render(record, longest)
+                lines = text.HEADER * first + text.render(record)
             else:
                 lines = jsonl.render(record, 2 if stream.isatty() else None)
             stream.write(lines.replace("\n", earlier.newline if earlier else "\n").encode())

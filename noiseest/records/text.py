@@ -1,41 +1,64 @@
-"""A table for the eye, written a record at a time."""
+"""A table for the eye, in 80 columns, written a record at a time."""
 
+import textwrap
 from collections.abc import Sequence
 
 from noiseest.records.record import Record
-from noiseest.records.wording import COLUMNS, codes, figures, number, printable
+from noiseest.records.wording import COLUMNS, figures, number, printable, remark
 
-WIDTHS = (9, 22, 7, 9)
-# Room for an indented channel's name, and the most that a long path may push the other rows.
-LEAST_NAME, MOST_NAME = 12, 60
+WIDTH, WIDTHS = 80, (9, 20, 6)
+# More channels than this are summed up in one line.
+MOST_LISTED = 8
 
 
-def line(name: str, cells: Sequence[str], remark: str, longest: int) -> str:
-    padded = "  ".join(cell.rjust(width) for cell, width in zip(cells, WIDTHS, strict=True))
+def line(cells: Sequence[str], text: str, indent: str = "") -> str:
+    start = " ".join(cell.rjust(width) for cell, width in zip(cells, WIDTHS, strict=True)) + "  " + indent
+    text = printable(text)
+    # What has no room beside the figures goes below them, where a long path stays in one piece.
+    return f"{start}{text}\n" if len(start + text) <= WIDTH else f"{start.rstrip()}\n{note(text)}"
+
+
+def note(text: str) -> str:
     return (
-        f"{printable(name):{min(max(longest, LEAST_NAME), MOST_NAME)}}  {padded}  {printable(remark)}".rstrip()
+        "\n".join(
+            textwrap.wrap(
+                text, WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 6, break_on_hyphens=False
+            )
+        )
         + "\n"
     )
 
 
-def header(longest: int) -> str:
-    return line("file", COLUMNS, "warnings", longest)
+HEADER = line(COLUMNS, "image")
 
 
-def render(record: Record, longest: int) -> str:
-    def row(name: str, entry: Record) -> str:
-        return line(name, figures(entry), entry.get("error") or ", ".join(codes(entry)), longest)
-
-    text, channels = row(record["file"], record), record.get("channels", [])
+def render(record: Record) -> str:
+    channels, told = record.get("channels", []), remark(record)
+    text = line(figures(record), f"{record['file']} ({told})" if told else record["file"])
+    if told and text.count("\n") > 1:
+        text = line(figures(record), record["file"]) + note(printable(f"({told})"))
+    if len(channels) > MOST_LISTED:
+        levels = [channel["std"] or channel["sigma"] for channel in channels if channel["status"] == "ok"]
+        kind = "slices" if "Z" in record["axes"] else "frames" if "F" in record["axes"] else "bands"
+        text += line(
+            3 * [""],
+            f"{len(levels)} of {len(channels)} {kind}, from {number(min(levels))} to {number(max(levels))}",
+            "  ",
+        )
+        return text + note("The JSON and the CSV list each.") * any(
+            "curve" in c or "regions" in c for c in channels
+        )
     for channel in channels:
         if len(channels) > 1:
-            text += row(f"  {channel['name']}", channel)
+            text += line(
+                figures(channel), channel["name"] + (" (no estimate)" if "error" in channel else ""), "  "
+            )
         if curve := channel.get("curve"):
             c0, c1, c2 = map(number, curve["variance"])
             terms = {"constant": c0, "poisson-gaussian": f"{c0} + {c1} I, so the gain is {c1}"}
             formula = terms.get(curve["model"], f"{c0} + {c1} I + {c2} I^2").replace("+ -", "- ")
-            text += f"    {curve['model']}: sigma^2 = {formula}\n"
+            text += note(f"{curve['model']}: sigma^2 = {formula}")
         for region in channel.get("regions", []):
             fit = ", ".join(f"{key} {number(region[key], 'inf')}" for key in ("mu", "sigma", "nu"))
-            text += f"    region at x {region['x']}, y {region['y']}, side {region['size']}: {fit}\n"
+            text += note(f"region at x {region['x']}, y {region['y']}, side {region['size']}: {fit}")
     return text

@@ -2,7 +2,8 @@
 
 import re
 
-from noiseest.records.record import Record
+from noiseest.codes import DOUBT, PHRASES
+from noiseest.records.record import Record, codes
 
 # Controls, undecodable bytes, and the marks that end a line or turn its direction.
 UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]")
@@ -21,33 +22,51 @@ def span(interval: list[float | None] | None) -> str:
     return "-" if interval is None else f"{number(interval[0], 'inf')} to {number(interval[1], 'inf')}"
 
 
-def codes(entry: Record) -> list[str]:
-    return [warning["code"] for warning in entry.get("warnings", [])]
-
-
-COLUMNS = ("sigma", "95 % interval", "nu", "std")
+COLUMNS = ("std", "95 % interval", "nu")
 
 
 def figures(entry: Record) -> list[str]:
     """Return the `COLUMNS` of a record or of one of its channels."""
     if entry["status"] != "ok":
         return ["-"] * len(COLUMNS)
-    return [number(entry["sigma"]), span(entry["sigma_ci"]), number(entry["nu"], "inf"), number(entry["std"])]
+    return [number(entry["std"]), span(entry.get("std_ci")), f"{entry['nu']:.3g}" if entry["nu"] else "inf"]
+
+
+def phrase(entry: Record) -> str:
+    """Describe the noise in plain words."""
+    found = codes(entry)
+    return ", ".join(words for code, words in PHRASES.items() if code in found)
+
+
+def remark(entry: Record) -> str:
+    """Return what stands beside the figures of a record."""
+    if entry["status"] != "ok":
+        return entry.get("error") or "no estimate"
+    parts = [
+        entry["nu"]
+        and f"heavy tails, sigma {number(entry['sigma'])}"
+        + ("" if entry["std"] else f" from {span(entry['sigma_ci'])}" * bool(entry["sigma_ci"])),
+        entry.get("fixed_pattern_std") is not None and f"fixed pattern {number(entry['fixed_pattern_std'])}",
+        phrase(entry),
+        codes(entry, DOUBT) and f"doubtful: {', '.join(codes(entry, DOUBT))}",
+    ]
+    return "; ".join(str(part) for part in parts if part)
 
 
 def sentence(record: Record) -> str:
     """Say what a record with an estimate found."""
-    sigma = number(record["sigma"])
-    if record["sigma_ci"]:
-        sigma += f" (95 % interval {span(record['sigma_ci'])})"
-    if record["distribution"] == "gaussian":
-        return f"The noise looks Gaussian, with a standard deviation of {sigma}, in the file's own units."
-    std = (
-        "It has no standard deviation."
-        if record["std"] is None
-        else f"Its standard deviation is {number(record['std'])}."
+    key = "std" if record["std"] else "sigma"
+    amount = number(record[key]) + (
+        f" (95 % interval {span(record[f'{key}_ci'])})" if record[f"{key}_ci"] else ""
     )
-    return (
-        f"The noise has heavier tails than a Gaussian: it follows a Student-t law with nu = {record['nu']:.3g} "
-        f"and a scale sigma of {sigma}, in the file's own units. {std}"
-    )
+    subject = "The temporal noise" if record["method"] == "repeats" else "The noise"
+    text = f"{subject} has a {'standard deviation' if record['std'] else 'scale'} of {amount}, in the file's own units."
+    traits = [
+        record["nu"]
+        and f"heavy-tailed (nu = {record['nu']:.3g}{'' if record['std'] else ', so without a variance'})",
+        phrase(record),
+    ]
+    text += f" It is {', '.join(filter(None, traits))}." * any(traits)
+    if record["fixed_pattern_std"] is not None:
+        text += f" The fixed pattern is {number(record['fixed_pattern_std'])}."
+    return text

@@ -2,12 +2,15 @@
 
 import io
 import warnings
+from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from noiseest.estimation.noisemap import Placement
+from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -25,12 +28,16 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     return figure
 
 
-def image_panels(count: int, shape: tuple[int, ...], title: str) -> tuple[Figure, list[Axes]]:
+def image_panels(
+    count: int, shape: tuple[int, ...], title: str, side: float | None = None
+) -> tuple[Figure, list[Axes]]:
     """Return a figure with room for this many pictures of an image."""
     columns = 2 if count == 4 else count
-    rows, side = count // columns, 6.0 if count == 1 else 4.2
+    rows, side = count // columns, side or (6.0 if count == 1 else 4.2)
     figure = new_figure(
-        side * columns, rows * (0.8 * side * min(max(shape[0] / shape[1], 0.3), 1.5) + 0.7) + 0.5, title
+        side * columns,
+        rows * (0.8 * side * min(max(shape[0] / shape[1], 0.3), 1.5) + 0.6) + 0.4 * bool(title),
+        title,
     )
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
@@ -48,7 +55,19 @@ def frame_axes(axes: Axes, place: Placement) -> dict[str, Any]:
 
 
 def shown_channels(result: NoiseEstimate) -> list[ChannelEstimate]:
-    return [channel for channel in result.channels if not channel.error][:MAX_CHANNELS]
+    """Return the first channels that have something to show, or of a volume some slices from all along it."""
+    good = [channel for channel in result.channels if not channel.error]
+    good = [channel for channel in good if channel.evidence] or good
+    if "Z" in (result.axes or "") and len(good) > MAX_CHANNELS:
+        return [good[len(good) * quarter // 4] for quarter in (1, 2, 3)]
+    return good[:MAX_CHANNELS]
+
+
+def shown_planes(result: NoiseEstimate, planes: Iterable[Plane]) -> list[tuple[Plane, ChannelEstimate]]:
+    """Pair the channels that are shown with their planes, and load no further frames."""
+    shown = {id(channel) for channel in shown_channels(result)}
+    pairs = (pair for pair in zip(planes, result.channels, strict=False) if id(pair[1]) in shown)
+    return list(islice(pairs, len(shown)))
 
 
 def heading(result: NoiseEstimate, name: str) -> str:

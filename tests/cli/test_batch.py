@@ -148,10 +148,43 @@ def test_csv(run, folder):
     assert (float(rows[0]["image_sigma"]), rows[3]["status"]) == (record["sigma"], "error")
 
 
-def test_text_is_a_table(run, folder):
-    header, row = run("estimate", "in/1.png", "--format", "text").stdout.splitlines()
-    sigma = f"{run('estimate', 'in/1.png').records[0]['sigma']:.4g}"
-    assert row[: header.index("sigma") + 5].split() == ["in/1.png", sigma]
+def test_text_leads_with_std_and_fits_80_columns(run, folder):
+    shutil.copy("in/0.png", long := "a long name " * 9 + ".png")
+    lines = run("estimate", "in/1.png", long, "in/bad.png", "--curve", "--format", "text").stdout.splitlines()
+    (record,) = run("estimate", "in/1.png").records
+    assert lines[0].split()[0] == "std"
+    assert lines[1].split()[:4] == [
+        f"{record['std']:.4g}",
+        f"{record['std_ci'][0]:.4g}",
+        "to",
+        f"{record['std_ci'][1]:.4g}",
+    ]
+    assert max(map(len, lines)) <= 80
+
+
+def test_only_doubts_reach_standard_error(run, noisy):
+    iio.imwrite("clipped.png", noisy.clip(0, 130))
+    iio.imwrite("small.png", noisy[:16, :16])
+    result = run("estimate", "clipped.png", "small.png")
+    assert [[(w["code"], w["kind"]) for w in record["warnings"]] for record in result.records] == [
+        [("clipped", "description")],
+        [("few_regions", "doubt")],
+    ]
+    assert result.stderr.startswith("small.png: few_regions") and result.stderr.count("\n") == 1
+    rows = csv.DictReader(io.StringIO(run("estimate", "clipped.png", "small.png", "--format", "csv").stdout))
+    assert [(row["warnings"], row["doubts"]) for row in rows] == [
+        ("clipped", ""),
+        ("few_regions", "few_regions"),
+    ]
+    assert "(clipped)" in run("estimate", "clipped.png", "--format", "text").stdout
+
+
+@pytest.mark.parametrize("style", ["json", "csv"])
+def test_fail_above(run, folder, style):
+    arguments = ["estimate", "in/1.png", "--format", style, "-o", "out", "--resume", "--fail-above"]
+    assert [run(*arguments, limit).exit_code for limit in (8, 8, 10, "nan")] == [3, 3, 0, 2]
+    assert "above_limit" in Path("out").read_text()
+    assert run(*arguments, 8, "in/bad.png").exit_code == 1
 
 
 @linux

@@ -29,7 +29,7 @@ def records():
 def resume(path, style, records):
     earlier = Earlier(str(path), style)
     earlier.load(Settings())
-    with record_writer(str(path), style, 0, earlier) as write:
+    with record_writer(str(path), style, earlier) as write:
         for record in records:
             if not earlier.claim(record["file"]):
                 write(record)

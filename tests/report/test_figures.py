@@ -4,9 +4,9 @@ import pytest
 from noiseest import add_noise, estimate
 from noiseest.estimation.planes import planes_of
 from noiseest.raster import array_raster
-from noiseest.report.canvas import render
+from noiseest.report.canvas import render, shown_planes
 from noiseest.report.histograms import histograms_figure
-from noiseest.report.overlay import overlay_figure, shown_planes
+from noiseest.report.overlay import overlay_figure
 
 
 @pytest.fixture(scope="module")

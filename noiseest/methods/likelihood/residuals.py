@@ -8,6 +8,7 @@ from scipy import special
 from noiseest.arrays import Array
 from noiseest.methods.field import Residuals
 from noiseest.methods.likelihood.solver import Solution
+from noiseest.methods.likelihood.structure import structure_ratio
 from noiseest.methods.likelihood.tables import EDGES, OUTLIER_CHANCE, survival
 from noiseest.methods.spectrum import Spectrum
 from noiseest.survey.basis import basis
@@ -31,6 +32,9 @@ def pool_residuals(solution: Solution, weight: Array) -> Residuals:
     blocks, scores = solution.blocks, solution.scores
     chosen = np.argsort(-weight)[: MOST_PIXELS // blocks.size**2]
     chosen = chosen[weight[chosen] >= weight.max() / 4]
+    # The likelihood leaves out the far side of a sharp edge, so such a block can have weight. It is scene.
+    plain = structure_ratio(blocks)[chosen] < 1.5
+    chosen = chosen[plain] if plain.mean() > 0.5 else chosen
     step = blocks.sensor.step / float(np.median(solution.law.scale))
     kind = blocks.kinds[chosen]
     values = scores.residuals[chosen].astype(float)

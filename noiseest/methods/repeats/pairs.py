@@ -78,7 +78,7 @@ def regress(values: Array, terms: list[Array], usable: Array) -> list[float]:
 def whole_shift(first: Array, second: Array) -> tuple[int, int]:
     """Return by how many whole pixels the second frame is displaced, if that clearly matches better than none."""
     part = tuple(slice(max(length // 2 - 192, 0), length // 2 + 192) for length in first.shape)
-    window = np.outer(*(np.hanning(length).astype(np.float32) for length in first[part].shape))
+    window: Array = np.outer(*(np.hanning(length).astype(np.float32) for length in first[part].shape))
     spectra = [fft.rfft2((frame[part] - frame[part].mean()) * window) for frame in (first, second)]
     frequency = np.square(fft.fftfreq(len(window)))[:, None] + np.square(fft.rfftfreq(window.shape[1]))
     # The band between shading and the pixels' own fixed pattern, neither of which moves with the scene.

@@ -43,7 +43,8 @@ class Series:
         self.survey, self.unit = survey, survey.overview.blocks.unit
         self.origin = float(np.median(survey.overview.blocks.centre))
         self.frames = self.pairs = 0
-        self.last = self.total = np.zeros(pixels.shape, np.float32)
+        self.last: Array = np.zeros(pixels.shape, np.float32)
+        self.total = self.last
         self.usable = self.always = np.ones(pixels.shape, bool)
         self.grid = pixels.shape[0] // SIZE, pixels.shape[1] // SIZE
         # For each block: how often it was still, and then the sums of its variance and of its mean root amplitude.
@@ -89,7 +90,7 @@ class Series:
             row_means(noise * noise) / present,
             row_means(np.sqrt(np.abs(noise))) / present,
         )
-        if pair.shift and math.hypot(*pair.shift) > math.hypot(*(self.shift or (0, 0))):
+        if pair.shift and np.hypot(*pair.shift) > np.linalg.norm(self.shift or 0):
             self.shift = pair.shift
         self.fraction = max(self.fraction, pair.fraction)
         if self.pairs % self.stride == 0:

@@ -1,0 +1,18 @@
+"""The two kinds of warning. One describes the noise, and the other makes the number doubtful."""
+
+DESCRIPTION, DOUBT = "description", "doubt"
+# The plain phrase for each code that only describes. Every other code is a doubt.
+PHRASES = {
+    "correlated": "correlated",
+    "signal_dependent": "changing with brightness",
+    "nonuniform": "varying with position",
+    "clipped": "clipped",
+    "impulses": "with salt and pepper",
+    "lossy_format": "lossily compressed",
+    "magnitude": "like an MRI magnitude: see --coils",
+    "above_limit": "above the limit",
+}
+
+
+def kind_of(code: str) -> str:
+    return DESCRIPTION if code in PHRASES else DOUBT
