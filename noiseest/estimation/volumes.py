@@ -35,7 +35,8 @@ Slice = tuple[Plane, Survey | None]
 
 def estimate_slices(planes: Iterable[Plane], settings: Settings) -> Iterator[ChannelEstimate]:
     for slab in slabs(planes, settings):
-        field, members = None, middle_of(slab)
+        # The air of a magnitude is so precise that more of it pays.
+        field, members = None, middle_of(slab, SLAB_PIXELS * (4 if settings.coils else 0.5))
         with suppress(NoEstimateError):
             whole = (
                 surveyed(side_by_side([slab[index][0] for index in members]), settings)
@@ -100,14 +101,14 @@ def slabs(planes: Iterable[Plane], settings: Settings) -> Iterator[list[Slice]]:
     yield full + growing
 
 
-def middle_of(slab: list[Slice]) -> list[int]:
+def middle_of(slab: list[Slice], wanted: float) -> list[int]:
     """Return the slices nearest to the middle that together hold enough pixels."""
     members: list[int] = []
     pixels = 0.0
     for index in sorted(range(len(slab)), key=lambda index: abs(index - len(slab) / 2)):
         plane, survey = slab[index]
         count = survey.cells.weight.mean() * plane.pixels.size if survey else pixels_of(plane)
-        if count and pixels < SLAB_PIXELS / 2:
+        if count and pixels < wanted:
             members, pixels = [*members, index], pixels + count
     return sorted(members) or [0]
 

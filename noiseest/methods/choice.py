@@ -131,7 +131,11 @@ def photon_signs(survey: Survey, moments: Moments) -> Signs:
         moments.local[np.argsort(moments.readings.intensity)], min(5, len(moments.local))
     )
     growing = np.quantile(by_brightness[-1], 0.1) > LEAST_GROWTH / 2 * np.quantile(by_brightness[0], 0.1)
-    if not (survey.counts or skew or growing) or moments.least_tilt > MOST_TILT:
+    if (
+        not (survey.counts or skew or growing)
+        or moments.least_tilt > MOST_TILT
+        or magnitude.is_rayleigh(moments.blocks)
+    ):
         return Signs()
     line = photon.fit_line(survey)
     if max(line.spectrum.correlation()) > MOST_CORRELATION:

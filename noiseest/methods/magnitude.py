@@ -30,6 +30,7 @@ TISSUE_TOLERANCE = 0.08
 AIR_ERROR, TISSUE_ERROR = 0.003, 0.015
 # The hint is given for backgrounds that cover this share of an image, and that look like at most this many coils.
 HINT_SHARE, MOST_COILS = 0.1, 40
+RAYLEIGH_SKEW = 0.631
 
 
 @cache
@@ -81,6 +82,13 @@ def darkest_plateau(blocks: Blocks) -> Background | None:
     return Background(members, mean**2 + variance - rounding, (variance - rounding) / mean**2, skewness)
 
 
+def is_rayleigh(blocks: Blocks) -> bool:
+    """Tell whether the darkest pixels are the air of one coil, whose skew would pass for that of counts."""
+    found = darkest_plateau(blocks)
+    fine = found and found.variance * found.mean_square > (3 * blocks.sensor.step / blocks.unit) ** 2
+    return bool(found and fine and found.is_air(1) and abs(found.skewness - RAYLEIGH_SKEW) < 0.08)
+
+
 def looks_like_magnitude(survey: Survey) -> bool:
     """Tell whether the background has the variance and the skew of a chi law, beside a far brighter object."""
     blocks = survey.overview.blocks.subset(survey.overview.clear) if survey.overview.clear.any() else None
@@ -100,12 +108,20 @@ def per_channel(field: NoiseField, moments: Moments, coils: int) -> NoiseField:
     blocks, readings = moments.blocks, moments.readings
     place = blocks.mean, readings.y, readings.x
     # Correlated noise has less than its share in the high band. The field's spectrum says how much less.
-    variance = (
-        readings.variance / (field.spectrum.high_share() if field.correlated else 1)
-        - (blocks.sensor.step / blocks.unit) ** 2 / 12
-    )
+    # A scanner's image is band-limited, so only half as much texture as in a photograph reaches that band.
+    variance = (readings.variance + moments.high) / 2 / (
+        field.spectrum.high_share() if field.correlated else 1
+    ) - (blocks.sensor.step / blocks.unit) ** 2 / 12
     air = darkest_plateau(blocks)
-    air = air if air and air.is_air(coils) else None
+    # A mix of tissues can have the air's spread, but not in its highest frequencies.
+    if air and not (
+        air.is_air(coils)
+        and variance[air.members].mean() > 0.7 * air.variance * air.mean_square / (1 + air.variance)
+    ):
+        air = None
+    if not air:  # the field itself allows for texture better than the blocks' readings do
+        own = np.square(field.level.at(*place) / blocks.unit)
+        variance = variance / np.average(variance / own, weights=readings.score(own)[1])
     tissue = ~air.members if air else np.ones(len(blocks), bool)
     means, variances = chi_moments(coils)
     mean = blocks.mean / blocks.unit
@@ -128,6 +144,7 @@ def per_channel(field: NoiseField, moments: Moments, coils: int) -> NoiseField:
     error = math.hypot(
         0.5 / math.sqrt(weight.sum()) / max(1 - feedback, 0.1), TISSUE_ERROR, field.error * field.correlated
     )
+    texture = abs(np.average(moments.high - readings.variance, weights=weight)) / sigma**2 / 2
     local = replace(readings, intensity=smooth * blocks.unit, variance=gaussian(sigma))
     if air:
         local = replace(
@@ -140,8 +157,10 @@ def per_channel(field: NoiseField, moments: Moments, coils: int) -> NoiseField:
     )
     scales = shape.at(local.intensity, *place[1:])
     from_air = math.sqrt(air.mean_square / (2 * coils)) if air else sigma
-    even = math.sqrt(np.cov(np.log(scales), aweights=readings.precision)) < TISSUE_TOLERANCE
-    if not even or abs(math.log(sigma / from_air)) > TISSUE_TOLERANCE + 2 * error:
+    even = (
+        math.sqrt(np.cov(np.log(scales), aweights=readings.precision * moments.whiteness)) < TISSUE_TOLERANCE
+    )
+    if not even or abs(math.log(sigma / from_air)) > TISSUE_TOLERANCE + 2 * math.hypot(error, texture):
         level, error = shape.scaled(blocks.unit), math.hypot(error, shape_error, 2 * TISSUE_ERROR)
     else:
         level = Level.constant(blocks.unit * from_air)

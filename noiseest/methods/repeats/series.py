@@ -31,6 +31,8 @@ MODEL_ERROR, FILLED_ERROR = 0.005, 0.1
 MOST_CLIPPED = 0.03
 # An edge has this many times the squared slope of the typical block, and of noise.
 EDGE = 30.0
+# Edges are found in this many of the first frames.
+EDGE_FRAMES = 4
 # A fixed pattern is about as strong at low frequencies as at high ones. A scene is stronger by more than this.
 MOST_PATTERN_TILT = 4.0
 
@@ -47,9 +49,9 @@ class Series:
         self.total = self.last
         self.usable = self.always = np.ones(pixels.shape, bool)
         self.grid = pixels.shape[0] // SIZE, pixels.shape[1] // SIZE
-        # For each block: how often it was still, and then the sums of its variance and of its mean root amplitude.
+        # For each block: how often it was still, and then the sums of its variance and of its mean log amplitude.
         self.sums = np.zeros((3, math.prod(self.grid)))
-        self.power = np.zeros(SIZE**2)
+        self.slopes: Array = np.full(math.prod(self.grid), np.inf)  # the scene's, squared
         self.kept: list[tuple[Array, Array]] = []
         self.stride = 1
         self.shift: tuple[float, float] | None = None
@@ -70,6 +72,12 @@ class Series:
             return
         if self.frames and both.any():
             self.add_pair(frame, both)
+        if self.frames < EDGE_FRAMES:
+            # An edge has a length and is in every frame, unlike an outlier.
+            slopes = as_blocks(np.hypot(*np.gradient(frame)) * ndimage.binary_erosion(usable, border_value=1))
+            self.slopes = np.minimum(
+                self.slopes, np.square(np.sort(slopes, axis=1)[:, -SIZE], dtype=float) / 4
+            )
         self.total = self.total + frame.astype(float)
         self.last, self.usable, self.always, self.frames = (
             frame,
@@ -85,10 +93,11 @@ class Series:
         clipped = row_means(as_blocks((frame <= low + margin) | (frame >= high - margin))) > MOST_CLIPPED
         still = pair.still & ~clipped if clipped.mean() < 0.5 else pair.still
         noise, present = pair.noise[still], row_means(pair.present[still])
+        least = margin / 2 + 1e-4
         self.sums[:, still] += (
             np.ones(len(noise)),
             row_means(noise * noise) / present,
-            row_means(np.sqrt(np.abs(noise))) / present,
+            row_means(np.log(np.abs(noise) + least) * pair.present[still]) / present,
         )
         if pair.shift and np.hypot(*pair.shift) > np.linalg.norm(self.shift or 0):
             self.shift = pair.shift
@@ -102,7 +111,7 @@ class Series:
         self.pairs += 1
 
     def measure(self, nu: float | None) -> NoiseField:
-        count, variance, roots = self.sums
+        count, variance, logs = self.sums
         rows, columns = np.divmod(np.arange(len(count)), self.grid[1])
         y, x = (rows + 0.5) * SIZE / self.last.shape[0], (columns + 0.5) * SIZE / self.last.shape[1]
         cells = self.survey.cells
@@ -146,7 +155,7 @@ class Series:
             and robust_scale(sample) > 1.5 * self.survey.sensor.step / self.unit
         ):
             steady = replace(
-                readings, variance=(roots[seen] / count[seen]) ** 4, precision=readings.precision / 4
+                readings, variance=np.exp(2 * logs[seen] / count[seen]), precision=readings.precision / 8
             )
             robust_level, robust = fit(steady, everywhere)
             factor, factor_error, tail_weight, tail_error = fit_differences(
@@ -214,10 +223,7 @@ class Series:
 
         There a tremor, or ringing that moves, changes the pixels by far more than the noise does.
         """
-        slopes = row_means(
-            as_blocks(sum(map(np.square, np.gradient(self.total / self.frames))) * self.always)
-        )
-        edges = slopes > EDGE * np.maximum(np.median(slopes), np.median(blocks.variance) / 4)
+        edges = self.slopes > EDGE * np.maximum(np.median(self.slopes), np.median(blocks.variance) / 4)
         edges = ndimage.binary_dilation(edges.reshape(self.grid)).ravel() & seen
         plain = seen & ~edges
         if not edges.any() or plain.sum() < 0.3 * seen.sum():
