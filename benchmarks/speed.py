@@ -9,6 +9,7 @@ import click
 import imagecodecs
 import imageio.v3 as iio
 import numpy as np
+import tifffile
 from _tables import print_table
 
 from noiseest import add_noise
@@ -18,7 +19,8 @@ OURS = [sys.executable, "-m", "noiseest", "estimate", "-q"]
 SCRIPT = """
 import sys, imageio.v3, skimage.restoration
 for name in sys.argv[1:]:
-    print(skimage.restoration.estimate_sigma(imageio.v3.imread(name)))
+    image = imageio.v3.imread(name)
+    print(skimage.restoration.estimate_sigma(image, channel_axis=-1 if image.ndim == 3 else None))
 """
 # Peak memory is inherited over a fork, so each command starts from this small process.
 STOPWATCH = """
@@ -51,6 +53,31 @@ def photograph(path: Path, height: int, width: int, seed: int = 0) -> str:
     return str(path)
 
 
+def camera_jpeg(path: Path) -> str:
+    """Write a simulated camera's shot, mirrored out to 12 megapixels."""
+    shot = add_noise(iio.imread(CAMERA.with_name("coffee.png")), camera=True, rng=1).round().astype(np.uint8)
+    iio.imwrite(path, np.pad(shot, [(0, 3000), (0, 4000), (0, 0)], "symmetric")[:3000, :4000], quality=95)
+    return str(path)
+
+
+def stack(path: Path, count: int, still: bool) -> str:
+    """Write 256x256 slices of a head in air as a volume, or as many exposures of its middle."""
+    y, x = np.mgrid[-1:1:256j, -1:1:256j]
+    depths, rng = (
+        np.zeros(count) if still else np.resize(np.linspace(-1, 1, 176), count),
+        np.random.default_rng(0),
+    )
+    clean = (
+        (x * x + y * y + z * z < 0.8) * (300 + 100 * np.sign(np.sin(9 * x + 5 * z) * np.sin(7 * y)))
+        for z in depths
+    )
+    frames = np.array(
+        [np.hypot(rng.normal(one, 15), rng.normal(0, 15, x.shape)).astype(np.uint16) for one in clean]
+    )
+    tifffile.imwrite(path, frames, imagej=True, metadata={"axes": "TYX" if still else "ZYX"})
+    return str(path)
+
+
 def cells(seconds: float, memory: float) -> str:
     return f"{seconds:.2f} s, {memory:.0f} MiB"
 
@@ -70,6 +97,7 @@ def main(repeats: int) -> None:
             "one 481x321 photograph": many[:1],
             "45 of them": many,
             "24 megapixels": [large],
+            "12-megapixel colour JPEG": [camera_jpeg(folder / "colour.jpg")],
         }.items():
             ours, theirs = cost(repeats, [*OURS, *names], [sys.executable, "-c", SCRIPT, *names])
             rows.append([label, cells(*ours), cells(*theirs), *(f"{ratio:.2f}" for ratio in ours / theirs)])
@@ -86,7 +114,16 @@ def main(repeats: int) -> None:
             ["/bin/sh", "-c", '"$@" 2>/dev/null; test $? = 1', "sh", *OURS, "--files-from", str(p)]
             for p in lists.values()
         ]
+        volumes = [[*OURS, stack(folder / f"volume{count}.tif", count, False)] for count in (1760, 176)]
+        series = [
+            [*OURS[:3], "repeats", "-q", stack(folder / f"series{count}.tif", count, True)]
+            for count in (1000, 100, 10)
+        ]
         pairs = {
+            "a 256x256x176 volume over 24 megapixels": (volumes[1], [*OURS, large]),
+            "1,760 slices over 176": (volumes[0], volumes[1]),
+            "1,000 repeats over 100": (series[0], series[1]),
+            "1,000 repeats over 10": (series[0], series[2]),
             "240 megapixels over 24": ([*OURS, huge], [*OURS, large]),
             "90 photographs, -j 1 over -j 2": ([*OURS, "-j1", *many, *many], [*OURS, "-j2", *many, *many]),
             "20,000 files over 1,000": (listed[1], listed[0]),

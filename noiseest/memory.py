@@ -1,6 +1,5 @@
 """The allocator's settings, for processes that are ours alone."""
 
-import ctypes
 import sys
 from contextlib import suppress
 
@@ -11,6 +10,8 @@ M_MMAP_THRESHOLD, M_TRIM_THRESHOLD = -3, -1
 def keep_freed_memory() -> None:
     """Reuse freed arrays. By default glibc hands each back to the kernel, which must then clear its pages again."""
     if sys.platform == "linux":
+        import ctypes
+
         with suppress(AttributeError, OSError):  # another C library
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(M_MMAP_THRESHOLD, 2**23)

@@ -8,6 +8,7 @@ from noiseest import __version__
 from noiseest.cli.add_noise import add_noise
 from noiseest.cli.estimate import estimate
 from noiseest.cli.repeats import repeats
+from noiseest.memory import keep_freed_memory
 
 
 @click.group(
@@ -28,6 +29,7 @@ def main() -> None:
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    keep_freed_memory()
 
 
 main.add_command(estimate)

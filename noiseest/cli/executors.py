@@ -17,6 +17,7 @@ from typing import Any
 
 from noiseest.errors import NoiseEstError
 from noiseest.extras import require
+from noiseest.memory import keep_freed_memory
 
 # Seconds that a scheduler has to answer, and then to have a worker.
 CONNECT_SECONDS, WORKER_SECONDS = 5, 30
@@ -45,8 +46,7 @@ def helpful_workers() -> int:
 def prepare_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Once it has freed a large block, glibc keeps memory for the next array and stops faulting it in anew.
-    bytes(2**24)
+    keep_freed_memory()
 
     def follow() -> None:
         if parent := multiprocessing.parent_process():

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from noiseest.arrays import Array
+from noiseest.studentt.special import erfc
 
 # Runs up to this length are compared pair by pair, which beats sorting them.
 LEAF = 16
+Ties = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -36,17 +37,42 @@ def as_codes(rows: Array) -> Array:
 def kendall(x: Array, y: Array) -> Kendall:
     """Correlate the rows of two arrays of codes (see `as_codes`), with the correction for ties."""
     n = x.shape[1]
+    if n <= 2 * LEAF:
+        return from_counts(n, *count_directly(x, y))
     wide: Any = np.uint32 if max(x.itemsize, y.itemsize) <= 2 else np.uint64
     shift = wide(4 * np.dtype(wide).itemsize)
     keys = np.sort(x.astype(wide) << shift | y, axis=1)
     discordant, y_sorted = count_inversions((keys & ((wide(1) << shift) - wide(1))).astype(np.uint32))
-    (x_pairs, x_triples), (y_pairs, y_triples) = count_ties(keys >> shift), count_ties(y_sorted)
+    x_ties, y_ties = count_ties(keys >> shift), count_ties(y_sorted)
+    score = (n * (n - 1.0) - x_ties[0] - y_ties[0] + count_ties(keys)[0]) / 2 - 2 * discordant
+    return from_counts(n, score, x_ties, y_ties)
+
+
+def count_directly(x: Array, y: Array) -> tuple[Array, Ties, Ties]:
+    """Return Kendall's score and the ties of short rows, from all their pairs."""
+    columns = np.ascontiguousarray(np.stack([x.T, y.T]))
+    score, equal = np.zeros(columns.shape[1:], np.int8), np.zeros(columns.shape, np.uint8)
+    for lag in range(1, x.shape[1]):
+        later, earlier = columns[:, lag:], columns[:, :-lag]
+        signs = (later > earlier).view(np.int8) - (later < earlier).view(np.int8)
+        score[lag:] += signs[0] * signs[1]
+        equal[:, lag:] += (signs == 0).view(np.uint8)
+    # The k-th member of a run has k - 1 equals before it, and these counts sum to the run's pairs and triples.
+    counts = equal.astype(np.int16)
+    pairs, triples = (
+        2.0 * counts.sum(axis=1, dtype=np.int16),
+        3.0 * (counts * (counts - 1)).sum(axis=1, dtype=np.int16),
+    )
+    return score.sum(axis=0, dtype=np.int16), (pairs[0], triples[0]), (pairs[1], triples[1])
+
+
+def from_counts(n: int, score: Array, x_ties: Ties, y_ties: Ties) -> Kendall:
+    (x_pairs, x_triples), (y_pairs, y_triples) = x_ties, y_ties
     pairs, triples = n * (n - 1.0), n * (n - 1.0) * (n - 2)
-    score = (pairs - x_pairs - y_pairs + count_ties(keys)[0]) / 2 - 2 * discordant
     untied = (pairs - x_pairs) * (pairs - y_pairs)
     variance = untied / (2 * pairs) + (triples - x_triples) * (triples - y_triples) / (9 * triples)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Kendall(2 * score / np.sqrt(untied), special.erfc(np.abs(score) / np.sqrt(2 * variance)))
+        return Kendall(2 * score / np.sqrt(untied), erfc(np.abs(score) / np.sqrt(2 * variance)))
 
 
 def count_ties(ordered: Array) -> tuple[Array, Array]:

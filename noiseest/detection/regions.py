@@ -22,6 +22,9 @@ Kept = TypeVar("Kept")
 MAX_MISSING = 0.25
 # A block in which one value has a larger share is a border or a blown sky, and says nothing of noise.
 MAX_TIED = 0.9
+# A block whose quadrant score exceeds this fails the rank test too, which costs ten times as much. The two
+# scores correlate by 0.7, so that the rank test would pass about one such block in a million.
+HOPELESS = 7.0
 # Pixels tested at a time, which keeps the working arrays in the cache.
 BATCH_PIXELS = 2**18
 
@@ -139,6 +142,15 @@ def fill_missing(blocks: Array, usable: Array) -> Array:
     return np.where(present, flat, np.take_along_axis(flat, donors, 1)).reshape(blocks.shape)
 
 
+def quadrant_score(x: Array, y: Array) -> Array:
+    """Return how far being above the mean goes together, in standard errors. 0 if few values are on one side."""
+    ones = np.ones(x.shape[1], np.float32) / x.shape[1]
+    above = [values > (values @ ones)[:, None] for values in (x.astype(np.float32), y.astype(np.float32))]
+    first, second, both = (flags @ ones for flags in (*above, above[0] & above[1]))
+    spread = first * (1 - first) * second * (1 - second)
+    return np.where(spread > 0.04, (both - first * second) * np.sqrt(x.shape[1] / (spread + 1e-9)), 0)
+
+
 def accepted(blocks: Array, alpha: float) -> Array:
     """Return the indices of the blocks that pass all four tests. No test uses a pixel twice."""
     codes = as_codes(blocks.reshape(len(blocks), -1)).reshape(blocks.shape)
@@ -154,7 +166,10 @@ def accepted(blocks: Array, alpha: float) -> Array:
     left = np.arange(len(blocks))
     for pair in neighbours:
         x, y = (codes[left, *side].reshape(len(left), -1) for side in pair)
-        left = left[kendall(x, y).p_value > alpha]
+        if x.shape[1] > 100 and alpha >= 0.001:
+            doubtful = np.abs(quadrant_score(x, y)) < HOPELESS
+            x, y, left = x[doubtful], y[doubtful], left[doubtful]
+        left = left[kendall(x, y).p_value > alpha] if len(left) else left
         if not len(left):
             return left
     values = codes[left].reshape(len(left), -1)

@@ -98,10 +98,11 @@ def pooled_warnings(
 
 
 def evidence_of(slices: Sequence[ChannelEstimate]) -> Array:
-    """Return each slice's weight: its area, less as its standard error exceeds both the usual one and their scatter."""
+    """Return each slice's weight: its area, less as its standard error exceeds the usual one."""
     ends = np.log(np.array([one.sigma_ci or (one.sigma, one.sigma) for one in slices]).clip(1e-300, 1e300))
     error, logs = (ends[:, 1] - ends[:, 0]) / (2 * Z95), np.log([one.sigma for one in slices])
-    usual = 2 * np.median(error) + 1.48 * np.median(np.abs(logs - np.median(logs))) + 1e-9
+    # A slice that lies many of its own errors from the others does differ, and counts in full.
+    usual = 2 * np.median(error) + np.abs(logs - np.median(logs)) / 4 + 1e-9
     area = np.array([one.area or 1 for one in slices])
     return area / np.maximum(error / usual, 1) ** 2
 

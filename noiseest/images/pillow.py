@@ -37,11 +37,14 @@ def open_image(request: Request, name: str) -> "Image.Image":
 
 
 def as_array(image: "Image.Image") -> Array:
-    first = np.asarray(image.crop((0, 0, image.width, 1)))
-    values = np.empty((image.height, *first.shape[1:]), first.dtype)
+    """Return the pixels, with each channel in one piece of memory, since they are measured one at a time."""
+    first = np.asarray(image.crop((0, 0, 1, 1)))
+    planes = np.empty((len(image.getbands()), image.height, image.width), first.dtype)
     for top in range(0, image.height, STRIP):
-        values[top : top + STRIP] = image.crop((0, top, image.width, min(top + STRIP, image.height)))
-    return values
+        strip = image.crop((0, top, image.width, min(top + STRIP, image.height)))
+        for plane, band in zip(planes, strip.split(), strict=True):
+            plane[top : top + STRIP] = band
+    return planes[0] if first.ndim == 2 else np.moveaxis(planes, 0, -1)
 
 
 def raster_of(request: Request, image: "Image.Image", count: int | None = None) -> Raster:

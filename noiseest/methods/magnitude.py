@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from noiseest.arrays import Array
 from noiseest.methods.curve import pooled_bins, simplest_fit
@@ -36,6 +35,8 @@ RAYLEIGH_SKEW = 0.631
 @cache
 def chi_moments(coils: int) -> tuple[Array, Array]:
     """Return E[M] / sigma and xi, from the air up to a strong signal."""
+    from scipy import special
+
     signal = np.r_[0:8:0.05, np.geomspace(8, 60, 20)] * coils**0.25
     mean = math.sqrt(2) * special.poch(coils, 0.5) * special.hyp1f1(-0.5, coils, -(signal**2) / 2)
     return np.r_[mean, 20 * mean[-1]], np.r_[2 * coils + signal**2 - mean**2, 1]
@@ -51,13 +52,9 @@ class Background:
     skewness: float
 
     def is_air(self, coils: int) -> bool:
-        means, variances = chi_moments(coils)
+        expected = coils * math.exp(2 * (math.lgamma(coils) - math.lgamma(coils + 0.5))) - 1
         chance = 3 * math.sqrt(2 / self.members.sum()) / SIZE
-        return (
-            -AIR_TOLERANCE - chance
-            < self.variance * means[0] ** 2 / variances[0] - 1
-            < 5 * AIR_TOLERANCE + chance
-        )
+        return -AIR_TOLERANCE - chance < self.variance / expected - 1 < 5 * AIR_TOLERANCE + chance
 
 
 def darkest_plateau(blocks: Blocks) -> Background | None:

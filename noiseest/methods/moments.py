@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from noiseest.arrays import Array
 from noiseest.methods.smoothing import Readings
+from noiseest.studentt.special import log_density, survival
 from noiseest.survey.basis import basis
 from noiseest.survey.blocks import SIZE, Blocks, bell, row_means
 from noiseest.survey.survey import Sample, Survey
@@ -93,8 +93,11 @@ def among_alike(blocks: Blocks, low: Array, high: Array) -> tuple[Array, Array]:
 
 def kept_variance(headroom: Array) -> Array:
     """Return the variance of a standard Gaussian that is clipped this far from its mean, on one side."""
-    beyond, density = special.ndtr(-headroom), np.exp(-(headroom**2) / 2) / math.sqrt(2 * math.pi)
-    return 1 - beyond - headroom * density + headroom**2 * beyond - (density - headroom * beyond) ** 2
+    room = np.linspace(0, TAMED, 31)
+    beyond, density = survival(room, 0), np.exp(log_density(room, 0))
+    return np.interp(
+        headroom, room, 1 - beyond - room * density + room**2 * beyond - (density - room * beyond) ** 2
+    )
 
 
 def read_moments(survey: Survey, sample: Sample) -> Moments:

@@ -1,32 +1,44 @@
-"""Gamma-function expressions, in forms that stay accurate at large nu."""
+"""Gamma-function expressions and tail probabilities, in forms that stay accurate at large nu.
+
+SciPy has most of them, but importing `scipy.special` takes longer than measuring a photograph does.
+"""
+
+import math
 
 import numpy as np
-from scipy import special
 
 from noiseest.arrays import Array
 
-# From here on the asymptotic series are exact to rounding, and the direct forms begin to cancel.
-SERIES_FROM = 50.0
+# From here on the asymptotic series are exact to rounding. The recurrences carry any argument that far.
+SHIFT = 24
+STEPS = np.arange(float(SHIFT))
+# Gauss and Legendre's five points on an interval from 0 to 1, and their weights.
+POINTS = 0.5 + np.array([-0.453089922969332, -0.269234655052842, 0, 0.269234655052842, 0.453089922969332])
+WEIGHTS = np.array(
+    [0.118463442528095, 0.239314335249683, 0.284444444444444, 0.239314335249683, 0.118463442528095]
+)
+# Densities are integrated between these points, and those that are asked for.
+KNOTS = np.r_[0:8:0.25, np.geomspace(8, 1e13, 120)]
 
 
 def phi(x: Array) -> Array:
     """Return psi(x) - log(x)."""
-    direct = special.digamma(x) - np.log(x)
-    if x.max() < SERIES_FROM:
-        return direct
-    t = 1 / (x * x)
-    series = -0.5 / x - t * (1 / 12 - t * (1 / 120 - t * (1 / 252 - t / 240)))
-    return np.where(x < SERIES_FROM, direct, series)
+    y, inverses = x + SHIFT, 1 / (x[..., None] + STEPS)
+    t = 1 / (y * y)
+    return (
+        (np.log1p(inverses) - inverses).sum(axis=-1)
+        - 0.5 / y
+        - t * (1 / 12 - t * (1 / 120 - t * (1 / 252 - t / 240)))
+    )
 
 
 def phi_slope(x: Array) -> Array:
     """Return the derivative of phi."""
-    direct = special.zeta(2, x) - 1 / x
-    if x.max() < SERIES_FROM:
-        return direct
-    t = 1 / (x * x)
-    series = t * (0.5 + (1 / 6 - t * (1 / 30 - t * (1 / 42 - t / 30))) / x)
-    return np.where(x < SERIES_FROM, direct, series)
+    y, shifted = x + SHIFT, x[..., None] + STEPS
+    t = 1 / (y * y)
+    return (1 / (shifted * shifted * (shifted + 1))).sum(axis=-1) + t * (
+        0.5 + (1 / 6 - t * (1 / 30 - t * (1 / 42 - t / 30))) / y
+    )
 
 
 def gap(nu: Array, d: int) -> Array:
@@ -41,14 +53,37 @@ def gap_slope(nu: Array, d: int) -> Array:
 
 def log_gamma_ratio(nu: Array, d: int) -> Array:
     """Return log(Gamma((nu+d)/2) / Gamma(nu/2) / (nu/2)^(d/2)), which tends to 0 as nu grows."""
-    x, h = nu / 2, d / 2
-    direct = special.gammaln(x + h) - special.gammaln(x) - h * np.log(x)
-    if x.max() < SERIES_FROM:
-        return direct
+    x, h = np.asarray(nu) / 2, d / 2
+    y = x + SHIFT
 
-    def stirling_rest(y: Array) -> Array:
-        t = 1 / (y * y)
-        return (1 / 12 - t * (1 / 360 - t / 1260)) / y
+    def stirling_rest(z: Array) -> Array:
+        t = 1 / (z * z)
+        return (1 / 12 - t * (1 / 360 - t * (1 / 1260 - t / 1680))) / z
 
-    series = (x + h - 0.5) * np.log1p(h / x) - h + stirling_rest(x + h) - stirling_rest(x)
-    return np.where(x < SERIES_FROM, direct, series)
+    series = (y + h - 0.5) * np.log1p(h / y) - h + stirling_rest(y + h) - stirling_rest(y)
+    return series + h * np.log1p(SHIFT / x) - np.log1p(h / (x[..., None] + STEPS)).sum(axis=-1)
+
+
+def erfc(x: Array) -> Array:
+    return np.fromiter(map(math.erfc, x.ravel().tolist()), float, x.size).reshape(x.shape)
+
+
+def log_density(x: Array, tail: float) -> Array:
+    """The standard Student-t law's, for the tail weight 1/nu, which is 0 for the Gaussian."""
+    if tail == 0:
+        return -(x * x + math.log(2 * math.pi)) / 2
+    constant = log_gamma_ratio(np.array(1 / tail), 1) - math.log(2 * math.pi) / 2
+    return constant - (1 + tail) / (2 * tail) * np.log1p(tail * x * x)
+
+
+def survival(x: Array, tail: float) -> Array:
+    """Return the chance that the same law exceeds each of these values, which lie within 1e13 of 0."""
+    if tail == 0:
+        return erfc(x / math.sqrt(2)) / 2
+    edges = np.sort(np.concatenate([KNOTS, np.abs(x)]))
+    widths = np.diff(edges)
+    parts = np.exp(log_density(edges[:-1, None] + widths[:, None] * POINTS, tail)) @ WEIGHTS * widths
+    # Far out the density is a power law.
+    beyond = np.append(parts, edges[-1] * tail * np.exp(log_density(edges[-1], tail)))[::-1].cumsum()[::-1]
+    beyond = beyond[np.searchsorted(edges, np.abs(x))]
+    return np.where(x < 0, 1 - beyond, beyond)

@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from noiseest.arrays import Array
 from noiseest.methods.field import Residuals
 from noiseest.methods.likelihood.solver import Solution
 from noiseest.methods.likelihood.structure import structure_ratio
-from noiseest.methods.likelihood.tables import EDGES, OUTLIER_CHANCE, survival
+from noiseest.methods.likelihood.tables import EDGES, OUTLIER_CHANCE
 from noiseest.methods.spectrum import Spectrum
+from noiseest.studentt.special import survival
 from noiseest.survey.basis import basis
 from noiseest.survey.blocks import ABOVE, BELOW, MISSING
 
@@ -18,6 +18,7 @@ from noiseest.survey.blocks import ABOVE, BELOW, MISSING
 MOST_PIXELS = 40_000
 # Classes of the normal scores: fine enough to see skew, a flat top and a shoulder.
 CLASS_EDGES = np.array([-2.8, -2.2, -1.6, -1.0, -0.4, 0.4, 1.0, 1.6, 2.2, 2.8])
+SCORES = np.linspace(-4.75, 4.75, 400)
 # Chi-square per pixel that texture_bias texture and the fitted surfaces can explain.
 TOLERATED_MISFIT = 0.012
 # Chance exceeds this chi-square, with 8 degrees of freedom, once in 10,000 times.
@@ -58,13 +59,13 @@ def misfit(residuals: Residuals, tail: float) -> str | None:
         return (
             f"include {outlier.mean():.1%} of outliers (hot pixels, or salt and pepper), which were left out"
         )
-    below = np.random.default_rng(0).uniform(start, np.maximum(start, end))[~outlier]
+    below = (start + (end - start).clip(0) * (np.arange(len(start)) * 0.6180339887 % 1))[~outlier]
     if len(below) < 2:
         return None
-    normal = special.ndtri(below.clip(1e-6, 1 - 1e-6))
+    normal = np.interp(below, survival(-SCORES, 0), SCORES)
     normal = (normal - normal.mean()) / max(normal.std(), 1e-9)
     counts = np.bincount(np.searchsorted(CLASS_EDGES, normal), minlength=len(CLASS_EDGES) + 1)
-    expected = len(normal) * np.diff(special.ndtr(CLASS_EDGES), prepend=0, append=1)
+    expected = len(normal) * np.diff(survival(-CLASS_EDGES, 0), prepend=0, append=1)
     chi_square = (np.square(counts - expected) / (expected + 3)).sum()
     if chi_square <= CHANCE_MISFIT + TOLERATED_MISFIT * len(normal):
         return None

@@ -4,15 +4,13 @@ A rounded pixel stands for an interval and a clipped one for a half-line. The ta
 which is 0 for the Gaussian.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from noiseest.arrays import Array
-from noiseest.studentt.special import log_gamma_ratio
+from noiseest.studentt.special import log_density, survival
 
 # Residuals are binned evenly in log(1 + log(1 + |r|)): finely at the centre, and out to 1e12.
 HALF, PITCH = 336, 0.01
@@ -48,17 +46,6 @@ def bin_of(residuals: Array) -> Array:
     return _bins_by_leading_bits().take(residuals.view(np.uint32) >> 16)
 
 
-def log_density(x: Array, tail: float) -> Array:
-    if tail == 0:
-        return -(x * x + math.log(2 * math.pi)) / 2
-    constant = log_gamma_ratio(np.array(1 / tail), 1) - math.log(2 * math.pi) / 2
-    return constant - (1 + tail) / (2 * tail) * np.log1p(tail * x * x)
-
-
-def survival(x: Array, tail: float) -> Array:
-    return special.ndtr(-x) if tail == 0 else special.stdtr(1 / tail, -x)
-
-
 @dataclass(frozen=True)
 class Expectations:
     """Expected products of one pixel's scores, for each block. They depend on how near it is to clipping."""
@@ -83,11 +70,11 @@ class Likelihood:
         self.tail = tail
         self.step = step if step > FINE_STEP else 0.0
         exact = _point_terms(NODES[HALF:], tail)
-        above = _beyond_terms(NODES - self.step / 2, tail)
+        lower, upper = NODES - self.step / 2, NODES[HALF:] + self.step / 2 if self.step else []
+        above, further = np.split(_beyond_terms(np.concatenate([lower, upper]), tail), [BINS], axis=1)
         beyond = above[0]
         if self.step:
-            inside = (_beyond_terms(NODES[HALF:] + self.step / 2, tail), above[:, HALF:])
-            exact = _ratios((inside[1] - inside[0]) / self.step, exact)
+            exact = _ratios((above[:, HALF:] - further) / self.step, exact)
         mirror = np.array([1, -1, 1, 1, 1])[:, None]
         ordinary = np.hstack([mirror * exact[:, :0:-1], exact])
         ordinary[0] *= np.diff(EDGES)

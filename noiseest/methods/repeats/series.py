@@ -183,7 +183,7 @@ class Series:
                     fitted,
                     robust_level,
                     robust,
-                    math.hypot(1.3 * factor_error, model_error),
+                    math.hypot(1.3 * factor_error, (1 + 3 * tail_weight) * model_error),
                 )
                 std_error = math.hypot(error, reach / Z95 / max(1 - 2 * tail_weight, 0.01))
                 readings = replace(steady, variance=steady.variance * factor**2)
