@@ -45,8 +45,7 @@ class LocalNoise:
     def draw(self, shape: tuple[int, ...]) -> Array:
         """Interpolate to this many rows and columns, with NaN where nothing counts."""
         centres = [(np.arange(length) + 0.5) / length for length in shape]
-        with np.errstate(over="ignore"):
-            values = self.values.astype(np.float32)
+        values = np.minimum(self.values, float(np.finfo(np.float32).max) / 2).astype(np.float32)
         for axis in (1, 0):
             first, second, share = between(centres[axis], values.shape[axis])
             lower = values.take(first, axis)

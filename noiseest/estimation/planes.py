@@ -25,6 +25,11 @@ class Plane:
     bounds: tuple[float, float] | None = None  # beyond which the file says that no pixel can lie
     colour: bool = False  # whether it is one of red, green and blue, which follow one another
 
+    def varied_pixels(self) -> int:
+        """Return how many pixels hold data, or 0 if all those are equal."""
+        values = self.pixels if self.usable is None else self.pixels[self.usable]
+        return values.size if values.size and values.min() < values.max() else 0
+
 
 def planes_of(raster: Raster, settings: Settings, mask: Array | None = None) -> Iterator[Plane]:
     """Yield the planes, with one frame in memory at a time. `mask` is True where pixels may be used."""
@@ -143,7 +148,6 @@ def check_plane(plane: Plane, side: int) -> None:
         raise NoEstimateError(
             "The values are integers beyond 2^53, too large to compute with. Subtract their offset."
         )
-    for row, values in enumerate(plane.pixels):
-        if ((values != first) & (plane.usable is None or plane.usable[row])).any():
-            return
+    if plane.varied_pixels():
+        return
     raise NoEstimateError(f"The image is constant: every pixel is {first}, so it shows no noise.")

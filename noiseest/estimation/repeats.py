@@ -9,6 +9,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
+from noiseest.estimation import warnings
 from noiseest.estimation.channels import conclude, skipped
 from noiseest.estimation.headline import with_field
 from noiseest.estimation.planes import Plane, check_plane, frame_planes
@@ -93,6 +94,10 @@ def exposures(raster: Raster, settings: Settings) -> Iterator[Frame]:
             Layout(shape, tuple(np.arange(len(shape))), shape[-1] <= MAX_COLOURS),
             guess_alpha=True,
         )
+    if raster.axes.count("F") + raster.axes.count("Z") > 1:
+        raise InputError(
+            f"An array of shape {raster.shape} is a series of volumes. Give the exposures of one slice at a time."
+        )
     return map(raster.load, np.arange(raster.count).tolist())
 
 
@@ -103,13 +108,15 @@ def estimate_series(
     first: list[Plane] = []
     series: dict[int, Series] = {}
     channels: list[ChannelEstimate] = []
-    count, lossy = 0, None
+    count, lossy, sliced = 0, None, False
     for raster in rasters:
-        lossy = lossy or raster.lossy
+        lossy, sliced = lossy or raster.lossy, sliced or (raster.volume and raster.array is None)
         for frame in exposures(raster, settings):
             planes = list(frame_planes(frame, raster, settings, mask))
+            if not any(plane.varied_pixels() for plane in planes):
+                raise InputError(f"Frame {count} is blank: it is constant, or holds no data. Leave it out.")
             if not count:
-                first, source = planes, replace(raster, shape=frame.shape, layout=None)
+                first, source = planes, replace(raster, shape=frame.shape, count=1, layout=None, volume=False)
                 for index, plane in enumerate(planes):
                     channels.append(ChannelEstimate(name=plane.name, place=plane.place))
                     try:
@@ -151,6 +158,7 @@ def estimate_series(
         except NoEstimateError as error:
             channels[index] = skipped(channels[index], error)
     result = conclude(channels, replace(source, lossy=lossy), settings)
+    result = replace(result, warnings=(*result.warnings, *sliced * [warnings.slices_as_repeats()]))
     return replace(
         result,
         shape=(count, *source.shape),

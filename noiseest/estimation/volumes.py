@@ -64,7 +64,7 @@ def estimate_slices(planes: Iterable[Plane], settings: Settings) -> Iterator[Cha
                     with_regions(channel, plane, settings) if index == members[len(members) // 2] else channel
                 )
                 yield with_field(channel, own, survey, plane.pixels.shape, settings)
-            elif pixels_of(plane) and whole:
+            elif plane.varied_pixels() and whole:
                 yield with_sigma(with_field(channel, field, whole, plane.pixels.shape, settings), plane)
             else:
                 yield alone(plane, None, settings)
@@ -78,12 +78,6 @@ def surveyed(plane: Plane, settings: Settings) -> Survey | None:
     return None
 
 
-def pixels_of(plane: Plane) -> int:
-    """Return how many pixels hold data, or 0 if all those are equal."""
-    values = plane.pixels if plane.usable is None else plane.pixels[plane.usable]
-    return values.size if values.size and values.min() < values.max() else 0
-
-
 def slabs(planes: Iterable[Plane], settings: Settings) -> Iterator[list[Slice]]:
     """Yield runs of slices. A short last run joins the one before it."""
     full: list[Slice] = []
@@ -91,7 +85,7 @@ def slabs(planes: Iterable[Plane], settings: Settings) -> Iterator[list[Slice]]:
     pixels = 0
     for plane in planes:
         growing.append((plane, surveyed(plane, settings)))
-        pixels += pixels_of(plane)
+        pixels += plane.varied_pixels()
         if len(growing) >= SLAB_SLICES and (
             pixels >= SLAB_PIXELS or len(growing) * plane.pixels.size >= 64 * SLAB_PIXELS
         ):
@@ -107,7 +101,7 @@ def middle_of(slab: list[Slice], wanted: float) -> list[int]:
     pixels = 0.0
     for index in sorted(range(len(slab)), key=lambda index: abs(index - len(slab) / 2)):
         plane, survey = slab[index]
-        count = survey.cells.weight.mean() * plane.pixels.size if survey else pixels_of(plane)
+        count = survey.cells.weight.mean() * plane.pixels.size if survey else plane.varied_pixels()
         if count and pixels < wanted:
             members, pixels = [*members, index], pixels + count
     return sorted(members) or [0]

@@ -129,7 +129,7 @@ def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Itera
             "low_counts",
             "Most pixels lie on the lowest level, and count as clipped. If they are counts, pass --noise photon.",
         )
-    if field.method != "repeats" and looks_like_mosaic(survey.pixels):
+    if field.method != "repeats" and looks_like_mosaic(survey.pixels, survey.usable):
         yield (
             "mosaic",
             "A 2x2 pattern, as of a colour mosaic, counts as noise. For a raw frame, pass --bayer.",
@@ -162,3 +162,11 @@ def lossy_format(name: str) -> NoiseWarning:
 
 def channel_skipped(error: str) -> NoiseWarning:
     return NoiseWarning("channel_skipped", f"{error} The image's figures leave this channel out.")
+
+
+def slices_as_repeats() -> NoiseWarning:
+    message = (
+        "The frames are slices of a volume, so whatever differs between them counts as noise. "
+        "Unless the object is uniform, use `noiseest estimate`."
+    )
+    return NoiseWarning("slices", message)

@@ -114,7 +114,7 @@ def fit_level(readings: Readings, start: Array, most_cells: int = MOST_CELLS) ->
         bent = theta - trends @ (to_trend @ theta)
         change = bent[near] - bent[far] if theta.any() else 10 * scale
         tie = (PRIOR_NU + 1) / (PRIOR_NU * scale**2 + change**2)
-        prior = np.diag(np.bincount(near, tie, size) + np.bincount(far, tie, size))
+        prior = np.diag(np.bincount(np.r_[near, far], np.r_[tie, tie], size).astype(float))
         prior[near, far] = prior[far, near] = -tie
         if round_ >= TREND_ROUND:
             # Integrate out the trend, from which the differences are then counted.

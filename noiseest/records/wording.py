@@ -44,7 +44,7 @@ def remark(entry: Record) -> str:
         return entry.get("error") or "no estimate"
     parts = [
         entry["nu"]
-        and f"heavy tails, sigma {number(entry['sigma'])}"
+        and f"Student-t, sigma {number(entry['sigma'])}"
         + ("" if entry["std"] else f" from {span(entry['sigma_ci'])}" * bool(entry["sigma_ci"])),
         entry.get("fixed_pattern_std") is not None and f"fixed pattern {number(entry['fixed_pattern_std'])}",
         phrase(entry),

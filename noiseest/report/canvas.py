@@ -74,7 +74,8 @@ def heading(result: NoiseEstimate, name: str) -> str:
     """Return a title with the file's name, which says so if channels are left out."""
     name = name if len(name) <= 60 else "..." + name[-57:]
     shown, count = len(shown_channels(result)), len(result.channels)
-    return name if shown == count else f"{name} ({shown} of {count} channels)".strip()
+    kind = "slices" if "Z" in (result.axes or "") else "channels"
+    return name if shown == count else f"{name} ({shown} of {count} {kind})".strip()
 
 
 def render(figure: Figure, kind: str = "png", dpi: int = DPI) -> bytes:

@@ -79,11 +79,12 @@ def holds_counts(
     sensor: Sensor, levels: Array, counts: Array, power: Array, mean: Array, unit: float
 ) -> bool:
     """Tell whether the lowest level is a count of zero. `power` is each block's in each pattern."""
-    if len(levels) < 2 or sensor.low != levels[0]:
+    if len(levels) < 2 or levels[0] not in (sensor.low, 0):
         return False
+    zero = float(levels[0])
     above = counts[1:].cumsum()
-    gap = (float(levels[1 + np.searchsorted(above, 0.02 * min(counts[0], above[-1]))]) - sensor.low) / unit
-    signal = (mean - sensor.low) / unit
+    gap = (float(levels[1 + np.searchsorted(above, 0.02 * min(counts[0], above[-1]))]) - zero) / unit
+    signal = (mean - zero) / unit
     dim = (signal > 0) & (signal < 4 * gap)
     # Counts reach zero only where they are few, and there the variance over the mean is one count.
     fano = np.median(power[dim, -48:].mean(axis=1) / signal[dim]) if dim.any() else 0

@@ -283,6 +283,10 @@ class Camera:
             )
         if not np.isfinite(frames).all():
             raise InputError("The camera cannot photograph NaN or infinite pixels. Fill them in first.")
+        if np.min(frames) < 0:
+            raise InputError(
+                "The camera cannot photograph negative pixels. Add an offset or clip them first."
+            )
         white = {"uint8": 255.0, "uint16": 65535.0}.get(image.dtype.name, max(float(image.max()), 1))
         shots = []
         for frame in frames:

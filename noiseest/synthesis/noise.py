@@ -43,7 +43,7 @@ def add_noise(
     blur : float
         Correlate the noise with a Gaussian of this many pixels. Each pixel's noise keeps its law.
     impulses : float
-        Set this share of the pixels to salt or pepper: the ends of an integer image's type, or else the least and
+        Set this share of the pixels to salt or pepper: the ends of an 8- or 16-bit type, or else the least and
         the greatest value of the noisy image.
     camera : bool
         Photograph the image with a simulated camera in place of `nu`, `sigma`, `gain` and `blur`. Every stage of
@@ -93,7 +93,7 @@ def with_impulses(noisy: Array, share: float, dtype: np.dtype, random: np.random
     if share:
         values = np.asarray(noisy)
         finite = np.isfinite(values)
-        ends = np.iinfo(dtype) if dtype.kind in "ui" else None
+        ends = np.iinfo(dtype) if dtype.kind in "ui" and dtype.itemsize <= 2 else None
         low, high = (
             (ends.min, ends.max)
             if ends

@@ -41,7 +41,7 @@ def measure(survey: Survey, moments: Moments, settings: Settings) -> NoiseField:
         curve=model.curve,
         support=Support(blocks.size, *survey.places(model.sample, blocks), weight),
         residuals=residuals,
-        textured=np.average(final.texture_bias[:-1], weights=precision) > TEXTURED,
+        textured=model.grainy or np.average(final.texture_bias[:-1], weights=precision) > TEXTURED,
         banding=bool(stripes),
         misfit=misfit(residuals, final.law.tail),
     )

@@ -33,6 +33,8 @@ COARSE = 12
 CAUTIOUS_CELLS = 150
 # A free level is about 10 % off here and there, and that mix of scales passes for this much tail weight.
 MIXED_TAIL = 0.04
+# Noise alone keeps the low band below this many times the high one, in all but a few neighbourhoods.
+GRAIN_TILT = 1.2
 # The pixels that escape a limit reach about half the noise's scale beyond it, never a tenth.
 LEAST_REACH = 0.1
 
@@ -46,9 +48,20 @@ class Model:
     error: float  # the standard error of the log of its root mean square
     curve: CurveFit
     alternatives: tuple[float, ...] = ()
+    grainy: bool = False  # whether the louder places may owe that to the scene
 
 
 def fit_white(survey: Survey, moments: Moments, settings: Settings) -> Model:
+    model = fit_simplest(survey, moments, settings)
+    readings = moments.readings
+    variance = np.square(model.level.at(readings.intensity, readings.y, readings.x) / model.level.scale.max())
+    # A level that is louder only where the spectrum is not quite white may be the scene's grain.
+    loud = variance > 2 * np.quantile(variance, 0.1)
+    tilt = (2 * moments.total / moments.local - 1)[loud]
+    return replace(model, grainy=loud.mean() > 0.1 and np.quantile(tilt, 0.15) > GRAIN_TILT)
+
+
+def fit_simplest(survey: Survey, moments: Moments, settings: Settings) -> Model:
     variation = find_variation(moments)
     if variation.free:
         return fit_free(survey, moments, settings)

@@ -70,7 +70,8 @@ class Likelihood:
         self.tail = tail
         self.step = step if step > FINE_STEP else 0.0
         exact = _point_terms(NODES[HALF:], tail)
-        lower, upper = NODES - self.step / 2, NODES[HALF:] + self.step / 2 if self.step else []
+        lower = NODES - self.step / 2
+        upper = NODES[HALF:] + self.step / 2 if self.step else np.empty(0)
         above, further = np.split(_beyond_terms(np.concatenate([lower, upper]), tail), [BINS], axis=1)
         beyond = above[0]
         if self.step:

@@ -17,7 +17,7 @@ MOST_COMPARED = 2**16
 # Frames show different scenes if this share of the spread of their blocks' medians is not common to both.
 MOST_UNSHARED = 0.4
 # A shift counts if it adds this share to the variance of the difference.
-LEAST_SHIFT = 0.02
+LEAST_SHIFT = 0.01
 # The user is told of a shift of this many pixels.
 NOTABLE_SHIFT = 0.1
 # Noise alone correlates the means of neighbouring blocks by less than this, even if it reaches over 2 pixels.
@@ -40,6 +40,7 @@ class Pair:
     still: Array  # which blocks hold only noise
     shift: tuple[float, float] | None  # of the second frame, down and right
     fraction: float  # the part of it that is no whole pixel, and that is corrected only to first order
+    drifted: bool
 
 
 def as_blocks(plane: Array) -> Array:
@@ -75,6 +76,16 @@ def regress(values: Array, terms: list[Array], usable: Array) -> list[float]:
     return fitted.tolist()
 
 
+def improves(before: Array, after: Array) -> bool:
+    """Tell whether a correction lessens a difference by more than chance would, outliers aside."""
+    old, new = (
+        values.ravel()[:: values.size // MOST_COMPARED | 1].astype(float) for values in (before, after)
+    )
+    reach = 10 * robust_scale(old)
+    was, now = (np.square(values.clip(-reach, reach)).sum() for values in (old, new))
+    return bool(now < (1 - LEAST_SHIFT - 3 / math.sqrt(max(old.size, 1))) * was)
+
+
 def whole_shift(first: Array, second: Array) -> tuple[int, int]:
     """Return by how many whole pixels the second frame is displaced, if that clearly matches better than none."""
     part = tuple(slice(max(length // 2 - 192, 0), length // 2 + 192) for length in first.shape)
@@ -98,11 +109,7 @@ def whole_shift(first: Array, second: Array) -> tuple[int, int]:
     before, after = (
         first[part] - frame for frame in (second[part], np.roll(second[part], (-down, -right), (0, 1)))
     )
-    return (
-        (down, right)
-        if robust_scale(after - np.median(after)) < robust_scale(before - np.median(before))
-        else (0, 0)
-    )
+    return (down, right) if improves(before - np.median(before), after - np.median(after)) else (0, 0)
 
 
 def check_same_scene(first: Array, second: Array, usable: Array) -> None:
@@ -212,17 +219,15 @@ def compare(first: Array, second: Array, usable: Array) -> Pair:
             usable & inside & np.roll(usable, np.negative(shift), (0, 1)),
         )
     check_same_scene(first, second, usable)
-    # The noise of the sum is uncorrelated with that of the difference, so it cannot bias these fits.
     mean, difference = (first + second) / 2, second - first
     slopes = list(np.gradient(mean))
-    offset, gain, down, right = regress(difference, [np.ones(1), mean, *slopes], usable)
+    # If one frame is noisier, a pixel's mean goes with its difference. Its surroundings' mean does not.
+    surroundings = (25 * ndimage.uniform_filter(mean, 5) - mean) / 24
+    offset, gain, down, right = regress(difference, [np.ones(1), surroundings, *slopes], usable)
     difference -= offset + gain * mean
-    moved = down * slopes[0] + right * slopes[1]
-    if (
-        np.mean(np.square(moved), where=usable)
-        > LEAST_SHIFT * robust_scale(difference[::3, ::3][usable[::3, ::3]]) ** 2
-    ):
-        difference -= moved
+    corrected = difference - down * slopes[0] - right * slopes[1]
+    if improves(difference[usable], corrected[usable]):
+        difference = corrected
     else:
         down = right = 0.0
     drift, lost = smooth_part(difference, usable)
@@ -253,4 +258,5 @@ def compare(first: Array, second: Array, usable: Array) -> Pair:
         still,
         total if math.hypot(*total) > NOTABLE_SHIFT else None,
         math.hypot(down, right),
+        bool(lost),
     )

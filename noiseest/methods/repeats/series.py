@@ -35,6 +35,8 @@ EDGE = 30.0
 EDGE_FRAMES = 4
 # A fixed pattern is about as strong at low frequencies as at high ones. A scene is stronger by more than this.
 MOST_PATTERN_TILT = 4.0
+# Taking out a drift leaves some of it, or takes some noise with it.
+DRIFT_ERROR = 0.015
 
 
 class Series:
@@ -55,7 +57,7 @@ class Series:
         self.kept: list[tuple[Array, Array]] = []
         self.stride = 1
         self.shift: tuple[float, float] | None = None
-        self.fraction = 0.0
+        self.fraction, self.drifted = 0.0, False
 
     def add(self, pixels: Array, usable: Array | None) -> None:
         usable = np.ones(pixels.shape, bool) if usable is None else usable
@@ -102,6 +104,7 @@ class Series:
         if pair.shift and np.hypot(*pair.shift) > np.linalg.norm(self.shift or 0):
             self.shift = pair.shift
         self.fraction = max(self.fraction, pair.fraction)
+        self.drifted |= pair.drifted
         if self.pairs % self.stride == 0:
             whole = np.flatnonzero(present == 1)
             whole = whole[:: len(whole) // KEPT_BLOCKS + 1]
@@ -144,7 +147,10 @@ class Series:
             math.sqrt(np.sum(np.square(readings.variance - shape[seen] ** 2))) / readings.variance.sum() / 2
         )
         model_error = math.hypot(
-            MODEL_ERROR, FILLED_ERROR * np.average(~seen, weights=weight), self.fraction / 4
+            MODEL_ERROR,
+            FILLED_ERROR * np.average(~seen, weights=weight),
+            self.fraction / 4,
+            DRIFT_ERROR * self.drifted,
         )
         scale, tail = std, Tail()
         error = std_error = math.hypot(scatter, model_error)
