@@ -1,8 +1,9 @@
 """Which method reads an image, and why.
 
 1. The user's `noise` decides, if it is given.
-2. The network looks at all colours together. If it finds the noise processed, `learned` reads them all. A raw
-   mosaic, or plain signs of counts, call for near certainty. With a fixed finite `nu` the noise is taken to be white.
+2. The network looks at all colours together. If it finds the noise processed, `learned` reads them all. Signs of
+   unprocessed noise call for near certainty: counts, or white noise where the image is quietest. A raw mosaic
+   is never processed, and with a fixed finite `nu` the noise is taken to be white.
 3. A plane goes to `photon` if it holds counts: the survey found them, they are skewed by as much as their gain
    explains, or their variance equals their mean. So does one whose variance grows severalfold with brightness,
    in a scene that optics have blurred.
@@ -29,7 +30,7 @@ from noiseest.settings import Settings
 from noiseest.survey.survey import Survey
 
 # The probability above which the network takes over. The likelihood is the better of the two on white noise.
-# Against the signs of counts, or in a raw mosaic, it must be all but certain.
+# Against signs of unprocessed noise it must be all but certain.
 PROCESSED, SURELY_PROCESSED = 0.7, 0.998
 # The bulk skewness of Poisson noise at about 25 counts, and how many standard errors it must be above 0.
 LEAST_SKEW, SKEW_EVIDENCE = 0.13, 4.0
@@ -41,6 +42,12 @@ LEAST_GROWTH = 4.0
 MOST_CORRELATION = 0.4
 # That much on both axes gives the low band about this many times the power of the high one.
 MOST_TILT = 4.0
+# This many of the quietest blocks are white if their low band is below this many times their high one.
+QUIETEST, WHITE_TILT = 16, 1.55
+# The network takes white noise for processed if this share of it is clipped. The likelihood models that.
+MUCH_CLIPPED = 0.1
+# What has this many times the std of a white floor is scene, however much it looks like noise.
+ABOVE_FLOOR = 6.0
 
 
 def choose(surveys: list[Survey], tables: Array | None, settings: Settings) -> list[Callable[[], NoiseField]]:
@@ -57,22 +64,45 @@ def choose(surveys: list[Survey], tables: Array | None, settings: Settings) -> l
 def by_kind(looks: list["Look"], tables: Array | None, settings: Settings) -> list[Callable[[], NoiseField]]:
     surveys = [look.survey for look in looks]
     automatic = settings.noise == "auto" and settings.nu in (None, math.inf)
-    if settings.noise == "correlated" or automatic:
+    forced = settings.noise == "correlated"
+    if forced or (automatic and not surveys[0].mosaic):
         try:
             reading = learned.read(surveys, tables)
-        except NoEstimateError:  # too little for the network's larger blocks
-            if settings.noise == "correlated":
-                raise
-        else:
-            chance = 1.0 if settings.noise == "correlated" else reading.prediction.processed
-            if chance > SURELY_PROCESSED or (
-                chance > PROCESSED and not (surveys[0].mosaic or all(look.signs.counts for look in looks))
-            ):
+            if forced or is_processed(reading, looks):
                 return [
-                    partial(learned.measure, survey, reading, index, settings.nu)
+                    partial(learned.measure, survey, reading, index, settings.nu, forced)
                     for index, survey in enumerate(surveys)
                 ]
+        except NoEstimateError:  # too little for the network's larger blocks
+            if forced:
+                raise
     return [partial(look.measure, automatic) for look in looks]
+
+
+def is_processed(reading: learned.Reading, looks: list["Look"]) -> bool:
+    chance = reading.prediction.processed
+    if chance < PROCESSED:
+        return False
+    if all(look.survey.counts and look.signs.line and look.signs.line.poisson for look in looks):
+        return False
+    survey = looks[len(looks) // 2].survey
+    moments = read_moments(survey, survey.calm) if survey.calm.clear.any() else None
+    if moments and survey.clipped_share > MUCH_CLIPPED and 1 / WHITE_TILT < moments.least_tilt < WHITE_TILT:
+        return False
+    floor = moments and white_floor(moments)
+    if chance > SURELY_PROCESSED:
+        return not floor or reading.std < ABOVE_FLOOR * floor
+    return not floor and not all(look.signs.counts for look in looks)
+
+
+def white_floor(moments: Moments) -> float | None:
+    """Return the std of the quietest blocks that rise above their rounding, if they hold white noise."""
+    blocks = moments.blocks
+    noisy = np.flatnonzero(moments.total > (blocks.sensor.step / blocks.unit) ** 2 / 3)
+    quietest = noisy[np.argsort(moments.total[noisy])[:QUIETEST]]
+    if len(quietest) < QUIETEST or moments.low[quietest].sum() > WHITE_TILT * moments.high[quietest].sum():
+        return None
+    return blocks.unit * math.sqrt(moments.high[quietest].mean())
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.methods.curve import line_through, pooled_bins
+from noiseest.methods.curve import line_through, pooled_bins, simplest_fit
 from noiseest.methods.field import TEXTURED, NoiseField, Residuals, Support
 from noiseest.methods.level import Level, root_mean_square
 from noiseest.methods.smoothing import Readings, fit_level
@@ -219,13 +219,17 @@ def measure(survey: Survey, line: Line) -> NoiseField:
     standard = blocks.values[calmest] - ((blocks.mean - blocks.centre) / blocks.unit)[calmest, None]
     values = (standard / (np.sqrt(line.fitted) * factor)[calmest, None]).ravel()
     bins = pooled_bins(readings, blocks.unit)
+    curve = line_through(bins, blocks.unit, origin, line.offset, line.gain)
+    # Speckle, or gains that differ between pixels, bend the line upwards.
+    if not line.poisson and (free := simplest_fit(bins, strict=True)).variance.degree() == 2:
+        curve = free if free.variance.coef[2] > 0 else curve
     return NoiseField(
         method="photon",
         level=level.times(correction),
         error=error,
         std_error=error,
         spectrum=line.spectrum,
-        curve=line_through(bins, blocks.unit, origin, line.offset, line.gain),
+        curve=curve,
         support=Support(SIZE, y, x, line.precision / line.precision.max()),
         residuals=Residuals.unclipped(values),
         textured=texture > TEXTURED,

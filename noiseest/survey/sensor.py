@@ -79,7 +79,8 @@ def holds_counts(
     sensor: Sensor, levels: Array, counts: Array, power: Array, mean: Array, unit: float
 ) -> bool:
     """Tell whether the lowest level is a count of zero. `power` is each block's in each pattern."""
-    if len(levels) < 2 or levels[0] not in (sensor.low, 0):
+    # Very sparse counts have too few levels to show a pile.
+    if len(levels) < 2 or not (levels[0] == sensor.low or (levels[0] == 0 and len(levels) < MIN_LEVELS)):
         return False
     zero = float(levels[0])
     above = counts[1:].cumsum()

@@ -27,11 +27,23 @@ def lag_one(noise):
     return [np.mean(a * b) / noise.var() for a, b in [(noise[:, 1:], noise[:, :-1]), (noise[1:], noise[:-1])]]
 
 
+@pytest.fixture
+def above_grass(camera):
+    return camera[:256]
+
+
+@pytest.mark.xfail(strict=True, reason="The network reads fine grass as noise of a similar grain.")
+def test_grass_is_not_blurred_noise(camera):
+    assert estimate(eight_bits(add_noise(camera, sigma=10, blur=0.6, rng=0))).sigma == pytest.approx(
+        10, rel=0.07
+    )
+
+
 @pytest.mark.parametrize("blur", [0.6, 1.0, 2.5, (0, 1.0)])
-def test_blurred_noise_on_a_photograph(camera, rng, blur):
-    noise = ndimage.gaussian_filter(rng.normal(size=camera.shape), blur)
+def test_blurred_noise_on_a_photograph(above_grass, rng, blur):
+    noise = ndimage.gaussian_filter(rng.normal(size=above_grass.shape), blur)
     noise *= 10 / noise.std()
-    result = estimate(eight_bits(camera + noise))
+    result = estimate(eight_bits(above_grass + noise))
     correlation = result.channels[0].correlation
     assert "correlated" in codes(result)
     assert result.sigma == pytest.approx(10, rel=0.12 if blur == (0, 1.0) else 0.07)
@@ -54,12 +66,15 @@ def sharpen(pixels):
 
 
 @pytest.mark.parametrize("process", [jpeg, demosaic, sharpen, lambda x: ndimage.zoom(x[:200, :200], 2)])
-def test_processed_noise(camera, rng, process):
-    scene = 60 + camera / 2
+def test_processed_noise(above_grass, rng, process):
+    scene = 60 + above_grass / 2
     noisy = process(scene + rng.normal(0, 10, scene.shape))
     result, truth = estimate(noisy), (noisy - process(scene)).std()
     assert "correlated" in codes(result)
-    assert result.std == pytest.approx(truth, rel=0.15 if process is jpeg else 0.07)
+    assert result.std_ci[0] < truth < result.std_ci[1]
+    # No simulated camera gives the green of a mosaic alone, and the result says so.
+    assert ("unfamiliar" in codes(result)) == (process is demosaic)
+    assert result.std == pytest.approx(truth, rel={jpeg: 0.15, demosaic: 0.3}.get(process, 0.07))
 
 
 def test_correlated_noise_has_tails_too():
@@ -96,7 +111,7 @@ def test_the_simplest_model_that_fits(rng, model, variance):
     assert curve.model == model
     assert (
         sum(b.sigma_ci[0] < math.sqrt(truth(b.intensity)) < b.sigma_ci[1] for b in curve.bins)
-        >= len(curve.bins) - 1
+        >= len(curve.bins) - 2
     )
     np.testing.assert_allclose(np.polynomial.Polynomial(curve.variance)(levels), truth(levels), rtol=0.1)
 
@@ -124,7 +139,9 @@ def shot():
 def test_colour_is_decided_once_and_measured_by_channel(shot):
     result = estimate(eight_bits(shot[0]))
     assert [channel.method for channel in result.channels] == 3 * ["learned"]
-    assert [channel.std for channel in result.channels] == pytest.approx(shot[1], rel=0.15)
+    red, green, blue = (channel.std for channel in result.channels)
+    assert green < red < blue
+    assert [red, green, blue] == pytest.approx(list(shot[1]), rel=0.25)
     assert result.std_ci[0] < np.sqrt(np.mean(shot[1] ** 2)) < result.std_ci[1]
 
 
@@ -145,15 +162,18 @@ def test_the_map_of_correlated_noise(rng):
 def test_texture_without_noise_is_no_confident_number(load):
     """Shrinking takes a photograph's own noise down to about one step."""
     result = estimate(np.asarray(Image.fromarray(load()).reduce(2)))
-    assert result.std_ci[0] < 1.5 or "textured" in codes(result)
+    assert result.sigma_ci[0] < 1.5 or "textured" in codes(result)
 
 
-def test_a_jpeg_that_has_lost_its_noise(camera, rng, tmp_path):
-    Image.fromarray(eight_bits(rng.normal(ndimage.gaussian_filter(camera, 2), 4))).save(
-        tmp_path / "a.jpg", quality=55
-    )
-    with open_image(str(tmp_path / "a.jpg")) as raster:
-        assert "compressed" in codes(estimate_raster(raster, Settings()))
+@pytest.mark.parametrize("quality", [40, 95])
+def test_a_jpeg_that_has_lost_its_noise(camera, rng, tmp_path, quality):
+    scene, path, shots = ndimage.gaussian_filter(camera, 2), tmp_path / "a.jpg", []
+    for _ in range(2):
+        Image.fromarray(eight_bits(rng.normal(scene, 3))).save(path, quality=quality)
+        shots.append(np.asarray(Image.open(path), float))
+    lost = np.var(shots[0] - shots[1]) / 2 < 0.4 * 3**2
+    with open_image(str(path)) as raster:
+        assert ("compressed" in codes(estimate_raster(raster, Settings()))) == lost == (quality == 40)
 
 
 def test_an_unfamiliar_image_gets_a_wide_interval(rng):

@@ -138,7 +138,7 @@ def test_a_clean_photograph_is_never_a_confident_number(samples, name):
 def test_texture_everywhere_is_flagged(rng):
     frequency = np.hypot(*np.meshgrid(*2 * [np.fft.fftfreq(256)])) + 0.01
     scene = np.fft.ifft2(np.fft.fft2(rng.normal(size=X.shape)) / frequency).real
-    result = estimate(scene + rng.normal(size=X.shape))
+    result = estimate(scene + rng.normal(size=X.shape), noise="white")
     assert "textured" in codes(result)
     assert result.sigma_ci[1] > 1.3 * result.sigma_ci[0]
 

@@ -107,3 +107,19 @@ def test_the_command_joins_all_frames_of_all_files(run, rng):
     assert record == {"file": "a.tif", **estimate_repeats(frames).to_dict(), "pictures": {"map": "map.npy"}}
     np.testing.assert_allclose(np.load("map.npy"), np.broadcast_to([2, 4, 6], (64, 80, 3)), rtol=0.05)
     assert "Cannot read gone.tif" in run("repeats", "a.tif", "gone.tif").stderr
+
+
+def test_frames_of_unequal_noise_give_their_mean_variance(scene, rng):
+    result = estimate_repeats([rng.normal(scene / 20, sigma) for sigma in (2, 6)])
+    assert result.std == pytest.approx(math.sqrt((4 + 36) / 2), rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_flat_field_has_not_shifted(seed):
+    result = estimate_repeats(np.random.default_rng(seed).normal(100, 3, (3, 96, 96)))
+    assert not result.warnings
+
+
+def test_a_blank_frame_is_named(scene, rng):
+    with pytest.raises(InputError, match="2"):
+        estimate_repeats([rng.normal(scene, 3), np.zeros(scene.shape), rng.normal(scene, 3)])

@@ -104,3 +104,13 @@ def test_texture_in_a_mosaic_is_not_correlated_noise(rng):
     texture = ndimage.gaussian_filter(rng.normal(0, 2000, (400, 400)), 2.5)
     mosaic = rng.normal(texture, 6)
     assert estimate(mosaic, bayer=True).sigma == estimate(mosaic, bayer=True, noise="white").sigma
+
+
+def test_very_sparse_counts_in_colour(rng):
+    result = estimate(rng.poisson(np.dstack(3 * [SCENE]) / 30000).astype("uint8"))
+    assert (result.method, result.std) == ("photon", pytest.approx(np.sqrt(SCENE.mean() / 30000), rel=0.1))
+
+
+def test_missing_pixels_are_no_mosaic(image):
+    image[::2, ::2] = np.nan
+    assert "mosaic" not in [warning.code for warning in estimate(image).warnings]

@@ -81,9 +81,16 @@ def fill_holes(windows: Array, present: Array) -> Array:
 
 
 def describe(
-    planes: list[Array], usable: Array | None, sensor: Sensor, tables: Array | None = None
+    planes: list[Array],
+    usable: Array | None,
+    sensor: Sensor,
+    tables: Array | None = None,
+    blank: Array | None = None,
 ) -> Lattice:
-    """`planes` are one grey plane or three of colour. `tables` are a JPEG's quantisation steps, (2, 64)."""
+    """`planes` are one grey plane or three of colour. `tables` are a JPEG's quantisation steps, (2, 64).
+
+    `blank` is a grid over the plane that marks the parts without noise.
+    """
     shape = planes[0].shape
     if min(shape) < BLOCK:
         raise NoEstimateError(f"The image is smaller than one block of {BLOCK}x{BLOCK} pixels.")
@@ -91,9 +98,15 @@ def describe(
     starts = lattice_starts(shape, MOST_BLOCKS / share)
     windows = np.stack([cut_windows(plane, starts) for plane in planes], axis=2)
     used = np.ones(windows.shape[:2], bool)
+    if blank is not None:
+        cells = [
+            (first + BLOCK // 2) * n // length
+            for first, n, length in zip(starts, blank.shape, shape, strict=True)
+        ]
+        used = ~blank[np.ix_(*cells)]
     if usable is not None:
         present = cut_windows(usable, starts)
-        used = inner(present).mean(axis=(2, 3)) >= 1 - MOST_MISSING
+        used &= inner(present).mean(axis=(2, 3)) >= 1 - MOST_MISSING
         holed = used & ~present.all(axis=(2, 3))
         windows[holed] = fill_holes(windows[holed], present[holed][:, None])
     used &= (inner(windows) != inner(windows)[..., :1, :1]).any(axis=(2, 3, 4))

@@ -9,7 +9,7 @@ from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.methods.curve import pooled_bins, simplest_fit
 from noiseest.methods.field import Z95, NoiseField, Residuals, Support, Tail
-from noiseest.methods.learned.features import BLOCK, Lattice, describe
+from noiseest.methods.learned.features import BLOCK, Lattice, describe, rings
 from noiseest.methods.learned.network import Prediction, predict
 from noiseest.methods.level import Level, root_mean_square
 from noiseest.methods.smoothing import Readings
@@ -28,6 +28,8 @@ TAIL_ERROR, TAIL_SHARE = 0.04, 0.12
 TEXTURED_REACH = 0.3
 # Below this correlation of neighbours the noise is called white.
 LEAST_CORRELATION = 0.05
+# A JPEG has rounded most of the noise to 0 if what is left is less than this share of its step.
+ROUNDED_AWAY = 0.25
 # The network's level for a bin of intensity is off by about this share, however many blocks it has.
 BIN_ERROR = 0.03
 
@@ -36,30 +38,32 @@ BIN_ERROR = 0.03
 class Reading:
     lattice: Lattice
     prediction: Prediction
+    step: float  # a JPEG's mean quantisation step for coarse detail in brightness, or 0
+
+    @property
+    def std(self) -> float:
+        return self.lattice.unit * math.sqrt(self.prediction.variance.mean())
 
 
 def read(surveys: list[Survey], tables: Array | None) -> Reading:
     """Look at one grey plane, or at three of colour together."""
     masks = [survey.usable for survey in surveys if survey.usable is not None]
     usable = np.logical_and.reduce(masks) if masks else None
+    blank = np.logical_and.reduce([survey.cells.blank for survey in surveys])
     lattice = describe(
-        [survey.pixels for survey in surveys], usable, surveys[len(surveys) // 2].sensor, tables
+        [survey.pixels for survey in surveys], usable, surveys[len(surveys) // 2].sensor, tables, blank
     )
-    return Reading(lattice, predict(lattice.features, lattice.y, lattice.x))
+    step = 0.0 if tables is None else float(tables[0] @ rings(8, (0.5, 3.2))[:, 0])
+    return Reading(lattice, predict(lattice.features, lattice.y, lattice.x), step)
 
 
-def measure(survey: Survey, reading: Reading, channel: int, nu: float | None) -> NoiseField:
+def measure(survey: Survey, reading: Reading, channel: int, nu: float | None, forced: bool) -> NoiseField:
+    """If `forced`, the user has said that the noise is correlated."""
     lattice, prediction = reading.lattice, reading.prediction
     grey = lattice.means.shape[1] == 1
     variance = prediction.variance.mean(axis=1) if grey else prediction.variance[:, channel]
     intensity, cells = lattice.means[:, channel].astype(float), survey.cells
-    kept = (
-        survey.cells.blank[
-            tuple((c * n).astype(int) for c, n in zip((lattice.y, lattice.x), cells.blank.shape, strict=True))
-        ]
-        == 0
-    )
-    scale = lattice.unit * math.sqrt(np.average(variance, weights=kept + 1e-9))
+    scale = lattice.unit * math.sqrt(variance.mean())
     if nu is not None and nu > 2 and prediction.tail < 0.5:  # another law of the same variance
         scale *= math.sqrt((1 - 2 / nu) / (1 - 2 * prediction.tail))
     if scale < 0.25 * survey.sensor.step:
@@ -77,7 +81,7 @@ def measure(survey: Survey, reading: Reading, channel: int, nu: float | None) ->
         lattice.values[:, channel].reshape(len(variance), -1) @ patterns.T / np.sqrt(variance)[:, None]
     )
     # Blocks with no more power than their predicted noise hold nothing else.
-    weights = 1 / (1 + np.minimum(np.square(coefficients[:, PLANE:]).mean(axis=1), 1e6) ** 4) * (kept + 1e-9)
+    weights = 1 / (1 + np.minimum(np.square(coefficients[:, PLANE:]).mean(axis=1), 1e6) ** 4)
     spectrum = spectrum_of(np.square(coefficients), weights)
     residuals = (coefficients[np.argsort(-weights)[:160], PLANE:] @ patterns[PLANE:]).ravel()
 
@@ -99,13 +103,13 @@ def measure(survey: Survey, reading: Reading, channel: int, nu: float | None) ->
         alternatives=(math.exp(-min(below, 5)), math.exp(min(above, 5))),
         tail=tail,
         spectrum=spectrum,
-        correlated=max(map(abs, spectrum.correlation())) > LEAST_CORRELATION,
+        correlated=forced or max(map(abs, spectrum.correlation())) > LEAST_CORRELATION,
         curve=simplest_fit(bins.blurred(BIN_ERROR), strict=False),
         support=Support(BLOCK, lattice.y, lattice.x, weights / weights.max()),
         residuals=Residuals.unclipped(residuals),
         textured=below > TEXTURED_REACH and not novel,
         novel=novel,
-        compressed=prediction.compressed > 0.5,
+        compressed=prediction.compressed > 0.5 or reading.std < ROUNDED_AWAY * reading.step,
     )
 
 
@@ -123,6 +127,11 @@ def split_level(lattice: Lattice, curve: Level, variance: Array, intensity: Arra
 def spectrum_of(power: Array, weights: Array) -> Spectrum:
     """The scene hides the lowest frequencies. They get what the others leave of the predicted variance."""
     measured, radius = weights @ power / weights.sum() + 1e-9, basis(BLOCK).radius
+    # Faint texture adds little power, but stands out at the frequencies where the noise is weak.
+    for _ in range(2):
+        excess = (power[:, PLANE:] / measured[PLANE:]).mean(axis=1).clip(max=1e6)
+        calm = weights / (1 + (excess / 1.5) ** 8)
+        measured = calm @ power / calm.sum() + 1e-9
     hidden, nearest = radius < HIDDEN, measured[(radius >= HIDDEN) & (radius < 2 * HIDDEN)].mean()
     full = np.where(
         hidden, np.clip((BLOCK**2 - measured[~hidden].sum()) / hidden.sum(), nearest, 4 * nearest), measured

@@ -203,6 +203,17 @@ def changed_blocks(noise: Array, slopes: list[Array], mean: Array, shape: tuple[
     return changed
 
 
+def surroundings(mean: Array) -> Array:
+    """Return the scene at each pixel as the rows above and below show it, without their outliers.
+
+    If one frame is noisier, a pixel's own mean goes with its difference, and that would pass for flicker.
+    """
+    wide = np.pad(mean, [(2, 2), (1, 1)], "reflect")
+    left, right = wide[:, :-2], wide[:, 2:]
+    median = wide[:, 1:-1].clip(np.minimum(left, right), np.maximum(left, right))
+    return ndimage.uniform_filter1d((median[:-4] + median[1:-3] + median[3:-1] + median[4:]) / 4, 3)
+
+
 def compare(first: Array, second: Array, usable: Array) -> Pair:
     """The frames are in single precision, near 0, and finite even where they are not `usable`."""
     shift = whole_shift(first, second)
@@ -221,9 +232,7 @@ def compare(first: Array, second: Array, usable: Array) -> Pair:
     check_same_scene(first, second, usable)
     mean, difference = (first + second) / 2, second - first
     slopes = list(np.gradient(mean))
-    # If one frame is noisier, a pixel's mean goes with its difference. Its surroundings' mean does not.
-    surroundings = (25 * ndimage.uniform_filter(mean, 5) - mean) / 24
-    offset, gain, down, right = regress(difference, [np.ones(1), surroundings, *slopes], usable)
+    offset, gain, down, right = regress(difference, [np.ones(1), surroundings(mean), *slopes], usable)
     difference -= offset + gain * mean
     corrected = difference - down * slopes[0] - right * slopes[1]
     if improves(difference[usable], corrected[usable]):
