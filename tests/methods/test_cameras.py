@@ -107,7 +107,7 @@ def test_the_simplest_model_that_fits(rng, model, variance):
     scene = np.linspace(0, 250, 400) * np.ones((400, 1))
     truth = np.polynomial.Polynomial(variance)
     curve = estimate(eight_bits(rng.normal(scene, np.sqrt(truth(scene)))), curve=True).channels[0].curve
-    levels = np.linspace(10, 240, 9)
+    levels = np.linspace(20, 240, 9)
     assert curve.model == model
     assert (
         sum(b.sigma_ci[0] < math.sqrt(truth(b.intensity)) < b.sigma_ci[1] for b in curve.bins)

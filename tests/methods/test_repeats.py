@@ -121,5 +121,5 @@ def test_a_flat_field_has_not_shifted(seed):
 
 
 def test_a_blank_frame_is_named(scene, rng):
-    with pytest.raises(InputError, match="2"):
+    with pytest.raises(InputError, match="Frame 1 is blank"):
         estimate_repeats([rng.normal(scene, 3), np.zeros(scene.shape), rng.normal(scene, 3)])
