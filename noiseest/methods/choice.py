@@ -81,28 +81,29 @@ def by_kind(looks: list["Look"], tables: Array | None, settings: Settings) -> li
 
 def is_processed(reading: learned.Reading, looks: list["Look"]) -> bool:
     chance = reading.prediction.processed
-    if chance < PROCESSED:
+    if chance < PROCESSED or all(look.holds_plain_counts() for look in looks):
         return False
-    if all(look.survey.counts and look.signs.line and look.signs.line.poisson for look in looks):
+    sure = chance > SURELY_PROCESSED and reading.prediction.novelty <= 1
+    if all(shows_white(look.survey, reading.std / ABOVE_FLOOR if sure else math.inf) for look in looks):
         return False
-    survey = looks[len(looks) // 2].survey
-    moments = read_moments(survey, survey.calm) if survey.calm.clear.any() else None
-    if moments and survey.clipped_share > MUCH_CLIPPED and 1 / WHITE_TILT < moments.least_tilt < WHITE_TILT:
-        return False
-    floor = moments and white_floor(moments)
-    if chance > SURELY_PROCESSED:
-        return not floor or reading.std < ABOVE_FLOOR * floor
-    return not floor and not all(look.signs.counts for look in looks)
+    return sure or not all(look.signs.counts for look in looks)
 
 
-def white_floor(moments: Moments) -> float | None:
-    """Return the std of the quietest blocks that rise above their rounding, if they hold white noise."""
+def shows_white(survey: Survey, below: float) -> bool:
+    """Tell whether a plane holds clipped white noise, or its quietest blocks hold white noise `below` this std."""
+    if not survey.calm.clear.any():
+        return False
+    moments = read_moments(survey, survey.calm)
+    if survey.clipped_share > MUCH_CLIPPED and 1 / WHITE_TILT < moments.least_tilt < WHITE_TILT:
+        return True
     blocks = moments.blocks
-    noisy = np.flatnonzero(moments.total > (blocks.sensor.step / blocks.unit) ** 2 / 3)
+    # Rounding is white too, and so is what a highlight leaves of any noise.
+    noisy = np.flatnonzero(
+        (moments.total > (blocks.sensor.step / blocks.unit) ** 2 / 3) & (blocks.clipped < MUCH_CLIPPED)
+    )
     quietest = noisy[np.argsort(moments.total[noisy])[:QUIETEST]]
-    if len(quietest) < QUIETEST or moments.low[quietest].sum() > WHITE_TILT * moments.high[quietest].sum():
-        return None
-    return blocks.unit * math.sqrt(moments.high[quietest].mean())
+    low, high = (float(band[quietest].sum()) / QUIETEST for band in (moments.low, moments.high))
+    return len(quietest) == QUIETEST and low < WHITE_TILT * high and blocks.unit * math.sqrt(high) < below
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,9 @@ class Look:
     @cached_property
     def signs(self) -> Signs:
         return photon_signs(self.survey, self.moments)
+
+    def holds_plain_counts(self) -> bool:
+        return bool(self.survey.counts and self.signs.line and self.signs.line.poisson)
 
     def per_channel(self, read: Callable[[], NoiseField]) -> NoiseField:
         if self.survey.cells.intensity.min() < 0:

@@ -149,3 +149,8 @@ def test_texture_everywhere_is_flagged(rng):
 def test_drawings_have_no_estimate(image):
     with pytest.raises(NoEstimateError, match="no noise"):
         estimate(image)
+
+
+def test_tails_heavier_than_the_network_knows(rng):
+    result = estimate(4 * rng.standard_t(0.5, (128, 128)))
+    assert (result.method, result.sigma) == ("likelihood", pytest.approx(4, rel=0.05))
