@@ -19,7 +19,7 @@ from noiseest.survey.survey import Survey
 
 # Real instruments differ from simulated ones. On real pairs the network's interval holds once it is this many
 # times as wide, and at least this wide in log std: below the estimate, and above it.
-WIDENING, LEAST_REACH = (1.1, 1.7), (0.04, 0.07)
+WIDENING, LEAST_REACH = (1.1, 2.2), (0.04, 0.07)
 # An image unlike any in training may be off by this much in log std.
 NOVEL_REACH = 0.4
 # The network's tail weight 1/nu is off by about this much, and by this share of it. Less than twice that is no tail.
