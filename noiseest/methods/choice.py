@@ -14,6 +14,7 @@ With `coils`, the field of the magnitude is then turned into that of one receive
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -64,18 +65,19 @@ def choose(surveys: list[Survey], tables: Array | None, settings: Settings) -> l
 def by_kind(looks: list["Look"], tables: Array | None, settings: Settings) -> list[Callable[[], NoiseField]]:
     surveys = [look.survey for look in looks]
     automatic = settings.noise == "auto" and settings.nu in (None, math.inf)
-    forced = settings.noise == "correlated"
-    if forced or (automatic and not surveys[0].mosaic):
-        try:
-            reading = learned.read(surveys, tables)
-            if forced or is_processed(reading, looks):
-                return [
-                    partial(learned.measure, survey, reading, index, settings.nu, forced)
-                    for index, survey in enumerate(surveys)
-                ]
-        except NoEstimateError:  # too little for the network's larger blocks
-            if forced:
-                raise
+    forced, reading = settings.noise == "correlated", None
+    if forced:
+        reading = learned.read(surveys, tables)
+    elif automatic and not surveys[0].mosaic:
+        with suppress(NoEstimateError):  # too little for the network's larger blocks
+            if not learned.plainly_unprocessed(surveys, tables):
+                seen = learned.read(surveys, tables)
+                reading = seen if is_processed(seen, looks) else None
+    if reading:
+        return [
+            partial(learned.measure, survey, reading, index, settings.nu, forced)
+            for index, survey in enumerate(surveys)
+        ]
     return [partial(look.measure, automatic) for look in looks]
 
 

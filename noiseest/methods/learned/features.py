@@ -86,6 +86,7 @@ def describe(
     sensor: Sensor,
     tables: Array | None = None,
     blank: Array | None = None,
+    most_blocks: int = MOST_BLOCKS,
 ) -> Lattice:
     """`planes` are one grey plane or three of colour. `tables` are a JPEG's quantisation steps, (2, 64).
 
@@ -95,7 +96,7 @@ def describe(
     if min(shape) < BLOCK:
         raise NoEstimateError(f"The image is smaller than one block of {BLOCK}x{BLOCK} pixels.")
     share = 1 if usable is None else max(float(usable[::7, ::7].mean()), 1 / 16)
-    starts = lattice_starts(shape, MOST_BLOCKS / share)
+    starts = lattice_starts(shape, most_blocks / share)
     windows = np.stack([cut_windows(plane, starts) for plane in planes], axis=2)
     used = np.ones(windows.shape[:2], bool)
     if blank is not None:

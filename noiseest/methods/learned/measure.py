@@ -9,7 +9,7 @@ from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.methods.curve import pooled_bins, simplest_fit
 from noiseest.methods.field import Z95, NoiseField, Residuals, Support, Tail
-from noiseest.methods.learned.features import BLOCK, Lattice, describe, rings
+from noiseest.methods.learned.features import BLOCK, MOST_BLOCKS, Lattice, describe, rings
 from noiseest.methods.learned.network import Prediction, predict
 from noiseest.methods.level import Level, root_mean_square
 from noiseest.methods.smoothing import Readings
@@ -28,6 +28,8 @@ TAIL_ERROR, TAIL_SHARE = 0.04, 0.12
 TEXTURED_REACH = 0.3
 # Below this correlation of neighbours the noise is called white.
 LEAST_CORRELATION = 0.05
+# If this many blocks make processed noise less likely than this, all of them hardly ever make it likely.
+GLANCE, UNLIKELY = 64, 0.25
 # A JPEG has rounded most of the noise to 0 if what is left is less than this share of its step.
 ROUNDED_AWAY = 0.25
 # The network's level for a bin of intensity is off by about this share, however many blocks it has.
@@ -45,16 +47,28 @@ class Reading:
         return self.lattice.unit * math.sqrt(self.prediction.variance.mean())
 
 
-def read(surveys: list[Survey], tables: Array | None) -> Reading:
+def read(surveys: list[Survey], tables: Array | None, most_blocks: int = MOST_BLOCKS) -> Reading:
     """Look at one grey plane, or at three of colour together."""
     masks = [survey.usable for survey in surveys if survey.usable is not None]
     usable = np.logical_and.reduce(masks) if masks else None
     blank = np.logical_and.reduce([survey.cells.blank for survey in surveys])
     lattice = describe(
-        [survey.pixels for survey in surveys], usable, surveys[len(surveys) // 2].sensor, tables, blank
+        [survey.pixels for survey in surveys],
+        usable,
+        surveys[len(surveys) // 2].sensor,
+        tables,
+        blank,
+        most_blocks,
     )
     step = 0.0 if tables is None else float(tables[0] @ rings(8, (0.5, 3.2))[:, 0])
     return Reading(lattice, predict(lattice.features, lattice.y, lattice.x), step)
+
+
+def plainly_unprocessed(surveys: list[Survey], tables: Array | None) -> bool:
+    """Tell at a glance, which spares most white noise the full look."""
+    if surveys[0].pixels.size < 2 * GLANCE * BLOCK**2 or any(survey.cells.blank.any() for survey in surveys):
+        return False
+    return read(surveys, tables, GLANCE).prediction.processed < UNLIKELY
 
 
 def measure(survey: Survey, reading: Reading, channel: int, nu: float | None, forced: bool) -> NoiseField:
