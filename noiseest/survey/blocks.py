@@ -1,9 +1,11 @@
 """A plane cut into a grid of small blocks."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from noiseest.arrays import Array
 from noiseest.detection.regions import cut_blocks, fill_missing
@@ -92,14 +94,23 @@ class Blocks:
         """Average columns of per-block values over neighbouring blocks, with a separable kernel."""
         grid = np.zeros((values.shape[1] + 1, *self.used.shape), np.float32)
         grid[0, self.used], grid[1:, self.used] = 1, values.T
-        reach = len(kernel) // 2
         for _ in range(2):
-            total = grid * kernel[reach]
-            for lag in range(1, reach + 1):
-                total[:, lag:] += kernel[reach + lag] * grid[:, :-lag]
-                total[:, :-lag] += kernel[reach + lag] * grid[:, lag:]
-            grid = total.transpose(0, 2, 1)
+            grid = filter_lines(grid, kernel).transpose(0, 2, 1)
         return (grid[1:, self.used] / grid[0, self.used]).T
+
+
+def filter_lines(grid: Array, kernel: Array, run: int = 32) -> Array:
+    """Filter along the last axis. A product for each `run` of values is faster than a sum of shifted copies."""
+    length, reach = grid.shape[-1], len(kernel) // 2
+    padded = np.zeros((*grid.shape[:-1], math.ceil(length / run) * run + 2 * reach), np.float32)
+    padded[..., reach : reach + length] = grid
+    width = run + 2 * reach
+    # In rows that are one shorter, each copy of the kernel starts one place further on.
+    matrix = np.zeros((run, width + 1), np.float32)
+    matrix[:, : len(kernel)] = kernel
+    windows = sliding_window_view(padded, width, axis=-1)[..., ::run, :].reshape(-1, width)
+    filtered = windows @ matrix.ravel()[: run * width].reshape(run, width).T
+    return filtered.reshape(*grid.shape[:-1], -1)[..., :length]
 
 
 def row_means(values: Array) -> Array:

@@ -50,8 +50,9 @@ def pool_residuals(solution: Solution, weight: Array) -> Residuals:
 
 def misfit(residuals: Residuals, tail: float) -> str | None:
     """Say how the residuals depart from the law, or return None if they do not."""
-    chance, values, half = survival(-EDGES, tail), residuals.values, residuals.step / 2
-    above, under = values >= residuals.high, values <= residuals.low
+    order = np.argsort(residuals.values)  # interpolation is several times faster in order
+    chance, values, half = survival(-EDGES, tail), residuals.values[order], residuals.step / 2
+    above, under = values >= residuals.high[order], values <= residuals.low[order]
     start = np.where(under, 0, np.interp(values - half * ~above, EDGES, chance))
     end = np.where(above, 1, np.interp(values + half * ~under, EDGES, chance))
     outlier = np.minimum(end, 1 - start) < OUTLIER_CHANCE
@@ -62,7 +63,7 @@ def misfit(residuals: Residuals, tail: float) -> str | None:
     below = (start + (end - start).clip(0) * (np.arange(len(start)) * 0.6180339887 % 1))[~outlier]
     if len(below) < 2:
         return None
-    normal = np.interp(below, survival(-SCORES, 0), SCORES)
+    normal = np.interp(np.sort(below), survival(-SCORES, 0), SCORES)
     normal = (normal - normal.mean()) / max(normal.std(), 1e-9)
     counts = np.bincount(np.searchsorted(CLASS_EDGES, normal), minlength=len(CLASS_EDGES) + 1)
     expected = len(normal) * np.diff(survival(-CLASS_EDGES, 0), prepend=0, append=1)
