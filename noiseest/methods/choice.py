@@ -186,4 +186,5 @@ def photon_signs(survey: Survey, moments: Moments) -> Signs:
         line.poisson
         and (blurred or skew > LEAST_SKEW * (1 + line.sharpness) or bright > 2 * LEAST_GROWTH * dim),
     )
-    return Signs(line, any(signs), blurred and bright > LEAST_GROWTH * dim)
+    # Growth alone is a photograph's too, and there the likelihood copes better with texture.
+    return Signs(line, any(signs), line.sharpness < photon.SHARP / 4 and bright > LEAST_GROWTH * dim)
