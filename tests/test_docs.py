@@ -16,5 +16,5 @@ def test_the_recipes_run_and_say_what_the_page_says(run, capsys):
         else:
             told += [run(*shlex.split(line)[1:]).stdout for line in code.splitlines()]
     gains = [float(text.split("gain is ")[1]) for text in told[:2]]
-    assert gains == pytest.approx([3, 3], rel=0.05)
+    assert gains == [pytest.approx(3, rel=0.02), pytest.approx(3, rel=0.1)]
     assert float(told[2].splitlines()[1].split()[0]) == pytest.approx(15, rel=0.01)

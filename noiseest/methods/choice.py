@@ -33,6 +33,8 @@ from noiseest.survey.survey import Survey
 # The probability above which the network takes over. The likelihood is the better of the two on white noise.
 # Against signs of unprocessed noise it must be all but certain.
 PROCESSED, SURELY_PROCESSED = 0.7, 0.998
+# So it must with fewer blocks than it ever saw in training.
+FEWEST_BLOCKS = 12
 # The bulk skewness of Poisson noise at about 25 counts, and how many standard errors it must be above 0.
 LEAST_SKEW, SKEW_EVIDENCE = 0.13, 4.0
 # Counts have a skewness of gain / std or more, and the bulk shows less. The air in an MRI image has no such gain.
@@ -84,6 +86,8 @@ def by_kind(looks: list["Look"], tables: Array | None, settings: Settings) -> li
 def is_processed(reading: learned.Reading, looks: list["Look"]) -> bool:
     chance = reading.prediction.processed
     if chance < PROCESSED or all(look.holds_plain_counts() for look in looks):
+        return False
+    if len(reading.lattice.y) < FEWEST_BLOCKS and chance < SURELY_PROCESSED:
         return False
     sure = chance > SURELY_PROCESSED and reading.prediction.novelty <= 1
     if all(shows_white(look.survey, reading.std / ABOVE_FLOOR if sure else math.inf) for look in looks):
