@@ -15,7 +15,7 @@ from noiseest.methods.curve import pooled_bins, simplest_fit
 from noiseest.methods.field import NoiseField, Tail
 from noiseest.methods.level import Level
 from noiseest.methods.moments import Moments
-from noiseest.methods.smoothing import fit_level
+from noiseest.methods.smoothing import fit_level, weighted_quantile
 from noiseest.survey.blocks import SIZE, Blocks, bell
 from noiseest.survey.survey import Survey
 
@@ -154,9 +154,11 @@ def per_channel(field: NoiseField, moments: Moments, coils: int) -> NoiseField:
     )
     scales = shape.at(local.intensity, *place[1:])
     from_air = math.sqrt(air.mean_square / (2 * coils)) if air else sigma
-    even = (
-        math.sqrt(np.cov(np.log(scales), aweights=readings.precision * moments.whiteness)) < TISSUE_TOLERANCE
+    # The blocks on an object's edge are few and far too loud, so the spread is taken from quantiles.
+    ends = weighted_quantile(
+        np.log(scales), readings.precision * moments.whiteness**4, np.array([0.05, 0.95])
     )
+    even = np.ptp(ends) / 3.3 < TISSUE_TOLERANCE
     if not even or abs(math.log(sigma / from_air)) > TISSUE_TOLERANCE + 2 * math.hypot(error, texture):
         level, error = shape.scaled(blocks.unit), math.hypot(error, shape_error, 2 * TISSUE_ERROR)
     else:
