@@ -90,16 +90,17 @@ def is_processed(reading: learned.Reading, looks: list["Look"]) -> bool:
     if len(reading.lattice.y) < FEWEST_BLOCKS and chance < SURELY_PROCESSED:
         return False
     sure = chance > SURELY_PROCESSED and reading.prediction.novelty <= 1
-    if all(shows_white(look.survey, reading.std / ABOVE_FLOOR if sure else math.inf) for look in looks):
+    if all(shows_white(look, reading.std / ABOVE_FLOOR if sure else math.inf) for look in looks):
         return False
     return sure or not all(look.signs.counts for look in looks)
 
 
-def shows_white(survey: Survey, below: float) -> bool:
+def shows_white(look: "Look", below: float) -> bool:
     """Tell whether a plane holds clipped white noise, or its quietest blocks hold white noise `below` this std."""
+    survey = look.survey
     if not survey.calm.clear.any():
         return False
-    moments = read_moments(survey, survey.calm)
+    moments = look.moments if survey.calm is survey.overview else read_moments(survey, survey.calm)
     if survey.clipped_share > MUCH_CLIPPED and 1 / WHITE_TILT < moments.least_tilt < WHITE_TILT:
         return True
     blocks = moments.blocks

@@ -80,6 +80,11 @@ class NoiseField:
     misfit: str | None = None  # how the residuals depart from the law
 
 
+def nu_interval(weight: float, reach: float) -> tuple[float, float]:
+    """Return the interval of nu, for a tail weight 1/nu that may be off by `reach` either way."""
+    return 1 / (weight + reach), 1 / (weight - reach) if weight > reach else math.inf
+
+
 def interval(scale: float, error: float) -> tuple[float, float]:
     """Return the 95 % interval of a scale whose log has this standard error."""
     factor = math.exp(min(Z95 * error, 5))

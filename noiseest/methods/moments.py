@@ -47,9 +47,14 @@ class Moments:
     unclipped: Array  # likewise
 
     @property
+    def tilt(self) -> Array:
+        """The low band over the high one, around each block."""
+        return 2 * self.total / self.local - 1
+
+    @property
     def least_tilt(self) -> float:
-        """The low band over the high one, where the image is whitest."""
-        return float(np.quantile(2 * self.total / self.local - 1, 0.1))
+        """The tilt where the image is whitest."""
+        return float(np.quantile(self.tilt, 0.1))
 
     def cautious(self) -> Readings:
         """Return readings whose excess over their surroundings is put down to texture wherever it can be."""

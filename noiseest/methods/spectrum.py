@@ -16,6 +16,8 @@ NEAR_SPREAD, FAR_SPREAD = 0.2, 0.015
 MIMICKED = 0.2
 # Real spectra depart from any such model by this share.
 SPECTRUM_SCATTER = 0.01
+# Below this correlation of neighbours the noise is called white.
+LEAST_CORRELATION = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,9 @@ class Spectrum:
             return float(self.power @ np.cos(np.pi * frequency / self.size) / self.size - 1) / (self.size - 1)
 
         return along(basis(self.size).horizontal), along(basis(self.size).vertical)
+
+    def is_correlated(self) -> bool:
+        return max(map(abs, self.correlation())) > LEAST_CORRELATION
 
 
 def as_measured(power: Array, weight: Array, size: int) -> Spectrum:

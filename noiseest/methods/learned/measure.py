@@ -8,7 +8,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.methods.curve import pooled_bins, simplest_fit
-from noiseest.methods.field import Z95, NoiseField, Residuals, Support, Tail
+from noiseest.methods.field import Z95, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.methods.learned.features import BLOCK, MOST_BLOCKS, Lattice, describe, rings
 from noiseest.methods.learned.network import Prediction, predict
 from noiseest.methods.level import Level, root_mean_square
@@ -26,8 +26,6 @@ NOVEL_REACH = 0.4
 TAIL_ERROR, TAIL_SHARE = 0.04, 0.12
 # Intervals that reach further than this below the estimate, in log std, mean that texture may be what was read.
 TEXTURED_REACH = 0.3
-# Below this correlation of neighbours the noise is called white.
-LEAST_CORRELATION = 0.05
 # If this many blocks make processed noise less likely than this, all of them hardly ever make it likely.
 GLANCE, UNLIKELY = 64, 0.25
 # A JPEG has rounded most of the noise to 0 if what is left is less than this share of its step.
@@ -117,7 +115,7 @@ def measure(survey: Survey, reading: Reading, channel: int, nu: float | None, fo
         alternatives=(math.exp(-min(below, 5)), math.exp(min(above, 5))),
         tail=tail,
         spectrum=spectrum,
-        correlated=forced or max(map(abs, spectrum.correlation())) > LEAST_CORRELATION,
+        correlated=forced or spectrum.is_correlated(),
         curve=simplest_fit(bins.blurred(BIN_ERROR), strict=False),
         support=Support(BLOCK, lattice.y, lattice.x, weights / weights.max()),
         residuals=Residuals.unclipped(residuals),
@@ -157,4 +155,4 @@ def tail_of(weight: float) -> Tail:
     if weight < 2 * TAIL_ERROR:
         return Tail()
     reach = Z95 * (TAIL_ERROR + TAIL_SHARE * weight)
-    return Tail(1 / weight, (1 / (weight + reach), 1 / (weight - reach) if weight > reach else math.inf))
+    return Tail(1 / weight, nu_interval(weight, reach))

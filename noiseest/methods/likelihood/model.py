@@ -57,7 +57,7 @@ def fit_white(survey: Survey, moments: Moments, settings: Settings) -> Model:
     variance = np.square(model.level.at(readings.intensity, readings.y, readings.x) / model.level.scale.max())
     # A level that is louder only where the spectrum is not quite white may be the scene's grain.
     loud = variance > 2 * np.quantile(variance, 0.1)
-    tilt = (2 * moments.total / moments.local - 1)[loud]
+    tilt = moments.tilt[loud]
     return replace(model, grainy=loud.mean() > 0.1 and np.quantile(tilt, 0.15) > GRAIN_TILT)
 
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.methods.curve import pooled_bins, simplest_fit
-from noiseest.methods.field import Z95, NoiseField, Residuals, Support, Tail
+from noiseest.methods.field import Z95, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.methods.level import Level, root_mean_square, varies
 from noiseest.methods.repeats.pairs import as_blocks, compare, robust_scale, smooth_part
 from noiseest.methods.repeats.tail import fit_differences
@@ -178,13 +178,7 @@ class Series:
                 and not varies_within(readings, robust[seen])
             ):
                 reach = 0 if nu else Z95 * math.hypot(1.3 * tail_error, LEAST_TAIL / 8)
-                tail = Tail(
-                    nu or 1 / tail_weight,
-                    (
-                        1 / (tail_weight + reach),
-                        1 / (tail_weight - reach) if tail_weight > reach else math.inf,
-                    ),
-                )
+                tail = Tail(nu or 1 / tail_weight, nu_interval(tail_weight, reach))
                 scale, level, shape, error = (
                     fitted,
                     robust_level,
@@ -212,7 +206,7 @@ class Series:
             std_error=std_error,
             tail=tail,
             spectrum=spectrum,
-            correlated=max(map(abs, spectrum.correlation())) > 0.05,
+            correlated=spectrum.is_correlated(),
             curve=simplest_fit(pooled_bins(readings, self.unit), strict=False),
             support=Support(SIZE, y[seen], x[seen], count[seen] / count.max()),
             residuals=Residuals.unclipped(
