@@ -16,7 +16,7 @@ from model import Network, loss
 from samples import BLOCKS, INSTRUMENTS, sample
 
 from noiseest.arrays import Array
-from noiseest.memory import keep_freed_memory
+from noiseest.cli.memory import keep_freed_memory
 from noiseest.methods.learned.network import ABOVE, BELOW, PROCESSED, Weights, memberships, summary_of
 
 WEIGHTS = Path(__file__).parents[1] / "noiseest" / "methods" / "learned" / "weights.npz"

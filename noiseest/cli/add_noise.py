@@ -72,9 +72,8 @@ def add_noise(
     if target == "-" and sys.stdout.isatty():
         raise click.UsageError("Standard output is a terminal. Name an OUTPUT file, or pipe the image on.")
 
-    from noiseest import outputs
     from noiseest.arrays import Array, generator
-    from noiseest.images import writing
+    from noiseest.images import outputs, writing
     from noiseest.images.reading import open_image
     from noiseest.synthesis import noise as synthesis
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.errors import WriteError
 from noiseest.images.listing import format_at, is_named_as_image
-from noiseest.outputs import check_separate, check_writable, identity, is_special, writing
+from noiseest.images.outputs import check_separate, check_writable, identity, is_special, writing
 
 
 def check_destinations(job: Job, files: list[Path], inputs: Iterable[str], other_inputs: list[str]) -> None:

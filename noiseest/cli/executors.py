@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from noiseest.cli.memory import keep_freed_memory
 from noiseest.errors import NoiseEstError
 from noiseest.extras import require
-from noiseest.memory import keep_freed_memory
 
 # Seconds that a scheduler has to answer, and then to have a worker.
 CONNECT_SECONDS, WORKER_SECONDS = 5, 30

@@ -11,11 +11,11 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from noiseest.codes import kind_of
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
+from noiseest.estimation.codes import kind_of
+from noiseest.images.outputs import write_whole
+from noiseest.images.raster import Raster
 from noiseest.images.reading import open_image, read_mask
-from noiseest.outputs import write_whole
-from noiseest.raster import Raster
 from noiseest.records.record import Record, level_of, new_record
 from noiseest.records.wording import printable
 from noiseest.settings import Settings

@@ -22,8 +22,8 @@ from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.cli.progress import Progress
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.listing import Inputs, expand, listed_names
+from noiseest.images.outputs import write_whole
 from noiseest.images.reading import read_mask
-from noiseest.outputs import write_whole
 from noiseest.records.record import Record, level_of
 from noiseest.records.store import Earlier, record_writer
 from noiseest.settings import Settings

@@ -18,9 +18,9 @@ from noiseest.estimation.results import (
     NoiseWarning,
     std_of,
 )
-from noiseest.methods.field import Z95
-from noiseest.methods.level import root_mean_square
-from noiseest.raster import MAX_COLOURS, Raster
+from noiseest.field.field import Z95
+from noiseest.field.level import root_mean_square
+from noiseest.images.raster import MAX_COLOURS, Raster
 from noiseest.settings import Settings
 
 # Among many slices, a warning is the image's only if it concerns this share of the evidence.

@@ -10,10 +10,10 @@ from noiseest.arrays import Array
 from noiseest.estimation import warnings
 from noiseest.estimation.noisemap import LocalNoise
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import ChannelEstimate, Correlation, Curve, CurveBin, Evidence, std_of
-from noiseest.methods.curve import BIN_SCATTER, CurveFit
-from noiseest.methods.field import NoiseField, interval
-from noiseest.methods.level import root_mean_square
+from noiseest.estimation.results import ChannelEstimate, Correlation, Curve, CurveBin, Evidence
+from noiseest.field.curve import BIN_SCATTER, CurveFit
+from noiseest.field.field import NoiseField, interval
+from noiseest.field.level import root_mean_square
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Cells, Survey
@@ -34,7 +34,7 @@ def with_field(
     cells, tail, step = survey.cells, field.tail, survey.sensor.step
     scales = field.level.at(cells.intensity, cells.y, cells.x)
     sigma = root_mean_square(np.where(cells.weight > 0, scales, 0), cells.weight)
-    std = std_of(sigma, tail.nu)
+    std = tail.std_ratio and sigma * tail.std_ratio
     # The cells' means are noisy. That averages out in the headline, but would mottle the map.
     steady = replace(cells, intensity=without_noise(cells, scales))
     scales = field.level.at(steady.intensity, cells.y, cells.x)
@@ -49,7 +49,7 @@ def with_field(
 
     low, high = ends(sigma, field.error)
     std_ci = None if std is None else ends(std, field.std_error)
-    if std_ci and tail.interval and tail.interval[0] <= 2:
+    if std_ci and tail.interval and tail.interval[0] <= 2 and not tail.measured_ratio:
         std_ci = std_ci[0], math.inf
     channel = replace(
         channel,
@@ -64,7 +64,7 @@ def with_field(
         snr=signal_to_noise(cells.intensity, cells.weight, std),
         noise="correlated" if field.correlated else "white",
         correlation=Correlation(*field.spectrum.correlation()),
-        curve=describe_curve(field.curve, sigma) if settings.curve else None,
+        curve=describe_curve(field.curve, sigma, tail.std_ratio) if settings.curve else None,
         clipped_fraction=survey.clipped_share,
         step=step,
         fixed_pattern_std=field.fixed_pattern,
@@ -125,11 +125,19 @@ def gather_evidence(field: NoiseField, sigma: float, shape: tuple[int, ...]) -> 
         for centres, length in zip((support.y, support.x), shape, strict=True)
     )
     return Evidence(
-        support.size, tops, lefts, support.weights[shown], field.residuals, sigma, field.spectrum, field.curve
+        support.size,
+        tops,
+        lefts,
+        support.weights[shown],
+        field.residuals,
+        sigma,
+        field.spectrum,
+        field.curve,
+        field.pattern,
     )
 
 
-def describe_curve(fit: CurveFit, sigma: float) -> Curve:
+def describe_curve(fit: CurveFit, sigma: float, std_ratio: float | None) -> Curve:
     """A constant curve is the headline `sigma`, which the bins pooled give more precisely."""
     with np.errstate(all="ignore"):  # the squares of extreme units may overflow, and are then null
         c0, c1, c2 = map(float, np.r_[fit.variance.convert().coef, 0, 0][:3] * fit.unit * fit.unit)
@@ -138,7 +146,11 @@ def describe_curve(fit: CurveFit, sigma: float) -> Curve:
         for level, scale, error in zip(fit.bins.intensity, fit.bins.scale, fit.bins.uncertainty, strict=True)
     )
     if fit.variance.degree() == 0:
-        return Curve("constant", (sigma * sigma, 0.0, 0.0), None, None, bins)
-    if c2 == 0 and 0 < c1 < math.inf:
-        return Curve("poisson-gaussian", (c0, c1, 0.0), c1, c0, bins)
-    return Curve("quadratic", (c0, c1, c2), None, None, bins)
+        return Curve("constant", (sigma * sigma, 0.0, 0.0), None, None, bins, read_noise=fit.read_noise)
+    if c2 == 0 and 0 < c1 < math.inf and std_ratio:
+        gain, at_zero = c1 * std_ratio**2, c0 * std_ratio**2
+        gain_ci = interval(gain, fit.gain_error)
+        return Curve(
+            "poisson-gaussian", (c0, c1, 0.0), gain, at_zero, bins, gain_ci, read_noise=fit.read_noise
+        )
+    return Curve("quadratic", (c0, c1, c2), None, None, bins, read_noise=fit.read_noise)

@@ -8,7 +8,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError
-from noiseest.methods.level import between
+from noiseest.field.level import between
 
 
 @dataclass(frozen=True)

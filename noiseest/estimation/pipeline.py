@@ -1,26 +1,20 @@
 """The way through: planes, constant regions, their fits, the refined estimate, the result."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import islice
 
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.errors import NoEstimateError
-from noiseest.estimation.channels import conclude, skipped
-from noiseest.estimation.headline import with_field
-from noiseest.estimation.means import with_mean, with_regions
-from noiseest.estimation.planes import Plane, check_plane, planes_of
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.estimation.channels import conclude
+from noiseest.estimation.measure import estimate_planes
+from noiseest.estimation.planes import planes_of
+from noiseest.estimation.results import NoiseEstimate
 from noiseest.estimation.volumes import estimate_slices
+from noiseest.images.raster import Raster
 from noiseest.images.reading import mask_of, opened
-from noiseest.methods.choice import choose
-from noiseest.raster import Raster
 from noiseest.settings import MAX_PIXELS, Settings
-from noiseest.survey.blocks import SIZE
-from noiseest.survey.survey import Survey, survey_plane
 
 
 def estimate(
@@ -144,40 +138,3 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
         raster,
         settings,
     )
-
-
-def estimate_planes(planes: list[Plane], tables: Array | None, settings: Settings) -> list[ChannelEstimate]:
-    """Estimate one plane, or the three of a colour image, for which the method is chosen together."""
-    channels = [ChannelEstimate(name=plane.name, place=plane.place) for plane in planes]
-    surveys: dict[int, Survey] = {}
-
-    @contextmanager
-    def skipping(*indices: int) -> Iterator[None]:
-        try:
-            yield
-        except NoEstimateError as error:
-            for index in indices:
-                channels[index] = skipped(channels[index], error)
-
-    refined = settings.aggregate == "refined"
-    for index, plane in enumerate(planes):
-        with skipping(index):
-            check_plane(plane, SIZE if refined else settings.min_block_size)
-            channels[index] = with_regions(channels[index], plane, settings)
-            if refined:
-                surveys[index] = survey_plane(
-                    plane.pixels, plane.usable, settings.range, plane.bounds, plane.place.stride > 1
-                )
-            else:
-                channels[index] = with_mean(channels[index], settings)
-    together = len(surveys) == 3 and len({survey.pixels.shape for survey in surveys.values()}) == 1
-    for indices in [list(surveys)] if together else [[index] for index in surveys]:
-        with skipping(*indices):
-            for index, read in zip(
-                indices, choose([surveys[i] for i in indices], tables, settings), strict=True
-            ):
-                with skipping(index):
-                    channels[index] = with_field(
-                        channels[index], read(), surveys[index], planes[index].pixels.shape, settings
-                    )
-    return channels

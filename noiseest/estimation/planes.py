@@ -8,7 +8,7 @@ import numpy as np
 from noiseest.arrays import Array, holds_value, usable_pixels
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation.noisemap import Placement
-from noiseest.raster import GRAY, RGB, Frame, Mosaic, Raster
+from noiseest.images.raster import GRAY, RGB, Frame, Mosaic, Raster
 from noiseest.settings import Settings
 
 COLOUR_NAMES = {"R": "red", "G": "green", "B": "blue"}

@@ -14,9 +14,9 @@ from noiseest.estimation.channels import conclude, skipped
 from noiseest.estimation.headline import with_field
 from noiseest.estimation.planes import Plane, check_plane, frame_planes
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.images.raster import MAX_COLOURS, Frame, Layout, Raster, laid_out
 from noiseest.images.reading import mask_of, opened
 from noiseest.methods.repeats.series import Series
-from noiseest.raster import MAX_COLOURS, Frame, Layout, Raster, laid_out
 from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import survey_plane

@@ -6,13 +6,13 @@ from typing import Any
 
 from noiseest import SCHEMA, __version__
 from noiseest.arrays import Array
-from noiseest.codes import kind_of
 from noiseest.errors import InputError
+from noiseest.estimation.codes import kind_of
 from noiseest.estimation.noisemap import LocalNoise, Placement, assemble
-from noiseest.methods.curve import CurveFit
-from noiseest.methods.field import Residuals
-from noiseest.methods.spectrum import Spectrum
-from noiseest.raster import Layout
+from noiseest.field.curve import CurveFit
+from noiseest.field.field import Residuals
+from noiseest.field.spectrum import Spectrum
+from noiseest.images.raster import Layout
 from noiseest.settings import Settings
 
 Interval = tuple[float, float]
@@ -89,7 +89,9 @@ class Curve:
     """The squared scale at intensity I is `variance[0] + variance[1] * I + variance[2] * I**2`.
 
     `model` is "constant", "poisson-gaussian" or "quadratic". Only the second has a `gain` and a
-    `variance_at_zero`.
+    `variance_at_zero`: the slope and the intercept of the *variance* against intensity, whatever `nu` is.
+    `gain_ci` is the gain's 95 % interval. `looks` is the squared mean over the variance, for speckle in an
+    intensity. `read_noise` is the std of dark frames, for repeats that include some.
     """
 
     model: str
@@ -97,6 +99,9 @@ class Curve:
     gain: float | None
     variance_at_zero: float | None
     bins: tuple[CurveBin, ...]
+    gain_ci: Interval | None = None
+    looks: float | None = None
+    read_noise: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +116,7 @@ class Evidence:
     residual_scale: float
     spectrum: Spectrum
     curve: CurveFit
+    pattern: Array | None = None  # from repeats: a picture of the fixed pattern
 
 
 @dataclass(frozen=True, kw_only=True)

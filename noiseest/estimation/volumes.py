@@ -17,8 +17,8 @@ from noiseest.estimation.headline import with_field, with_sigma
 from noiseest.estimation.means import with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.results import ChannelEstimate
+from noiseest.field.field import NoiseField, Support
 from noiseest.methods.choice import choose
-from noiseest.methods.field import NoiseField, Support
 from noiseest.methods.learned.features import BLOCK
 from noiseest.methods.moments import read_moments
 from noiseest.methods.smoothing import weighted_quantile

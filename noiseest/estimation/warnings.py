@@ -8,10 +8,10 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.estimation.results import ChannelEstimate, NoiseWarning
-from noiseest.methods.field import NoiseField
-from noiseest.methods.level import root_mean_square, varies
+from noiseest.field.field import NoiseField
+from noiseest.field.level import root_mean_square, varies
+from noiseest.images.raster import RGB
 from noiseest.methods.magnitude import looks_like_magnitude
-from noiseest.raster import RGB
 from noiseest.settings import Settings
 from noiseest.survey.mosaic import looks_like_mosaic
 from noiseest.survey.survey import Cells, Survey
@@ -91,6 +91,7 @@ def descriptions(
 
 def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Iterator[tuple[str, str]]:
     """Each message has a cause and a remedy."""
+    yield from field.doubts
     if field.support.pixels < FEW_PIXELS:
         yield (
             "few_regions",

@@ -13,7 +13,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import ReadError, WriteError
 from noiseest.images import codestreams
-from noiseest.raster import GRAY, MAX_COLOURS, RGB, Frame, Raster, colour_frame
+from noiseest.images.raster import GRAY, MAX_COLOURS, RGB, Frame, Raster, colour_frame
 
 BYTE, WORD, PLAIN = ("uint8",), ("uint8", "uint16"), (GRAY, RGB)
 # A compressed file may unpack to this many bytes for each pixel of the limit, and to this many besides.

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import IO
 
 from noiseest.errors import ReadError
+from noiseest.images.encodings import wide_encoding
 from noiseest.images.format import Format
 from noiseest.images.formats import HEAD, formats, identify
+from noiseest.images.outputs import writing
 from noiseest.images.reading import GZIP
-from noiseest.outputs import writing
-from noiseest.text import wide_encoding
 
 # Image formats that are not read. Their files count as inputs, so that the user hears of them.
 UNREAD = ".czi .dds .dm3 .dm4 .emd .hdr .ims .jxr .lif .mha .mhd .mnc"

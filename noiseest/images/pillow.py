@@ -7,7 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.images.format import ORIENTATION_TAG, Request, interleaved, stack_shape, upright
-from noiseest.raster import CMYK, Frame, Raster, colour_frame
+from noiseest.images.raster import CMYK, Frame, Raster, colour_frame
 
 if TYPE_CHECKING:
     from PIL import Image

@@ -18,7 +18,7 @@ from noiseest.arrays import Array, number_array, real_array
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.format import Format, Request
 from noiseest.images.formats import HEAD, formats, identify
-from noiseest.raster import MAX_COLOURS, Frame, Raster, array_raster
+from noiseest.images.raster import MAX_COLOURS, Frame, Raster, array_raster
 from noiseest.settings import MAX_PIXELS, Settings
 
 # Decoders that report through logging, which would otherwise reach the terminal.

@@ -9,7 +9,7 @@ import numpy as np
 from noiseest.arrays import Array, holds_value, number_array
 from noiseest.images import codestreams
 from noiseest.images.format import ORIENTATION_TAG, upright
-from noiseest.raster import CMYK, GRAY, RGB, Frame, band_names
+from noiseest.images.raster import CMYK, GRAY, RGB, Frame, band_names
 
 NODATA_TAG = 42113
 LAB, YCBCR = ("L*", "a*", "b*"), ("luma", "blue difference", "red difference")

@@ -7,7 +7,7 @@ from noiseest.arrays import Array
 from noiseest.errors import WriteError
 from noiseest.images.format import Format
 from noiseest.images.formats import formats
-from noiseest.raster import Frame, Raster
+from noiseest.images.raster import Frame, Raster
 
 
 def format_for(path: Path) -> Format | None:

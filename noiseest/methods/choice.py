@@ -22,8 +22,8 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
+from noiseest.field.field import NoiseField
 from noiseest.methods import magnitude, photon
-from noiseest.methods.field import NoiseField
 from noiseest.methods.learned import measure as learned
 from noiseest.methods.likelihood import measure as likelihood
 from noiseest.methods.moments import Moments, bulk_skewness, read_moments

@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.curve import pooled_bins, simplest_fit
-from noiseest.methods.field import NoiseField, Tail
-from noiseest.methods.level import Level
+from noiseest.field.curve import pooled_bins, simplest_fit
+from noiseest.field.field import NoiseField, Tail
+from noiseest.field.level import Level
 from noiseest.methods.moments import Moments
 from noiseest.methods.smoothing import fit_level, weighted_quantile
 from noiseest.survey.blocks import SIZE, Blocks, bell

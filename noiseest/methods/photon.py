@@ -11,11 +11,11 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.methods.curve import line_through, pooled_bins, simplest_fit
-from noiseest.methods.field import TEXTURED, NoiseField, Residuals, Support
-from noiseest.methods.level import Level, root_mean_square
+from noiseest.field.curve import line_through, pooled_bins, simplest_fit
+from noiseest.field.field import TEXTURED, NoiseField, Residuals, Support
+from noiseest.field.level import Level, root_mean_square
+from noiseest.field.spectrum import Spectrum, fit_short_range
 from noiseest.methods.smoothing import Readings, fit_level
-from noiseest.methods.spectrum import Spectrum, fit_short_range
 from noiseest.survey.basis import basis
 from noiseest.survey.blocks import SIZE, Blocks, bell
 from noiseest.survey.survey import Survey

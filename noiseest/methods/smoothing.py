@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.level import Level, between
+from noiseest.field.level import Level, between
 
 # The prior's scale for the change in log variance across the whole plane, and across all intensities.
 ACROSS_PLANE, ACROSS_INTENSITY = 0.45, 0.2

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.level import Level
+from noiseest.field.level import Level
 from noiseest.methods.moments import WHITEST_TEXTURE, Moments
 from noiseest.methods.smoothing import covering_edges
 

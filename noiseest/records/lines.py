@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from noiseest.text import wide_encoding
+from noiseest.images.encodings import wide_encoding
 
 
 class UnusableError(Exception):

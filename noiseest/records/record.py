@@ -3,7 +3,7 @@
 from typing import Any
 
 from noiseest import SCHEMA, __version__
-from noiseest.codes import DOUBT, kind_of
+from noiseest.estimation.codes import DOUBT, kind_of
 
 Record = dict[str, Any]
 

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from noiseest import SCHEMA
 from noiseest.errors import WriteError
-from noiseest.outputs import writing
+from noiseest.images.outputs import writing
 from noiseest.records import csv, jsonl, text
 from noiseest.records.lines import Lines, UnusableError
 from noiseest.records.record import Record, level_of, outcome

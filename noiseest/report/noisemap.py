@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.methods.level import root_mean_square
+from noiseest.field.level import root_mean_square
 from noiseest.report.canvas import SIGMA, frame_axes, image_panels
 
 # More pixels along a side than this show nothing more of a map.

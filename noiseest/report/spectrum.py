@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.methods.spectrum import HIDDEN
+from noiseest.field.spectrum import HIDDEN
 from noiseest.report.canvas import BLUE, GREY
 from noiseest.survey.basis import basis
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError
-from noiseest.raster import array_raster
+from noiseest.images.raster import array_raster
 from noiseest.synthesis import filters
 from noiseest.synthesis.filters import binomial, neighbours
 

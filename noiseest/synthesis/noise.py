@@ -10,7 +10,7 @@ from scipy import ndimage, special
 from noiseest.arrays import Array, Seed, generator, real_array
 from noiseest.checks import check_noise
 from noiseest.errors import InputError
-from noiseest.raster import Frame, array_raster
+from noiseest.images.raster import Frame, array_raster
 from noiseest.synthesis.camera import Camera, Dice
 
 # NumPy draws no Poisson counts much beyond this.

@@ -3,7 +3,7 @@ import pytest
 
 from noiseest import add_noise, estimate
 from noiseest.estimation.planes import planes_of
-from noiseest.raster import array_raster
+from noiseest.images.raster import array_raster
 from noiseest.report.canvas import render, shown_planes
 from noiseest.report.histograms import histograms_figure
 from noiseest.report.overlay import overlay_figure

@@ -5,7 +5,7 @@ import struct
 
 from noiseest.images.codestreams import too_short
 from noiseest.images.format import Format, Request, single_raster
-from noiseest.raster import Raster
+from noiseest.images.raster import Raster
 
 
 def read(request: Request) -> Raster:

@@ -11,7 +11,7 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, stack_shape
-from noiseest.raster import Frame, Raster, colour_frame
+from noiseest.images.raster import Frame, Raster, colour_frame
 
 # The transfer syntaxes of all kinds of JPEG begin with this.
 JPEG_FAMILY = "1.2.840.10008.1.2.4."

@@ -9,7 +9,7 @@ import numpy as np
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
-from noiseest.raster import GRAY, RGB, Frame, Raster
+from noiseest.images.raster import GRAY, RGB, Frame, Raster
 
 EXACT = ("NO", "RLE", "ZIPS", "ZIP", "PIZ")
 

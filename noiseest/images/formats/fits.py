@@ -12,7 +12,7 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request, Writer, stack_shape, stacked
-from noiseest.raster import GRAY, Frame, Raster, array_raster, colour_frame
+from noiseest.images.raster import GRAY, Frame, Raster, array_raster, colour_frame
 
 # Extensions that describe the image beside them, and are no images of their own.
 ANCILLARY = re.compile(

@@ -2,7 +2,7 @@
 
 from noiseest.images import pillow
 from noiseest.images.format import BYTE, PLAIN, Format, Request, Writer
-from noiseest.raster import GRAY, Raster
+from noiseest.images.raster import GRAY, Raster
 
 
 def read(request: Request) -> Raster:

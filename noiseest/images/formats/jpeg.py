@@ -6,7 +6,7 @@ import numpy as np
 
 from noiseest.images import codestreams, pillow
 from noiseest.images.format import BYTE, PLAIN, Format, Request, Writer, decoded_raster
-from noiseest.raster import CMYK, Raster
+from noiseest.images.raster import CMYK, Raster
 
 
 def read(request: Request) -> Raster:

@@ -4,7 +4,7 @@ import struct
 from dataclasses import replace
 
 from noiseest.images.format import Format, Request, decoded_raster
-from noiseest.raster import Raster, band_frame
+from noiseest.images.raster import Raster, band_frame
 
 
 def states_alpha(data: bytes) -> bool:

@@ -1,7 +1,7 @@
 """JPEG XL, at its full depth. Of an animation only the first frame is read."""
 
 from noiseest.images.format import Format, Request, decoded_raster
-from noiseest.raster import Raster
+from noiseest.images.raster import Raster
 
 
 def read(request: Request) -> Raster:

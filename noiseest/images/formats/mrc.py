@@ -6,7 +6,7 @@ import numpy as np
 
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
-from noiseest.raster import Layout, Raster, laid_out
+from noiseest.images.raster import Layout, Raster, laid_out
 
 # IMOD stamps its files with this number, and then its first flag says whether bytes are signed.
 IMOD_STAMP = 1146047817

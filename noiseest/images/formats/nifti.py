@@ -7,7 +7,7 @@ import numpy as np
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
-from noiseest.raster import Frame, Layout, Raster, laid_out
+from noiseest.images.raster import Frame, Layout, Raster, laid_out
 
 
 def read(request: Request) -> Raster:

@@ -9,7 +9,7 @@ from numpy.lib import format as npy_format
 from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.images.format import Format, Request, Writer, stacked
-from noiseest.raster import Raster, array_raster
+from noiseest.images.raster import Raster, array_raster
 
 
 def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, Any]:

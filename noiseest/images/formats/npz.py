@@ -5,7 +5,7 @@ from dataclasses import replace
 from noiseest.errors import ReadError
 from noiseest.images.format import Format, Request
 from noiseest.images.formats import npy
-from noiseest.raster import Raster
+from noiseest.images.raster import Raster
 
 
 def read(request: Request) -> Raster:

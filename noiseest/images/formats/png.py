@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from noiseest.images import pillow
 from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape, upright
-from noiseest.raster import Frame, Raster, colour_frame
+from noiseest.images.raster import Frame, Raster, colour_frame
 
 PALETTE = 3
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape
-from noiseest.raster import Frame, Raster, colour_frame
+from noiseest.images.raster import Frame, Raster, colour_frame
 
 HEADER = re.compile(rb"\s*P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d+)" + rb"(?:#[^\r\n]*+)?\s")
 # Room for long comments.

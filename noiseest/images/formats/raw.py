@@ -3,7 +3,7 @@
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
-from noiseest.raster import Mosaic, Raster, colour_frame
+from noiseest.images.raster import Mosaic, Raster, colour_frame
 
 
 def read(request: Request) -> Raster:

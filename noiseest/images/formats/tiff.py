@@ -13,7 +13,7 @@ from noiseest.arrays import Array, number_array
 from noiseest.images import tiffpage
 from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
 from noiseest.images.formats import raw
-from noiseest.raster import CMYK, RGB, Frame, Layout, Raster, array_raster, laid_out
+from noiseest.images.raster import CMYK, RGB, Frame, Layout, Raster, array_raster, laid_out
 
 # The pictures that a slide scanner stores beside the slide.
 ASIDES = ("Thumbnail", "Label", "Macro", "Overview")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from noiseest.images import pillow
 from noiseest.images.codestreams import webp_is_lossy
 from noiseest.images.format import BYTE, PLAIN, Format, Request, Writer
-from noiseest.raster import Raster
+from noiseest.images.raster import Raster
 
 
 def read(request: Request) -> Raster:

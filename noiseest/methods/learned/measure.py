@@ -7,13 +7,13 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.methods.curve import pooled_bins, simplest_fit
-from noiseest.methods.field import Z95, NoiseField, Residuals, Support, Tail, nu_interval
+from noiseest.field.curve import pooled_bins, simplest_fit
+from noiseest.field.field import Z95, NoiseField, Residuals, Support, Tail, nu_interval
+from noiseest.field.level import Level, root_mean_square
+from noiseest.field.spectrum import HIDDEN, Spectrum
 from noiseest.methods.learned.features import BLOCK, MOST_BLOCKS, Lattice, describe, rings
 from noiseest.methods.learned.network import Prediction, predict
-from noiseest.methods.level import Level, root_mean_square
 from noiseest.methods.smoothing import Readings
-from noiseest.methods.spectrum import HIDDEN, Spectrum
 from noiseest.survey.basis import PLANE, basis
 from noiseest.survey.survey import Survey
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from noiseest.errors import NoEstimateError
-from noiseest.methods.field import TEXTURED, NoiseField, Support
+from noiseest.field.field import TEXTURED, NoiseField, Support
+from noiseest.field.spectrum import as_measured
 from noiseest.methods.likelihood.model import fit_white
 from noiseest.methods.likelihood.residuals import banding, misfit, pool_residuals
 from noiseest.methods.likelihood.tail import scale_error, std_excess, tail_of
 from noiseest.methods.moments import Moments
-from noiseest.methods.spectrum import as_measured
 from noiseest.settings import Settings
 from noiseest.survey.survey import Survey
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.methods.curve import Bins, CurveFit, intensity_groups, pooled_bins, simplest_fit
-from noiseest.methods.field import Z95
-from noiseest.methods.level import Level, root_mean_square, varies
+from noiseest.field.curve import Bins, CurveFit, intensity_groups, pooled_bins, simplest_fit
+from noiseest.field.field import Z95
+from noiseest.field.level import Level, root_mean_square, varies
 from noiseest.methods.likelihood.scores import intensity
 from noiseest.methods.likelihood.solver import Law, Solution, first_law, solve
 from noiseest.methods.likelihood.tail import is_gaussian, scale_error

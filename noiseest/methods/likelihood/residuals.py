@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.field import Residuals
+from noiseest.field.field import Residuals
+from noiseest.field.spectrum import Spectrum
 from noiseest.methods.likelihood.solver import Solution
 from noiseest.methods.likelihood.structure import structure_ratio
 from noiseest.methods.likelihood.tables import EDGES, OUTLIER_CHANCE
-from noiseest.methods.spectrum import Spectrum
 from noiseest.studentt.special import survival
 from noiseest.survey.basis import basis
 from noiseest.survey.blocks import ABOVE, BELOW, MISSING

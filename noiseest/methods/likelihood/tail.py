@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.field import Z95, Tail
+from noiseest.field.field import Z95, Tail
 from noiseest.methods.likelihood.solver import Solution
 
 # Texture that looks like noise is invisible to the prediction. This much is allowed for in the log scale.

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError
-from noiseest.methods.level import between
+from noiseest.field.level import between
 from noiseest.survey.basis import PLANE, basis
 from noiseest.survey.blocks import MOST_MISSING, SIZE, row_means
 

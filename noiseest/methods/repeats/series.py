@@ -8,13 +8,13 @@ from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.methods.curve import pooled_bins, simplest_fit
-from noiseest.methods.field import Z95, NoiseField, Residuals, Support, Tail, nu_interval
-from noiseest.methods.level import Level, root_mean_square, varies
+from noiseest.field.curve import pooled_bins, simplest_fit
+from noiseest.field.field import Z95, NoiseField, Residuals, Support, Tail, nu_interval
+from noiseest.field.level import Level, root_mean_square, varies
+from noiseest.field.spectrum import Spectrum
 from noiseest.methods.repeats.pairs import as_blocks, compare, robust_scale, smooth_part
 from noiseest.methods.repeats.tail import fit_differences
 from noiseest.methods.smoothing import Readings, fit_level
-from noiseest.methods.spectrum import Spectrum
 from noiseest.survey.basis import QUADRATIC, basis
 from noiseest.survey.blocks import SIZE, row_means
 from noiseest.survey.survey import Survey

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from noiseest.arrays import Array
-from noiseest.methods.level import Level
+from noiseest.field.level import Level
 from noiseest.methods.smoothing import Readings, covering_edges
 
 MOST_BINS = 12
@@ -66,6 +66,8 @@ class CurveFit:
     bins: Bins
     chi_square: float
     covariance: Array
+    gain_error: float = 0.0  # the standard error of the log of its slope
+    read_noise: float | None = None  # the std of dark frames, in the image's units
 
     def scale(self, levels: Array) -> Array:
         seen = np.square(self.bins.scale / self.unit)

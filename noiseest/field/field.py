@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.curve import CurveFit
-from noiseest.methods.level import Level
-from noiseest.methods.spectrum import Spectrum
+from noiseest.field.curve import CurveFit
+from noiseest.field.level import Level
+from noiseest.field.spectrum import Spectrum
 
 Z95 = 1.96
 # Texture that would raise the level by more than this share deserves a word.
@@ -22,6 +22,16 @@ class Tail:
     nu: float = math.inf
     interval: tuple[float, float] | None = None  # None if the method assumes no law
     unproven: float = 0.0  # a tail weight 1/nu that was seen, but too faintly to report
+    measured_ratio: float | None = (
+        None  # std over sigma, if the variance was measured and not derived from nu
+    )
+
+    @property
+    def std_ratio(self) -> float | None:
+        """The standard deviation over the scale, or None if the noise has no finite variance."""
+        if self.measured_ratio:
+            return self.measured_ratio
+        return 1 / math.sqrt(1 - 2 / self.nu) if self.nu > 2 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +85,11 @@ class NoiseField:
     banding: bool = False
     shift: tuple[float, float] | None = None  # the largest between two exposures, down and right
     fixed_pattern: float | None = None
+    pattern: Array | None = None  # from repeats: a bounded picture of the fixed pattern, for the report
     novel: bool = False  # whether the image is unlike any that the method knows
     compressed: bool = False  # whether compression has removed most of the noise
     misfit: str | None = None  # how the residuals depart from the law
+    doubts: tuple[tuple[str, str], ...] = ()  # the code and the message of each that the method itself raises
 
 
 def nu_interval(weight: float, reach: float) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""The noise field, which every method returns, and its parts: the level, the curve, the spectrum and the tail."""

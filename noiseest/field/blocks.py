@@ -1,0 +1,67 @@
+"""From a variance in each block of a grid to a smooth level, and to bins of intensity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.field.curve import Bins, intensity_groups
+from noiseest.field.level import Level
+from noiseest.survey.blocks import bell, filter_lines
+
+# The curve's knots are the means of bins with at least this many pixels. They are finer than the reported bins.
+KNOT_PIXELS, MOST_KNOTS = 1500, 24
+
+
+@dataclass(frozen=True, eq=False)
+class BlockVariances:
+    """The noise's variance in some blocks of a regular grid over the plane, in reading order."""
+
+    used: Array  # which places of the grid they are
+    size: int  # a block's side in pixels
+    intensity: Array  # each block's mean, in the image's units
+    variance: Array  # in squared `unit`s, since the squares of the image's own units may overflow
+    weight: Array  # how much each counts
+    unit: float
+
+    def means_in(self, groups: Array) -> tuple[Array, Array, Array]:
+        """Return the mean intensity, the scale and the total weight of each group of blocks."""
+        total = np.bincount(groups, self.weight) + 1e-300
+        intensity = np.bincount(groups, self.weight * self.intensity) / total
+        variance = np.bincount(groups, self.weight * self.variance) / total
+        least = 1e-9 * np.abs(variance).max() + 1e-30
+        return intensity, self.unit * np.sqrt(np.maximum(variance, least)), total
+
+    def bins(self) -> Bins:
+        """Pool the blocks by intensity. The weights are taken as 1 over each variance's squared relative error."""
+        intensity, scale, total = self.means_in(intensity_groups(self.intensity, self.size**2))
+        return Bins(intensity, scale, 0.5 / np.sqrt(total), np.zeros(len(total)))
+
+    def constant_level(self) -> Level:
+        return Level.constant(float(self.means_in(np.zeros(len(self.weight), int))[1][0]))
+
+    def level_by_intensity(self) -> Level:
+        """Follow the variance over narrow bins of intensity, up to the darkest and the brightest block."""
+        count = int(np.clip(len(self.weight) * self.size**2 // KNOT_PIXELS, 1, MOST_KNOTS))
+        by_share = np.quantile(self.intensity, np.arange(1, count) / count)
+        by_range = np.linspace(self.intensity.min(), self.intensity.max(), count // 2 + 1)[1:-1]
+        classes = np.searchsorted(np.union1d(by_share, by_range), self.intensity)
+        intensity, scale, _ = self.means_in(np.unique(classes, return_inverse=True)[1])
+        return Level(intensity, scale)
+
+    def with_position(self, curve: Level, width: float) -> Level:
+        """Put what a curve leaves of the variances into the factor on position, smoothed over `width` blocks."""
+        expected = np.square(curve.by_intensity(self.intensity) / self.unit)
+        sums = np.zeros((2, *self.used.shape), np.float32)
+        sums[:, self.used] = self.weight * np.array([self.variance, expected]) / expected.mean()
+        # A far wider kernel, with a slight weight, carries the level into places without blocks.
+        measured, explained = smoothed(sums, width) + 1e-3 * smoothed(sums, 4 * width) + 1e-9 * sums[1].mean()
+        return Level(
+            curve.intensity, curve.scale, np.sqrt(np.maximum(measured / explained, 1e-6, dtype=float))
+        )
+
+
+def smoothed(grids: Array, width: float) -> Array:
+    for _ in range(2):
+        grids = filter_lines(grids, bell(width)).swapaxes(-1, -2)
+    return grids
