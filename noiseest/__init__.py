@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from noiseest.errors import FitError, InputError, NoEstimateError, NoiseEstError, ReadError, WriteError
 
-__version__ = "0.1.0"
+# Raise it whenever results change: --resume tells stored results apart by it.
+__version__ = "0.2.0"
 # The version of the records' format.
 SCHEMA = 1
 

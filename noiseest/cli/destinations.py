@@ -7,24 +7,36 @@ from itertools import chain
 from pathlib import Path
 
 from noiseest.cli.job import EXTENSIONS, Job
+from noiseest.cli.marks import bears_mark
 from noiseest.errors import WriteError
 from noiseest.images.listing import format_at, is_named_as_image
 from noiseest.images.outputs import check_separate, check_writable, identity, is_special, writing
 
 
-def check_destinations(job: Job, files: list[Path], inputs: Iterable[str], other_inputs: list[str]) -> None:
-    """Check the pictures and the further `files`, and make the pictures' folders. `inputs` is read twice."""
-    files = files + [path for kind, path in job.pictures.items() if kind not in job.folders]
+def check_destinations(
+    job: Job, output: str, index: Path | None, inputs: Iterable[str], other_inputs: list[str]
+) -> None:
+    """Check the records' file, the index and the pictures, and make the pictures' folders.
+
+    `inputs` is read several times.
+    """
+    single = [(kind, path) for kind, path in job.pictures.items() if kind not in job.folders]
+    single += [("report", index)] if index else []
+    records = [Path(output)] if output not in ("", "-") else []
+    files = records + [path for _, path in single]
     places = [identity(path) or os.path.realpath(path) for path in files if not is_special(path)]
     if len(set(places)) < len(places):
         raise WriteError("Two outputs have the same path. Give each its own.")
 
-    def all_outputs() -> Iterator[Path]:
-        yield from files
+    def all_pictures() -> Iterator[tuple[str, Path]]:
+        yield from single
         for name in inputs if job.folders else ():
-            yield from job.picture_paths(name).values()
+            yield from job.picture_paths(name).items()
 
-    check_separate(all_outputs(), chain(inputs, other_inputs))
+    check_separate(chain(records, (path for _, path in all_pictures())), chain(inputs, other_inputs))
+    check_no_image(output)
+    for kind, path in all_pictures():
+        check_replaceable(kind, path)
     for kind, path in job.pictures.items():
         if kind not in job.folders:
             if path.suffix and path.suffix.lower() not in EXTENSIONS[kind]:
@@ -39,6 +51,25 @@ def check_destinations(job: Job, files: list[Path], inputs: Iterable[str], other
             check_writable(path / "probe")
     for path in files:
         check_writable(path)
+
+
+def check_replaceable(kind: str, path: Path) -> None:
+    """Keep a picture, a map or a page from replacing a file that we did not write, as after `--map *.tif`."""
+    if not os.path.isfile(path) or not os.path.getsize(path):
+        return
+    with writing(path):
+        ours = bears_mark(path)
+        if ours is None:
+            from noiseest.cli.unmarked import is_unmarked_output
+
+            if is_unmarked_output(path):
+                return
+    if not ours:
+        cause = "noiseest did not write" if ours is None else "has been changed since noiseest wrote it"
+        raise WriteError(
+            f"--{kind} would overwrite {path}, which {cause}. "
+            f"Give --{kind} a path of its own, or move that file away."
+        )
 
 
 def check_no_image(output: str) -> None:

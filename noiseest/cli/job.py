@@ -11,6 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from noiseest.cli.marks import marked
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
 from noiseest.estimation.codes import kind_of
 from noiseest.images.outputs import write_whole
@@ -126,24 +127,24 @@ class Job:
                 {"code": "above_limit", "message": message, "kind": kind_of("above_limit")}
             )
         for kind, path in self.picture_paths(name).items():
-            write_whole(Path(self.resolve(path)), picture(kind, path, record, result, planes()))
+            write_whole(Path(self.resolve(path)), [marked(picture(kind, path, record, result, planes()))])
             record.setdefault("pictures", {})[kind] = str(path)
         return record
 
 
 def picture(
     kind: str, path: Path, record: Record, result: "NoiseEstimate", planes: "Iterable[Plane]"
-) -> list[bytes]:
+) -> bytes:
     if kind == "map" and path.suffix.lower() in EXTENSIONS["map"][3:]:
         from noiseest.images.writing import encode_array
 
-        return [encode_array(result.noise_map(), path)]
+        return encode_array(result.noise_map(), path)
     from noiseest.report import pictures
     from noiseest.report.pages import report_page
 
     if kind == "report":
-        return list(report_page(record, pictures.report_sections(result, planes)))
-    return [pictures.draw(kind, path.suffix, result, planes, printable(record["file"]))]
+        return b"".join(report_page(record, pictures.report_sections(result, planes)))
+    return pictures.draw(kind, path.suffix, result, planes, printable(record["file"]))
 
 
 @lru_cache(maxsize=1)

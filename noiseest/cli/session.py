@@ -4,7 +4,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, fields
 from functools import partial
 from itertools import chain, islice
@@ -15,15 +15,17 @@ import click
 
 from noiseest.arrays import mask_digest
 from noiseest.checks import check_amount
-from noiseest.cli.destinations import check_destinations, check_no_image
+from noiseest.cli.destinations import check_destinations
 from noiseest.cli.failures import as_usage
 from noiseest.cli.index import Index
 from noiseest.cli.job import EXTENSIONS, Job
+from noiseest.cli.marks import marked
 from noiseest.cli.progress import Progress
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.listing import Inputs, expand, listed_names
 from noiseest.images.outputs import write_whole
 from noiseest.images.reading import read_mask
+from noiseest.records.lock import sole_writer
 from noiseest.records.record import Record, level_of
 from noiseest.records.store import Earlier, record_writer
 from noiseest.settings import Settings
@@ -71,13 +73,13 @@ class Run:
             inputs = Inputs(
                 expand(names, self.recursive, {os.path.realpath(job.pictures[k]) for k in job.folders})
             )
-        with closing(inputs):
+        with closing(inputs), ExitStack() as held:
             with as_usage():
                 if not inputs.count:
                     raise InputError(f"The list {self.files_from} names no files.")
-                files = [Path(path) for path in (self.output, index) if path and path != "-"]
-                check_destinations(job, files, inputs, [path for path in (job.mask, self.files_from) if path])
-                check_no_image(self.output)
+                other_inputs = [path for path in (job.mask, self.files_from) if path]
+                check_destinations(job, self.output, index, inputs, other_inputs)
+                held.enter_context(sole_writer(self.output))
                 earlier = Earlier(self.output, self.style) if self.resume else None
                 if earlier:
                     earlier.load(job.settings)
@@ -104,7 +106,7 @@ class Run:
                     if listing:
                         listing.add(record)
         if index and listing:
-            write_whole(index, listing.page())
+            write_whole(index, [marked(b"".join(listing.page()))])
         return (
             1
             if progress.outcomes["failed"]

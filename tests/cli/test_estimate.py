@@ -125,10 +125,11 @@ def test_a_full_disk_leaves_the_old_picture(run, image, monkeypatch):
     def fail(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    Path("old.png").write_text("old")
+    run("estimate", image, "--histograms", "old.png")
+    old = Path("old.png").read_bytes()
     monkeypatch.setattr(os, "replace", fail)
     result = run("estimate", image, "--overlay", "old.png")
-    assert (result.exit_code, Path("old.png").read_text()) == (1, "old")
+    assert (result.exit_code, Path("old.png").read_bytes()) == (1, old)
     assert "No space left" in result.stderr
     assert sorted(os.listdir()) == ["a.png", "old.png"]
 

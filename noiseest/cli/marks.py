@@ -1,0 +1,60 @@
+"""The mark by which noiseest knows the pictures, maps and pages that it wrote.
+
+The mark holds a checksum of the rest of the file. A picture that someone has edited since, or an image that
+has inherited one of our headers, is therefore not taken for ours.
+"""
+
+import mmap
+import re
+import struct
+import zlib
+from pathlib import Path
+
+LABEL = b"Written by noiseest, checksum "
+DIGITS = 8
+# The checksum skips this many bytes after its own digits. In a PNG they hold a checksum of those digits.
+GAP = 4
+FITS_CARD, FITS_BLOCK = 80, 2880
+PNG_END = 12  # the length of a PNG's last chunk
+
+
+def checksum(data: bytes | mmap.mmap, digits_at: int) -> bytes:
+    with memoryview(data) as view:
+        return b"%08x" % zlib.crc32(view[digits_at + DIGITS + GAP :], zlib.crc32(view[:digits_at]))
+
+
+def with_note(data: bytes, note: bytes) -> bytes:
+    """Return a file with a line of text in a place where its readers ignore it."""
+    if data.startswith(b"\x89PNG"):
+        chunk = b"tEXtComment\0" + note
+        framed = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        return data[:-PNG_END] + framed + data[-PNG_END:]
+    if data.startswith(b"SIMPLE  ="):
+        return with_fits_comment(data, note)
+    if data.startswith(b"<"):  # HTML or SVG
+        return data + b"<!-- " + note + b" -->\n"
+    # This is a comment in PDF. Readers of TIFF, JPEG and NPY stop before it.
+    return data + b"\n% " + note + b"\n"
+
+
+def with_fits_comment(data: bytes, note: bytes) -> bytes:
+    end_card = b"END".ljust(FITS_CARD)
+    end = next(start for start in range(0, len(data), FITS_CARD) if data.startswith(end_card, start))
+    header = data[:end] + (b"COMMENT " + note).ljust(FITS_CARD) + end_card
+    pixels = data[(end // FITS_BLOCK + 1) * FITS_BLOCK :]
+    return header + b" " * (-len(header) % FITS_BLOCK) + pixels
+
+
+def marked(data: bytes) -> bytes:
+    draft = with_note(data, LABEL + b"0" * DIGITS)
+    return with_note(data, LABEL + checksum(draft, draft.rindex(LABEL) + len(LABEL)))
+
+
+def bears_mark(path: Path) -> bool | None:
+    """Tell whether a file is as we wrote it. Return None if it has no mark, whole or broken."""
+    with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        # A mark lies at one end, so a large foreign file is never read through.
+        for start in (max(len(data) - FITS_BLOCK, 0), 0):
+            if found := re.search(LABEL + rb"([0-9a-f]{8})", data[start : start + 2 * FITS_BLOCK]):
+                return found[1] == checksum(data, start + found.start(1))
+    return None
