@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from noiseest.detection.regions import Region, find_constant_regions
     from noiseest.estimation.pipeline import estimate
     from noiseest.estimation.repeats import estimate_repeats
-    from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+    from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, PooledEstimate
     from noiseest.studentt.distribution import sample_student_t, student_t_logpdf, student_t_pdf
     from noiseest.studentt.fit import StudentTFit, fit_student_t
     from noiseest.synthesis.noise import add_noise
@@ -26,6 +26,7 @@ __all__ = [
     "NoEstimateError",
     "NoiseEstError",
     "NoiseEstimate",
+    "PooledEstimate",
     "ReadError",
     "Region",
     "StudentTFit",
@@ -45,7 +46,7 @@ _HOMES = {
     "detection.regions": ("Region", "find_constant_regions"),
     "estimation.pipeline": ("estimate",),
     "estimation.repeats": ("estimate_repeats",),
-    "estimation.results": ("ChannelEstimate", "NoiseEstimate"),
+    "estimation.results": ("ChannelEstimate", "NoiseEstimate", "PooledEstimate"),
     "studentt.distribution": ("sample_student_t", "student_t_logpdf", "student_t_pdf"),
     "studentt.fit": ("StudentTFit", "fit_student_t"),
     "synthesis.noise": ("add_noise",),

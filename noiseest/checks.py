@@ -33,6 +33,18 @@ def check_nu(nu: object) -> None:
         raise InputError(f"nu must be above 0 (1 is Cauchy, inf is Gaussian), not {nu!r}.")
 
 
+def checked_axes(axes: object) -> str:
+    """Return the letters of an image's axes in capitals, with T for F."""
+    letters = axes.upper().replace("F", "T") if isinstance(axes, str) else ""
+    others = letters.replace("T", "")
+    if not {"Y", "X"} <= set(others) <= set("ZCYX") or len(set(others)) < len(others):
+        raise InputError(
+            f"axes must have a letter for each axis, such as TCZYX, not {axes!r}. Y (rows) and X (columns) "
+            "come once, Z (slices) and C (channels) at most once, and T counts exposures."
+        )
+    return letters
+
+
 def check_noise(nu: float, sigma: float, gain: float, blur: float, impulses: float) -> None:
     """Check the parameters of noise that is to be added."""
     check_nu(nu)

@@ -6,7 +6,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from noiseest.checks import ACCELERATIONS, ALGORITHMS, check_choice, check_integer, check_nu, check_search
+from noiseest.checks import (
+    ACCELERATIONS,
+    ALGORITHMS,
+    check_choice,
+    check_integer,
+    check_nu,
+    check_search,
+    checked_axes,
+)
 from noiseest.errors import InputError
 
 AGGREGATES = ("refined", "geometric", "arithmetic")
@@ -46,6 +54,8 @@ class Settings:
     nodata: tuple[float, ...] | None = None
     layer: str | None = None
     coils: int | None = None
+    axes: str | None = None
+    series: bool = False
 
     @staticmethod
     def of(mask: Any, **options: Any) -> "Settings":
@@ -59,7 +69,7 @@ class Settings:
             for key in ("range", "roi", "nodata")
             if isinstance(options[key], Iterable)
         }
-        options |= {key: bool(options[key]) for key in ("curve", "bayer")}
+        options |= {key: bool(options[key]) for key in ("curve", "bayer", "series") if key in options}
         return Settings(mask=None if mask is None else mask_digest(mask), **options)
 
     def __post_init__(self) -> None:
@@ -105,6 +115,10 @@ class Settings:
             check_integer("frame", self.frame, 0)
         if self.channel_axis is not None:
             check_integer("channel_axis", self.channel_axis, -8)
+        if self.axes is not None:
+            object.__setattr__(self, "axes", checked_axes(self.axes))
+            if self.channel_axis is not None:
+                raise InputError("--axes names the channel axis too. Leave out --channel-axis.")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings for JSON. A `nu` of null is free, so a fixed infinite one is "inf"."""

@@ -102,7 +102,9 @@ class Job:
 
     def opened(self, name: str, data: bytes | None = None) -> "AbstractContextManager[Raster]":
         source = data if data is not None else name if name in ("-", "") else self.resolve(name)
-        return open_image(source, self.settings.channel_axis, self.max_pixels, self.settings.layer)
+        return open_image(
+            source, self.settings.channel_axis, self.max_pixels, self.settings.layer, self.settings.axes
+        )
 
     def used_pixels(self) -> "Array | None":
         return (

@@ -96,6 +96,7 @@ records = group(
 inputs = group(
     "Many files",
     ("-r --recursive", "Search folders' subfolders too.", FLAG),
+    ("--series", "Read the files of a DICOM series, or a folder's numbered images, as one stack.", FLAG),
     ("--files-from", "Also take names from this list, or from standard input if -.", FILE),
 )
 batches = group(
@@ -144,7 +145,16 @@ def pixels(frame: bool) -> Decorator:
         * [
             ("--frame", "Use only this frame, slice or band, counting from 0.", {"type": int, "metavar": "N"})
         ],
-        ("--layer", "The FITS extension, NPZ array or OpenEXR layer to read.", {"metavar": "NAME"}),
+        (
+            "--layer",
+            "Which image to read, of a file that holds several: a dataset, scene, extension or layer.",
+            {"metavar": "NAME"},
+        ),
+        (
+            "--axes",
+            "A letter for each stored axis, such as TCZYX: T exposures, C channels, Z slices, Y rows, X columns.",
+            {"metavar": "LETTERS"},
+        ),
         ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG),
         CHANNEL_AXIS,
         LIMIT,

@@ -16,11 +16,13 @@ from noiseest.estimation.results import (
     Mean,
     NoiseEstimate,
     NoiseWarning,
+    PooledEstimate,
     std_of,
 )
 from noiseest.field.field import Z95
 from noiseest.field.level import root_mean_square
-from noiseest.images.raster import MAX_COLOURS, Raster
+from noiseest.images.axes import MAX_COLOURS
+from noiseest.images.raster import Raster
 from noiseest.settings import Settings
 
 # Among many slices, a warning is the image's only if it concerns this share of the evidence.
@@ -33,18 +35,54 @@ def skipped(channel: ChannelEstimate, error: NoEstimateError) -> ChannelEstimate
 
 
 def conclude(channels: Sequence[ChannelEstimate], raster: Raster, settings: Settings) -> NoiseEstimate:
-    pooled = combine(channels, raster.volume)
+    """Return the result for the planes of `raster`, whose axes the map will have."""
+    apart = pool_each_channel(channels, raster.volume)
+    whole = combine_pooled(apart) if apart else combine(channels, raster.volume)
     if raster.lossy:
-        pooled = replace(pooled, warnings=(*pooled.warnings, warnings.lossy_format(raster.lossy)))
+        whole = replace(whole, warnings=(*whole.warnings, warnings.lossy_format(raster.lossy)))
     return NoiseEstimate(
-        **vars(pooled),
+        **vars(whole),
         shape=raster.shape,
         dtype=raster.dtype,
         channels=tuple(channels),
         settings=settings,
         axes=raster.axes,
-        layout=raster.layout,
+        pooled=apart,
+        pixel_size=raster.pixel_size,
+        layout=raster.arrangement(),
     )
+
+
+def pool_each_channel(planes: Sequence[ChannelEstimate], volume: bool) -> tuple[PooledEstimate, ...]:
+    """Return an estimate for each channel, if there are several and they have several planes."""
+    groups: dict[str, list[ChannelEstimate]] = {}
+    for plane in planes:
+        groups.setdefault(plane.place.label if plane.place else "", []).append(plane)
+    if len(groups) in (1, len(planes)):
+        return ()
+
+    def pool(name: str, members: list[ChannelEstimate]) -> PooledEstimate:
+        try:
+            return PooledEstimate(name=name, **vars(combine(members, volume)))
+        except NoEstimateError as error:
+            told = NoiseWarning(
+                "channel_skipped", f"In {name}: {warnings.channel_skipped(str(error)).message}"
+            )
+            return PooledEstimate(name=name, error=str(error), warnings=(told,))
+
+    return tuple(pool(name, members) for name, members in groups.items())
+
+
+def combine_pooled(channels: Sequence[PooledEstimate]) -> Estimate:
+    """Count each channel alike, since their noise may differ by any factor, and keep one warning of each code."""
+    good = [channel for channel in channels if not channel.error]
+    if not good:
+        raise NoEstimateError(channels[0].error)
+    first: dict[str, NoiseWarning] = {}
+    for channel in channels:
+        for warning in channel.warnings:
+            first.setdefault(warning.code, warning)
+    return replace(pooled_figures(good, np.ones(len(good)), many=False), warnings=tuple(first.values()))
 
 
 def pooled_nu(values: Array, weights: Array) -> float:
@@ -115,6 +153,15 @@ def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
         raise NoEstimateError(channels[0].error)
     many = volume or len(channels) > MAX_COLOURS
     weights = evidence_of(good) if many else np.ones(len(good))
+    shares = np.full(len(channels), 0.0 if volume else weights.mean())
+    shares[sound] = weights
+    return replace(
+        pooled_figures(good, weights, many), warnings=pooled_warnings(channels, shares, COMMON * volume)
+    )
+
+
+def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Estimate:
+    """Pool estimates by these weights. Among `many` alike, a few that disagree are outvoted."""
 
     def each(name: str) -> list:
         return [getattr(channel, name) for channel in good]
@@ -141,8 +188,6 @@ def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
     patterns, methods = each("fixed_pattern_std"), set(each("method"))
     if many and nu == math.inf and std:
         sigma = std
-    shares = np.full(len(channels), 0.0 if volume else weights.mean())
-    shares[sound] = weights
     return Estimate(
         nu=nu,
         sigma=sigma,
@@ -155,5 +200,4 @@ def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
         fixed_pattern_std=None if None in patterns else pooled(patterns, weights, pooled_scale),
         arithmetic=pooled_mean(each("arithmetic")),
         geometric=pooled_mean(each("geometric")),
-        warnings=pooled_warnings(channels, shares, COMMON * volume),
     )

@@ -13,7 +13,12 @@ from noiseest.field.level import between
 
 @dataclass(frozen=True)
 class Placement:
-    """Where a plane lies. Its pixel (row, column) is the frame's (top + stride * row, left + stride * column)."""
+    """Where a plane lies. Its pixel (row, column) is the frame's (top + stride * row, left + stride * column).
+
+    `frame` is the frame's index in its raster, and `band` the plane's index among that frame's colours or
+    bands. `time`, `depth` and `channel` are the plane's position along T, Z and C. Planes of one `label`,
+    such as "red" or "channel 1", are pooled together: it also tells apart the planes of a mosaic.
+    """
 
     canvas: tuple[int, int]  # the frame's height and width
     shape: tuple[int, int]
@@ -22,6 +27,10 @@ class Placement:
     stride: int = 1
     frame: int = 0
     channel: int = 0
+    band: int = 0
+    time: int = 0
+    depth: int = 0
+    label: str = "gray"
 
     def locate(self, column: int, row: int, size: int) -> tuple[int, int, int]:
         """Return a square of this plane as x, y and side in the image."""
@@ -70,11 +79,11 @@ def assemble(parts: Sequence[tuple[Placement, LocalNoise | None]]) -> Array:
     """Return the map as (frames, height, width, channels)."""
     if len({place.canvas for place, _ in parts}) > 1:
         raise InputError("The frames differ in size, so they have no common map. Pick one with --frame.")
-    frames, channels = (sorted({getattr(place, key) for place, _ in parts}) for key in ("frame", "channel"))
-    whole = np.full((len(frames), *parts[0][0].canvas, len(channels)), np.nan, np.float32)
+    frames, bands = (sorted({getattr(place, key) for place, _ in parts}) for key in ("frame", "band"))
+    whole = np.full((len(frames), *parts[0][0].canvas, len(bands)), np.nan, np.float32)
     for place, local in parts:
         if local:
-            plane = whole[frames.index(place.frame), ..., channels.index(place.channel)]
+            plane = whole[frames.index(place.frame), ..., bands.index(place.band)]
             height, width = place.shape
             part = plane[place.top :: place.stride, place.left :: place.stride][:height, :width]
             values = local.draw(place.shape)

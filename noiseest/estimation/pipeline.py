@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from noiseest.arrays import Array
 from noiseest.estimation.channels import conclude
 from noiseest.estimation.measure import estimate_planes
-from noiseest.estimation.planes import planes_of
+from noiseest.estimation.planes import chosen_frames, planes_of
 from noiseest.estimation.results import NoiseEstimate
 from noiseest.estimation.volumes import estimate_slices
 from noiseest.images.raster import Raster
@@ -39,6 +39,8 @@ def estimate(
     nodata: float | Sequence[float] | None = None,
     coils: int | None = None,
     layer: str | None = None,
+    axes: str | None = None,
+    series: bool = False,
     max_pixels: int = MAX_PIXELS,
 ) -> NoiseEstimate:
     """Estimate the noise of an image from that image alone.
@@ -66,7 +68,7 @@ def estimate(
         Use only this rectangle.
     mask : array or path, optional
         Use only the pixels where it is not zero. That is the opposite of a masked array's own mask.
-        It has the shape of one frame, or of the whole image.
+        It has the shape of one frame, of one volume, or of the whole image.
     channel_axis : int, optional
         The axis that counts channels or bands. By default a short last axis counts channels, and a
         short first one frames.
@@ -79,7 +81,12 @@ def estimate(
     coils : int, optional
         The image is an MRI magnitude from this many coils. Report the Gaussian noise of one receiver channel.
     layer : str, optional
-        The FITS extension, NPZ array or OpenEXR layer to read.
+        Which image to read, of a file that holds several: a dataset, scene, extension or layer.
+    axes : str, optional
+        A letter for each axis, in any order, such as "TCZYX": T or F for exposures, C for channels, Z for
+        slices, Y for rows and X for columns. It overrides the file, an xarray's `dims`, and any guess.
+    series : bool
+        The image is a folder, whose DICOM slices or numbered images are read as one stack.
     max_pixels : int
         Refuse a file with larger frames.
 
@@ -100,7 +107,7 @@ def estimate(
     >>> result.distribution, round(result.sigma), round(result.nu)
     ('student-t', 10, 4)
     """
-    used = None if mask is None else mask_of(mask, max_pixels)
+    used = None if mask is None else mask_of(mask, max_pixels, image)
     settings = Settings.of(
         used,
         alpha=alpha,
@@ -121,20 +128,34 @@ def estimate(
         layer=layer,
         nodata=nodata,
         coils=coils,
+        axes=axes,
+        series=series,
     )
     with opened(image, settings, max_pixels) as raster:
         return estimate_raster(raster, settings, used)
 
 
 def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = None) -> NoiseEstimate:
+    grey_volume = raster.volume and not raster.arrangement().channels
+    if grey_volume and settings.aggregate == "refined" and not settings.bayer:
+        # The real and the imaginary parts of a slice follow one another, and their noise is alike.
+        runs = (planes_of(raster, settings, mask, frames) for frames in channel_runs(raster, settings))
+        slices = [one for planes in runs for one in estimate_slices(planes, settings)]
+        slices.sort(key=lambda one: one.place.frame if one.place else 0)
+        return conclude(slices, raster, settings)
     planes = planes_of(raster, settings, mask)
     tables = None if settings.roi else raster.tables  # they describe blocks that start at the corner
-    if raster.volume and settings.aggregate == "refined" and not settings.bayer:
-        # The real and the imaginary parts of a slice follow one another, and their noise is alike.
-        return conclude(list(estimate_slices(planes, settings)), raster, settings)
     groups = ([plane, *islice(planes, 2 * plane.colour)] for plane in planes)
     return conclude(
         [channel for group in groups for channel in estimate_planes(group, tables, settings)],
         raster,
         settings,
     )
+
+
+def channel_runs(raster: Raster, settings: Settings) -> list[list[int]]:
+    """Return the frames of each channel, volume after volume and slice after slice."""
+    runs: dict[int, list[int]] = {}
+    for index in sorted(chosen_frames(raster, settings), key=raster.position):
+        runs.setdefault(raster.position(index).channel, []).append(index)
+    return list(runs.values())

@@ -1,6 +1,6 @@
 """Splitting an image into the grey planes that are estimated one by one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from noiseest.arrays import Array, holds_value, usable_pixels
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation.noisemap import Placement
+from noiseest.images.axes import Position
+from noiseest.images.masks import frame_masks
 from noiseest.images.raster import GRAY, RGB, Frame, Mosaic, Raster
 from noiseest.settings import Settings
 
@@ -31,21 +33,54 @@ class Plane:
         return values.size if values.size and values.min() < values.max() else 0
 
 
-def planes_of(raster: Raster, settings: Settings, mask: Array | None = None) -> Iterator[Plane]:
-    """Yield the planes, with one frame in memory at a time. `mask` is True where pixels may be used."""
-    chosen, masks = settings.frame, raster.split(mask)
+def planes_of(
+    raster: Raster, settings: Settings, mask: Array | None = None, frames: Iterable[int] | None = None
+) -> Iterator[Plane]:
+    """Yield the planes, with one frame in memory at a time, each with its name and its place along the axes.
+
+    `mask` is True where pixels may be used. `frames` picks some frames, in any order.
+    """
+    chosen, masks = settings.frame, frame_masks(raster, mask)
     if raster.count == 1:
         frame, band = raster.load(0), masks(0)
         band = (
             band if band is None or chosen is None or band.shape[2] == 1 else band[..., chosen : chosen + 1]
         )
-        yield from frame_planes(pick_band(frame, chosen), raster, settings, band)
+        for plane in frame_planes(pick_band(frame, chosen), raster, settings, band):
+            yield replace(plane, place=replace(plane.place, label=plane.name))
         return
-    check_frame(chosen, raster.count)
-    for index in range(raster.count) if chosen is None else [chosen]:
-        for plane in frame_planes(raster.load(index), raster, settings, masks(index)):
-            name = f"{raster.frame_name(index)} {plane.name}".removesuffix(" gray")
-            yield replace(plane, name=name, place=replace(plane.place, frame=index))
+    extent = raster.extent
+    for index in chosen_frames(raster, settings) if frames is None else frames:
+        frame, position = raster.load(index), raster.position(index)
+        for plane in frame_planes(frame, raster, settings, masks(index)):
+            name, label = names_of(plane.name, position, extent)
+            channel = position.channel * len(frame.names) + plane.place.band
+            place = replace(
+                plane.place,
+                frame=index,
+                time=position.time,
+                depth=position.depth,
+                channel=channel,
+                label=label,
+            )
+            yield replace(plane, name=name, place=place)
+
+
+def chosen_frames(raster: Raster, settings: Settings) -> Sequence[int]:
+    if settings.frame is None or raster.count == 1:
+        return range(raster.count)
+    check_frame(settings.frame, raster.count)
+    return [settings.frame]
+
+
+def names_of(band: str, position: Position, extent: Position) -> tuple[str, str]:
+    """Return a plane's name, such as "volume 2 slice 5 channel 1", and its channel's part of that."""
+    words = "volume" if extent.depth > 1 else "frame", "slice", "channel"
+    time, depth, channel = (
+        f"{word} {place} " if count > 1 else ""
+        for word, place, count in zip(words, position, extent, strict=True)
+    )
+    return (time + depth + channel + band).removesuffix(" gray"), (channel + band).removesuffix(" gray")
 
 
 def check_frame(index: int | None, count: int) -> None:
@@ -70,7 +105,7 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
     ):
         raise InputError(
             f"The mask has shape {np.squeeze(mask).shape}. It must be that of a frame, "
-            f"{(height, width)}, or of the image, {raster.shape}."
+            f"{(height, width)}, of one volume, or of the image, {raster.shape}."
         )
     left, top, across, down = settings.roi or (0, 0, width, height)
     if left + across > width or top + down > height:
@@ -88,7 +123,7 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
         own = usable_pixels(values), *(~holds_value(stored, value) for value in settings.nodata or ())
         chosen = None if mask is None else mask[*window, index % mask.shape[2]]
         covers = [cover for cover in (chosen, opaque, *own) if cover is not None and not cover.all()]
-        place = Placement((height, width), (down, across), top, left, channel=index)
+        place = Placement((height, width), (down, across), top, left, channel=index, band=index)
         plane = Plane(
             name,
             stored,

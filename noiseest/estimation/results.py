@@ -12,7 +12,7 @@ from noiseest.estimation.noisemap import LocalNoise, Placement, assemble
 from noiseest.field.curve import CurveFit
 from noiseest.field.field import Residuals
 from noiseest.field.spectrum import Spectrum
-from noiseest.images.raster import Layout
+from noiseest.images.axes import Layout
 from noiseest.settings import Settings
 
 Interval = tuple[float, float]
@@ -235,12 +235,29 @@ class ChannelEstimate(Estimate):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PooledEstimate(Estimate):
+    """The noise of one channel over all its slices or frames. If none has an estimate, `error` says why."""
+
+    name: str
+    error: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the channel's entry under `pooled` in the JSON record."""
+        entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared()}
+        return strict(entry | ({"error": self.error} if self.error else {}))
+
+
+@dataclass(frozen=True, kw_only=True)
 class NoiseEstimate(Estimate):
     """The noise of an image.
 
     With several `channels`, `sigma` and `std` are their root mean squares, and `nu` is that of their
     mean 1/nu. Many slices are pooled by their evidence. `axes` says how `shape` was read: Y and X are the image,
     C counts channels, Z slices and F frames.
+
+    An image with several channels and several slices or frames has an entry for each plane in `channels`, and
+    one for each channel in `pooled`. `pixel_size` is the height and the width of a pixel in mm, if the file
+    states them.
     """
 
     shape: tuple[int, ...]
@@ -248,6 +265,8 @@ class NoiseEstimate(Estimate):
     channels: tuple[ChannelEstimate, ...] = field(repr=False)
     settings: Settings = field(repr=False)
     axes: str | None = None
+    pooled: tuple[PooledEstimate, ...] = field(default=(), repr=False)
+    pixel_size: tuple[float, float] | None = None
     layout: Layout | None = field(default=None, repr=False, compare=False)
 
     def noise_map(self) -> Array:
@@ -277,6 +296,9 @@ class NoiseEstimate(Estimate):
             "shape": self.shape,
             "dtype": self.dtype,
             "axes": self.axes,
+            "pixel_size": self.pixel_size,
         }
         channels = [channel.to_dict(regions) for channel in self.channels]
-        return strict({**head, **self._shared(), "channels": channels, "settings": self.settings.to_dict()})
+        pooled = {"pooled": [channel.to_dict() for channel in self.pooled]} if self.pooled else {}
+        parts = {**pooled, "channels": channels, "settings": self.settings.to_dict()}
+        return strict({**head, **self._shared(), **parts})

@@ -13,7 +13,8 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import ReadError, WriteError
 from noiseest.images import codestreams
-from noiseest.images.raster import GRAY, MAX_COLOURS, RGB, Frame, Raster, colour_frame
+from noiseest.images.axes import MAX_COLOURS, Layout
+from noiseest.images.raster import GRAY, RGB, Frame, Raster, array_raster, colour_frame, laid_out
 
 BYTE, WORD, PLAIN = ("uint8",), ("uint8", "uint16"), (GRAY, RGB)
 # A compressed file may unpack to this many bytes for each pixel of the limit, and to this many besides.
@@ -30,6 +31,7 @@ class Request:
     channel_axis: int | None
     max_pixels: int
     layer: str | None = None
+    axes: str | None = None
 
     def admit(self, shape: Sequence[int]) -> None:
         """Refuse to load an array of this shape, as told by the header, if it has too many pixels."""
@@ -40,6 +42,16 @@ class Request:
                 f"The image has {count:,} pixels, more than the limit of {self.max_pixels:,}. "
                 "Raise --max-pixels if the memory allows it."
             )
+
+    def raster_of(self, array: Any, stated: str | None = None) -> Raster:
+        """Lay out a stored array: as the user says, else by the letters that the file states, else by a guess."""
+        if stated and not self.axes and self.channel_axis is None:
+            raster = laid_out(array, Layout.named(tuple(array.shape), stated))
+        else:
+            raster = array_raster(array, self.channel_axis, self.axes)
+        layout = raster.arrangement()
+        self.admit([layout.shape[axis] for axis in layout.order[len(layout.leading) :]])
+        return raster
 
     def length(self) -> int:
         position, end = self.stream.tell(), self.stream.seek(0, 2)

@@ -1,18 +1,28 @@
-"""An image as a sequence of frames, and the rules that tell a bare array's layout."""
+"""An image as a sequence of frames, each of which knows where it lies along the image's named axes.
 
-import math
-from collections.abc import Callable
+A `Raster` has `count` frames, and `load(index)` reads one. `position(index)` tells its exposure (T, which
+results spell F), its slice (Z) and its channel (C), and `extent` how many there are of each. Channels come in
+two ways: stains or chips lie in frames of their own, along C, while colours and bands lie within one frame.
+
+`exposures()` splits a raster along T, into rasters without that axis. `planes_of` and `conclude` treat such
+an exposure as they treat any image, so its result has `pooled` channels and a map in the remaining axes.
+
+The axes are settled when the image is opened: by the user's `axes`, else by the file, else by a guess from
+the shape, and only in that last case is `array` set. No later step guesses again.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError
+from noiseest.images.axes import MAX_COLOURS, Layout, Position, given_axes, guess_layout, guess_series_layout
 
 GRAY, RGB = ("gray",), ("red", "green", "blue")
 CMYK = ("cyan", "magenta", "yellow", "black")
-# An axis this short is colour, never a side of the image.
-MAX_COLOURS = 4
 
 
 @dataclass(frozen=True)
@@ -61,69 +71,71 @@ class Raster:
     mosaic: Mosaic | None = None
     lossy: str | None = None  # the name of the compression, if it loses data
     format: str | None = None
-    layout: "Layout | None" = None  # of an array whose axes are not simply frames, rows, columns and channels
+    layout: Layout | None = None  # if the axes are not simply exposures, rows, columns and channels
     tables: Array | None = None  # a JPEG's quantisation steps for luminance and colour, (2, 64)
-    volume: bool = False  # whether the frames are slices of one object, acquired alike
-    array: Array | None = None  # a bare array, whose layout was only guessed
+    volume: bool = False  # whether it has several slices along Z. `with_layout` sets it
+    array: Any = None  # a bare array, whose layout was only guessed
+    pixel_size: tuple[float, float] | None = None  # the height and the width of a pixel, in mm
+    # For one slice of a DICOM series: the series' identifier, and where the slice lies. Files of one
+    # series that lie in different places are slices of a volume, and no exposures.
+    slice_of: tuple[str, tuple[float, ...]] | None = None
 
-    def arrangement(self, channels: bool) -> "Layout":
+    def arrangement(self, channels: bool | None = None) -> Layout:
+        if channels is None:
+            channels = len(self.shape) > 2 + (self.count > 1)
         return self.layout or replace(Layout.of_frames(self.shape), channels=channels)
 
     def restore(self, stack: Array) -> Array:
-        return self.arrangement(False).restore(stack)
-
-    def split(self, mask: Array | None) -> Callable[[int], Array | None]:
-        """Return each frame's part of a mask. It may be the whole image's, one volume's or one frame's."""
-        if mask is not None and mask.ndim > 2 and self.layout and mask.shape == self.shape[: mask.ndim]:
-            mask = np.broadcast_to(np.expand_dims(mask, tuple(range(mask.ndim, len(self.shape)))), self.shape)
-        if mask is None or mask.ndim < 3 or mask.shape != self.shape:
-            return lambda _: None if mask is None else np.atleast_3d(mask)
-        stack = self.arrangement(len(self.shape) > 2 + (self.count > 1)).arrange(mask)
-        return lambda index: stack[np.unravel_index(index, stack.shape[:-3]) if stack.ndim > 3 else ()]
+        return self.arrangement().restore(stack)
 
     @property
     def axes(self) -> str:
-        """A letter for each axis: Y for rows, X for columns, C for channels, Z for slices and F for frames."""
-        layout = self.arrangement(len(self.shape) > 2 + (self.count > 1))
-        leading = len(self.shape) - 2 - layout.channels
-        letters = ("F" * (leading - 1) + "Z" if self.volume else "F" * leading) + "YX" + "C" * layout.channels
-        return "".join(letters[place] for place in np.argsort(layout.order))
+        """A letter for each axis: Y for rows, X for columns, C for channels, Z for slices and F for exposures."""
+        return self.arrangement().axes
 
-    def frame_name(self, index: int) -> str:
-        if not self.volume:
-            return f"frame {index}"
-        slices = self.shape[self.axes.index("Z")]
-        return (
-            f"slice {index}" if slices == self.count else f"volume {index // slices} slice {index % slices}"
-        )
-
-
-@dataclass(frozen=True)
-class Layout:
-    """An array's axes, in `order`: those that count frames, the rows, the columns, and any of `channels`."""
-
-    shape: tuple[int, ...]
-    order: tuple[int, ...]
-    channels: bool = False
-
-    @staticmethod
-    def of_frames(shape: tuple[int, ...]) -> "Layout":
-        return Layout(shape, tuple(range(len(shape))))
+    def position(self, index: int) -> Position:
+        return self.arrangement().position(index)
 
     @property
-    def sides(self) -> tuple[int, ...]:
-        """The axes of the rows and of the columns."""
-        return self.order[-3:-1] if self.channels else self.order[-2:]
+    def extent(self) -> Position:
+        """How many exposures, slices and channels the frames cover. Channels within a frame count as one."""
+        return Position(*(last + 1 for last in self.position(self.count - 1)))
 
-    def arrange(self, array: Array) -> Array:
-        """Return a view whose last three axes are rows, columns and channels."""
-        return array.transpose(self.order) if self.channels else array.transpose(self.order)[..., None]
+    def with_layout(self, layout: Layout) -> "Raster":
+        """Return the same frames, in the same order, under other axes."""
+        slices = layout.position(layout.count - 1).depth + 1
+        return replace(self, shape=layout.shape, layout=layout, volume=slices > 1)
 
-    def restore(self, stack: Array) -> Array:
-        """Give (frames, rows, columns, channels) the array's own axes if it is whole, or else those it needs."""
-        if stack.size != math.prod(self.shape):
-            return stack.squeeze(tuple(axis for axis in (0, 3) if stack.shape[axis] == 1))
-        return stack.reshape([self.shape[axis] for axis in self.order]).transpose(np.argsort(self.order))
+    def counting(self, letters: str, lengths: tuple[int, ...] | None = None) -> "Raster":
+        """Say what the frames count, with a letter for each axis. `lengths` splits plain pages into several axes.
+
+        `counting("F")` takes the slices of a volume for exposures.
+        """
+        layout = self.arrangement()
+        if lengths is not None:
+            shape = (*lengths, *self.shape[len(layout.leading) :])
+            layout = replace(Layout.of_frames(shape), channels=layout.channels)
+        return self.with_layout(replace(layout, letters=letters))
+
+    def as_series(self) -> "Raster":
+        """Return the image as `repeats` reads it: the first axis of a bare array counts its exposures."""
+        if self.array is None:
+            return self
+        series = laid_out(self.array, guess_series_layout(self.shape), guess_alpha=True)
+        return replace(self, count=series.count, load=series.load).with_layout(series.arrangement())
+
+    def exposures(self) -> Iterator["Raster"]:
+        """Yield each exposure as an image of its own, with all its slices and channels. Nothing is loaded."""
+        layout = self.arrangement()
+        single = layout.without_time()
+        counts = [layout.shape[axis] for axis in layout.leading]
+        timed = [place for place, axis in enumerate(layout.leading) if layout.axes[axis] == "F"]
+        numbers = np.moveaxis(np.arange(self.count).reshape(counts), timed, range(len(timed)))
+        for frames in numbers.reshape(-1, single.count):
+            yield self.of_frames(frames).with_layout(single)
+
+    def of_frames(self, frames: Array) -> "Raster":
+        return replace(self, count=len(frames), load=lambda index: self.load(int(frames[index])), array=None)
 
 
 def colour_frame(pixels: Array, names: tuple[str, ...] | None = None) -> Frame:
@@ -154,60 +166,37 @@ def looks_like_alpha(band: Array) -> bool:
     return bool(np.count_nonzero(full[1:] & full[:-1]) > 0.5 * np.count_nonzero(band))
 
 
-def guess_layout(shape: tuple[int, ...]) -> tuple[Layout, bool]:
-    """Return how to read a bare array, and whether it is a volume."""
-    axes = tuple(range(len(shape)))
+def array_raster(array: Any, channel_axis: int | None = None, axes: str | None = None) -> Raster:
+    """Lay out a bare array by a user's `axes`, or else by a guess.
 
-    def oblong(first: int) -> float:
-        return abs(math.log(shape[first] / shape[first + 1]))
-
-    if len(shape) == 2:
-        return Layout(shape, axes), False
-    if (
-        len(shape) == 4
-        and min(shape[:3]) > MAX_COLOURS
-        and 2 * shape[0] > min(shape[1:3])
-        and oblong(0) < min(oblong(1), oblong(2) + 1e-9)
-        and shape[0] > shape[3]
-    ):
-        return Layout(shape, (3, 2, 0, 1)), True
-    if shape[-1] <= MAX_COLOURS or 2 * shape[-1] <= min(shape[-3:-1]):
-        return Layout(shape, axes, True), False
-    if shape[-3] <= MAX_COLOURS or 2 * shape[-3] <= min(shape[-2:]):
-        return Layout(shape, axes), False
-    # A slice is the pair of neighbouring axes that is nearest to a square.
-    return Layout(
-        shape,
-        (*axes[:-3], axes[-1], *axes[-3:-1]) if oblong(len(shape) - 3) < oblong(len(shape) - 2) else axes,
-    ), True
-
-
-def array_raster(array: Array, channel_axis: int | None = None) -> Raster:
-    """Lay out a bare array. Given the channel axis, the last two of the others are the image and the rest frames."""
-    if array.ndim < 2 or array.size == 0:
-        raise InputError(f"An image needs at least two axes and one pixel, not shape {array.shape}.")
-    if channel_axis is None or array.ndim == 2:
-        layout, volume = guess_layout(array.shape)
-        return replace(laid_out(array, layout, guess_alpha=True), volume=volume, array=array)
-    if not -array.ndim <= channel_axis < array.ndim:
-        raise InputError(f"channel_axis {channel_axis} is not an axis of shape {array.shape}.")
-    axis = channel_axis % array.ndim
+    Given the channel axis instead, the last two of the others are the image and the rest frames.
+    """
+    shape = tuple(array.shape)
+    if len(shape) < 2 or 0 in shape:
+        raise InputError(f"An image needs at least two axes and one pixel, not shape {shape}.")
+    if axes:
+        return laid_out(array, Layout.named(shape, given_axes(axes, shape)))
+    if channel_axis is None or len(shape) == 2:
+        return replace(laid_out(array, guess_layout(shape), guess_alpha=True), array=array)
+    if not -len(shape) <= channel_axis < len(shape):
+        raise InputError(f"channel_axis {channel_axis} is not an axis of shape {shape}.")
+    axis = channel_axis % len(shape)
     return laid_out(
-        array, Layout(array.shape, (*(other for other in range(array.ndim) if other != axis), axis), True)
+        array, Layout(shape, (*(other for other in range(len(shape)) if other != axis), axis), True)
     )
 
 
-def laid_out(array: Array, layout: Layout, guess_alpha: bool = False) -> Raster:
-    stack = layout.arrange(array)
+def laid_out(array: Any, layout: Layout, guess_alpha: bool = False) -> Raster:
+    """Return the frames of an array, or of anything that has its shape, its type and its indexing."""
 
     def load(index: int) -> Frame:
-        frame = band_frame(stack[np.unravel_index(index, stack.shape[:-3]) if stack.ndim > 3 else ()])
+        frame = band_frame(layout.frame(array, index))
         alpha = (
             guess_alpha
-            and stack.shape[-1] in (2, 4)
+            and frame.pixels.shape[-1] in (2, MAX_COLOURS)
             and array.dtype.kind != "c"
             and looks_like_alpha(frame.pixels[..., -1])
         )
         return frame.with_alpha() if alpha else frame
 
-    return Raster(array.shape, array.dtype.name, math.prod(stack.shape[:-3]), load, layout=layout)
+    return Raster(layout.shape, array.dtype.name, layout.count, load).with_layout(layout)

@@ -16,9 +16,10 @@ import numpy as np
 
 from noiseest.arrays import Array, number_array, real_array
 from noiseest.errors import InputError, NoiseEstError, ReadError
-from noiseest.images.format import Format, Request
+from noiseest.images.axes import MAX_COLOURS, axes_from_words, given_axes
+from noiseest.images.format import Format, Request, interleaved
 from noiseest.images.formats import HEAD, formats, identify
-from noiseest.images.raster import MAX_COLOURS, Frame, Raster, array_raster
+from noiseest.images.raster import Frame, Raster, array_raster
 from noiseest.settings import MAX_PIXELS, Settings
 
 # Decoders that report through logging, which would otherwise reach the terminal.
@@ -102,16 +103,33 @@ def format_of(stream: BinaryIO) -> Format:
     return kind
 
 
+def with_given_axes(raster: Raster, request: Request) -> Raster:
+    """Apply the user's axes, unless the reader has. If they cut across its frames, all are loaded at once."""
+    if not request.axes or request.axes.replace("T", "F") == raster.axes:
+        return raster
+    given, layout = given_axes(request.axes, raster.shape).replace("S", "C"), raster.arrangement()
+    if all(given[axis] == raster.axes[axis] for axis in layout.order[len(layout.leading) :]):
+        return raster.counting("".join(given[axis] for axis in layout.leading))
+    request.admit(raster.shape)
+    frames = map(raster.load, range(raster.count))
+    pages = [frame.pixels if frame.alpha is None else interleaved(frame) for frame in frames]
+    if len({page.shape for page in pages}) > 1:
+        raise InputError("The frames differ in size, so --axes cannot cut across them. End it with YX.")
+    whole = request.raster_of(raster.restore(np.ma.stack(pages)))
+    return replace(whole, limits=raster.limits, lossy=raster.lossy, format=raster.format)
+
+
 @contextmanager
 def open_image(
     source: str | bytes,
     channel_axis: int | None = None,
     max_pixels: int = MAX_PIXELS,
     layer: str | None = None,
+    axes: str | None = None,
 ) -> Iterator[Raster]:
     """Open a path, "-" for standard input, or a file's bytes. Frames can be loaded while it is open."""
     with ExitStack() as resources:
-        request = Request(open_stream(source, resources), resources, channel_axis, max_pixels, layer)
+        request = Request(open_stream(source, resources), resources, channel_axis, max_pixels, layer, axes)
         if head_of(request.stream).startswith(GZIP):
             import gzip
 
@@ -125,7 +143,7 @@ def open_image(
                 f"A {kind.name} file has no named layers. Leave out --layer, or pick a page with --frame."
             )
         with decoding(kind.name):
-            raster = kind.read(request)
+            raster = with_given_axes(kind.read(request), request)
 
         def load(index: int) -> Frame:
             with decoding(kind.name):
@@ -159,13 +177,22 @@ def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextMa
             settings.channel_axis,
             max_pixels,
             settings.layer,
+            settings.axes,
         )
     if settings.layer is not None:
         raise InputError("layer names a part of a file, but the image is an array. Leave it out.")
-    return nullcontext(array_raster(number_array("image", image), settings.channel_axis))
+    words = getattr(image, "dims", None)
+    if isinstance(words, tuple) and image.dtype.kind in "buifc":  # an xarray, which may be read on demand
+        named = axes_from_words(words) if settings.channel_axis is None else None
+        return nullcontext(array_raster(image, settings.channel_axis, settings.axes or named))
+    return nullcontext(array_raster(number_array("image", image), settings.channel_axis, settings.axes))
 
 
-def mask_of(mask: Any, max_pixels: int) -> Array:
+def mask_of(mask: Any, max_pixels: int, image: Any = None) -> Array:
+    """Return a mask as booleans. If it and the image are xarrays, its axes are put in the image's order."""
+    own, wanted = getattr(mask, "dims", None), getattr(image, "dims", None)
+    if isinstance(own, tuple) and isinstance(wanted, tuple) and set(own) <= set(wanted):
+        mask = mask.transpose(*(name for name in wanted if name in own))
     if isinstance(mask, str | os.PathLike):
         return read_mask(os.path.abspath(mask), max_pixels)
     return np.asarray(real_array("mask", mask)) != 0

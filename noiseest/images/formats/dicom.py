@@ -3,6 +3,7 @@
 import os
 import zlib
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,14 @@ def read(request: Request) -> Raster:
     lossy = losses.pop() if losses else None
     lossy = lossy or ("lossy DICOM" if header.get("LossyImageCompression") == "01" else None)
     volume = count > 1 and first.shape[2] == 1 and header.get("Modality") in ("MR", "CT", "PT")
-    return Raster(shape, first.dtype.name, count, load, lossy=lossy, volume=volume)
+    raster = Raster(shape, first.dtype.name, count, load, lossy=lossy)
+    if (
+        count == 1
+        and (place := header.get("ImagePositionPatient") or header.get("SliceLocation")) is not None
+    ):
+        where = tuple(np.atleast_1d(np.array(place, float)).round(2).tolist())
+        return replace(raster, slice_of=(str(header.get("SeriesInstanceUID")), where))
+    return raster.counting("Z") if volume else raster
 
 
 def members(path: str) -> list[str] | None:

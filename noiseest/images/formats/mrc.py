@@ -1,12 +1,10 @@
 """MRC 2014, of electron microscopy: images, stacks and volumes. The last two axes are a section."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
-from noiseest.images.raster import Layout, Raster, laid_out
+from noiseest.images.raster import Raster
 
 # IMOD stamps its files with this number, and then its first flag says whether bytes are signed.
 IMOD_STAMP = 1146047817
@@ -24,8 +22,10 @@ def read(request: Request) -> Raster:
         dtype = np.dtype(np.uint8)
     shape = tuple(map(int, utilities.data_shape_from_header(header)))
     request.admit(shape[-2:])
-    raster = laid_out(request.mapped(len(data) + int(header.nsymbt), dtype, shape), Layout.of_frames(shape))
-    return replace(raster, volume=len(shape) > 2 and header.ispg != 0)  # space group 0 is a stack of images
+    axes = "FYX" if header.ispg == 0 else "FZYX"  # space group 0 is a stack of images
+    return request.raster_of(
+        request.mapped(len(data) + int(header.nsymbt), dtype, shape), axes[-len(shape) :]
+    )
 
 
 FORMAT = Format(

@@ -7,7 +7,10 @@ import numpy as np
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
-from noiseest.images.raster import Frame, Layout, Raster, laid_out
+from noiseest.images.raster import Frame, Raster
+
+# The standard gives the fourth axis to time, and those after it to the components of a voxel.
+AXES = "YXZFCCC"
 
 
 def read(request: Request) -> Raster:
@@ -22,12 +25,10 @@ def read(request: Request) -> Raster:
         raise ReadError("The NIfTI file holds no image: it has only one axis.")
     request.admit(shape[:2])
     stored = request.mapped(int(header.get_data_offset()), dtype, shape[::-1])
+    axes = AXES[: len(shape)]
     if dtype.names:  # RGB or RGBA
-        array = np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1)
-        return laid_out(array, Layout(array.shape, (*range(len(shape) - 1, 1, -1), 0, 1, len(shape)), True))
-    raster = replace(
-        laid_out(stored.T, Layout(shape, (*range(len(shape) - 1, 1, -1), 0, 1))), volume=len(shape) > 2
-    )
+        return request.raster_of(np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1), axes + "S")
+    raster = request.raster_of(stored.T, axes)
     slope, intercept = header.get_slope_inter()
     if slope is None or (slope, intercept) == (1, 0):
         return raster

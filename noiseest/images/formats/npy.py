@@ -24,7 +24,7 @@ def read(request: Request) -> Raster:
         raise ReadError(f"The array holds {dtype}, not numbers, and is never unpickled. Save it as numbers.")
     request.admit(sorted(shape)[-2:])
     values = request.mapped(request.stream.tell(), dtype, shape[::-1] if fortran else shape)
-    return array_raster(values.T if fortran else values, request.channel_axis)
+    return array_raster(values.T if fortran else values, request.channel_axis, request.axes)
 
 
 def encode_array(array: Array) -> bytes:

@@ -13,7 +13,7 @@ from noiseest.arrays import Array, number_array
 from noiseest.images import tiffpage
 from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
 from noiseest.images.formats import raw
-from noiseest.images.raster import CMYK, RGB, Frame, Layout, Raster, array_raster, laid_out
+from noiseest.images.raster import CMYK, RGB, Frame, Raster, array_raster
 
 # The pictures that a slide scanner stores beside the slide.
 ASIDES = ("Thumbnail", "Label", "Macro", "Overview")
@@ -68,10 +68,16 @@ def read(request: Request) -> Raster:
 
     kinds = {page.keyframe.compression: page for page in reversed(pages)}.values()
     lossy = next(filter(None, (tiffpage.loss(page, request.stream) for page in kinds)), None)
-    volume = len(series) == 1 and series[0].axes == "ZYX"
-    return Raster(
-        stack_shape(count, kept[0].shape), kept[0].pixels.dtype.name, count, load, lossy=lossy, volume=volume
-    )
+    raster = Raster(stack_shape(count, kept[0].shape), kept[0].pixels.dtype.name, count, load, lossy=lossy)
+    paged = series[0].ndim - series[0].keyframe.ndim  # how many axes count pages
+    if len(series) == 1 and paged > 0 and math.prod(series[0].shape[:paged]) == count:
+        return raster.counting(letters_of(series[0].axes[:paged]), series[0].shape[:paged])
+    return raster
+
+
+def letters_of(axes: str) -> str:
+    """Translate tifffile's letters. Any axis that is neither time nor depth, such as a phase, is kept apart."""
+    return "".join("F" if letter in "TIQ" else letter if letter in "ZYXS" else "C" for letter in axes)
 
 
 def is_picture(tags: Any) -> bool:
@@ -108,6 +114,12 @@ def as_one_array(series: Any, request: Request) -> Raster | None:
     axes, tags = series.axes, series.keyframe
     stated = ({"Y", "X"} <= set(axes) and not axes.endswith(tags.axes)) or "Z" in tags.axes
     narrow = axes == "QYX" and 2 * series.shape[2] <= min(series.shape[:2])
+    if request.axes and len(request.axes) == series.ndim:
+        # As the user names them, the rows and columns may be other axes than a page's.
+        if (series.ndim > 2 and not request.axes.endswith(tags.axes.replace("S", "C"))) or "S" in axes[:-1]:
+            request.admit(series.shape)
+            return request.raster_of(whole_array(series))
+        return None
     if series.ndim < 3 or not (request.channel_axis is not None or stated or narrow):
         return None
     if (
@@ -118,12 +130,15 @@ def as_one_array(series: Any, request: Request) -> Raster | None:
     ):
         return None
     request.admit(series.shape)
-    array = tiffpage.without_nodata(number_array("The image", series.asarray()), tags)
+    array = whole_array(series)
     if request.channel_axis is not None or not stated:
         return array_raster(array, -1 if request.channel_axis is None else request.channel_axis)
-    last = [axes.index(letter) for letter in ("Y", "X", "S" if "S" in axes else "C") if letter in axes]
-    order = (*(axis for axis in range(array.ndim) if axis not in last), *last)
-    return laid_out(array, Layout(array.shape, order, len(last) > 2))
+    bands = axes if {"S", "Z"} & set(axes) else axes.replace("C", "S")
+    return request.raster_of(array, letters_of(bands))
+
+
+def whole_array(series: Any) -> Array:
+    return tiffpage.without_nodata(number_array("The image", series.asarray()), series.keyframe)
 
 
 def rough_along_rows(series: Any) -> bool:

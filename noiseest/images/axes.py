@@ -1,0 +1,173 @@
+"""The axes of an image: their letters, how they are named or guessed, and how an array is cut into frames.
+
+Y counts rows, X columns, Z the slices of a volume, C channels, and F exposures, which users may also call T.
+Readers use one more letter, S, for the samples of a pixel, such as red, green and blue. Results show it as C.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import InputError
+
+# An axis this short is colour, never a side of the image.
+MAX_COLOURS = 4
+# What xarray, NeXus, OME-Zarr and microscopes call each axis.
+WORDS = {
+    "F": "t f time times frame frames exposure",
+    "Z": "z slice slices depth plane planes",
+    "C": "c ch channel channels band bands wavelength energy color colour rgb",
+    "Y": "y row rows height lat latitude",
+    "X": "x col column columns width lon longitude",
+}
+
+
+class Position(NamedTuple):
+    """Where a frame lies: its exposure (T), its slice (Z) and its channel (C), each counted from 0."""
+
+    time: int = 0
+    depth: int = 0
+    channel: int = 0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An array's axes, in `order`: those that count frames, the rows, the columns, and any of `channels`.
+
+    `letters` says what each of the axes that count frames counts: F, Z or C. Without it, all are F.
+    """
+
+    shape: tuple[int, ...]
+    order: tuple[int, ...]
+    channels: bool = False
+    letters: str = ""
+
+    @staticmethod
+    def of_frames(shape: tuple[int, ...]) -> "Layout":
+        return Layout(shape, tuple(range(len(shape))))
+
+    @staticmethod
+    def named(shape: tuple[int, ...], axes: str) -> "Layout":
+        """Lay out an array by a letter for each axis. Its frames go by exposure, then slice, then channel."""
+        order = tuple(sorted(range(len(axes)), key=lambda axis: "FZCYXS".index(axes[axis])))
+        return Layout(shape, order, "S" in axes, "".join(axes[axis] for axis in order if axes[axis] in "FZC"))
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        """The axes that count frames."""
+        return self.order[: len(self.order) - 2 - self.channels]
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The axes of the rows and of the columns."""
+        return self.order[-3:-1] if self.channels else self.order[-2:]
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape[axis] for axis in self.leading)
+
+    @property
+    def axes(self) -> str:
+        """A letter for each axis of `shape`."""
+        letters = (self.letters or "F" * len(self.leading)) + "YX" + "C" * self.channels
+        return "".join(letters[self.order.index(axis)] for axis in range(len(self.order)))
+
+    def selection(self, index: int) -> tuple[Any, ...]:
+        """Return what picks one frame out of the array."""
+        chosen: list[Any] = [slice(None)] * len(self.shape)
+        for axis in reversed(self.leading):
+            index, chosen[axis] = divmod(int(index), self.shape[axis])
+        return tuple(chosen)
+
+    def position(self, index: int) -> Position:
+        """Return where a frame lies. Several axes of one letter count as one."""
+        chosen, axes, places = self.selection(index), self.axes, dict.fromkeys("FZC", 0)
+        for axis in self.leading:
+            places[axes[axis]] = places[axes[axis]] * self.shape[axis] + chosen[axis]
+        return Position(*places.values())
+
+    def frame(self, array: Any, index: int) -> Array:
+        """Return one frame as rows, columns and channels. The array may be one that is read on demand."""
+        part, kept = np.asanyarray(array[self.selection(index)]), self.order[len(self.leading) :]
+        part = part.transpose([sorted(kept).index(axis) for axis in kept])
+        return part if self.channels else part[..., None]
+
+    def without_time(self) -> "Layout":
+        axes = self.axes
+        kept = [axis for axis, letter in enumerate(axes) if letter != "F"]
+        order = tuple(kept.index(axis) for axis in self.order if axis in kept)
+        shape = tuple(self.shape[axis] for axis in kept)
+        return Layout(shape, order, self.channels, self.letters.replace("F", ""))
+
+    def restore(self, stack: Array) -> Array:
+        """Give (frames, rows, columns, channels) the array's own axes if it is whole, or else those it needs."""
+        if stack.size == math.prod(self.shape):
+            return stack.reshape([self.shape[axis] for axis in self.order]).transpose(np.argsort(self.order))
+        counts = [self.shape[axis] for axis in self.leading] if len(stack) == self.count else [len(stack)]
+        channels = [stack.shape[3]] if stack.shape[3] > 1 else []
+        return stack.reshape(*(counts if len(stack) > 1 else []), *stack.shape[1:3], *channels)
+
+
+def given_axes(axes: str, shape: Sequence[int]) -> str:
+    """Return a user's letters as readers spell them. Three channels are colours, except in a volume."""
+    if len(axes) != len(shape):
+        raise InputError(
+            f"--axes {axes} names {len(axes)} axes, but the image has {len(shape)}, of shape {tuple(shape)}. "
+            "Give a letter for each."
+        )
+    lengths = dict(zip(axes, shape, strict=True))
+    colours = lengths.get("C") == 3 and lengths.get("Z", 1) == 1
+    return axes.replace("T", "F").replace("C", "S" if colours else "C")
+
+
+def axes_from_words(words: Sequence[object]) -> str | None:
+    """Return the letters for the names of an array's axes, or None unless they tell its rows and columns.
+
+    Beside known rows and columns, an axis of unknown name counts frames.
+    """
+    known = {word: letter for letter, text in WORDS.items() for word in text.split()}
+    axes = "".join(known.get(str(word).lower(), "?") for word in words)
+    if axes.count("?") == 2 and not {"Y", "X"} & set(axes):
+        axes = axes.replace("?", "Y", 1).replace("?", "X") if len(axes) > 2 else axes
+    return axes.replace("?", "F") if axes.count("Y") == axes.count("X") == 1 else None
+
+
+def guess_layout(shape: tuple[int, ...]) -> Layout:
+    """Return how to read an array that does not name its axes."""
+    axes = tuple(range(len(shape)))
+
+    def oblong(first: int) -> float:
+        return abs(math.log(shape[first] / shape[first + 1]))
+
+    if len(shape) == 2:
+        return Layout(shape, axes)
+    if (
+        len(shape) == 4
+        and min(shape[:3]) > MAX_COLOURS
+        and 2 * shape[0] > min(shape[1:3])
+        and oblong(0) < min(oblong(1), oblong(2) + 1e-9)
+        and shape[0] > shape[3]
+    ):
+        return Layout.named(shape, "YXZF")
+    if shape[-1] <= MAX_COLOURS or 2 * shape[-1] <= min(shape[-3:-1]):
+        return Layout(shape, axes, True)
+    if shape[-3] <= MAX_COLOURS or 2 * shape[-3] <= min(shape[-2:]):
+        return Layout(shape, axes)
+    # A slice is the pair of neighbouring axes that is nearest to a square.
+    volume = "YXZ" if oblong(len(shape) - 3) < oblong(len(shape) - 2) else "ZYX"
+    return Layout.named(shape, "F" * (len(shape) - 3) + volume)
+
+
+def guess_series_layout(shape: tuple[int, ...]) -> Layout:
+    """The same for an array of exposures, which come first unless it is shaped like a scanner's series."""
+    usual = guess_layout(shape)
+    if len(shape) == 2 or usual.axes == "YXZF":
+        return usual
+    frame = "YXS" if shape[-1] <= MAX_COLOURS else "YX"
+    return Layout.named(
+        shape, ("FZ" if len(shape) - len(frame) == 2 else "F" * (len(shape) - len(frame))) + frame
+    )
