@@ -1,4 +1,4 @@
-"""Several exposures of one scene, from frames to the result."""
+"""Several exposures of one scene, from files or arrays to the result."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,15 +11,18 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation import warnings
 from noiseest.estimation.channels import conclude, skipped
+from noiseest.estimation.exposures import Exposures
 from noiseest.estimation.headline import with_field
-from noiseest.estimation.planes import Plane, check_plane, frame_planes
+from noiseest.estimation.planes import Plane, check_plane, planes_of
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.images.raster import MAX_COLOURS, Frame, Layout, Raster, laid_out
+from noiseest.images.raster import Raster
 from noiseest.images.reading import mask_of, opened
+from noiseest.methods.repeats.frames import Frame
+from noiseest.methods.repeats.measure import measure
 from noiseest.methods.repeats.series import Series
 from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
-from noiseest.survey.survey import survey_plane
+from noiseest.survey.survey import Survey, survey_plane
 
 
 def estimate_repeats(
@@ -34,18 +37,21 @@ def estimate_repeats(
     channel_axis: int | None = None,
     bayer: bool = False,
     layer: str | None = None,
+    axes: str | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> NoiseEstimate:
     """Measure the temporal noise of one frame from several exposures of one scene.
 
     It needs no flat area, and allows for flicker, smooth drift, a shift and things that move. Frames are
-    taken one at a time, so a generator may yield any number.
+    taken one at a time, so a generator may yield any number. Two or more frames at each of several exposures
+    give the photon transfer curve and the gain, and with dark frames among them the read noise.
 
     Parameters
     ----------
     frames : array, path, or iterable of arrays or paths
-        An array has its frames first. All frames of every file count.
-    nu, curve, range, roi, mask, nodata, channel_axis, bayer, layer, max_pixels
+        All exposures of every file count. Each may be a volume, and have several channels. An array has its
+        exposures first, unless `axes` or an xarray's `dims` say otherwise.
+    nu, curve, range, roi, mask, nodata, channel_axis, bayer, layer, axes, max_pixels
         As in `estimate`.
 
     Returns
@@ -56,7 +62,7 @@ def estimate_repeats(
     Raises
     ------
     InputError
-        For one frame, or frames that are identical, of different sizes or of different scenes.
+        For one frame, or frames that are identical, or of different sizes, scales or scenes.
 
     References
     ----------
@@ -70,9 +76,9 @@ def estimate_repeats(
     >>> round(result.std), round(result.fixed_pattern_std)
     (5, 2)
     """
-    used = None if mask is None else mask_of(mask, max_pixels)
+    used = None if mask is None else mask_of(mask, max_pixels, frames)
     options = {"range": range, "roi": roi, "nodata": nodata, "channel_axis": channel_axis, "layer": layer}
-    settings = Settings.of(used, nu=nu, curve=curve, bayer=bayer, **options)
+    settings = Settings.of(used, nu=nu, curve=curve, bayer=bayer, axes=axes, **options)
     whole = (
         isinstance(frames, str | os.PathLike) or hasattr(frames, "ndim") or not isinstance(frames, Iterable)
     )
@@ -85,88 +91,110 @@ def estimate_repeats(
     return estimate_series(rasters(), settings, used)[0]
 
 
-def exposures(raster: Raster, settings: Settings) -> Iterator[Frame]:
-    """Yield a file's frames. Those of a bare array come first, whatever its shape would suggest."""
-    if raster.array is not None and settings.channel_axis is None and raster.array.ndim > 2:
-        shape = raster.array.shape
-        raster = laid_out(
-            raster.array,
-            Layout(shape, tuple(np.arange(len(shape))), shape[-1] <= MAX_COLOURS),
-            guess_alpha=True,
-        )
-    if raster.axes.count("F") + raster.axes.count("Z") > 1:
-        raise InputError(
-            f"An array of shape {raster.shape} is a series of volumes. Give the exposures of one slice at a time."
-        )
-    return map(raster.load, np.arange(raster.count).tolist())
-
-
 def estimate_series(
     rasters: Iterable[Raster], settings: Settings, mask: Array | None
 ) -> tuple[NoiseEstimate, list[Plane]]:
-    """Return the result, and the planes of the first frame."""
-    first: list[Plane] = []
-    series: dict[int, Series] = {}
-    channels: list[ChannelEstimate] = []
-    count, lossy, sliced = 0, None, False
-    for raster in rasters:
-        lossy, sliced = lossy or raster.lossy, sliced or (raster.volume and raster.array is None)
-        for frame in exposures(raster, settings):
-            planes = list(frame_planes(frame, raster, settings, mask))
-            if not any(plane.varied_pixels() for plane in planes):
-                raise InputError(f"Frame {count} is blank: it is constant, or holds no data. Leave it out.")
-            if not count:
-                first, source = planes, replace(raster, shape=frame.shape, count=1, layout=None, volume=False)
-                for index, plane in enumerate(planes):
-                    channels.append(ChannelEstimate(name=plane.name, place=plane.place))
-                    try:
-                        check_plane(plane, SIZE)
-                        series[index] = Series(
-                            survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds),
-                            plane.pixels,
-                        )
-                    except NoEstimateError as error:
-                        channels[index] = skipped(channels[index], error)
-            elif describe(planes) != describe(first):
-                raise InputError(
-                    f"Frame {count} is {describe(planes)}, but frame 0 is {describe(first)}. All must be of one size."
-                )
-            for index, channel in series.items():
-                try:
-                    channel.add(planes[index].pixels, planes[index].usable)
-                except InputError as error:
-                    raise InputError(f"Frames {count - 1} and {count} {error}") from None
-            count += 1
-    if count < 2:
+    """Return the result, and the planes of one exposure to draw."""
+    exposures, stack = Exposures(rasters), None
+    for exposure in exposures:
+        planes = [held(plane) for plane in planes_of(exposure, settings, mask)]
+        stack = stack or Stack(planes, exposure, settings)
+        stack.add(planes, exposure.dtype)
+    if stack is None or stack.count < 2:
         raise InputError(
-            f"Repeats need at least two frames, and there {'is one' if count else 'are none'}. "
+            f"Repeats need at least two frames, and there {'is one' if stack else 'are none'}. "
             "For one image, use `noiseest estimate`."
         )
-    if series and all(channel.frames == 1 for channel in series.values()):
-        raise InputError(
-            "The frames are identical, so they show no temporal noise. Give separate exposures, not copies."
-        )
-    for index, channel in series.items():
-        try:
-            channels[index] = with_field(
-                channels[index],
-                channel.measure(settings.nu),
-                channel.survey,
-                first[index].pixels.shape,
-                settings,
+    stack.finish()
+    channels = [estimate_plane(*both, settings) for both in zip(stack.shown, stack.series, strict=True)]
+    result = conclude(channels, replace(stack.source, lossy=exposures.lossy), settings)
+    shape, axes = exposures.stored or ((stack.count, *result.shape), f"F{result.axes}")
+    doubts = [warnings.slices_as_repeats()] if exposures.are_slices else []
+    return replace(result, shape=shape, axes=axes, warnings=(*result.warnings, *doubts)), stack.shown
+
+
+def held(plane: Plane) -> Plane:
+    """Copy the pixels, since a generator may fill one buffer again and again."""
+    return replace(plane, pixels=np.array(plane.pixels))
+
+
+class Stack:
+    """A series for each plane of an exposure: each slice of each channel."""
+
+    def __init__(self, first: list[Plane], source: Raster, settings: Settings) -> None:
+        self.shown, self.source, self.size = first, source, describe(first)
+        self.series = [new_series(plane, len(first), settings) for plane in first]
+        self.count = 0
+        self.dtypes: dict[str, int] = {}  # the first frame of each
+        self.blanks: dict[int, float] = {}  # the frames that are constant, and their values
+
+    def add(self, planes: list[Plane], dtype: str) -> None:
+        if describe(planes) != self.size:
+            raise InputError(
+                f"Frame {self.count} is {describe(planes)}, but frame 0 is {self.size}. All must be of one size."
             )
-        except NoEstimateError as error:
-            channels[index] = skipped(channels[index], error)
-    result = conclude(channels, replace(source, lossy=lossy), settings)
-    result = replace(result, warnings=(*result.warnings, *sliced * [warnings.slices_as_repeats()]))
-    return replace(
-        result,
-        shape=(count, *source.shape),
-        axes="F" + (result.axes or ""),
-        layout=Layout.of_frames(source.shape),
-    ), first
+        self.dtypes.setdefault(dtype, self.count)
+        varied = [plane.varied_pixels() > 0 for plane in planes]
+        if not any(varied):
+            self.blanks[self.count] = float(planes[0].pixels.max())
+        for index, (plane, series) in enumerate(zip(planes, self.series, strict=True)):
+            if not varied[index]:
+                series.constant += 1
+            elif min(plane.pixels.shape) >= SIZE:
+                usable = np.broadcast_to(True, plane.pixels.shape) if plane.usable is None else plane.usable
+                series.add(self.count, Frame(plane.pixels, usable))
+                # The dark frame that opens a ladder shows nothing of the scene.
+                if series.just_rose():
+                    self.shown[index] = plane
+        self.count += 1
+
+    def finish(self) -> None:
+        """Raise an error if the frames do not belong together."""
+        begun = [series for series in self.series if series.rungs]
+        is_ladder = any(len(series.rungs) > 1 for series in begun)
+        for number, value in self.blanks.items():
+            if not (is_ladder and all(value > rung.brightness.mean for rung in begun[0].rungs)):
+                raise InputError(f"Frame {number} is blank: it is constant, or holds no data. Leave it out.")
+        if is_ladder and len(self.dtypes) > 1:
+            (first, _), (other, number) = list(self.dtypes.items())[:2]
+            raise InputError(
+                f"Frame {number} is stored as {other} and frame 0 as {first}, and their values differ in scale. "
+                "Convert all frames to one scale and type."
+            )
+        if begun and all(series.copies + series.constant == self.count - 1 for series in begun):
+            raise InputError(
+                "The frames are identical, so they show no temporal noise. Give separate exposures, not copies."
+            )
+        for series in begun:
+            series.finish()
+
+
+def new_series(plane: Plane, planes: int, settings: Settings) -> Series:
+    def surveyed(frame: Frame) -> Survey:
+        check_plane(replace(plane, pixels=frame.pixels, usable=frame.usable), SIZE)
+        return survey_plane(
+            frame.pixels, None if frame.usable.all() else frame.usable, settings.range, plane.bounds
+        )
+
+    return Series(surveyed, plane.pixels.shape, planes)
+
+
+def estimate_plane(plane: Plane, series: Series, settings: Settings) -> ChannelEstimate:
+    channel = ChannelEstimate(name=plane.name, place=plane.place)
+    try:
+        if not series.rungs:
+            check_plane(plane, SIZE)
+        found = measure(series, settings.nu)
+    except NoEstimateError as error:
+        return skipped(channel, error)
+    # The curve is what a ladder is taken for.
+    settings = replace(settings, curve=settings.curve or found.is_ladder)
+    return with_field(channel, found.field, found.survey, plane.pixels.shape, settings)
 
 
 def describe(planes: list[Plane]) -> str:
-    height, width = planes[0].place.canvas
-    return f"{width}x{height}" + (f" with {len(planes)} channels" if len(planes) > 1 else "")
+    slices = len({plane.place.depth for plane in planes})
+    channels = len(planes) // slices
+    sizes = sorted({f"{plane.place.canvas[1]}x{plane.place.canvas[0]}" for plane in planes})
+    counts = [f"{count} {word}" for count, word in ((slices, "slices"), (channels, "channels")) if count > 1]
+    return " and ".join(sizes) + (f" with {' and '.join(counts)}" if counts else "")

@@ -11,7 +11,7 @@ from noiseest.report.canvas import BLUE, SIGMA
 def draw_curve(axes: Axes, channel: ChannelEstimate) -> None:
     assert channel.evidence
     fit = channel.evidence.curve
-    curve = describe_curve(fit, channel.sigma)
+    curve = describe_curve(fit, channel.sigma, channel.std and channel.std / channel.sigma)
     levels, scales = fit.bins.intensity, fit.bins.scale
     bars = np.abs(np.array([entry.sigma_ci for entry in curve.bins]).T - scales)
     axes.errorbar(levels, scales, bars, fmt="o", color="0.2", ms=4, lw=0.8, label="bins, 95 % intervals")

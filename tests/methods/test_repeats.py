@@ -7,6 +7,7 @@ import tifffile
 from scipy import ndimage
 
 from noiseest import InputError, add_noise, estimate_repeats
+from noiseest.survey.basis import basis
 
 
 def codes(result):
@@ -123,3 +124,124 @@ def test_a_flat_field_has_not_shifted(seed):
 def test_a_blank_frame_is_named(scene, rng):
     with pytest.raises(InputError, match="Frame 1 is blank"):
         estimate_repeats([rng.normal(scene, 3), np.zeros(scene.shape), rng.normal(scene, 3)])
+
+
+def regression_gain(frames):
+    """The baseline: a straight line through each pixel's variance against its mean."""
+    return np.polyfit(frames.mean(axis=0).ravel(), frames.var(axis=0, ddof=1).ravel(), 1)[0]
+
+
+def smooth_noise(rng, width, shape=(256, 320)):
+    field = ndimage.gaussian_filter(rng.normal(size=shape), width, mode="wrap")
+    return field / field.std()
+
+
+DETECTORS = {
+    "counts": (1, lambda rng, light: rng.poisson(20 * light)),
+    "camera": (3, lambda rng, light: (100 + 3 * rng.normal(rng.poisson(40 * light), 4)).round()),
+    "multiplier": (75, lambda rng, light: rng.normal(rng.gamma(2 * rng.poisson(3 * light), 25), 9).round()),
+    "dim EMCCD": (80, lambda rng, light: rng.normal(rng.gamma(rng.poisson(0.2 * light), 40), 8).round()),
+}
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_the_gain_is_the_slope_of_the_variance_and_skew_is_no_tail(cells, rng, detector):
+    gain, expose = DETECTORS[detector]
+    frames = expose(rng, np.broadcast_to(cells, (4, *cells.shape)))
+    result = estimate_repeats(frames, curve=True)
+    curve = result.channels[0].curve
+    assert result.std == pytest.approx(frames.var(axis=0, ddof=1).mean() ** 0.5, rel=0.01)
+    assert result.nu == math.inf
+    assert curve.gain_ci[0] < gain < curve.gain_ci[1]
+    assert curve.gain == pytest.approx(gain, rel=0.025)
+
+
+@pytest.mark.parametrize("detector", ["camera", "dim EMCCD"])
+def test_the_gain_beats_a_plain_regression(cells, rng, detector):
+    gain, expose = DETECTORS[detector]
+    series = expose(rng, np.broadcast_to(cells[:160, :160], (8, 3, 160, 160)))
+    ours = [estimate_repeats(frames, curve=True).channels[0].curve.gain for frames in series]
+    plain = [regression_gain(frames) for frames in series]
+    assert np.linalg.norm(np.subtract(ours, gain)) < np.linalg.norm(np.subtract(plain, gain))
+
+
+def test_std_and_gain_do_not_depend_on_nu(cells, rng):
+    frames = 50 * cells + np.sqrt(9 + 100 * cells) * rng.standard_t(6, (3, *cells.shape))
+    results = [estimate_repeats(frames, nu=nu, curve=True) for nu in (None, 5, 20, math.inf)]
+    assert results[0].nu_ci[0] < 6 < results[0].nu_ci[1] < 30
+    assert [result.std for result in results] == pytest.approx(4 * [results[0].std])
+    gains = [result.channels[0].curve.gain for result in results]
+    assert gains == pytest.approx(4 * [gains[0]])
+    assert gains[0] == pytest.approx(2 * 6 / 4, rel=0.04)
+
+
+@pytest.mark.parametrize("sigma", [0.7, 2, 5])
+def test_rounding_is_no_tail(rng, sigma):
+    result = estimate_repeats(rng.normal(100.3, sigma, (4, 200, 200)).round())
+    assert (result.nu, result.std) == (math.inf, pytest.approx(math.sqrt(sigma**2 + 1 / 12), rel=0.01))
+
+
+def test_noise_at_edges_counts_and_a_mix_of_levels_is_no_tail(scene, rng):
+    edges = ndimage.gaussian_gradient_magnitude(scene, 2) > 4
+    level = np.where(edges, 8, 3)
+    result = estimate_repeats(rng.normal(scene, level) for _ in "ab")
+    assert result.std == pytest.approx(np.mean(level**2) ** 0.5, rel=0.02)
+    assert result.nu > 20
+
+
+def test_edges_that_tremble_do_not_count(scene, rng):
+    smooth = ndimage.gaussian_filter(scene, 1)
+    places = (np.indices(scene.shape) + 0.1 * smooth_noise(rng, 25) for _ in "abc")
+    frames = [rng.normal(ndimage.map_coordinates(smooth, place, mode="mirror"), 2) for place in places]
+    assert np.var(frames, axis=0, ddof=1).mean() ** 0.5 > 2.15
+    assert estimate_repeats(frames).std == pytest.approx(2, rel=0.04)
+
+
+def test_blotches_on_an_empty_scene_are_noise(rng):
+    result = estimate_repeats(20 + 5 * smooth_noise(rng, 2.5) for _ in "ab")
+    assert result.std == pytest.approx(5, rel=0.04)
+    assert all(warning.kind == "description" for warning in result.warnings)
+
+
+@pytest.mark.parametrize("spots", [100, 2000])
+def test_blinking_gets_a_doubt_and_an_interval_that_holds(rng, spots):
+    molecules = rng.poisson(spots / 160**2, (5, 160, 160))
+    light = 20 + ndimage.gaussian_filter(900.0 * molecules, (0, 1.3, 1.3))
+    result = estimate_repeats(rng.poisson(light))
+    assert "changing" in codes(result)
+    assert result.std_ci[0] < light.mean() ** 0.5 < result.std_ci[1]
+
+
+def test_a_padded_margin_does_not_count(rng):
+    y, x = np.mgrid[-1:1:200j, -1:1:200j]
+    frames = rng.gamma(3, 40, (3, 200, 200)).round() + 1
+    assert estimate_repeats(frames * (np.hypot(y, x) < 1.03)).std == pytest.approx(40 * 3**0.5, rel=0.015)
+
+
+def test_the_spectrum_is_the_mean_power_of_the_noise(scene, rng):
+    def noise():
+        return 4 * smooth_noise(rng, 0.6) + rng.normal(0, 2, (256, 1))
+
+    spectrum = estimate_repeats(scene + noise() for _ in range(8)).channels[0].evidence.spectrum
+    tiles = np.reshape([noise() for _ in range(20)], (-1, 16, 20, 16)).swapaxes(1, 2).reshape(-1, 256)
+    power = np.square(tiles @ basis(16).patterns.T).mean(axis=0)
+    ratio, rows = spectrum.power * power.mean() / power, basis(16).horizontal == 0
+    np.testing.assert_allclose(ratio[~rows], 1, atol=0.2)
+    assert ratio[rows].mean() == pytest.approx(1, abs=0.1)  # the few rows scatter far more
+
+
+def test_frames_of_different_scale(scene, rng):
+    frames = rng.normal(scene + 20, 3, (4, *scene.shape)).round().clip(0, 255)
+    with pytest.raises(InputError, match="Frames 0 and 1 differ in scale"):
+        estimate_repeats([frames[0], frames[1] / 255])
+    with pytest.raises(InputError, match="Frame 2 is stored as uint16 and frame 0 as uint8"):
+        estimate_repeats([*frames[:2].astype("uint8"), *257 * frames[2:].astype("uint16")])
+    assert "rescaled" in codes(estimate_repeats([*frames[:2], *16 * frames[2:]]))
+    assert "unpaired" in codes(estimate_repeats([frames[0], 1.4 * frames[1]]))
+    result = estimate_repeats([frames[0], 4 * frames[1], frames[2]])
+    assert "unpaired" in codes(result) and result.std == pytest.approx(3, rel=0.02)
+
+
+def test_a_generator_may_reuse_its_buffer(rng):
+    buffer = np.empty((96, 96))
+    assert estimate_repeats(rng.standard_normal(out=buffer) for _ in "abc").std == pytest.approx(1, rel=0.02)

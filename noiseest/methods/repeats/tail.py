@@ -1,16 +1,38 @@
 """The Student-t law whose differences a sample follows. The difference of two draws is no Student-t itself."""
 
 import math
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy import optimize, special
 
 from noiseest.arrays import Array
+from noiseest.field.field import Z95, nu_interval
 
 # Differences are counted in classes of their size, in units of its median.
 EDGES = np.geomspace(0.1, 300, 60)
 TAILS = np.r_[0:0.6:0.02, 0.6:3.01:0.1]
+# Fewer differences than this show no tail.
+LEAST_VALUES = 500
+# A tail weight 1/nu below this is called Gaussian: a level that is a little off would give as much.
+LEAST_TAIL = 1 / 30
+# The tail is this share of the differences. It is skew if one side holds more of it than the other, by this share.
+TAIL_SHARE, ONE_SIDED = 0.02, 0.15
+# Pixels have noise of their own if it is correlated by less than this, and at the latest this many apart.
+UNSHARED, MOST_LAG = 0.1, 4
+# Successive differences share a frame, which raises the standard errors by about this factor.
+OVERLAP = 1.3
+
+
+@dataclass(frozen=True)
+class Law:
+    """A Student-t law for one frame's noise, with the standard error of the log of its scale."""
+
+    scale: float
+    error: float
+    nu: float
+    nu_interval: tuple[float, float]
 
 
 @cache
@@ -29,6 +51,64 @@ def survival_table() -> tuple[Array, Array]:
             2 * (np.square(1 - below[:, 0]) + below[:, 0] * (special.stdtr(nu, draws - 2 * half) @ weights))
         )
     return np.log(sizes), np.log(np.maximum(table, 1e-300))
+
+
+def fit_law(tiles: Array, raised: Array, step: Array, nu: float | None) -> Law | None:
+    """Return the law, or None if the noise has no tail beyond what rounding, skew and a mix of levels explain.
+
+    `tiles` holds the differences in units of a smooth level, with NaN for gaps, and `step` the distance between
+    the values that rounding allows them. `raised` tells where the two frames' mean exceeds its neighbours'.
+    """
+    # Whole numbers fall unevenly into classes of size. Spreading each over its step undoes that.
+    tiles = tiles + step * (np.random.default_rng(0).random(tiles.shape, np.float32) - 0.5)
+    present = np.isfinite(tiles)
+    values = tiles[present]
+    if len(values) < (1 if nu else LEAST_VALUES) or not (nu or is_two_sided(values, raised[present])):
+        return None
+    scale, error, weight, weight_error = fit_differences(values, nu)
+    scale /= math.sqrt(1 + float(np.mean(np.square(step[present]))) / 12 / scale**2)
+    if nu:
+        return Law(scale, OVERLAP * error, nu, (nu, nu))
+    # A Student-t variable is a Gaussian one times a random level, whose log has a variance of about 1 / (2 nu).
+    mixing = 2 * level_variance(tiles)
+    weight -= mixing
+    weight_error = math.hypot(OVERLAP * weight_error, LEAST_TAIL / 8, mixing / 3)
+    if weight < max(LEAST_TAIL, 3 * weight_error):
+        return None
+    error = math.hypot(OVERLAP * error, mixing / 3)
+    return Law(scale * math.exp(mixing), error, 1 / weight, nu_interval(weight, Z95 * weight_error))
+
+
+def is_two_sided(values: Array, raised: Array) -> bool:
+    """Tell whether the largest differences come from dark outliers as often as from bright ones."""
+    largest = np.abs(values) >= np.quantile(np.abs(values), 1 - TAIL_SHARE)
+    imbalance = abs(2 * raised[largest].mean() - 1)
+    return bool(imbalance < max(ONE_SIDED, 3 / math.sqrt(largest.sum())))
+
+
+def level_variance(tiles: Array) -> float:
+    """Return the variance of the log of the level that is left in the tiles, or 0 if chance explains it.
+
+    That is the covariance of the log sizes of two pixels nearby, since a tail strikes each on its own.
+    """
+    side = math.isqrt(tiles.shape[1])
+    tiles = tiles.reshape(-1, side, side)
+
+    def products_at(lag: int, values: Array) -> Array:
+        products = values[:, lag:, lag:] * values[:, :-lag, :-lag]
+        return products[np.isfinite(products)]
+
+    signs, logs = np.sign(tiles), np.log(np.abs(tiles) + 1e-3)
+    # The signs of two Gaussians agree by 2 / pi of their correlation.
+    unshared = (
+        lag
+        for lag in range(1, MOST_LAG)
+        if abs(products_at(lag, signs).sum()) < 2 / math.pi * UNSHARED * products_at(lag, signs).size
+    )
+    products = products_at(next(unshared, MOST_LAG), logs - np.nanmean(logs))
+    if not len(products) or products.mean() < 3 * OVERLAP * products.std() / math.sqrt(len(products)):
+        return 0.0
+    return float(products.mean())
 
 
 def fit_differences(values: Array, nu: float | None) -> tuple[float, float, float, float]:

@@ -1,0 +1,65 @@
+"""What several exposures tell together: which are saturated, whether one is dark, and whether they share a scale."""
+
+import math
+
+import numpy as np
+
+from noiseest.field.curve import CurveFit
+from noiseest.methods.repeats.exposure import Exposure
+from noiseest.methods.repeats.transfer import Points
+
+# Past the peak of the transfer curve, an exposure is saturated if it has less than this share of the peak's variance.
+FALLEN = 0.9
+# Dark current and stray light may give dark frames this share of their variance.
+DARK_SIGNAL = 0.15
+# Their means differ by less than this many times their noise, since they show no scene.
+DARK_CONTRAST = 2.0
+# Frames were rescaled if their means differ by this factor and their noise follows to within this share.
+RESCALED, IN_PROPORTION = 1.5, 0.05
+
+
+def points_of(exposure: Exposure, unit: float, robust: bool = False) -> Points:
+    assert exposure.classes
+    return exposure.classes.points(exposure.origin, exposure.unit, unit, robust)
+
+
+def unsaturated(exposures: list[Exposure]) -> list[Exposure]:
+    """Leave out those that are mostly clipped, or lie where the variance has collapsed. The darkest comes first."""
+    unit = exposures[0].unit
+    ordered = sorted(exposures, key=lambda exposure: points_of(exposure, unit).pooled().intensity[0])
+    kept, peak = ordered[:1], points_of(ordered[0], unit).pooled().variance[0]
+    for exposure in ordered[1:]:
+        points = points_of(exposure, unit)
+        variance = points.pooled().variance[0]
+        if np.average(points.saturated, weights=points.pixels) < 0.5 and variance > FALLEN * peak:
+            kept.append(exposure)
+        peak = max(peak, variance)
+    return kept
+
+
+def read_noise(darkest: Exposure, curve: CurveFit) -> float | None:
+    """Return the std of the darkest frames if they are shown to be dark.
+
+    With an unknown pedestal, mean and variance cannot tell a dim flat field from a dark frame. The skew can:
+    photons add to the third moment their variance times the gain, and read noise adds nothing.
+    """
+    points = points_of(darkest, darkest.unit)
+    variance = float(points.pooled().variance[0])
+    contrast = np.ptp(points.binned(darkest.unit).intensity) / darkest.unit / math.sqrt(variance)
+    if curve.variance.degree() != 1 or contrast > DARK_CONTRAST or curve.variance.coef[1] <= 0:
+        return None
+    gain = curve.variance.deriv()(0) * curve.unit * (curve.unit / darkest.unit)
+    all_photons = gain * variance * darkest.pairs
+    share, error = darkest.third_moment / all_photons, math.sqrt(darkest.third_error) / all_photons
+    is_dark = share < DARK_SIGNAL + 2.5 * error and share + 2 * error < 1
+    return darkest.unit * math.sqrt(variance) if is_dark else None
+
+
+def look_rescaled(exposures: list[Exposure]) -> bool:
+    """Tell whether the noise is in proportion to the mean throughout. More light only raises it as a root."""
+    pooled = [points_of(exposure, exposures[0].unit).pooled() for exposure in exposures]
+    means = np.array([points.intensity[0] for points in pooled]) / exposures[0].unit
+    if means.min() <= 0 or means.max() < RESCALED * means.min():
+        return False
+    ratios = np.sqrt([points.variance[0] for points in pooled]) / means
+    return bool(ratios.max() < (1 + IN_PROPORTION) * ratios.min())

@@ -1,0 +1,121 @@
+"""Which blocks of a difference hold something that moved or changed, and not noise alone.
+
+Being loud is no evidence, since noise may be strong anywhere, at edges above all. A block has changed if its
+difference has a *form* that the noise in the other blocks lacks.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from noiseest.arrays import Array
+from noiseest.methods.repeats.planes import as_blocks, grid_of, robust_scale, thinned
+from noiseest.survey.blocks import SIZE, row_means
+
+# A block has changed if its evidence is this many standard deviations.
+CHANGED = 5.0
+# A change seldom ends at a block's edge, so less will do next to a block that has changed.
+SPREADING = 2.5
+# The width in pixels of the filter that brings out spots and patches. Optics draw nothing much finer.
+SPOT_WIDTH = 1.2
+# The coarseness of white noise scatters from block to block by this share of its lower third's.
+LEAST_SCATTER = 0.25
+# A spike exceeds its neighbours by this many standard deviations.
+SPIKE = 1.0
+# Motion is alike over this many blocks each way.
+COHERENT = 5
+# A block is loud if its differences are this many times the median over this many blocks each way,
+LOUD_EDGE, SURROUNDINGS = 1.3, 7
+# or this many times the median in its group, of this many groups by brightness.
+LOUD_PATCH, PEER_GROUPS = 2.0, 6
+# Chance flags far less than this share of an edge.
+GOOD_PART = 0.2
+TOUCHING = np.ones((3, 3), bool)
+# In blocks with less than this share of the median's fine noise, rounding makes patches of its own.
+QUIET = 0.5
+
+
+def changed_blocks(noise: Array, mean: Array, derivatives: list[Array]) -> Array:
+    """Return a flag for each block of the grid. `derivatives` are the gradient and Laplacian of the `mean` frame."""
+    grid = grid_of(noise.shape)
+    if not as_blocks(noise).any():
+        return np.zeros(grid, bool)
+    own, around = follows_scene(noise, derivatives)
+    coarse = coarseness(without_spikes(noise)).reshape(grid)
+    suspect = np.maximum(own, coarse) > SPREADING
+    certain = suspect & (np.maximum(around, coarse) > CHANGED)
+    changed = ndimage.binary_propagation(certain, TOUCHING, suspect)
+    if not changed.any():
+        return changed
+    size = row_means(np.abs(as_blocks(noise))).reshape(grid)
+    edges = size > LOUD_EDGE * ndimage.median_filter(size, SURROUNDINGS)
+    patches = size > LOUD_PATCH * median_of_peers(size, row_means(as_blocks(mean)))
+    return changed | largely_changed(edges, changed) | largely_changed(patches, changed)
+
+
+def largely_changed(loud: Array, changed: Array) -> Array:
+    """Return each connected loud area of which a good part has changed."""
+    areas, count = ndimage.label(loud, TOUCHING)
+    shares = np.bincount(areas.ravel(), changed.ravel(), count + 1) / np.maximum(
+        np.bincount(areas.ravel()), 1
+    )
+    return loud & (shares > GOOD_PART)[areas]
+
+
+def median_of_peers(size: Array, brightness: Array) -> Array:
+    """Return for each block the median size among those of about its brightness."""
+    medians = np.zeros(size.size)
+    for peers in np.array_split(np.argsort(brightness), min(PEER_GROUPS, size.size)):
+        medians[peers] = np.median(size.flat[peers])
+    return medians.reshape(size.shape)
+
+
+def follows_scene(noise: Array, derivatives: list[Array]) -> tuple[Array, Array]:
+    """Return the evidence that the scene's edges have moved: in each block, and together with those around it.
+
+    A shift leaves a difference in proportion to the gradient, and a change of focus to the Laplacian. Noise is as
+    likely to have either sign, so the sum of its products with them, over the root of their squares, is near a
+    standard Gaussian.
+    """
+    blocks, shape = as_blocks(noise), (len(derivatives), *grid_of(noise.shape))
+    tamed = np.arcsinh(blocks / (row_means(np.abs(blocks))[:, None] + 1e-20).astype(np.float32))
+    products = [tamed * as_blocks(derivative) for derivative in derivatives]
+    sums = SIZE * np.reshape([row_means(terms) for terms in products], shape)
+    squares = np.reshape([row_means(terms * terms) for terms in products], shape)
+    own = np.abs(sums) / np.sqrt(squares + 1e-20)
+    window = np.ones((1, COHERENT, COHERENT))
+    sums, squares = (ndimage.correlate(part, window, mode="constant") for part in (sums, squares))
+    around = np.abs(sums) / np.sqrt(squares + 1e-20)
+    return beyond_usual(own), beyond_usual(around)
+
+
+def beyond_usual(sizes: Array) -> Array:
+    """Return the largest of each block's statistics, allowing for the wider scatter of correlated noise."""
+    spreads = [max(np.median(one[one > 0]) / 0.6745, 1) if one.any() else 1 for one in sizes]
+    return np.max(sizes / np.reshape(spreads, (-1, 1, 1)), axis=0)
+
+
+def without_spikes(noise: Array) -> Array:
+    """Draw in single pixels that lie far beyond their four neighbours, or a heavy tail would hide all else."""
+    size = np.pad(np.abs(noise), 1)
+    beside = np.maximum(
+        np.maximum(size[:-2, 1:-1], size[2:, 1:-1]), np.maximum(size[1:-1, :-2], size[1:-1, 2:])
+    )
+    reach = beside + np.float32(SPIKE * robust_scale(thinned(noise)))
+    return noise.clip(-reach, reach)
+
+
+def coarseness(noise: Array) -> Array:
+    """Return the evidence that each block holds a spot or a patch which its finest noise does not explain."""
+    coarse = np.abs(as_blocks(ndimage.gaussian_filter(noise, SPOT_WIDTH))).max(axis=1)
+    cells = as_blocks(noise).reshape(-1, SIZE, SIZE)
+    fine = np.sqrt(row_means(np.square(np.diff(np.diff(cells, axis=1), axis=2)).reshape(len(cells), -1)))
+    live = (fine > 0) & (coarse > 0)
+    if not live.any():
+        return np.zeros(len(fine))
+    # The calmest third tells what noise looks like, even if most blocks have changed. A Gaussian has these
+    # quantiles at 1.28 and 0.52 standard deviations below its mean.
+    low, high = np.quantile(coarse[live] / fine[live], [0.1, 0.3])
+    scatter = max((high - low) / (1.28 - 0.52), LEAST_SCATTER * high)
+    around = ndimage.median_filter(fine.reshape(grid_of(noise.shape)), 3).ravel()
+    ratio = coarse / np.maximum(np.maximum(fine, around), QUIET * np.median(fine[live]))
+    return (ratio - high) / scatter - 0.52

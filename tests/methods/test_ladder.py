@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from noiseest import InputError, estimate_repeats
+
+GAIN, READ, PEDESTAL = 1.7, 3.5, 80
+LEVELS = [0, 25, 120, 600, 2500, 7000]
+
+
+@pytest.fixture
+def ladder(rng):
+    """Return the frames of a camera whose pixels differ in sensitivity by 1 %."""
+    response = rng.normal(1, 0.01, (112, 112))
+
+    def expose(levels, scene=1, each=2, well=np.inf, top=None):
+        electrons = (
+            np.minimum(rng.poisson(level * scene * response), well) for level in np.repeat(levels, each)
+        )
+        return [(PEDESTAL + GAIN * rng.normal(count, READ)).round().clip(0, top) for count in electrons]
+
+    return expose
+
+
+def check(result, levels=None):
+    curve = result.channels[0].curve
+    assert curve.gain == pytest.approx(GAIN, rel=0.025)
+    assert curve.gain_ci[0] < GAIN < curve.gain_ci[1]
+    assert curve.read_noise == pytest.approx(GAIN * READ, rel=0.025)
+    assert [warning.kind for warning in result.warnings] == ["description"]
+    if levels:
+        assert result.std == pytest.approx(GAIN * np.sqrt(np.mean(levels) + READ**2), rel=0.015)
+        means = PEDESTAL + GAIN * np.sort(levels)
+        assert [entry.intensity for entry in curve.bins] == pytest.approx(means, rel=0.01)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4, 5], [5, 4, 3, 2, 1, 0], [3, 0, 5, 1, 4, 2]])
+def test_flat_fields_in_any_order_give_the_gain_and_the_read_noise(ladder, order):
+    check(estimate_repeats(ladder(np.take(LEVELS, order))), LEVELS)
+
+
+def test_the_frames_of_an_exposure_need_not_be_adjacent(ladder, rng):
+    check(estimate_repeats(rng.permutation(ladder(LEVELS, each=3))), LEVELS)
+
+
+def test_a_still_scene_with_clipped_highlights(ladder, camera):
+    result = estimate_repeats(ladder(LEVELS[:5], camera[32:480:4, 32:480:4] / 128, top=6000))
+    curve = result.channels[0].curve
+    assert (curve.gain, curve.read_noise) == pytest.approx((GAIN, GAIN * READ), rel=0.025)
+
+
+def test_many_close_steps(ladder):
+    check(estimate_repeats(ladder(np.linspace(0, 6000, 25))))
+
+
+@pytest.mark.parametrize("limit", [{"top": 16383}, {"well": 9600}])
+def test_saturated_exposures_are_left_out(ladder, limit):
+    result = estimate_repeats(ladder([20000, *LEVELS, 9600, 12000], **limit))
+    check(result, LEVELS)
+    assert "saturated" in result.warnings[0].message
+
+
+@pytest.mark.parametrize("first", [1, 3])
+def test_a_dim_flat_field_is_no_dark_frame(ladder, first):
+    curve = estimate_repeats(ladder(LEVELS[first:])).channels[0].curve
+    assert (curve.gain, curve.read_noise) == (pytest.approx(GAIN, rel=0.03), None)
+
+
+def test_one_frame_at_each_exposure_is_refused(ladder):
+    with pytest.raises(InputError, match="two or more frames at each exposure"):
+        estimate_repeats(ladder(LEVELS, each=1))
