@@ -12,6 +12,7 @@ import click
 from noiseest.checks import check_noise
 from noiseest.cli import options
 from noiseest.cli.failures import as_usage, ending_cleanly
+from noiseest.settings import Settings
 
 
 @click.command("add-noise")
@@ -47,6 +48,8 @@ def add_noise(
     as_float: bool,
     sigma: float | None,
     camera: bool,
+    layer: str | None,
+    axes: str | None,
     channel_axis: int | None,
     max_pixels: int,
     **law: Any,
@@ -79,6 +82,7 @@ def add_noise(
 
     with as_usage():
         check_noise(**law)
+        axes = Settings(axes=axes, channel_axis=channel_axis).axes
         kind = None
         if target != "-":
             outputs.check_separate([Path(target)], [source])
@@ -89,7 +93,7 @@ def add_noise(
     noise: Callable[[Array], Array] = partial(synthesis.add_noise, rng=random, channel_axis=-1, **law)
     if camera:
         noise = session = synthesis.CameraSession(random, law["impulses"])
-    with open_image(source, channel_axis, max_pixels) as raster:
+    with open_image(source, channel_axis, max_pixels, layer, axes) as raster:
         loaded = map(raster.load, range(raster.count))
         frames, clipped = zip(
             *(synthesis.noisy_frame(f, noise, as_float, raster.limits) for f in loaded), strict=True

@@ -11,6 +11,7 @@ from noiseest.cli.marks import bears_mark
 from noiseest.errors import WriteError
 from noiseest.images.listing import format_at, is_named_as_image
 from noiseest.images.outputs import check_separate, check_writable, identity, is_special, writing
+from noiseest.images.series import files_of
 
 
 def check_destinations(
@@ -33,7 +34,10 @@ def check_destinations(
         for name in inputs if job.folders else ():
             yield from job.picture_paths(name).items()
 
-    check_separate(chain(records, (path for _, path in all_pictures())), chain(inputs, other_inputs))
+    check_separate(
+        chain(records, (path for _, path in all_pictures())),
+        chain(chain.from_iterable(map(files_of, inputs)), other_inputs),
+    )
     check_no_image(output)
     for kind, path in all_pictures():
         check_replaceable(kind, path)

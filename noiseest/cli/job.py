@@ -17,7 +17,9 @@ from noiseest.estimation.codes import kind_of
 from noiseest.images.outputs import write_whole
 from noiseest.images.raster import Raster
 from noiseest.images.reading import open_image, read_mask
+from noiseest.images.series import Series, files_of, open_series
 from noiseest.records.record import Record, level_of, new_record
+from noiseest.records.state import state_of
 from noiseest.records.wording import printable
 from noiseest.settings import Settings
 
@@ -46,6 +48,7 @@ class Job:
     pictures: dict[str, Path] = field(default_factory=dict)
     folders: frozenset[str] = frozenset()  # the kinds whose path is a folder
     limit: float | None = None  # on the noise, above which a record gets a warning
+    stored: bool = False  # whether the records go to a file, and so note each input's state for --resume
     home: str = field(default_factory=os.getcwd)  # where relative paths start, on any worker
 
     def resolve(self, path: str | Path) -> str:
@@ -61,7 +64,9 @@ class Job:
         }
 
     def __call__(self, name: str, data: bytes | None = None) -> Record:
-        return self.guarded(name, lambda: self.measure(name, data))
+        state = state_of(map(self.resolve, files_of(name))) if self.stored and name != "-" else None
+        record = self.guarded(name, lambda: self.measure(name, data))
+        return record | {"file_state": str(state)} if state else record
 
     def repeats(self, first: str, others: Iterable[str]) -> Record:
         """Return the one record of several exposures. It goes by the name of the first."""
@@ -101,6 +106,8 @@ class Job:
         return new_record(name, status=status, error=error, warnings=[], settings=self.settings.to_dict())
 
     def opened(self, name: str, data: bytes | None = None) -> "AbstractContextManager[Raster]":
+        if isinstance(name, Series):
+            return open_series(name, self.settings, self.max_pixels, self.home)
         source = data if data is not None else name if name in ("-", "") else self.resolve(name)
         return open_image(
             source, self.settings.channel_axis, self.max_pixels, self.settings.layer, self.settings.axes
@@ -123,6 +130,8 @@ class Job:
     def record(self, name: str, result: "NoiseEstimate", planes: "Callable[[], Iterable[Plane]]") -> Record:
         """Write the pictures, and return the record that lists them."""
         record = new_record(name, **result.to_dict(self.regions))
+        if isinstance(name, Series):
+            record["files"] = name.files
         if self.limit is not None and level_of(record) > self.limit:
             message = f"The noise, {level_of(record):.4g}, exceeds the limit of {self.limit:g}."
             record["warnings"].append(

@@ -52,6 +52,16 @@ CHANNEL_AXIS = (
     "The axis of an array that counts its channels or bands.",
     {"type": int, "metavar": "N"},
 )
+LAYER = (
+    "--layer",
+    "Which image to read, of a file that holds several: a dataset, scene, extension or layer.",
+    {"metavar": "NAME"},
+)
+AXES = (
+    "--axes",
+    "A letter for each stored axis, such as TCZYX: T exposures, C channels, Z slices, Y rows, X columns.",
+    {"metavar": "LETTERS"},
+)
 LIMIT = (
     "--max-pixels",
     "Refuse larger images.",
@@ -67,7 +77,7 @@ PICTURES = {
 images = click.argument(
     "images", metavar="IMAGE...", nargs=-1, type=click.Path(allow_dash=True, readable=False)
 )
-reading = group("Pixels", CHANNEL_AXIS, LIMIT)
+reading = group("Pixels", LAYER, AXES, CHANNEL_AXIS, LIMIT)
 kind = group(
     "The noise",
     ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise)),
@@ -145,16 +155,8 @@ def pixels(frame: bool) -> Decorator:
         * [
             ("--frame", "Use only this frame, slice or band, counting from 0.", {"type": int, "metavar": "N"})
         ],
-        (
-            "--layer",
-            "Which image to read, of a file that holds several: a dataset, scene, extension or layer.",
-            {"metavar": "NAME"},
-        ),
-        (
-            "--axes",
-            "A letter for each stored axis, such as TCZYX: T exposures, C channels, Z slices, Y rows, X columns.",
-            {"metavar": "LETTERS"},
-        ),
+        LAYER,
+        AXES,
         ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG),
         CHANNEL_AXIS,
         LIMIT,

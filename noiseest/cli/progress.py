@@ -14,6 +14,10 @@ from noiseest.records.record import Record, outcome
 from noiseest.records.wording import printable
 
 
+def tell(message: str) -> None:
+    click.echo(printable(f"Note: {message}"), err=True)
+
+
 class Progress:
     def __init__(self, total: int, quiet: bool, earlier: Counter[str]) -> None:
         self.total, self.quiet, self.outcomes = total, quiet, Counter(earlier)
@@ -35,6 +39,11 @@ class Progress:
             yield
         counts = ", ".join(f"{self.outcomes[key]} {key}" for key in ("ok", "warned", "failed"))
         click.echo(counts + (f" ({self.skipped} from the earlier run)" if self.skipped else ""), err=True)
+
+    def note(self, message: str) -> None:
+        if not self.quiet:
+            with nullcontext() if self.bar is None else self.bar.external_write_mode():
+                tell(message)
 
     def skip(self) -> None:
         self.skipped += 1

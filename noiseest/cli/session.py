@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -20,11 +20,13 @@ from noiseest.cli.failures import as_usage
 from noiseest.cli.index import Index
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.cli.marks import marked
-from noiseest.cli.progress import Progress
+from noiseest.cli.progress import Progress, tell
+from noiseest.cli.resuming import pending
 from noiseest.errors import InputError, NoiseEstError, ReadError
-from noiseest.images.listing import Inputs, expand, listed_names
+from noiseest.images.listing import Inputs, expand, is_folder_of_images, listed_names
 from noiseest.images.outputs import write_whole
 from noiseest.images.reading import read_mask
+from noiseest.images.series import as_exposures, gathered
 from noiseest.records.lock import sole_writer
 from noiseest.records.record import Record, level_of
 from noiseest.records.store import Earlier, record_writer
@@ -62,21 +64,29 @@ class Run:
 
     @property
     def several(self) -> bool:
-        listed = len(self.images) != 1 or bool(self.files_from) or os.path.isdir(self.images[0])
+        listed = len(self.images) != 1 or bool(self.files_from) or is_folder_of_images(self.images[0])
         return (listed or os.path.basename(self.images[0]).upper() == "DICOMDIR") and not self.together
+
+    def inputs(self, job: Job) -> Inputs:
+        given = chain(self.images, listed_names(self.files_from) if self.files_from else ())
+        names = expand(given, self.recursive, {os.path.realpath(job.pictures[kind]) for kind in job.folders})
+        if job.settings.series:
+            names = gathered(names, job.settings, job.max_pixels, (lambda _: None) if self.quiet else tell)
+        return Inputs(names)
 
     def execute(self, job: Job) -> int:
         """Write all records and pictures, and return the exit status."""
-        index = job.pictures["report"] / "index.html" if self.several and "report" in job.pictures else None
+        index = job.pictures["report"] / "index.html" if self.several and "report" in job.folders else None
         with as_usage():
-            names = chain(self.images, listed_names(self.files_from) if self.files_from else ())
-            inputs = Inputs(
-                expand(names, self.recursive, {os.path.realpath(job.pictures[k]) for k in job.folders})
-            )
+            inputs = self.inputs(job)
         with closing(inputs), ExitStack() as held:
             with as_usage():
                 if not inputs.count:
                     raise InputError(f"The list {self.files_from} names no files.")
+                if inputs.count > 1 and not self.together and (single := job.pictures.keys() - job.folders):
+                    raise InputError(
+                        f"The inputs make {inputs.count} series or images, so --{min(single)} must name a folder."
+                    )
                 other_inputs = [path for path in (job.mask, self.files_from) if path]
                 check_destinations(job, self.output, index, inputs, other_inputs)
                 held.enter_context(sole_writer(self.output))
@@ -84,7 +94,7 @@ class Run:
                 if earlier:
                     earlier.load(job.settings)
             if self.style == "json" and self.output.lower().endswith(".csv") and not self.style_given:
-                click.echo(f"Note: {self.output} gets JSON lines. For CSV, add --format csv.", err=True)
+                tell(f"{self.output} gets JSON lines. For CSV, add --format csv.")
             listing = Index(job) if index else None
             if listing and earlier:
                 for record in earlier.records():
@@ -93,7 +103,8 @@ class Run:
                 1 if self.together else inputs.count, self.quiet, earlier.outcomes if earlier else Counter()
             )
             loudest = earlier.loudest if earlier else 0.0
-            records = self.records(job, pending(inputs, earlier, progress), inputs.count)
+            names = pending(inputs, earlier, progress) if earlier else iter(inputs)
+            records = self.records(job, names, inputs.count)
             with (
                 record_writer(self.output, self.style, earlier) as write,
                 closing(records),
@@ -117,7 +128,9 @@ class Run:
 
     def records(self, job: Job, names: Iterator[str], count: int) -> Generator[Record, None, None]:
         if self.together:
-            return (job.repeats(name, names) for name in islice(names, 1))
+            return (
+                job.repeats(as_exposures(name) if count == 1 else name, names) for name in islice(names, 1)
+            )
         if count == 1 and not self.scheduler:
             return (job(name) for name in names)
         from noiseest.cli import batch, executors
@@ -128,14 +141,6 @@ class Run:
         return batch.run_batch(job, names, partial(executors.processes, workers))
 
 
-def pending(inputs: Inputs, earlier: Earlier | None, progress: Progress) -> Iterator[str]:
-    for name in inputs:
-        if earlier and earlier.claim(name):
-            progress.skip()
-        else:
-            yield name
-
-
 def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
     """Sort a command's options into those of the run and those of each input."""
     given = click.get_current_context().get_parameter_source("style") != click.core.ParameterSource.DEFAULT
@@ -143,15 +148,19 @@ def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
         style_given=given,
         **{field.name: chosen.pop(field.name) for field in fields(Run) if field.name in chosen},
     )
-    return run, make_job(chosen, run.several)
+    return run, replace(make_job(chosen, run.several), stored=run.output != "-" and not run.together)
 
 
 def make_job(chosen: dict[str, Any], several: bool) -> Job:
     """Sort the options into the estimate's settings and the rest."""
     pictures = {kind: path for kind in EXTENSIONS if (path := chosen.pop(kind, None))}
-    folders = {
-        kind for kind, path in pictures.items() if several or os.path.isdir(path) or path.endswith(os.sep)
-    }
+
+    def is_folder(kind: str, path: str) -> bool:
+        # Many files may make one series, whose picture is then named as a file.
+        single = not several or (chosen["series"] and Path(path).suffix.lower() in EXTENSIONS[kind])
+        return not single or os.path.isdir(path) or path.endswith(os.sep)
+
+    folders = {kind for kind, path in pictures.items() if is_folder(kind, path)}
     mask, max_pixels, regions = chosen.pop("mask"), chosen.pop("max_pixels"), chosen.pop("regions", False)
     if (limit := chosen.pop("fail_above")) is not None:
         check_amount("--fail-above", limit)

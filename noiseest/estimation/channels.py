@@ -182,6 +182,7 @@ def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Esti
         ]
         std_cis = [ends if ends and (ends[1] < math.inf or nu < 4) else None for ends in std_cis]
     std = None if None in stds else pooled(stds, weights, pooled_scale)
+    std_ci = pooled_interval(std_cis, weights, pooled_scale)
     signals = [channel.snr and channel.std and channel.snr * channel.std for channel in good]
     signal = pooled(signals, weights, lambda values, shares: float(np.average(values, weights=shares)))
     signed = weights[[not value for value in signals]].sum() > many * COMMON * weights.sum()
@@ -194,7 +195,7 @@ def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Esti
         std=std,
         nu_ci=nu_ci,
         sigma_ci=sigma_ci and (min(sigma_ci[0], sigma), max(sigma_ci[1], sigma)),
-        std_ci=pooled_interval(std_cis, weights, pooled_scale) if std else None,
+        std_ci=(min(std_ci[0], std), max(std_ci[1], std)) if std and std_ci else None,
         method=methods.pop() if len(methods) == 1 else "mixed",
         snr=signal / std if signal and std and not signed else None,
         fixed_pattern_std=None if None in patterns else pooled(patterns, weights, pooled_scale),

@@ -5,7 +5,7 @@ Readers use one more letter, S, for the samples of a pixel, such as red, green a
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -122,6 +122,11 @@ def given_axes(axes: str, shape: Sequence[int]) -> str:
     lengths = dict(zip(axes, shape, strict=True))
     colours = lengths.get("C") == 3 and lengths.get("Z", 1) == 1
     return axes.replace("T", "F").replace("C", "S" if colours else "C")
+
+
+def microscope_letters(letters: Iterable[str]) -> str:
+    """Translate a microscope's letters. Any axis but time and depth, such as a tile or a phase, is kept apart."""
+    return "".join({"T": "F"}.get(letter, letter if letter in tuple("ZYXS") else "C") for letter in letters)
 
 
 def axes_from_words(words: Sequence[object]) -> str | None:

@@ -2,10 +2,13 @@
 
 import io
 import math
+import mmap
+import os
+import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import IO, Any, BinaryIO, cast
 
 import numpy as np
@@ -13,13 +16,25 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import ReadError, WriteError
 from noiseest.images import codestreams
-from noiseest.images.axes import MAX_COLOURS, Layout
-from noiseest.images.raster import GRAY, RGB, Frame, Raster, array_raster, colour_frame, laid_out
+from noiseest.images.axes import MAX_COLOURS, Layout, microscope_letters
+from noiseest.images.raster import GRAY, RGB, Frame, Raster, array_raster, band_frame, colour_frame, laid_out
+from noiseest.images.units import pixel_size
 
 BYTE, WORD, PLAIN = ("uint8",), ("uint8", "uint16"), (GRAY, RGB)
 # A compressed file may unpack to this many bytes for each pixel of the limit, and to this many besides.
 BYTES_PER_PIXEL, HEADER_BYTES = 16, 2**24
-ORIENTATION_TAG = 274
+ORIENTATION_TAG, EXIF_TAG = 274, 34665
+
+
+def admit(shape: Sequence[int], max_pixels: int) -> None:
+    """Refuse to load an array of this shape, as told by the header, if it has too many pixels."""
+    sides = sorted(int(side) for side in shape)
+    sides = sides[1:] if len(sides) > 2 and sides[0] <= MAX_COLOURS else sides
+    if (count := math.prod(sides)) > max_pixels:
+        raise ReadError(
+            f"The image has {count:,} pixels, more than the limit of {max_pixels:,}. "
+            "Raise --max-pixels if the memory allows it."
+        )
 
 
 @dataclass(frozen=True)
@@ -32,26 +47,56 @@ class Request:
     max_pixels: int
     layer: str | None = None
     axes: str | None = None
+    path: str | None = None  # of the file or folder, unless the stream is a pipe or has been unpacked
+    maps: list[mmap.mmap] = field(default_factory=list)
 
     def admit(self, shape: Sequence[int]) -> None:
-        """Refuse to load an array of this shape, as told by the header, if it has too many pixels."""
-        sides = sorted(int(side) for side in shape)
-        sides = sides[1:] if len(sides) > 2 and sides[0] <= MAX_COLOURS else sides
-        if (count := math.prod(sides)) > self.max_pixels:
-            raise ReadError(
-                f"The image has {count:,} pixels, more than the limit of {self.max_pixels:,}. "
-                "Raise --max-pixels if the memory allows it."
-            )
+        admit(shape, self.max_pixels)
 
-    def raster_of(self, array: Any, stated: str | None = None) -> Raster:
-        """Lay out a stored array: as the user says, else by the letters that the file states, else by a guess."""
+    def raster_of(self, array: Any, stated: str | None = None, steps: Sequence[float | None] = ()) -> Raster:
+        """Lay out a stored array: as the user says, else by the letters that the file states, else by a guess.
+
+        `steps` has the distance between neighbours along each axis in mm, where the file states it.
+        """
+        if array.dtype.kind not in "buifc" or len(array.shape) < 2 or 0 in array.shape:
+            raise ReadError(
+                f"The array is no image: it has shape {tuple(array.shape)} and holds {array.dtype}."
+            )
         if stated and not self.axes and self.channel_axis is None:
             raster = laid_out(array, Layout.named(tuple(array.shape), stated))
         else:
             raster = array_raster(array, self.channel_axis, self.axes)
         layout = raster.arrangement()
         self.admit([layout.shape[axis] for axis in layout.order[len(layout.leading) :]])
-        return raster
+        return replace(
+            raster, pixel_size=pixel_size(*(steps[axis] for axis in layout.sides)) if steps else None
+        )
+
+    def raster_of_planes(
+        self, sizes: Mapping[str, int], dtype: np.dtype, plane: Callable[[dict[str, int]], Array]
+    ) -> Raster:
+        """Lay out a microscope's image, given the length of each axis by its letter, and a reader of one plane.
+
+        That gets the index along each axis but Y, X and S.
+        """
+        layout = Layout.named(tuple(sizes.values()), microscope_letters(sizes))
+        self.admit([length for letter, length in sizes.items() if letter in "YXS"])
+
+        def load(index: int) -> Frame:
+            place = zip(sizes, layout.selection(index), strict=True)
+            return band_frame(plane({letter: at for letter, at in place if not isinstance(at, slice)}))
+
+        return Raster(layout.shape, dtype.name, layout.count, load).with_layout(layout)
+
+    def local_path(self) -> str:
+        """Return a path to the stream's bytes, for a library that opens only paths."""
+        if self.path:
+            return os.path.realpath(self.path)
+        path = os.path.join(self.resources.enter_context(tempfile.TemporaryDirectory()), "image")
+        self.stream.seek(0)
+        with open(path, "wb") as copy:
+            shutil.copyfileobj(self.stream, copy)
+        return path
 
     def length(self) -> int:
         position, end = self.stream.tell(), self.stream.seek(0, 2)
@@ -69,7 +114,13 @@ class Request:
             raise EOFError("it ends early")
         if isinstance(self.stream, io.BytesIO) or count == 0:
             return np.frombuffer(self.whole(), dtype, count, offset).reshape(shape)
-        return np.asarray(np.memmap(self.stream, dtype, "r", offset, count)).reshape(shape)
+        self.maps.append(mmap.mmap(self.stream.fileno(), 0, access=mmap.ACCESS_READ))
+        return np.frombuffer(self.maps[-1], dtype, count, offset).reshape(shape)
+
+    def release(self) -> None:
+        """Give back the memory of what has been read from mapped arrays. They stay valid."""
+        for pages in self.maps if hasattr(mmap, "MADV_DONTNEED") else ():
+            pages.madvise(mmap.MADV_DONTNEED)
 
     def unpack(self, packed: IO[bytes] | io.BufferedIOBase) -> BinaryIO:
         """Return a temporary file with what a compressed stream holds, which takes no memory."""
@@ -128,6 +179,7 @@ class Format:
     layers: bool = False  # whether it has arrays that are picked by name
     # For a file that is no image but an index or a report: the paths of the images that it stands for.
     members: Callable[[str], list[str] | None] = lambda _: None
+    markers: tuple[str, ...] = ()  # for a format that is a folder: files of which it holds one
 
 
 def upright(pixels: Array, orientation: object) -> Array:
@@ -173,9 +225,9 @@ def interleaved(frame: Frame) -> Array:
     return np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
 
 
-def stacked(frames: Sequence[Frame], source: Raster) -> Array:
-    """Return the frames as one array, in the source's own layout where it has one."""
+def stacked(frames: Sequence[Frame]) -> Array:
+    """Return the frames as one array of frames, rows, columns and channels."""
     pages = [np.atleast_3d(interleaved(frame)) for frame in frames]
     if len({page.shape for page in pages}) > 1:
         raise WriteError("The frames differ in size or channels, so they make no array. Write a .tif file.")
-    return source.restore(np.stack(pages))
+    return np.stack(pages)

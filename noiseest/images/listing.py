@@ -3,26 +3,28 @@
 import codecs
 import csv
 import os
+import pickle
 import re
 import sys
 import tempfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import nullcontext, suppress
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
 from noiseest.errors import ReadError
 from noiseest.images.encodings import wide_encoding
 from noiseest.images.format import Format
-from noiseest.images.formats import HEAD, formats, identify
+from noiseest.images.formats import HEAD, formats, identify, identify_folder
 from noiseest.images.outputs import writing
 from noiseest.images.reading import GZIP
 
 # Image formats that are not read. Their files count as inputs, so that the user hears of them.
-UNREAD = ".czi .dds .dm3 .dm4 .emd .hdr .ims .jxr .lif .mha .mhd .mnc"
-UNREAD += " .nd2 .nrrd .oib .oir .pcx .pfm .psd .qoi .sgi .tga .vsi .x3f .xisf"
+UNREAD = (
+    ".cbf .dds .edf .hdr .jxr .mha .mhd .mnc .nrrd .oib .oir .pcx .pfm .psd .qoi .sgi .tga .vsi .x3f .xisf"
+)
 CHUNK = 2**16
 
 
@@ -105,6 +107,8 @@ def images_in(folder: str, recursive: bool, skipped: Collection[str]) -> Iterato
     for path in (os.path.join(folder, name) for name in names):
         if os.path.isfile(path):
             yield from images_at(path, recursive)
+        elif identify_folder(path):
+            yield path
         elif (
             recursive
             and os.path.isdir(path)
@@ -114,11 +118,16 @@ def images_in(folder: str, recursive: bool, skipped: Collection[str]) -> Iterato
             yield from images_in(path, recursive, skipped)
 
 
+def is_folder_of_images(name: str) -> bool:
+    """Tell a folder to search from one that is itself an image, as Zarr's is."""
+    return name != "-" and os.path.isdir(name) and not identify_folder(name)
+
+
 def expand(names: Iterable[str], recursive: bool, skipped: Collection[str]) -> Iterator[str]:
     """Replace folders and DICOMDIR files by their images. One without any stays, to get a record that says so."""
     for name in names:
         found: Iterator[str] = iter(())
-        if name != "-" and os.path.isdir(name):
+        if is_folder_of_images(name):
             found = images_in(name, recursive, skipped)
         elif os.path.basename(name).upper() == "DICOMDIR" and (kind := format_at(name)):
             found = iter(kind.members(name) or ())
@@ -134,13 +143,14 @@ class Inputs:
         self.spool = tempfile.SpooledTemporaryFile(CHUNK)  # noqa: SIM115
         with writing("a temporary file"):
             for name in names:
-                self.spool.write(os.fsencode(name) + b"\0")
+                pickle.dump(name, self.spool)  # the name of a series carries its files
                 self.count += 1
             self.spool.flush()
 
     def __iter__(self) -> Iterator[str]:
         self.spool.seek(0)
-        return map(os.fsdecode, islice(split(chunks_of(self.spool), b"\0"), self.count))
+        for _ in range(self.count):
+            yield pickle.load(self.spool)
 
     def close(self) -> None:
         self.spool.close()

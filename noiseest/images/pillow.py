@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.images.format import ORIENTATION_TAG, Request, interleaved, stack_shape, upright
+from noiseest.images.format import EXIF_TAG, ORIENTATION_TAG, Request, interleaved, stack_shape, upright
 from noiseest.images.raster import CMYK, Frame, Raster, colour_frame
+from noiseest.images.units import PixelSize, from_dpi, turned
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -47,6 +48,13 @@ def as_array(image: "Image.Image") -> Array:
     return planes[0] if first.ndim == 2 else np.moveaxis(planes, 0, -1)
 
 
+def scanned_size(image: "Image.Image") -> PixelSize | None:
+    """Return the pixel that a scanner states. A camera's resolution is only a suggestion for printing."""
+    tags = image.getexif()
+    size = None if EXIF_TAG in tags else from_dpi(*image.info.get("dpi", (0, 0)))
+    return turned(size, tags.get(ORIENTATION_TAG))
+
+
 def raster_of(request: Request, image: "Image.Image", count: int | None = None) -> Raster:
     count = count or int(getattr(image, "n_frames", 1))
     orientation, mode = image.getexif().get(ORIENTATION_TAG), image.mode
@@ -60,7 +68,7 @@ def raster_of(request: Request, image: "Image.Image", count: int | None = None) 
         values = as_array(frame)
         return upright((values != 0).astype(np.uint8) if frame.mode == "1" else values, orientation)
 
-    first = pixels(0)
+    first, size = pixels(0), scanned_size(image)
     if count == 1:
         image.close()  # frees Pillow's own copy
 
@@ -68,7 +76,12 @@ def raster_of(request: Request, image: "Image.Image", count: int | None = None) 
         return colour_frame(pixels(index) if index else first, CMYK if mode == "CMYK" else None)
 
     return Raster(
-        stack_shape(count, first.shape), first.dtype.name, count, load, (0, 1) if mode == "1" else None
+        stack_shape(count, first.shape),
+        first.dtype.name,
+        count,
+        load,
+        (0, 1) if mode == "1" else None,
+        pixel_size=size,
     )
 
 

@@ -13,6 +13,7 @@ the shape, and only in that last case is `array` set. No later step guesses agai
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,8 +74,9 @@ class Raster:
     format: str | None = None
     layout: Layout | None = None  # if the axes are not simply exposures, rows, columns and channels
     tables: Array | None = None  # a JPEG's quantisation steps for luminance and colour, (2, 64)
-    volume: bool = False  # whether it has several slices along Z. `with_layout` sets it
     array: Any = None  # a bare array, whose layout was only guessed
+    # Runs a loader of frames as `load` is run, so that a decoder's failures become our own errors.
+    guard: Callable[[Callable[[int], Frame], int], Frame] = lambda read, index: read(index)
     pixel_size: tuple[float, float] | None = None  # the height and the width of a pixel, in mm
     # For one slice of a DICOM series: the series' identifier, and where the slice lies. Files of one
     # series that lie in different places are slices of a volume, and no exposures.
@@ -101,10 +103,14 @@ class Raster:
         """How many exposures, slices and channels the frames cover. Channels within a frame count as one."""
         return Position(*(last + 1 for last in self.position(self.count - 1)))
 
+    @property
+    def volume(self) -> bool:
+        """Whether it has several slices of one object, acquired alike."""
+        return self.extent.depth > 1
+
     def with_layout(self, layout: Layout) -> "Raster":
         """Return the same frames, in the same order, under other axes."""
-        slices = layout.position(layout.count - 1).depth + 1
-        return replace(self, shape=layout.shape, layout=layout, volume=slices > 1)
+        return replace(self, shape=layout.shape, layout=layout)
 
     def counting(self, letters: str, lengths: tuple[int, ...] | None = None) -> "Raster":
         """Say what the frames count, with a letter for each axis. `lengths` splits plain pages into several axes.
@@ -122,7 +128,9 @@ class Raster:
         if self.array is None:
             return self
         series = laid_out(self.array, guess_series_layout(self.shape), guess_alpha=True)
-        return replace(self, count=series.count, load=series.load).with_layout(series.arrangement())
+        return replace(self, count=series.count, load=partial(self.guard, series.load)).with_layout(
+            series.arrangement()
+        )
 
     def exposures(self) -> Iterator["Raster"]:
         """Yield each exposure as an image of its own, with all its slices and channels. Nothing is loaded."""

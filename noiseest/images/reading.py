@@ -7,9 +7,10 @@ import re
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -17,14 +18,17 @@ import numpy as np
 from noiseest.arrays import Array, number_array, real_array
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.axes import MAX_COLOURS, axes_from_words, given_axes
-from noiseest.images.format import Format, Request, interleaved
-from noiseest.images.formats import HEAD, formats, identify
+from noiseest.images.format import Format, Request, admit, interleaved
+from noiseest.images.formats import HEAD, identify, identify_folder
 from noiseest.images.raster import Frame, Raster, array_raster
+from noiseest.images.unknown import unknown_format
 from noiseest.settings import MAX_PIXELS, Settings
 
 # Decoders that report through logging, which would otherwise reach the terminal.
-TALKATIVE = ("imagecodecs", "tifffile", "pydicom", "PIL", "nibabel")
+TALKATIVE = ("imagecodecs", "tifffile", "pydicom", "PIL", "nibabel", "rsciio", "liffile")
 GZIP = b"\x1f\x8b\x08"
+# A file that is mapped into memory is released again after this many bytes of frames.
+RELEASE_BYTES = 2**24
 
 
 class Complaints(logging.Handler):
@@ -36,7 +40,8 @@ class Complaints(logging.Handler):
         self.messages: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self.thread:
+        # TIFF asks its readers to skip a tag of an unknown type, and no pixel is lost by that.
+        if record.thread == self.thread and "invalid data type" not in record.getMessage():
             self.messages.append(record.getMessage())
 
 
@@ -96,26 +101,23 @@ def format_of(stream: BinaryIO) -> Format:
     if not (head := head_of(stream)):
         raise ReadError("The input is empty. Check the step that wrote it.")
     if not (kind := identify(head)):
-        names = ", ".join(sorted((known.name for known in formats()), key=str.lower))
-        raise ReadError(
-            f"The file is cut off, or not an image in a known format ({names}). Convert it to TIFF."
-        )
+        raise unknown_format(head)
     return kind
 
 
-def with_given_axes(raster: Raster, request: Request) -> Raster:
+def with_given_axes(raster: Raster, axes: str | None, max_pixels: int) -> Raster:
     """Apply the user's axes, unless the reader has. If they cut across its frames, all are loaded at once."""
-    if not request.axes or request.axes.replace("T", "F") == raster.axes:
+    if not axes or axes.replace("T", "F") == raster.axes:
         return raster
-    given, layout = given_axes(request.axes, raster.shape).replace("S", "C"), raster.arrangement()
+    given, layout = given_axes(axes, raster.shape).replace("S", "C"), raster.arrangement()
     if all(given[axis] == raster.axes[axis] for axis in layout.order[len(layout.leading) :]):
         return raster.counting("".join(given[axis] for axis in layout.leading))
-    request.admit(raster.shape)
+    admit(raster.shape, max_pixels)
     frames = map(raster.load, range(raster.count))
     pages = [frame.pixels if frame.alpha is None else interleaved(frame) for frame in frames]
     if len({page.shape for page in pages}) > 1:
         raise InputError("The frames differ in size, so --axes cannot cut across them. End it with YX.")
-    whole = request.raster_of(raster.restore(np.ma.stack(pages)))
+    whole = array_raster(raster.restore(np.ma.stack(pages)), axes=axes)
     return replace(whole, limits=raster.limits, lossy=raster.lossy, format=raster.format)
 
 
@@ -129,27 +131,42 @@ def open_image(
 ) -> Iterator[Raster]:
     """Open a path, "-" for standard input, or a file's bytes. Frames can be loaded while it is open."""
     with ExitStack() as resources:
-        request = Request(open_stream(source, resources), resources, channel_axis, max_pixels, layer, axes)
-        if head_of(request.stream).startswith(GZIP):
+        path = source if isinstance(source, str) and os.path.exists(source) and source != "-" else None
+        kind = identify_folder(path) if path else None
+        stream = io.BytesIO() if kind else open_stream(source, resources)
+        if path and not (kind or os.path.isfile(path)):  # a named pipe can be read only once
+            path = None
+        request = Request(stream, resources, channel_axis, max_pixels, layer, axes, path)
+        if head_of(stream).startswith(GZIP):
             import gzip
 
             with decoding("gzip"):
                 request = replace(
-                    request, stream=request.unpack(gzip.GzipFile(fileobj=request.stream, mode="rb"))
+                    request, stream=request.unpack(gzip.GzipFile(fileobj=stream, mode="rb")), path=None
                 )
-        kind = format_of(request.stream)
+        kind = kind or format_of(request.stream)
         if layer is not None and not kind.layers:
             raise ReadError(
                 f"A {kind.name} file has no named layers. Leave out --layer, or pick a page with --frame."
             )
         with decoding(kind.name):
-            raster = with_given_axes(kind.read(request), request)
+            raster = with_given_axes(kind.read(request), axes, max_pixels)
 
-        def load(index: int) -> Frame:
+        loaded = 0
+
+        def guard(read: Callable[[int], Frame], index: int) -> Frame:
+            nonlocal loaded
+            if loaded > RELEASE_BYTES:
+                request.release()
+                loaded = 0
             with decoding(kind.name):
-                return raster.load(index)
+                frame = read(index)
+            loaded += frame.pixels.nbytes
+            return frame
 
-        yield replace(raster, load=load, format=raster.format or kind.name)
+        yield replace(
+            raster, load=partial(guard, raster.load), guard=guard, format=raster.format or kind.name
+        )
 
 
 def read_mask(path: str, max_pixels: int) -> Array:
@@ -172,8 +189,14 @@ def read_mask(path: str, max_pixels: int) -> Array:
 def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextManager[Raster]:
     """Open what the library was given: a path, or an array."""
     if isinstance(image, str | os.PathLike):
+        path = os.path.abspath(image) if image == "-" else os.fspath(image)
+        if settings.series:
+            from noiseest.images.series import Series, only_series, open_series
+
+            if isinstance(path := only_series(path, settings, max_pixels), Series):
+                return open_series(path, settings, max_pixels)
         return open_image(
-            os.path.abspath(image) if image == "-" else os.fspath(image),
+            path,
             settings.channel_axis,
             max_pixels,
             settings.layer,

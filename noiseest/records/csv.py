@@ -24,9 +24,21 @@ FIRST_FIELDS = (
     "schema",
     "settings",
 )
-# The last is quoted text, so that a row that is torn within it shows.
 ADDED = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
-FIELDS = (*FIRST_FIELDS, "doubts", *ADDED, *(f"image_{key}" for key in ADDED))
+POOLED = ("name", "sigma", "nu", "std", "std_low", "std_high")
+FIELDS = (
+    *FIRST_FIELDS,
+    "doubts",
+    *ADDED,
+    *(f"image_{key}" for key in ADDED),
+    *(f"pooled_{key}" for key in POOLED),
+    "pixel_height",
+    "pixel_width",
+    "file_state",
+    "version",  # the last is quoted text, so that a row that is torn within it shows
+)
+# The columns that have been the last, and whether a failed image has text in them too.
+ENDINGS = {"settings": True, "image_method": False, "version": True}
 HEADER = ",".join(FIELDS) + "\n"
 # The columns without which a file cannot be resumed.
 NEEDED = ("file", "channel", "image_status", "rows", "schema", "settings")
@@ -54,11 +66,20 @@ def flatten(entry: Record) -> Record:
     return flat
 
 
+def pooled_cells(record: Record, channel: Record) -> Record:
+    """Return the figures of the pooled channel that a plane is part of. Its name ends in that channel's."""
+    owners = (one for one in record.get("pooled", []) if f" {channel['name']}".endswith(f" {one['name']}"))
+    pooled = flatten(max(owners, key=lambda one: len(one["name"]), default={}))
+    return {f"pooled_{key}": pooled.get(key) for key in POOLED}
+
+
 def rows_of(record: Record) -> Iterator[Record]:
     channels, image = record.get("channels") or [record], flatten(record)
     shared = {f"image_{key}": image.get(key) for key in (*IMAGE, *ADDED)}
     shared |= {"file": record["file"], "schema": record["schema"], "rows": len(channels)}
     shared["settings"] = json.dumps(record["settings"], separators=(",", ":"))
+    shared |= {key: record.get(key) for key in ("file_state", "version")}
+    shared["pixel_height"], shared["pixel_width"] = record.get("pixel_size") or (None, None)
     of_the_file = [code for code in codes(record) if not any(code in codes(channel) for channel in channels)]
     for channel in channels:
         found = codes(channel) + of_the_file
@@ -66,6 +87,7 @@ def rows_of(record: Record) -> Iterator[Record]:
         yield (
             flatten(channel)
             | shared
+            | pooled_cells(record, channel)
             | {"channel": channel.get("name"), "warnings": " ".join(found), "doubts": doubts}
         )
 
@@ -152,11 +174,8 @@ class Table:
     def is_finished(self, cells: list[str]) -> bool:
         """Tell a last row that only lacks its newline from one that was torn just after its last comma."""
         failed = cells[self.columns.index("image_status")] != "ok"
-        return (
-            bool(cells[-1])
-            or self.columns[-1] not in ("settings", "image_method")
-            or (failed and self.columns[-1] != "settings")
-        )
+        last = self.columns[-1]
+        return bool(cells[-1]) or last not in ENDINGS or (failed and not ENDINGS[last])
 
 
 def headline(rows: list[Record], whole: bool) -> Record:
@@ -171,6 +190,7 @@ def headline(rows: list[Record], whole: bool) -> Record:
         "whole": whole,
         "schema": int(float(first["schema"])),
         "file": first["file"],
+        **{key: first.get(key) for key in ("version", "file_state")},
         "status": first["image_status"],
         **{key: number(key) for key in ("sigma", "nu", "std")},
         **{f"{key}_ci": None if ends[0] is None else ends for key, ends in intervals.items()},

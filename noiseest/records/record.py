@@ -25,4 +25,4 @@ def outcome(record: Record) -> str:
 
 
 def new_record(name: str, **content: Any) -> Record:
-    return {"schema": SCHEMA, "version": __version__, "file": name, **content}
+    return {"schema": SCHEMA, "version": __version__, "file": str(name), **content}

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +15,11 @@ from noiseest.images.outputs import writing
 from noiseest.records import csv, jsonl, text
 from noiseest.records.lines import Lines, UnusableError
 from noiseest.records.record import Record, level_of, outcome
+from noiseest.records.state import FileState
 from noiseest.settings import Settings
+
+# The version of a CSV file that has no column for it.
+FIRST_VERSION = "0.1.0"
 
 
 class Earlier:
@@ -24,6 +29,9 @@ class Earlier:
         self.path, self.style = path, style
         self.names: Counter[bytes] = Counter()
         self.outcomes: Counter[str] = Counter()
+        self.versions: set[str] = set()
+        self.states: dict[bytes, int] = {}  # a checksum of each input's stored state
+        self.written = os.path.getmtime(path) if os.path.isfile(path) else 0.0
         self.table = csv.Table()
         self.loudest = 0.0
         self.newline = "\n"
@@ -38,7 +46,9 @@ class Earlier:
                 for record in self.table.parse(lines) if self.style == "csv" else jsonl.parse(lines):
                     if not (isinstance(record["file"], str) and isinstance(record["settings"], dict)):
                         raise TypeError
-                    outcome(record), level_of(record), int(record["schema"])
+                    if not isinstance(record["schema"], int) or not has_numbers(record):
+                        raise TypeError
+                    outcome(record)
                     yield record
             except (ValueError, KeyError, TypeError, AttributeError):
                 lines.reject(may_be_torn=False)
@@ -60,6 +70,9 @@ class Earlier:
                     raise UnusableError(
                         f"it was made with other settings ({'; '.join(changed)}). Use the same options"
                     )
+                self.versions.add(str(record.get("version") or FIRST_VERSION))
+                if state := record.get("file_state"):
+                    self.states[digest(record["file"])] = zlib.crc32(ascii(state).encode())
                 if record.get("whole", True):
                     self.names[digest(record["file"])] += 1
                     self.outcomes[outcome(record)] += 1
@@ -69,9 +82,23 @@ class Earlier:
                 f"Cannot resume {self.path}: {error}, or use another -o file. It was left as it is."
             ) from None
 
+    def keys(self, name: str) -> Iterator[bytes]:
+        return map(digest, csv.spellings(name) if self.style == "csv" else [name])
+
+    def is_outdated(self, name: str, state: FileState | None) -> bool:
+        """Tell whether an input has changed. If its record has no state, the date of the stored file decides."""
+        if state is None:
+            return False
+        stored = next((self.states[key] for key in self.keys(name) if key in self.states), None)
+        return (
+            state.modified > self.written
+            if stored is None
+            else stored != zlib.crc32(ascii(str(state)).encode())
+        )
+
     def claim(self, name: str) -> bool:
         """Tell whether the file has a whole record for this input. Each record serves one mention of it."""
-        for key in map(digest, csv.spellings(name) if self.style == "csv" else [name]):
+        for key in self.keys(name):
             if self.names[key]:
                 self.names[key] -= 1
                 return True
@@ -85,6 +112,13 @@ class Earlier:
                 stream.seek(max(end - 3, 0))
                 if not (last := stream.read()).endswith((b"\n", b"\xef\xbb\xbf")) and last:
                     stream.write(b"\n" if last.endswith(b"\r") else self.newline.encode())
+
+
+def has_numbers(record: Record) -> bool:
+    """Tell whether the figures that a resumed run uses again are numbers or null, and no text."""
+    figures = [record.get(key) for key in ("sigma", "std", "nu", "fixed_pattern_std")]
+    figures += [end for key in ("sigma_ci", "std_ci") for end in record.get(key) or ()]
+    return all(isinstance(figure, int | float | None) for figure in figures)
 
 
 def digest(name: str) -> bytes:

@@ -37,9 +37,14 @@ def render(record: Record) -> str:
     text = line(figures(record), f"{record['file']} ({told})" if told else record["file"])
     if told and text.count("\n") > 1:
         text = line(figures(record), record["file"]) + note(printable(f"({told})"))
+    for channel in record.get("pooled", []):
+        text += line(
+            figures(channel), channel["name"] + (" (no estimate)" if "error" in channel else ""), "  "
+        )
     if len(channels) > MOST_LISTED:
         levels = [channel["std"] or channel["sigma"] for channel in channels if channel["status"] == "ok"]
         kind = "slices" if "Z" in record["axes"] else "frames" if "F" in record["axes"] else "bands"
+        kind = "planes" if "pooled" in record else kind
         text += line(
             3 * [""],
             f"{len(levels)} of {len(channels)} {kind}, from {number(min(levels))} to {number(max(levels))}",

@@ -106,7 +106,8 @@ def test_resume_after_a_real_kill(run, folder):
         process.stderr.read()  # ends only when the workers have gone too
     assert 0 < output.read_text().count("\n") < len(names)
     assert run("estimate", *names, "-o", output, "--resume").exit_code == 0
-    assert output.read_text() == 40 * run("estimate", *names[:2]).stdout
+    run("estimate", *names[:2], "-o", "whole")
+    assert output.read_text() == 40 * Path("whole").read_text()
 
 
 @pytest.mark.parametrize(

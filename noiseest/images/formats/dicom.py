@@ -11,21 +11,13 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
+from noiseest.images.dicomgeometry import frame_axes, functional_group, place_of, spacing_of
 from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, stack_shape
 from noiseest.images.raster import Frame, Raster, colour_frame
 
 # The transfer syntaxes of all kinds of JPEG begin with this.
 JPEG_FAMILY = "1.2.840.10008.1.2.4."
 DEFLATED = b"1.2.840.10008.1.2.1.99"
-
-
-def rescaling(header: Any, index: int) -> Any:
-    """Return the data set that holds a frame's rescale slope. Enhanced files keep it in functional groups."""
-    own = header.get("PerFrameFunctionalGroupsSequence", [])[index : index + 1]
-    for group in [*own, *header.get("SharedFunctionalGroupsSequence", [])]:
-        if group.get("PixelValueTransformationSequence"):
-            return group.PixelValueTransformationSequence[0]
-    return header
 
 
 def admit_deflated(request: Request) -> None:
@@ -52,12 +44,19 @@ def as_stored(decoded: Array, header: Any, converted: bool) -> Array:
     return decoded
 
 
-def read(request: Request) -> Raster:
-    pydicom, decoders = (require(name, "dicom", "A DICOM file") for name in ("pydicom", "pydicom.pixels"))
+def header_of(request: Request) -> Any:
+    """Read up to the pixels, and leave the stream there."""
+    pydicom = require("pydicom", "dicom", "A DICOM file")
     admit_deflated(request)
     header = pydicom.dcmread(request.stream, stop_before_pixels=True, force=True)
     if "Rows" not in header:
         raise ReadError("The DICOM file holds no image: it is cut off, or is a report or a plan.")
+    return header
+
+
+def read(request: Request) -> Raster:
+    pydicom, decoders = (require(name, "dicom", "A DICOM file") for name in ("pydicom", "pydicom.pixels"))
+    header = header_of(request)
     request.admit((header.Rows, header.Columns))
     count, start = int(header.get("NumberOfFrames") or 1), request.stream.tell()
     syntax, whole, losses = header.file_meta.get("TransferSyntaxUID"), None, set()
@@ -76,7 +75,9 @@ def read(request: Request) -> Raster:
         if not syntax.startswith(JPEG_FAMILY):
             request.stream.seek(0)
             return decoders.pixel_array(request.stream if whole is None else whole, index=index)
-        request.stream.seek(start + 12)  # past the tag, the type and the length of the pixel data
+        # Go past the tag and the length of the pixel data, and past its type, which some writers leave out.
+        request.stream.seek(start + 4)
+        request.stream.seek(start + (12 if request.stream.read(2).isalpha() else 8))
         data = pydicom.encaps.get_frame(request.stream, index, number_of_frames=count)
         baseline = syntax.endswith((".50", ".51")) and header.SamplesPerPixel == 3
         space = "RGB" if header.PhotometricInterpretation == "RGB" else "YCbCr"
@@ -90,7 +91,7 @@ def read(request: Request) -> Raster:
         stored = stored_frame(index)
         if header.PhotometricInterpretation == "PALETTE COLOR":
             return colour_frame(decoders.apply_color_lut(stored, header))
-        source = rescaling(header, index)
+        source = functional_group(header, index, "PixelValueTransformationSequence")
         slope, intercept = float(source.get("RescaleSlope") or 1), float(source.get("RescaleIntercept") or 0)
         values = stored if (slope, intercept) == (1, 0) else stored.astype(float) * slope + intercept
         if source.get("ModalityLUTSequence"):
@@ -105,15 +106,11 @@ def read(request: Request) -> Raster:
     shape = stack_shape(count, first.shape[: 3 if first.shape[2] > 1 else 2])
     lossy = losses.pop() if losses else None
     lossy = lossy or ("lossy DICOM" if header.get("LossyImageCompression") == "01" else None)
-    volume = count > 1 and first.shape[2] == 1 and header.get("Modality") in ("MR", "CT", "PT")
-    raster = Raster(shape, first.dtype.name, count, load, lossy=lossy)
-    if (
-        count == 1
-        and (place := header.get("ImagePositionPatient") or header.get("SliceLocation")) is not None
-    ):
-        where = tuple(np.atleast_1d(np.array(place, float)).round(2).tolist())
-        return replace(raster, slice_of=(str(header.get("SeriesInstanceUID")), where))
-    return raster.counting("Z") if volume else raster
+    raster = Raster(shape, first.dtype.name, count, load, lossy=lossy, pixel_size=spacing_of(header))
+    if count == 1:
+        place = place_of(header)
+        return replace(raster, slice_of=(str(header.get("SeriesInstanceUID")), place) if place else None)
+    return raster.counting(*frame_axes(header, count)) if first.shape[2] == 1 else raster
 
 
 def members(path: str) -> list[str] | None:

@@ -1,63 +1,79 @@
 """OpenEXR. The colours or the luminance are read, and other passes only by name."""
 
-import os
-import shutil
-from tempfile import TemporaryDirectory
+import math
+import re
+from typing import Any
 
 import numpy as np
 
 from noiseest.errors import ReadError
 from noiseest.extras import require
+from noiseest.images.axes import MAX_COLOURS
 from noiseest.images.format import Format, Request
+from noiseest.images.layers import choose_layer
 from noiseest.images.raster import GRAY, RGB, Frame, Raster
 
 EXACT = ("NO", "RLE", "ZIPS", "ZIP", "PIZ")
+# What renderers call the finished picture.
+PICTURE = r"(?i)(.*\.)?(rgba?|beauty|combined)"
+Layer = tuple[int, dict[str, str]]  # the number of its part, and its channels' full names by their last
+
+
+def sides_of(part: Any) -> tuple[int, ...]:
+    first, last = part.header["dataWindow"]
+    return tuple((last.astype(int) - first + 1)[::-1].tolist())
+
+
+def layers_of(parts: list[Any]) -> dict[str, Layer]:
+    """Group channels by their prefix. Of those without one, all but the picture are layers of their own."""
+    layers: dict[str, Layer] = {}
+    for number, part in enumerate(parts):
+        for channel in part.header["channels"]:
+            prefix, _, last = channel.name.rpartition(".")
+            own = "rgba" if last in ("R", "G", "B", "A", "Y", "RY", "BY") else last
+            name = prefix or (part.name() if len(parts) > 1 else own)
+            if name in layers and layers[name][0] != number:
+                name = f"{part.name()}.{name}"
+            layers.setdefault(name, (number, {}))[1][last] = channel.name
+    return layers
+
+
+def is_exact(compression: str, itemsize: int) -> bool:
+    if compression in EXACT or compression.startswith("HTJ2K"):
+        return True
+    # PXR24 rounds only 32-bit floats, and B44 only 16-bit ones.
+    return (compression == "PXR24") == (itemsize == 2) and not compression.startswith("DWA")
 
 
 def read(request: Request) -> Raster:
     exr = require("OpenEXR", "exr", "An OpenEXR file")
-    # The library opens only paths.
-    path = os.path.join(request.resources.enter_context(TemporaryDirectory()), "image.exr")
-    with open(path, "wb") as copy:
-        shutil.copyfileobj(request.stream, copy)
-    for part in exr.File(path, header_only=True).parts:
-        first, last = part.header["dataWindow"]
-        request.admit((*(last.astype(int) - first + 1), len(part.header["channels"])))
-    parts = exr.File(path, separate_channels=True).parts
-    if not parts or not parts[0].channels:
+    path = request.local_path()
+    header = exr.File(path, header_only=True)
+    if not header.parts:
         raise EOFError("it ends early")
-    layers: dict[str, dict[str, np.ndarray]] = {}
-    for part in parts:
-        for name, channel in part.channels.items():
-            prefix, _, last = name.rpartition(".")
-            layers.setdefault(prefix or (part.name() if len(parts) > 1 else ""), {})[last] = channel.pixels
-    layer = next(iter(sorted(layers))) if request.layer is None else request.layer
-    if layer not in layers:
-        raise ReadError(
-            f"The file has no layer {layer}. Its layers are: {', '.join(filter(None, layers)) or 'none'}."
-        )
-    channels = layers[layer]
-    letters = next(
-        (list(kind) for kind in ("RGB", "Y") if set(kind) <= set(channels)), sorted(set(channels) - {"A"})
-    )
+    if any("deep" in str(part.header.get("type")) for part in header.parts):
+        raise ReadError("The OpenEXR image is deep: each pixel has several samples. Flatten it first.")
+    # The library loads all the parts together.
+    counts = [(math.prod(sides_of(part)), len(part.header["channels"])) for part in header.parts]
+    request.admit([sum(pixels * (bands if bands > MAX_COLOURS else 1) for pixels, bands in counts)])
+    layers = layers_of(header.parts)
+    pictures = [name for name in layers if re.fullmatch(PICTURE, name) and set(layers[name][1]) != {"A"}]
+    number, channels = layers[choose_layer(request.layer, dict.fromkeys(layers), pictures)]
+
+    parts = exr.File(path, separate_channels=True).parts
+    if len(parts) <= number or not parts[number].channels:
+        raise EOFError("it ends early")
+    planes = {last: parts[number].channels[name].pixels for last, name in channels.items()}
+    bands = sorted(set(planes) - {"A"}) or ["A"]
+    letters = next((list(kind) for kind in ("RGB", "Y") if set(kind) <= set(planes)), bands)
     names = (
-        RGB
-        if letters == list("RGB")
-        else GRAY
-        if len(letters) == 1
-        else tuple(f"band {letter}" for letter in letters)
+        RGB if letters == list("RGB") else GRAY if len(letters) == 1 else tuple(f"band {x}" for x in letters)
     )
-    frame = Frame(np.dstack([channels[letter] for letter in letters]), names, channels.get("A"))
-    compression = parts[0].compression().name.removesuffix("_COMPRESSION")
-    exact = (
-        compression in EXACT
-        or compression.startswith("HTJ2K")
-        or ((compression == "PXR24") == (frame.pixels.itemsize == 2) and compression[0] != "D")
-    )
+    frame = Frame(np.dstack([planes[letter] for letter in letters]), names, planes.get("A"))
+    compression = parts[number].compression().name.removesuffix("_COMPRESSION")
+    lossy = None if is_exact(compression, frame.pixels.itemsize) else f"OpenEXR {compression}"
     shape = frame.pixels.shape[: 3 if len(names) > 1 else 2]
-    return Raster(
-        shape, frame.pixels.dtype.name, 1, lambda _: frame, lossy=None if exact else f"OpenEXR {compression}"
-    )
+    return Raster(shape, frame.pixels.dtype.name, 1, lambda _: frame, lossy=lossy)
 
 
 FORMAT = Format("OpenEXR", rb"v/1\x01", (".exr",), read, layers=True)

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,9 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request, Writer, stack_shape, stacked
+from noiseest.images.layers import listing
 from noiseest.images.raster import GRAY, Frame, Raster, array_raster, colour_frame
+from noiseest.images.units import PixelSize, millimetres, pixel_size
 
 # Extensions that describe the image beside them, and are no images of their own.
 ANCILLARY = re.compile(
@@ -22,8 +25,18 @@ ANCILLARY = re.compile(
 )
 # If a file has arrays of these names, they are its science and nothing else is.
 SCIENCE = ("SCI", "SCIENCE")
+# Keywords by which the extensions of one file are different exposures, and different chips or bands.
+MOMENTS = ("DATE-OBS", "TIME-OBS", "MJD-OBS", "EXPSTART", "SAMPTIME")
+DETECTORS = ("CCDCHIP", "CCDNAME", "CCDNUM", "CHIPID", "DETECTOR", "DETSEC", "AMPNAME", "FILTER", "BAND")
+# What an axis of a cube counts, by the start of its CTYPE. Any other counts exposures.
+CUBE_AXES = {
+    "C": ("WAVE", "AWAV", "FREQ", "VELO", "VRAD", "VOPT", "ENER", "WAVN", "STOKES", "RGB"),
+    "Z": ("Z",),
+}
 # Quantising adds step^2 / 12 to the variance. A step of this share of the noise raises sigma by 1 %.
 COARSE_STEP = 0.5
+# Chips and exposures differ in their scatter by less than this factor. An image and its weights differ by more.
+UNLIKE = 10
 
 
 def physical(stored: Array, header: Any) -> Array:
@@ -42,14 +55,60 @@ def science_of(images: list[Any]) -> list[Any]:
     def is_ancillary(hdu: Any) -> bool:
         return any(
             ANCILLARY.search(str(hdu.header.get(key, "")).upper())
-            for key in ("EXTNAME", "EXTTYPE", "HDUCLAS2")
+            for key in ("EXTNAME", "EXTTYPE", "HDUCLAS2", "IMAGETYP", "IMTYPE", "BTYPE", "PRODTYPE")
         )
 
-    return (
-        [hdu for hdu in images if hdu.name in SCIENCE]
-        or [hdu for hdu in images if not is_ancillary(hdu)]
-        or images
+    science = [hdu for hdu in images if hdu.name in SCIENCE] or [
+        hdu for hdu in images if not is_ancillary(hdu)
+    ]
+    return science or images
+
+
+def extension_axis(images: list[Any]) -> str | None:
+    """Return F if the extensions are exposures, C if they are chips or bands, and None if nothing tells."""
+
+    def differ(keys: Sequence[str]) -> bool:
+        return any(len({str(hdu.header[key]) for hdu in images if key in hdu.header}) > 1 for key in keys)
+
+    if differ(DETECTORS):
+        return "C"
+    if differ(MOMENTS):
+        return "F"
+    return "C" if all("EXTNAME" in hdu.header for hdu in images) else None
+
+
+def check_alike(file: Any, images: list[Any]) -> None:
+    """Refuse to pool extensions that nothing describes, if their units or their scatter tell them apart."""
+    if len(images) < 2:
+        return
+    scatters = []
+    for hdu in images:
+        row = hdu.section[*[0] * (len(hdu.shape) - 2), hdu.shape[-2] // 2, :]
+        steps = np.abs(np.diff(np.ma.filled(physical(row, hdu.header).astype(float), np.nan)))
+        scatters.append(float(np.nanmean(steps)))
+    units = {str(hdu.header["BUNIT"]) for hdu in images if "BUNIT" in hdu.header}
+    if len(units) > 1 or (
+        extension_axis(images) is None and np.nanmax(scatters) > UNLIKE * np.nanmin(scatters)
+    ):
+        names = listing({str(file.index(hdu)): hdu.shape for hdu in images})
+        raise ReadError(
+            f"The file holds images of different kinds, and does not say which is the main one. "
+            f"Pick an extension with --layer: {names}."
+        )
+
+
+def cube_axes(hdu: Any) -> str:
+    """Return the letters of the axes before the rows and the columns. FITS numbers them from the last."""
+    kinds = (str(hdu.header.get(f"CTYPE{axis}", "")).upper() for axis in range(len(hdu.shape), 2, -1))
+    return "".join(
+        next((x for x, starts in CUBE_AXES.items() if kind.startswith(starts)), "F") for kind in kinds
     )
+
+
+def size_of(header: Any) -> PixelSize | None:
+    """Return the pixel of the world coordinates if those are lengths, and else that of the camera."""
+    world = (millimetres(header.get(f"CDELT{axis}"), header.get(f"CUNIT{axis}")) for axis in (2, 1))
+    return pixel_size(*world) or pixel_size(header.get("YPIXSZ"), header.get("XPIXSZ"), "um")
 
 
 def named(file: Any, images: list[Any], layer: str) -> list[Any]:
@@ -98,6 +157,8 @@ def read(request: Request) -> Raster:
             place["datLoc"] + place["datSpan"] - 2880 >= request.length()
         ):  # the last record may lack its padding
             raise EOFError("it ends early")
+    if request.layer is None and not request.axes:
+        check_alike(file, images)
     planes = [(hdu, number) for hdu in images for number in range(math.prod(hdu.shape[:-2]))]
 
     def load(index: int) -> Frame:
@@ -117,9 +178,21 @@ def read(request: Request) -> Raster:
         return replace(
             array_raster(physical(images[0].data, images[0].header), request.channel_axis), lossy=lossy
         )
-    return Raster(
-        stack_shape(len(planes), images[0].shape[-2:]), first.dtype.name, len(planes), load, lossy=lossy
-    )
+    shape, size = stack_shape(len(planes), images[0].shape[-2:]), size_of(images[0].header)
+    raster = Raster(shape, first.dtype.name, len(planes), load, lossy=lossy, pixel_size=size)
+    if len({hdu.shape[:-2] for hdu in images}) > 1:
+        return raster
+    letters, lengths = cube_axes(images[0]), images[0].shape[:-2]
+    if len(images) > 1:
+        letters, lengths = (extension_axis(images) or "F") + letters, (len(images), *lengths)
+    return raster.counting(letters, lengths)
+
+
+def encode(frames: Sequence[Frame], source: Raster) -> bytes:
+    """Write a cube whose last two axes are the image, wherever the source had them."""
+    layout = source.arrangement()
+    planes = stacked(frames)[..., 0]
+    return encode_array(planes.reshape(*(layout.shape[axis] for axis in layout.leading), *planes.shape[1:]))
 
 
 def encode_array(array: Array) -> bytes:
@@ -129,7 +202,7 @@ def encode_array(array: Array) -> bytes:
 
 
 WRITER = Writer(
-    lambda frames, source: encode_array(stacked(frames, source)),
+    encode,
     colours=(GRAY,),
     alpha=False,
     encode_array=encode_array,

@@ -1,6 +1,7 @@
 """NIfTI-1 and NIfTI-2 in one file, after their scaling. The first two axes are a slice."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +9,19 @@ from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
 from noiseest.images.raster import Frame, Raster
+from noiseest.images.units import millimetres
 
 # The standard gives the fourth axis to time, and those after it to the components of a voxel.
 AXES = "YXZFCCC"
+
+
+def steps_of(header: Any) -> list[float | None]:
+    """Return the step along each axis in mm. That is the usual unit, but steps of 1 without one are defaults."""
+    zooms = header.get_zooms()
+    unit = {1: "m", 2: "mm", 3: "um"}.get(
+        int(header["xyzt_units"]) % 8, None if zooms[:2] == (1, 1) else "mm"
+    )
+    return [millimetres(zoom, unit) if axis < 3 else None for axis, zoom in enumerate(zooms)]
 
 
 def read(request: Request) -> Raster:
@@ -25,10 +36,12 @@ def read(request: Request) -> Raster:
         raise ReadError("The NIfTI file holds no image: it has only one axis.")
     request.admit(shape[:2])
     stored = request.mapped(int(header.get_data_offset()), dtype, shape[::-1])
-    axes = AXES[: len(shape)]
+    axes, steps = AXES[: len(shape)], steps_of(header)
     if dtype.names:  # RGB or RGBA
-        return request.raster_of(np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1), axes + "S")
-    raster = request.raster_of(stored.T, axes)
+        return request.raster_of(
+            np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1), axes + "S", [*steps, None]
+        )
+    raster = request.raster_of(stored.T, axes, steps)
     slope, intercept = header.get_slope_inter()
     if slope is None or (slope, intercept) == (1, 0):
         return raster

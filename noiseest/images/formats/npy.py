@@ -33,5 +33,7 @@ def encode_array(array: Array) -> bytes:
     return buffer.getvalue()
 
 
-WRITER = Writer(lambda frames, source: encode_array(stacked(frames, source)), encode_array=encode_array)
+WRITER = Writer(
+    lambda frames, source: encode_array(source.restore(stacked(frames))), encode_array=encode_array
+)
 FORMAT = Format("NPY", rb"\x93NUMPY", (".npy",), read, WRITER)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from noiseest.images import pillow
 from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape, upright
 from noiseest.images.raster import Frame, Raster, colour_frame
+from noiseest.images.units import PixelSize, from_dpi, turned
 
 PALETTE = 3
 
@@ -20,6 +21,13 @@ def chunks(data: bytes) -> dict[bytes, bytes]:
         found.setdefault(name, b"" if name == b"IDAT" else data[position + 8 : position + 8 + length])
         position += length + 12
     return found
+
+
+def size_of(density: bytes) -> PixelSize | None:
+    """Read the pixels per metre, across and down. Without the flag that follows they are only a ratio."""
+    if density[8:] != b"\x01":
+        return None
+    return from_dpi(*(0.0254 * count for count in struct.unpack_from(">II", density)))
 
 
 def read(request: Request) -> Raster:
@@ -41,7 +49,15 @@ def read(request: Request) -> Raster:
     orientation = pillow.orientation_in(found[b"eXIf"]) if b"eXIf" in found else None
     shown = [upright(frame, orientation) for frame in frames]
     shape = stack_shape(len(shown), shown[0].shape)
-    return Raster(shape, frames.dtype.name, len(shown), lambda index: colour_frame(shown[index]), limits)
+    size = turned(size_of(found.get(b"pHYs", b"")), orientation)
+    return Raster(
+        shape,
+        frames.dtype.name,
+        len(shown),
+        lambda index: colour_frame(shown[index]),
+        limits,
+        pixel_size=size,
+    )
 
 
 def encode(frames: Sequence[Frame], source: Raster) -> bytes:

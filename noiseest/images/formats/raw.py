@@ -19,10 +19,12 @@ def read(request: Request) -> Raster:
         colours = [raw.raw_color(top + row, left + column) for row in (0, 1) for column in (0, 1)]
         letters = "".join(chr(raw.color_desc[colour]) for colour in colours)
         mosaic = Mosaic(letters, tuple(raw.black_level_per_channel[colour] for colour in colours))
-    limits = 0, raw.white_level
+    limits, dtype = (0, raw.white_level), pixels.dtype.name
+    if not mosaic and (black := raw.black_level_per_channel[0]):  # a mosaic's planes each lose their own
+        pixels, limits = pixels.astype("int32") - black, (-black, raw.white_level - black)
     return Raster(
         pixels.shape,
-        pixels.dtype.name,
+        dtype,
         1,
         lambda _: colour_frame(pixels),
         limits,

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from noiseest.arrays import Array, number_array
+from noiseest.errors import ReadError
 from noiseest.images import tiffpage
+from noiseest.images.axes import microscope_letters
 from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
 from noiseest.images.formats import raw
+from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import CMYK, RGB, Frame, Raster, array_raster
+from noiseest.images.tiffscale import pixel_size_of
 
 # The pictures that a slide scanner stores beside the slide.
 ASIDES = ("Thumbnail", "Label", "Macro", "Overview")
@@ -37,6 +41,8 @@ def read(request: Request) -> Raster:
     series = [
         part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES
     ] or file.series
+    series = chosen_series(file, series, request.layer)
+    size = pixel_size_of(file, series[0])
     pages, masks = pages_of(file, series)
     length = request.length()
     for page in pages:
@@ -50,7 +56,10 @@ def read(request: Request) -> Raster:
     count, stored = len(pages), lambda index: pages[index].asarray(maxworkers=1)
     if len(series) == 1 and series[0].size >= len(pages) * pages[0].size:
         if whole := as_one_array(series[0], request):
-            return replace(whole, lossy=tiffpage.loss(pages[0], request.stream))
+            same_sides = whole.arrangement().sides == tuple(map(series[0].axes.find, "YX"))
+            return replace(
+                whole, lossy=tiffpage.loss(pages[0], request.stream), pixel_size=size if same_sides else None
+            )
         if series[0].is_truncated:  # ImageJ describes only the first frame of a large stack
             count, dtype = series[0].size // first.size, np.dtype(file.byteorder + first.dtype.char)
             stored = request.mapped(series[0].dataoffset, dtype, (count, *first.shape)).__getitem__
@@ -68,7 +77,14 @@ def read(request: Request) -> Raster:
 
     kinds = {page.keyframe.compression: page for page in reversed(pages)}.values()
     lossy = next(filter(None, (tiffpage.loss(page, request.stream) for page in kinds)), None)
-    raster = Raster(stack_shape(count, kept[0].shape), kept[0].pixels.dtype.name, count, load, lossy=lossy)
+    raster = Raster(
+        stack_shape(count, kept[0].shape),
+        kept[0].pixels.dtype.name,
+        count,
+        load,
+        lossy=lossy,
+        pixel_size=size,
+    )
     paged = series[0].ndim - series[0].keyframe.ndim  # how many axes count pages
     if len(series) == 1 and paged > 0 and math.prod(series[0].shape[:paged]) == count:
         return raster.counting(letters_of(series[0].axes[:paged]), series[0].shape[:paged])
@@ -76,8 +92,20 @@ def read(request: Request) -> Raster:
 
 
 def letters_of(axes: str) -> str:
-    """Translate tifffile's letters. Any axis that is neither time nor depth, such as a phase, is kept apart."""
-    return "".join("F" if letter in "TIQ" else letter if letter in "ZYXS" else "C" for letter in axes)
+    """Translate tifffile's letters, in which I and Q are pages of unknown meaning."""
+    return microscope_letters(axes.replace("I", "T").replace("Q", "T"))
+
+
+def chosen_series(file: Any, series: list[Any], layer: str | None) -> list[Any]:
+    """Return the series whose pages are read. A microscope's scenes are never joined, but single pages are."""
+    scenes = (file.is_ome or file.is_lsm) and any(part.ndim > part.keyframe.ndim for part in series)
+    stacks = any({"C", "Z"} & set(part.axes) for part in series)
+    if layer is None and (len(series) == 1 or not (scenes or stacks)):
+        return series
+    if series[0].kind == "generic":
+        raise ReadError("The TIFF file has no named layers. Leave out --layer, or pick a page with --frame.")
+    named = dict(zip(numbered([part.name for part in series]), series, strict=True))
+    return [named[choose_layer(layer, {name: part.shape for name, part in named.items()})]]
 
 
 def is_picture(tags: Any) -> bool:
@@ -179,4 +207,6 @@ def encode_array(array: Array) -> bytes:
 
 
 EXTENSIONS = ".tif", ".tiff", ".btf", ".tf8", ".svs", ".ndpi", ".lsm", ".stk"
-FORMAT = Format("TIFF", rb"II[*+]\0|MM\0[*+]", EXTENSIONS, read, Writer(encode, encode_array=encode_array))
+FORMAT = Format(
+    "TIFF", rb"II[*+]\0|MM\0[*+]", EXTENSIONS, read, Writer(encode, encode_array=encode_array), layers=True
+)

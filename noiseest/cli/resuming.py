@@ -1,0 +1,36 @@
+"""What `--resume` skips, and what it says about results that may be out of date."""
+
+from collections.abc import Iterable, Iterator
+
+from noiseest import __version__
+from noiseest.cli.progress import Progress
+from noiseest.images.series import files_of
+from noiseest.records.state import state_of
+from noiseest.records.store import Earlier
+
+# No more changed files than this are named. A copy of an archive changes the dates of all.
+MOST_NAMED = 10
+
+
+def pending(inputs: Iterable[str], earlier: Earlier, progress: Progress) -> Iterator[str]:
+    """Yield the inputs that have no stored record."""
+    if others := sorted(earlier.versions - {__version__}):
+        progress.note(
+            f"{earlier.path} holds results of noiseest {' and '.join(others)}, and this is {__version__}, whose "
+            "figures may differ. To measure all alike, use a new -o file."
+        )
+    changed = 0
+    for name in inputs:
+        if not earlier.claim(name):
+            yield name
+            continue
+        progress.skip()
+        if earlier.is_outdated(name, state_of(files_of(name))):
+            changed += 1
+            if changed <= MOST_NAMED:
+                progress.note(
+                    f"{name} has changed since it was measured, and is skipped. "
+                    f"To measure it again, delete its lines from {earlier.path}."
+                )
+    if changed > MOST_NAMED:
+        progress.note(f"{changed - MOST_NAMED} more of the skipped files have changed.")

@@ -1,0 +1,120 @@
+"""Zarr and OME-Zarr, versions 2 and 3. The folder is one image, and of a pyramid the finest level is read."""
+
+import json
+import os
+import posixpath
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from noiseest.errors import ReadError
+from noiseest.extras import require
+from noiseest.images.axes import axes_from_words
+from noiseest.images.chunked import Chunked
+from noiseest.images.format import Format, Request
+from noiseest.images.layers import choose_layer
+from noiseest.images.links import inside
+from noiseest.images.raster import Raster
+from noiseest.images.units import millimetres
+
+MARKERS = "zarr.json", ".zarray", ".zgroup"
+LOSSY_CODECS = r"\b(bitround|quantize|fixedscaleoffset|zfpy|imagecodecs_(?:jpeg|avif))\b"
+Metadata = dict[str, Any]
+
+
+def check_links(root: str, folder: str) -> None:
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_symlink():
+                inside(root, os.path.relpath(entry.path, root))
+
+
+def metadata_in(root: str, folder: str) -> Metadata:
+    """Return what a group or an array says of itself, with its attributes under one key in either version."""
+
+    def document(name: str) -> Metadata:
+        path = os.path.join(folder, name)
+        return (
+            json.loads(Path(inside(root, os.path.relpath(path, root))).read_bytes())
+            if os.path.isfile(path)
+            else {}
+        )
+
+    return document("zarr.json") or document(".zarray") | {"attributes": document(".zattrs")}
+
+
+def nodes_in(root: str) -> dict[str, Metadata]:
+    """Return the groups and the arrays by their paths, without looking at any chunk."""
+    nodes = {}
+    for folder, subfolders, _ in os.walk(root):
+        node = nodes[Path(folder).relative_to(root).as_posix()] = metadata_in(root, folder)
+        if "shape" in node:
+            subfolders.clear()
+        else:
+            check_links(root, folder)
+            subfolders.sort()
+    return nodes
+
+
+def pyramids_in(nodes: dict[str, Metadata]) -> dict[str, tuple[list[str], Metadata]]:
+    """Return each OME-Zarr image by the path of its group: the paths of its levels, and its description."""
+    pyramids = {}
+    for path, node in nodes.items():
+        attributes = node.get("attributes", {})
+        for pyramid in attributes.get("ome", attributes).get("multiscales", [])[:1]:
+            levels = [
+                posixpath.normpath(posixpath.join(path, level["path"])) for level in pyramid["datasets"]
+            ]
+            pyramids[path] = levels, pyramid
+    return pyramids
+
+
+def ome_meaning(pyramid: Metadata, level: int, count: int) -> tuple[str | None, list[float | None]]:
+    """Return the letters of a level's axes, and the step along each in mm. The first versions always had five."""
+    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in pyramid.get("axes", "tczyx")]
+    if len(axes) != count:
+        return None, []
+    scale = [1.0] * count
+    for owner in (pyramid["datasets"][level], pyramid):
+        for change in owner.get("coordinateTransformations", []):
+            scale = [old * new for old, new in zip(scale, change.get("scale", [1] * count), strict=True)]
+    words = [axis["type"] if axis.get("type") in ("time", "channel") else axis["name"] for axis in axes]
+    return axes_from_words(words), [
+        millimetres(step, axis.get("unit")) for step, axis in zip(scale, axes, strict=True)
+    ]
+
+
+def read(request: Request) -> Raster:
+    zarr = require("zarr", "zarr", "A Zarr folder")
+    assert request.path
+    root = os.path.realpath(request.path)
+    nodes = nodes_in(root)
+    pyramids = pyramids_in(nodes)
+    arrays = {path: tuple(node["shape"]) for path, node in nodes.items() if "shape" in node}
+    finest = {group: levels[0] for group, (levels, _) in pyramids.items()}
+    for level in finest.values():
+        inside(root, level)
+    coarser = {level for levels, _ in pyramids.values() for level in levels[1:]}
+    wanted = request.layer and finest.get(request.layer.strip("/"), request.layer)
+    shown = {path: shape for path, shape in arrays.items() if path not in coarser or path == wanted}
+    name = choose_layer(wanted, shown, [path for path in finest.values() if "labels" not in path.split("/")])
+
+    node, folder = nodes[name], os.path.normpath(os.path.join(root, name))
+    codecs = json.dumps([node.get(key) for key in ("compressor", "filters", "codecs")])
+    if "pickle" in codecs:
+        raise ReadError("The array's chunks are pickled, and are never unpickled. Save it as numbers.")
+    for subfolder, _, _ in os.walk(folder):
+        check_links(root, subfolder)
+    array = zarr.open_array(zarr.storage.LocalStore(folder, read_only=True), mode="r")
+    request.admit(array.chunks)
+    words = node.get("dimension_names") or node.get("attributes", {}).get("_ARRAY_DIMENSIONS") or []
+    axes, steps = axes_from_words(words), list[float | None]()
+    for levels, pyramid in pyramids.values():
+        if name in levels:
+            axes, steps = ome_meaning(pyramid, levels.index(name), array.ndim)
+    lossy = re.search(LOSSY_CODECS, codecs)
+    return replace(request.raster_of(Chunked(array), axes, steps), lossy=lossy and f"Zarr {lossy[1]}")
+
+
+FORMAT = Format("Zarr", rb"(?!)", (), read, layers=True, markers=MARKERS)

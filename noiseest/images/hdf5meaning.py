@@ -1,0 +1,110 @@
+"""What the conventions that build on HDF5 say of a dataset: NeXus, HyperSpy, and the two kinds of EMD."""
+
+import json
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from noiseest.images.axes import axes_from_words
+from noiseest.images.signals import Meaning, signal_meaning
+from noiseest.images.units import millimetres
+
+Nodes = Mapping[str, Any]  # the groups and datasets of a file, by their paths
+VELOX_IMAGE = r"Data/Image/[^/]+/Data"
+
+
+def text(value: Any) -> str:
+    value = np.ravel(value)[0] if np.size(value) == 1 else value
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def attribute(node: Any, name: str) -> str:
+    return text(getattr(node, "attrs", {}).get(name, ""))
+
+
+def main_datasets(nodes: Nodes) -> list[str]:
+    """Return the paths of the datasets that the file calls its data."""
+    path = ""
+    while (default := attribute(nodes.get(path), "default")) and len(path) < 2**10:
+        path = f"{path}/{default}".lstrip("/")
+    if signal := attribute(nodes.get(path), "signal"):
+        return [f"{path}/{signal}".lstrip("/")]
+    return [path for path in nodes if is_signal(nodes, path)]
+
+
+def is_signal(nodes: Nodes, path: str) -> bool:
+    folder, _, name = path.rpartition("/")
+    group = nodes.get(folder)
+    if attribute(group, "NX_class") == "NXdata":
+        return name == (attribute(group, "signal") or "data") or attribute(nodes[path], "signal") == "1"
+    return bool(re.fullmatch(VELOX_IMAGE + r"|Experiments/[^/]+/data", path))
+
+
+def meaning_of(nodes: Nodes, path: str) -> Meaning:
+    dataset, folder = nodes[path], path.rpartition("/")[0]
+    beside = {
+        name.rpartition("/")[2]: node for name, node in nodes.items() if name.rpartition("/")[0] == folder
+    }
+    if re.fullmatch(VELOX_IMAGE, path) and dataset.ndim == 3:
+        return "YXF", velox_steps(beside.get("Metadata"))
+    if all(f"axis-{axis}" in beside for axis in range(dataset.ndim)):
+        return hyperspy_meaning([beside[f"axis-{axis}"] for axis in range(dataset.ndim)])
+    if all(f"dim{axis + 1}" in beside for axis in range(dataset.ndim)):  # Berkeley's EMD
+        scales = [beside[f"dim{axis + 1}"] for axis in range(dataset.ndim)]
+        return axes_from_words([attribute(scale, "name") for scale in scales]), list(map(step_of, scales))
+    words = axis_names(dataset, nodes.get(folder))
+    steps = [step_of(beside.get(word)) for word in words]
+    with suppress(KeyError, TypeError):  # the convention of Fiji and ilastik
+        sizes = [millimetres(size, "um") for size in dataset.attrs["element_size_um"]]
+        steps = [*[None] * dataset.ndim, *sizes][-dataset.ndim :]
+    if not any(steps) and dataset.ndim > 1:
+        steps = [*[None] * (dataset.ndim - 2), *(detector_pixel(nodes, side) for side in "yx")]
+    return axes_from_words(words), steps
+
+
+def axis_names(dataset: Any, group: Any) -> list[str]:
+    """Return the names that the dataset, its NeXus group or HDF5's own labels give the axes."""
+    for owner, key in ((dataset, "axes"), (group, "axes"), (dataset, "DIMENSION_LABELS")):
+        words = [text(word) for word in np.ravel(getattr(owner, "attrs", {}).get(key, []))]
+        if len(words) == 1:
+            words = re.split("[:,]", words[0]) if re.search("[:,]", words[0]) else list(words[0])
+        if len(words) == dataset.ndim:
+            return words
+    return [""] * dataset.ndim
+
+
+def small_values(dataset: Any) -> Any:
+    """Return the first two values of a list of coordinates, if the file itself holds them."""
+    if not hasattr(dataset, "ndim") or dataset.ndim > 1 or dataset.external or dataset.is_virtual:
+        return []
+    return np.ravel(dataset[:2] if dataset.ndim else dataset[()])
+
+
+def step_of(scale: Any) -> float | None:
+    values = small_values(scale)
+    unit = re.sub(r"[][_]", "", attribute(scale, "units"))  # EMD writes nanometres as [n_m]
+    return millimetres(np.diff(values.astype(float))[0], unit) if len(values) > 1 and unit else None
+
+
+def detector_pixel(nodes: Nodes, side: str) -> float | None:
+    stated = [node for path, node in nodes.items() if path.endswith(f"/{side}_pixel_size")]
+    sizes = {millimetres(size, attribute(node, "units")) for node in stated for size in small_values(node)}
+    return sizes.pop() if len(sizes) == 1 else None
+
+
+def velox_steps(metadata: Any) -> list[float | None]:
+    """Velox keeps a column of JSON, padded with zeros, for each frame."""
+    with suppress(AttributeError, KeyError, ValueError):
+        if not (metadata.external or metadata.is_virtual):
+            result = json.loads(metadata[: 2**20, 0].tobytes().rstrip(b"\0"))["BinaryResult"]
+            sides = ("height", "PixelUnitY"), ("width", "PixelUnitX")
+            return [*(millimetres(result["PixelSize"][side], result[unit]) for side, unit in sides), None]
+    return [None] * 3
+
+
+def hyperspy_meaning(groups: list[Any]) -> Meaning:
+    keys = "name", "scale", "units", "navigate"
+    return signal_meaning([{key: attribute(group, key) for key in keys} for group in groups])

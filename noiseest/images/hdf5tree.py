@@ -1,0 +1,88 @@
+"""Walking an HDF5 file. Its links are followed here, since the library would follow them to any file."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from noiseest.errors import ReadError
+from noiseest.extras import require
+from noiseest.images.format import Request
+from noiseest.images.links import inside
+
+# A chain of more links than this is a loop.
+MOST_LINKS = 16
+
+
+class Tree:
+    def __init__(self, request: Request) -> None:
+        self.h5py = require("h5py", "hdf5", "An HDF5 file")
+        self.request = request
+        self.files: dict[str, Any] = {}
+        self.root = self.open(request.local_path())
+
+    def open(self, path: str) -> Any:
+        if path not in self.files:
+            try:
+                file = self.h5py.File(path, "r")
+            except BlockingIOError:
+                raise ReadError(
+                    "Another program is writing the HDF5 file. Wait until it closes it."
+                ) from None
+            self.files[path] = self.request.resources.enter_context(file)
+        return self.files[path]
+
+    def linked_file(self, origin: Any, name: str) -> Any:
+        folder = os.path.dirname(origin.file.filename) if self.request.path else None
+        return self.open(inside(folder, name))
+
+    def find(self, group: Any, path: str, depth: int = 0) -> Any:
+        """Return the group or the dataset at a path, going one link at a time."""
+        if depth > MOST_LINKS:
+            raise ReadError("The file's links run in a circle. Pick a dataset with --layer.")
+        node = group.file if path.startswith("/") else group
+        for name in (name for name in path.split("/") if name not in ("", ".")):
+            link = node.get(name, getlink=True) if isinstance(node, self.h5py.Group) else None
+            if link is None:
+                raise ReadError(f"The file links to {path}, which does not exist. Copy it again.")
+            if isinstance(link, self.h5py.ExternalLink):
+                node = self.find(self.linked_file(node, link.filename), link.path, depth + 1)
+            elif isinstance(link, self.h5py.SoftLink):
+                node = self.find(node, link.path, depth + 1)
+            else:
+                node = node[name]
+        return node
+
+    def walk(self) -> Iterator[tuple[str, Any]]:
+        """Yield the path of each group and dataset with that itself, or with the error that its link gives."""
+        waiting, seen = [("", self.root)], {self.root.id}
+        for prefix, group in waiting:
+            for name in group:
+                try:
+                    node = self.find(group, name)
+                except ReadError as error:
+                    node = error
+                yield prefix + name, node
+                if isinstance(node, self.h5py.Group) and node.id not in seen:
+                    seen.add(node.id)
+                    waiting.append((f"{prefix}{name}/", node))
+
+    def check_storage(self, dataset: Any, depth: int = 0) -> None:
+        """Refuse a dataset whose values lie elsewhere, or are missing: the library would fill those in."""
+        if dataset.external:
+            raise ReadError(
+                f"The dataset's values lie in the raw file {dataset.external[0][0]}, and such a link is never "
+                "followed. Copy them into the HDF5 file, as h5repack does."
+            )
+        if dataset.chunks:
+            self.request.admit(dataset.chunks)
+        creation = dataset.id.get_create_plist()
+        filters = [creation.get_filter(number)[0] for number in range(creation.get_nfilters())]
+        if not all(map(self.h5py.h5z.filter_avail, filters)):
+            require("hdf5plugin", "hdf5", "The compression of this HDF5 file")
+        for source in dataset.virtual_sources() if dataset.is_virtual else ():
+            if "%" in source.file_name + source.dset_name:
+                raise ReadError(
+                    "The dataset links to files by a pattern, which is never followed. Measure those."
+                )
+            file = dataset.file if source.file_name == "." else self.linked_file(dataset, source.file_name)
+            self.check_storage(self.find(file, source.dset_name, depth + 1), depth + 1)

@@ -1,0 +1,49 @@
+"""Choosing among the images of a file that holds several."""
+
+from collections.abc import Mapping, Sequence
+
+from noiseest.errors import ReadError
+from noiseest.images.axes import MAX_COLOURS
+
+# A message lists no more images than this.
+MOST_LISTED = 24
+
+
+def is_image(shape: Sequence[int]) -> bool:
+    """Tell an image from a table, a spectrum or a list of angles."""
+    return sum(side > MAX_COLOURS for side in shape) > 1 and 0 not in shape
+
+
+def listing(shapes: Mapping[str, Sequence[int] | None]) -> str:
+    names = [name if shape is None else f"{name} {tuple(shape)}" for name, shape in shapes.items()]
+    more = f", and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
+    return ", ".join(names[:MOST_LISTED]) + more
+
+
+def choose_layer(
+    wanted: str | None, shapes: Mapping[str, Sequence[int] | None], main: Sequence[str] = ()
+) -> str:
+    """Return the name of the array to read: the one wanted, else the file's `main` one, else its only image.
+
+    `wanted` is a name, or else a number that counts from 0. An array of unknown shape may be an image.
+    """
+    images = {name: shape for name, shape in shapes.items() if shape is None or is_image(shape)}
+    if wanted is not None:
+        for name in (wanted, wanted.strip("/")):
+            if name in shapes:
+                return name
+        if wanted.isdecimal() and int(wanted) < len(images):
+            return list(images)[int(wanted)]
+        known = listing(images or shapes) or "nothing"
+        raise ReadError(f"The file has no image named {wanted}. Pass --layer with one of: {known}.")
+    for candidates in ([name for name in main if name in images], list(images)):
+        if len(candidates) == 1:
+            return candidates[0]
+    if not images:
+        raise ReadError(f"The file holds no image{', only ' + listing(shapes) if shapes else ''}.")
+    raise ReadError(f"The file holds several images. Pick one with --layer: {listing(images)}.")
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Return names that tell scenes apart. One without a name of its own goes by its number."""
+    return [name if name and names.count(name) == 1 else str(number) for number, name in enumerate(names)]

@@ -1,0 +1,49 @@
+"""The size of a pixel in millimetres, from the many ways in which files state it."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+PixelSize = tuple[float, float]
+# Millimetres in each unit, under its spellings in lower case and in the singular.
+LENGTHS = {
+    1e-9: "pm picometer picometre",
+    1e-7: "\N{LATIN SMALL LETTER A WITH RING ABOVE} a angstrom",
+    1e-6: "nm nanometer nanometre",
+    1e-3: "um \N{MICRO SIGN}m \N{GREEK SMALL LETTER MU}m \\u00b5m micron micrometer micrometre",
+    1.0: "mm millimeter millimetre",
+    10.0: "cm centimeter centimetre",
+    25.4: "in inch",
+    1e3: "m meter metre",
+    1e6: "km kilometer kilometre",
+}
+# What programs write when they know nothing of the image: no resolution at all, or a screen's.
+DEFAULT_DPI = (0, 1, 72, 96, 144)
+
+
+def millimetres(length: Any, unit: Any) -> float | None:
+    """Return a length in mm, or None if it is missing, or no length, as an energy or an angle is."""
+    name = str(unit).strip().lower().removesuffix("s")
+    factor = next((factor for factor, names in LENGTHS.items() if name in names.split()), None)
+    with suppress(TypeError, ValueError):
+        if factor and 0 < abs(float(length)) < math.inf:
+            return float(f"{abs(float(length)) * factor:.7g}")  # headers hold no more digits
+    return None
+
+
+def pixel_size(height: Any, width: Any, unit: Any = "mm") -> PixelSize | None:
+    down, across = millimetres(height, unit), millimetres(width, unit)
+    return (down, across) if down and across else None
+
+
+def from_dpi(across: Any, down: Any) -> PixelSize | None:
+    """Return the pixel of a scan with this many dots per inch."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if round(float(across)) not in DEFAULT_DPI and float(down):
+            return pixel_size(1 / float(down), 1 / float(across), "inch")
+    return None
+
+
+def turned(size: PixelSize | None, orientation: object) -> PixelSize | None:
+    """Swap the height and the width, if the EXIF orientation does."""
+    return (size[1], size[0]) if size and orientation in (5, 6, 7, 8) else size
