@@ -153,7 +153,7 @@ class Stack:
         begun = [series for series in self.series if series.rungs]
         is_ladder = any(len(series.rungs) > 1 for series in begun)
         for number, value in self.blanks.items():
-            if not (is_ladder and all(value > rung.brightness.mean for rung in begun[0].rungs)):
+            if not (is_ladder and all(value >= rung.brightness.mean for rung in begun[0].rungs)):
                 raise InputError(f"Frame {number} is blank: it is constant, or holds no data. Leave it out.")
         if is_ladder and len(self.dtypes) > 1:
             (first, _), (other, number) = list(self.dtypes.items())[:2]

@@ -245,3 +245,13 @@ def test_frames_of_different_scale(scene, rng):
 def test_a_generator_may_reuse_its_buffer(rng):
     buffer = np.empty((96, 96))
     assert estimate_repeats(rng.standard_normal(out=buffer) for _ in "abc").std == pytest.approx(1, rel=0.02)
+
+
+def test_bright_things_that_move_keep_their_photon_noise(rng):
+    y, x = np.mgrid[:200, :200]
+    light = np.array(
+        [10 + 500 * np.exp(-((y - 100) ** 2 + (x - left) ** 2) / 300) for left in (60, 100, 140)]
+    )
+    result = estimate_repeats(rng.poisson(light))
+    assert result.std == pytest.approx(light.mean() ** 0.5, rel=0.1)
+    assert result.std_ci[0] < light.mean() ** 0.5 < result.std_ci[1]

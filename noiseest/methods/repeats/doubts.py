@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from noiseest.field.spectrum import Spectrum
 from noiseest.methods.repeats.exposure import Exposure
+from noiseest.methods.repeats.grids import Grids
 from noiseest.methods.repeats.ladder import look_rescaled
 from noiseest.methods.repeats.series import Series
 from noiseest.survey.basis import QUADRATIC, basis
@@ -19,9 +20,9 @@ BANDS = (0.25, 0.42, 0.52, math.inf)
 FLAT = 1.25
 # and if the floor is this many times what rounding gives.
 ABOVE_ROUNDING = 4.0
-# Coarse changes on a floor deserve a doubt if they raise std by the first factor. Beyond the second, they are
+# Changes deserve a doubt if they may raise std by the first factor. Beyond the second, coarse ones are
 # so strong that they spill into the first band.
-COARSE_EXCESS, SPILLING = 1.12, 2.5
+NOTABLE, SPILLING = 1.12, 2.5
 # They also raise the lowest frequencies by this factor. Pixels that share their charge raise it less.
 HUMP = 3.0
 # What was left out has noise of its own, and faint changes remain. Each may move std by this share of its area.
@@ -38,22 +39,27 @@ class Changes:
     alternatives: tuple[float, ...] = ()
 
 
-def changes(moved: float, spectrum: Spectrum, step: float) -> Changes:
-    """`moved` is the share of the pixels that were left out, and `step` the rounding's, in units of the noise."""
-    floor = band_powers(spectrum)[-1]
-    if moved > MOST_MOVED:
+def changes(grids: Grids, spectrum: Spectrum, step: float) -> Changes:
+    """`step` is that of the rounding, in units of the noise."""
+    # The finest noise of what moved may as well be its texture.
+    least = 1 / grids.hidden_factor
+    if grids.moved > MOST_MOVED:
+        cause = f"{grids.moved:.0%} of the scene moves or blinks between frames, and fainter changes pass for noise."
+    elif grids.hidden_factor > NOTABLE:
         cause = (
-            f"{moved:.0%} of the scene moves or blinks between frames, and fainter changes pass for noise."
+            "The brightest parts of the scene move, so their noise cannot be told from their finest detail."
         )
     elif has_coarse_changes(spectrum, step):
         cause = (
             "Above their white noise, the frames differ in coarse detail all over, as if the scene changed."
         )
     else:
-        return Changes()
+        return Changes((), (least,))
     remedy = "Go by the interval, or choose a part that holds still with --roi or --mask."
-    least = math.sqrt(min(floor, 1)) / (1 + FLOOR_ERROR + UNSEEN * moved)
-    return Changes((("changing", f"{cause} {remedy}"),), (least, 1 + UNSEEN * moved))
+    least *= math.sqrt(min(band_powers(spectrum)[-1], 1)) / (1 + FLOOR_ERROR + UNSEEN * grids.moved)
+    return Changes(
+        (("changing", f"{cause} {remedy}"),), (least, grids.hidden_factor * (1 + UNSEEN * grids.moved))
+    )
 
 
 def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
@@ -61,7 +67,7 @@ def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
     coarse, (fine, finer, floor) = spectrum.power[:QUADRATIC].mean(), band_powers(spectrum)
     excess = math.sqrt(max(1 - stripe_share(spectrum, floor), 0) / floor)
     is_white = finer < FLAT * floor and (fine < FLAT * finer or excess > SPILLING)
-    is_hump = excess > COARSE_EXCESS and coarse > HUMP * floor
+    is_hump = excess > NOTABLE and coarse > HUMP * floor
     return is_white and is_hump and floor > ABOVE_ROUNDING * step**2 / 12
 
 
@@ -98,7 +104,9 @@ def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[tuple[st
             "Some frames have both their mean and their noise larger by one factor, as if stored on another "
             "scale or taken at another gain. Give frames of one scale.",
         )
-    if lone := [rung.first for rung in series.rungs if not rung.exposure and not rung.error]:
+    # A frame without any roughness is saturated in all but a few pixels.
+    unmeasured = (rung for rung in series.rungs if not rung.exposure and not rung.error)
+    if lone := [rung.first for rung in unmeasured if rung.brightness.roughness]:
         which = f"Frame {lone[0]} has" if len(lone) == 1 else f"Frame {lone[0]} and {len(lone) - 1} more have"
         yield (
             "unpaired",

@@ -23,8 +23,10 @@ class BlockSums:
     def __init__(self, grid: tuple[int, int]) -> None:
         self.usable, self.intensity = np.zeros((2, *grid))  # of the pixels that hold data
         self.still, self.square, self.log_size = np.zeros((3, *grid))  # of those that hold only noise
+        self.hidden = np.zeros(grid)
 
     def add(self, pair: Pair, log_size: Array) -> None:
+        self.hidden += pair.hidden
         for sums, values in (
             (self.usable, pair.usable),
             (self.intensity, pair.mean * pair.usable),

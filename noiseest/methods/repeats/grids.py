@@ -19,12 +19,18 @@ class Grids:
     intensity: Array
     variance: Array  # in squared common units
     smooth: Array  # the same, according to the smooth level
+    hidden: Array  # the part of `variance` that was read from the finest noise of bright things that moved
     usable: Array  # the share of the block's pixels that count
     still: Array  # and the share that were measured
 
     @property
     def std(self) -> float:
         return math.sqrt(np.average(self.variance, weights=self.usable))
+
+    @property
+    def hidden_factor(self) -> float:
+        """What the hidden variance multiplies `std` by."""
+        return self.std / math.sqrt(np.average(self.variance - self.hidden, weights=self.usable))
 
     @property
     def moved(self) -> float:
@@ -62,18 +68,21 @@ def grids_of(exposure: Exposure, unit: float, robust: bool) -> Grids:
     variance = variance * (exposure.unit / unit) ** 2
     smooth = np.square(level_on_grid(fit_level(intensity, variance, sums.still, unit), intensity) / unit)
     filled = np.where(sums.still > 0, variance, smooth)
-    return Grids(intensity, filled, smooth, sums.usable / exposure.pairs, sums.still / exposure.pairs)
+    hidden = (not robust) * sums.hidden / np.maximum(sums.usable, 1e-9) * (exposure.unit / unit) ** 2
+    return Grids(
+        intensity, filled + hidden, smooth, hidden, sums.usable / exposure.pairs, sums.still / exposure.pairs
+    )
 
 
 def pooled(parts: list[Grids]) -> Grids:
     """Average over the exposures, which all count alike."""
     usable, still = (np.mean([getattr(part, name) for part in parts], axis=0) for name in ("usable", "still"))
     weights = np.array([part.usable for part in parts]) + 1e-9
-    intensity, variance, smooth = (
+    intensity, variance, smooth, hidden = (
         np.average([getattr(part, name) for part in parts], axis=0, weights=weights)
-        for name in ("intensity", "variance", "smooth")
+        for name in ("intensity", "variance", "smooth", "hidden")
     )
-    return Grids(intensity, variance, smooth, usable, still)
+    return Grids(intensity, variance, smooth, hidden, usable, still)
 
 
 def sampling_error(grids: Grids) -> float:
@@ -81,7 +90,7 @@ def sampling_error(grids: Grids) -> float:
 
     Stripes make the blocks of a row or a column scatter together, so those are summed first if that gives more.
     """
-    residual = (grids.variance - grids.smooth) * grids.usable
+    residual = (grids.variance - grids.hidden - grids.smooth) * grids.usable
     scatter = max(np.square(sums).sum() for sums in (residual, residual.sum(axis=0), residual.sum(axis=1)))
     from_blocks = math.sqrt(scatter) / np.sum(grids.variance * grids.usable) / 2
     # A handful of blocks may agree by chance.

@@ -48,6 +48,8 @@ def read_noise(darkest: Exposure, curve: CurveFit) -> float | None:
     contrast = np.ptp(points.binned(darkest.unit).intensity) / darkest.unit / math.sqrt(variance)
     if curve.variance.degree() != 1 or contrast > DARK_CONTRAST or curve.variance.coef[1] <= 0:
         return None
+    if points.pooled().floored[0]:  # without a pedestal, clipping hides a part of the noise
+        return None
     gain = curve.variance.deriv()(0) * curve.unit * (curve.unit / darkest.unit)
     all_photons = gain * variance * darkest.pairs
     share, error = darkest.third_moment / all_photons, math.sqrt(darkest.third_error) / all_photons

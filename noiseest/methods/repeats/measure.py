@@ -54,7 +54,7 @@ def measure(series: Series, nu: float | None) -> Measurement:
     grids = typical if robust else pooled([grids_of(exposure, unit, robust=False) for exposure in exposures])
     survey = survey_for(series, grids, is_ladder)
     spectrum = differences.spectrum(tamed=law is not None and law.nu < UNSTEADY_NU)
-    changes = doubts.changes(grids.moved, spectrum, exposures[0].sensor.step / (unit * grids.std))
+    changes = doubts.changes(grids, spectrum, exposures[0].sensor.step / (unit * grids.std))
     systematic = model_error(exposures, grids.filled, spectrum)
     error = math.hypot(sampling_error(grids), systematic)
     shift = notable_shift(exposures)

@@ -14,7 +14,7 @@ from noiseest.survey.blocks import SIZE, row_means
 # A block has changed if its evidence is this many standard deviations.
 CHANGED = 5.0
 # A change seldom ends at a block's edge, so less will do next to a block that has changed.
-SPREADING = 2.5
+SPREADING = 3.0
 # The width in pixels of the filter that brings out spots and patches. Optics draw nothing much finer.
 SPOT_WIDTH = 1.2
 # The coarseness of white noise scatters from block to block by this share of its lower third's.
@@ -23,10 +23,12 @@ LEAST_SCATTER = 0.25
 SPIKE = 1.0
 # Motion is alike over this many blocks each way.
 COHERENT = 5
-# A block is loud if its differences are this many times the median over this many blocks each way,
-LOUD_EDGE, SURROUNDINGS = 1.3, 7
+# A block is loud if its differences are this many times those beside it, in a line less than this many blocks wide,
+LOUD_EDGE, THICKEST = 1.4, 3
 # or this many times the median in its group, of this many groups by brightness.
 LOUD_PATCH, PEER_GROUPS = 2.0, 6
+# The share of the still blocks that count as the brightest.
+BRIGHTEST = 0.05
 # Chance flags far less than this share of an edge.
 GOOD_PART = 0.2
 TOUCHING = np.ones((3, 3), bool)
@@ -40,16 +42,40 @@ def changed_blocks(noise: Array, mean: Array, derivatives: list[Array]) -> Array
     if not as_blocks(noise).any():
         return np.zeros(grid, bool)
     own, around = follows_scene(noise, derivatives)
-    coarse = coarseness(without_spikes(noise)).reshape(grid)
+    tamed = without_spikes(noise)
+    fine = finest_noise(tamed)
+    coarse = coarseness(tamed, fine)
     suspect = np.maximum(own, coarse) > SPREADING
-    certain = suspect & (np.maximum(around, coarse) > CHANGED)
-    changed = ndimage.binary_propagation(certain, TOUCHING, suspect)
+    changed = ndimage.binary_propagation(suspect & (np.maximum(around, coarse) > CHANGED), TOUCHING, suspect)
     if not changed.any():
         return changed
     size = row_means(np.abs(as_blocks(noise))).reshape(grid)
-    edges = size > LOUD_EDGE * ndimage.median_filter(size, SURROUNDINGS)
+    edges = size > LOUD_EDGE * ndimage.grey_opening(size, THICKEST)
     patches = size > LOUD_PATCH * median_of_peers(size, row_means(as_blocks(mean)))
     return changed | largely_changed(edges, changed) | largely_changed(patches, changed)
+
+
+def hidden_variance(noise: Array, mean: Array, changed: Array, whole: Array) -> Array:
+    """Return for each block the variance that filling it in would miss. Only `whole` blocks are read.
+
+    What moved may be brighter than all that held still, as cells on a dark field are, and then noisier too.
+    Its finest noise tells by how much, since optics draw nothing that fine.
+    """
+    hidden, still = np.zeros(changed.shape), whole & ~changed
+    if not still.any() or not changed.any():
+        return hidden
+    brightness = row_means(as_blocks(mean)).reshape(changed.shape)
+    brightest = still & (brightness >= np.quantile(brightness[still], 1 - BRIGHTEST))
+    beyond = whole & changed & (brightness > brightness[brightest].mean())
+    variance = row_means(np.square(as_blocks(noise))).reshape(changed.shape)
+    fine = np.square(finest_noise(without_spikes(noise), order=2))
+    if beyond.any() and fine[still].any():
+        # Single blocks may hold sharp corners, so none counts for much more than their median.
+        own = (
+            np.minimum(fine[beyond], 2 * np.median(fine[beyond])) * variance[still].sum() / fine[still].sum()
+        )
+        hidden[beyond] = max(own.mean() - variance[brightest].mean(), 0)
+    return hidden
 
 
 def largely_changed(loud: Array, changed: Array) -> Array:
@@ -104,18 +130,23 @@ def without_spikes(noise: Array) -> Array:
     return noise.clip(-reach, reach)
 
 
-def coarseness(noise: Array) -> Array:
-    """Return the evidence that each block holds a spot or a patch which its finest noise does not explain."""
-    coarse = np.abs(as_blocks(ndimage.gaussian_filter(noise, SPOT_WIDTH))).max(axis=1)
+def finest_noise(noise: Array, order: int = 1) -> Array:
+    """Return each block's root mean square of a difference along both axes, which a smooth scene hardly reaches."""
     cells = as_blocks(noise).reshape(-1, SIZE, SIZE)
-    fine = np.sqrt(row_means(np.square(np.diff(np.diff(cells, axis=1), axis=2)).reshape(len(cells), -1)))
+    squares = np.square(np.diff(np.diff(cells, order, axis=1), order, axis=2)).reshape(len(cells), -1)
+    return np.sqrt(row_means(squares)).reshape(grid_of(noise.shape))
+
+
+def coarseness(noise: Array, fine: Array) -> Array:
+    """Return the evidence that each block holds a spot or a patch which its finest noise does not explain."""
+    coarse = np.abs(as_blocks(ndimage.gaussian_filter(noise, SPOT_WIDTH))).max(axis=1).reshape(fine.shape)
     live = (fine > 0) & (coarse > 0)
     if not live.any():
-        return np.zeros(len(fine))
+        return np.zeros(fine.shape)
     # The calmest third tells what noise looks like, even if most blocks have changed. A Gaussian has these
     # quantiles at 1.28 and 0.52 standard deviations below its mean.
     low, high = np.quantile(coarse[live] / fine[live], [0.1, 0.3])
     scatter = max((high - low) / (1.28 - 0.52), LEAST_SCATTER * high)
-    around = ndimage.median_filter(fine.reshape(grid_of(noise.shape)), 3).ravel()
+    around = ndimage.median_filter(fine, 3)
     ratio = coarse / np.maximum(np.maximum(fine, around), QUIET * np.median(fine[live]))
     return (ratio - high) / scatter - 0.52

@@ -9,7 +9,7 @@ from scipy import ndimage
 from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.methods.repeats.drift import smooth_part
-from noiseest.methods.repeats.motion import changed_blocks
+from noiseest.methods.repeats.motion import changed_blocks, hidden_variance
 from noiseest.methods.repeats.planes import MOST_COMPARED, as_blocks, regress, robust_scale, thinned
 from noiseest.methods.repeats.shift import improves, moved_back, whole_shift
 from noiseest.survey.blocks import SIZE
@@ -31,6 +31,7 @@ class Pair:
     neighbours: Array  # the mean of the eight pixels around each, which is free of that pixel's own noise
     usable: Array
     still: Array  # which pixels are usable, and in a block that holds only noise
+    hidden: Array  # for each block, the variance that filling in what moved would miss
     shift: tuple[float, float]  # of the second frame, down and right
     fraction: float  # the part of it that is no whole pixel, and that is corrected only to first order
     drifted: bool
@@ -56,6 +57,7 @@ def compare(first: Array, second: Array, first_usable: Array, second_usable: Arr
         neighbours,
         usable,
         usable & pixels_of(~changed, usable.shape),
+        hidden_variance(noise, mean, changed, np.reshape(as_blocks(usable).all(axis=1), changed.shape)),
         (shift[0] - down, shift[1] - right),
         math.hypot(down, right),
         bool(lost),

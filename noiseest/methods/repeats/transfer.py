@@ -5,7 +5,7 @@ their noise too, and that flattens the slope, or for skewed noise bends it.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -18,6 +18,8 @@ from noiseest.methods.repeats.pairs import Pair
 CLASSES = 10
 # A class has lost a percent of its variance if this share of its pixels is clipped in one of two frames.
 MOST_CLIPPED = 0.01
+# Clipped classes are left out only if this share of the pixels remains.
+LEAST_KEPT = 0.1
 # A bin has at least this many pixels, for the error of its variance to be known.
 LEAST_PIXELS = 400
 # It lies this many standard errors from the one before, and this share further from the darkest.
@@ -88,12 +90,14 @@ class Points:
     def saturated(self) -> Array:
         return self.table[5] > MOST_CLIPPED
 
-    def unclipped(self) -> "Points":
-        """Leave out what is clipped at either end, unless that is nearly all, as the zeros of counts may be."""
-        for kept in (~self.saturated & (self.table[4] <= MOST_CLIPPED), ~self.saturated):
-            if self.pixels[kept].sum() > 0.1 * self.pixels.sum():
-                return Points(self.table[:, kept])
-        return self
+    @property
+    def floored(self) -> Array:
+        return self.table[4] > MOST_CLIPPED
+
+    def without(self, dropped: Array) -> "Points":
+        """Leave out some, unless that is nearly all."""
+        enough = self.pixels[~dropped].sum() > LEAST_KEPT * self.pixels.sum()
+        return Points(self.table[:, ~dropped]) if enough else self
 
     def pooled(self) -> "Points":
         return Points(np.r_[self.pixels.sum(), self.table[1:] @ (self.pixels / self.pixels.sum())][:, None])
@@ -116,20 +120,28 @@ class Points:
 
 def transfer_curve(points: Points, unit: float, redundancy: float, ladder: bool) -> CurveFit:
     """Fit the variance. `redundancy` is how many pixels tell as much as one independent one."""
-    points = points.unclipped().binned(unit)
-    error = points.relative_error * math.sqrt(redundancy) / 2
-    bins = Bins(points.intensity, unit * np.sqrt(points.variance), error, np.zeros(len(error)))
-    linear = points.intensity <= points.intensity[0] + LINEAR_RANGE * np.ptp(points.intensity)
-    if ladder and linear.sum() > 2 and not follows_line(fit_polynomial(bins, unit, 1)):
-        lower = Bins(bins.intensity[linear], bins.scale[linear], error[linear], bins.texture_bias[linear])
-        if (fit := simplest_polynomial(lower, unit)).variance.degree() == 1:
-            return replace(fit, bins=bins)
+
+    def bins_of(classes: Points) -> Bins:
+        binned = classes.binned(unit)
+        error = binned.relative_error * math.sqrt(redundancy) / 2
+        return Bins(binned.intensity, unit * np.sqrt(binned.variance), error, np.zeros(len(error)))
+
+    points = points.without(points.saturated)
+    # Pixels on the lowest level are clipped, unless they are the zeros of counts, which stay on the line.
+    if not follows_line(bins_of(points), unit):
+        points = points.without(points.floored)
+    bins = bins_of(points)
+    if ladder and not follows_line(bins, unit):
+        way = (points.intensity - points.intensity.min()) / np.ptp(points.intensity)
+        lower = bins_of(points.without(way > LINEAR_RANGE))
+        if len(lower.scale) > 2 and (fit := simplest_polynomial(lower, unit)).variance.degree() == 1:
+            return fit
     return simplest_polynomial(bins, unit)
 
 
-def follows_line(fit: CurveFit) -> bool:
-    freedom = len(fit.bins.scale) - 2
-    return fit.chi_square < freedom + 3 * math.sqrt(2 * freedom)
+def follows_line(bins: Bins, unit: float) -> bool:
+    freedom = len(bins.scale) - 2
+    return freedom < 1 or fit_polynomial(bins, unit, 1).chi_square < freedom + 3 * math.sqrt(2 * freedom)
 
 
 def simplest_polynomial(bins: Bins, unit: float) -> CurveFit:

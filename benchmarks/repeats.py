@@ -1,0 +1,78 @@
+"""Measure `noiseest repeats`: on the EMVA 1288 reference simulator, and its cost on a long series of volumes."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+import numpy as np
+import tifffile
+from _tables import print_table
+from emva1288.camera import Camera
+from speed import cells, cost
+
+from noiseest import estimate_repeats
+
+SIDE = 256
+# Bits, gain in levels per electron, and the variance of the dark signal in squared electrons.
+CAMERAS = [(8, 0.1, 100), (10, 0.1, 100), (12, 0.25, 36), (12, 1.0, 9), (16, 2.0, 4)]
+
+
+def ladder_row(bits: int, gain: float, dark_variance: float, steps: int) -> list[str]:
+    """Two flat fields at each step from dark to beyond saturation, with the steps shuffled."""
+    rng = np.random.default_rng(bits)
+    camera = Camera(
+        width=SIDE,
+        height=SIDE,
+        bit_depth=bits,
+        K=gain,
+        K_min=gain,
+        sigma2_dark_0=dark_variance,
+        dark_signal_0=80,
+        prnu=rng.normal(1, 0.01, (SIDE, SIDE)),
+        dsnu=rng.normal(0, 1, (SIDE, SIDE)),
+        seed=bits,
+    )
+    full = camera.get_radiance_for(min(camera.img_max, gain * 15_000))  # the simulator's full well
+    shares = rng.permutation(np.linspace(0, 1.2, steps))
+    result = estimate_repeats(camera.grab(share * full) for share in np.repeat(shares, 2))
+    curve = result.channels[0].curve
+    dark = np.var([camera.grab(0 * full) for _ in range(16)], axis=0, ddof=1).mean() ** 0.5
+    return [
+        f"{bits} bits, gain {gain:g}",
+        "{:.4g} ({:.4g} to {:.4g})".format(curve.gain, *curve.gain_ci) if curve.gain else "none",
+        f"{dark:.3f}",
+        f"{curve.read_noise:.3f}" if curve.read_noise else "none",
+    ]
+
+
+def volumes(path: Path, count: int) -> str:
+    """Write a series of a ball in air, 96x96x60, a volume at a time."""
+    z, y, x = np.mgrid[-1:1:60j, -1:1:96j, -1:1:96j]
+    ball, rng = 200 + 800 * (x * x + y * y + z * z < 0.8), np.random.default_rng(0)
+    pages = (page for _ in range(count) for page in rng.normal(ball, 12).round().astype(np.uint16))
+    tifffile.imwrite(
+        path, pages, shape=(count, *ball.shape), dtype="uint16", imagej=True, metadata={"axes": "TZYX"}
+    )
+    return str(path)
+
+
+@click.command(help=__doc__)
+@click.option("--steps", default=25, show_default=True, help="Of each exposure ladder.")
+@click.option(
+    "--cost/--no-cost", "timed", default=True, help="Time the series of volumes, which takes minutes."
+)
+def main(steps: int, timed: bool) -> None:
+    header = ["camera", "gain (95 % interval)", "std of 16 dark frames", "read noise"]
+    print_table("Exposure ladders", header, (ladder_row(*camera, steps) for camera in CAMERAS))
+    if not timed:
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [sys.executable, "-m", "noiseest", "repeats", "-q"]
+        long, short = cost(1, *([*command, volumes(Path(scratch, f"{n}.tif"), n)] for n in (200, 20)))
+    row = [cells(*long), cells(*short), *(f"{ratio:.2f}" for ratio in long / short)]
+    print_table("Volumes of 96x96x60", ["200 volumes", "20 volumes", "time ratio", "memory ratio"], [row])
+
+
+if __name__ == "__main__":
+    main()
