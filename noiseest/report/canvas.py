@@ -7,6 +7,8 @@ from itertools import islice
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 
 from noiseest.estimation.noisemap import Placement
@@ -18,6 +20,11 @@ BLUE, SKY, ORANGE, RED, GREEN, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
 # More rows or panels than this are too small to read.
 MAX_CHANNELS = 4
 DPI = 200
+# In inches: a single picture's width, and its margins to the left, to the right, below and above.
+PANEL_SIDE, MARGINS = 3.6, (0.72, 1.0, 0.5, 0.35)
+# A picture is at most this many times as high as that width. An image with a side below this share of the
+# other is a strip, and is stretched.
+TALLEST, STRIP = 1.1, 0.1
 SIGMA, NU = "\N{GREEK SMALL LETTER SIGMA}", "\N{GREEK SMALL LETTER NU}"
 
 
@@ -28,18 +35,37 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     return figure
 
 
-def image_panels(
-    count: int, shape: tuple[int, ...], title: str, side: float | None = None
-) -> tuple[Figure, list[Axes]]:
+def image_panels(count: int, shape: tuple[int, ...], title: str) -> tuple[Figure, list[Axes]]:
     """Return a figure with room for this many pictures of an image."""
     columns = 2 if count == 4 else count
-    rows, side = count // columns, side or (6.0 if count == 1 else 4.2)
+    rows, side = count // columns, 6.0 if count == 1 else 4.2
     figure = new_figure(
         side * columns,
         rows * (0.8 * side * min(max(shape[0] / shape[1], 0.3), 1.5) + 0.6) + 0.4 * bool(title),
         title,
     )
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def single_panel(shape: tuple[int, ...]) -> tuple[Figure, Axes]:
+    """Return a figure for one picture and its colour bar. The margins are fixed, so that two such line up."""
+    ratio = shape[0] / shape[1]
+    width = min(PANEL_SIDE, PANEL_SIDE * TALLEST / ratio) if STRIP < ratio < 1 / STRIP else PANEL_SIDE
+    height = width * ratio if STRIP < ratio < 1 / STRIP else PANEL_SIDE * min(max(ratio, 0.4), 1)
+    left, right, below, above = MARGINS
+    whole = left + PANEL_SIDE + right, below + max(height, PANEL_SIDE * 0.4) + above
+    figure = Figure(figsize=whole)
+    corner = left + (PANEL_SIDE - width) / 2, (whole[1] + below - above - height) / 2
+    axes = figure.add_axes((corner[0] / whole[0], corner[1] / whole[1], width / whole[0], height / whole[1]))
+    return figure, axes
+
+
+def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> Colorbar:
+    """Draw a bar of a fixed width beside the picture, without taking room from it."""
+    inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
+    return axes.figure.colorbar(
+        colours, cax=axes.inset_axes((1 + 0.08 / inches, 0, 0.13 / inches, 1)), label=label
+    )
 
 
 def frame_axes(axes: Axes, place: Placement) -> dict[str, Any]:
@@ -50,14 +76,31 @@ def frame_axes(axes: Axes, place: Placement) -> dict[str, Any]:
     # A strip is stretched.
     return {
         "extent": (place.left, right, bottom, place.top),
-        "aspect": "equal" if 0.1 < height / width < 10 else "auto",
+        "aspect": "equal" if STRIP < height / width < 1 / STRIP else "auto",
     }
 
 
+def by_label(planes: Iterable[ChannelEstimate]) -> dict[str, list[ChannelEstimate]]:
+    """Return the slices or frames of each channel."""
+    groups: dict[str, list[ChannelEstimate]] = {}
+    for plane in planes:
+        groups.setdefault(plane.place.label if plane.place else plane.name, []).append(plane)
+    return groups
+
+
+def titled(axes: Axes, channel: ChannelEstimate, text: str) -> None:
+    """Set a panel's title, after the channel's name if the image has several."""
+    axes.set_title(
+        text if channel.name == "gray" else f"{channel.name}: {text}", fontsize=10, parse_math=False
+    )
+
+
 def shown_channels(result: NoiseEstimate) -> list[ChannelEstimate]:
-    """Return the first channels that have something to show, or of a volume some slices from all along it."""
+    """Return the planes to draw: the first channels, the middle plane of each, or slices from all along a volume."""
     good = [channel for channel in result.channels if not channel.error]
     good = [channel for channel in good if channel.evidence] or good
+    if result.pooled:
+        return [planes[len(planes) // 2] for planes in by_label(good).values()][:MAX_CHANNELS]
     if "Z" in (result.axes or "") and len(good) > MAX_CHANNELS:
         return [good[len(good) * quarter // 4] for quarter in (1, 2, 3)]
     return good[:MAX_CHANNELS]
@@ -74,7 +117,7 @@ def heading(result: NoiseEstimate, name: str) -> str:
     """Return a title with the file's name, which says so if channels are left out."""
     name = name if len(name) <= 60 else "..." + name[-57:]
     shown, count = len(shown_channels(result)), len(result.channels)
-    kind = "slices" if "Z" in (result.axes or "") else "channels"
+    kind = "planes" if result.pooled else "slices" if "Z" in (result.axes or "") else "channels"
     return name if shown == count else f"{name} ({shown} of {count} {kind})".strip()
 
 

@@ -7,14 +7,14 @@ from matplotlib.ticker import MaxNLocator
 
 from noiseest.estimation.means import NU_CAP
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.report.canvas import BLUE, GREEN, NU, RED, SIGMA, new_figure, shown_channels
+from noiseest.report.canvas import BLUE, GREEN, NU, RED, SIGMA, new_figure, shown_channels, titled
 from noiseest.report.residuals import draw_residuals
 
 LABELS = {"nu": f"degrees of freedom {NU} (capped at {NU_CAP:g})", "sigma": f"scale {SIGMA} (pixel values)"}
 
 
 def histograms_figure(result: NoiseEstimate, title: str = "") -> Figure:
-    """Draw a row for each channel: the regions' nu, their sigma, and the refined estimate's residuals."""
+    """Draw a row for each channel: the regions' nu, their sigma, and the residuals of the result."""
     channels = shown_channels(result)
     columns = 3 if channels[0].evidence else 2
     figure = new_figure(4.1 * columns, 3.3 * len(channels) + 0.3, title)
@@ -45,12 +45,12 @@ def draw_histogram(axes: Axes, channel: ChannelEstimate, key: str) -> None:
     marks = [
         ("arithmetic mean", channel.arithmetic, RED, ":"),
         ("geometric mean", channel.geometric, BLUE, "--"),
-        *([("refined", channel, GREEN, "-")] if channel.evidence else []),
+        *([("result", channel, GREEN, "-")] if channel.evidence else []),
     ]
     for label, source, colour, style in marks:
         value = getattr(source, key)
         axes.axvline(min(value, cap), color=colour, linestyle=style, label=f"{label} {value:.4g}")
-    axes.set_title(f"{channel.name}: {channel.n_regions} regions of side {channel.block_size}", fontsize=10)
+    titled(axes, channel, f"{channel.n_regions} regions of side {channel.block_size}")
     axes.set_ylim(0, 1.45 * np.max(heights))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(fontsize=8, loc="upper right", framealpha=0.95)

@@ -3,9 +3,13 @@
 import base64
 import hashlib
 import os
+import re
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
+from pathlib import PurePath
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
@@ -18,10 +22,13 @@ from noiseest.records.record import Record, level_of, outcome
 from noiseest.records.wording import COLUMNS, figures, number, printable, remark, sentence
 
 if TYPE_CHECKING:
-    from noiseest.report.pictures import Section
+    from noiseest.report.sections import Section
 
 # The bars of the index's histogram.
 BARS = 24
+# A report's thumbnail, which lies within this many bytes of its start.
+THUMBNAIL = re.compile(rb'<meta name="thumbnail" content="(data:image/jpeg;base64,[A-Za-z0-9+/=]+)">')
+HEAD_BYTES = 2**15
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,11 +36,25 @@ class Entry:
     """An image's row in the index. `keys` sort its `figures`: the noise, the interval's span and the tail."""
 
     name: str
-    link: str | None
+    report: str | None  # the path of its own page
     figures: list[str]
     keys: tuple[float, float, float]
     remark: str
     doubtful: bool
+
+    @property
+    def link(self) -> str | None:
+        return self.report and quote(os.fsencode(os.path.basename(self.report)))
+
+    @property
+    def thumbnail(self) -> str | None:
+        """The image's own page holds it, so that the index has those of earlier runs too."""
+        if not self.report:
+            return None
+        with suppress(OSError), open(self.report, "rb") as stream:
+            if found := THUMBNAIL.search(stream.read(HEAD_BYTES)):
+                return found[1].decode()
+        return None
 
 
 def page(template: str, title: str, **content: object) -> Iterator[bytes]:
@@ -56,14 +77,14 @@ def report_page(record: Record, sections: list["Section"]) -> Iterator[bytes]:
         "figures": figures,
         "base64": lambda data: base64.b64encode(data).decode(),
     }
-    return page("report.html", f"Noise in {record['file']}", record=record, sections=sections, **helpers)
+    title = f"Noise in {PurePath(record['file']).name or record['file']}"
+    return page("report.html", title, record=record, sections=sections, **helpers)
 
 
 def index_entry(record: Record, report: str | None) -> Entry:
-    link = report and quote(os.fsencode(os.path.basename(report)))
     low, high = record.get("std_ci") or record.get("sigma_ci") or (1, 1)
     keys = level_of(record), high / low if low and high else 1e9, record.get("nu") or 1e9
-    return Entry(record["file"], link, figures(record), keys, remark(record), outcome(record) != "ok")
+    return Entry(record["file"], report, figures(record), keys, remark(record), outcome(record) != "ok")
 
 
 def spread_of(levels: list[float]) -> dict[str, object] | None:
@@ -81,12 +102,24 @@ def spread_of(levels: list[float]) -> dict[str, object] | None:
     return {"least": least, "median": median, "middle": f"{low} and {high}", "most": most, "bars": bars}
 
 
+def short_names(names: set[str]) -> dict[str, str]:
+    """Return the shortest end of each path that tells it from all the others."""
+    parts = {name: PurePath(name).parts for name in names}
+    endings = Counter(own[start:] for own in parts.values() for start in range(len(own)))
+    short = {}
+    for name, own in parts.items():
+        unique = (own[start:] for start in reversed(range(len(own))) if endings[own[start:]] == 1)
+        short[name] = os.path.join(*next(unique, (name,)))
+    return short
+
+
 def index_page(entries: list[Entry]) -> Iterator[bytes]:
     script = (files(__package__) / "templates" / "sort.js").read_text()
     return page(
         "index.html",
         f"Noise in {len(entries)} images",
         entries=sorted(entries, key=lambda entry: -entry.keys[0]),
+        short=short_names({entry.name for entry in entries}),
         spread=spread_of([entry.keys[0] for entry in entries if entry.keys[0]]),
         script=Markup(script),
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -1,4 +1,4 @@
-"""The pooled residuals under the fitted law and under the best Gaussian."""
+"""The pooled residuals under the fitted distribution and under the best Gaussian."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.report.canvas import BLUE, NU, RED
+from noiseest.report.canvas import BLUE, NU, RED, titled
 from noiseest.studentt.distribution import student_t_pdf
 
 # The axis ends where this share of the residuals lies beyond it, but within these many scales.
@@ -47,5 +47,5 @@ def draw_residuals(axes: Axes, channel: ChannelEstimate) -> None:
     axes.set(yscale="log", xlabel="residual (pixel values)", ylabel="probability density")
     low, high = density.min(initial=fitted.max() / 100) / 3, density.max(initial=fitted.max())
     axes.set_ylim(low, high * (high / low) ** 0.35)
-    axes.set_title(f"{channel.name}: {len(values):,} residuals", fontsize=10)
+    titled(axes, channel, f"{len(values):,} residuals")
     axes.legend(fontsize=8, loc="upper right")

@@ -1,40 +1,82 @@
-"""The image itself."""
+"""The image itself, at full size and as a thumbnail."""
+
+import io
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from PIL import Image
 from skimage.measure import block_reduce
 
+from noiseest.arrays import Array
+from noiseest.estimation.noisemap import Placement
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import ChannelEstimate
-from noiseest.report.canvas import frame_axes, image_panels
+from noiseest.report.canvas import colour_bar, frame_axes, single_panel
 
 # A larger image is shown by every n-th pixel.
 MAX_SIDE = 1600
+# Twice the size at which the index shows it, for sharp screens.
+THUMBNAIL_SIDE = 96
 
 
-def scene_figure(pairs: list[tuple[Plane, ChannelEstimate]]) -> Figure:
-    """Draw one plane in grey, or three in colour."""
-    figure, (axes,) = image_panels(1, pairs[0][0].pixels.shape, "", 4.4)
-    draw_scene(axes, [plane for plane, _ in pairs], pairs[0][1].sigma)
-    axes.set_title(pairs[0][0].name if len(pairs) == 1 else "colour", fontsize=10)
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """One plane, or three colours along the last axis, stretched linearly from `black` to `white`."""
+
+    pixels: Array
+    black: float
+    white: float
+    place: Placement
+
+    @staticmethod
+    def of(planes: list[Plane], sigma: float) -> "Scene":
+        first = planes[0]
+        skip = -(-max(first.pixels.shape) // MAX_SIDE)
+        shown = np.dstack([plane.pixels[::skip, ::skip] for plane in planes]).astype(float)
+        if first.usable is not None:
+            shown[~first.usable[::skip, ::skip]] = np.nan
+        # Local medians set the range, so that neither outliers nor unused bits flatten the picture.
+        medians = block_reduce(shown, (3, 3, 1), np.median, cval=np.nan)
+        medians = medians if np.isfinite(medians).any() else np.append(shown, first.pixels[first.usable][:1])
+        low, high = np.nanpercentile(medians, [1, 99])
+        black, white = (
+            max(low - 2 * sigma, np.nanmin(shown, initial=low)),
+            min(high + 2 * sigma, np.nanmax(shown, initial=high)),
+        )
+        white = white if white > black else black + sigma
+        return Scene(shown.clip(black, white), float(black), float(white), first.place)
+
+    @property
+    def stretch(self) -> str:
+        return f"black is {self.black:.5g}, white is {self.white:.5g}"
+
+    def shares(self) -> Array:
+        """Return the pixels from 0 for black to 1 for white. Those without data are white."""
+        return np.nan_to_num((self.pixels - self.black) / (self.white - self.black), nan=1)
+
+    def draw(self, axes: Axes) -> None:
+        options = frame_axes(axes, self.place)
+        if self.pixels.shape[2] == 1:
+            axes.imshow(self.pixels[..., 0], cmap="gray", vmin=self.black, vmax=self.white, **options)
+        else:
+            axes.imshow(self.shares(), **options)
+        axes.autoscale(False)
+
+    def thumbnail(self) -> bytes:
+        """Return a small JPEG file."""
+        levels = np.rint(255 * self.shares()).astype(np.uint8)
+        image, file = Image.fromarray(levels if levels.shape[2] == 3 else levels[..., 0]), io.BytesIO()
+        image.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE))
+        image.save(file, "JPEG", quality=60, optimize=True)
+        return file.getvalue()
+
+
+def scene_figure(scene: Scene, name: str) -> Figure:
+    figure, axes = single_panel(scene.place.shape)
+    scene.draw(axes)
+    colour_bar(axes, ScalarMappable(Normalize(scene.black, scene.white), "gray"), "pixel values")
+    axes.set_title(name, fontsize=10, parse_math=False)
     return figure
-
-
-def draw_scene(axes: Axes, planes: list[Plane], sigma: float) -> None:
-    first = planes[0]
-    skip = -(-max(first.pixels.shape) // MAX_SIDE)
-    shown = np.dstack([plane.pixels[::skip, ::skip] for plane in planes]).astype(float)
-    if first.usable is not None:
-        shown[~first.usable[::skip, ::skip]] = np.nan
-    # Local medians set the grey range, so that neither outliers nor unused bits flatten the picture.
-    scene = block_reduce(shown, (3, 3, 1), np.median, cval=np.nan)
-    scene = scene if np.isfinite(scene).any() else np.append(shown, first.pixels[first.usable][:1])
-    low, high = np.nanpercentile(scene, [1, 99])
-    low, high = low - sigma, high + sigma
-    shown = shown.clip(low, high)
-    if len(planes) == 1:
-        axes.imshow(shown[..., 0], cmap="gray", vmin=low, vmax=high, **frame_axes(axes, first.place))
-    else:
-        axes.imshow(np.nan_to_num((shown - low) / (high - low), nan=1), **frame_axes(axes, first.place))
-    axes.autoscale(False)
