@@ -9,6 +9,7 @@ from pathlib import Path
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.cli.marks import bears_mark
 from noiseest.errors import WriteError
+from noiseest.images.encodings import wide_encoding
 from noiseest.images.listing import format_at, is_named_as_image
 from noiseest.images.outputs import check_separate, check_writable, identity, is_special, writing
 from noiseest.images.series import files_of
@@ -83,7 +84,8 @@ def check_no_image(output: str) -> None:
     with writing(output), open(output, "rb") as stream:
         head = stream.read(2**12)
     ours = head.removeprefix(codecs.BOM_UTF8).lstrip().startswith((b"{", b"file")) or not head
-    if format_at(output) or (is_named_as_image(output) and not ours):
+    binary = b"\0" in head.rstrip(b"\0") and not wide_encoding(head)  # a crash may leave zeros at the end
+    if format_at(output) or ((binary or is_named_as_image(output)) and not ours):
         raise WriteError(
             f"-o {output} would overwrite an image with records. Give -o a name of its own, such as noise.jsonl."
         )

@@ -174,7 +174,8 @@ def check_plane(plane: Plane, side: int) -> None:
     height, width = plane.pixels.shape
     if min(height, width) < side:
         raise NoEstimateError(
-            f"The image is {width}x{height}, smaller than one block of {side}x{side} pixels."
+            f"The image is {width}x{height}, smaller than one block of {side}x{side} pixels. "
+            "If other axes are its rows and columns, name them with --axes."
         )
     if plane.usable is not None and not plane.usable.any():
         raise NoEstimateError("No pixel is left: all are masked, transparent, NaN or infinite.")

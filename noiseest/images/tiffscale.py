@@ -3,7 +3,6 @@
 import re
 from contextlib import suppress
 from typing import Any
-from xml.etree import ElementTree
 
 from noiseest.images.format import EXIF_TAG, ORIENTATION_TAG
 from noiseest.images.units import PixelSize, from_dpi, millimetres, pixel_size, turned
@@ -21,6 +20,8 @@ def pixel_size_of(file: Any, series: Any) -> PixelSize | None:
 def stated_size(file: Any, series: Any) -> PixelSize | None:
     page = series.keyframe
     if file.is_ome:
+        from xml.etree import ElementTree
+
         pixels = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")[file.series.index(series)]
         down, across = (
             millimetres(pixels.get(f"PhysicalSize{side}"), pixels.get(f"PhysicalSize{side}Unit", "um"))

@@ -132,10 +132,10 @@ def test_the_index_keeps_its_links_after_resuming_csv(run, noisy):
     assert Path("r/index.html").read_text().count("href") == 2
 
 
-@pytest.mark.parametrize("name", ["a.npy", "a.czi"])
+@pytest.mark.parametrize("name", ["a.npy", "a.czi", "a.bin"])
 def test_records_never_replace_an_image(run, noisy, name):
     np.save("b.npy", noisy)
-    Path(name).write_bytes(before := Path("b.npy").read_bytes()[name == "a.czi" :])
+    Path(name).write_bytes(before := Path("b.npy").read_bytes()[name != "a.npy" :])
     assert (run("estimate", "-o", name, "b.npy").exit_code, Path(name).read_bytes()) == (2, before)
 
 

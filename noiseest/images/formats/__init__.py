@@ -5,6 +5,7 @@ Every module here is found by itself. Each imports its library only once it has 
 
 import os
 import re
+from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
@@ -13,25 +14,34 @@ from noiseest.images.format import Format
 
 # Enough for every signature.
 HEAD = 2056
+# These are tried before any other module is imported, so that a further format does not slow every start.
+# DICOM and raw files lead, since they may begin as a TIFF does.
+USUAL = ("dicom", "raw", "png", "jpeg", "tiff")
+
+
+def format_in(module: str) -> Format:
+    return import_module(f"{__name__}.{module}").FORMAT
 
 
 @cache
 def formats() -> list[Format]:
-    found = [import_module(f"{__name__}.{module.name}").FORMAT for module in iter_modules(__path__)]
-    return sorted(found, key=lambda kind: -kind.precedence)
+    return sorted(
+        (format_in(module.name) for module in iter_modules(__path__)), key=lambda kind: -kind.precedence
+    )
+
+
+def usual_first() -> Iterator[Format]:
+    yield from map(format_in, USUAL)
+    yield from formats()
+
+
+def identify(head: bytes) -> Format | None:
+    return next((kind for kind in usual_first() if re.match(kind.signature, head, re.DOTALL)), None)
 
 
 def identify_folder(path: str | os.PathLike[str]) -> Format | None:
     """Return the format of a folder that is one image."""
-    return next(
-        (
-            kind
-            for kind in formats()
-            if any(os.path.isfile(os.path.join(path, name)) for name in kind.markers)
-        ),
-        None,
-    )
-
-
-def identify(head: bytes) -> Format | None:
-    return next((kind for kind in formats() if re.match(kind.signature, head, re.DOTALL)), None)
+    for kind in formats() if os.path.isdir(path) else ():
+        if any(os.path.isfile(os.path.join(path, name)) for name in kind.markers):
+            return kind
+    return None

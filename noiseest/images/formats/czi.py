@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -51,6 +50,8 @@ def bounds_of(tiles: list[Any]) -> tuple[Array, Array]:
 
 
 def read(request: Request) -> Raster:
+    from xml.etree import ElementTree
+
     czifile = require("czifile", "czi", "A Zeiss CZI file")
     file = request.resources.enter_context(czifile.CziFile(request.local_path(), multifile=False))
     metadata = ElementTree.fromstring(file.metadata() or "<none/>")

@@ -19,7 +19,7 @@ from noiseest.images.raster import Raster
 from noiseest.images.units import millimetres
 
 MARKERS = "zarr.json", ".zarray", ".zgroup"
-LOSSY_CODECS = r"\b(bitround|quantize|fixedscaleoffset|zfpy|imagecodecs_(?:jpeg|avif))\b"
+LOSSY_CODECS = r"\b(bitround|quantize|fixedscaleoffset|zfpy)\b"
 Metadata = dict[str, Any]
 
 
