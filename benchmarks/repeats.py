@@ -1,5 +1,10 @@
-"""Measure `noiseest repeats`: on the EMVA 1288 reference simulator, and its cost on a long series of volumes."""
+"""Measure `noiseest repeats` on the EMVA 1288 reference simulator, on real series, and on many volumes.
 
+Each FOLDER has a truth.json that maps a name to its `temporal_std` or `std`, and to its files under `repeats`.
+Without that key, the series is NAME_repeats.tif if there is one.
+"""
+
+import json
 import sys
 import tempfile
 from pathlib import Path
@@ -46,6 +51,15 @@ def ladder_row(bits: int, gain: float, dark_variance: float, steps: int) -> list
     ]
 
 
+def real_row(folder: Path) -> list[object]:
+    errors = []
+    for name, case in json.loads((folder / "truth.json").read_text()).items():
+        files = [folder / file for file in case.get("repeats", [f"{name}_repeats.tif"])]
+        if files[0].exists():
+            errors.append(100 * abs(estimate_repeats(files).std / case.get("temporal_std", case["std"]) - 1))
+    return [folder.name, len(errors), *(f"{error:.1f}" for error in np.percentile(errors, [50, 75, 100]))]
+
+
 def volumes(path: Path, count: int) -> str:
     """Write a series of a ball in air, 96x96x60, a volume at a time."""
     z, y, x = np.mgrid[-1:1:60j, -1:1:96j, -1:1:96j]
@@ -58,13 +72,17 @@ def volumes(path: Path, count: int) -> str:
 
 
 @click.command(help=__doc__)
+@click.argument("folders", nargs=-1, type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--steps", default=25, show_default=True, help="Of each exposure ladder.")
 @click.option(
     "--cost/--no-cost", "timed", default=True, help="Time the series of volumes, which takes minutes."
 )
-def main(steps: int, timed: bool) -> None:
+def main(folders: tuple[Path, ...], steps: int, timed: bool) -> None:
     header = ["camera", "gain (95 % interval)", "std of 16 dark frames", "read noise"]
     print_table("Exposure ladders", header, (ladder_row(*camera, steps) for camera in CAMERAS))
+    if folders:
+        header = ["folder", "series", "median", "75th percentile", "worst"]
+        print_table("Real series, error of std in percent", header, map(real_row, folders))
     if not timed:
         return
     with tempfile.TemporaryDirectory() as scratch:

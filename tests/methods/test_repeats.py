@@ -236,6 +236,11 @@ def test_frames_of_different_scale(scene, rng):
         estimate_repeats([frames[0], frames[1] / 255])
     with pytest.raises(InputError, match="Frame 2 is stored as uint16 and frame 0 as uint8"):
         estimate_repeats([*frames[:2].astype("uint8"), *257 * frames[2:].astype("uint16")])
+    with pytest.raises(InputError, match="differ in scale"):
+        estimate_repeats(rng.normal(0, sigma, scene.shape) for sigma in (1, 257))
+    assert "unpaired" in codes(
+        estimate_repeats(rng.normal(mean, sigma, scene.shape) for mean, sigma in [(900, 3), (920, 6)])
+    )
     assert "rescaled" in codes(estimate_repeats([*frames[:2], *16 * frames[2:]]))
     assert "unpaired" in codes(estimate_repeats([frames[0], 1.4 * frames[1]]))
     result = estimate_repeats([frames[0], 4 * frames[1], frames[2]])
@@ -255,3 +260,17 @@ def test_bright_things_that_move_keep_their_photon_noise(rng):
     result = estimate_repeats(rng.poisson(light))
     assert result.std == pytest.approx(light.mean() ** 0.5, rel=0.1)
     assert result.std_ci[0] < light.mean() ** 0.5 < result.std_ci[1]
+
+
+@pytest.mark.parametrize("mean", [0.002, 0.02])
+def test_very_sparse_counts(rng, mean):
+    frames = rng.poisson(mean, (4, 256, 256))
+    result = estimate_repeats(frames)
+    assert result.std == pytest.approx(mean**0.5, rel=0.06)
+    assert not {"changing", "outliers"} & codes(result)
+
+
+def test_cosmic_rays_get_a_doubt_and_an_interval_that_holds(scene, rng):
+    frames = rng.normal(scene, 3, (3, *scene.shape))
+    result = estimate_repeats(frames + 2000 * (rng.random(frames.shape) < 1e-4))
+    assert "outliers" in codes(result) and result.std_ci[0] < 3

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from noiseest.survey.blocks import SIZE
 
 # If the typical difference is fewer steps between levels than this, rounding decides its shape, and not a tail.
 LEAST_STEPS = 0.8
+# The share of the differences that are looked at as outliers. Of a Gaussian variance they hold about 1 %.
+OUTLIERS = 0.001
 # The report draws about this many residuals.
 SHOWN_RESIDUALS = 40_000
 
@@ -55,10 +58,22 @@ class Differences:
 
     def law(self, nu: float | None) -> Law | None:
         """Return the law in units of the typical size."""
-        steps = self.step / self.typical
-        if not nu and (not steps.size or np.median(steps) * LEAST_STEPS > 1):
+        if not nu and self.coarsely_rounded:
             return None
-        return fit_law(self.noise / self.typical, self.raised, steps, nu)
+        return fit_law(self.noise / self.typical, self.raised, self.step / self.typical, nu)
+
+    @cached_property
+    def coarsely_rounded(self) -> bool:
+        return not self.step.size or bool(np.median(self.step / self.typical) * LEAST_STEPS > 1)
+
+    def outlier_share(self) -> float:
+        """Return the share of the variance that lies in the few pixels furthest beyond their local level."""
+        present = np.isfinite(self.noise)
+        squares = np.square(self.noise[present], dtype=float)
+        if self.coarsely_rounded or not squares.any():
+            return 0.0
+        sizes = np.abs(self.noise / self.typical)[present]
+        return float(squares[sizes > np.quantile(sizes, 1 - OUTLIERS)].sum() / squares.sum())
 
     def spectrum(self, tamed: bool) -> Spectrum:
         """Return the mean power. A heavy tail is `tamed` first, or its largest outlier would be the spectrum."""

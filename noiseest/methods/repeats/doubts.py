@@ -27,19 +27,21 @@ NOTABLE, SPILLING = 1.12, 2.5
 HUMP = 3.0
 # What was left out has noise of its own, and faint changes remain. Each may move std by this share of its area.
 UNSEEN = 0.5
-# The error of a floor, as a share of std.
+# Outliers deserve a doubt if they hold this share of the variance. Those of a dim EMCCD hold less.
+MOST_IN_OUTLIERS = 0.3
+# The error of the noise without changes or outliers, as a share of std.
 FLOOR_ERROR = 0.05
 
 
 @dataclass(frozen=True)
-class Changes:
-    """A doubt if the scene changes all over, and the factors on the noise that are then possible too."""
+class Doubts:
+    """Codes with their messages, and the factors on the noise that are then possible too."""
 
-    doubts: tuple[tuple[str, str], ...] = ()
+    messages: tuple[tuple[str, str], ...] = ()
     alternatives: tuple[float, ...] = ()
 
 
-def changes(grids: Grids, spectrum: Spectrum, step: float) -> Changes:
+def changes(grids: Grids, spectrum: Spectrum, step: float) -> Doubts:
     """`step` is that of the rounding, in units of the noise."""
     # The finest noise of what moved may as well be its texture.
     least = 1 / grids.hidden_factor
@@ -54,12 +56,23 @@ def changes(grids: Grids, spectrum: Spectrum, step: float) -> Changes:
             "Above their white noise, the frames differ in coarse detail all over, as if the scene changed."
         )
     else:
-        return Changes((), (least,))
+        return Doubts((), (least,))
     remedy = "Go by the interval, or choose a part that holds still with --roi or --mask."
     least *= math.sqrt(min(band_powers(spectrum)[-1], 1)) / (1 + FLOOR_ERROR + UNSEEN * grids.moved)
-    return Changes(
+    return Doubts(
         (("changing", f"{cause} {remedy}"),), (least, grids.hidden_factor * (1 + UNSEEN * grids.moved))
     )
+
+
+def outliers(share: float) -> Doubts:
+    """`share` is how much of the variance a few pixels hold."""
+    if share < MOST_IN_OUTLIERS:
+        return Doubts()
+    message = (
+        f"A few outliers, such as cosmic rays, make up {share:.0%} of the variance. "
+        "The interval reaches down to the noise without them. To leave them out, set them to NaN."
+    )
+    return Doubts((("outliers", message),), (math.sqrt(max(1 - share, 1e-12)) / (1 + FLOOR_ERROR),))
 
 
 def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:

@@ -92,6 +92,4 @@ def sampling_error(grids: Grids) -> float:
     """
     residual = (grids.variance - grids.hidden - grids.smooth) * grids.usable
     scatter = max(np.square(sums).sum() for sums in (residual, residual.sum(axis=0), residual.sum(axis=1)))
-    from_blocks = math.sqrt(scatter) / np.sum(grids.variance * grids.usable) / 2
-    # A handful of blocks may agree by chance.
-    return max(from_blocks, 1 / math.sqrt(2 * SIZE**2 * grids.still.sum()))
+    return math.sqrt(scatter) / np.sum(grids.variance * grids.usable) / 2

@@ -55,8 +55,11 @@ def measure(series: Series, nu: float | None) -> Measurement:
     survey = survey_for(series, grids, is_ladder)
     spectrum = differences.spectrum(tamed=law is not None and law.nu < UNSTEADY_NU)
     changes = doubts.changes(grids, spectrum, exposures[0].sensor.step / (unit * grids.std))
+    outliers = doubts.outliers(0 if robust else differences.outlier_share())
     systematic = model_error(exposures, grids.filled, spectrum)
-    error = math.hypot(sampling_error(grids), systematic)
+    points = Points(np.hstack([ladder.points_of(exposure, unit, robust).table for exposure in exposures]))
+    # The blocks may agree by chance if they are few, or if the level follows their own sparse counts.
+    error = math.hypot(max(sampling_error(grids), points.std_error()), systematic)
     shift = notable_shift(exposures)
     pattern_std, picture = (None, None) if shift or robust else pattern_of(exposures)
     field = NoiseField(
@@ -64,16 +67,16 @@ def measure(series: Series, nu: float | None) -> Measurement:
         level=level_of(grids, survey, unit),
         error=error,
         std_error=error,
-        alternatives=changes.alternatives,
+        alternatives=(*changes.alternatives, *outliers.alternatives),
         spectrum=spectrum,
         correlated=differences.are_correlated(spectrum),
-        curve=curve_of(exposures, spectrum, robust),
+        curve=curve_of(points, exposures, spectrum, robust),
         support=grids.support(exposures[0].live.shape),
         residuals=differences.residuals(law.scale if law else grids.std / typical.smooth_std),
         shift=shift,
         fixed_pattern=pattern_std,
         pattern=picture,
-        doubts=(*changes.doubts, *doubts.of_exposures(series, exposures)),
+        doubts=(*changes.messages, *outliers.messages, *doubts.of_exposures(series, exposures)),
     )
     if law:
         field = with_tail(field, law, law.scale * typical.smooth_std / grids.std, systematic)
@@ -128,10 +131,9 @@ def model_error(exposures: list[Exposure], filled: float, spectrum: Spectrum) ->
     return math.hypot(MODEL_ERROR, FILLED_ERROR * filled, FRACTION_ERROR * fraction, drift)
 
 
-def curve_of(exposures: list[Exposure], spectrum: Spectrum, robust: bool) -> CurveFit:
+def curve_of(points: Points, exposures: list[Exposure], spectrum: Spectrum, robust: bool) -> CurveFit:
     """Return the curve of the variance. Pixels that share their noise, and pairs that share a frame, tell less."""
     unit, is_ladder = exposures[0].unit, len(exposures) > 1
-    points = Points(np.hstack([ladder.points_of(exposure, unit, robust).table for exposure in exposures]))
     overlap = 1.5 - 0.5 / max(exposure.pairs for exposure in exposures)
     curve = transfer_curve(points, unit, overlap * float(np.mean(spectrum.power**2)), is_ladder)
     return (

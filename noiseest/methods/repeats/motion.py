@@ -36,13 +36,17 @@ TOUCHING = np.ones((3, 3), bool)
 QUIET = 0.5
 
 
-def changed_blocks(noise: Array, mean: Array, derivatives: list[Array]) -> Array:
-    """Return a flag for each block of the grid. `derivatives` are the gradient and Laplacian of the `mean` frame."""
+def changed_blocks(noise: Array, mean: Array, derivatives: list[Array], sparse: bool) -> Array:
+    """Return a flag for each block of the grid.
+
+    `derivatives` are the gradient and Laplacian of the `mean` frame. `sparse` noise, such as a few counts,
+    is all spikes.
+    """
     grid = grid_of(noise.shape)
     if not as_blocks(noise).any():
         return np.zeros(grid, bool)
     own, around = follows_scene(noise, derivatives)
-    tamed = without_spikes(noise)
+    tamed = noise if sparse else without_spikes(noise)
     fine = finest_noise(tamed)
     coarse = coarseness(tamed, fine)
     suspect = np.maximum(own, coarse) > SPREADING
@@ -68,7 +72,7 @@ def hidden_variance(noise: Array, mean: Array, changed: Array, whole: Array) -> 
     brightest = still & (brightness >= np.quantile(brightness[still], 1 - BRIGHTEST))
     beyond = whole & changed & (brightness > brightness[brightest].mean())
     variance = row_means(np.square(as_blocks(noise))).reshape(changed.shape)
-    fine = np.square(finest_noise(without_spikes(noise), order=2))
+    fine = np.square(finest_noise(noise, order=2))
     if beyond.any() and fine[still].any():
         # Single blocks may hold sharp corners, so none counts for much more than their median.
         own = (

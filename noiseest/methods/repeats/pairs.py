@@ -50,7 +50,8 @@ def compare(first: Array, second: Array, first_usable: Array, second_usable: Arr
     drift, lost = smooth_part(difference, usable)
     noise = (difference - drift) * usable * np.float32(1 / math.sqrt(2 * (1 - lost)))
     neighbours = (9 * ndimage.uniform_filter(mean, 3, mode="mirror") - mean) / 8
-    changed = changed_blocks(noise, mean, [*slopes, neighbours - mean])
+    sparse = bool(2 * np.count_nonzero((first == second) & usable) > np.count_nonzero(usable))
+    changed = changed_blocks(noise, mean, [*slopes, neighbours - mean], sparse)
     return Pair(
         noise,
         mean,

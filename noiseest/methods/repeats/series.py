@@ -21,8 +21,9 @@ FLICKER = 0.25
 # or if their noise differs by less than this share, and their means by less than this many times the noise.
 # Further apart, one of them is calm because it is saturated.
 SAME_NOISE, FAR_MEAN = 0.05, 30.0
-# If no two frames are that alike, they are paired all the same, unless their noise differs by this factor.
-FAR_APART = 1.5
+# If no two frames are that alike, they are paired all the same, unless they are on other scales: their noise differs
+# by the first factor and their means by this many times the noise, or their noise by the last factor.
+OTHER_NOISE, OTHER_MEAN, OTHER_SCALE = 1.5, 5.0, 10.0
 # At most this many frames wait for another of their exposure.
 MOST_WAITING = 16
 # A frame's brightness leaves out this share of the pixels at either end, for the sake of heavy tails.
@@ -57,7 +58,14 @@ class Brightness:
         less, more = sorted((self.roughness, other.roughness))
         return more <= (factor + self.chance) * less
 
+    def has_other_scale(self, other: "Brightness") -> bool:
+        less, more = sorted((self.roughness, other.roughness))
+        far = abs(self.mean - other.mean) > OTHER_MEAN * more
+        return (far and not self.as_rough_as(other, OTHER_NOISE)) or 0 < OTHER_SCALE * less < more
+
     def matches(self, other: "Brightness") -> bool:
+        if self.has_other_scale(other):
+            return False
         distance, noise = abs(self.mean - other.mean), min(self.roughness, other.roughness)
         if self.as_rough_as(other, 1 + SAME_NOISE) and distance < FAR_MEAN * noise:
             return True
@@ -144,12 +152,16 @@ class Series:
             lone, self.rungs = self.rungs, self.rungs[:1]
             self.current, self.mismatched = lone[0], True
             for rung in lone[1:]:
-                if rung.waiting:
-                    self.join(lone[0], *rung.waiting)
-                if not rung.brightness.as_rough_as(lone[0].brightness, FAR_APART):
-                    raise InputError(
-                        f"Frames {lone[0].first} and {rung.first} differ in scale or exposure: their means are "
-                        f"{lone[0].brightness.mean:.4g} and {rung.brightness.mean:.4g}. "
-                        "Give two or more frames at each exposure, all on one scale."
-                    )
+                self.force(lone[0], rung)
         self.leave()
+
+    def force(self, first: Rung, other: Rung) -> None:
+        """Pair a lone frame with the others. Unless the scales are far apart, another scene is the likelier fault."""
+        if other.waiting and other.brightness.as_rough_as(first.brightness, OTHER_SCALE):
+            self.join(first, *other.waiting)
+        if other.brightness.has_other_scale(first.brightness):
+            raise InputError(
+                f"Frames {first.first} and {other.first} differ in scale or exposure: their means are "
+                f"{first.brightness.mean:.6g} and {other.brightness.mean:.6g}. "
+                "Give two or more frames at each exposure, all on one scale."
+            )

@@ -94,6 +94,11 @@ class Points:
     def floored(self) -> Array:
         return self.table[4] > MOST_CLIPPED
 
+    def std_error(self) -> float:
+        """Return the standard error of the log of the pooled standard deviation, if the pixels are independent."""
+        shares = self.pixels * self.variance / (self.pixels @ self.variance)
+        return float(np.linalg.norm(shares * self.relative_error)) / 2
+
     def without(self, dropped: Array) -> "Points":
         """Leave out some, unless that is nearly all."""
         enough = self.pixels[~dropped].sum() > LEAST_KEPT * self.pixels.sum()
