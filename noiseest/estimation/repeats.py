@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,8 @@ from noiseest.estimation.planes import Plane, check_plane, planes_of
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.images.raster import Raster
 from noiseest.images.reading import mask_of, opened
+from noiseest.images.series import Series as FileSeries
+from noiseest.images.series import as_exposures, only_series, open_series
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
 from noiseest.methods.repeats.series import Series
@@ -38,6 +41,7 @@ def estimate_repeats(
     bayer: bool = False,
     layer: str | None = None,
     axes: str | None = None,
+    series: bool = False,
     max_pixels: int = MAX_PIXELS,
 ) -> NoiseEstimate:
     """Measure the temporal noise of one frame from several exposures of one scene.
@@ -53,6 +57,8 @@ def estimate_repeats(
         exposures first, unless `axes` or an xarray's `dims` say otherwise.
     nu, curve, range, roi, mask, nodata, channel_axis, bayer, layer, axes, max_pixels
         As in `estimate`.
+    series : bool
+        A path is a folder, of one DICOM series or of numbered exposures.
 
     Returns
     -------
@@ -78,17 +84,26 @@ def estimate_repeats(
     """
     used = None if mask is None else mask_of(mask, max_pixels, frames)
     options = {"range": range, "roi": roi, "nodata": nodata, "channel_axis": channel_axis, "layer": layer}
-    settings = Settings.of(used, nu=nu, curve=curve, bayer=bayer, axes=axes, **options)
+    settings = Settings.of(used, nu=nu, curve=curve, bayer=bayer, axes=axes, series=series, **options)
     whole = (
         isinstance(frames, str | os.PathLike) or hasattr(frames, "ndim") or not isinstance(frames, Iterable)
     )
 
     def rasters() -> Iterator[Raster]:
         for item in [frames] if whole else frames:
-            with opened(item, settings, max_pixels) as raster:
+            with opened_exposures(item, settings, max_pixels) as raster:
                 yield raster
 
     return estimate_series(rasters(), settings, used)[0]
+
+
+def opened_exposures(item: Any, settings: Settings, max_pixels: int) -> AbstractContextManager[Raster]:
+    """Open an array or a path. The numbered images of a folder are exposures here, and not slices."""
+    if settings.series and isinstance(item, str | os.PathLike):
+        item = as_exposures(only_series(os.fspath(item), settings, max_pixels))
+        if isinstance(item, FileSeries):
+            return open_series(item, settings, max_pixels)
+    return opened(item, replace(settings, series=False), max_pixels)
 
 
 def estimate_series(

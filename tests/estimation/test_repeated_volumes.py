@@ -81,3 +81,10 @@ def test_volumes_are_not_kept(rng):
             tracemalloc.stop()
 
     assert peak(48) < peak(22) + 8 * 3 * 128**2 * 8
+
+
+def test_a_folder_of_numbered_exposures(tmp_path, stack):
+    for time, frame in enumerate(stack[:, 0, 0]):
+        tifffile.imwrite(tmp_path / f"{time}.tif", frame)
+    result = estimate_repeats(tmp_path, series=True)
+    assert (result.std, result.warnings) == (estimate_repeats(stack[:, 0, 0]).std, ())

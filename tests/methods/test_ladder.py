@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -68,3 +71,16 @@ def test_a_dim_flat_field_is_no_dark_frame(ladder, first):
 def test_one_frame_at_each_exposure_is_refused(ladder):
     with pytest.raises(InputError, match="two or more frames at each exposure"):
         estimate_repeats(ladder(LEVELS, each=1))
+
+
+def test_the_manuals_example_prints_what_the_page_says(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "repeats.md").read_text()
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    exec(blocks["python"], {})
+    assert capsys.readouterr().out == blocks["text"]
+
+
+def test_a_saturated_exposure_beside_a_single_good_one_is_named(ladder):
+    result = estimate_repeats(ladder([600, 2370], top=4095))
+    assert result.std == pytest.approx(GAIN * np.sqrt(600 + READ**2), rel=0.02)
+    assert "saturated" in result.warnings[0].message

@@ -103,14 +103,16 @@ def stripe_share(spectrum: Spectrum, floor: float) -> float:
 
 def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[tuple[str, str]]:
     """`exposures` are those that count, from the darkest on."""
+    dropped = sum(bool(rung.exposure) for rung in series.rungs) > len(exposures)
     if len(exposures) > 1:
-        saturated = series.constant or sum(bool(rung.exposure) for rung in series.rungs) > len(exposures)
+        saturated = ", without those that are saturated" if dropped or series.constant else ""
         yield (
             "signal_dependent",
-            f"The frames are at {len(exposures)} exposures"
-            + (", without those that are saturated" if saturated else "")
-            + ". std is the root mean square over them, and the curve gives the noise at each.",
+            f"The frames are at {len(exposures)} exposures{saturated}. "
+            "std is the root mean square over them, and the curve gives the noise at each.",
         )
+    elif dropped:
+        yield "clipped", "All exposures but the darkest are saturated, and left out."
     if look_rescaled(exposures):
         yield (
             "rescaled",

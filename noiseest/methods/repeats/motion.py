@@ -75,10 +75,9 @@ def hidden_variance(noise: Array, mean: Array, changed: Array, whole: Array) -> 
     fine = np.square(finest_noise(noise, order=2))
     if beyond.any() and fine[still].any():
         # Single blocks may hold sharp corners, so none counts for much more than their median.
-        own = (
-            np.minimum(fine[beyond], 2 * np.median(fine[beyond])) * variance[still].sum() / fine[still].sum()
-        )
-        hidden[beyond] = max(own.mean() - variance[brightest].mean(), 0)
+        capped = np.minimum(fine[beyond], 2 * np.median(fine[beyond]))
+        own = capped.mean() * variance[still].sum() / fine[still].sum()
+        hidden[beyond] = max(own - variance[brightest].mean(), 0)
     return hidden
 
 
