@@ -4,7 +4,7 @@
     python run.py estimate sample_images/camera_t5.png     any noiseest command
     python run.py test                                     the tests
     python run.py benchmark NAME                           benchmarks/NAME.py
-    python run.py train                                    the weights of the model for processed noise
+    python run.py train                                    the weights of the neural network
 
 The first call installs what it needs into .venv, or into the folder named by NOISEEST_VENV.
 """
@@ -17,11 +17,16 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
+# These benchmarks each have an extra, and an environment, of their own.
+OWN_PACKAGES = ("denoising", "phantoms")
 
 
-def prepare(extras: str) -> str:
-    """Return the environment's Python, after installing the project with these extras if it lacks them."""
-    home = Path(os.environ.get("NOISEEST_VENV", ROOT / ".venv"))
+def prepare(extras: str, apart: str = "") -> str:
+    """Return the environment's Python, after installing the project with these extras if it lacks them.
+
+    `apart` names a second environment inside the first, for packages that conflict with the others.
+    """
+    home = Path(os.environ.get("NOISEEST_VENV", ROOT / ".venv")) / apart
     python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     wanted = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT) + extras.encode()
     stamp = home / f"installed-{hashlib.sha256(wanted).hexdigest()[:12]}"
@@ -47,7 +52,9 @@ def main(arguments: list[str]) -> int:
         scripts = {path.stem: path for path in sorted((ROOT / "benchmarks").glob("[!_]*.py"))}
         if len(arguments) < 2 or arguments[1] not in scripts:
             sys.exit(f"Name a benchmark: {', '.join(scripts)}.")
-        return subprocess.call([prepare("[benchmark]"), str(scripts[arguments[1]]), *arguments[2:]])
+        name = arguments[1]
+        python = prepare(f"[benchmark-{name}]", name) if name in OWN_PACKAGES else prepare("[benchmark]")
+        return subprocess.call([python, str(scripts[name]), *arguments[2:]])
     return subprocess.call([prepare(""), "-m", "noiseest", *arguments])
 
 

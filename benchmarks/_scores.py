@@ -2,38 +2,62 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
 from _tables import print_table
 from skimage.restoration import estimate_sigma
 
 from noiseest import NoEstimateError, estimate
 
-Case = tuple[np.ndarray, float]  # an image, and the standard deviation of its noise
+# An image, and the standard deviation of its noise. A file is given as its path, which lets a JPEG's tables count.
+Case = tuple[np.ndarray | Path, float]
+# An answer is silently wrong if it is off by more than this many percent, outside its interval and without a doubt.
+WRONG = 15
 
 
-def score(case: Case) -> tuple[float, float, bool, float]:
-    """Return our error and theirs in percent, whether the interval holds, and its high end over its low."""
+def score(case: Case, quick: bool) -> tuple[float, float, bool, float, bool]:
+    """Return our error and theirs in percent, whether the interval misses, its span, and whether there is a doubt."""
     image, truth = case
+    pixels = iio.imread(image) if isinstance(image, Path) else np.asarray(image)
     with warnings.catch_warnings(action="ignore"):
-        theirs = estimate_sigma(image.astype(float), channel_axis=-1 if image.ndim == 3 else None)
+        theirs = estimate_sigma(pixels.astype(float), channel_axis=-1 if pixels.ndim == 3 else None)
     try:
-        result = estimate(image)
+        result = estimate(image, quick=quick)
         std, (low, high) = result.std or 0, result.std_ci or (0, 0)
+        doubted = any(warning.kind == "doubt" for warning in result.warnings)
     except NoEstimateError:
-        std = low = high = 0
+        std, low, high, doubted = 0, 0, 0, True
     errors = (100 * abs(value / truth - 1) for value in (std, math.sqrt(np.mean(np.square(theirs)))))
-    return *errors, low <= truth <= high, high / low if low else math.inf
+    return *errors, not low <= truth <= high, high / low if low else math.inf, doubted
 
 
-def print_scores(groups: Mapping[str, Iterable[Case]]) -> None:
+def print_scores(
+    groups: Mapping[str, Iterable[Case]], quick: bool = False, prepare: Callable[[], None] | None = None
+) -> None:
+    """`prepare` runs first in each worker process."""
     rows = []
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(initializer=prepare) as pool:
         for name, cases in groups.items():
-            ours, theirs, covered, span = np.array(list(pool.map(score, cases))).T
+            ours, theirs, missed, span, doubted = np.array(
+                list(pool.map(partial(score, quick=quick), cases))
+            ).T
             errors = ["{:.1f} ({:.0f})".format(*np.percentile(error, [50, 90])) for error in (ours, theirs)]
-            rows.append([name, len(ours), *errors, f"{covered.mean():.0%}", f"{np.median(span):.2f}"])
-    header = ["noise", "images", "noiseest", "estimate_sigma", "truth in interval", "its span"]
+            silent = np.sum((ours > WRONG) * missed * (1 - doubted))
+            counts = [int(count) for count in (missed.sum(), doubted.sum(), silent)]
+            rows.append([name, len(ours), *errors, f"{np.median(span):.2f}", *counts])
+    header = [
+        "noise",
+        "images",
+        "noiseest",
+        "estimate_sigma",
+        "span",
+        "interval misses",
+        "doubts",
+        "silently wrong",
+    ]
     print_table("Error of std in percent: median (90th percentile)", header, rows)

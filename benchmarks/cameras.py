@@ -15,11 +15,10 @@ from skimage import data
 
 Process = Callable[[np.ndarray], np.ndarray]
 
-# The model saw none of these scenes in training, and none of these pipelines.
+# The network saw none of these scenes in training, and none of these pipelines.
 SCENES = (
     lambda: data.stereo_motorcycle()[0],
-    data.hubble_deep_field,
-    lambda: data.retina()[400:1000, 400:1000],
+    lambda: np.dstack([data.moon()] * 3),
     lambda: np.dstack([data.camera()] * 3),
 )
 # Photons in a white pixel, and the read noise in photons.
@@ -77,19 +76,21 @@ def simulated(process: Process) -> Iterator[Case]:
 def real(folder: Path, inflation: float) -> Iterator[Case]:
     for shot in sorted(folder.glob("*_real.*")):
         noisy, mean = iio.imread(shot), iio.imread(shot.with_name(shot.name.replace("_real.", "_mean.")))
-        yield noisy, float(np.sqrt((noisy.astype(float) - mean).var(axis=(0, 1)).mean())) / inflation
+        yield shot, float(np.sqrt((noisy.astype(float) - mean).var(axis=(0, 1)).mean())) / inflation
 
 
 @click.command(help=__doc__)
 @click.argument("folder", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--inflation", default=1.0, help="The factor by which the means' own error raises the truth.")
-def main(folder: Path | None, inflation: float) -> None:
+@click.option("--quick", is_flag=True, help="Score the quick mode.")
+def main(folder: Path | None, inflation: float, quick: bool) -> None:
     if folder and not any(folder.glob("*_real.*")):
         raise click.UsageError(f"{folder} holds no *_real files.")
     print_scores(
         {folder.name: real(folder, inflation)}
         if folder
-        else {name: simulated(step) for name, step in PIPELINES.items()}
+        else {name: simulated(step) for name, step in PIPELINES.items()},
+        quick,
     )
 
 

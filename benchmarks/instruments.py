@@ -1,6 +1,6 @@
 """Score noiseest on instruments: simulated ones, or a FOLDER of real images.
 
-The folder has a NAME.tif for each entry of its truth.json: {"NAME": {"group": "mri", "std": 7.6}, ...}.
+The folder has a file NAME, or NAME.tif, for each entry of its truth.json: {"NAME": {"group": "mri", "std": 7.6}, ...}.
 """
 
 import json
@@ -10,7 +10,6 @@ from pathlib import Path
 
 import click
 import numpy as np
-import tifffile
 from _scores import Case, print_scores
 from scipy import ndimage
 
@@ -59,16 +58,18 @@ def simulated(instrument: Instrument, seed: int) -> Iterator[Case]:
 @click.command(help=__doc__)
 @click.argument("folder", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--seed", default=0, show_default=True)
-def main(folder: Path | None, seed: int) -> None:
+@click.option("--quick", is_flag=True, help="Score the quick mode.")
+def main(folder: Path | None, seed: int, quick: bool) -> None:
     if folder is None:
-        print_scores({name: simulated(instrument, seed) for name, instrument in INSTRUMENTS.items()})
+        print_scores({name: simulated(instrument, seed) for name, instrument in INSTRUMENTS.items()}, quick)
         return
     if not (folder / "truth.json").is_file():
         raise click.UsageError(f"{folder} holds no truth.json.")
     groups = defaultdict(list)
     for name, truth in json.loads((folder / "truth.json").read_text()).items():
-        groups[truth["group"]].append((tifffile.imread(folder / f"{name}.tif"), truth["std"]))
-    print_scores(groups)
+        path = folder / name if (folder / name).is_file() else folder / f"{name}.tif"
+        groups[truth["group"]].append((path, truth["std"]))
+    print_scores(groups, quick)
 
 
 if __name__ == "__main__":

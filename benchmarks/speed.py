@@ -82,56 +82,62 @@ def cells(seconds: float, memory: float) -> str:
     return f"{seconds:.2f} s, {memory:.0f} MiB"
 
 
+def beside_the_script(folder: Path, many: list[str], large: str, repeats: int) -> None:
+    rows = []
+    for label, names, *options in [
+        ("one 481x321 photograph", many[:1]),
+        ("45 of them", many),
+        ("45 of them, `--quick`", many, "--quick"),
+        ("24 megapixels", [large]),
+        ("12-megapixel colour JPEG", [camera_jpeg(folder / "colour.jpg")]),
+    ]:
+        ours, theirs = cost(repeats, [*OURS, *options, *names], [sys.executable, "-c", SCRIPT, *names])
+        rows.append([label, cells(*ours), cells(*theirs), *(f"{ratio:.2f}" for ratio in ours / theirs)])
+    print_table("Beside the script", ["input", "noiseest", "the script", "time ratio", "memory ratio"], rows)
+
+
+def against_smaller(folder: Path, many: list[str], large: str, repeats: int) -> None:
+    huge = photograph(folder / "huge.png", 12_000, 20_000)
+    rows, tiny = [], photograph(folder / "tiny.png", 7, 7)
+    lists = {count: folder / f"{count}.txt" for count in (1000, 20_000)}
+    for count, path in lists.items():
+        path.write_text(f"{tiny}\n" * count)
+    # The tiny image has no estimate, so these runs measure the batch alone and end with status 1.
+    listed = [
+        ["/bin/sh", "-c", '"$@" 2>/dev/null; test $? = 1', "sh", *OURS, "--files-from", str(p)]
+        for p in lists.values()
+    ]
+    volumes = [[*OURS, stack(folder / f"volume{count}.tif", count, False)] for count in (1760, 176)]
+    series = [
+        [*OURS[:3], "repeats", "-q", stack(folder / f"series{count}.tif", count, True)]
+        for count in (1000, 100, 10)
+    ]
+    pairs = {
+        "a 256x256x176 volume over 24 megapixels": (volumes[1], [*OURS, large]),
+        "1,760 slices over 176": (volumes[0], volumes[1]),
+        "1,000 repeats over 100": (series[0], series[1]),
+        "1,000 repeats over 10": (series[0], series[2]),
+        "240 megapixels over 24": ([*OURS, huge], [*OURS, large]),
+        "90 photographs, -j 1 over -j 2": ([*OURS, "-j1", *many, *many], [*OURS, "-j2", *many, *many]),
+        "20,000 files over 1,000": (listed[1], listed[0]),
+    }
+    for label, pair in pairs.items():
+        first, second = cost(min(repeats, 3), *pair)
+        rows.append([label, cells(*first), cells(*second), *(f"{ratio:.2f}" for ratio in first / second)])
+    print_table("Scaling", ["comparison", "first", "second", "time ratio", "memory ratio"], rows)
+
+
 @click.command(help=__doc__)
 @click.option("--repeats", default=5, show_default=True)
-def main(repeats: int) -> None:
+@click.option("--scaling/--no-scaling", default=True, help="Also time larger inputs against smaller ones.")
+def main(repeats: int, scaling: bool) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         many = [photograph(folder / f"{seed}.png", 321, 481, seed) for seed in range(45)]
-        large, huge = (
-            photograph(folder / "large.png", 4000, 6000),
-            photograph(folder / "huge.png", 12_000, 20_000),
-        )
-        rows = []
-        for label, names in {
-            "one 481x321 photograph": many[:1],
-            "45 of them": many,
-            "24 megapixels": [large],
-            "12-megapixel colour JPEG": [camera_jpeg(folder / "colour.jpg")],
-        }.items():
-            ours, theirs = cost(repeats, [*OURS, *names], [sys.executable, "-c", SCRIPT, *names])
-            rows.append([label, cells(*ours), cells(*theirs), *(f"{ratio:.2f}" for ratio in ours / theirs)])
-        print_table(
-            "Beside the script", ["input", "noiseest", "the script", "time ratio", "memory ratio"], rows
-        )
-
-        rows, tiny = [], photograph(folder / "tiny.png", 7, 7)
-        lists = {count: folder / f"{count}.txt" for count in (1000, 20_000)}
-        for count, path in lists.items():
-            path.write_text(f"{tiny}\n" * count)
-        # The tiny image has no estimate, so these runs measure the batch alone and end with status 1.
-        listed = [
-            ["/bin/sh", "-c", '"$@" 2>/dev/null; test $? = 1', "sh", *OURS, "--files-from", str(p)]
-            for p in lists.values()
-        ]
-        volumes = [[*OURS, stack(folder / f"volume{count}.tif", count, False)] for count in (1760, 176)]
-        series = [
-            [*OURS[:3], "repeats", "-q", stack(folder / f"series{count}.tif", count, True)]
-            for count in (1000, 100, 10)
-        ]
-        pairs = {
-            "a 256x256x176 volume over 24 megapixels": (volumes[1], [*OURS, large]),
-            "1,760 slices over 176": (volumes[0], volumes[1]),
-            "1,000 repeats over 100": (series[0], series[1]),
-            "1,000 repeats over 10": (series[0], series[2]),
-            "240 megapixels over 24": ([*OURS, huge], [*OURS, large]),
-            "90 photographs, -j 1 over -j 2": ([*OURS, "-j1", *many, *many], [*OURS, "-j2", *many, *many]),
-            "20,000 files over 1,000": (listed[1], listed[0]),
-        }
-        for label, pair in pairs.items():
-            first, second = cost(min(repeats, 3), *pair)
-            rows.append([label, cells(*first), cells(*second), *(f"{ratio:.2f}" for ratio in first / second)])
-        print_table("Scaling", ["comparison", "first", "second", "time ratio", "memory ratio"], rows)
+        large = photograph(folder / "large.png", 4000, 6000)
+        beside_the_script(folder, many, large, repeats)
+        if scaling:
+            against_smaller(folder, many, large, repeats)
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ class Settings:
     coils: int | None = None
     axes: str | None = None
     series: bool = False
+    quick: bool = False
 
     @staticmethod
     def of(mask: Any, **options: Any) -> "Settings":
@@ -74,18 +75,43 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_search(self.alpha, self.block_size, self.min_block_size, self.min_regions)
+        self._check_method()
+        self._check_pixels()
+
+    def _check_method(self) -> None:
         check_choice("aggregate", self.aggregate, AGGREGATES)
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_choice("accelerate", self.accelerate, ACCELERATIONS)
         check_choice("noise", self.noise, NOISES)
         if self.aggregate != "refined" and (self.curve or self.noise in ("correlated", "photon")):
             raise InputError(
-                "The curve, correlated noise and photon noise need the refinement. Use --aggregate refined."
+                "The means over constant regions know no curve and only white noise. Use --aggregate refined."
+            )
+        if self.quick and (self.aggregate != "refined" or self.noise in ("white", "photon")):
+            raise InputError(
+                "--quick gives the neural network's answer alone. Leave out --aggregate and --noise."
             )
         if self.nu is not None:
             check_nu(self.nu)
             if self.noise == "photon" and self.nu != math.inf:
-                raise InputError("Photon noise follows no Student-t law, so it has no nu. Leave out --nu.")
+                raise InputError(
+                    "Photon noise has no Student-t distribution, so it has no nu. Leave out --nu."
+                )
+        if self.coils is not None:
+            check_integer("coils", self.coils, 1)
+            if (
+                self.coils > 256
+                or self.aggregate != "refined"
+                or self.noise == "photon"
+                or self.nu not in (None, math.inf)
+            ):
+                raise InputError(
+                    "coils describes Gaussian noise in up to 256 channels. Leave out --aggregate, "
+                    "--nu and --noise photon."
+                )
+
+    def _check_pixels(self) -> None:
+        """Check the options that say which pixels count, and what they are."""
         if self.nodata is not None:
             if not (isinstance(self.nodata, tuple) and is_numbers(self.nodata, len(self.nodata))):
                 raise InputError(f"nodata must be a number or several, not {self.nodata!r}.")
@@ -99,18 +125,6 @@ class Settings:
                 check_integer(f"The roi's {name}", value, least)
         if self.layer is not None and not isinstance(self.layer, str):
             raise InputError(f"layer must be a name, not {self.layer!r}.")
-        if self.coils is not None:
-            check_integer("coils", self.coils, 1)
-            if (
-                self.coils > 256
-                or self.aggregate != "refined"
-                or self.noise == "photon"
-                or self.nu not in (None, math.inf)
-            ):
-                raise InputError(
-                    "coils describes Gaussian noise in up to 256 channels. Leave out --aggregate, "
-                    "--nu and --noise photon."
-                )
         if self.frame is not None:
             check_integer("frame", self.frame, 0)
         if self.channel_axis is not None:

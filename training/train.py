@@ -1,8 +1,10 @@
-"""Simulate instruments, train the ensemble on them, and write its weights."""
+"""Simulate instruments, train the network on them, and write its weights."""
 
 import os
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing.synchronize import Barrier
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,120 +14,149 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import click
 import numpy as np
 import torch
-from model import Network, loss
-from samples import BLOCKS, INSTRUMENTS, sample
+from detectors import DETECTORS
+from model import Batch, Network, level_errors, loss, reach_of
+from optimiser import Optimiser
+from samples import KINDS, sample
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from noiseest.arrays import Array
+from noiseest.arrays import Array, Seed
 from noiseest.cli.memory import keep_freed_memory
-from noiseest.methods.learned.network import ABOVE, BELOW, PROCESSED, Weights, memberships, summary_of
+from noiseest.reading.network import MOST_SEEN, Weights, memberships, summary_of
 
-WEIGHTS = Path(__file__).parents[1] / "noiseest" / "methods" / "learned" / "weights.npz"
+WEIGHTS = Path(__file__).parents[1] / "noiseest" / "reading" / "weights.npz"
 Samples = dict[str, Array]
-NETWORKS, BATCH, RATE, DECAY = 2, 32, 3e-3, 0.05
+# Two processes train a copy of the network each, on other batches, and average the copies this often.
+WORKERS, AVERAGED_EVERY = 2, 10
 # Each step sees this many blocks of each image, so that the network copes with any number.
-SEEN = (12, 48, 96, 96, 128, 128, 160)
+SEEN = (8, 32, 64, 64, 96, 96, 144, 144)
+# And as many images as give about this many blocks, up to the second figure.
+BATCH_BLOCKS, MOST_IMAGES = 4096, 96
 # The last this share of the samples is only scored.
-HELD = 0.04
+HELD = 0.03
+# An image is unfamiliar if it lies further from the training set's centre than this share of that set.
+FAMILIAR = 0.999
 
 
-def simulate(folder: Path, count: int, seed: int) -> None:
-    with ProcessPoolExecutor(initializer=keep_freed_memory) as pool:
-        stores: Samples = {}
-        for index, made in enumerate(pool.map(sample, ((seed, i) for i in range(count)), chunksize=20)):
-            for key, values in made.items():
-                if key not in stores:
-                    stores[key] = np.lib.format.open_memmap(
-                        folder / f"{key}.npy", "w+", values.dtype, (count, *values.shape)
-                    )
-                stores[key][index] = values
+def record_type() -> np.dtype:
+    return np.dtype([(key, values.dtype, values.shape) for key, values in sample((0, 0)).items()], align=True)
 
 
-def load(folder: Path) -> Samples:
-    return {path.stem: np.load(path, mmap_mode="r") for path in folder.glob("*.npy")}
+def simulate(path: Path, count: int, seed: int) -> None:
+    """Append records to a file until it has this many. An interrupted run goes on where it stopped."""
+    record = record_type()
+    with open(path, "ab") as stream, ProcessPoolExecutor(initializer=keep_freed_memory) as pool:
+        done = stream.tell() // record.itemsize
+        stream.truncate(done * record.itemsize)
+        for made in pool.map(sample, ((seed, index) for index in range(done, count)), chunksize=20):
+            stream.write(np.array(tuple(made.values()), record).tobytes())
 
 
-def batch(samples: Samples, images: Array, blocks: slice, turn: int = 0) -> tuple[torch.Tensor, ...]:
-    """Return the features, both memberships, the true log variances and the labels. `turn` flips the places."""
+def load(path: Path) -> Samples:
+    records = np.asarray(np.memmap(path, record_type(), "r"))
+    return {key: records[key] for key in records.dtype.names or ()}
+
+
+def batch(samples: Samples, images: Array, blocks: slice = slice(None), turn: int = 0) -> Batch:
+    """`turn`, from 0 to 7, flips and transposes the blocks' places."""
     features, places, truth = (
-        torch.from_numpy(samples[key][images, blocks]).float()
-        for key in ("features", "places", "log_variance")
+        torch.from_numpy(samples[key][images, blocks]).float() for key in ("features", "places", "blocks")
     )
-    y, x = np.moveaxis(np.abs(places.numpy() - np.array([turn % 2, turn // 2 % 2], np.float32)), -1, 0)[
-        :: 1 - turn // 4 * 2
-    ]
-    groups = map(torch.from_numpy, memberships(features.numpy(), y, x))
-    return features, *groups, truth, torch.from_numpy(samples["labels"][images])
+    flipped = np.abs(places.numpy()[..., :2] - np.array([turn % 2, turn // 2 % 2], np.float32))
+    y, x = np.moveaxis(flipped[..., ::-1] if turn >= 4 else flipped, -1, 0)
+    by_brightness, by_place = map(torch.from_numpy, memberships(features.numpy(), y, x))
+    whole = torch.from_numpy(samples["whole"][images])
+    return Batch(features, (by_brightness, by_place), places[..., 2], truth, whole)
 
 
-def fit(samples: Samples, steps: int, seed: int) -> Network:
+def untrained(samples: Samples, images: Array, seed: int) -> Network:
     torch.set_num_threads(1)
     torch.manual_seed(seed)
-    rng, network = np.random.default_rng(seed), Network(samples["features"].shape[-1])
-    optimiser = torch.optim.AdamW(network.parameters(), RATE, weight_decay=DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, RATE, total_steps=steps, pct_start=0.15)
-    for _ in range(steps):
+    some = batch(samples, images[:2000], slice(16)).features
+    return Network(some.mean((0, 1)), some.std((0, 1)).clamp(min=0.3))
+
+
+def fit(network: Network, samples: Samples, images: Array, steps: int, seed: Seed) -> Iterator[int]:
+    """Train the network in place, and yield the number of steps done after each."""
+    rng, optimiser = np.random.default_rng(seed), Optimiser(network, steps)
+    for index in range(steps):
         seen = int(rng.choice(SEEN))
-        first = int(rng.integers(BLOCKS - seen + 1))
-        images = rng.integers(int((1 - HELD) * len(samples["labels"])), size=BATCH)
-        features, by_brightness, by_place, truth, labels = batch(
-            samples, images, slice(first, first + seen), int(rng.integers(8))
-        )
-        optimiser.zero_grad()
-        local, row = network(features, (by_brightness, by_place))
-        loss(local, row, truth, labels)[0].backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1, foreach=True)
-        optimiser.step()
-        schedule.step()
+        first = int(rng.integers(MOST_SEEN - seen + 1))
+        chosen = rng.choice(images, min(BATCH_BLOCKS // seen, MOST_IMAGES, len(images)))
+        drawn = batch(samples, chosen, slice(first, first + seen), int(rng.integers(8)))
+        loss(network(drawn), drawn).backward()
+        optimiser.step(index)
+        yield index + 1
+
+
+def work(
+    worker: int, copies: torch.Tensor, barrier: Barrier, path: Path, images: Array, steps: int, seed: int
+) -> None:
+    """Train one copy. Row `worker` of the shared `copies` holds its weights whenever they are averaged."""
+    keep_freed_memory()
+    torch.set_flush_denormal(True)
+    samples = load(path)
+    network = untrained(samples, images, seed)
+    for done in fit(network, samples, images, steps, np.random.SeedSequence([seed, worker])):
+        if done % AVERAGED_EVERY == 0 or done == steps:
+            copies[worker] = parameters_to_vector(network.parameters()).detach()
+            barrier.wait()
+            vector_to_parameters(copies.mean(0), network.parameters())
+            barrier.wait()
+        if worker == 0 and done % (steps // 10 + 1) == 0:
+            click.echo(f"  {done} of {steps} steps")
+
+
+def trained(path: Path, images: Array, steps: int, seed: int) -> Network:
+    network = untrained(load(path), images, seed)
+    copies = parameters_to_vector(network.parameters()).detach().repeat(WORKERS, 1).share_memory_()
+    barrier = torch.multiprocessing.get_context("spawn").Barrier(WORKERS)
+    torch.multiprocessing.spawn(work, (copies, barrier, path, images, steps, seed), WORKERS)
+    vector_to_parameters(copies.mean(0), network.parameters())
     return network
 
 
 def export(network: Network) -> Weights:
-    return {name: values.numpy() for name, values in network.state_dict().items()}
+    """Return the weights as the NumPy `forward` takes them."""
+    tensors = network.state_dict()
+    tensors["read.weight"], tensors["read.bias"] = network.first_layer()
+    return {name: np.ascontiguousarray(values.detach().numpy().T) for name, values in tensors.items()}
 
 
-def train_one(folder: Path, steps: int, seed: int) -> tuple[Weights, str]:
-    """Return a network's weights, and its scores on the samples that were held back."""
-    keep_freed_memory()
-    torch.set_flush_denormal(True)
-    samples = load(folder)
-    network, count = fit(samples, steps, seed), len(samples["labels"])
-    with torch.no_grad():
-        features, by_brightness, by_place, truth, labels = batch(
-            samples, np.arange(int((1 - HELD) * count), count), slice(None)
-        )
-        local, row = network(features, (by_brightness, by_place))
-        error = loss(local, row, truth, labels)[1]
-    inside = (-(row[:, BELOW] - 2).exp() < error) & (error < (row[:, ABOVE] - 2).exp())
-    lines = []
-    for kind, name in enumerate(INSTRUMENTS):
-        if (own := labels[:, 3] == kind).any():
-            median, tail = 100 * error[own].abs().quantile(torch.tensor([0.5, 0.9]))
-            shares = (f"{flags[own].float().mean():.0%}" for flags in (inside, row[:, PROCESSED] > 0))
-            lines.append(
-                f"  {name:11}{median:5.1f} ({tail:.0f})  "
-                + "in interval {}, called processed {}".format(*shares)
-            )
-    return export(network), "\n".join(lines)
-
-
-def training_set(samples: Samples) -> Weights:
-    """Return the centre and the whitening that put all but one image in a thousand within a distance of 1."""
-    summaries = np.array(
-        [summary_of(features.astype(np.float32)) for features in samples["features"][:20_000]], float
+@torch.no_grad()
+def scores(network: Network, samples: Samples, images: Array, kinds: list[str]) -> str:
+    """Return a line for each kind: the median error, the 90th percentile, and how often the interval holds."""
+    errors, inside = [], []
+    for part in np.array_split(images, len(images) // 200 + 1):
+        drawn = batch(samples, part)
+        blocks, whole, _ = network(drawn)
+        error, (below, above) = level_errors(blocks, drawn)[0], reach_of(whole).T
+        errors += (100 * error.abs()).tolist()
+        inside += ((-below < error) & (error < above)).tolist()
+    members = {name: samples["kinds"][images, KINDS.index(name)] for name in kinds}
+    return "\n".join(
+        "  {:18}{:5.1f} ({:.0f})".format(name, *np.quantile(np.array(errors)[own], [0.5, 0.9]))
+        + f"  in interval {np.array(inside)[own].mean():.0%}"
+        for name, own in {**members, "all": np.ones(len(images), bool)}.items()
+        if own.any()
     )
+
+
+def training_set(samples: Samples, images: Array) -> Weights:
+    """Return the centre and the whitening that put the familiar images within a distance of 1."""
+    summaries = np.array([summary_of(samples["features"][index].astype(float)) for index in images[:20_000]])
     centre = summaries.mean(axis=0)
     variances, directions = np.linalg.eigh(np.cov(summaries.T))
     whitening = directions / np.sqrt(variances + 1e-3)
-    return {
-        "centre": centre,
-        "whitening": whitening / np.quantile(np.linalg.norm((summaries - centre) @ whitening, axis=1), 0.999),
-    }
+    distances = np.linalg.norm((summaries - centre) @ whitening, axis=1)
+    return {"centre": centre, "whitening": whitening / np.quantile(distances, FAMILIAR)}
 
 
 @click.command(help=__doc__)
 @click.option("--seed", default=0, show_default=True)
-@click.option("--samples", "count", default=36_000, show_default=True, help="Simulated images.")
-@click.option("--steps", default=26_000, show_default=True, help="Steps of each network.")
+@click.option("--samples", "count", default=60_000, show_default=True, help="Simulated images.")
+@click.option("--steps", default=26_000, show_default=True, help="Steps of training.")
+@click.option("--leave-out", type=click.Choice(KINDS), multiple=True, help="Train on no image of this kind.")
 @click.option(
     "--cache",
     type=click.Path(file_okay=False, path_type=Path),
@@ -138,31 +169,29 @@ def training_set(samples: Samples) -> Weights:
     default=WEIGHTS,
     help="By default the package's own.",
 )
-def main(seed: int, count: int, steps: int, cache: Path | None, output: Path) -> None:
+def main(
+    seed: int, count: int, steps: int, leave_out: tuple[str, ...], cache: Path | None, output: Path
+) -> None:
     started = time.monotonic()
     with TemporaryDirectory() as scratch:
-        folder = cache or Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        if not (folder / "complete").exists():
-            click.echo(f"Simulating {count} images ...")
-            simulate(folder, count, seed)
-            (folder / "complete").touch()
+        path = (cache or Path(scratch)) / f"samples-{seed}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        click.echo(f"Simulating {count} images ...")
+        simulate(path, count, seed)
         click.echo(f"Training, after {time.monotonic() - started:.0f} s ...")
-        parts = {"training": training_set(load(folder))}
-        with ProcessPoolExecutor() as pool:
-            runs = [
-                pool.submit(train_one, folder, steps, NETWORKS * seed + index) for index in range(NETWORKS)
-            ]
-            for index, run in enumerate(runs):
-                parts[str(index)], scores = run.result()
-                click.echo(f"Network {index}, error in percent: median (90th percentile)\n{scores}")
-    arrays = {
-        f"{owner}/{name}": values.astype(np.float16)
-        for owner, part in parts.items()
-        for name, values in part.items()
-    }
+        samples = load(path)
+        images = np.flatnonzero(~samples["kinds"][:count, np.isin(KINDS, leave_out)].any(axis=1))
+        taught, held = np.split(images, [int((1 - HELD) * len(images))])
+        network = trained(path, taught, steps, seed)
+        click.echo("Error in percent on images that were held back: median (90th percentile)")
+        click.echo(scores(network, samples, held, list(DETECTORS.kinds)))
+        weights = export(network) | training_set(samples, taught)
     with open(output, "wb") as stream:
-        np.savez(stream, allow_pickle=False, **arrays)
+        np.savez(
+            stream,
+            allow_pickle=False,
+            **{name: values.astype(np.float16) for name, values in weights.items()},
+        )
     click.echo(f"Wrote {output} after {time.monotonic() - started:.0f} s.")
 
 

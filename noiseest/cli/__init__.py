@@ -1,6 +1,7 @@
 """The `noiseest` command. Heavy modules are imported only once there is work to do."""
 
 import os
+import shlex
 
 import click
 
@@ -11,7 +12,20 @@ from noiseest.cli.memory import keep_freed_memory
 from noiseest.cli.repeats import repeats
 
 
+class Commands(click.Group):
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        first = args[0]
+        if first not in self.commands and (
+            first == "-" or os.path.exists(first) or os.path.splitext(first)[1]
+        ):
+            ctx.fail(f"Name a command first. To measure the noise, run: noiseest estimate {shlex.join(args)}")
+        return super().resolve_command(ctx, args)
+
+
 @click.group(
+    cls=Commands,
     name="noiseest",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100, "show_default": True},
 )

@@ -72,11 +72,10 @@ def processes(count: int) -> Iterator[Workers]:
             raise
 
 
-@contextmanager
-def cluster(address: str) -> Iterator[Workers]:
+def connected(distributed: Any, address: str) -> Any:
+    """Return a client of the Dask scheduler at this address."""
     import asyncio
 
-    distributed = require("distributed", "dask", "--scheduler")
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
@@ -87,11 +86,19 @@ def cluster(address: str) -> Iterator[Workers]:
     try:
         # The client's own timeout does not cover a port that accepts and then stays silent.
         asyncio.run(asyncio.wait_for(greet(), CONNECT_SECONDS))
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # each of Dask's transports has errors of its own
         raise NoiseEstError(
             f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). Check the address and that it runs."
         ) from None
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Workers]:
+    import asyncio
+
+    distributed = require("distributed", "dask", "--scheduler")
+    client = connected(distributed, address)
 
     def count_threads() -> int:
         try:

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 
 import click
 
+from noiseest.cli.advice import applicable, options_at_hand
 from noiseest.errors import NoiseEstError
 
 # The shell's statuses for a process that Ctrl-C or a closed pipe ended.
@@ -19,7 +20,7 @@ def as_usage() -> Iterator[None]:
     try:
         yield
     except NoiseEstError as error:
-        raise click.UsageError(str(error)) from None
+        raise click.UsageError(applicable(str(error), options_at_hand())) from None
 
 
 @contextmanager
@@ -39,7 +40,7 @@ def ending_cleanly() -> Iterator[None]:
             sys.stdout.flush()
         except OSError:
             abandon_stdout()
-        raise click.ClickException(str(error)) from None
+        raise click.ClickException(applicable(str(error), options_at_hand())) from None
 
 
 def abandon_stdout() -> None:

@@ -11,6 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from noiseest.cli.advice import applicable
 from noiseest.cli.marks import marked
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
 from noiseest.estimation.codes import kind_of
@@ -33,6 +34,7 @@ EXTENSIONS = {
     "overlay": FIGURES,
     "histograms": FIGURES,
     "map": (*FIGURES[:3], ".npy", ".tif", ".tiff", ".fits", ".fit"),
+    "spectrum": (*FIGURES[:3], ".npy", ".tif", ".tiff", ".csv"),
     "report": (".html", ".htm"),
 }
 
@@ -49,6 +51,7 @@ class Job:
     folders: frozenset[str] = frozenset()  # the kinds whose path is a folder
     limit: float | None = None  # on the noise, above which a record gets a warning
     stored: bool = False  # whether the records go to a file, and so note each input's state for --resume
+    options: frozenset[str] | None = None  # those of the command, to which its messages keep
     home: str = field(default_factory=os.getcwd)  # where relative paths start, on any worker
 
     def resolve(self, path: str | Path) -> str:
@@ -102,7 +105,7 @@ class Job:
             return self.failure(name, f"Internal error, please report it: {type(error).__name__}: {error}")
 
     def failure(self, name: str, error: str, status: str = "error") -> Record:
-        error += " No picture was drawn." if self.pictures else ""
+        error = applicable(error, self.options) + " No picture was drawn." * bool(self.pictures)
         return new_record(name, status=status, error=error, warnings=[], settings=self.settings.to_dict())
 
     def opened(self, name: str, data: bytes | None = None) -> "AbstractContextManager[Raster]":
@@ -130,6 +133,9 @@ class Job:
     def record(self, name: str, result: "NoiseEstimate", planes: "Callable[[], Iterable[Plane]]") -> Record:
         """Write the pictures, and return the record that lists them."""
         record = new_record(name, **result.to_dict(self.regions))
+        for entry in (record, *record["channels"], *record.get("pooled", [])):
+            for warning in entry["warnings"]:
+                warning["message"] = applicable(warning["message"], self.options)
         if isinstance(name, Series):
             record["files"] = name.files
         if self.limit is not None and level_of(record) > self.limit:
@@ -146,10 +152,15 @@ class Job:
 def picture(
     kind: str, path: Path, record: Record, result: "NoiseEstimate", planes: "Iterable[Plane]"
 ) -> bytes:
-    if kind == "map" and path.suffix.lower() in EXTENSIONS["map"][3:]:
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        from noiseest.records.spectrum import spectrum_table
+
+        return spectrum_table(result)
+    if kind in ("map", "spectrum") and suffix in EXTENSIONS[kind][3:]:
         from noiseest.images.writing import encode_array
 
-        return encode_array(result.noise_map(), path)
+        return encode_array(result.noise_map() if kind == "map" else result.noise_spectrum(), path)
     from noiseest.report import pictures
     from noiseest.report.pages import report_page
 

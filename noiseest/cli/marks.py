@@ -31,6 +31,8 @@ def with_note(data: bytes, note: bytes) -> bytes:
         return data[:-PNG_END] + framed + data[-PNG_END:]
     if data.startswith(b"SIMPLE  ="):
         return with_fits_comment(data, note)
+    if data.startswith(b"channel,"):  # a spectrum's table, whose last cell is left empty for this
+        return data[:-1] + b'"' + note + b'"\n'
     if data.startswith(b"<"):  # HTML or SVG
         return data + b"<!-- " + note + b" -->\n"
     # This is a comment in PDF. Readers of TIFF, JPEG and NPY stop before it.

@@ -45,6 +45,7 @@ def choice(values: Any, default: str) -> dict[str, Any]:
     return {"type": click.Choice(values), "default": default}
 
 
+MEANS = "Means over constant regions (Hasannasab, Hertrich, Laus and Steidl)"
 FLAG: dict[str, Any] = {"is_flag": True}
 FILE: dict[str, Any] = {"type": PATH, "metavar": "FILE"}
 CHANNEL_AXIS = (
@@ -69,9 +70,11 @@ LIMIT = (
 )
 PICTURES = {
     "map": "Write the local noise: as an array (.npy, .tif, .fits) or a picture (.png, .pdf, .svg).",
+    "spectrum": "Write the noise power spectrum: as an array for BM3D (.npy, .tif), as a table against frequency "
+    "(.csv), or as a plot (.png, .pdf, .svg).",
     "report": "Write an HTML page with the result and all pictures.",
     "overlay": "Draw the image with the areas used.",
-    "histograms": "Draw the regions' nu and sigma, and the residuals.",
+    "histograms": "Draw nu and sigma of the constant regions, and the distribution of the noise.",
 }
 
 images = click.argument(
@@ -81,6 +84,7 @@ reading = group("Pixels", LAYER, AXES, CHANNEL_AXIS, LIMIT)
 kind = group(
     "The noise",
     ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise)),
+    ("--quick", "Screen fast: only the neural network's answer, from a sample of the image.", FLAG),
     (
         "--coils",
         "The image is an MRI magnitude from N coils: give the noise of one channel.",
@@ -89,8 +93,8 @@ kind = group(
 )
 law = group(
     "The noise",
-    ("--curve", "Also fit the noise as a function of intensity, with the gain.", FLAG),
-    ("--nu", "Hold nu fixed: inf is Gaussian, 1 is Cauchy.", {"type": float}),
+    ("--curve", "Also give the noise as a function of intensity, with the gain and its interval.", FLAG),
+    ("--nu", "Hold the Student-t degrees of freedom fixed: inf is Gaussian, 1 is Cauchy.", {"type": float}),
 )
 records = group(
     "Records",
@@ -120,10 +124,10 @@ batches = group(
     ("--scheduler", "Run on the Dask cluster whose scheduler is here.", {"metavar": "ADDRESS"}),
 )
 means = group(
-    "The paper's means over constant regions",
+    MEANS,
     (
         "--aggregate",
-        "Which result is the headline. The two means skip the rest.",
+        "What sigma, nu and std report: the full estimate (refined), or a mean of the regions' fits.",
         choice(AGGREGATES, Settings.aggregate),
     ),
     ("--regions", "List every constant region in the JSON.", FLAG),

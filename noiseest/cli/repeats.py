@@ -14,7 +14,7 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 @options.law
 @options.pixels(frame=False)
 @options.records
-@options.pictures("map", "overlay", "report")
+@options.pictures("map", "spectrum", "overlay", "report")
 @options.inputs
 @ending_cleanly()
 def repeats(**chosen: Any) -> None:

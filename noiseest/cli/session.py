@@ -15,11 +15,13 @@ import click
 
 from noiseest.arrays import mask_digest
 from noiseest.checks import check_amount
+from noiseest.cli.advice import options_at_hand
 from noiseest.cli.destinations import check_destinations
 from noiseest.cli.failures import as_usage
 from noiseest.cli.index import Index
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.cli.marks import marked
+from noiseest.cli.options import MEANS
 from noiseest.cli.progress import Progress, tell
 from noiseest.cli.resuming import pending
 from noiseest.errors import InputError, NoiseEstError, ReadError
@@ -46,6 +48,7 @@ class Run:
     style: str
     quiet: bool
     style_given: bool
+    means_given: bool  # whether the user has set an option of the constant regions
     resume: bool = False
     jobs: int | None = None
     scheduler: str | None = None
@@ -81,14 +84,7 @@ class Run:
             inputs = self.inputs(job)
         with closing(inputs), ExitStack() as held:
             with as_usage():
-                if not inputs.count:
-                    raise InputError(f"The list {self.files_from} names no files.")
-                if inputs.count > 1 and not self.together and (single := job.pictures.keys() - job.folders):
-                    raise InputError(
-                        f"The inputs make {inputs.count} series or images, so --{min(single)} must name a folder."
-                    )
-                other_inputs = [path for path in (job.mask, self.files_from) if path]
-                check_destinations(job, self.output, index, inputs, other_inputs)
+                self.check(job, inputs, index)
                 held.enter_context(sole_writer(self.output))
                 earlier = Earlier(self.output, self.style) if self.resume else None
                 if earlier:
@@ -99,32 +95,43 @@ class Run:
             if listing and earlier:
                 for record in earlier.records():
                     listing.add(record)
-            progress = Progress(
-                1 if self.together else inputs.count, self.quiet, earlier.outcomes if earlier else Counter()
-            )
-            loudest = earlier.loudest if earlier else 0.0
-            names = pending(inputs, earlier, progress) if earlier else iter(inputs)
-            records = self.records(job, names, inputs.count)
-            with (
-                record_writer(self.output, self.style, earlier) as write,
-                closing(records),
-                progress.shown(),
-            ):
-                for record in records:
-                    with progress.reporting(record):
-                        write(record)
-                    loudest = max(loudest, level_of(record))
-                    if listing:
-                        listing.add(record)
+            failed, loudest = self.write_records(job, inputs, earlier, listing)
         if index and listing:
             write_whole(index, [marked(b"".join(listing.page()))])
-        return (
-            1
-            if progress.outcomes["failed"]
-            else ABOVE_LIMIT
-            if job.limit is not None and loudest > job.limit
-            else 0
-        )
+        if failed:
+            return 1
+        return ABOVE_LIMIT if job.limit is not None and loudest > job.limit else 0
+
+    def check(self, job: Job, inputs: Inputs, index: Path | None) -> None:
+        if not inputs.count:
+            raise InputError(f"The list {self.files_from} names no files.")
+        if inputs.count > 1 and not self.together and (single := job.pictures.keys() - job.folders):
+            raise InputError(
+                f"The inputs make {inputs.count} series or images, so --{min(single)} must name a folder."
+            )
+        other_inputs = [path for path in (job.mask, self.files_from) if path]
+        check_destinations(job, self.output, index, inputs, other_inputs)
+
+    def write_records(
+        self, job: Job, inputs: Inputs, earlier: Earlier | None, listing: Index | None
+    ) -> tuple[int, float]:
+        """Return how many inputs have failed and the greatest noise, those of an earlier run included."""
+        total = 1 if self.together else inputs.count
+        progress = Progress(total, self.quiet, earlier.outcomes if earlier else Counter())
+        loudest = earlier.loudest if earlier else 0.0
+        names = pending(inputs, earlier, progress) if earlier else iter(inputs)
+        with (
+            record_writer(self.output, self.style, earlier, self.means_given) as write,
+            closing(self.records(job, names, inputs.count)) as records,
+            progress.shown(),
+        ):
+            for record in records:
+                with progress.reporting(record):
+                    write(record)
+                loudest = max(loudest, level_of(record))
+                if listing:
+                    listing.add(record)
+        return progress.outcomes["failed"], loudest
 
     def records(self, job: Job, names: Iterator[str], count: int) -> Generator[Record, None, None]:
         if self.together:
@@ -143,9 +150,14 @@ class Run:
 
 def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
     """Sort a command's options into those of the run and those of each input."""
-    given = click.get_current_context().get_parameter_source("style") != click.core.ParameterSource.DEFAULT
+    context = click.get_current_context()
+    given = {
+        name for name in chosen if context.get_parameter_source(name) != click.core.ParameterSource.DEFAULT
+    }
+    of_means = {option.name for option in context.command.params if getattr(option, "group", None) == MEANS}
     run = Run(
-        style_given=given,
+        style_given="style" in given,
+        means_given=bool(given & of_means),
         **{field.name: chosen.pop(field.name) for field in fields(Run) if field.name in chosen},
     )
     return run, replace(make_job(chosen, run.several), stored=run.output != "-" and not run.together)
@@ -171,7 +183,18 @@ def make_job(chosen: dict[str, Any], several: bool) -> Job:
             chosen["mask"] = mask_digest(read_mask(mask, max_pixels))
         except NoiseEstError as error:
             raise ReadError(f"Cannot use the mask {mask}. {error}") from None
-    if "map" in pictures and chosen.get("aggregate", "refined") != "refined":
-        raise InputError("The paper's means give no map. Use --aggregate refined.")
+    if pictures.keys() & {"map", "spectrum"} and chosen.get("aggregate", "refined") != "refined":
+        raise InputError(
+            "The means over constant regions give no map and no spectrum. Use --aggregate refined."
+        )
     paths = {kind: Path(path) for kind, path in pictures.items()}
-    return Job(Settings(**chosen), max_pixels, mask, regions, paths, frozenset(folders), limit)
+    return Job(
+        Settings(**chosen),
+        max_pixels,
+        mask,
+        regions,
+        paths,
+        frozenset(folders),
+        limit,
+        options=options_at_hand(),
+    )

@@ -148,7 +148,9 @@ def quadrant_score(x: Array, y: Array) -> Array:
     above = [values > (values @ ones)[:, None] for values in (x.astype(np.float32), y.astype(np.float32))]
     first, second, both = (flags @ ones for flags in (*above, above[0] & above[1]))
     spread = first * (1 - first) * second * (1 - second)
-    return np.where(spread > 0.04, (both - first * second) * np.sqrt(x.shape[1] / (spread + 1e-9)), 0)
+    return np.where(
+        spread > 0.04, (both - first * second) * np.sqrt(x.shape[1] / np.maximum(spread, 0.04)), 0
+    )
 
 
 def accepted(blocks: Array, alpha: float) -> Array:

@@ -49,8 +49,16 @@ def conclude(channels: Sequence[ChannelEstimate], raster: Raster, settings: Sett
         axes=raster.axes,
         pooled=apart,
         pixel_size=raster.pixel_size,
+        channel_correlation=pooled_correlation(channels),
         layout=raster.arrangement(),
     )
+
+
+def pooled_correlation(planes: Sequence[ChannelEstimate]) -> tuple[tuple[float, ...], ...] | None:
+    """Return the mean over the frames of the correlation between the colours' noise."""
+    found = [one.profile.colour_correlation for one in planes if one.profile]
+    matrices = [matrix for matrix in found if matrix is not None]
+    return tuple(map(tuple, np.mean(matrices, axis=0).tolist())) if matrices else None
 
 
 def pool_each_channel(planes: Sequence[ChannelEstimate], volume: bool) -> tuple[PooledEstimate, ...]:
@@ -125,14 +133,22 @@ def pooled_warnings(
     for index, channel in enumerate(channels):
         for warning in channel.warnings:
             found.setdefault(warning.code, []).append((index, warning.message))
-    return tuple(
-        NoiseWarning(
-            code,
-            f"In {channels[places[0][0]].name}{f' and {len(places) - 1} more' if places[1:] else ''}: {places[0][1]}",
-        )
-        for code, places in found.items()
-        if weights[[index for index, _ in places]].sum() >= least * weights.sum()
-    )
+    common = []
+    for code, places in found.items():
+        indices, messages = zip(*places, strict=True)
+        if weights[list(indices)].sum() >= least * weights.sum():
+            common.append(
+                NoiseWarning(code, f"In {naming([channels[i].name for i in indices])}: {messages[0]}")
+            )
+    return tuple(common)
+
+
+def naming(names: list[str]) -> str:
+    """Name the plane whose message is quoted, and those that have the same warning."""
+    if len(names) == 1:
+        return names[0]
+    others = " and ".join(names[1:]) if len(names) <= 3 else f"{len(names) - 1} other planes"
+    return f"{names[0]} (and likewise in {others})"
 
 
 def evidence_of(slices: Sequence[ChannelEstimate]) -> Array:

@@ -6,6 +6,7 @@ PHRASES = {
     "correlated": "correlated",
     "signal_dependent": "changing with brightness",
     "nonuniform": "varying with position",
+    "striped": "in stripes",
     "clipped": "clipped",
     "impulses": "with salt and pepper",
     "lossy_format": "lossily compressed",

@@ -1,4 +1,4 @@
-"""The paper's estimate: a fit in each constant region, and the means of those fits."""
+"""The estimate of Hasannasab, Hertrich, Laus and Steidl: a fit in each constant region, and the means of those fits."""
 
 import math
 from dataclasses import replace
@@ -85,7 +85,7 @@ def with_regions(channel: ChannelEstimate, plane: Plane, settings: Settings) -> 
 
 
 def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
-    """Make one of the paper's means the headline."""
+    """Report one of the two means as the channel's `sigma` and `nu`."""
     mean = channel.geometric if settings.aggregate == "geometric" else channel.arithmetic
     if mean is None:
         raise NoEstimateError(

@@ -10,14 +10,15 @@ from noiseest.estimation.headline import with_field
 from noiseest.estimation.means import with_mean, with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.methods.choice import choose
+from noiseest.methods.refinement import noise_field
+from noiseest.reading.reading import read
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
 
 
 def estimate_planes(planes: list[Plane], tables: Array | None, settings: Settings) -> list[ChannelEstimate]:
-    """Estimate one plane, or the three of a colour image, for which the method is chosen together."""
+    """Estimate one plane, or the three of a colour image, which the network reads together."""
     channels = [ChannelEstimate(name=plane.name, place=plane.place) for plane in planes]
     surveys: dict[int, Survey] = {}
 
@@ -33,21 +34,21 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
     for index, plane in enumerate(planes):
         with skipping(index):
             check_plane(plane, SIZE if refined else settings.min_block_size)
-            channels[index] = with_regions(channels[index], plane, settings)
+            if not settings.quick:
+                channels[index] = with_regions(channels[index], plane, settings)
             if refined:
-                surveys[index] = survey_plane(
-                    plane.pixels, plane.usable, settings.range, plane.bounds, plane.place.stride > 1
-                )
+                surveys[index] = survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
             else:
                 channels[index] = with_mean(channels[index], settings)
     together = len(surveys) == 3 and len({survey.pixels.shape for survey in surveys.values()}) == 1
     for indices in [list(surveys)] if together else [[index] for index in surveys]:
         with skipping(*indices):
-            for index, read in zip(
-                indices, choose([surveys[i] for i in indices], tables, settings), strict=True
-            ):
+            readings = read([surveys[index] for index in indices], tables, settings.quick)
+            for index, reading in zip(indices, readings, strict=True):
                 with skipping(index):
-                    channels[index] = with_field(
-                        channels[index], read(), surveys[index], planes[index].pixels.shape, settings
+                    field, shape = (
+                        noise_field(reading, settings, planes[index].place.stride > 1),
+                        planes[index].pixels.shape,
                     )
+                    channels[index] = with_field(channels[index], field, reading.survey, shape, settings)
     return channels

@@ -1,4 +1,4 @@
-"""The way through: planes, constant regions, their fits, the refined estimate, the result."""
+"""The way from an image to its result: its planes, the estimate of each, and their pooled figures."""
 
 import os
 from collections.abc import Sequence
@@ -41,6 +41,7 @@ def estimate(
     layer: str | None = None,
     axes: str | None = None,
     series: bool = False,
+    quick: bool = False,
     max_pixels: int = MAX_PIXELS,
 ) -> NoiseEstimate:
     """Estimate the noise of an image from that image alone.
@@ -51,9 +52,10 @@ def estimate(
         Grey, colour, a stack or a volume, real or complex, or a file that the command can read.
         NaN, infinite and masked pixels are left out.
     alpha, block_size, min_block_size, min_regions
-        The search for constant regions, as in `find_constant_regions`. They affect only the two means.
+        The search for constant regions, as in `find_constant_regions`. They affect only `arithmetic` and
+        `geometric`, the means of the Student-t fits in those regions.
     aggregate : {"refined", "geometric", "arithmetic"}
-        Which result is the headline. The two means skip the refinement.
+        What `sigma`, `nu` and `std` report: the full estimate, or one of those two means, which is faster and biased.
     algorithm, accelerate
         The fit of each constant region, as in `fit_student_t`.
     nu : float, optional
@@ -87,6 +89,9 @@ def estimate(
         slices, Y for rows and X for columns. It overrides the file, an xarray's `dims`, and any guess.
     series : bool
         The image is a folder, whose DICOM slices or numbered images are read as one stack.
+    quick : bool
+        Give the neural network's answer alone, from a sample of the image. It is several times as fast, and a
+        few percent less exact. `arithmetic` and `geometric` are then None.
     max_pixels : int
         Refuse a file with larger frames.
 
@@ -130,6 +135,7 @@ def estimate(
         coils=coils,
         axes=axes,
         series=series,
+        quick=bool(quick),
     )
     with opened(image, settings, max_pixels) as raster:
         return estimate_raster(raster, settings, used)

@@ -133,14 +133,16 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
             names == RGB,
         )
         if stored.dtype.kind == "c":
-            if settings.coils or settings.bayer:
-                raise InputError(
-                    "A complex image is no magnitude and no mosaic. Leave out --coils and --bayer."
-                )
-            for part, pixels in (("real", stored.real), ("imaginary", stored.imag)):
-                yield replace(plane, name=f"{name} {part}".removeprefix("gray "), pixels=pixels, colour=False)
-            continue
-        yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
+            yield from complex_planes(plane, settings)
+        else:
+            yield from mosaic_planes(plane, raster.mosaic) if raster.mosaic or settings.bayer else [plane]
+
+
+def complex_planes(plane: Plane, settings: Settings) -> Iterator[Plane]:
+    if settings.coils or settings.bayer:
+        raise InputError("A complex image is no magnitude and no mosaic. Leave out --coils and --bayer.")
+    for part, pixels in (("real", plane.pixels.real), ("imaginary", plane.pixels.imag)):
+        yield replace(plane, name=f"{plane.name} {part}".removeprefix("gray "), pixels=pixels, colour=False)
 
 
 def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
+from noiseest.methods.repeats.sample import colour_correlation
 from noiseest.methods.repeats.series import Series
 from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
@@ -121,7 +123,8 @@ def estimate_series(
             "For one image, use `noiseest estimate`."
         )
     stack.finish()
-    channels = [estimate_plane(*both, settings) for both in zip(stack.shown, stack.series, strict=True)]
+    parts = zip(stack.shown, stack.series, stack.colour_correlations(), strict=True)
+    channels = [estimate_plane(*plane, settings) for plane in parts]
     result = conclude(channels, replace(stack.source, lossy=exposures.lossy), settings)
     shape, axes = exposures.stored or ((stack.count, *result.shape), f"F{result.axes}")
     doubts = [warnings.slices_as_repeats()] if exposures.are_slices else []
@@ -163,6 +166,13 @@ class Stack:
                     self.shown[index] = plane
         self.count += 1
 
+    def colour_correlations(self) -> Iterator[Array | None]:
+        """Yield for each plane the correlation between its frame's colours, which follow one another, or None."""
+        pairs = iter(zip(self.shown, self.series, strict=True))
+        for plane, series in pairs:
+            samples = [series.sample, *(other.sample for _, other in islice(pairs, 2 * plane.colour))]
+            yield from [colour_correlation(samples) if plane.colour else None] * len(samples)
+
     def finish(self) -> None:
         """Raise an error if the frames do not belong together."""
         begun = [series for series in self.series if series.rungs]
@@ -194,7 +204,9 @@ def new_series(plane: Plane, planes: int, settings: Settings) -> Series:
     return Series(surveyed, plane.pixels.shape, planes)
 
 
-def estimate_plane(plane: Plane, series: Series, settings: Settings) -> ChannelEstimate:
+def estimate_plane(
+    plane: Plane, series: Series, colours: Array | None, settings: Settings
+) -> ChannelEstimate:
     channel = ChannelEstimate(name=plane.name, place=plane.place)
     try:
         if not series.rungs:
@@ -204,7 +216,9 @@ def estimate_plane(plane: Plane, series: Series, settings: Settings) -> ChannelE
         return skipped(channel, error)
     # The curve is what a ladder is taken for.
     settings = replace(settings, curve=settings.curve or found.is_ladder)
-    return with_field(channel, found.field, found.survey, plane.pixels.shape, settings)
+    return with_field(
+        channel, replace(found.field, colour_correlation=colours), found.survey, plane.pixels.shape, settings
+    )
 
 
 def describe(planes: list[Plane]) -> str:

@@ -1,17 +1,21 @@
 """The results, and their form as JSON."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from noiseest import SCHEMA, __version__
 from noiseest.arrays import Array
 from noiseest.errors import InputError
+from noiseest.estimation import uses
 from noiseest.estimation.codes import kind_of
 from noiseest.estimation.noisemap import LocalNoise, Placement, assemble
 from noiseest.field.curve import CurveFit
 from noiseest.field.field import Residuals
-from noiseest.field.spectrum import Spectrum
+from noiseest.field.profile import Profile
 from noiseest.images.axes import Layout
 from noiseest.settings import Settings
 
@@ -106,7 +110,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What the pictures show: the blocks that the estimate came from, their residuals and their spectrum."""
+    """What the pictures show: the blocks that the estimate came from, their residuals and their curve."""
 
     size: int
     tops: Array
@@ -114,7 +118,6 @@ class Evidence:
     weights: Array
     residuals: Residuals
     residual_scale: float
-    spectrum: Spectrum
     curve: CurveFit
     pattern: Array | None = None  # from repeats: a picture of the fixed pattern
 
@@ -135,7 +138,7 @@ class Estimate:
     std : float or None
         The standard deviation. None for nu <= 2, where there is none.
     method : str
-        What made the headline. "mixed" for an image whose channels differ in that.
+        What made the estimate. "mixed" for an image whose channels differ in that.
     snr : float or None
         The mean signal over `std`. None without a `std`, or if the signal goes negative.
     fixed_pattern_std : float or None
@@ -186,6 +189,8 @@ class ChannelEstimate(Estimate):
     noise : {"white", "correlated"}
         The kind of noise that was fitted.
     correlation : Correlation
+    row_std, column_std : float or None
+        The noise that a whole row, or a whole column, shares. It is part of `std`. None if lines in the scene hide it.
     curve : Curve or None
         The scale against intensity, if it was asked for.
     clipped_fraction : float
@@ -193,7 +198,7 @@ class ChannelEstimate(Estimate):
     step : float
         The step between the data's levels. Negligible for data that was not rounded.
     pixels_used : int
-        How many equally weighted pixels would tell as much as those behind the refined estimate.
+        How many equally weighted pixels would tell as much as those behind the estimate.
     """
 
     name: str
@@ -203,6 +208,9 @@ class ChannelEstimate(Estimate):
     noise: str | None = None
     correlation: Correlation | None = None
     curve: Curve | None = None
+    row_std: float | None = None
+    column_std: float | None = None
+    profile: Profile | None = field(default=None, repr=False, compare=False)
     clipped_fraction: float | None = None
     step: float | None = None
     pixels_used: int | None = None
@@ -223,7 +231,7 @@ class ChannelEstimate(Estimate):
         """Return the channel's entry in the JSON record."""
         entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared()}
         keys = "block_size", "n_regions", "n_capped", "noise", "clipped_fraction", "step", "pixels_used"
-        entry |= {key: getattr(self, key) for key in keys}
+        entry |= {key: getattr(self, key) for key in (*keys, "row_std", "column_std")}
         entry["correlation"] = self.correlation and asdict(self.correlation)
         if self.curve:
             entry["curve"] = asdict(self.curve)
@@ -257,7 +265,8 @@ class NoiseEstimate(Estimate):
 
     An image with several channels and several slices or frames has an entry for each plane in `channels`, and
     one for each channel in `pooled`. `pixel_size` is the height and the width of a pixel in mm, if the file
-    states them.
+    states them. `channel_correlation` is the matrix of the correlation between the noise of red, green and blue,
+    and None for other images.
     """
 
     shape: tuple[int, ...]
@@ -267,6 +276,7 @@ class NoiseEstimate(Estimate):
     axes: str | None = None
     pooled: tuple[PooledEstimate, ...] = field(default=(), repr=False)
     pixel_size: tuple[float, float] | None = None
+    channel_correlation: tuple[tuple[float, ...], ...] | None = field(default=None, repr=False)
     layout: Layout | None = field(default=None, repr=False, compare=False)
 
     def noise_map(self) -> Array:
@@ -283,9 +293,53 @@ class NoiseEstimate(Estimate):
         [2.0, 6.0]
         """
         if not any(channel.local for channel in self.channels):
-            raise InputError("The paper's means give no map. Use --aggregate refined.")
+            raise InputError("The means over constant regions give no map. Use --aggregate refined.")
         stack = assemble([(channel.place, channel.local) for channel in self.channels if channel.place])
         return (self.layout or Layout.of_frames(self.shape)).restore(stack)
+
+    def noise_spectrum(self, shape: Sequence[int] | None = None) -> Array:
+        """Return the noise power spectrum: the expected `abs(np.fft.fft2(noise))**2`.
+
+        That is what the `bm3d` package takes as `sigma_psd`. It has the image's height and width, or those of
+        `shape`, and any channels last. The zero frequency comes first, and the mean is `std**2` times the
+        number of pixels.
+
+        Examples
+        --------
+        >>> import numpy as np, noiseest
+        >>> spectrum = noiseest.estimate(np.random.default_rng(0).normal(0, 3, (200, 300))).noise_spectrum()
+        >>> spectrum.shape, round(spectrum.mean() / spectrum.size)
+        ((200, 300), 9)
+        """
+        return uses.noise_spectrum(self, shape)
+
+    def stabilize(self, image: ArrayLike) -> Array:
+        """Map an image's values so that its noise has a `std` of 1 at every intensity.
+
+        The image may be the measured one, or any other from the same instrument at the same settings. For photon
+        noise this is the generalised Anscombe transform, and for speckle the logarithm. Denoise the values for a
+        `std` of 1, and then call `unstabilize`.
+
+        Examples
+        --------
+        >>> import numpy as np, noiseest
+        >>> rng = np.random.default_rng(0)
+        >>> result = noiseest.estimate(4 * rng.poisson(np.linspace(5, 300, 256), (256, 256)))
+        >>> even = result.stabilize(4 * rng.poisson([20, 200], (10_000, 2)))
+        >>> even.std(axis=0).round(1).tolist(), result.unstabilize(even.mean(axis=0)).round(-1).tolist()
+        ([1.0, 1.0], [80.0, 800.0])
+        """
+        return uses.stabilised(self, image, inverse=False)
+
+    def unstabilize(self, values: ArrayLike) -> Array:
+        """Map *denoised* values back from `stabilize`, without the bias of the algebraic inverse at low counts."""
+        return uses.stabilised(self, values, inverse=True)
+
+    def _repr_html_(self) -> str:
+        """Let a notebook show the result."""
+        from noiseest.report.notebook import as_html
+
+        return as_html(self)
 
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the record that the command prints, less its `file`. `regions` lists every region."""
@@ -297,6 +351,7 @@ class NoiseEstimate(Estimate):
             "dtype": self.dtype,
             "axes": self.axes,
             "pixel_size": self.pixel_size,
+            "channel_correlation": self.channel_correlation,
         }
         channels = [channel.to_dict(regions) for channel in self.channels]
         pooled = {"pooled": [channel.to_dict() for channel in self.pooled]} if self.pooled else {}

@@ -17,11 +17,10 @@ from noiseest.estimation.headline import with_field, with_sigma
 from noiseest.estimation.means import with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.field.field import NoiseField, Support
-from noiseest.methods.choice import choose
-from noiseest.methods.learned.features import BLOCK
-from noiseest.methods.moments import read_moments
-from noiseest.methods.smoothing import weighted_quantile
+from noiseest.field.field import Z95, NoiseField, Support
+from noiseest.methods.refinement import noise_field
+from noiseest.reading.lattice import BLOCK
+from noiseest.reading.reading import read
 from noiseest.settings import Settings
 from noiseest.survey.survey import Survey, survey_plane
 
@@ -36,38 +35,40 @@ Slice = tuple[Plane, Survey | None]
 def estimate_slices(planes: Iterable[Plane], settings: Settings) -> Iterator[ChannelEstimate]:
     for slab in slabs(planes, settings):
         # The air of a magnitude is so precise that more of it pays.
-        field, members = None, middle_of(slab, SLAB_PIXELS * (4 if settings.coils else 0.5))
-        with suppress(NoEstimateError):
-            whole = (
-                surveyed(side_by_side([slab[index][0] for index in members]), settings)
-                if len(members) > 1
-                else slab[members[0]][1]
-            )
-            field = choose([whole], None, settings)[0]() if whole else None
-        if field is None:
+        members = middle_of(slab, SLAB_PIXELS * (4 if settings.coils else 0.5))
+        try:
+            yield from list(estimate_slab(slab, members, settings))
+        except NoEstimateError:
             yield from (alone(*one, settings) for one in slab)
-            continue
-        tiles = [
-            tile_of(field, place, len(members), slab[0][0].pixels.shape) for place in range(len(members))
-        ]
-        fields = [tiles[int(np.argmin(np.abs(np.array(members) - index)))] for index in range(len(slab))]
-        excess = np.array([excess_of(survey, own) for (_, survey), own in zip(slab, fields, strict=True)])
-        usual = np.average(excess[members, 0], weights=excess[members, 1] ** -2)
-        for index, ((plane, survey), own, (value, error)) in enumerate(
-            zip(slab, fields, excess, strict=True)
-        ):
-            channel = ChannelEstimate(name=plane.name, place=plane.place)
-            if survey and abs(value - usual) > max(OWN_EVIDENCE * error, OWN_SHARE):
-                yield alone(plane, survey, settings)
-            elif survey:
-                channel = (
-                    with_regions(channel, plane, settings) if index == members[len(members) // 2] else channel
-                )
-                yield with_field(channel, own, survey, plane.pixels.shape, settings)
-            elif plane.varied_pixels() and whole:
-                yield with_sigma(with_field(channel, field, whole, plane.pixels.shape, settings), plane)
-            else:
-                yield alone(plane, None, settings)
+
+
+def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> Iterator[ChannelEstimate]:
+    """Measure the `members` together, and give their field to every slice that does not clearly differ."""
+    whole = (
+        slab[members[0]][1]
+        if len(members) == 1
+        else surveyed(side_by_side([slab[i][0] for i in members]), settings)
+    )
+    if whole is None:
+        raise NoEstimateError("The middle of the slab shows no noise.")
+    field = noise_field(read([whole], quick=settings.quick)[0], settings)
+    tiles = [tile_of(field, place, len(members), slab[0][0].pixels.shape) for place in range(len(members))]
+    nearest = [tiles[int(np.argmin(np.abs(np.array(members) - index)))] for index in range(len(slab))]
+    excess, error = np.array(
+        [excess_of(survey, own) for (_, survey), own in zip(slab, nearest, strict=True)]
+    ).T
+    usual = np.average(excess[members], weights=error[members] ** -2)
+    differs = np.abs(excess - usual) > np.maximum(OWN_EVIDENCE * error, OWN_SHARE)
+    for index, (plane, survey) in enumerate(slab):
+        channel = ChannelEstimate(name=plane.name, place=plane.place)
+        if survey and not differs[index]:
+            if index == members[len(members) // 2] and not settings.quick:
+                channel = with_regions(channel, plane, settings)
+            yield with_field(channel, nearest[index], survey, plane.pixels.shape, settings)
+        elif not survey and plane.varied_pixels():
+            yield with_sigma(with_field(channel, field, whole, plane.pixels.shape, settings), plane)
+        else:
+            yield alone(plane, survey, settings)
 
 
 def surveyed(plane: Plane, settings: Settings) -> Survey | None:
@@ -148,12 +149,15 @@ def excess_of(survey: Survey | None, field: NoiseField) -> tuple[float, float]:
     """Return the log of a slice's own rough scale over the field's, and its standard error."""
     if survey is None:
         return 0.0, 1e3
-    moments = read_moments(survey, survey.overview)
-    readings = moments.readings
-    expected = np.square(field.level.at(readings.intensity, readings.y, readings.x) / moments.blocks.unit)
-    logs, weight = np.log(moments.high / expected) / 2, moments.whiteness**4
-    centre = float(weighted_quantile(logs, weight, np.array(0.5)))
-    return centre, 0.7 * moments.scatter * math.sqrt(weight @ weight) / weight.sum()
+    try:
+        glance = read([survey], quick=True)[0]
+    except NoEstimateError:
+        return 0.0, 1e3
+    blocks, lattice = glance.blocks, glance.lattice
+    logs = np.log(
+        blocks.unit * np.sqrt(blocks.variance) / field.level.at(blocks.intensity, lattice.y, lattice.x)
+    )
+    return float(np.average(logs, weights=glance.trust)), sum(glance.reach) / (2 * Z95)
 
 
 def alone(plane: Plane, survey: Survey | None, settings: Settings) -> ChannelEstimate:
@@ -162,7 +166,11 @@ def alone(plane: Plane, survey: Survey | None, settings: Settings) -> ChannelEst
         check_plane(plane, 8)
         survey = survey or survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
         return with_field(
-            channel, choose([survey], None, settings)[0](), survey, plane.pixels.shape, settings
+            channel,
+            noise_field(read([survey], quick=settings.quick)[0], settings),
+            survey,
+            plane.pixels.shape,
+            settings,
         )
     except NoEstimateError as error:
         return skipped(channel, error)

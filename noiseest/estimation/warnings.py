@@ -7,11 +7,11 @@ from itertools import chain, starmap
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.estimation.results import ChannelEstimate, NoiseWarning
+from noiseest.estimation.codes import DOUBT, kind_of
+from noiseest.estimation.results import ChannelEstimate, Interval, NoiseWarning
 from noiseest.field.field import NoiseField
 from noiseest.field.level import root_mean_square, varies
 from noiseest.images.raster import RGB
-from noiseest.methods.magnitude import looks_like_magnitude
 from noiseest.settings import Settings
 from noiseest.survey.mosaic import looks_like_mosaic
 from noiseest.survey.survey import Cells, Survey
@@ -20,90 +20,101 @@ from noiseest.survey.survey import Cells, Survey
 CLIPPED_SHARE = 0.01
 # With fewer pixels than this, nu is barely known.
 FEW_PIXELS = 1500
+# An interval is wide if its upper end is this many times its lower one: about 25 % either way.
+WIDE = 1.6
+# Below this many pixels, it is an image's size that makes its interval wide.
+SMALL_IMAGE = 128**2
 # Below this many steps between levels, rounding is as large as the noise.
 QUANTIZED = 0.75
+# Stripes can be seen once their std is this share of the whole.
+STRIPED = 0.2
 # Fewer impulses than this are the hot pixels that any sensor has.
 IMPULSE_SHARE = 0.001
 # A sensor without a pedestal clips half of a dark frame. More than that suggests counts.
 PILED = 0.55
 
 
+Told = Iterator[tuple[str, str]]  # the code and the message of each warning
+
+
 def field_warnings(
     channel: ChannelEstimate, field: NoiseField, survey: Survey, cells: Cells, settings: Settings
 ) -> Iterator[NoiseWarning]:
-    return starmap(
-        NoiseWarning,
-        chain(
-            descriptions(field, survey, cells, settings, channel.name.endswith(RGB)),
-            doubts(channel, field, survey),
-        ),
+    told = (
+        clipping(channel, field, survey),
+        sharing(channel, field),
+        variation(field, cells, settings),
+        origin(channel, field, survey),
+        doubts(channel, field, survey),
     )
+    return starmap(NoiseWarning, chain(*told))
 
 
-def descriptions(
-    field: NoiseField, survey: Survey, cells: Cells, settings: Settings, colour: bool
-) -> Iterator[tuple[str, str]]:
-    def between(scales: Array) -> str:
-        return "between {:.3g} and {:.3g}".format(*np.quantile(scales[cells.weight > 0], [0.01, 0.99]))
-
-    if survey.clipped_share >= CLIPPED_SHARE and field.method != "photon":
+def clipping(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Told:
+    if (channel.clipped_fraction or 0) >= CLIPPED_SHARE and field.method != "photon":
         levels = " or ".join(
             f"{level:g}" for level in (survey.sensor.low, survey.sensor.high) if math.isfinite(level)
         )
         meaning = (
             "that of the stored pixels"
-            if field.method == "learned"
+            if field.method in ("learned", "repeats")
             else "that before clipping. If the sensor clips elsewhere, pass --range"
         )
         yield (
             "clipped",
-            f"{survey.clipped_share:.1%} of the pixels are clipped at {levels}. The noise is {meaning}.",
+            f"{channel.clipped_fraction:.1%} of the pixels are clipped at {levels}. The noise is {meaning}.",
         )
+
+
+def sharing(channel: ChannelEstimate, field: NoiseField) -> Told:
     if field.correlated:
         across, down = field.spectrum.correlation()
         yield (
             "correlated",
-            f"Neighbours share their noise (correlation {across:.2f} across, {down:.2f} down). "
-            "std is a pixel's whole noise.",
+            f"Neighbouring pixels share part of their noise: its correlation is {across:.2f} across and {down:.2f} "
+            "down. std includes the shared part.",
         )
+    rows, columns = field.stripes or (0, 0)
+    if math.hypot(rows, columns) > STRIPED * (channel.std or channel.sigma):
+        yield (
+            "striped",
+            f"Whole rows share noise with a std of {rows:.3g}, and whole columns of {columns:.3g}. It is part of std.",
+        )
+
+
+def variation(field: NoiseField, cells: Cells, settings: Settings) -> Told:
+    def between(scales: Array) -> str:
+        return "between {:.3g} and {:.3g}".format(*np.quantile(scales[cells.weight > 0], [0.01, 0.99]))
+
+    if field.level.scale.size == field.level.factor.size == 1:
+        return
     by_position = field.level.by_position(cells.y, cells.x)
     by_intensity = field.level.by_intensity(cells.intensity) * root_mean_square(by_position, cells.weight)
     if varies(by_intensity, cells.weight) and not settings.curve:
         yield (
             "signal_dependent",
-            f"The scale changes with brightness, {between(by_intensity)}. --curve gives it at each intensity.",
+            f"The noise changes with brightness, {between(by_intensity)}. --curve gives it at each intensity.",
         )
     if varies(by_position, cells.weight):
         scales = field.level.at(cells.intensity, cells.y, cells.x)
-        yield "nonuniform", f"The scale changes with position, {between(scales)}. --map shows where."
+        yield "nonuniform", f"The noise changes with position, {between(scales)}. --map shows where."
+
+
+def origin(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Told:
     if survey.impulse_share >= IMPULSE_SHARE:
         yield "impulses", f"{survey.impulse_share:.1%} of the pixels are salt and pepper, and are left out."
-    if (
-        not (settings.coils or colour)
-        and field.method in ("likelihood", "learned")
-        and looks_like_magnitude(survey)
-    ):
+    if field.magnitude and not channel.name.endswith(RGB):
         yield (
             "magnitude",
             "The background looks like an MRI magnitude's. For the noise of one receiver channel, pass --coils.",
         )
 
 
-def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Iterator[tuple[str, str]]:
+def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Told:
     """Each message has a cause and a remedy."""
     yield from field.doubts
-    if field.support.pixels < FEW_PIXELS:
-        yield (
-            "few_regions",
-            f"Only about {field.support.pixels} pixels are flat enough to use. Go by the intervals, "
-            "or include a larger flat area.",
-        )
-    if field.textured:
-        yield (
-            "textured",
-            "Even the flattest areas hold texture that can pass for noise. Go by the interval, or measure repeats.",
-        )
-    if channel.sigma < QUANTIZED * survey.sensor.step and field.method != "photon" and not survey.counts:
+    yield from wide_interval(channel, field)
+    if channel.sigma < QUANTIZED * survey.sensor.step and not counts_single_photons(channel):
         yield (
             "below_quantization",
             f"The noise is smaller than the step between levels ({survey.sensor.step:.3g}), "
@@ -114,11 +125,6 @@ def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Itera
             "shifted",
             f"The scene moves by up to {math.hypot(*field.shift):.2g} pixels, "
             "which is only partly corrected. Register the frames.",
-        )
-    if field.novel:
-        yield (
-            "unfamiliar",
-            "The image is unlike any that the model was trained on. Go by the wide interval, or measure repeats.",
         )
     if field.compressed:
         yield (
@@ -135,15 +141,47 @@ def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Itera
             "mosaic",
             "A 2x2 pattern, as of a colour mosaic, counts as noise. For a raw frame, pass --bayer.",
         )
-    if field.banding:
-        yield (
-            "banding",
-            "Rows or columns share an offset, which counts only in part. Subtract their offsets first.",
-        )
     if field.misfit:
         yield (
             "poor_fit",
-            f"The residuals {field.misfit}, so the intervals may not hold. See them with --histograms.",
+            f"With the scene taken out, the pixels {field.misfit}, so the intervals may not hold. "
+            "See them with --histograms.",
+        )
+
+
+def counts_single_photons(channel: ChannelEstimate) -> bool:
+    """Tell whether the variance is the mean times the step. Then the steps are photons, and no rounding."""
+    if channel.method == "photon":
+        return True
+    return bool(
+        channel.snr and channel.std and channel.step and 0.5 < channel.std / channel.snr / channel.step < 2
+    )
+
+
+def wide_interval(channel: ChannelEstimate, field: NoiseField) -> Told:
+    """A wide interval always has a doubt. It names the likeliest cause, unless the method has named one."""
+
+    def is_wide(ends: Interval | None) -> bool:
+        return ends is not None and 0 < WIDE * ends[0] < ends[1]
+
+    explained = any(kind_of(code) == DOUBT for code, _ in field.doubts)
+    pixels = max(channel.area, field.support.pixels)  # a slice also draws on its neighbours
+    if pixels < FEW_PIXELS or (is_wide(channel.sigma_ci) and pixels < SMALL_IMAGE):
+        yield (
+            "few_regions",
+            f"The image has only about {pixels:.0f} pixels that count, too few to be sure. "
+            "Go by the intervals, or measure a larger area or a whole volume.",
+        )
+    elif is_wide(channel.sigma_ci) and not explained:
+        yield (
+            "textured",
+            "Fine detail in the scene may pass for noise, or hide it. Go by the interval, or take a second "
+            "exposure and use `noiseest repeats`.",
+        )
+    elif is_wide(channel.std_ci) and not explained:
+        yield (
+            "heavy_tails",
+            "The tails are so heavy that the standard deviation is barely known. Go by sigma and nu.",
         )
 
 

@@ -32,9 +32,13 @@ class BlockVariances:
         least = 1e-9 * np.abs(variance).max() + 1e-30
         return intensity, self.unit * np.sqrt(np.maximum(variance, least)), total
 
-    def bins(self) -> Bins:
-        """Pool the blocks by intensity. The weights are taken as 1 over each variance's squared relative error."""
-        intensity, scale, total = self.means_in(intensity_groups(self.intensity, self.size**2))
+    def bins(self, by: Array | None = None) -> Bins:
+        """Pool the blocks by intensity, or `by` a less noisy stand-in for it.
+
+        The weights are taken as 1 over each variance's squared relative error.
+        """
+        groups = intensity_groups(self.intensity if by is None else by, self.size**2)
+        intensity, scale, total = self.means_in(groups)
         return Bins(intensity, scale, 0.5 / np.sqrt(total), np.zeros(len(total)))
 
     def constant_level(self) -> Level:

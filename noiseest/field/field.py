@@ -11,8 +11,6 @@ from noiseest.field.level import Level
 from noiseest.field.spectrum import Spectrum
 
 Z95 = 1.96
-# Texture that would raise the level by more than this share deserves a word.
-TEXTURED = 0.04
 
 
 @dataclass(frozen=True)
@@ -75,19 +73,27 @@ class NoiseField:
     error: float  # the standard error of the log of its root mean square
     std_error: float  # the same for the standard deviation
     alternatives: tuple[float, ...] = ()  # factors on the level that other readings of the image give
+    reach: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # a further error of both, as how far it takes their 95 % interval down and up
     tail: Tail = Tail()
     spectrum: Spectrum
     correlated: bool = False
     curve: CurveFit
     support: Support
     residuals: Residuals
-    textured: bool = False  # whether even the flattest areas hold texture that matters
-    banding: bool = False
     shift: tuple[float, float] | None = None  # the largest between two exposures, down and right
     fixed_pattern: float | None = None
     pattern: Array | None = None  # from repeats: a bounded picture of the fixed pattern, for the report
-    novel: bool = False  # whether the image is unlike any that the method knows
     compressed: bool = False  # whether compression has removed most of the noise
+    stripes: tuple[float, float] | None = (
+        0.0,
+        0.0,
+    )  # the std that rows and that columns share. None if the scene hides it
+    colour_correlation: Array | None = None  # between the noise of this channel and its fellow colours
+    magnitude: bool = False  # whether the image looks like an MRI magnitude
+    explained: float = 0.0  # the share of the image that a fit without a free shape accounts for
     misfit: str | None = None  # how the residuals depart from the law
     doubts: tuple[tuple[str, str], ...] = ()  # the code and the message of each that the method itself raises
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.survey.survey import Cells
 
 # A level that changes by less than this share, in root mean square over the image, is called constant.
 MATERIAL = 0.06
@@ -40,13 +41,31 @@ class Level:
         """`y` and `x` are shares of the plane's height and width."""
         return self.by_intensity(intensity) * self.by_position(y, x)
 
+    def overall(self, cells: Cells) -> float:
+        """Return the root mean square over all that counts in the plane."""
+        if self.scale.size == self.factor.size == 1:
+            return float(self.scale[0] * self.factor.item())
+        scales = self.at(cells.intensity, cells.y, cells.x)
+        return root_mean_square(np.where(cells.weight > 0, scales, 0), cells.weight)
+
+    def extended(self, brightest: float) -> "Level":
+        """Let a variance that rises over the upper half of the knots go on rising, up to this intensity."""
+        middle = min(np.searchsorted(self.intensity, self.intensity[[0, -1]].mean()), len(self.scale) - 2)
+        if middle < 0 or brightest <= self.intensity[-1] or self.scale[middle] >= self.scale[-1]:
+            return self
+        reach = (brightest - self.intensity[-1]) / (self.intensity[-1] - self.intensity[middle])
+        growth = 1 + reach * (1 - (self.scale[middle] / self.scale[-1]) ** 2)
+        return Level(
+            np.r_[self.intensity, brightest], np.r_[self.scale, self.scale[-1] * growth**0.5], self.factor
+        )
+
     def scaled(self, factor: float) -> "Level":
         return replace(self, scale=factor * self.scale)
 
     def times(self, other: "Level") -> "Level":
-        """Multiply a level that depends on intensity alone by another."""
+        """Multiply by a level that depends on intensity alone."""
         knots = np.union1d(self.intensity, other.intensity)
-        return Level(knots, self.by_intensity(knots) * other.by_intensity(knots), other.factor)
+        return Level(knots, self.by_intensity(knots) * other.by_intensity(knots), self.factor)
 
 
 def between(places: Array, count: int) -> tuple[Array, Array, Array]:

@@ -6,10 +6,8 @@ from functools import cache
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.survey.basis import basis
+from noiseest.survey.basis import basis, cosines
 
-# Below this frequency, in half cycles per block, even flat blocks hold too much of the scene.
-HIDDEN = 2.3
 # What to expect of a detector: the correlation of next neighbours, and of second ones.
 NEAR_SPREAD, FAR_SPREAD = 0.2, 0.015
 # Texture that falls more slowly than 1/f^2 passes for a correlation of up to this share of it.
@@ -18,23 +16,58 @@ MIMICKED = 0.2
 SPECTRUM_SCATTER = 0.01
 # Below this correlation of neighbours the noise is called white.
 LEAST_CORRELATION = 0.05
+# More rounds than this would sharpen the chance scatter of the patterns' powers, and not the spectrum.
+DECONVOLUTION_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The noise's power in each pattern of a block, with a mean of 1, and what was `measured` there."""
+    """The noise's power in each pattern of a block, with a mean of 1."""
 
     size: int
     power: Array
-    measured: Array
 
     @staticmethod
     def white(size: int) -> "Spectrum":
-        return Spectrum(size, np.ones(size * size), np.ones(size * size))
+        return Spectrum(size, np.ones(size * size))
 
-    def high_share(self) -> float:
-        """Return the mean power of the highest frequencies, which is 1 for white noise."""
-        return float(self.power[basis(self.size).radius > 7 / 8 * self.size].mean())
+    def without_stripes(self, rows: float, columns: float) -> "Spectrum":
+        """Take out the shares of the variance that whole rows and whole columns have in common."""
+        patterns = basis(self.size)
+        stripes = self.size * (rows * (patterns.horizontal == 0) + columns * (patterns.vertical == 0))
+        # The patterns on the axes keep at least half of what their next neighbours have.
+        grid = self.as_square(self.power)
+        beside = grid[patterns.vertical.clip(1), patterns.horizontal.clip(1)]
+        power = np.maximum(self.power - stripes, np.minimum(self.power, beside / 2))
+        return Spectrum(self.size, power / power.mean())
+
+    def as_square(self, values: Array) -> Array:
+        """Lay out a value for each pattern by its vertical and its horizontal frequency."""
+        square = np.empty((self.size, self.size))
+        square[basis(self.size).vertical, basis(self.size).horizontal] = values
+        return square
+
+    def on_grid(self, shape: tuple[int, int]) -> Array:
+        """Return the power at the frequencies of an FFT of this shape, zero first, with a mean of 1.
+
+        Each pattern of a block responds to a band of frequencies, so its power is a blurred view of the spectrum.
+        Some rounds of Richardson-Lucy deconvolution undo that, and keep the power positive.
+        """
+        frequencies = np.linspace(0, 0.5, 2 * self.size + 1)
+        waves = np.exp(2j * np.pi * np.outer(np.arange(self.size), frequencies))
+        response = np.abs(cosines(self.size) @ waves) ** 2
+        response[:, [0, -1]] /= 2  # the two ends stand for half a step
+        response /= response.sum(axis=1, keepdims=True)
+        seen, back = self.as_square(self.power) + 1e-9, (response / response.sum(axis=0)).T
+        power = back @ seen @ back.T
+        for _ in range(DECONVOLUTION_ROUNDS):
+            power *= back @ (seen / (response @ power @ response.T)) @ back.T
+        down, across = (
+            np.maximum(1 - np.abs(np.abs(np.fft.fftfreq(length))[:, None] - frequencies) / frequencies[1], 0)
+            for length in shape
+        )
+        grid = down @ power @ across.T
+        return grid / grid.mean()
 
     def correlation(self) -> tuple[float, float]:
         """Return the correlation of horizontal and of vertical neighbours."""
@@ -55,7 +88,7 @@ def as_measured(power: Array, weight: Array, size: int) -> Spectrum:
     mean[radius < 3] = mean[
         (radius >= 3) & (radius < 4.5)
     ].mean()  # the blocks were chosen for having little there
-    return Spectrum(size, mean / mean.mean(), mean / mean.mean())
+    return Spectrum(size, mean / mean.mean())
 
 
 @cache
@@ -113,6 +146,12 @@ def fit_short_range(
     )
     power = shapes(correlations * evidence**2 / (evidence**2 + 16)).prod(axis=0)
     error = float(np.sqrt(gradient @ covariance[1:5, 1:5] @ gradient))
-    return Spectrum(
-        size, power, measured / (measured[radius > size / 2].mean() or 1) / max(theta[0], 1e-3)
-    ), error
+    return Spectrum(size, power), error
+
+
+def valid_correlation(covariance: Array) -> Array:
+    """Return the correlation matrix, made positive definite so that noise can be drawn from it."""
+    deviations = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    matrix = vectors * values.clip(1e-3) @ vectors.T
+    return matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))

@@ -26,12 +26,17 @@ FIRST_FIELDS = (
 )
 ADDED = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
 POOLED = ("name", "sigma", "nu", "std", "std_low", "std_high")
+CURVE = ("gain", "gain_low", "gain_high", "looks", "read_noise")
 FIELDS = (
     *FIRST_FIELDS,
     "doubts",
     *ADDED,
     *(f"image_{key}" for key in ADDED),
     *(f"pooled_{key}" for key in POOLED),
+    "row_std",
+    "column_std",
+    *(f"curve_{key}" for key in CURVE),
+    "channel_correlation",
     "pixel_height",
     "pixel_width",
     "file_state",
@@ -63,6 +68,8 @@ def flatten(entry: Record) -> Record:
         flat[f"{key}_low"], flat[f"{key}_high"] = entry.get(f"{key}_ci") or (None, None)
     if curve := entry.get("curve"):
         flat |= {"curve_model": curve["model"]} | {f"curve_c{i}": c for i, c in enumerate(curve["variance"])}
+        ends = dict(zip(("gain_low", "gain_high"), curve.get("gain_ci") or (), strict=False))
+        flat |= {f"curve_{key}": (curve | ends).get(key) for key in CURVE}
     return flat
 
 
@@ -80,6 +87,8 @@ def rows_of(record: Record) -> Iterator[Record]:
     shared["settings"] = json.dumps(record["settings"], separators=(",", ":"))
     shared |= {key: record.get(key) for key in ("file_state", "version")}
     shared["pixel_height"], shared["pixel_width"] = record.get("pixel_size") or (None, None)
+    if matrix := record.get("channel_correlation"):
+        shared["channel_correlation"] = json.dumps(matrix, separators=(",", ":"))
     of_the_file = [code for code in codes(record) if not any(code in codes(channel) for channel in channels)]
     for channel in channels:
         found = codes(channel) + of_the_file
@@ -116,7 +125,7 @@ class Table:
         return buffer.getvalue()
 
     def parse(self, lines: Lines) -> Iterator[Record]:
-        """Yield the headline of each image, wherever its rows are. Those that lack some come last."""
+        """Yield the overall figures of each image, wherever its rows are. Those that lack some come last."""
         for row in self.stored_rows(lines):
             rows = self.partial.setdefault(row["file"], [])
             rows.append(row)

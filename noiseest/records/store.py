@@ -126,8 +126,13 @@ def digest(name: str) -> bytes:
 
 
 @contextmanager
-def record_writer(path: str, style: str, earlier: Earlier | None) -> Iterator[Callable[[Record], None]]:
-    """Yield a function that writes one record and flushes it. A file is not touched before the first."""
+def record_writer(
+    path: str, style: str, earlier: Earlier | None, means: bool = False
+) -> Iterator[Callable[[Record], None]]:
+    """Yield a function that writes one record and flushes it. A file is not touched before the first.
+
+    `means` lets the text show the two means over the constant regions, which the JSON always has.
+    """
     name = "standard output" if path == "-" else path
     table = earlier.table if earlier else csv.Table()
     stream: BinaryIO | None = None
@@ -143,7 +148,7 @@ def record_writer(path: str, style: str, earlier: Earlier | None) -> Iterator[Ca
             if style == "csv":
                 lines = table.render(record)
             elif style == "text":
-                lines = text.HEADER * first + text.render(record)
+                lines = text.HEADER * first + text.render(record, means)
             else:
                 lines = jsonl.render(record, 2 if stream.isatty() else None)
             stream.write(lines.replace("\n", earlier.newline if earlier else "\n").encode())

@@ -1,69 +1,97 @@
 """A table for the eye, in 80 columns, written a record at a time."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from noiseest.records.record import Record
-from noiseest.records.wording import COLUMNS, figures, number, printable, remark
+from noiseest.records.wording import COLUMNS, curve_in_words, figures, number, printable, remark
 
-WIDTH, WIDTHS = 80, (9, 20, 6)
+WIDTH, WIDTHS, INDENT = 80, (9, 20, 6), " " * 4
 # More channels than this are summed up in one line.
 MOST_LISTED = 8
 
 
-def line(cells: Sequence[str], text: str, indent: str = "") -> str:
+def line(cells: Sequence[str], name: str, indent: str = "") -> str:
+    """A name that has no room beside the figures goes below them, in one piece however long it is."""
     start = " ".join(cell.rjust(width) for cell, width in zip(cells, WIDTHS, strict=True)) + "  " + indent
-    text = printable(text)
-    # What has no room beside the figures goes below them, where a long path stays in one piece.
-    return f"{start}{text}\n" if len(start + text) <= WIDTH else f"{start.rstrip()}\n{note(text)}"
+    name = printable(name)
+    return f"{start}{name}\n" if len(start + name) <= WIDTH else f"{start.rstrip()}\n{INDENT}{name}\n"
 
 
 def note(text: str) -> str:
-    return (
-        "\n".join(
-            textwrap.wrap(
-                text, WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 6, break_on_hyphens=False
-            )
-        )
-        + "\n"
+    lines = textwrap.wrap(
+        printable(text),
+        WIDTH,
+        initial_indent=INDENT,
+        subsequent_indent=INDENT + "  ",
+        break_long_words=False,
+        break_on_hyphens=False,
     )
+    return "\n".join(lines) + "\n"
 
 
 HEADER = line(COLUMNS, "image")
 
 
-def render(record: Record) -> str:
-    channels, told = record.get("channels", []), remark(record)
-    text = line(figures(record), f"{record['file']} ({told})" if told else record["file"])
-    if told and text.count("\n") > 1:
-        text = line(figures(record), record["file"]) + note(printable(f"({told})"))
-    for channel in record.get("pooled", []):
-        text += line(
-            figures(channel), channel["name"] + (" (no estimate)" if "error" in channel else ""), "  "
-        )
+def render(record: Record, means: bool = False) -> str:
+    """`means` adds the two means over the constant regions."""
+    text, channels = image_line(record), record.get("channels", [])
+    if means and channels:
+        text += means_lines(record)
+    text += "".join(map(channel_line, record.get("pooled", [])))
     if len(channels) > MOST_LISTED:
-        levels = [channel["std"] or channel["sigma"] for channel in channels if channel["status"] == "ok"]
-        kind = "slices" if "Z" in record["axes"] else "frames" if "F" in record["axes"] else "bands"
-        kind = "planes" if "pooled" in record else kind
-        text += line(
-            3 * [""],
-            f"{len(levels)} of {len(channels)} {kind}, from {number(min(levels))} to {number(max(levels))}",
-            "  ",
-        )
-        return text + note("The JSON and the CSV list each.") * any(
-            "curve" in c or "regions" in c for c in channels
-        )
+        return text + summary(record)
     for channel in channels:
-        if len(channels) > 1:
-            text += line(
-                figures(channel), channel["name"] + (" (no estimate)" if "error" in channel else ""), "  "
-            )
-        if curve := channel.get("curve"):
-            c0, c1, c2 = map(number, curve["variance"])
-            terms = {"constant": c0, "poisson-gaussian": f"{c0} + {c1} I, so the gain is {c1}"}
-            formula = terms.get(curve["model"], f"{c0} + {c1} I + {c2} I^2").replace("+ -", "- ")
-            text += note(f"{curve['model']}: sigma^2 = {formula}")
-        for region in channel.get("regions", []):
-            fit = ", ".join(f"{key} {number(region[key], 'inf')}" for key in ("mu", "sigma", "nu"))
-            text += note(f"region at x {region['x']}, y {region['y']}, side {region['size']}: {fit}")
+        text += channel_line(channel) * (len(channels) > 1) + "".join(map(note, details(channel)))
     return text
+
+
+def image_line(record: Record) -> str:
+    if not (told := remark(record)):
+        return line(figures(record), record["file"])
+    together = line(figures(record), f"{record['file']} ({told})")
+    return (
+        together if together.count("\n") == 1 else line(figures(record), record["file"]) + note(f"({told})")
+    )
+
+
+def channel_line(channel: Record) -> str:
+    return line(figures(channel), channel["name"] + (" (no estimate)" if "error" in channel else ""), "  ")
+
+
+def means_lines(record: Record) -> str:
+    if not record["geometric"]:
+        return note("No region is constant, so there are no means over such regions.")
+    count = sum(channel["n_regions"] for channel in record["channels"])
+    return "".join(
+        note(
+            f"{kind} mean of {count} constant regions: sigma {number(mean['sigma'])}, nu {number(mean['nu'], 'inf')}"
+        )
+        for kind, mean in ((kind, record[kind]) for kind in ("arithmetic", "geometric"))
+    )
+
+
+def summary(record: Record) -> str:
+    channels = record["channels"]
+    levels = [channel["std"] or channel["sigma"] for channel in channels if channel["status"] == "ok"]
+    kind = "slices" if "Z" in record["axes"] else "frames" if "F" in record["axes"] else "bands"
+    kind = "planes" if "pooled" in record else kind
+    told = f"{len(levels)} of {len(channels)} {kind}, from {number(min(levels))} to {number(max(levels))}"
+    detailed = any("curve" in channel or "regions" in channel for channel in channels)
+    return line(3 * [""], told, "  ") + note("The JSON and the CSV list each.") * detailed
+
+
+def details(channel: Record) -> Iterator[str]:
+    if any(warning["code"] == "striped" for warning in channel["warnings"]):
+        rows, columns = number(channel["row_std"]), number(channel["column_std"])
+        yield f"Rows share noise with a std of {rows}, and columns of {columns}."
+    if curve := channel.get("curve"):
+        c0, c1, c2 = map(number, curve["variance"])
+        terms = {"constant": c0, "poisson-gaussian": f"{c0} + {c1} I"}.get(
+            curve["model"], f"{c0} + {c1} I + {c2} I^2"
+        )
+        yield f"At intensity I, sigma^2 = {terms.replace('+ -', '- ')}."
+        yield from filter(None, [curve_in_words(curve)])
+    for region in channel.get("regions", []):
+        fit = ", ".join(f"{key} {number(region[key], 'inf')}" for key in ("mu", "sigma", "nu"))
+        yield f"region at x {region['x']}, y {region['y']}, side {region['size']}: {fit}"

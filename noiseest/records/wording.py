@@ -70,3 +70,19 @@ def sentence(record: Record) -> str:
     if record["fixed_pattern_std"] is not None:
         text += f" The fixed pattern is {number(record['fixed_pattern_std'])}."
     return text
+
+
+def curve_in_words(curve: Record, channel: str = "gray") -> str:
+    """State the gain and the read noise, or the looks of speckle. Empty if the curve has none of them."""
+    subject = "The" if channel == "gray" else f"In {channel}, the"
+    if looks := curve.get("looks"):
+        return f"{subject} noise is speckle of {looks:.3g} looks: that is the squared mean over the variance."
+    if not (gain := curve["gain"]):
+        return ""
+    text = (
+        f"{subject} gain is {number(gain)} pixel values per electron (95 % interval {span(curve.get('gain_ci'))}), "
+        f"or {number(1 / gain)} electrons per pixel value."
+    )
+    if read_noise := curve.get("read_noise"):
+        text += f" The read noise is {read_noise:.3g} pixel values, or {read_noise / gain:.3g} electrons."
+    return text

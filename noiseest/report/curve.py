@@ -1,11 +1,14 @@
 """The noise against the brightness: as a scale, as a photon transfer curve, and in words."""
 
+from dataclasses import asdict
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.arrays import Array
 from noiseest.estimation.headline import describe_curve
 from noiseest.estimation.results import ChannelEstimate, Curve
+from noiseest.records import wording
 from noiseest.report.canvas import BLUE, SIGMA, titled
 
 MODELS = {
@@ -69,19 +72,4 @@ def draw_bins(axes: Axes, channel: ChannelEstimate, factor: float, power: int) -
 
 
 def curve_in_words(channel: ChannelEstimate) -> str:
-    """State the gain and the read noise, or the looks of speckle. Empty if the curve has none of them."""
-    curve = curve_of(channel)
-    subject = "The" if channel.name == "gray" else f"In {channel.name}, the"
-    if curve.looks:
-        return f"{subject} noise is speckle of {curve.looks:.3g} looks: that is the squared mean over the variance."
-    if not curve.gain:
-        return ""
-    interval = " (95 % interval {:.4g} to {:.4g})".format(*curve.gain_ci) if curve.gain_ci else ""
-    text = (
-        f"{subject} gain is {curve.gain:.4g} pixel values per electron{interval}, "
-        f"or {1 / curve.gain:.4g} electrons per pixel value."
-    )
-    if curve.read_noise:
-        electrons = curve.read_noise / curve.gain
-        text += f" The read noise is {curve.read_noise:.3g} pixel values, or {electrons:.3g} electrons."
-    return text
+    return wording.curve_in_words(asdict(curve_of(channel)), channel.name)

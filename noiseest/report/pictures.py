@@ -9,6 +9,7 @@ from noiseest.report.histograms import histograms_figure
 from noiseest.report.noisemap import map_figure
 from noiseest.report.overlay import overlay_figure
 from noiseest.report.sections import report_sections
+from noiseest.report.spectrum import spectrum_figure
 
 __all__ = ["draw", "report_sections"]
 
@@ -17,6 +18,8 @@ def draw(kind: str, extension: str, result: NoiseEstimate, planes: Iterable[Plan
     title = heading(result, name)
     if kind == "overlay":
         figure = overlay_figure(shown_planes(result, planes), title)
+    elif kind == "spectrum":
+        figure = spectrum_figure(result, title)
     elif kind == "map":
         figure = map_figure(shown_channels(result), title)
     else:

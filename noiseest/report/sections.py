@@ -58,7 +58,7 @@ def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> list[Sect
         note = "A good volume has no jumps. The band is the 95 % interval."
         sections.append(Section("Noise against the slice", note, panels(draw_slices, [result]), wide=True))
     if channels[0].evidence:
-        sections += evidence_sections(channels)
+        sections += evidence_sections(result, channels)
     sections += [overlay_section(shown), *region_sections(channels)]
     return sorted(sections, key=lambda section: not section.images)  # mere notes come last
 
@@ -91,14 +91,14 @@ def front_section(shown: list[Shown]) -> Section:
     return Section("The image and its noise", note, images, findings, thumbnail=scene.thumbnail())
 
 
-def evidence_sections(channels: list[ChannelEstimate]) -> Iterator[Section]:
+def evidence_sections(result: NoiseEstimate, channels: list[ChannelEstimate]) -> Iterator[Section]:
     method = channels[0].method or ""
     yield curve_section(channels)
     if method == "repeats":
         yield pattern_section(channels)
     yield Section("Residuals", RESIDUALS.get(method, OTHER_RESIDUALS), panels(draw_residuals, channels))
-    note = "A good spectrum is smooth: level for white noise, falling for correlated. Spikes are patterns."
-    yield Section("Spectrum", note, panels(draw_spectrum, channels))
+    note = "How the variance is spread over spatial frequencies. It is level if pixels are independent of each other."
+    yield Section("Spectrum", note, panels(draw_spectrum, [result]))
 
 
 def curve_section(channels: list[ChannelEstimate]) -> Section:

@@ -1,31 +1,31 @@
 """The noise's power against spatial frequency."""
 
-import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from noiseest.estimation.results import ChannelEstimate
-from noiseest.field.spectrum import HIDDEN
-from noiseest.report.canvas import BLUE, GREY, titled
-from noiseest.survey.basis import basis
+from noiseest.estimation.results import NoiseEstimate
+from noiseest.records.spectrum import radial_spectra
+from noiseest.report.canvas import BLUE, GREEN, MAX_CHANNELS, ORANGE, RED, new_figure
 
-# A logarithmic axis cannot show a power of 0.
-LEAST_POWER = 1e-6
+COLOURS = {"red": RED, "green": GREEN, "blue": BLUE}
 
 
-def draw_spectrum(axes: Axes, channel: ChannelEstimate) -> None:
-    assert channel.evidence
-    spectrum = channel.evidence.spectrum
-    radius = basis(spectrum.size).radius
-    rings = np.unique(radius.round(), return_inverse=True)[1]
-    where, power = (np.bincount(rings, values) / np.bincount(rings) for values in (radius, spectrum.power))
-    # In a single image the scene hides the lowest frequencies. Between repeats it cancels.
-    first = 0 if channel.method == "repeats" else int(np.searchsorted(where, HIDDEN))
-    frequency, power = where / (2 * spectrum.size), np.maximum(power, LEAST_POWER)
-    axes.plot(frequency[first:], power[first:], "o-", color=BLUE, ms=3, label="measured")
-    if first and channel.noise == "correlated":
-        axes.plot(frequency[: first + 1], power[: first + 1], ":", color=BLUE, label="extrapolated")
-    axes.axhline(1, color=GREY, linestyle="--", label="white noise")
-    axes.set(xlabel="frequency (cycles per pixel)", ylabel="relative power", yscale="log", xlim=(-0.02, 0.73))
-    axes.set_ylim(min(power.min() / 2, 0.1), max(power.max() * 2, 10))
-    titled(axes, channel, "noise spectrum")
-    axes.legend(fontsize=8, loc="upper right")
+def draw_spectrum(axes: Axes, result: NoiseEstimate) -> None:
+    spectra = radial_spectra(result)[:MAX_CHANNELS]
+    for spectrum, spare in zip(spectra, (BLUE, ORANGE, GREEN, RED), strict=False):
+        axes.plot(spectrum.frequency, spectrum.power, color=COLOURS.get(spectrum.channel, spare))
+    power_unit = spectra[0].power_unit.replace("^2", "\N{SUPERSCRIPT TWO}")
+    axes.set(xlabel=f"frequency ({spectra[0].frequency_unit})", ylabel=f"power ({power_unit})")
+    axes.set(xlim=(0, None), ylim=(0, 1.15 * max(spectrum.power.max() for spectrum in spectra)))
+    axes.set_title("noise power spectrum", fontsize=10)
+    if len(spectra) > 1:
+        for text in axes.legend(
+            axes.lines, [spectrum.channel for spectrum in spectra], fontsize=8
+        ).get_texts():
+            text.set_parse_math(False)
+
+
+def spectrum_figure(result: NoiseEstimate, title: str) -> Figure:
+    figure = new_figure(5.5, 3.8, title)
+    draw_spectrum(figure.subplots(), result)
+    return figure

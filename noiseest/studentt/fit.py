@@ -10,7 +10,7 @@ from noiseest.arrays import Array, real_array, usable_pixels
 from noiseest.checks import ACCELERATIONS, ALGORITHMS, check_amount, check_choice, check_integer, check_nu
 from noiseest.errors import FitError, InputError
 from noiseest.studentt.distribution import standard_errors
-from noiseest.studentt.loop import Method, fit_rows
+from noiseest.studentt.loop import Fits, Method, fit_rows
 from noiseest.studentt.state import Samples
 
 
@@ -111,24 +111,7 @@ def fit_student_t(
     check_amount("root_tol", root_tol)
     check_integer("max_iter", max_iter, 1)
 
-    try:
-        with np.errstate(over="raise"):
-            fits = fit_rows(data, Method(nu, algorithm, accelerate or "none", start, tol, root_tol, max_iter))
-    except FloatingPointError:
-        raise FitError(
-            "The samples span too many orders of magnitude to square. Rescale or trim them."
-        ) from None
-    if fits.flat[0]:
-        raise FitError(
-            "The samples are all equal, so they have no scale."
-            if data.d == 1
-            else "The samples lie in a subspace. Drop the columns that are constant or depend on others."
-        )
-    if fits.collapsed[0]:
-        raise FitError(
-            "The scale collapsed to 0 on tied samples: too much weight lies on one point or in one subspace, "
-            "and the likelihood is unbounded. Hold nu at a larger value, round less, or even out the weights."
-        )
+    fits = _fit(data, Method(nu, algorithm, accelerate or "none", start, tol, root_tol, max_iter))
     fitted_nu, mu, scatter = float(fits.nu[0]), fits.mu[0], fits.scatter[0]
     if np.diag(scatter).min() < np.finfo(float).tiny:
         raise FitError("The samples are too small to square. Rescale them.")
@@ -176,3 +159,26 @@ def _prepare(array: Array, weights: ArrayLike | None) -> tuple[Samples, float]:
             f"Too few samples: {d} dimension(s) need at least {d + 2} of positive weight, not {n}."
         )
     return Samples(np.ascontiguousarray(x)[None], w), total
+
+
+def _fit(data: Samples, method: Method) -> Fits:
+    """Fit one set of samples, and say why if they have no fit."""
+    try:
+        with np.errstate(over="raise"):
+            fits = fit_rows(data, method)
+    except FloatingPointError:
+        raise FitError(
+            "The samples span too many orders of magnitude to square. Rescale or trim them."
+        ) from None
+    if fits.flat[0]:
+        raise FitError(
+            "The samples are all equal, so they have no scale."
+            if data.d == 1
+            else "The samples lie in a subspace. Drop the columns that are constant or depend on others."
+        )
+    if fits.collapsed[0]:
+        raise FitError(
+            "The scale collapsed to 0 on tied samples: too much weight lies on one point or in one subspace, "
+            "and the likelihood is unbounded. Hold nu at a larger value, round less, or even out the weights."
+        )
+    return fits

@@ -12,6 +12,8 @@ from noiseest.arrays import Array
 # From here on the asymptotic series are exact to rounding. The recurrences carry any argument that far.
 SHIFT = 24
 STEPS = np.arange(float(SHIFT))
+# Up to this nu, adding 1 before the logarithm costs the objective less than 1e-14.
+PLAIN_LOG_NU = 100
 # Gauss and Legendre's five points on an interval from 0 to 1, and their weights.
 POINTS = 0.5 + np.array([-0.453089922969332, -0.269234655052842, 0, 0.269234655052842, 0.453089922969332])
 WEIGHTS = np.array(
@@ -43,12 +45,14 @@ def phi_slope(x: Array) -> Array:
 
 def gap(nu: Array, d: int) -> Array:
     """Return phi(nu/2) - phi((nu+d)/2), the part of the objective's slope in nu that needs no data."""
-    return phi(nu / 2) - phi((nu + d) / 2)
+    lower, upper = phi(np.array([nu, nu + d]) / 2)
+    return lower - upper
 
 
 def gap_slope(nu: Array, d: int) -> Array:
     """Return the derivative of `gap` in nu."""
-    return (phi_slope(nu / 2) - phi_slope((nu + d) / 2)) / 2
+    lower, upper = phi_slope(np.array([nu, nu + d]) / 2)
+    return (lower - upper) / 2
 
 
 def log_gamma_ratio(nu: Array, d: int) -> Array:
@@ -62,6 +66,12 @@ def log_gamma_ratio(nu: Array, d: int) -> Array:
 
     series = (y + h - 0.5) * np.log1p(h / y) - h + stirling_rest(y + h) - stirling_rest(y)
     return series + h * np.log1p(SHIFT / x) - np.log1p(h / (x[..., None] + STEPS)).sum(axis=-1)
+
+
+def log_one_plus(delta: Array, nu: Array) -> Array:
+    """Return log(1 + delta / nu) for rows of delta. The exact `log1p` takes three times as long as `log`."""
+    ratio = delta / nu[:, None]
+    return np.log1p(ratio, out=ratio) if nu.max() > PLAIN_LOG_NU else np.log(ratio + 1, out=ratio)
 
 
 def erfc(x: Array) -> Array:

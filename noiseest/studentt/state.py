@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.studentt.special import log_gamma_ratio
+from noiseest.studentt.special import log_gamma_ratio, log_one_plus
 
 # No feasible sample tells a larger nu from the Gaussian, so a fit that ends here reports infinity.
 NU_MAX = 1e6
@@ -101,8 +101,7 @@ def evaluate(samples: Samples, nu: Array, mu: Array, scatter: Array, delta: Arra
     """Return the state at these parameters. The objective L is -2 (mean log-likelihood) - d log(pi)."""
     d = samples.d
     delta = samples.distances(mu, scatter) if delta is None else delta
-    ratio = delta / nu[:, None]
-    spread = (nu + d) * samples.mean(np.log1p(ratio, out=ratio))
+    spread = (nu + d) * samples.mean(log_one_plus(delta, nu))
     objective = spread + log_determinant(scatter) - 2 * log_gamma_ratio(nu, d) + d * math.log(2)
     return State(nu, mu, scatter, delta, objective)
 

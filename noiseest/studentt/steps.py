@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.studentt.special import gap, gap_slope, phi, phi_slope
+from noiseest.studentt.special import gap, gap_slope, log_one_plus, phi, phi_slope
 from noiseest.studentt.state import NU_MAX, Samples, State, evaluate, is_regular
 
 # A function of nu whose zero is the next nu. It returns its value and its slope.
@@ -21,7 +21,7 @@ ROOT_STEP_TOL = 1e-9
 def divergence(samples: Samples, nu: Array, delta: Array) -> Array:
     """Return the mean of gamma - log(gamma) - 1, in a form that holds for any nu and delta."""
     d, column = samples.d, nu[:, None]
-    return samples.mean((d - delta) / (column + delta) + np.log1p(delta / column)) - np.log1p(d / nu)
+    return samples.mean((d - delta) / (column + delta) + log_one_plus(delta, nu)) - np.log1p(d / nu)
 
 
 def em_equation(samples: Samples, nu: Array, delta: Array) -> Equation:

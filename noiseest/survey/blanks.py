@@ -14,6 +14,8 @@ FLOAT_STEP = 1e-6
 GAP = 4.0
 # A block with this share of its pixels on the lowest level holds sparse counts.
 SPARSE = 0.5
+# Each of its other pixels then borders on more than this many on that level.
+SCATTERED = 1.4
 # Counts fade out if this share of the blocks that lie one block away from the empty ones are sparse.
 FADING = 0.05
 # If neighbours are equal more often than this, a row of equal pixels is chance and no border.
@@ -24,7 +26,9 @@ def find_blanks(blocks: Blocks) -> tuple[Array, Array]:
     """Return the share of each block that is blank, and which blocks are clear of all blank areas."""
     constant = (blocks.values == blocks.values[:, :1]).all(axis=1)
     lowest = blocks.centre == blocks.centre.min()
-    sparse = lowest & ~constant & ((blocks.values == 0).mean(axis=1) > SPARSE)
+    cells = blocks.values.reshape(-1, blocks.size, blocks.size)
+    sparse = lowest & ~constant
+    sparse[sparse] = holds_sparse_counts(cells[sparse], blocks.sensor.step / blocks.unit)
     empty = constant & lowest
     # Counts fade into their dark areas, at least in places. A zeroed area has a sharp border all round.
     beside = blocks.around(empty)
@@ -32,13 +36,20 @@ def find_blanks(blocks: Blocks) -> tuple[Array, Array]:
     fading = bool(sparse.any() and (sparse & beyond).sum() >= FADING * beyond.sum())
     blank = (constant & ~(empty & fading)) | smooth_areas(blocks, ~lowest, constant)
     rim = blocks.around(blank) & ~blank
-    cells = blocks.values.reshape(-1, blocks.size, blocks.size)
     across, down = cells[..., 1:] == cells[..., :-1], cells[:, 1:] == cells[:, :-1]
     if blank.all() or np.median(across[~blank].mean(axis=(1, 2))) >= COARSE_TIES:
         return blank.astype(float), ~blank & ~rim
     border = np.maximum(across.all(axis=2).mean(axis=1), down.all(axis=1).mean(axis=1))
     border[lowest & fading] = 0
     return np.maximum(blank, border), ~blank & (border == 0) & ~(blocks.around(blank & ~constant))
+
+
+def holds_sparse_counts(cells: Array, step: float) -> Array:
+    """Tell which blocks are mostly 0, with the rest scattered or down to single counts. A mask's rim is neither."""
+    lit = cells != 0
+    borders = (lit[:, 1:] != lit[:, :-1]).sum(axis=(1, 2)) + (lit[..., 1:] != lit[..., :-1]).sum(axis=(1, 2))
+    single = (lit & (np.abs(cells) < 1.5 * step)).any(axis=(1, 2))
+    return (lit.mean(axis=(1, 2)) < 1 - SPARSE) & (single | (borders > SCATTERED * lit.sum(axis=(1, 2))))
 
 
 def smooth_areas(blocks: Blocks, candidates: Array, constant: Array) -> Array:

@@ -90,6 +90,12 @@ class Blocks:
         """Return which blocks are flagged or touch one that is."""
         return self.smooth(flags[:, None], np.ones(3, np.float32))[:, 0] > 0 if flags.any() else flags
 
+    def beside(self, values: Array) -> Array:
+        """Return the mean of the values around each block, without its own."""
+        kernel = bell(0.9)
+        own = float(kernel.max()) ** 2
+        return (self.smooth(values[:, None], kernel)[:, 0] - own * values) / (1 - own)
+
     def smooth(self, values: Array, kernel: Array) -> Array:
         """Average columns of per-block values over neighbouring blocks, with a separable kernel."""
         grid = np.zeros((values.shape[1] + 1, *self.used.shape), np.float32)

@@ -30,7 +30,7 @@ def first_of_each_run(lines: Array) -> Array:
         if repeats.sum() < max(LEAST_REPEATED * len(lines), 8):
             return everything
     runs = np.diff(np.flatnonzero(np.r_[True, ~repeats, True]))
-    zoom = runs[np.abs(runs - np.median(runs)) <= 1].mean()
+    zoom = runs[np.abs(runs - np.sort(runs)[len(runs) // 2]) <= 1].mean()
     if zoom < 1 + LEAST_REPEATED or np.mean(np.abs(runs - zoom) >= 1) > IRREGULAR:
         return everything
     # A blank margin is one long run, and keeps its share of the lines.

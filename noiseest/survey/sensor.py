@@ -14,9 +14,6 @@ Limits = tuple[float, float] | None
 MIN_LEVELS = 6
 # This many pixels show the step and any pile that matters.
 MOST_COUNTED = 2**19
-# Variance over mean is one count, within this factor, or its square below where neighbours share their counts.
-# Clipped noise has a far larger ratio, and pepper a far smaller one.
-COUNT_FACTOR = 1.6
 
 
 @dataclass(frozen=True)
@@ -73,20 +70,3 @@ def is_pile(counts: Array) -> bool:
         return False
     inner = counts[1:3].mean()
     return bool(counts[0] > inner + 3 * math.sqrt(inner))
-
-
-def holds_counts(
-    sensor: Sensor, levels: Array, counts: Array, power: Array, mean: Array, unit: float
-) -> bool:
-    """Tell whether the lowest level is a count of zero. `power` is each block's in each pattern."""
-    # Very sparse counts have too few levels to show a pile.
-    if len(levels) < 2 or not (levels[0] == sensor.low or (levels[0] == 0 and len(levels) < MIN_LEVELS)):
-        return False
-    zero = float(levels[0])
-    above = counts[1:].cumsum()
-    gap = (float(levels[1 + np.searchsorted(above, 0.02 * min(counts[0], above[-1]))]) - zero) / unit
-    signal = (mean - zero) / unit
-    dim = (signal > 0) & (signal < 4 * gap)
-    # Counts reach zero only where they are few, and there the variance over the mean is one count.
-    fano = np.median(power[dim, -48:].mean(axis=1) / signal[dim]) if dim.any() else 0
-    return bool(gap / COUNT_FACTOR**2 < fano < gap * COUNT_FACTOR)

@@ -1,7 +1,7 @@
 """One look at what the pixels of a plane are, which every method starts from."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.survey.blanks import find_blanks
-from noiseest.survey.blocks import SIZE, Blocks, cut_grid
+from noiseest.survey.blocks import ABOVE, SIZE, Blocks, cut_grid
 from noiseest.survey.enlargement import original_pixels
 from noiseest.survey.missing import fill_values, impulses, live_lines, typical_difference
-from noiseest.survey.sampling import Patchwork, calm_tiles, even_tiles
-from noiseest.survey.sensor import Limits, Sensor, histogram, holds_counts, inspect_sensor
+from noiseest.survey.sampling import Patchwork, even_tiles
+from noiseest.survey.sensor import Limits, Sensor, histogram, inspect_sensor
 
 # The headline is averaged over at most about this many cells, each judged by a block's worth of pixels.
 MOST_CELLS = 2**14
@@ -50,31 +50,45 @@ class Survey:
 
     pixels: Array
     usable: Array | None
-    mosaic: bool  # whether it is one of the four planes of a raw mosaic
     sensor: Sensor
-    counts: bool  # whether the pile on the lowest level is a count of zero
     clipped_share: float
     impulse_share: float
     overview: Sample  # spread evenly over the plane
 
     @property
-    def aspect(self) -> float:
-        return self.pixels.shape[1] / self.pixels.shape[0]
+    def saturated_share(self) -> float:
+        """The share of the pixels at the upper limit. Among counts, the lowest level is a count like any other."""
+        blocks = self.overview.blocks
+        return float(np.count_nonzero(blocks.kinds == ABOVE) / (blocks.present.sum() * SIZE**2))
 
-    @cached_property
-    def calm(self) -> Sample:
-        """The calmer parts of a large plane, at all its intensities."""
-        if self.overview.patchwork.tops.size == 1:
-            return self.overview
-        patchwork = calm_tiles(self.pixels, self.usable, self.sensor)
-        return take_sample(self.pixels, self.usable, self.sensor, patchwork) if patchwork else self.overview
+    def clear_blocks(self) -> Blocks:
+        """Return the overview's blocks that lie clear of all blank areas."""
+        if not self.overview.clear.any():
+            raise NoEstimateError(
+                "The image shows no noise: every part of it is constant, striped or smooth."
+            )
+        return self.overview.blocks.subset(self.overview.clear)
 
-    def places(self, sample: Sample, blocks: Blocks) -> tuple[Array, Array]:
-        """Return the centres of a sample's blocks, as shares of the plane's height and width."""
-        tops, lefts = sample.patchwork.locate(blocks.tops, blocks.lefts)
-        return (tops + blocks.size / 2) / self.pixels.shape[0], (lefts + blocks.size / 2) / self.pixels.shape[
-            1
-        ]
+    def is_blank(self, values: Array, rows: Array, columns: Array) -> Array:
+        """Return which pixels are blank, given their `values` where these rows and columns cross.
+
+        Cells are judged as a whole. Beside a blank cell, a pixel with the value of a constant area is part of it.
+        """
+        grid, blocks = self.cells.blank, self.overview.blocks
+        beside = sliding_window_view(np.pad(grid, 1), (3, 3)).any(axis=(2, 3))
+        down, across = (
+            lines * count // length
+            for lines, count, length in zip((rows, columns), grid.shape, self.pixels.shape, strict=True)
+        )
+        blank, beside = (flags.take(down, 0).take(across, 1) for flags in (grid, beside))
+        levels, counts = np.unique(blocks.centre[self.overview.blank == 1], return_counts=True)
+        return blank | beside & (values == levels[counts.argmax()]) if len(levels) else blank
+
+    def places(self, blocks: Blocks) -> tuple[Array, Array]:
+        """Return the centres of some of the overview's blocks, as shares of the plane's height and width."""
+        tops, lefts = self.overview.patchwork.locate(blocks.tops, blocks.lefts)
+        height, width = self.pixels.shape
+        return (tops + blocks.size / 2) / height, (lefts + blocks.size / 2) / width
 
     @cached_property
     def cells(self) -> Cells:
@@ -94,9 +108,7 @@ class Survey:
         y, x = ((edge[1:] + edge[:-1]) / (2 * edge[-1]) for edge in edges)
         blocks = self.overview.blocks
         nearest = []
-        for axis, (centres, places) in enumerate(
-            zip((y, x), self.places(self.overview, blocks), strict=True)
-        ):
+        for axis, (centres, places) in enumerate(zip((y, x), self.places(blocks), strict=True)):
             lines = np.nonzero(blocks.used)[axis]
             nearest.append(np.interp(centres, *sorted_pairs(places, lines)).round().astype(int))
         blank = blocks.grid(self.overview.blank)[np.ix_(*nearest)]
@@ -116,7 +128,6 @@ def survey_plane(
     usable: Array | None,
     limits: Limits,
     bounds: Limits,
-    mosaic: bool = False,
 ) -> Survey:
     """`limits` are where the user says that the sensor clips, and `bounds` are what the file allows."""
     if original := original_pixels(pixels):
@@ -138,22 +149,8 @@ def survey_plane(
     sensor = inspect_sensor(levels, counts, pixels.dtype, limits, bounds)
     patchwork = even_tiles(pixels.shape, usable)
     overview = take_sample(pixels, usable, sensor, patchwork)
-    blocks = overview.blocks
-    counted = limits is None and holds_counts(sensor, levels, counts, blocks.power, blocks.mean, blocks.unit)
-    if counted:
-        sensor = replace(sensor, low=-math.inf)
-        overview = take_sample(pixels, usable, sensor, patchwork)
     clipped = float(np.average(overview.blocks.clipped, weights=overview.blocks.present))
-    return Survey(
-        pixels,
-        usable,
-        mosaic,
-        sensor,
-        counted,
-        clipped,
-        scattered + overview.impulse_share,
-        overview,
-    )
+    return Survey(pixels, usable, sensor, clipped, scattered + overview.impulse_share, overview)
 
 
 def both(usable: Array | None, further: Array) -> Array:

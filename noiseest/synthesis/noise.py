@@ -5,16 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, special
+from scipy import ndimage
 
 from noiseest.arrays import Array, Seed, generator, real_array
 from noiseest.checks import check_noise
 from noiseest.errors import InputError
+from noiseest.estimation.results import NoiseEstimate
 from noiseest.images.raster import Frame, array_raster
 from noiseest.synthesis.camera import Camera, Dice
-
-# NumPy draws no Poisson counts much beyond this.
-MOST_COUNTS = 1e15
+from noiseest.synthesis.laws import MOST_COUNTS, with_tails
+from noiseest.synthesis.like import with_noise_like
 
 
 def add_noise(
@@ -26,6 +26,7 @@ def add_noise(
     blur: float = 0.0,
     impulses: float = 0.0,
     camera: bool = False,
+    like: NoiseEstimate | None = None,
     channel_axis: int | None = None,
     rng: Seed = None,
 ) -> Array:
@@ -49,6 +50,10 @@ def add_noise(
         Photograph the image with a simulated camera in place of `nu`, `sigma`, `gain` and `blur`. Every stage of
         it is drawn from `rng`, so brightness and contrast change too. White is 255 for 8 bits, 65535 for 16,
         and otherwise 1 or the image's greatest value.
+    like : NoiseEstimate, optional
+        Add noise like that which was measured, in place of `nu`, `sigma`, `gain` and `blur`: with its level at
+        each intensity, its tails, its spectrum, its stripes and its correlation between colours. The image
+        must be in the units of the measured one.
     channel_axis : int, optional
         As in `estimate`. The blur mixes neither channels nor frames.
     rng : int or numpy.random.Generator, optional
@@ -61,6 +66,16 @@ def add_noise(
     """
     check_noise(nu, sigma, gain, blur, impulses)
     given, random = real_array("image", image), generator(rng)
+    if like is not None:
+        if not isinstance(like, NoiseEstimate):
+            raise InputError(
+                f"like must be the result of `estimate` or `estimate_repeats`, not {type(like).__name__}."
+            )
+        if nu != math.inf or gain or blur or camera:
+            raise InputError("With like, the noise is the measured one. Leave out nu, gain, blur and camera.")
+        return with_impulses(
+            with_noise_like(given, like, channel_axis, random), impulses, given.dtype, random
+        )
     if camera:
         if nu != math.inf or gain or blur:
             raise InputError("The camera makes its own noise. Leave out nu, gain and blur.")
@@ -141,13 +156,6 @@ def blurred_normal(
         kernel = ndimage.gaussian_filter1d(np.eye(1, shape[axis])[0], width, mode="wrap")
         field = ndimage.gaussian_filter1d(field, width, axis, mode="wrap") / np.linalg.norm(kernel)
     return field
-
-
-def with_tails(normal: Array, nu: float) -> Array:
-    """Map standard Gaussian values to Student-t ones of the same rank."""
-    return (
-        normal if nu == math.inf else np.copysign(special.stdtrit(nu, special.ndtr(-np.abs(normal))), normal)
-    )
 
 
 def noisy_frame(

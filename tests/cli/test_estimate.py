@@ -149,3 +149,43 @@ def test_ending_early_is_clean(image, how, status, message):
         process.stdout.readline()
         process.stdout.close() if how == "head" else os.killpg(process.pid, signal.SIGINT)
         assert (process.stderr.read().strip(), process.wait()) == (message, status)
+
+
+def test_a_file_without_a_command_is_pointed_to_estimate(run):
+    result = run("my photo.png", "--curve")
+    assert result.exit_code == 2
+    assert "noiseest estimate 'my photo.png' --curve" in result.stderr
+    assert "No such command" in run("estimat").stderr
+
+
+def test_the_text_keeps_a_long_path_in_one_piece(run, noisy):
+    name = "a very long folder name with spaces " * 3 + "x.png"
+    iio.imwrite(name, noisy)
+    assert name in run("estimate", name, "--format", "text").stdout
+
+
+@pytest.mark.parametrize("option", [("--alpha", 0.05), ("--regions",), ("--block-size", 32)])
+def test_an_option_of_the_constant_regions_shows_their_means(run, noisy, option):
+    iio.imwrite("a.png", noisy)
+    mean = run("estimate", "a.png", *option).records[0]["geometric"]
+    text = run("estimate", "a.png", "--format", "text", *option).stdout
+    assert f"sigma {mean['sigma']:.4g}" in text.split("geometric mean")[1]
+    assert "mean" not in run("estimate", "a.png", "--format", "text").stdout
+
+
+def test_no_message_advises_an_option_that_the_command_lacks(run, noisy, samples):
+    iio.imwrite("a.png", noisy)
+    folder = run("add-noise", samples, "out.png", "--sigma", 3).stderr
+    assert "is a folder" in folder and "--recursive" not in folder
+    assert "--frame" in run("estimate", "a.png", "--layer", "x").stderr
+    for command in (("add-noise", "a.png", "out.png", "--sigma", 3), ("repeats", "a.png", "a.png")):
+        message = run(*command, "--layer", "x").stderr
+        assert "Leave out --layer." in message and "--frame" not in message
+
+
+def test_quick_is_the_networks_answer_alone(run, camera, rng):
+    iio.imwrite("a.png", rng.normal(20 + 0.8 * camera, 10).round().clip(0, 255).astype("uint8"))
+    (record,) = run("estimate", "a.png", "--quick").records
+    assert (record["method"], record["arithmetic"], record["geometric"]) == ("learned", None, None)
+    assert record["std_ci"][0] < 10 < record["std_ci"][1] < 1.3 * record["std_ci"][0]
+    assert run("estimate", "a.png", "--quick", "--noise", "white").exit_code == 2

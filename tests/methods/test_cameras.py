@@ -72,9 +72,7 @@ def test_processed_noise(above_grass, rng, process):
     result, truth = estimate(noisy), (noisy - process(scene)).std()
     assert "correlated" in codes(result)
     assert result.std_ci[0] < truth < result.std_ci[1]
-    # No simulated camera gives the green of a mosaic alone, and the result says so.
-    assert ("unfamiliar" in codes(result)) == (process is demosaic)
-    assert result.std == pytest.approx(truth, rel={jpeg: 0.15, demosaic: 0.3}.get(process, 0.07))
+    assert result.std == pytest.approx(truth, rel=0.15 if process is jpeg else 0.07)
 
 
 def test_correlated_noise_has_tails_too():
@@ -177,9 +175,7 @@ def test_a_jpeg_that_has_lost_its_noise(camera, rng, tmp_path, quality):
 
 
 def test_an_unfamiliar_image_gets_a_wide_interval(rng):
-    hatching = np.where(np.indices((256, 256, 3)).sum(axis=0) % 3, 0, 1e4) * rng.lognormal(0, 2, (256, 1, 3))
-    result = estimate(
-        hatching + add_noise(np.zeros(hatching.shape), sigma=1, blur=1, rng=rng), noise="correlated"
-    )
+    y, x = np.indices((256, 256))
+    result = estimate(1e4 * np.sin(x / 40) * np.cos(y / 31) + rng.normal(0, 0.1, x.shape), noise="correlated")
     assert "unfamiliar" in codes(result)
     assert result.sigma_ci[1] > 2 * result.sigma_ci[0]

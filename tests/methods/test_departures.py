@@ -13,11 +13,10 @@ def check(image, code, *truths, **options):
 
 
 @pytest.mark.parametrize("shape", [(384, 1), (1, 384)])
-def test_banding(rng, shape):
+def test_stripes_are_part_of_the_noise(rng, shape):
     image = rng.normal(0, 10, X.shape) + rng.normal(0, 5, shape)
-    check(image, "banding", 10, 125**0.5, noise="white")
-    low, high = estimate(image).sigma_ci
-    assert 0.97 * low < 125**0.5 < 1.06 * high
+    check(image, "striped", 125**0.5, noise="white")
+    check(image, "striped", 125**0.5)
 
 
 def test_clipping_is_not_taken_for_uneven_noise(rng, camera):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from noiseest import estimate
 
@@ -33,6 +34,12 @@ def test_a_level_that_varies_with_position(rng, name, nu):
     assert "nonuniform" in codes(result)
     assert (result.sigma, result.nu) == (pytest.approx(truth, rel=0.04), pytest.approx(nu, rel=0.15))
     assert np.median(np.abs(result.noise_map() * result.sigma / result.std / sigma - 1)) < 0.05
+
+
+def test_a_blurred_patch_does_not_turn_grass_into_noise(camera, rng):
+    image = rng.normal(camera, 9)
+    image[90:180, 170:280] = ndimage.gaussian_filter(image, 5)[90:180, 170:280]
+    assert estimate(image).sigma == pytest.approx(9, rel=0.06)
 
 
 def test_a_curve_stays_within_what_was_measured(rng):

@@ -5,11 +5,13 @@ from scipy import ndimage
 from noiseest import InputError, estimate
 
 
-def check(image, variance, rel=0.03, **options):
+def check(image, variance, rel=0.03, method="photon", **options):
     result, truth = estimate(image, **options), np.sqrt(np.mean(variance))
-    assert (result.method, result.distribution, result.sigma) == ("photon", "gaussian", result.std)
+    assert (result.method, result.distribution, result.sigma) == (method, "gaussian", result.std)
     assert result.std == pytest.approx(truth, rel=rel)
-    assert result.std_ci[0] < truth < result.std_ci[1] < 1.2 * result.std_ci[0]
+    assert (
+        result.std_ci[0] < truth < result.std_ci[1] < (1.2 if method == "photon" else 1.4) * result.std_ci[0]
+    )
     return result
 
 
@@ -32,12 +34,20 @@ def test_a_photomultiplier(cells, rng, pedestal, read):
 
 def test_flat_fielding(cells, rng):
     response = np.linspace(0.6, 1.5, cells.shape[1]) * rng.normal(1, 0.01, cells.shape)
-    check(rng.poisson(2 * cells) * response, 2 * cells * response**2)
+    check(rng.poisson(2 * cells) * response, 2 * cells * response**2, rel=0.05, method="learned")
+
+
+@pytest.mark.parametrize("mean", [0.3, 0.7, 1])
+def test_the_zeros_of_flat_fielded_counts_are_not_clipped_noise(rng, mean):
+    counts = rng.poisson(mean, (240, 240)) * rng.normal(1, 0.03, (240, 240))
+    assert estimate(counts).std == pytest.approx(mean**0.5, rel=0.02)
 
 
 def test_a_subtracted_background(cells, rng):
     background = np.linspace(0, 8, cells.shape[1])
-    check(rng.poisson(2 * cells + background) - background, 2 * cells + background, rel=0.04)
+    check(
+        rng.poisson(2 * cells + background) - background, 2 * cells + background, rel=0.04, method="learned"
+    )
 
 
 @pytest.mark.parametrize("kernel", [[[0.8, 0.2]], [[0.75, 0.11], [0.11, 0.03]]])

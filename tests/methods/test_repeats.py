@@ -222,7 +222,7 @@ def test_the_spectrum_is_the_mean_power_of_the_noise(scene, rng):
     def noise():
         return 4 * smooth_noise(rng, 0.6) + rng.normal(0, 2, (256, 1))
 
-    spectrum = estimate_repeats(scene + noise() for _ in range(8)).channels[0].evidence.spectrum
+    spectrum = estimate_repeats(scene + noise() for _ in range(8)).channels[0].profile.spectrum
     tiles = np.reshape([noise() for _ in range(20)], (-1, 16, 20, 16)).swapaxes(1, 2).reshape(-1, 256)
     power = np.square(tiles @ basis(16).patterns.T).mean(axis=0)
     ratio, rows = spectrum.power * power.mean() / power, basis(16).horizontal == 0

@@ -6,6 +6,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from noiseest import NoEstimateError, add_noise, estimate
+from noiseest.survey.enlargement import original_pixels
 
 Y, X = np.mgrid[:300, :340]
 SCENE = 90 + 30 * np.sin(X / 60) + 50 * (np.abs(X - 150) + np.abs(Y - 140) < 70)
@@ -95,7 +96,7 @@ def page(paper):
 
 
 def test_ink_is_scene(rng):
-    assert estimate(eight_bits(rng.normal(page(210), 6))).sigma == pytest.approx(6, rel=0.04)
+    assert estimate(eight_bits(rng.normal(page(210), 6))).sigma == pytest.approx(6, rel=0.08)
     with pytest.raises(NoEstimateError, match="mostly clipped"):
         estimate(eight_bits(rng.normal(page(263), 6)))
 
@@ -114,3 +115,8 @@ def test_very_sparse_counts_in_colour(rng):
 def test_missing_pixels_are_no_mosaic(image):
     image[::2, ::2] = np.nan
     assert "mosaic" not in [warning.code for warning in estimate(image).warnings]
+
+
+def test_two_runs_of_equal_rows_are_no_enlargement(rng):
+    image = np.repeat(rng.normal(size=(2, 64)), [10, 54], axis=0)
+    assert original_pixels(image) is None

@@ -54,6 +54,22 @@ def header_of(request: Request) -> Any:
     return header
 
 
+def frame_of(stored: Array, header: Any, index: int, decoders: Any) -> Frame:
+    """Turn a frame's stored values into colours or physical units, without its padding."""
+    if header.PhotometricInterpretation == "PALETTE COLOR":
+        return colour_frame(decoders.apply_color_lut(stored, header))
+    source = functional_group(header, index, "PixelValueTransformationSequence")
+    slope, intercept = float(source.get("RescaleSlope") or 1), float(source.get("RescaleIntercept") or 0)
+    values = stored if (slope, intercept) == (1, 0) else stored.astype(float) * slope + intercept
+    if source.get("ModalityLUTSequence"):
+        values = decoders.apply_modality_lut(stored, source)
+    if (padding := header.get("PixelPaddingValue")) is not None:
+        # Writers mix up the signed and the unsigned form of this value.
+        ends = np.array([padding, header.get("PixelPaddingRangeLimit", padding)]).astype(stored.dtype)
+        values = np.ma.masked_array(values, (ends.min() <= stored) & (stored <= ends.max()))
+    return colour_frame(values)
+
+
 def read(request: Request) -> Raster:
     pydicom, decoders = (require(name, "dicom", "A DICOM file") for name in ("pydicom", "pydicom.pixels"))
     header = header_of(request)
@@ -88,19 +104,7 @@ def read(request: Request) -> Raster:
         return as_stored(decoded, header, baseline)
 
     def load(index: int) -> Frame:
-        stored = stored_frame(index)
-        if header.PhotometricInterpretation == "PALETTE COLOR":
-            return colour_frame(decoders.apply_color_lut(stored, header))
-        source = functional_group(header, index, "PixelValueTransformationSequence")
-        slope, intercept = float(source.get("RescaleSlope") or 1), float(source.get("RescaleIntercept") or 0)
-        values = stored if (slope, intercept) == (1, 0) else stored.astype(float) * slope + intercept
-        if source.get("ModalityLUTSequence"):
-            values = decoders.apply_modality_lut(stored, source)
-        if (padding := header.get("PixelPaddingValue")) is not None:
-            # Writers mix up the signed and the unsigned form of this value.
-            ends = np.array([padding, header.get("PixelPaddingRangeLimit", padding)]).astype(stored.dtype)
-            values = np.ma.masked_array(values, (ends.min() <= stored) & (stored <= ends.max()))
-        return colour_frame(values)
+        return frame_of(stored_frame(index), header, index, decoders)
 
     first = load(count - 1).pixels  # the last frame shows at once whether the file is whole
     shape = stack_shape(count, first.shape[: 3 if first.shape[2] > 1 else 2])

@@ -141,6 +141,17 @@ def loss(table: Any, pixels: Array) -> str | None:
     )
 
 
+def check_whole(images: list[Any], request: Request) -> None:
+    """Refuse images that are too large, or whose data the file lacks."""
+    for hdu in images:
+        request.admit(hdu.shape[-2:])
+        place = hdu.fileinfo() or {"datLoc": 0, "datSpan": 0}  # older Astropy has none for compressed images
+        if (
+            place["datLoc"] + place["datSpan"] - 2880 >= request.length()
+        ):  # the last record may lack its padding
+            raise EOFError("it ends early")
+
+
 def read(request: Request) -> Raster:
     fits = require("astropy.io.fits", "fits", "A FITS file")
     file = request.resources.enter_context(
@@ -150,13 +161,7 @@ def read(request: Request) -> Raster:
     if not images:
         raise ReadError("The FITS file holds no image: it is cut off, or has only tables or spectra.")
     images = science_of(images) if request.layer is None else named(file, images, request.layer)
-    for hdu in images:
-        request.admit(hdu.shape[-2:])
-        place = hdu.fileinfo() or {"datLoc": 0, "datSpan": 0}  # older Astropy has none for compressed images
-        if (
-            place["datLoc"] + place["datSpan"] - 2880 >= request.length()
-        ):  # the last record may lack its padding
-            raise EOFError("it ends early")
+    check_whole(images, request)
     if request.layer is None and not request.axes:
         check_alike(file, images)
     planes = [(hdu, number) for hdu in images for number in range(math.prod(hdu.shape[:-2]))]

@@ -25,6 +25,19 @@ ASIDES = ("Thumbnail", "Label", "Macro", "Overview")
 NARROWEST = 8
 
 
+def check_whole(pages: list[Any], request: Request) -> None:
+    """Refuse pages that are too large, or whose data the file lacks."""
+    length = request.length()
+    for page in pages:
+        request.admit(page.shape)
+        if any(
+            start + size > length for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)
+        ):
+            raise EOFError("it ends early")
+        if len(page.dataoffsets) < math.prod(page.keyframe.chunked):  # they would be filled with zeros
+            raise EOFError("it has fewer strips or tiles than its size needs")
+
+
 def read(request: Request) -> Raster:
     import tifffile
 
@@ -44,15 +57,7 @@ def read(request: Request) -> Raster:
     series = chosen_series(file, series, request.layer)
     size = pixel_size_of(file, series[0])
     pages, masks = pages_of(file, series)
-    length = request.length()
-    for page in pages:
-        request.admit(page.shape)
-        if any(
-            start + size > length for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)
-        ):
-            raise EOFError("it ends early")
-        if len(page.dataoffsets) < math.prod(page.keyframe.chunked):  # they would be filled with zeros
-            raise EOFError("it has fewer strips or tiles than its size needs")
+    check_whole(pages, request)
     count, stored = len(pages), lambda index: pages[index].asarray(maxworkers=1)
     if len(series) == 1 and series[0].size >= len(pages) * pages[0].size:
         if whole := as_one_array(series[0], request):

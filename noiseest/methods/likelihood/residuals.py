@@ -1,17 +1,13 @@
 """The pooled residuals, and whether the fitted law describes them."""
 
-import math
-
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.field import Residuals
-from noiseest.field.spectrum import Spectrum
 from noiseest.methods.likelihood.solver import Solution
 from noiseest.methods.likelihood.structure import structure_ratio
 from noiseest.methods.likelihood.tables import EDGES, OUTLIER_CHANCE
 from noiseest.studentt.special import survival
-from noiseest.survey.basis import basis
 from noiseest.survey.blocks import ABOVE, BELOW, MISSING
 
 # The flattest blocks are judged, up to this many pixels.
@@ -19,14 +15,12 @@ MOST_PIXELS = 40_000
 # Classes of the normal scores: fine enough to see skew, a flat top and a shoulder.
 CLASS_EDGES = np.array([-2.8, -2.2, -1.6, -1.0, -0.4, 0.4, 1.0, 1.6, 2.2, 2.8])
 SCORES = np.linspace(-4.75, 4.75, 400)
-# Chi-square per pixel that texture_bias texture and the fitted surfaces can explain.
+# Chi-square per pixel that leftover texture and the fitted surfaces can explain.
 TOLERATED_MISFIT = 0.012
 # Chance exceeds this chi-square, with 8 degrees of freedom, once in 10,000 times.
 CHANCE_MISFIT = 32.0
 # A scene has fewer specks than this share in its flattest blocks.
 TOLERATED_OUTLIERS = 0.001
-# Stripes count once they add this share to the variance, and stand this many standard errors above chance.
-LEAST_BANDING, BANDING_EVIDENCE = 0.1, 6.0
 
 
 def pool_residuals(solution: Solution, weight: Array) -> Residuals:
@@ -76,22 +70,3 @@ def misfit(residuals: Residuals, tail: float) -> str | None:
     if tail < 0.02 and kurtosis < -0.15:
         return "have lighter tails than a Gaussian, as uniform noise has"
     return "have another shape, as with salt and pepper or a mix of two noises"
-
-
-def banding(solution: Solution, spectrum: Spectrum) -> float | None:
-    """Return the whole noise over that without stripes, if rows or columns share an offset.
-
-    Such an offset puts its power into the patterns that are constant along it.
-    """
-    size, weight = solution.blocks.size, solution.selection.weight
-    patterns, power = basis(size), spectrum.measured
-    fine = patterns.radius >= size / 2
-    stripes = [fine & (frequency == 0) for frequency in (patterns.horizontal, patterns.vertical)]
-    plain = power[fine & ~stripes[0] & ~stripes[1]].mean()
-    chance = math.sqrt(2 * (weight @ weight) / stripes[0].sum()) / weight.sum()
-    excess = max(power[pattern].mean() for pattern in stripes) / plain - 1
-    return (
-        math.sqrt(1 + excess / size)
-        if excess > max(LEAST_BANDING * size, BANDING_EVIDENCE * chance)
-        else None
-    )

@@ -13,12 +13,9 @@ from noiseest.arrays import Array
 from noiseest.methods.likelihood.scores import Scores, score_blocks
 from noiseest.methods.likelihood.tables import Likelihood
 from noiseest.methods.likelihood.weights import Selection, select
-from noiseest.studentt.state import NU_MAX
 from noiseest.survey.blocks import Blocks
 
 MAX_ROUNDS = 12
-# The scale over the rough spread of the calmer blocks, in photographs.
-FIRST_GUESS = 1.05
 # The iteration has settled once no parameter moves by more than this many standard errors.
 SETTLED = 0.3
 # The heaviest tails that the tables reach: nu = 0.2.
@@ -49,23 +46,12 @@ class Solution:
     selection: Selection
 
 
-def first_law(blocks: Blocks, groups: Array, nu: float | None, shape: Array | float = 1.0) -> Law:
-    """Guess each group's scale from its calmer blocks. Within a group the scales keep the given `shape`."""
-    relative = blocks.unit * blocks.spread.astype(float) / shape
-    scale = np.array([np.quantile(relative[groups == group], 0.15) for group in range(groups.max() + 1)])
-    return Law(
-        np.maximum(FIRST_GUESS * scale, 5 * blocks.least_scale / np.median(shape))[groups] * shape,
-        0.1 if nu is None else 1 / nu if nu < NU_MAX else 0.0,
-    )
-
-
 def solve(
     blocks: Blocks,
     law: Law,
     free_tail: bool,
     groups: Array | None = None,
     surface: Array | None = None,
-    precision: float = SETTLED,
 ) -> Solution:
     """Iterate from `law`. The blocks of a group share one factor on their scales, and all share the tail."""
     groups = np.zeros(len(blocks), int) if groups is None else groups
@@ -90,7 +76,7 @@ def solve(
             np.maximum(law.scale * np.exp(move[groups]), blocks.least_scale), max(law.tail + move[-1], 0)
         )
         move[groups] = np.log(law.scale / old.scale)
-        settled = bool((np.abs(move) <= precision * np.hypot(error, texture_bias / 4)).all())
+        settled = bool((np.abs(move) <= SETTLED * np.hypot(error, texture_bias / 4)).all())
         if settled:
             break
     error = error if settled else np.hypot(error, last)

@@ -182,7 +182,7 @@ def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy
     counts = count_cells(texture, groups)
     pooled = counts.sum(axis=0)
     overall = max(best_tolerance(pooled[None], marginal, 1.0)[0], LEVELS[least_level(pooled[1])])
-    factor, uncertainty = check_prediction(texture, power, overall)
+    factor, uncertainty = check_prediction(texture, power, float(overall))
     trust = math.hypot(factor, uncertainty)
     cells = sizes * closeness(texture, best_tolerance(counts, marginal, trust)[groups, None])
     weight = cells.sum(axis=1)

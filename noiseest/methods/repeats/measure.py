@@ -17,6 +17,7 @@ from noiseest.methods.repeats.exposure import Exposure
 from noiseest.methods.repeats.grids import Grids, grids_of, pooled, sampling_error
 from noiseest.methods.repeats.level import fit_level
 from noiseest.methods.repeats.planes import stretched
+from noiseest.methods.repeats.sample import stripe_shares
 from noiseest.methods.repeats.series import Series
 from noiseest.methods.repeats.tail import Law
 from noiseest.methods.repeats.transfer import Points, transfer_curve
@@ -62,6 +63,7 @@ def measure(series: Series, nu: float | None) -> Measurement:
     error = math.hypot(max(sampling_error(grids), points.std_error()), systematic)
     shift = notable_shift(exposures)
     pattern_std, picture = (None, None) if shift or robust else pattern_of(exposures)
+    rows, columns = stripe_shares(series.sample)
     field = NoiseField(
         method="repeats",
         level=level_of(grids, survey, unit),
@@ -69,7 +71,8 @@ def measure(series: Series, nu: float | None) -> Measurement:
         std_error=error,
         alternatives=(*changes.alternatives, *outliers.alternatives),
         spectrum=spectrum,
-        correlated=differences.are_correlated(spectrum),
+        correlated=differences.are_correlated(spectrum.without_stripes(rows, columns)),
+        stripes=(unit * grids.std * math.sqrt(rows), unit * grids.std * math.sqrt(columns)),
         curve=curve_of(points, exposures, spectrum, robust),
         support=grids.support(exposures[0].live.shape),
         residuals=differences.residuals(law.scale if law else grids.std / typical.smooth_std),
@@ -92,16 +95,15 @@ def with_tail(field: NoiseField, law: Law, factor: float, systematic: float) -> 
     if 2 < law.nu < UNSTEADY_NU and law.nu_interval[0] < law.nu:
         # The fitted law expects outliers too rare to have been seen.
         std_error = math.hypot(std_error, math.log(math.sqrt(1 - 2 / law.nu) / factor))
-    curve = replace(
-        field.curve,
-        variance=field.curve.variance * factor**2,
-        bins=field.curve.bins.scaled(factor),
-        covariance=field.curve.covariance * factor**4,
-    )
     # The heavier the tail, the more a slight misfit moves the scale.
     error = math.hypot(law.error, systematic, 3 / law.nu * MODEL_ERROR)
     return replace(
-        field, level=field.level.scaled(factor), curve=curve, tail=tail, error=error, std_error=std_error
+        field,
+        level=field.level.scaled(factor),
+        curve=field.curve.scaled(factor),
+        tail=tail,
+        error=error,
+        std_error=std_error,
     )
 
 

@@ -1,14 +1,16 @@
 """A bounded sample of the differences, from all parts of a series, for the tail and the spectrum."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.spectrum import Spectrum
+from noiseest.field.spectrum import Spectrum, valid_correlation
+from noiseest.field.stripes import stripe_powers
 from noiseest.methods.repeats.pairs import Pair
 from noiseest.methods.repeats.planes import as_blocks
-from noiseest.survey.basis import basis
+from noiseest.survey.basis import basis, cosines
 from noiseest.survey.blocks import SIZE
 
 # The side of a tile, for a plane that is at least four tiles wide and high. Otherwise a tile is a block.
@@ -33,6 +35,7 @@ class Sample:
 
     def __init__(self, shape: tuple[int, ...], planes: int) -> None:
         self.size = TILE if min(shape) >= 4 * TILE else SIZE
+        self.across = shape[1] // self.size  # how many tiles make a row
         self.room = max(KEPT_TILES // planes, LEAST_TILES)
         self.kept: list[Tiles] = []
         self.pairs, self.stride = 0, 1
@@ -49,6 +52,37 @@ class Sample:
         self.pairs += 1
 
 
+def stripe_shares(sample: Sample) -> tuple[float, float]:
+    """Return the shares of the variance that whole rows, and whole columns, have in common."""
+    found, lines = [], cosines(sample.size)
+    for tiles in sample.kept:
+        whole = np.isfinite(tiles.noise).all(axis=1)
+        if tiles.noise[whole].any():
+            squares = tiles.noise[whole].reshape(-1, sample.size, sample.size)
+            coefficients = (lines @ squares @ lines.T).reshape(len(squares), -1).T
+            powers = stripe_powers(coefficients, *np.divmod(tiles.places[whole], sample.across))
+            found.append(np.array(powers) / np.mean(np.square(squares), dtype=float))
+    rows, columns = np.mean(found, axis=0).clip(0).tolist() if found else (0.0, 0.0)
+    return rows / max(rows + columns, 1), columns / max(rows + columns, 1)
+
+
+def colour_correlation(samples: list[Sample]) -> Array | None:
+    """Return the correlation between the noise of several channels, from the pixels that all have kept."""
+    by_pair = [{tiles.pair: tiles for tiles in sample.kept} for sample in samples]
+    products = np.zeros((len(samples), len(samples)))
+    for pair in set.intersection(*map(set, by_pair)):
+        kept = [own[pair] for own in by_pair]
+        places = reduce(np.intersect1d, (tiles.places for tiles in kept))
+        noise = np.array(
+            [tiles.noise[np.searchsorted(tiles.places, places)].ravel() for tiles in kept], float
+        )
+        noise = noise[:, np.isfinite(noise).all(axis=0)]
+        products += noise @ noise.T
+    if not np.diag(products).all():
+        return None
+    return valid_correlation(products)
+
+
 def mean_spectrum(tiles: Array, size: int) -> Spectrum:
     """Return the mean power in each pattern. Gaps blur a spectrum, so the fuller half of the tiles is read."""
     present = np.isfinite(tiles).sum(axis=1)
@@ -56,4 +90,4 @@ def mean_spectrum(tiles: Array, size: int) -> Spectrum:
         return Spectrum.white(size)
     fullest = np.nan_to_num(tiles[present >= np.median(present[present > 0])])
     power = np.square(fullest @ basis(size).patterns.T, dtype=float).mean(axis=0)
-    return Spectrum(size, power / power.mean(), power / power.mean()) if power.any() else Spectrum.white(size)
+    return Spectrum(size, power / power.mean()) if power.any() else Spectrum.white(size)

@@ -1,0 +1,55 @@
+"""A channel's noise profile: all that it takes to make more of that noise, or to even it out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.field.level import Level
+from noiseest.field.spectrum import Spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Levels are standard deviations, or Student-t scales for noise that has none."""
+
+    level: Level  # against intensity alone, over the range that was measured
+    overall: float  # its root mean square over the measured image
+    nu: float
+    spectrum: Spectrum  # stripes and all
+    row_std: float
+    column_std: float
+    colour_correlation: Array | None  # between the noise of this channel and its fellow colours
+    # These laws of physics hold at any intensity: variance = gain * (intensity - zero), or intensity^2 / looks.
+    gain: float | None = None
+    zero: float = 0.0
+    looks: float | None = None
+    counted: bool = False  # whether the line is that of so few photons that their noise is skewed
+
+    def std_at(self, intensity: Array) -> Array:
+        if self.gain:
+            return math.sqrt(self.gain) * np.sqrt(np.maximum(intensity - self.zero, 0))
+        if self.looks:
+            return np.abs(intensity) / math.sqrt(self.looks)
+        return self.level.by_intensity(intensity)
+
+    @property
+    def stripe_shares(self) -> tuple[float, float]:
+        """The shares of the variance that rows and that columns have in common."""
+        rows, columns = (self.row_std / self.overall) ** 2, (self.column_std / self.overall) ** 2
+        excess = max((rows + columns) / 0.98, 1)  # each pixel keeps some noise of its own
+        return rows / excess, columns / excess
+
+    def pixel_power(self, shape: tuple[int, int]) -> Array:
+        """Return the spectrum without the stripes on the frequencies of an FFT, with a mean of 1."""
+        return self.spectrum.without_stripes(*self.stripe_shares).on_grid(shape)
+
+    def power(self, shape: tuple[int, int]) -> Array:
+        """Return the whole spectrum on the frequencies of an FFT, with a mean of 1."""
+        rows, columns = self.stripe_shares
+        power = (1 - rows - columns) * self.pixel_power(shape)
+        # An offset that a whole row shares has no frequency along that row.
+        power[:, 0] += rows * shape[1]
+        power[0, :] += columns * shape[0]
+        return power

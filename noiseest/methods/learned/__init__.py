@@ -1,1 +1,0 @@
-"""Processed noise, by a small network that was trained on simulated cameras and scanners."""

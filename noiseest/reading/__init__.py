@@ -1,0 +1,1 @@
+"""The first reading of every image, by a small network that was trained on simulated instruments."""

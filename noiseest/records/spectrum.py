@@ -1,0 +1,53 @@
+"""The noise power spectrum as a curve: its mean over rings of equal frequency, in physical units where known."""
+
+import csv
+import io
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.estimation.results import NoiseEstimate
+from noiseest.estimation.uses import channels_of
+from noiseest.records.csv import guarded
+from noiseest.records.wording import printable
+
+# The spectrum is averaged on a grid of this side, in this many rings up to the highest frequency along an axis.
+GRID, RINGS = 256, 32
+
+
+@dataclass(frozen=True, eq=False)
+class RadialSpectrum:
+    channel: str
+    frequency: Array
+    power: Array  # its integral over the plane of frequencies is the variance
+    frequency_unit: str
+    power_unit: str
+
+
+def radial_spectra(result: NoiseEstimate) -> list[RadialSpectrum]:
+    spectra = []
+    units = ("cycles/mm", "value^2 mm^2") if result.pixel_size else ("cycles/pixel", "value^2 pixel^2")
+    for channel in channels_of(result):
+        if profile := channel.profile:
+            # The planes of a mosaic have only every second pixel.
+            height, width = (channel.place.stride * side for side in result.pixel_size or (1.0, 1.0))
+            radius = np.hypot(np.fft.fftfreq(GRID, height)[:, None], np.fft.fftfreq(GRID, width)).ravel()
+            ring = np.unique((radius * 2 * max(height, width) * RINGS).astype(int), return_inverse=True)[1]
+            power = profile.power((GRID, GRID)).ravel() * (profile.overall**2 * height * width)
+            means = (np.bincount(ring, values) / np.bincount(ring) for values in (radius, power))
+            spectra.append(RadialSpectrum(channel.place.label, next(means), next(means), *units))
+    return spectra
+
+
+def spectrum_table(result: NoiseEstimate) -> bytes:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(["channel", "frequency", "power", "frequency_unit", "power_unit", "note"])
+    for one in radial_spectra(result):
+        name = guarded(printable(one.channel))
+        for frequency, power in zip(one.frequency, one.power, strict=True):
+            writer.writerow(
+                [name, f"{frequency:.6g}", f"{power:.6g}", one.frequency_unit, one.power_unit, ""]
+            )
+    return buffer.getvalue().encode()

@@ -1,0 +1,137 @@
+"""Kinds of scene and detector that are easily misread. Each answer is right, or honestly in doubt."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw
+from scipy import ndimage
+from skimage import data
+
+from noiseest import NoEstimateError, estimate
+from noiseest.estimation.warnings import WIDE
+
+Y, X = np.mgrid[-1:1:288j, -1:1:288j]
+
+
+def doubts(result):
+    return [warning.code for warning in result.warnings if warning.kind == "doubt"]
+
+
+def check_honest(result, truth, rel=0.1):
+    low, high = result.std_ci
+    assert result.std == pytest.approx(truth, rel=rel) or (doubts(result) and low < truth < high)
+    assert doubts(result) or high < WIDE * low
+
+
+def first_and_truth(expose):
+    """Return one exposure, and the std between several."""
+    frames = np.array([expose() for _ in range(4)])
+    return frames[0], np.sqrt(frames.astype(float).var(axis=0, ddof=1).mean())
+
+
+def stars(rng, count, width):
+    """Return Gaussian spots with a peak of 1."""
+    rows, columns = rng.uniform(0, len(Y), (2, count, 1))
+    down, across = (np.exp(-0.5 * ((np.arange(len(Y)) - at) / width) ** 2) for at in (rows, columns))
+    return down.T @ across
+
+
+def compressed(pixels, kind, quality):
+    buffer = io.BytesIO()
+    Image.fromarray(pixels.round().clip(0, 255).astype("uint8")).save(buffer, kind, quality=quality)
+    return np.asarray(Image.open(buffer))
+
+
+def test_the_curvature_of_stars_is_no_photon_noise(rng):
+    rate = 60 + 700 * stars(rng, 300, 1.4)
+    assert estimate(rng.poisson(rate)).std == pytest.approx(np.sqrt(rate.mean()), rel=0.03)
+    result = estimate(rng.normal(rate, 2))
+    assert result.std_ci[0] < 2 < result.std_ci[1] and result.std < 2.4
+
+
+def test_a_gain_from_molecules_is_right_or_absent(rng):
+    rate = 15 + 200 * stars(rng, 220, 1.3)
+    curve = estimate(np.rint(rng.normal(300 + 2.5 * rng.poisson(rate), 3)), curve=True).channels[0].curve
+    assert curve.gain is None or curve.gain_ci[0] < 2.5 < curve.gain_ci[1] < 2 * curve.gain_ci[0]
+
+
+@pytest.mark.parametrize("looks", [1, 6])
+def test_speckle_holds_in_the_brightest_fields(rng, looks):
+    mean = rng.lognormal(0, 0.9, (6, 6)).repeat(48, 0).repeat(48, 1)
+    result = estimate(rng.gamma(looks, mean / looks), curve=True)
+    brightest = ndimage.binary_erosion(mean == mean.max(), iterations=8)
+    assert result.std == pytest.approx(np.sqrt(np.mean(mean**2) / looks), rel=0.06)
+    assert np.median(result.noise_map()[brightest]) == pytest.approx(mean.max() / looks**0.5, rel=0.12)
+    assert (result.channels[0].curve.looks, result.channels[0].curve.gain) == (
+        pytest.approx(looks, rel=0.1),
+        None,
+    )
+
+
+def test_noise_that_is_clipped_below_a_subtracted_background(rng, cells):
+    check_honest(estimate(rng.normal(12 * cells - 4, 7).round().clip(0)), 7)
+
+
+def test_a_masked_magnitude_with_an_uneven_level_has_no_gain(rng):
+    radius = np.hypot(Y, 1.15 * X)
+    level, kept = 6 + 7 * np.exp(-5 * radius**2), radius < 0.84
+    image, std = first_and_truth(
+        lambda: np.hypot(rng.normal(500 * (radius < 0.8), level), rng.normal(0, level)).round() * kept
+    )
+    result = estimate(image, curve=True)
+    check_honest(result, std / np.sqrt(kept.mean()))
+    assert result.channels[0].curve.gain is None
+
+
+def test_a_curve_that_misses_its_bins_has_no_gain(rng):
+    scene = 500 * (X + 1)
+    sigma = np.interp(scene, [0, 300, 400, 1000], [2, 2, 9, 9])
+    assert estimate(rng.normal(scene, sigma), curve=True).channels[0].curve.gain is None
+
+
+@pytest.mark.parametrize("tone", [np.log1p, np.sqrt, np.negative])
+def test_counts_through_a_tone_curve(rng, camera, tone):
+    rate = 0.5 + 80 * (camera[:384, :384] / 255) ** 2
+    image, truth = first_and_truth(lambda: tone(rng.poisson(rate).astype("float32")))
+    check_honest(estimate(image), truth)
+
+
+def test_an_enlarged_photograph_with_grass(rng, camera):
+    image, truth = first_and_truth(lambda: ndimage.zoom(rng.normal(camera[100:, 100:], 5), 1.4).round())
+    check_honest(estimate(image), truth, 0.15)
+
+
+def test_the_grass_of_a_clean_photograph_is_scene(camera):
+    """The sky and the coat show at most about one step of noise."""
+    assert estimate(camera.astype("uint8")).std < 2
+
+
+def test_a_compressed_screenshot_has_no_more_noise_than_its_artefacts():
+    page = Image.new("L", (500, 320), 235)
+    for top in range(10, 300, 22):
+        ImageDraw.Draw(page).text(
+            (20 + top % 7, top), f"Line {top}: the quick brown fox jumps over it" * 2, 10, font_size=14
+        )
+    stored = compressed(np.asarray(page), "JPEG", 82)
+    try:
+        assert estimate(stored).std < 2 * np.std(stored - np.asarray(page, float))
+    except NoEstimateError as error:
+        assert "no noise" in str(error) or "cannot tell" in str(error)
+
+
+@pytest.mark.parametrize("quality", [50, 75])
+def test_a_webp_photograph_warns_of_nothing_in_numpy(rng, quality):
+    """A RuntimeWarning fails any test."""
+    scene = data.stereo_motorcycle()[0][:320, :384]
+    image, truth = first_and_truth(lambda: compressed(rng.normal(scene, 9), "WEBP", quality))
+    check_honest(estimate(image), truth, 0.25)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_slice_of_anatomy_is_right_or_in_doubt(seed):
+    rng, inside = np.random.default_rng(seed), np.hypot(Y, 1.2 * X)[::4, ::4] < 0.85
+    folds = ndimage.gaussian_filter(rng.normal(size=inside.shape), 1.5)
+    head = ndimage.gaussian_filter(inside * np.where(folds > 0, 900.0, 600), 0.6)
+    image, truth = first_and_truth(lambda: np.hypot(rng.normal(head, 10), rng.normal(0, 10, head.shape)))
+    check_honest(estimate(image), truth, 0.2)
