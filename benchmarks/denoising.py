@@ -4,8 +4,6 @@ The bm3d package is free for non-commercial use only. Nothing but this benchmark
 """
 
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import bm3d
@@ -21,6 +19,8 @@ from noiseest import estimate
 
 # A single periodogram scatters by 100 %. Smoothing it over this many frequencies gives the true spectrum.
 SMOOTHING = 2
+# bm3d calls this function by its old name, which NumPy 2.4 no longer has.
+vars(np).setdefault("trapz", np.trapezoid)
 
 
 def true_spectrum(noise: np.ndarray) -> np.ndarray:
@@ -47,17 +47,16 @@ def trial(shot: Path, side: int) -> list[float]:
 @click.argument(
     "folders", nargs=-1, required=True, type=click.Path(exists=True, file_okay=False, path_type=Path)
 )
-@click.option("--images", default=6, show_default=True, help="From each folder, evenly spread.")
-@click.option("--side", default=192, show_default=True, help="Of the square that is denoised.")
+@click.option("--images", default=4, show_default=True, help="From each folder, evenly spread.")
+@click.option("--side", default=128, show_default=True, help="Of the square that is denoised.")
 def main(folders: tuple[Path, ...], images: int, side: int) -> None:
     rows = []
-    with ProcessPoolExecutor() as pool:
-        for folder in folders:
-            if not (shots := sorted(folder.glob("*_real.*"))):
-                raise click.UsageError(f"{folder} holds no *_real files.")
-            chosen = shots[1 :: max(len(shots) // images, 1)][:images]
-            means = np.mean(list(pool.map(partial(trial, side=side), chosen)), axis=0)
-            rows.append([folder.name, len(chosen), *(f"{mean:.2f}" for mean in means)])
+    for folder in folders:
+        if not (shots := sorted(folder.glob("*_real.*"))):
+            raise click.UsageError(f"{folder} holds no *_real files.")
+        chosen = shots[1 :: max(len(shots) // images, 1)][:images]
+        means = np.mean([trial(shot, side) for shot in chosen], axis=0)
+        rows.append([folder.name, len(chosen), *(f"{mean:.2f}" for mean in means)])
     header = ["set", "images", "not denoised", "estimate_sigma", "our std", "our spectrum", "true spectrum"]
     print_table("Mean PSNR in dB after BM3D", header, rows)
 
