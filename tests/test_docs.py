@@ -1,20 +1,84 @@
+import dataclasses
+import inspect
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 
+import noiseest
 
-def test_the_recipes_run_and_say_what_the_page_says(run, capsys):
-    page = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text()
-    told = []
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
+ROOT = Path(__file__).parents[1]
+NUMBER = r"-?\d+\.?\d*"
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def run_page(page, run, capsys):
+    """Run a page's code in order, check each output that it shows, and return what its commands printed."""
+    shutil.copytree(ROOT / "sample_images", "sample_images")
+    printed, last = [], ""
+    for language, code in blocks(page):
         if language == "python":
             exec(code, {})
-        elif language == "text":
-            assert capsys.readouterr().out == code
+            last = capsys.readouterr().out
+        elif language == "sh":
+            # Pipes, the set-up and the tests themselves are run by .ci/run.
+            for line in code.replace("python run.py", "noiseest").splitlines():
+                if line.startswith("noiseest ") and "|" not in line and line != "noiseest test":
+                    result = run(*shlex.split(line)[1:])
+                    assert result.exit_code == 0, line
+                    printed.append(last := result.stdout)
         else:
-            told += [run(*shlex.split(line)[1:]).stdout for line in code.splitlines()]
-    gains = [float(text.split("gain is ")[1]) for text in told[:2]]
-    assert gains == [pytest.approx(3, rel=0.02), pytest.approx(3, rel=0.1)]
-    assert float(told[2].splitlines()[1].split()[0]) == pytest.approx(15, rel=0.01)
+            assert re.sub(NUMBER, "", last).split() == re.sub(NUMBER, "", code).split()
+            found, shown = ([float(number) for number in re.findall(NUMBER, text)] for text in (last, code))
+            assert found == pytest.approx(shown, rel=0.02)
+    return printed
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/results.md", "docs/api.md"])
+def test_a_page_runs_and_says_what_it_shows(page, run, capsys):
+    run_page(page, run, capsys)
+
+
+def test_the_recipes_run_and_find_the_noise_that_they_made(run, capsys):
+    printed = run_page("docs/recipes.md", run, capsys)
+    levels = [float(text.splitlines()[1].split()[0]) for text in printed if text]
+    assert levels == [pytest.approx(8, rel=0.05), pytest.approx(8, rel=0.05), pytest.approx(15, rel=0.01)]
+    for picture in re.findall(r"[(\"](\w+\.png)[)\"][ \n]", (ROOT / "docs/recipes.md").read_text()):
+        assert Path(picture).stat().st_size
+
+
+@pytest.mark.parametrize("name", noiseest.__all__)
+def test_the_api_page_is_complete(name):
+    page, thing = (ROOT / "docs" / "api.md").read_text(), getattr(noiseest, name)
+    if inspect.isclass(thing) and issubclass(thing, Exception):
+        assert f"| `{name}` |" in page
+        return
+    section = page.split(f"### `{name}`\n")[1].split("\n#")[0]
+    members = set(inspect.signature(thing).parameters)
+    if dataclasses.is_dataclass(thing):
+        # Fields that take no part in comparisons are working data for the pictures.
+        members = {field.name for field in dataclasses.fields(thing) if field.compare}
+        members |= {
+            member for member in dir(thing) if member[0] != "_" and member not in thing.__dataclass_fields__
+        }
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", section))))
+    assert members <= named
+
+
+@pytest.mark.parametrize(
+    "page", [*sorted((ROOT / "docs").glob("*.md")), ROOT / "README.md"], ids=lambda page: page.name
+)
+def test_every_link_leads_somewhere(page):
+    for target, anchor in re.findall(r"(?:\]\(|src=\")([\w./-]*)#?([\w-]*)[)\"]", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
