@@ -82,7 +82,8 @@ def intervals(
         return value * min(factors), value * max(factors)
 
     low, high = ends(sigma, field.error)
-    if high > WIDEST * low and field.method != "repeats":
+    # All noise that is fainter than the rounding looks alike, so that part of an interval adds nothing to its span.
+    if high > WIDEST * max(low, step / math.sqrt(12)) and field.method != "repeats":
         raise NoEstimateError(
             f"This image cannot tell its noise from its scene: the noise could be anywhere from {low:.2g} to "
             f"{high:.2g}. Take a second exposure and use `noiseest repeats`, or pick a plain area with --roi."
@@ -90,7 +91,8 @@ def intervals(
     std_ci = None if std is None else ends(std, field.std_error)
     if std_ci and tail.interval and tail.interval[0] <= 2 and not tail.measured_ratio:
         std_ci = std_ci[0], math.inf
-    if field.method == "likelihood" and sigma < COARSE_SCALE * step:
+    may_be_none = high > WIDEST * low and field.method != "repeats"
+    if may_be_none or (field.method == "likelihood" and sigma < COARSE_SCALE * step):
         return (0.0, max(high, COARSE_SCALE * step)), std_ci and (0.0, max(std_ci[1], COARSE_SCALE * step))
     # The noise may yet have the slight tails that the data cannot prove, and then a smaller scale.
     return (low / (1 + tail.unproven), high), std_ci

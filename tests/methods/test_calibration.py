@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage, stats
+from skimage import data
 
 from noiseest import NoEstimateError, estimate
 from noiseest.methods import calibration
@@ -40,3 +41,9 @@ def test_a_wide_interval_has_a_doubt_and_one_of_decades_is_no_answer(rng, monkey
     monkeypatch.setattr(calibration, "LEAST_REACH", (2.5, 2.5))
     with pytest.raises(NoEstimateError, match=r"cannot tell.*repeats"):
         estimate(noise)
+
+
+def test_a_clean_photograph_gets_an_upper_bound_and_a_doubt():
+    result = estimate(data.brick())
+    assert result.std_ci[0] == 0 < result.std < result.std_ci[1] < data.brick().std() / 5
+    assert "doubt" in {warning.kind for warning in result.warnings}
