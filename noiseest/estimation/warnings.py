@@ -162,7 +162,8 @@ def wide_interval(channel: ChannelEstimate, field: NoiseField) -> Told:
     """A wide interval always has a doubt. It names the likeliest cause, unless the method has named one."""
 
     def is_wide(ends: Interval | None) -> bool:
-        return ends is not None and 0 < WIDE * ends[0] < ends[1]
+        """An interval that starts at 0 is measured from one step. Below that, the rounding has its own doubt."""
+        return ends is not None and WIDE * (ends[0] or channel.step or 0) < ends[1]
 
     explained = any(kind_of(code) == DOUBT for code, _ in field.doubts)
     pixels = max(channel.area, field.support.pixels)  # a slice also draws on its neighbours

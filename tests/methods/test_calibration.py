@@ -1,7 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import ndimage, stats
-from skimage import data
 
 from noiseest import NoEstimateError, estimate
 from noiseest.methods import calibration
@@ -44,6 +45,6 @@ def test_a_wide_interval_has_a_doubt_and_one_of_decades_is_no_answer(rng, monkey
 
 
 def test_a_clean_photograph_gets_an_upper_bound_and_a_doubt():
-    result = estimate(data.brick())
-    assert result.std_ci[0] == 0 < result.std < result.std_ci[1] < data.brick().std() / 5
+    result = estimate(Path(__file__).parents[2] / "sample_images" / "brick.png")
+    assert result.std_ci[0] == 0 < result.std < result.std_ci[1] < 5
     assert "doubt" in {warning.kind for warning in result.warnings}
