@@ -18,7 +18,7 @@ import click
 import numpy as np
 from _scores import Case, print_scores
 
-from noiseest.reading import network
+from noiseest.network import layers
 from noiseest.synthesis.camera import Dice
 
 sys.path.append(str(Path(__file__).parents[1] / "training"))
@@ -30,7 +30,7 @@ UNSCORED = {"clipped", "masked", "defects", "overlaid", "faint", "student"}
 
 def use_weights(path: Path) -> None:
     weights = {name: values.astype(np.float32) for name, values in np.load(path).items()}
-    network.shipped = lambda: weights
+    layers.shipped = lambda: weights
 
 
 def cases(kinds: tuple[str, ...], images: int, seed: int) -> dict[str, list[Case]]:

@@ -4,11 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from noiseest.errors import FitError, InputError, NoEstimateError, NoiseEstError, ReadError, WriteError
-
-# Raise it whenever results change: --resume tells stored results apart by it.
-__version__ = "0.2.0"
-# The version of the records' format.
-SCHEMA = 1
+from noiseest.version import SCHEMA as SCHEMA
+from noiseest.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from noiseest.detection.regions import Region, find_constant_regions

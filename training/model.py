@@ -1,4 +1,4 @@
-"""The network in PyTorch, and its loss. `noiseest.reading.network` is the same in NumPy."""
+"""The network in PyTorch, and its loss. `noiseest.network.layers` is the same in NumPy."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from noiseest.reading import network as layout
-from noiseest.reading.features import CANDIDATES, LOG_SCALE, PREDICTORS
-from noiseest.reading.network import GATE_LIMIT, GATES, STAGES
+from noiseest.network import layers as layout
+from noiseest.network.features import CANDIDATES, LOG_SCALE, PREDICTORS
+from noiseest.network.layers import GATE_LIMIT, GATES, STAGES
 
 # The width of a block's state, and that of the layers that read the features and sum up the image.
 WIDTH, WIDE = 72, 128

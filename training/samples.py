@@ -12,10 +12,10 @@ from steps import POINTWISE, STEPS, stored
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.field.stripes import stripe_powers
-from noiseest.reading.features import describe, rings, transform
-from noiseest.reading.lattice import BLOCK, Lattice, cut_lattice, cut_view, holds_data
-from noiseest.reading.network import MOST_SEEN, SPECTRUM_RINGS, TRAITS
-from noiseest.reading.reading import TEXTURE_RINGS, TEXTURE_SCALE
+from noiseest.network.features import describe, rings, transform
+from noiseest.network.lattice import BLOCK, Lattice, cut_lattice, cut_view, holds_data
+from noiseest.network.layers import MOST_SEEN, SPECTRUM_RINGS, TRAITS
+from noiseest.network.prediction import TEXTURE_RINGS, TEXTURE_SCALE
 from noiseest.survey.survey import Survey, survey_plane
 from noiseest.synthesis.camera import TO_YCC, Dice, mix
 

@@ -10,7 +10,7 @@ from noiseest.arrays import Array
 
 @dataclass(frozen=True)
 class Shots:
-    """The traits are those that `noiseest.reading.reading.Traits` defines."""
+    """The traits are those that `noiseest.network.prediction.Traits` defines."""
 
     pair: Array  # (2, channels, SIDE, SIDE)
     variance: Array | None = None  # of each pixel, where it is known better than the pair shows it

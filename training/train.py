@@ -22,9 +22,9 @@ from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from noiseest.arrays import Array, Seed
 from noiseest.cli.memory import keep_freed_memory
-from noiseest.reading.network import MOST_SEEN, Weights, memberships, summary_of
+from noiseest.network.layers import MOST_SEEN, Weights, memberships, summary_of
 
-WEIGHTS = Path(__file__).parents[1] / "noiseest" / "reading" / "weights.npz"
+WEIGHTS = Path(__file__).parents[1] / "noiseest" / "network" / "weights.npz"
 Samples = dict[str, Array]
 # Two processes train a copy of the network each, on other batches, and average the copies this often.
 WORKERS, AVERAGED_EVERY = 2, 10

@@ -5,11 +5,11 @@ import shlex
 
 import click
 
-from noiseest import __version__
 from noiseest.cli.add_noise import add_noise
 from noiseest.cli.estimate import estimate
 from noiseest.cli.memory import keep_freed_memory
 from noiseest.cli.repeats import repeats
+from noiseest.version import __version__
 
 
 class Commands(click.Group):

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 from noiseest.cli.advice import applicable
 from noiseest.cli.marks import marked
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
-from noiseest.estimation.codes import kind_of
 from noiseest.images.outputs import write_whole
 from noiseest.images.raster import Raster
 from noiseest.images.reading import open_image, read_mask
 from noiseest.images.series import Series, files_of, open_series
+from noiseest.records.codes import kind_of
 from noiseest.records.record import Record, level_of, new_record
 from noiseest.records.state import state_of
 from noiseest.records.wording import printable
@@ -154,9 +154,9 @@ def picture(
 ) -> bytes:
     suffix = path.suffix.lower()
     if suffix == ".csv":
-        from noiseest.records.spectrum import spectrum_table
+        from noiseest.profile.radial import spectrum_table
 
-        return spectrum_table(result)
+        return spectrum_table(result.to_profile())
     if kind in ("map", "spectrum") and suffix in EXTENSIONS[kind][3:]:
         from noiseest.images.writing import encode_array
 

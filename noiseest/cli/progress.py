@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from noiseest.estimation.codes import DOUBT
+from noiseest.records.codes import DOUBT
 from noiseest.records.record import Record, outcome
 from noiseest.records.wording import printable
 

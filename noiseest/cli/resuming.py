@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from noiseest import __version__
 from noiseest.cli.progress import Progress
 from noiseest.images.series import files_of
 from noiseest.records.state import state_of
 from noiseest.records.store import Earlier
+from noiseest.version import __version__
 
 # No more changed files than this are named. A copy of an archive changes the dates of all.
 MOST_NAMED = 10

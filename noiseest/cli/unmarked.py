@@ -82,7 +82,7 @@ def lettering(text: str, size: int) -> Array:
     """Return a caption as the figures show it, cut to its ink."""
     import imagecodecs
 
-    from noiseest.report.canvas import new_figure, render
+    from noiseest.plots.canvas import new_figure, render
 
     figure = new_figure(3, 0.5, "")
     figure.text(0.05, 0.4, text, fontsize=size)

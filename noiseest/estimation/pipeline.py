@@ -7,13 +7,13 @@ from itertools import islice
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.estimation.channels import conclude
-from noiseest.estimation.measure import estimate_planes
 from noiseest.estimation.planes import chosen_frames, planes_of
+from noiseest.estimation.pooling import conclude
 from noiseest.estimation.results import NoiseEstimate
+from noiseest.estimation.single import estimate_planes
 from noiseest.estimation.volumes import estimate_slices
+from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Raster
-from noiseest.images.reading import mask_of, opened
 from noiseest.settings import MAX_PIXELS, Settings
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array, holds_value, usable_pixels
 from noiseest.errors import InputError, NoEstimateError
-from noiseest.estimation.noisemap import Placement
+from noiseest.field.noisemap import Placement
 from noiseest.images.axes import Position
 from noiseest.images.masks import frame_masks
 from noiseest.images.raster import GRAY, RGB, Frame, Mosaic, Raster

@@ -12,13 +12,13 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation import warnings
-from noiseest.estimation.channels import conclude, skipped
 from noiseest.estimation.exposures import Exposures
-from noiseest.estimation.headline import with_field
+from noiseest.estimation.figures import with_field
 from noiseest.estimation.planes import Plane, check_plane, planes_of
+from noiseest.estimation.pooling import conclude, skipped
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Raster
-from noiseest.images.reading import mask_of, opened
 from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
 from noiseest.methods.repeats.frames import Frame

@@ -1,25 +1,27 @@
 """The results, and their form as JSON."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from noiseest import SCHEMA, __version__
 from noiseest.arrays import Array
 from noiseest.errors import InputError
-from noiseest.estimation import uses
-from noiseest.estimation.codes import kind_of
-from noiseest.estimation.noisemap import LocalNoise, Placement, assemble
 from noiseest.field.curve import CurveFit
 from noiseest.field.field import Residuals
-from noiseest.field.profile import Profile
+from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.images.axes import Layout
+from noiseest.profile.channel import ChannelProfile, pooled_profile
+from noiseest.profile.profile import Channel, NoiseProfile
+from noiseest.records.codes import kind_of
 from noiseest.settings import Settings
+from noiseest.version import SCHEMA, __version__
 
 Interval = tuple[float, float]
+# More rows or panels than this are too small to read.
+MOST_SHOWN = 4
 
 
 def strict(value: Any) -> Any:
@@ -210,7 +212,7 @@ class ChannelEstimate(Estimate):
     curve: Curve | None = None
     row_std: float | None = None
     column_std: float | None = None
-    profile: Profile | None = field(default=None, repr=False, compare=False)
+    profile: ChannelProfile | None = field(default=None, repr=False, compare=False)
     clipped_fraction: float | None = None
     step: float | None = None
     pixels_used: int | None = None
@@ -226,6 +228,11 @@ class ChannelEstimate(Estimate):
     @property
     def block_size(self) -> int | None:
         return self.regions[0].size if self.regions else None
+
+    def map_panel(self) -> MapPanel:
+        """Return what it takes to draw the plane's map."""
+        assert self.place and self.local
+        return MapPanel(self.name, self.place, self.local, self.std or self.sigma, bool(self.std))
 
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the channel's entry in the JSON record."""
@@ -297,6 +304,24 @@ class NoiseEstimate(Estimate):
         stack = assemble([(channel.place, channel.local) for channel in self.channels if channel.place])
         return (self.layout or Layout.of_frames(self.shape)).restore(stack)
 
+    def to_profile(self) -> NoiseProfile:
+        """Return what would be the same in another image from this instrument."""
+        if not any(plane.profile for plane in self.channels):
+            raise InputError(
+                "The means over constant regions give no noise profile. Use --aggregate refined."
+            )
+        groups = by_label(self.channels)
+        # Several planes of a channel have been pooled: into the image's own figures if it has no other channel.
+        totals = {one.name: one for one in self.pooled} if len(groups) > 1 else dict.fromkeys(groups, self)
+        channels = []
+        for label, planes in groups.items():
+            total = totals.get(label, planes[0])
+            profiles = [plane.profile for plane in planes if plane.profile]
+            profile = pooled_profile(profiles, total.std or total.sigma) if profiles else None
+            assert planes[0].place
+            channels.append(Channel(planes[0].place, profile))
+        return NoiseProfile(tuple(channels), self.axes, self.pixel_size, self.channel_correlation)
+
     def noise_spectrum(self, shape: Sequence[int] | None = None) -> Array:
         """Return the noise power spectrum: the expected `abs(np.fft.fft2(noise))**2`.
 
@@ -311,7 +336,7 @@ class NoiseEstimate(Estimate):
         >>> spectrum.shape, round(spectrum.mean() / spectrum.size)
         ((200, 300), 9)
         """
-        return uses.noise_spectrum(self, shape)
+        return self.to_profile().noise_spectrum(shape)
 
     def stabilize(self, image: ArrayLike) -> Array:
         """Map an image's values so that its noise has a `std` of 1 at every intensity.
@@ -329,17 +354,17 @@ class NoiseEstimate(Estimate):
         >>> even.std(axis=0).round(1).tolist(), result.unstabilize(even.mean(axis=0)).round(-1).tolist()
         ([1.0, 1.0], [80.0, 800.0])
         """
-        return uses.stabilised(self, image, inverse=False)
+        return self.to_profile().stabilize(image)
 
     def unstabilize(self, values: ArrayLike) -> Array:
         """Map *denoised* values back from `stabilize`, without the bias of the algebraic inverse at low counts."""
-        return uses.stabilised(self, values, inverse=True)
+        return self.to_profile().unstabilize(values)
 
     def _repr_html_(self) -> str:
         """Let a notebook show the result."""
-        from noiseest.report.notebook import as_html
+        from noiseest.plots.notebook import as_html
 
-        return as_html(self)
+        return as_html(self.to_dict(), [plane.map_panel() for plane in shown_channels(self) if plane.local])
 
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the record that the command prints, less its `file`. `regions` lists every region."""
@@ -357,3 +382,22 @@ class NoiseEstimate(Estimate):
         pooled = {"pooled": [channel.to_dict() for channel in self.pooled]} if self.pooled else {}
         parts = {**pooled, "channels": channels, "settings": self.settings.to_dict()}
         return strict({**head, **self._shared(), **parts})
+
+
+def by_label(planes: Iterable[ChannelEstimate]) -> dict[str, list[ChannelEstimate]]:
+    """Return the slices or frames of each channel."""
+    groups: dict[str, list[ChannelEstimate]] = {}
+    for plane in planes:
+        groups.setdefault(plane.place.label if plane.place else plane.name, []).append(plane)
+    return groups
+
+
+def shown_channels(result: NoiseEstimate) -> list[ChannelEstimate]:
+    """Return the planes to draw: the first channels, the middle plane of each, or slices from all along a volume."""
+    good = [channel for channel in result.channels if not channel.error]
+    good = [channel for channel in good if channel.evidence] or good
+    if result.pooled:
+        return [planes[len(planes) // 2] for planes in by_label(good).values()][:MOST_SHOWN]
+    if "Z" in (result.axes or "") and len(good) > MOST_SHOWN:
+        return [good[len(good) * quarter // 4] for quarter in (1, 2, 3)]
+    return good[:MOST_SHOWN]

@@ -12,15 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.errors import NoEstimateError
-from noiseest.estimation.channels import skipped
-from noiseest.estimation.headline import with_field, with_sigma
+from noiseest.estimation.figures import with_field, with_sigma
 from noiseest.estimation.means import with_regions
 from noiseest.estimation.planes import Plane, check_plane
+from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.field.field import Z95, NoiseField, Support
 from noiseest.methods.refinement import noise_field
-from noiseest.reading.lattice import BLOCK
-from noiseest.reading.reading import read
+from noiseest.network.lattice import BLOCK
+from noiseest.network.prediction import predict
 from noiseest.settings import Settings
 from noiseest.survey.survey import Survey, survey_plane
 
@@ -51,7 +51,7 @@ def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> 
     )
     if whole is None:
         raise NoEstimateError("The middle of the slab shows no noise.")
-    field = noise_field(read([whole], quick=settings.quick)[0], settings)
+    field = noise_field(predict([whole], quick=settings.quick)[0], settings)
     tiles = [tile_of(field, place, len(members), slab[0][0].pixels.shape) for place in range(len(members))]
     nearest = [tiles[int(np.argmin(np.abs(np.array(members) - index)))] for index in range(len(slab))]
     excess, error = np.array(
@@ -150,7 +150,7 @@ def excess_of(survey: Survey | None, field: NoiseField) -> tuple[float, float]:
     if survey is None:
         return 0.0, 1e3
     try:
-        glance = read([survey], quick=True)[0]
+        glance = predict([survey], quick=True)[0]
     except NoEstimateError:
         return 0.0, 1e3
     blocks, lattice = glance.blocks, glance.lattice
@@ -167,7 +167,7 @@ def alone(plane: Plane, survey: Survey | None, settings: Settings) -> ChannelEst
         survey = survey or survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
         return with_field(
             channel,
-            noise_field(read([survey], quick=settings.quick)[0], settings),
+            noise_field(predict([survey], quick=settings.quick)[0], settings),
             survey,
             plane.pixels.shape,
             settings,

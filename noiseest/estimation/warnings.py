@@ -7,11 +7,11 @@ from itertools import chain, starmap
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.estimation.codes import DOUBT, kind_of
 from noiseest.estimation.results import ChannelEstimate, Interval, NoiseWarning
 from noiseest.field.field import NoiseField
 from noiseest.field.level import root_mean_square, varies
 from noiseest.images.raster import RGB
+from noiseest.records.codes import DOUBT, kind_of
 from noiseest.settings import Settings
 from noiseest.survey.mosaic import looks_like_mosaic
 from noiseest.survey.survey import Cells, Survey

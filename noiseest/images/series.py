@@ -9,9 +9,9 @@ from typing import Any
 
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.axes import Layout
-from noiseest.images.dicomgeometry import Scan, scan_of
 from noiseest.images.format import Request
 from noiseest.images.formats import dicom
+from noiseest.images.formats.dicom.geometry import Scan, scan_of
 from noiseest.images.listing import expand, format_at
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.reading import decoding, open_image, with_given_axes

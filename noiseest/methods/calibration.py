@@ -1,7 +1,7 @@
-"""The one place where the reading and a refinement become a level with a 95 % interval.
+"""The one place where the prediction and a refinement become a level with a 95 % interval.
 
 Two stories are possible. Either the refinement's model fits, and both figures measure the level, each with its own
-error. Or it does not, and only the reading holds. The network's traits say how likely the first story is, and
+error. Or it does not, and only the prediction holds. The network's traits say how likely the first story is, and
 the distance between the two figures adds its own evidence. The likelier story gives the level, and the interval
 covers 95 % of both together.
 """
@@ -13,15 +13,15 @@ import numpy as np
 
 from noiseest.field.field import Z95, NoiseField
 from noiseest.methods import learned
-from noiseest.reading.reading import TAMED_TAIL, Reading, tamed_variance
+from noiseest.network.prediction import TAMED_TAIL, Prediction, tamed_variance
 
 # Real instruments differ from simulated ones. On real pairs of exposures the network's interval holds once it
-# is this many times as wide, below the reading and above it. Colour cameras' own denoisers differ most, and leave
+# is this many times as wide, below the prediction and above it. Colour cameras' own denoisers differ most, and leave
 # more noise than the simulated ones.
 WIDENING, CAMERA_WIDENING = (1.4, 1.4), (1.4, 2.3)
 # No interval reaches less far than this in log std, since real truths are no better known.
 LEAST_REACH = 0.02, 0.02
-# In cameras' own JPEG files the true level lies this share of the network's upward reach above the reading.
+# In cameras' own JPEG files the true level lies this share of the network's upward reach above the prediction.
 JPEG_SHORTFALL = 0.5
 # An image unlike any in training may be off by this much in log std.
 NOVEL_REACH = 0.4
@@ -35,7 +35,7 @@ LEAST_CHANCE = 0.3
 MISFIT_POWER = 6
 # A refinement whose model does not fit is off by about this much in log std.
 MISFIT_ERROR = 0.15
-# Only about this share of a refinement's error is its own. The reading has the rest too, and cannot average it out.
+# Only about this share of a refinement's error is its own. The prediction has the rest too, and cannot average it out.
 OWN_SHARE = 0.4
 # Errors have heavier tails than a Gaussian. They are weighed as a Student-t law of this nu.
 ERROR_NU = 4
@@ -64,17 +64,17 @@ class Belief:
 
 
 def calibrated(
-    reading: Reading, refined: NoiseField | None, chance: float | None, nu: float | None
+    prediction: Prediction, refined: NoiseField | None, chance: float | None, nu: float | None
 ) -> NoiseField:
     """`chance` is the probability that the model of `refined` fits, or None if the user has said that it does."""
-    read, doubts = belief_of_reading(reading), novelty_doubt(reading)
-    if refined is None or (chance is not None and prior_chance(refined, reading, chance) < LEAST_CHANCE):
-        return with_belief(learned.measure(reading, nu), 0.0, read, doubts)
-    own = belief_of_refinement(refined, reading)
+    read, doubts = belief_of_prediction(prediction), novelty_doubt(prediction)
+    if refined is None or (chance is not None and prior_chance(refined, prediction, chance) < LEAST_CHANCE):
+        return with_belief(learned.measure(prediction, nu), 0.0, read, doubts)
+    own = belief_of_refinement(refined, prediction)
     if chance is not None and own.error > MISFIT_ERROR + 3 * read.error:  # it has found nothing to hold on to
-        return with_belief(learned.measure(reading, nu), 0.0, read, doubts)
+        return with_belief(learned.measure(prediction, nu), 0.0, read, doubts)
     joint = own if chance is None else combined(read, own)
-    fitting = 1.0 if chance is None else chance_of_fit(read, own, prior_chance(refined, reading, chance))
+    fitting = 1.0 if chance is None else chance_of_fit(read, own, prior_chance(refined, prediction, chance))
     belief = mixed(joint, read, fitting) if fitting > 0.5 else mixed(read, joint, 1 - fitting)
     if own.ends[0] > read.ends[1] or own.ends[1] < read.ends[0]:
         # A field with heavy tails reports a scale, which lies below the figure that is compared.
@@ -84,45 +84,47 @@ def calibrated(
         doubts = (*doubts, disagreement_doubt(refined.method, own.centre))
     if fitting > 0.5:
         return with_belief(refined, own.centre, belief, doubts)
-    return with_belief(learned.measure(reading, nu), 0.0, belief, doubts)
+    return with_belief(learned.measure(prediction, nu), 0.0, belief, doubts)
 
 
-def belief_of_reading(reading: Reading) -> Belief:
-    """Beliefs count the log level from that of the reading."""
-    beyond_cauchy = BEYOND_CAUCHY * max(reading.tail - 1, 0)
-    further = math.hypot(Z95 * reading.sampling_error, NOVEL_REACH * (reading.novelty > 1), beyond_cauchy)
-    camera = reading.colour_correlation is not None
+def belief_of_prediction(prediction: Prediction) -> Belief:
+    """Beliefs count the log level from that of the prediction."""
+    beyond_cauchy = BEYOND_CAUCHY * max(prediction.tail - 1, 0)
+    further = math.hypot(
+        Z95 * prediction.sampling_error, NOVEL_REACH * (prediction.novelty > 1), beyond_cauchy
+    )
+    camera = prediction.colour_correlation is not None
     below, above = (
         math.hypot(widening * reach, least, further)
         for widening, reach, least in zip(
-            CAMERA_WIDENING if camera else WIDENING, reading.reach, LEAST_REACH, strict=True
+            CAMERA_WIDENING if camera else WIDENING, prediction.reach, LEAST_REACH, strict=True
         )
     )
-    shortfall = JPEG_SHORTFALL * reading.reach[1] * (camera and reading.jpeg_step > 0)
+    shortfall = JPEG_SHORTFALL * prediction.reach[1] * (camera and prediction.jpeg_step > 0)
     return Belief(shortfall, below + shortfall, above - shortfall)
 
 
-def belief_of_refinement(field: NoiseField, reading: Reading) -> Belief:
+def belief_of_refinement(field: NoiseField, prediction: Prediction) -> Belief:
     """Compare in the figure that the network reads, which hardly depends on how the tail was fitted."""
-    cells, reach = reading.survey.cells, Z95 * tamed_error(field) + 1e-9
+    cells, reach = prediction.survey.cells, Z95 * tamed_error(field) + 1e-9
     level = field.level.overall(cells) * math.sqrt(tamed_variance(1 / field.tail.nu))
-    return Belief(math.log(level / reading.level.overall(cells)), reach, reach)
+    return Belief(math.log(level / prediction.level.overall(cells)), reach, reach)
 
 
 def tamed_error(field: NoiseField) -> float:
     return field.std_error if field.tail.nu > 4 else field.error
 
 
-def prior_chance(refined: NoiseField, reading: Reading, chance: float) -> float:
+def prior_chance(refined: NoiseField, prediction: Prediction, chance: float) -> float:
     """A model that the network denies may fit all the same, and the likelier so, the more of the image it explains."""
     # Its residuals may speak against it, or tails that only it sees. Then the network must be all the surer.
-    if refined.misfit or 1 / refined.tail.nu > 2 * reading.tail + TAMED_TAIL:
+    if refined.misfit or 1 / refined.tail.nu > 2 * prediction.tail + TAMED_TAIL:
         return chance**MISFIT_POWER
     return chance + (1 - chance) * FITS_ANYWAY * min(refined.explained / CONVINCING, 1)
 
 
 def chance_of_fit(read: Belief, own: Belief, prior: float) -> float:
-    """Update the chance that a model fits by how far its refinement lies from the reading."""
+    """Update the chance that a model fits by how far its refinement lies from the prediction."""
 
     def density(error: float) -> float:
         return (1 + ((own.centre - read.centre) / error) ** 2 / ERROR_NU) ** (-(ERROR_NU + 1) / 2) / error
@@ -170,12 +172,12 @@ def with_belief(
     )
 
 
-def novelty_doubt(reading: Reading) -> tuple[tuple[str, str], ...]:
+def novelty_doubt(prediction: Prediction) -> tuple[tuple[str, str], ...]:
     message = (
         "The image is unlike any that the network was trained on. Go by the wide interval, or take a second "
         "exposure and use `noiseest repeats`."
     )
-    return (("unfamiliar", message),) if reading.novelty > 1 else ()
+    return (("unfamiliar", message),) if prediction.novelty > 1 else ()
 
 
 def disagreement_doubt(method: str, offset: float) -> tuple[str, str]:

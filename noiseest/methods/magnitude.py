@@ -16,7 +16,7 @@ from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import simplest_fit
 from noiseest.field.field import Z95, NoiseField, Tail
 from noiseest.field.level import Level
-from noiseest.reading.reading import Reading
+from noiseest.network.prediction import Prediction
 from noiseest.survey.blocks import SIZE, Blocks, bell
 
 # Fewer blocks of air than this are no background.
@@ -78,9 +78,9 @@ def darkest_plateau(blocks: Blocks) -> Background | None:
     return Background(members, mean**2 + variance - rounding, (variance - rounding) / mean**2)
 
 
-def per_channel(field: NoiseField, reading: Reading, coils: int) -> NoiseField:
+def per_channel(field: NoiseField, prediction: Prediction, coils: int) -> NoiseField:
     """Turn the field of a magnitude's own noise into that of one receiver channel."""
-    survey = reading.survey
+    survey = prediction.survey
     if survey.cells.intensity.min() < 0:
         raise InputError(
             "--coils needs a magnitude, but this image has negative values. Leave it out, or undo the offset."
@@ -94,7 +94,7 @@ def per_channel(field: NoiseField, reading: Reading, coils: int) -> NoiseField:
     # The mean over the std tells the signal's strength, and so xi. Near the air's level it tells that poorly.
     xi = np.interp(mean / std, means / np.sqrt(variances), variances)
     sigma = np.where(in_air, mean / means[0], std / np.sqrt(xi))
-    weight = np.nan_to_num(reading.at(reading.trust, y, x)) * xi**4 * ~in_air + 1e-9
+    weight = np.nan_to_num(prediction.at(prediction.trust, y, x)) * xi**4 * ~in_air + 1e-9
     in_tissue = float(np.average(np.log(sigma), weights=weight))
     spread = math.sqrt(np.average(np.square(np.log(sigma) - in_tissue), weights=weight))
     # An error in the std moves xi too, and so comes back.

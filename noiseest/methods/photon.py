@@ -2,7 +2,7 @@
 
 Counts are skewed and pile up on their lowest level, so that no Student-t describes them. Their variance is
 still the mean power of a block's high frequencies, once those are corrected for the noise's own spectrum.
-The fit starts from the reading's level and texture, and then goes on from its own line.
+The fit starts from the prediction's level and texture, and then goes on from its own line.
 """
 
 import math
@@ -16,7 +16,7 @@ from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import CurveFit
 from noiseest.field.field import NoiseField, Residuals, Support
 from noiseest.field.spectrum import Spectrum, fit_short_range
-from noiseest.reading.reading import Reading
+from noiseest.network.prediction import Prediction
 from noiseest.survey.basis import basis
 from noiseest.survey.blocks import ABOVE, SIZE, Blocks, bell
 
@@ -74,9 +74,9 @@ class Line:
         return self.offset + self.gain * signal
 
 
-def measure(reading: Reading) -> NoiseField:
-    survey, blocks = reading.survey, reading.survey.clear_blocks()
-    powers, line, spectrum, spectrum_error = settled_line(reading, blocks)
+def measure(prediction: Prediction) -> NoiseField:
+    survey, blocks = prediction.survey, prediction.survey.clear_blocks()
+    powers, line, spectrum, spectrum_error = settled_line(prediction, blocks)
     # How much of the line rests on the texture that was subtracted, and on that which may be left?
     raw, harsh = (fit_line(powers, sharpness) for sharpness in (0, SHARPEST))
     mean = np.array([1, powers.signal.mean()])
@@ -86,10 +86,10 @@ def measure(reading: Reading) -> NoiseField:
         math.sqrt(mean @ line.covariance @ mean) / variance / 2, texture_error, spectrum_error / 2
     )
     gain_error = math.hypot(math.sqrt(line.covariance[1, 1]), (raw.gain - harsh.gain) / 4) / (line.gain or 1)
-    exact = poisson_line(blocks, powers, spectrum_error) if may_be_counts(reading) else None
+    exact = poisson_line(blocks, powers, spectrum_error) if may_be_counts(prediction) else None
     if exact:
         # That line has no error of its own, but it may be coincidence.
-        line, doubt = exact, 1 - reading.traits.counts
+        line, doubt = exact, 1 - prediction.traits.counts
         error, gain_error, spectrum_error = (
             doubt * min(error, COINCIDENCE),
             doubt * min(gain_error, 2 * COINCIDENCE),
@@ -112,15 +112,15 @@ def measure(reading: Reading) -> NoiseField:
     )
 
 
-def may_be_counts(reading: Reading) -> bool:
+def may_be_counts(prediction: Prediction) -> bool:
     """Tell whether the network allows plain counts, or the dimmest blocks' variance is their mean, to the step."""
-    if reading.traits.counts > LEAST_CHANCE:
+    if prediction.traits.counts > LEAST_CHANCE:
         return True
-    blocks, step = reading.survey.overview.blocks, reading.survey.sensor.step
+    blocks, step = prediction.survey.overview.blocks, prediction.survey.sensor.step
     # These have too few photons to show the scene. A colour camera has some dark blocks too, but counts nothing.
     dim = (blocks.mean > 0) & (blocks.mean < DIM * step)
     if blocks.mean.min() < 0 or dim.sum() < (
-        SIZE if reading.colour_correlation is None else np.count_nonzero(blocks.mean) / 2 + 1
+        SIZE if prediction.colour_correlation is None else np.count_nonzero(blocks.mean) / 2 + 1
     ):
         return False
     power = blocks.power[dim, -(SIZE**2) // 3 :].mean(axis=1, dtype=float)
@@ -128,16 +128,20 @@ def may_be_counts(reading: Reading) -> bool:
     return bool(DIM_FANO[0] < fano < DIM_FANO[1])
 
 
-def settled_line(reading: Reading, blocks: Blocks) -> tuple[Powers, Line, Spectrum, float]:
+def settled_line(prediction: Prediction, blocks: Blocks) -> tuple[Powers, Line, Spectrum, float]:
     """Return the blocks' powers, the line, the noise's spectrum, and the error that this adds to the log variance."""
-    y, x = reading.survey.places(blocks)
+    y, x = prediction.survey.places(blocks)
     signal = (blocks.mean - blocks.mean.min()) / blocks.unit
     around = blocks.smooth(signal[:, None], bell(0.7))[:, 0].astype(float)
-    expected = np.square(reading.level.at(blocks.mean.min() + blocks.unit * around, y, x) / blocks.unit)
+    expected = np.square(prediction.level.at(blocks.mean.min() + blocks.unit * around, y, x) / blocks.unit)
     least = LEAST_VARIANCE * expected.mean()
     expected = np.maximum(expected, least)
-    # The reading's texture is that of frequencies between the two bands, and the low band has about twice as much.
-    scene = 2 * expected * np.nan_to_num(reading.at(reading.texture, y, x), nan=np.median(reading.texture))
+    # The prediction's texture is that of frequencies between the two bands, and the low band has about twice as much.
+    scene = (
+        2
+        * expected
+        * np.nan_to_num(prediction.at(prediction.texture, y, x), nan=np.median(prediction.texture))
+    )
     gain = np.ptp(expected) / np.ptp(around) if np.ptp(around) > 4 / SIZE else 0.0
     weight = np.minimum(expected / expected.mean(), 1) / (1 + (scene / expected / 0.2) ** 2) ** 2
     mean_power = weight / np.maximum(expected, blocks.power.mean(axis=1) / 4) @ blocks.power / weight.sum()
@@ -150,7 +154,7 @@ def settled_line(reading: Reading, blocks: Blocks) -> tuple[Powers, Line, Spectr
     low, high = bands / bands.sum(axis=1, keepdims=True) @ (blocks.power / spectrum.power).T
     powers = Powers(signal, around, high, low - high, expected, scene / expected, np.ones(len(blocks)))
     # Even where the counts are too few to show a slope, one of them is a whole step.
-    least_gain = blocks.sensor.step / blocks.unit * may_be_counts(reading)
+    least_gain = blocks.sensor.step / blocks.unit * may_be_counts(prediction)
     for _ in range(ROUNDS):
         powers = weighed(powers, blocks, scene, max(gain, least_gain))
         line = fit_line(powers, sharpness_of(powers))
@@ -159,7 +163,7 @@ def settled_line(reading: Reading, blocks: Blocks) -> tuple[Powers, Line, Spectr
 
 
 def weighed(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> Powers:
-    """Give each block its texture and its precision. `scene` is the power of the reading's texture."""
+    """Give each block its texture and its precision. `scene` is the power of the prediction's texture."""
     expected = powers.expected
     # One large pulse in a dark block is neither texture nor an outlier.
     ceiling = expected + gain * (powers.signal - powers.around).clip(0) + gain**2 / 8

@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Iterator
 
-from noiseest.estimation.codes import DOUBT, kind_of
+from noiseest.records.codes import DOUBT, kind_of
 from noiseest.records.lines import Lines, UnusableError
 from noiseest.records.record import Record, codes
 from noiseest.records.wording import printable

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from noiseest import SCHEMA, __version__
-from noiseest.estimation.codes import DOUBT, kind_of
+from noiseest.records.codes import DOUBT, kind_of
+from noiseest.version import SCHEMA, __version__
 
 Record = dict[str, Any]
 

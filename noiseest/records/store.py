@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
-from noiseest import SCHEMA
 from noiseest.errors import WriteError
 from noiseest.images.outputs import writing
 from noiseest.records import csv, jsonl, text
@@ -17,6 +16,7 @@ from noiseest.records.lines import Lines, UnusableError
 from noiseest.records.record import Record, level_of, outcome
 from noiseest.records.state import FileState
 from noiseest.settings import Settings
+from noiseest.version import SCHEMA
 
 # The version of a CSV file that has no column for it.
 FIRST_VERSION = "0.1.0"

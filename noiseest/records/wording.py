@@ -2,7 +2,7 @@
 
 import re
 
-from noiseest.estimation.codes import DOUBT, PHRASES
+from noiseest.records.codes import DOUBT, PHRASES
 from noiseest.records.record import Record, codes
 
 # Controls, undecodable bytes, and the marks that end a line or turn its direction.

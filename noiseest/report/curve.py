@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.arrays import Array
-from noiseest.estimation.headline import describe_curve
+from noiseest.estimation.figures import describe_curve
 from noiseest.estimation.results import ChannelEstimate, Curve
+from noiseest.plots.canvas import BLUE, SIGMA
 from noiseest.records import wording
-from noiseest.report.canvas import BLUE, SIGMA, titled
+from noiseest.report.shown import titled
 
 MODELS = {
     "constant": "constant",

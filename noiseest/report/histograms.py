@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from noiseest.estimation.means import NU_CAP
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.report.canvas import BLUE, GREEN, NU, RED, SIGMA, new_figure, shown_channels, titled
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, shown_channels
+from noiseest.plots.canvas import BLUE, GREEN, NU, RED, SIGMA, new_figure
 from noiseest.report.residuals import draw_residuals
+from noiseest.report.shown import titled
 
 LABELS = {"nu": f"degrees of freedom {NU} (capped at {NU_CAP:g})", "sigma": f"scale {SIGMA} (pixel values)"}
 

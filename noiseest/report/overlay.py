@@ -8,8 +8,9 @@ from matplotlib.patches import Patch, Rectangle
 
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.report.canvas import NU, ORANGE, SIGMA, SKY, image_panels, titled
+from noiseest.plots.canvas import NU, ORANGE, SIGMA, SKY, image_panels
 from noiseest.report.scene import Scene
+from noiseest.report.shown import titled
 
 # The opacity of the blocks with the most weight.
 TINT = 0.6

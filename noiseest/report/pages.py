@@ -17,9 +17,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from noiseest import __version__
 from noiseest.records.record import Record, level_of, outcome
 from noiseest.records.wording import COLUMNS, figures, number, printable, remark, sentence
+from noiseest.version import __version__
 
 if TYPE_CHECKING:
     from noiseest.report.sections import Section

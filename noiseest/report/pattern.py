@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.report.canvas import colour_bar, titled
+from noiseest.plots.canvas import colour_bar
+from noiseest.report.shown import titled
 
 
 def draw_pattern(axes: Axes, channel: ChannelEstimate) -> None:

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import NoiseEstimate
-from noiseest.report.canvas import heading, render, shown_channels, shown_planes
+from noiseest.estimation.results import NoiseEstimate, shown_channels
+from noiseest.plots.canvas import render
+from noiseest.plots.noisemap import map_figure
 from noiseest.report.histograms import histograms_figure
-from noiseest.report.noisemap import map_figure
 from noiseest.report.overlay import overlay_figure
 from noiseest.report.sections import report_sections
+from noiseest.report.shown import heading, shown_planes
 from noiseest.report.spectrum import spectrum_figure
 
 __all__ = ["draw", "report_sections"]
@@ -21,7 +22,7 @@ def draw(kind: str, extension: str, result: NoiseEstimate, planes: Iterable[Plan
     elif kind == "spectrum":
         figure = spectrum_figure(result, title)
     elif kind == "map":
-        figure = map_figure(shown_channels(result), title)
+        figure = map_figure([plane.map_panel() for plane in shown_channels(result)], title)
     else:
         figure = histograms_figure(result, title)
     return render(figure, extension[1:].lower() or "png")

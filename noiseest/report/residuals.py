@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.report.canvas import BLUE, NU, RED, titled
+from noiseest.plots.canvas import BLUE, NU, RED
+from noiseest.report.shown import titled
 from noiseest.studentt.distribution import student_t_pdf
 
 # The axis ends where this share of the residuals lies beyond it, but within these many scales.

@@ -12,9 +12,9 @@ from PIL import Image
 from skimage.measure import block_reduce
 
 from noiseest.arrays import Array
-from noiseest.estimation.noisemap import Placement
 from noiseest.estimation.planes import Plane
-from noiseest.report.canvas import colour_bar, frame_axes, single_panel
+from noiseest.field.noisemap import Placement
+from noiseest.plots.canvas import colour_bar, frame_axes, single_panel
 
 # A larger image is shown by every n-th pixel.
 MAX_SIDE = 1600

@@ -9,14 +9,15 @@ from matplotlib.axes import Axes
 
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
-from noiseest.report.canvas import new_figure, render, shown_planes, single_panel
+from noiseest.plots.canvas import new_figure, render, single_panel
+from noiseest.plots.noisemap import draw_map
 from noiseest.report.curve import curve_in_words, curve_of, draw_curve, draw_transfer
 from noiseest.report.histograms import draw_histogram
-from noiseest.report.noisemap import draw_map
 from noiseest.report.overlay import add_legend, draw_channel
 from noiseest.report.pattern import draw_pattern
 from noiseest.report.residuals import draw_residuals
 from noiseest.report.scene import Scene, scene_figure
+from noiseest.report.shown import shown_planes
 from noiseest.report.slices import draw_slices, has_slices
 from noiseest.report.spectrum import draw_spectrum
 
@@ -82,7 +83,7 @@ def front_section(shown: list[Shown]) -> Section:
     note = f"The image is stretched linearly: {scene.stretch}."
     if channel.evidence:
         figure, axes = single_panel(plane.place.shape)
-        draw_map(axes, [channel for _, channel in front])
+        draw_map(axes, [channel.map_panel() for _, channel in front])
         figures.append(figure)
         note += " A good map is smooth, or follows the brightness, and does not trace the texture. Grey holds no data."
     images = [render(figure, dpi=REPORT_DPI) for figure in figures]

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from noiseest.arrays import Array
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, by_label
 from noiseest.field.level import root_mean_square
-from noiseest.report.canvas import BLUE, GREEN, ORANGE, RED, SIGMA, SKY, by_label
+from noiseest.plots.canvas import BLUE, GREEN, ORANGE, RED, SIGMA, SKY
 
 # Channels that are named after a colour keep it.
 NAMED, OTHERS = {"red": RED, "green": GREEN, "blue": BLUE}, (BLUE, ORANGE, GREEN, RED, SKY, "0.2")

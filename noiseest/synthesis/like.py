@@ -8,10 +8,9 @@ from scipy import fft
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError
-from noiseest.estimation.results import NoiseEstimate
-from noiseest.estimation.uses import Channel, channels_of, parts_of
-from noiseest.field.profile import Profile
 from noiseest.images.raster import array_raster
+from noiseest.profile.channel import ChannelProfile
+from noiseest.profile.profile import Channel, NoiseProfile
 from noiseest.synthesis.laws import MOST_COUNTS, as_speckle, with_tails
 
 # Photons are drawn one by one unless pixels or colours share more of their noise than this.
@@ -19,9 +18,9 @@ INDEPENDENT = 0.1
 
 
 def with_noise_like(
-    clean: Array, result: NoiseEstimate, channel_axis: int | None, random: np.random.Generator
+    clean: Array, noise: NoiseProfile, channel_axis: int | None, random: np.random.Generator
 ) -> Array:
-    channels = channels_of(result)
+    channels = noise.channels
     if clean.ndim < 2:
         raise InputError(f"Noise like a measured one needs an image with two sides, not shape {clean.shape}.")
     raster = array_raster(np.asarray(clean, float), channel_axis)
@@ -33,15 +32,15 @@ def with_noise_like(
             len(channels) == 1 or channels[0].place.stride > 1
         ):  # then each band gets the same noise, independently
             for band in np.moveaxis(frame, -1, 0):
-                add_to([band[part] for part in parts_of(channels, band.shape, -1)], channels, None, random)
+                add_to([band[part] for part in noise.parts_of(band.shape)], channels, None, random)
         else:
-            planes = [frame[part] for part in parts_of(channels, frame.shape, -1)]
-            add_to(planes, channels, result.channel_correlation, random)
+            planes = [frame[part] for part in noise.parts_of(frame.shape)]
+            add_to(planes, channels, noise.channel_correlation, random)
     return raster.restore(np.array(frames))
 
 
 def add_to(
-    planes: list[Array], channels: list[Channel], colours: ArrayLike | None, random: np.random.Generator
+    planes: list[Array], channels: tuple[Channel, ...], colours: ArrayLike | None, random: np.random.Generator
 ) -> None:
     """Add noise to the channels of one frame, in place. `colours` is the correlation between their noise."""
     fields, alone = [random.standard_normal(plane.shape) for plane in planes], True
@@ -54,7 +53,7 @@ def add_to(
 
 
 def pixel_noise(
-    clean: Array, profile: Profile, white: Array, alone: bool, random: np.random.Generator
+    clean: Array, profile: ChannelProfile, white: Array, alone: bool, random: np.random.Generator
 ) -> Array:
     """Shape `white` Gaussian noise by the profile. `alone` says that no other channel shares it."""
     total = profile.std_at(np.nan_to_num(clean, posinf=0, neginf=0)) / profile.overall
@@ -70,6 +69,6 @@ def pixel_noise(
     return std * to_scale * with_tails(normal, profile.nu)
 
 
-def stripes(shape: tuple[int, ...], profile: Profile, random: np.random.Generator) -> Array:
+def stripes(shape: tuple[int, ...], profile: ChannelProfile, random: np.random.Generator) -> Array:
     rows, columns = (profile.overall * math.sqrt(share) for share in profile.stripe_shares)
     return random.normal(0, rows, (shape[0], 1)) + random.normal(0, columns, shape[1])

@@ -74,7 +74,7 @@ def add_noise(
         if nu != math.inf or gain or blur or camera:
             raise InputError("With like, the noise is the measured one. Leave out nu, gain, blur and camera.")
         return with_impulses(
-            with_noise_like(given, like, channel_axis, random), impulses, given.dtype, random
+            with_noise_like(given, like.to_profile(), channel_axis, random), impulses, given.dtype, random
         )
     if camera:
         if nu != math.inf or gain or blur:

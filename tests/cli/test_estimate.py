@@ -145,10 +145,17 @@ def test_a_full_standard_output(image):
 @pytest.mark.parametrize(("how", "status", "message"), [("head", 141, b""), ("ctrl-c", 130, b"Interrupted.")])
 def test_ending_early_is_clean(image, how, status, message):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
-    with subprocess.Popen([*COMMAND, *500 * [image]], **pipes) as process:
-        process.stdout.readline()
-        process.stdout.close() if how == "head" else os.killpg(process.pid, signal.SIGINT)
-        assert (process.stderr.read().strip(), process.wait()) == (message, status)
+    # A shell starts background jobs with SIGINT ignored. A child inherits that, but not a handler.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen([*COMMAND, *500 * [image]], **pipes)
+    signal.signal(signal.SIGINT, inherited)
+    with process:
+        try:
+            process.stdout.readline()
+            process.stdout.close() if how == "head" else os.killpg(process.pid, signal.SIGINT)
+            assert (process.wait(timeout=60), process.stderr.read().strip()) == (status, message)
+        finally:
+            process.kill()
 
 
 def test_a_file_without_a_command_is_pointed_to_estimate(run):

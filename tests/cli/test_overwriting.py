@@ -12,8 +12,8 @@ from astropy.io import fits
 from matplotlib.figure import Figure
 
 from noiseest.cli.marks import marked
+from noiseest.plots.canvas import ORANGE, new_figure, render
 from noiseest.records.lock import sole_writer
-from noiseest.report.canvas import ORANGE, new_figure, render
 
 FAST = "--aggregate=geometric"
 

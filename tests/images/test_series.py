@@ -8,7 +8,8 @@ import pytest
 import writers as w
 
 from noiseest import InputError, estimate
-from noiseest.images.reading import open_image, opened
+from noiseest.images.inputs import opened
+from noiseest.images.reading import open_image
 from noiseest.settings import MAX_PIXELS, Settings
 
 

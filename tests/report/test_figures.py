@@ -4,9 +4,10 @@ import pytest
 from noiseest import add_noise, estimate
 from noiseest.estimation.planes import planes_of
 from noiseest.images.raster import array_raster
-from noiseest.report.canvas import render, shown_planes
+from noiseest.plots.canvas import render
 from noiseest.report.histograms import histograms_figure
 from noiseest.report.overlay import overlay_figure
+from noiseest.report.shown import shown_planes
 
 
 @pytest.fixture(scope="module")

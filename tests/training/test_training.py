@@ -6,7 +6,7 @@ from samples import sample
 from scenes import SCENES, make_scene
 from steps import STEPS
 
-from noiseest.reading.network import forward
+from noiseest.network.layers import forward
 from noiseest.synthesis.camera import Dice
 
 SCENE = np.linspace(0.1, 0.8, SIDE, dtype=np.float32) * np.ones((1, SIDE, 1), np.float32)

@@ -11,7 +11,7 @@ from shots import Shots, twice
 
 from detectors.kinds import DETECTORS
 from noiseest.arrays import Array
-from noiseest.reading.reading import tamed_variance
+from noiseest.network.prediction import tamed_variance
 from noiseest.synthesis.camera import Dice
 from noiseest.synthesis.laws import with_tails
 

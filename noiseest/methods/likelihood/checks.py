@@ -1,4 +1,4 @@
-"""Checks of the reading's level against what independent noise must look like."""
+"""Checks of the prediction's level against what independent noise must look like."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.curve import intensity_groups
-from noiseest.reading.reading import Reading
+from noiseest.network.prediction import Prediction
 from noiseest.survey.basis import basis
 from noiseest.survey.blocks import ABOVE, BELOW, ORDINARY, SIZE, Blocks
 
@@ -19,21 +19,21 @@ WHITEST_TEXTURE = 0.45
 TAMED = 3.0
 # Blocks prove a higher level if their white part is this many times the variance that is proven so far.
 PROOF = 1.15
-# The level is lowered by at most this many times the network's own reach below the reading.
+# The level is lowered by at most this many times the network's own reach below the prediction.
 MOST_REACH = 3.0
 # Noise that escapes a limit reaches at least this many scales beyond it, on average.
 LEAST_ESCAPE = 0.25
 
 
-def without_grain(reading: Reading) -> Reading:
+def without_grain(prediction: Prediction) -> Prediction:
     """Cut off a level that varies with position where texture could explain its excess.
 
     Grass under a plain sky looks much like stronger noise. But independent noise is white, and no scene quite is.
     """
-    if reading.level.factor.size == 1:
-        return reading
-    blocks = reading.survey.clear_blocks()
-    scales = reading.level.at(blocks.centre, *reading.survey.places(blocks)) / blocks.unit
+    if prediction.level.factor.size == 1:
+        return prediction
+    blocks = prediction.survey.clear_blocks()
+    scales = prediction.level.at(blocks.centre, *prediction.survey.places(blocks)) / blocks.unit
     classes = intensity_groups(np.log(scales), SIZE**2)
     levels = [float(np.median(scales[classes == index])) for index in range(classes.max() + 1)]
     low, high = band_powers(blocks)
@@ -45,13 +45,17 @@ def without_grain(reading: Reading) -> Reading:
     ]
     for index, white in enumerate(whites):
         proven = index if white > PROOF * levels[proven] ** 2 else proven
-    ceiling = max(levels[proven] ** 2, max(whites) * (proven > 0)) * (blocks.unit / reading.blocks.unit) ** 2
-    variance = reading.blocks.variance.clip(max=ceiling) if proven else np.full(len(reading.trust), ceiling)
-    traits = reading.traits if proven else replace(reading.traits, by_brightness=0, by_position=0)
-    lowered = replace(reading, blocks=replace(reading.blocks, variance=variance), traits=traits)
-    plausible = math.log(reading.std / lowered.std) < MOST_REACH * reading.reach[0]
+    ceiling = (
+        max(levels[proven] ** 2, max(whites) * (proven > 0)) * (blocks.unit / prediction.blocks.unit) ** 2
+    )
+    variance = (
+        prediction.blocks.variance.clip(max=ceiling) if proven else np.full(len(prediction.trust), ceiling)
+    )
+    traits = prediction.traits if proven else replace(prediction.traits, by_brightness=0, by_position=0)
+    lowered = replace(prediction, blocks=replace(prediction.blocks, variance=variance), traits=traits)
+    plausible = math.log(prediction.std / lowered.std) < MOST_REACH * prediction.reach[0]
     resolved = levels[proven] * blocks.unit > blocks.sensor.step  # fainter noise is mostly rounding
-    return lowered if plausible and resolved and proven < len(levels) - 1 else reading
+    return lowered if plausible and resolved and proven < len(levels) - 1 else prediction
 
 
 def white_part(low: Array, high: Array, tilt: Array) -> float:
@@ -71,10 +75,10 @@ def band_powers(blocks: Blocks) -> Array:
     )
 
 
-def is_nowhere_exceeded(std: float, reading: Reading) -> bool:
-    """Tell whether even the tenth of the blocks that the reading finds loudest has no more noise than this."""
-    blocks = reading.survey.clear_blocks()
-    scales = reading.level.at(blocks.mean, *reading.survey.places(blocks))
+def is_nowhere_exceeded(std: float, prediction: Prediction) -> bool:
+    """Tell whether even the tenth of the blocks that the prediction finds loudest has no more noise than this."""
+    blocks = prediction.survey.clear_blocks()
+    scales = prediction.level.at(blocks.mean, *prediction.survey.places(blocks))
     loudest = np.argsort(scales)[-len(blocks) // 10 - 1 :]
     return bool(np.median(band_powers(blocks)[1, loudest]) < PROOF * (std / blocks.unit) ** 2)
 

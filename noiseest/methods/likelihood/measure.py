@@ -1,6 +1,6 @@
-"""The likelihood's refinement: a Student-t law, fitted to rounded and clipped pixels under the reading's level.
+"""The likelihood's refinement: a Student-t law, fitted to rounded and clipped pixels under the prediction's level.
 
-The reading gives the level's shape and a start. The likelihood gives its size, and the tail.
+The prediction gives the level's shape and a start. The likelihood gives its size, and the tail.
 """
 
 import math
@@ -25,7 +25,7 @@ from noiseest.methods.likelihood.scores import intensity
 from noiseest.methods.likelihood.solver import Law, Solution, solve
 from noiseest.methods.likelihood.tail import is_gaussian, scale_error, std_excess, tail_of
 from noiseest.methods.likelihood.weights import group_means
-from noiseest.reading.reading import Reading, tamed_variance
+from noiseest.network.prediction import Prediction, tamed_variance
 from noiseest.studentt.state import NU_MAX
 from noiseest.survey.basis import QUADRATIC
 from noiseest.survey.blocks import Blocks
@@ -40,7 +40,7 @@ COARSE = 12
 LEAST_TRUST = 0.02
 # That holds up to this tail weight.
 TRUSTED_TAIL = 0.15
-# The reading's level is off by about this share from one intensity or place to another, beyond its own error.
+# The prediction's level is off by about this share from one intensity or place to another, beyond its own error.
 SHAPE_ERROR = 0.02
 # That mix of scales passes for up to this much tail weight.
 MIXED_TAIL = 0.04
@@ -52,27 +52,27 @@ MOSTLY = 0.3
 CHANCE_WITHIN = 0.49
 
 
-def measure(reading: Reading, nu: float | None, even: bool = False) -> NoiseField:
+def measure(prediction: Prediction, nu: float | None, even: bool = False) -> NoiseField:
     """`nu` is the user's, if it is fixed. If `even`, the level is taken to be the same everywhere."""
-    survey, reading = reading.survey, reading if even else without_grain(reading)
-    start = (Level.constant(reading.std) if even else reading.level).scaled(
-        tamed_variance(reading.tail) ** -0.5
+    survey, prediction = prediction.survey, prediction if even else without_grain(prediction)
+    start = (Level.constant(prediction.std) if even else prediction.level).scaled(
+        tamed_variance(prediction.tail) ** -0.5
     )
-    blocks, scales = readable_blocks(reading, start)
+    blocks, scales = readable_blocks(prediction, start)
     by_brightness, by_position = len(start.scale) > 1, start.factor.size > 1
-    # Each class of blocks gets a scale of its own: classes of brightness, or else of the reading's level.
+    # Each class of blocks gets a scale of its own: classes of brightness, or else of the prediction's level.
     classes = np.log(scales) if by_position else blocks.centre
     groups = (
         intensity_groups(classes, blocks.size**2 // (1 + by_position))
         if by_brightness or by_position
         else None
     )
-    law = Law(scales, reading.tail if nu is None else 1 / nu if nu < NU_MAX else 0.0)
+    law = Law(scales, prediction.tail if nu is None else 1 / nu if nu < NU_MAX else 0.0)
     final, free = fit_law(blocks, law, nu is None, groups, MIXED_TAIL * by_position)
     if np.median(final.law.scale) <= blocks.least_scale:
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
 
-    level, error, curve = corrected_level(reading, start, scales, final)
+    level, error, curve = corrected_level(prediction, start, scales, final)
     precision = scale_error(final) ** -2
     weight = (
         final.selection.weight * (precision / np.bincount(final.groups, final.selection.weight))[final.groups]
@@ -89,19 +89,19 @@ def measure(reading: Reading, nu: float | None, even: bool = False) -> NoiseFiel
         curve=curve,
         support=Support(blocks.size, *survey.places(blocks), weight),
         residuals=residuals,
-        explained=0.0 if by_brightness or by_position else explained_share(final, reading),
+        explained=0.0 if by_brightness or by_position else explained_share(final, prediction),
         misfit=misfit(residuals, final.law.tail),
     )
 
 
-def as_clipped_noise(reading: Reading, nu: float | None) -> NoiseField | None:
+def as_clipped_noise(prediction: Prediction, nu: float | None) -> NoiseField | None:
     """Return the fit of an even noise that is cut off at a limit, if that describes the whole image.
 
     Such a pile of pixels looks to the network much like the zeros of sparse counts. The shape of the rest tells.
     """
-    field = measure(reading, nu, even=True)
+    field = measure(prediction, nu, even=True)
     std = float(field.level.scale[0]) * (field.tail.std_ratio or math.inf)
-    blocks = reading.survey.clear_blocks()
+    blocks = prediction.survey.clear_blocks()
     # Counts keep their step next to 0, even once a gain map has blurred the steps above.
     resolved = field.level.scale[0] > 2 * max(blocks.sensor.step, gap_at_the_limit(blocks))
     fits = resolved and field.misfit is None and field.explained > MOSTLY
@@ -109,17 +109,17 @@ def as_clipped_noise(reading: Reading, nu: float | None) -> NoiseField | None:
     return (
         field
         if fits
-        and is_nowhere_exceeded(std, reading)
+        and is_nowhere_exceeded(std, prediction)
         and escapes_the_limit(float(field.level.scale[0]), piled)
         else None
     )
 
 
-def readable_blocks(reading: Reading, level: Level) -> tuple[Blocks, Array]:
+def readable_blocks(prediction: Prediction, level: Level) -> tuple[Blocks, Array]:
     """Return the blocks that are worth scoring, and the level's scale in each."""
-    sample = reading.survey.overview
+    sample = prediction.survey.overview
     blocks = sample.blocks
-    y, x = reading.survey.places(blocks)
+    y, x = prediction.survey.places(blocks)
     scales = np.maximum(level.at(blocks.centre, y, x), 2 * blocks.least_scale)
     chosen = sample.clear & (blocks.clipped <= MOST_CLIPPED)
     if not chosen.any():
@@ -128,13 +128,13 @@ def readable_blocks(reading: Reading, level: Level) -> tuple[Blocks, Array]:
             "value is real, as a photon count of 0 is, pass --noise photon."
         )
     variance, rounding = np.square(scales / blocks.unit), (blocks.sensor.step / blocks.unit) ** 2 / 12
-    trust = np.nan_to_num(reading.at(reading.trust, y, x), nan=1.0)
+    trust = np.nan_to_num(prediction.at(prediction.trust, y, x), nan=1.0)
     for wanted in (
         blocks.power.mean(axis=1) + rounding > QUIET * variance * (1 - blocks.clipped) ** 3,
         # The likelihood has one table for all blocks, which cannot serve both coarse and fine rounding.
         (variance > COARSE * rounding) | (variance.mean() < 4 * COARSE * rounding),
         # Outliers lower the trust too, so that under heavy tails it would choose the blocks without them.
-        (trust >= min(LEAST_TRUST, np.quantile(trust, 2 / 3))) | (reading.tail > TRUSTED_TAIL),
+        (trust >= min(LEAST_TRUST, np.quantile(trust, 2 / 3))) | (prediction.tail > TRUSTED_TAIL),
     ):
         chosen = chosen & wanted if (chosen & wanted).sum() > chosen.sum() / 20 else chosen
     return blocks.subset(chosen), scales[chosen]
@@ -154,47 +154,49 @@ def fit_law(
 
 
 def corrected_level(
-    reading: Reading, start: Level, scales: Array, final: Solution
+    prediction: Prediction, start: Level, scales: Array, final: Solution
 ) -> tuple[Level, float, CurveFit]:
     """Return the level, the error of its log root mean square, and the curve. `scales` are where the fit started."""
-    bins, cells, weight = bins_of(final), reading.survey.cells, final.selection.weight
+    bins, cells, weight = bins_of(final), prediction.survey.cells, final.selection.weight
     logs = group_means(np.log(final.law.scale / scales), final.groups, weight)
-    # Where texture makes a class uncertain, the reading's shape holds, times the factor that all classes share.
-    shape_error = math.hypot(SHAPE_ERROR, sum(reading.reach) / (2 * Z95))
+    # Where texture makes a class uncertain, the prediction's shape holds, times the factor that all classes share.
+    shape_error = math.hypot(SHAPE_ERROR, sum(prediction.reach) / (2 * Z95))
     precision = 1 / (bins.own_uncertainty() ** 2 + shape_error**2)
     common, own = np.average(logs, weights=precision), shape_error**2 * precision
     factors = np.exp(common + own * (logs - common))
     shares = np.bincount(final.groups) * np.square(bins.scale / bins.scale.max())
     left_open = float(np.average(shape_error * np.sqrt(1 - own), weights=shares))
     error = math.hypot(np.average(bins.uncertainty, weights=precision), left_open * (len(logs) > 1))
-    # Where the fit explains nothing, a level that varies is only as sure as the reading.
-    unexplained = sum(reading.reach) / (2 * Z95) * (1 - explained_share(final, reading))
+    # Where the fit explains nothing, a level that varies is only as sure as the prediction.
+    unexplained = sum(prediction.reach) / (2 * Z95) * (1 - explained_share(final, prediction))
     if start.factor.size > 1:
-        level = by_class_of_level(reading, start, group_means(np.log(scales), final.groups, weight), factors)
+        level = by_class_of_level(
+            prediction, start, group_means(np.log(scales), final.groups, weight), factors
+        )
         error = math.hypot(error, SHAPE_ERROR / 2, unexplained)
     elif len(logs) == 1:
         level = start.scaled(factors[0])
-    elif reading.traits.linear > LINE_CHANCE and (line := simplest_fit(bins, most=1)).gives_gain:
+    elif prediction.traits.linear > LINE_CHANCE and (line := simplest_fit(bins, most=1)).gives_gain:
         intensities = cells.intensity[cells.weight > 0]
         return line.level(intensities), math.hypot(line.error(intensities), unexplained), line
     else:
         return start.times(Level(bins.intensity, factors)), math.hypot(error, unexplained), simplest_fit(bins)
-    shown = reading.blocks.bins().scaled(level.overall(cells) / reading.std)
+    shown = prediction.blocks.bins().scaled(level.overall(cells) / prediction.std)
     shown = replace(shown, uncertainty=np.full(len(shown.scale), math.hypot(SHAPE_ERROR, error)))
     return level, error, simplest_fit(shown, most=2 * (len(start.scale) > 1))
 
 
-def by_class_of_level(reading: Reading, start: Level, classes: Array, factors: Array) -> Level:
-    """Multiply the reading's level by a factor for each class of its logarithm."""
-    blocks, lattice = reading.blocks, reading.lattice
+def by_class_of_level(prediction: Prediction, start: Level, classes: Array, factors: Array) -> Level:
+    """Multiply the prediction's level by a factor for each class of its logarithm."""
+    blocks, lattice = prediction.blocks, prediction.lattice
     own = np.interp(np.log(start.at(blocks.intensity, lattice.y, lattice.x)), classes, factors)
-    corrected = replace(reading, blocks=replace(blocks, variance=blocks.variance * own**2))
-    return corrected.level.scaled(tamed_variance(reading.tail) ** -0.5)
+    corrected = replace(prediction, blocks=replace(blocks, variance=blocks.variance * own**2))
+    return corrected.level.scaled(tamed_variance(prediction.tail) ** -0.5)
 
 
-def explained_share(solution: Solution, reading: Reading) -> float:
+def explained_share(solution: Solution, prediction: Prediction) -> float:
     """Return the share of the measurable blocks that hold the fitted noise and nothing else."""
-    sample, size = reading.survey.overview, solution.blocks.size
+    sample, size = prediction.survey.overview, solution.blocks.size
     # Half of the blocks of pure noise have less than its mean power. Any scene moves a block above that.
     beyond_shading = solution.scores.power[:, QUADRATIC:].mean(axis=1) - 1
     within = np.abs(beyond_shading + (reach := math.sqrt(2) / size)) < reach

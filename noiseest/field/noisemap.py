@@ -75,6 +75,17 @@ class LocalNoise:
         return values
 
 
+@dataclass(frozen=True)
+class MapPanel:
+    """A plane's map with its labels. `overall` is its `std`, or its `sigma` if it has none."""
+
+    name: str
+    place: Placement
+    local: LocalNoise
+    overall: float
+    is_std: bool
+
+
 def assemble(parts: Sequence[tuple[Placement, LocalNoise | None]]) -> Array:
     """Return the map as (frames, height, width, channels)."""
     if len({place.canvas for place, _ in parts}) > 1:

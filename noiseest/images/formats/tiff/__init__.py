@@ -11,13 +11,13 @@ import numpy as np
 
 from noiseest.arrays import Array, number_array
 from noiseest.errors import ReadError
-from noiseest.images import tiffpage
 from noiseest.images.axes import microscope_letters
 from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
 from noiseest.images.formats import raw
+from noiseest.images.formats.tiff.page import frame_of, loss, without_nodata
+from noiseest.images.formats.tiff.scale import pixel_size_of
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import CMYK, RGB, Frame, Raster, array_raster
-from noiseest.images.tiffscale import pixel_size_of
 
 # The pictures that a slide scanner stores beside the slide.
 ASIDES = ("Thumbnail", "Label", "Macro", "Overview")
@@ -63,7 +63,7 @@ def read(request: Request) -> Raster:
         if whole := as_one_array(series[0], request):
             same_sides = whole.arrangement().sides == tuple(map(series[0].axes.find, "YX"))
             return replace(
-                whole, lossy=tiffpage.loss(pages[0], request.stream), pixel_size=size if same_sides else None
+                whole, lossy=loss(pages[0], request.stream), pixel_size=size if same_sides else None
             )
         if series[0].is_truncated:  # ImageJ describes only the first frame of a large stack
             count, dtype = series[0].size // first.size, np.dtype(file.byteorder + first.dtype.char)
@@ -71,7 +71,7 @@ def read(request: Request) -> Raster:
             pages, masks = count * pages, count * masks
 
     def decode(index: int) -> Frame:
-        return tiffpage.frame_of(stored(index), pages[index].keyframe, masks[index])
+        return frame_of(stored(index), pages[index].keyframe, masks[index])
 
     kept = [decode(0)]  # decoded for its shape, and kept only until it is asked for
 
@@ -81,7 +81,7 @@ def read(request: Request) -> Raster:
         return frame
 
     kinds = {page.keyframe.compression: page for page in reversed(pages)}.values()
-    lossy = next(filter(None, (tiffpage.loss(page, request.stream) for page in kinds)), None)
+    lossy = next(filter(None, (loss(page, request.stream) for page in kinds)), None)
     raster = Raster(
         stack_shape(count, kept[0].shape),
         kept[0].pixels.dtype.name,
@@ -171,7 +171,7 @@ def as_one_array(series: Any, request: Request) -> Raster | None:
 
 
 def whole_array(series: Any) -> Array:
-    return tiffpage.without_nodata(number_array("The image", series.asarray()), series.keyframe)
+    return without_nodata(number_array("The image", series.asarray()), series.keyframe)
 
 
 def rough_along_rows(series: Any) -> bool:

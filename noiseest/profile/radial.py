@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.estimation.results import NoiseEstimate
-from noiseest.estimation.uses import channels_of
+from noiseest.profile.profile import NoiseProfile
 from noiseest.records.csv import guarded
 from noiseest.records.wording import printable
 
@@ -25,13 +24,13 @@ class RadialSpectrum:
     power_unit: str
 
 
-def radial_spectra(result: NoiseEstimate) -> list[RadialSpectrum]:
+def radial_spectra(noise: NoiseProfile) -> list[RadialSpectrum]:
     spectra = []
-    units = ("cycles/mm", "value^2 mm^2") if result.pixel_size else ("cycles/pixel", "value^2 pixel^2")
-    for channel in channels_of(result):
+    units = ("cycles/mm", "value^2 mm^2") if noise.pixel_size else ("cycles/pixel", "value^2 pixel^2")
+    for channel in noise.channels:
         if profile := channel.profile:
             # The planes of a mosaic have only every second pixel.
-            height, width = (channel.place.stride * side for side in result.pixel_size or (1.0, 1.0))
+            height, width = (channel.place.stride * side for side in noise.pixel_size or (1.0, 1.0))
             radius = np.hypot(np.fft.fftfreq(GRID, height)[:, None], np.fft.fftfreq(GRID, width)).ravel()
             ring = np.unique((radius * 2 * max(height, width) * RINGS).astype(int), return_inverse=True)[1]
             power = profile.power((GRID, GRID)).ravel() * (profile.overall**2 * height * width)
@@ -40,11 +39,11 @@ def radial_spectra(result: NoiseEstimate) -> list[RadialSpectrum]:
     return spectra
 
 
-def spectrum_table(result: NoiseEstimate) -> bytes:
+def spectrum_table(noise: NoiseProfile) -> bytes:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(["channel", "frequency", "power", "frequency_unit", "power_unit", "note"])
-    for one in radial_spectra(result):
+    for one in radial_spectra(noise):
         name = guarded(printable(one.channel))
         for frequency, power in zip(one.frequency, one.power, strict=True):
             writer.writerow(

@@ -1,7 +1,7 @@
 """A channel's noise profile: all that it takes to make more of that noise, or to even it out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from noiseest.field.spectrum import Spectrum
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class ChannelProfile:
     """Levels are standard deviations, or Student-t scales for noise that has none."""
 
     level: Level  # against intensity alone, over the range that was measured
@@ -53,3 +53,13 @@ class Profile:
         power[:, 0] += rows * shape[1]
         power[0, :] += columns * shape[0]
         return power
+
+
+def pooled_profile(profiles: list[ChannelProfile], overall: float) -> ChannelProfile:
+    """Return the profile whose level is nearest to the pooled one, with the mean spectrum of its like."""
+    nearest = min(profiles, key=lambda profile: abs(profile.overall - overall))
+    alike = [one.spectrum.power for one in profiles if one.spectrum.size == nearest.spectrum.size]
+    spectrum = replace(nearest.spectrum, power=np.mean(alike, axis=0))
+    # A level that follows the brightness is the instrument's, whatever this plane happens to show.
+    level = nearest.level if len(nearest.level.scale) > 1 else nearest.level.scaled(overall / nearest.overall)
+    return replace(nearest, overall=overall, spectrum=spectrum, level=level)

@@ -11,8 +11,8 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
-from noiseest.images.dicomgeometry import frame_axes, functional_group, place_of, spacing_of
 from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, stack_shape
+from noiseest.images.formats.dicom.geometry import frame_axes, functional_group, place_of, spacing_of
 from noiseest.images.raster import Frame, Raster, colour_frame
 
 # The transfer syntaxes of all kinds of JPEG begin with this.

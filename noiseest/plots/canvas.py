@@ -2,8 +2,6 @@
 
 import io
 import warnings
-from collections.abc import Iterable
-from itertools import islice
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -11,14 +9,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 
-from noiseest.estimation.noisemap import Placement
-from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.field.noisemap import Placement
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, SKY, ORANGE, RED, GREEN, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73", "#8A8A8A"
-# More rows or panels than this are too small to read.
-MAX_CHANNELS = 4
 DPI = 200
 # In inches: a single picture's width, and its margins to the left, to the right, below and above.
 PANEL_SIDE, MARGINS = 3.6, (0.72, 1.0, 0.5, 0.35)
@@ -78,47 +72,6 @@ def frame_axes(axes: Axes, place: Placement) -> dict[str, Any]:
         "extent": (place.left, right, bottom, place.top),
         "aspect": "equal" if STRIP < height / width < 1 / STRIP else "auto",
     }
-
-
-def by_label(planes: Iterable[ChannelEstimate]) -> dict[str, list[ChannelEstimate]]:
-    """Return the slices or frames of each channel."""
-    groups: dict[str, list[ChannelEstimate]] = {}
-    for plane in planes:
-        groups.setdefault(plane.place.label if plane.place else plane.name, []).append(plane)
-    return groups
-
-
-def titled(axes: Axes, channel: ChannelEstimate, text: str) -> None:
-    """Set a panel's title, after the channel's name if the image has several."""
-    axes.set_title(
-        text if channel.name == "gray" else f"{channel.name}: {text}", fontsize=10, parse_math=False
-    )
-
-
-def shown_channels(result: NoiseEstimate) -> list[ChannelEstimate]:
-    """Return the planes to draw: the first channels, the middle plane of each, or slices from all along a volume."""
-    good = [channel for channel in result.channels if not channel.error]
-    good = [channel for channel in good if channel.evidence] or good
-    if result.pooled:
-        return [planes[len(planes) // 2] for planes in by_label(good).values()][:MAX_CHANNELS]
-    if "Z" in (result.axes or "") and len(good) > MAX_CHANNELS:
-        return [good[len(good) * quarter // 4] for quarter in (1, 2, 3)]
-    return good[:MAX_CHANNELS]
-
-
-def shown_planes(result: NoiseEstimate, planes: Iterable[Plane]) -> list[tuple[Plane, ChannelEstimate]]:
-    """Pair the channels that are shown with their planes, and load no further frames."""
-    shown = {id(channel) for channel in shown_channels(result)}
-    pairs = (pair for pair in zip(planes, result.channels, strict=False) if id(pair[1]) in shown)
-    return list(islice(pairs, len(shown)))
-
-
-def heading(result: NoiseEstimate, name: str) -> str:
-    """Return a title with the file's name, which says so if channels are left out."""
-    name = name if len(name) <= 60 else "..." + name[-57:]
-    shown, count = len(shown_channels(result)), len(result.channels)
-    kind = "planes" if result.pooled else "slices" if "Z" in (result.axes or "") else "channels"
-    return name if shown == count else f"{name} ({shown} of {count} {kind})".strip()
 
 
 def render(figure: Figure, kind: str = "png", dpi: int = DPI) -> bytes:

@@ -7,8 +7,8 @@ from typing import Any
 from noiseest.errors import ReadError
 from noiseest.images.chunked import Chunked, Joined, Transposed
 from noiseest.images.format import Format, Request
-from noiseest.images.hdf5meaning import Nodes, attribute, main_datasets, meaning_of
-from noiseest.images.hdf5tree import Tree
+from noiseest.images.formats.hdf5.conventions import Nodes, attribute, main_datasets, meaning_of
+from noiseest.images.formats.hdf5.tree import Tree
 from noiseest.images.layers import choose_layer
 from noiseest.images.raster import Raster
 

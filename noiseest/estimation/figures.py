@@ -9,14 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.estimation import warnings
-from noiseest.estimation.noisemap import LocalNoise
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, Correlation, Curve, CurveBin, Evidence, Interval
 from noiseest.field.curve import BIN_SCATTER, CurveFit
 from noiseest.field.field import Z95, NoiseField, interval
 from noiseest.field.level import Level
-from noiseest.field.profile import Profile
+from noiseest.field.noisemap import LocalNoise
 from noiseest.field.spectrum import Spectrum
+from noiseest.profile.channel import ChannelProfile
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Cells, Survey
@@ -175,10 +175,10 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
     return replace(curve, model="quadratic", variance=(c0, c1, c2), looks=looks)
 
 
-def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) -> Profile:
+def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) -> ChannelProfile:
     by_intensity = Level(field.level.intensity, field.level.scale)
     rows, columns = field.stripes or (0.0, 0.0)
-    return Profile(
+    return ChannelProfile(
         level=by_intensity.scaled(overall / by_intensity.overall(cells)),
         overall=overall,
         nu=field.tail.nu,

@@ -11,7 +11,7 @@ from importlib.resources import files
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.reading.features import BRIGHTNESS, CANDIDATES, LOG_SCALE, PREDICTORS
+from noiseest.network.features import BRIGHTNESS, CANDIDATES, LOG_SCALE, PREDICTORS
 
 Weights = dict[str, Array]
 STAGES = 3

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.profile import Profile
+from noiseest.profile.channel import ChannelProfile
 
 # Beyond this many photons the mean of Anscombe's transform has a closed form, to five digits.
 MOST_TABULATED = 60
@@ -24,7 +24,7 @@ class Stabiliser(Protocol):
     def inverse(self, values: Array) -> Array: ...
 
 
-def stabiliser_of(profile: Profile) -> Stabiliser:
+def stabiliser_of(profile: ChannelProfile) -> Stabiliser:
     if profile.gain:
         return Anscombe(profile.gain, profile.zero)
     return Logarithm(profile.looks, profile.overall) if profile.looks else Integral.of(profile)
@@ -89,7 +89,7 @@ class Integral:
     means: Array  # the mean of f under Gaussian noise around them
 
     @staticmethod
-    def of(profile: Profile) -> "Integral":
+    def of(profile: ChannelProfile) -> "Integral":
         knots, margin = profile.level.intensity, 6 * profile.level.scale.max()
         intensity = np.union1d(knots, np.linspace(knots[0] - margin, knots[-1] + margin, 512))
         std = profile.std_at(intensity)

@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.estimation.channels import skipped
-from noiseest.estimation.headline import with_field
+from noiseest.estimation.figures import with_field
 from noiseest.estimation.means import with_mean, with_regions
 from noiseest.estimation.planes import Plane, check_plane
+from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.methods.refinement import noise_field
-from noiseest.reading.reading import read
+from noiseest.network.prediction import predict
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
@@ -43,12 +43,12 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
     together = len(surveys) == 3 and len({survey.pixels.shape for survey in surveys.values()}) == 1
     for indices in [list(surveys)] if together else [[index] for index in surveys]:
         with skipping(*indices):
-            readings = read([surveys[index] for index in indices], tables, settings.quick)
-            for index, reading in zip(indices, readings, strict=True):
+            predictions = predict([surveys[index] for index in indices], tables, settings.quick)
+            for index, prediction in zip(indices, predictions, strict=True):
                 with skipping(index):
                     field, shape = (
-                        noise_field(reading, settings, planes[index].place.stride > 1),
+                        noise_field(prediction, settings, planes[index].place.stride > 1),
                         planes[index].pixels.shape,
                     )
-                    channels[index] = with_field(channels[index], field, reading.survey, shape, settings)
+                    channels[index] = with_field(channels[index], field, prediction.survey, shape, settings)
     return channels

@@ -11,9 +11,9 @@ from noiseest.field.blocks import BlockVariances
 from noiseest.field.level import Level, root_mean_square, varies
 from noiseest.field.spectrum import valid_correlation
 from noiseest.field.stripes import MEAN_OVER_MEDIAN
-from noiseest.reading import network
-from noiseest.reading.features import describe, rings
-from noiseest.reading.lattice import BLOCK, MOST_BLOCKS, QUICK_BLOCKS, Lattice, cut_lattice
+from noiseest.network import layers
+from noiseest.network.features import describe, rings
+from noiseest.network.lattice import BLOCK, MOST_BLOCKS, QUICK_BLOCKS, Lattice, cut_lattice
 from noiseest.survey.survey import Survey
 
 # A block's texture is the scene's power over the noise's, in this ring of frequencies (half cycles per block).
@@ -51,7 +51,7 @@ class Traits:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Prediction:
     """What the network says of one channel."""
 
     survey: Survey
@@ -62,7 +62,7 @@ class Reading:
     reach: tuple[float, float]  # how far the 95 % interval of the log of `std` reaches down and up
     tail: float  # 1 / nu
     traits: Traits
-    ring_powers: Array  # the noise's spectrum, in the rings of `network.SPECTRUM_RINGS`
+    ring_powers: Array  # the noise's spectrum, in the rings of `layers.SPECTRUM_RINGS`
     stripe_shares: tuple[float, float]  # of the variance, that whole rows and whole columns seem to share
     colour_correlation: Array | None  # between the noise of the three colours
     novelty: float  # above 1 for an image unlike all but one in a thousand of those in training
@@ -115,30 +115,30 @@ class Reading:
         return grid[rows, columns]
 
 
-def read(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Reading]:
+def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Prediction]:
     """Read one grey plane, or three of colour together. `tables` are a JPEG file's quantisation steps."""
-    lattice, weights = cut_lattice(surveys, QUICK_BLOCKS if quick else MOST_BLOCKS), network.shipped()
+    lattice, weights = cut_lattice(surveys, QUICK_BLOCKS if quick else MOST_BLOCKS), layers.shipped()
     description = describe(lattice, surveys[len(surveys) // 2].sensor.step, tables)
-    groups = network.memberships(description.features, lattice.y, lattice.x)
-    blocks, whole = (part.astype(float) for part in network.forward(weights, description.features, groups))
-    variances = np.exp(blocks[:, network.VARIANCES].clip(-40, 40)).T
-    spectra = np.exp(whole[network.SPECTRA].clip(-10, 10)).reshape(3, -1)
+    groups = layers.memberships(description.features, lattice.y, lattice.x)
+    blocks, whole = (part.astype(float) for part in layers.forward(weights, description.features, groups))
+    variances = np.exp(blocks[:, layers.VARIANCES].clip(-40, 40)).T
+    spectra = np.exp(whole[layers.SPECTRA].clip(-10, 10)).reshape(3, -1)
     if len(surveys) == 1:
         variances, spectra = variances.mean(axis=0, keepdims=True), spectra.mean(axis=0, keepdims=True)
-    texture = np.sinh(blocks[:, network.TEXTURE].clip(0, 10)) / TEXTURE_SCALE
-    below, above = np.exp(whole[network.REACH].clip(max=4) - network.REACH_OFFSET).tolist()
-    traits = Traits(*(1 / (1 + np.exp(-whole[network.LOGITS].clip(-30, 30)))).tolist())
-    novelty = network.novelty(weights, description.features)
+    texture = np.sinh(blocks[:, layers.TEXTURE].clip(0, 10)) / TEXTURE_SCALE
+    below, above = np.exp(whole[layers.REACH].clip(max=4) - layers.REACH_OFFSET).tolist()
+    traits = Traits(*(1 / (1 + np.exp(-whole[layers.LOGITS].clip(-30, 30)))).tolist())
+    novelty = layers.novelty(weights, description.features)
     colours = between_colours(description.coefficients, texture) if len(surveys) == 3 else None
     return [
-        Reading(
+        Prediction(
             survey=survey,
             lattice=lattice,
             blocks=BlockVariances(lattice.used, BLOCK, means, variance, lattice.present, description.unit),
             texture=texture,
             coefficients=coefficients,
             reach=(below, above),
-            tail=max(float(whole[network.TAIL]), 0),
+            tail=max(float(whole[layers.TAIL]), 0),
             traits=traits,
             ring_powers=spectrum,
             stripe_shares=tuple(

@@ -12,7 +12,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.stripes import stripe_powers
-from noiseest.reading.lattice import BLOCK, Lattice, share_of
+from noiseest.network.lattice import BLOCK, Lattice, share_of
 from noiseest.survey.basis import cosines
 
 # The edges of the rings of frequencies, in half cycles per block: for brightness, for the colour differences,

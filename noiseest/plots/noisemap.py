@@ -4,35 +4,31 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from noiseest.estimation.results import ChannelEstimate
 from noiseest.field.level import root_mean_square
-from noiseest.report.canvas import SIGMA, colour_bar, frame_axes, image_panels
+from noiseest.field.noisemap import MapPanel
+from noiseest.plots.canvas import SIGMA, colour_bar, frame_axes, image_panels
 
 # More pixels along a side than this show nothing more of a map.
 MAX_SIDE = 800
 
 
-def map_figure(channels: list[ChannelEstimate], title: str = "") -> Figure:
-    assert channels[0].place
+def map_figure(channels: list[MapPanel], title: str = "") -> Figure:
     figure, panels = image_panels(len(channels), channels[0].place.shape, title)
     for axes, channel in zip(panels, channels, strict=True):
         draw_map(axes, [channel])
     return figure
 
 
-def draw_map(axes: Axes, group: list[ChannelEstimate]) -> None:
+def draw_map(axes: Axes, group: list[MapPanel]) -> None:
     """Draw the channels' root mean square. The colour bar starts at 0, so that an even noise looks even."""
     channel = group[0]
-    assert channel.place
     shape = tuple(min(length, MAX_SIDE) for length in channel.place.shape)
-    values = np.sqrt(
-        np.mean([np.square(one.local.draw(shape), dtype=float) for one in group if one.local], axis=0)
-    )
-    overall = root_mean_square(np.array([one.std or one.sigma for one in group]))
+    values = np.sqrt(np.mean([np.square(one.local.draw(shape), dtype=float) for one in group], axis=0))
+    overall = root_mean_square(np.array([one.overall for one in group]))
     top = max(float(np.nanquantile(values, 0.998)), 1.5 * overall)
     axes.set_facecolor("0.85")
     image = axes.imshow(values, cmap="viridis", vmin=0, vmax=top, **frame_axes(axes, channel.place))
-    name = "std" if channel.std else SIGMA
+    name = "std" if channel.is_std else SIGMA
     colour_bar(axes, image, f"local {name} (pixel values)").ax.axhline(overall, color="white", linewidth=1.5)
     where = f" in {channel.name}" if len(group) == 1 and channel.name != "gray" else ""
     axes.set_title(f"noise map: {name} = {overall:.4g}{where}", fontsize=10, parse_math=False)

@@ -17,6 +17,7 @@ from noiseest.estimation.results import (
     NoiseEstimate,
     NoiseWarning,
     PooledEstimate,
+    by_label,
     std_of,
 )
 from noiseest.field.field import Z95
@@ -63,9 +64,7 @@ def pooled_correlation(planes: Sequence[ChannelEstimate]) -> tuple[tuple[float, 
 
 def pool_each_channel(planes: Sequence[ChannelEstimate], volume: bool) -> tuple[PooledEstimate, ...]:
     """Return an estimate for each channel, if there are several and they have several planes."""
-    groups: dict[str, list[ChannelEstimate]] = {}
-    for plane in planes:
-        groups.setdefault(plane.place.label if plane.place else "", []).append(plane)
+    groups = by_label(planes)
     if len(groups) in (1, len(planes)):
         return ()
 

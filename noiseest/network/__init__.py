@@ -1,0 +1,1 @@
+"""A small neural network, trained on simulated instruments, that predicts the noise of any image."""

@@ -1,0 +1,1 @@
+"""What stays the same between images of one instrument, and what can be done with it."""

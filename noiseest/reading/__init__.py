@@ -1,1 +1,0 @@
-"""The first reading of every image, by a small network that was trained on simulated instruments."""

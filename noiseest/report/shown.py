@@ -1,0 +1,31 @@
+"""Which planes the pictures show, and under which titles."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+from matplotlib.axes import Axes
+
+from noiseest.estimation.planes import Plane
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, shown_channels
+
+
+def shown_planes(result: NoiseEstimate, planes: Iterable[Plane]) -> list[tuple[Plane, ChannelEstimate]]:
+    """Pair the channels that are shown with their planes, and load no further frames."""
+    shown = {id(channel) for channel in shown_channels(result)}
+    pairs = (pair for pair in zip(planes, result.channels, strict=False) if id(pair[1]) in shown)
+    return list(islice(pairs, len(shown)))
+
+
+def heading(result: NoiseEstimate, name: str) -> str:
+    """Return a title with the file's name, which says so if channels are left out."""
+    name = name if len(name) <= 60 else "..." + name[-57:]
+    shown, count = len(shown_channels(result)), len(result.channels)
+    kind = "planes" if result.pooled else "slices" if "Z" in (result.axes or "") else "channels"
+    return name if shown == count else f"{name} ({shown} of {count} {kind})".strip()
+
+
+def titled(axes: Axes, channel: ChannelEstimate, text: str) -> None:
+    """Set a panel's title, after the channel's name if the image has several."""
+    axes.set_title(
+        text if channel.name == "gray" else f"{channel.name}: {text}", fontsize=10, parse_math=False
+    )
