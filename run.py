@@ -4,7 +4,8 @@
     python run.py estimate sample_images/camera_t5.png     any noiseest command
     python run.py test                                     the tests
     python run.py benchmark NAME                           benchmarks/NAME.py
-    python run.py train                                    the weights of the neural network
+    python run.py train --pictures FOLDER                  the weights of the neural network
+    python run.py calibrate                                the numbers that set its intervals
 
 The first call installs what it needs into .venv, or into the folder named by NOISEEST_VENV.
 """
@@ -48,6 +49,8 @@ def main(arguments: list[str]) -> int:
         return subprocess.call([prepare("[test]"), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
     if arguments[:1] == ["train"]:
         return subprocess.call([prepare("[train]"), str(ROOT / "training" / "train.py"), *arguments[1:]])
+    if arguments[:1] == ["calibrate"]:
+        return subprocess.call([prepare(""), str(ROOT / "training" / "calibrate.py"), *arguments[1:]])
     if arguments[:1] == ["benchmark"]:
         scripts = {path.stem: path for path in sorted((ROOT / "benchmarks").glob("[!_]*.py"))}
         if len(arguments) < 2 or arguments[1] not in scripts:

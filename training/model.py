@@ -65,13 +65,16 @@ class Network(nn.Module):
                 *(part * gates[..., kind, None] for kind, part in enumerate(batch.groups)),
                 gates[..., 2:],
             ]
-            heard = torch.cat(shares, -1)
-            means = heard.mT @ state / (heard.sum(1)[..., None] + 1e-4)
+            attention = torch.cat(shares, -1)
+            means = attention.mT @ state / (attention.sum(1)[..., None] + 1e-4)
             by_brightness, by_place, overall = means.split([part.shape[-1] for part in shares], 1)
             whole = self.whole[stage](overall.flatten(1)).relu()[:, None]
             scaling, shift, exponents = self.from_whole[stage](whole).split([WIDTH, WIDTH, PREDICTORS], -1)
-            told = self.from_group[2 * stage](by_brightness) + shift, self.from_group[2 * stage + 1](by_place)
-            hidden = torch.baddbmm(self.own[stage](state) * (1 + scaling), members, torch.cat(told, 1))
+            messages = (
+                self.from_group[2 * stage](by_brightness) + shift,
+                self.from_group[2 * stage + 1](by_place),
+            )
+            hidden = torch.baddbmm(self.own[stage](state) * (1 + scaling), members, torch.cat(messages, 1))
             state = state + self.update[stage](hidden.relu_())
             guesses.append(self.guess[stage](state) + predictors @ exponents.mT)
         state = state.relu()

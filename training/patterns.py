@@ -1,12 +1,13 @@
 """Random fields, textures and crops of real pictures, from which scenes and detectors are built.
 
-The pictures are the public-domain and CC0 ones that scikit-image and matplotlib ship. scikit-image's `camera`,
-`moon`, `text` and `stereo_motorcycle` are left out, so that the tests can use them.
+The pictures are the public-domain and CC0 ones that scikit-image and matplotlib ship, and any folder of photographs.
+scikit-image's `camera`, `moon`, `text` and `stereo_motorcycle` are left out, for the tests and the calibration.
 """
 
 import math
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from matplotlib import cbook
@@ -40,6 +41,19 @@ def library() -> dict[str, list[Image.Image]]:
         "textures": pictures(data.grass, data.grass, data.gravel, data.brick),
         "specimens": [retina, *pictures(data.immunohistochemistry, data.cell, data.hubble_deep_field)],
     }
+
+
+def add_photographs(paths: list[Path]) -> None:
+    """Put these files on the library's shelf of photographs, for all that this process simulates."""
+    for path in paths:
+        with Image.open(path) as image:
+            library()["photographs"].append(image.convert("RGB"))
+
+
+def use_unseen_photographs() -> None:
+    """Replace the library's photographs by those that the training leaves out."""
+    unseen = data.camera(), data.moon(), *data.stereo_motorcycle()[:2]
+    library()["photographs"] = [Image.fromarray(pixels).convert("RGB") for pixels in unseen]
 
 
 def crop(shelf: str, dice: Dice, least: float, most: float) -> Array:
@@ -158,6 +172,6 @@ def masonry(dice: Dice) -> Array:
 def texture(dice: Dice) -> Array:
     """Return a fine pattern with a variance of 1."""
     choice = dice.between(0, 1)
-    if choice < 0.38:
-        return standardised(crop("textures" if choice < 0.31 else "photographs", dice, 0.7, 2.6)[1])
+    if choice < 0.42:
+        return standardised(crop("textures" if choice < 0.27 else "photographs", dice, 0.7, 2.6)[1])
     return standardised((fractal if choice < 0.76 else strokes if choice < 0.88 else masonry)(dice))

@@ -15,7 +15,7 @@ from noiseest.field.stripes import stripe_powers
 from noiseest.network.features import describe, rings, transform
 from noiseest.network.lattice import BLOCK, Lattice, cut_lattice, cut_view, holds_data
 from noiseest.network.layers import MOST_SEEN, SPECTRUM_RINGS, TRAITS
-from noiseest.network.prediction import TEXTURE_RINGS, TEXTURE_SCALE
+from noiseest.network.prediction import TEXTURE_RINGS, TEXTURE_SCALE, VARIANCE_FLOOR
 from noiseest.survey.survey import Survey, survey_plane
 from noiseest.synthesis.camera import TO_YCC, Dice, mix
 
@@ -31,10 +31,11 @@ BODIES, STAINS = (
 )
 USUAL_SCENES = {
     **dict.fromkeys(("camera", "compact_camera", "converted_raw"), (EVERYDAY, 0.95)),
+    "machine_vision": (EVERYDAY, 0.8),
     **dict.fromkeys(("faint", "correlated", "gaussian", "student"), ((*EVERYDAY, "screen"), 0.35)),
     **dict.fromkeys(("counter", "multiplier", "microscope_camera"), (STAINS, 0.35)),
     "tomogram": (BODIES, 0.9),
-    "magnitude": (BODIES, 0.55),
+    "magnitude": (BODIES, 0.65),
     "speckle": (("parcels", "strata", "terrain"), 0.3),
 }
 # Steps that mix pixels need noise with a variance that two exposures can show.
@@ -68,7 +69,7 @@ def simulate(dice: Dice) -> Simulation:
     if "camera" not in detector and detector != "converted_raw":
         scene = (
             in_colour(scene, dice)
-            if dice.chance(0.08)
+            if dice.chance(0.22 if detector in ("gaussian", "student") else 0.08)
             else mix(TO_YCC[:1], scene)
             if len(scene) == 3
             else scene
@@ -76,6 +77,8 @@ def simulate(dice: Dice) -> Simulation:
     if dice.chance(0.22 if name in BODIES else 0.07):
         side = int(dice.factor(40, 140))
         scene = shrunk(scene, side) if dice.chance(0.75) else scene
+    elif name in BODIES and dice.chance(0.2):  # a montage of small slices, as scanners store fast series
+        scene = shrunk(scene, int(dice.factor(48, 100)))
     shots, kinds = DETECTORS.kinds[detector](scene, dice), [name, detector]
     for chance in (0.48, 0.25, 0.15):
         if shots.finished or not dice.chance(chance):
@@ -126,7 +129,7 @@ def targets(
     known = holds_data(surveys, simulation.image, *map(np.arange, simulation.image.shape[1:]))
     known = blocks_of(np.ones((1, *simulation.image.shape[1:]), bool) if known is None else known[None])
     variance = (blocks_of(shots.true_variance()[:, *simulation.window]) * known).sum(axis=(1, 2), dtype=float)
-    variance = (variance / known.sum(axis=(1, 2)) + step**2 / 100) / unit**2 + 1e-4
+    variance = (variance / known.sum(axis=(1, 2)) + VARIANCE_FLOOR * step**2) / unit**2 + 1e-4
     first, second = (blocks_of(planes[:, *simulation.window]) / unit for planes in shots.pair)
     # What two exposures share is the scene.
     shared = (rings(BLOCK, TEXTURE_RINGS)[0] @ (transform(first) * transform(second))).mean(axis=0)

@@ -59,21 +59,23 @@ def flat_field(shots: Shots, dice: Dice) -> Shots:
 
 @STEPS.kind(3)
 def toned(shots: Shots, dice: Dice) -> Shots:
-    """A gamma, a logarithm, an S-curve or a histogram equalisation, perhaps as a negative."""
+    """A gamma, a logarithm, an S-curve or a histogram equalisation."""
     low, span = value_range(shots, dice.factor(1e-4, 0.01) * dice.chance(0.4))
     values, toe, kind = (shots.pair - low) / span, dice.factor(0.003, 0.3), dice.between(0, 1)
     if kind < 0.42:
         values = (values + toe).clip(toe / 8) ** (
             dice.between(0.3, 0.75) if dice.chance(0.85) else dice.between(1.3, 2.4)
         )
-    elif kind < 0.75:
+    elif kind < 0.7:
         values = np.log((values + toe).clip(toe / 8)) / -math.log(toe / 2) + 1
-    elif kind < 0.87:
+    elif kind < 0.82:
         values = 0.5 + np.tanh((values - dice.between(0, 0.6)) * dice.factor(1.5, 6)) / 2
     else:
-        shares = np.linspace(0, 1, 64)
+        if dice.chance(0.5):  # equalising whole numbers leaves gaps between the common ones
+            levels = max(255, span / shots.std())
+            values = np.rint(levels * values) / levels
+        shares = np.linspace(0, 1, 256)
         values = np.interp(values, np.quantile(values[0, :, ::2, ::2], shares), shares)
-    values = 1 - values if dice.chance(0.35) else values
     return replace(shots.processed(255 * values), by_brightness=True, magnitude=False)
 
 
@@ -185,7 +187,7 @@ def clipped(shots: Shots, dice: Dice) -> Shots:
 
 
 def limited(shots: Shots, low: float, high: float) -> Shots:
-    """For noise that a refinement models, the truth is that before clipping. Otherwise it is what is stored."""
+    """For noise that a fit models, the truth is that before clipping. Otherwise it is what is stored."""
     pair = shots.pair.clip(low, high)
     if shots.student or shots.linear or shots.tail > 0:
         return replace(shots, pair=pair, variance=shots.true_variance())
@@ -258,7 +260,10 @@ def overlaid(shots: Shots, dice: Dice) -> Shots:
 
 
 def stored(shots: Shots, dice: Dice) -> Shots:
-    """Keep floats, or round to whole numbers: in 8 bits if the values about fit, or with any offset and step."""
+    """Keep floats, or round to whole numbers: in 8 bits if the values about fit, or with any step.
+
+    The features are blind to an offset, a sign and a scale, so none is simulated.
+    """
     low, span = value_range(shots, 0.1)
     if shots.counts or dice.chance(0.27):
         return shots
@@ -267,13 +272,10 @@ def stored(shots: Shots, dice: Dice) -> Shots:
         factor = 1.0
     else:
         factor = max(dice.factor(0.7, 100) / shots.std(), 1) if dice.chance(0.5) or shots.std() < 0.7 else 1.0
-    offset = (
-        dice.factor(1, 100) * shots.std() * factor * dice.chance(0.3) * (low < 0 or not shots.by_brightness)
-    )
     known = shots.true_variance() if shots.student else shots.variance
     rounding = 0 if shots.student else 1 / 12
     return replace(
         shots,
-        pair=np.rint(shots.pair * factor) + round(offset),
+        pair=np.rint(shots.pair * factor),
         variance=None if known is None else known * factor**2 + rounding,
     )

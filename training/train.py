@@ -17,6 +17,7 @@ import torch
 from detectors import DETECTORS
 from model import Batch, Network, level_errors, loss, reach_of
 from optimiser import Optimiser
+from patterns import add_photographs
 from samples import KINDS, sample
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
@@ -26,6 +27,7 @@ from noiseest.network.layers import MOST_SEEN, Weights, memberships, summary_of
 
 WEIGHTS = Path(__file__).parents[1] / "noiseest" / "network" / "weights.npz"
 Samples = dict[str, Array]
+PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
 # Two processes train a copy of the network each, on other batches, and average the copies this often.
 WORKERS, AVERAGED_EVERY = 2, 10
 # Each step sees this many blocks of each image, so that the network copes with any number.
@@ -42,10 +44,23 @@ def record_type() -> np.dtype:
     return np.dtype([(key, values.dtype, values.shape) for key, values in sample((0, 0)).items()], align=True)
 
 
-def simulate(path: Path, count: int, seed: int) -> None:
+def pictures_in(folder: Path) -> list[Path]:
+    found = sorted(path for path in folder.rglob("*") if path.suffix.lower() in PICTURE_SUFFIXES)
+    if not found:
+        raise click.BadParameter(f"{folder} holds no PNG, TIFF or JPEG file.", param_hint="--pictures")
+    return found
+
+
+def prepare_process(pictures: list[Path]) -> None:
+    keep_freed_memory()
+    add_photographs(pictures)
+
+
+def simulate(path: Path, count: int, seed: int, pictures: list[Path]) -> None:
     """Append records to a file until it has this many. An interrupted run goes on where it stopped."""
     record = record_type()
-    with open(path, "ab") as stream, ProcessPoolExecutor(initializer=keep_freed_memory) as pool:
+    pool = ProcessPoolExecutor(initializer=prepare_process, initargs=(pictures,))
+    with open(path, "ab") as stream, pool:
         done = stream.tell() // record.itemsize
         stream.truncate(done * record.itemsize)
         for made in pool.map(sample, ((seed, index) for index in range(done, count)), chunksize=20):
@@ -153,9 +168,14 @@ def training_set(samples: Samples, images: Array) -> Weights:
 
 
 @click.command(help=__doc__)
+@click.option(
+    "--pictures",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of clean photographs to use as scenes, with its subfolders. docs/model.md names a source.",
+)
 @click.option("--seed", default=0, show_default=True)
-@click.option("--samples", "count", default=60_000, show_default=True, help="Simulated images.")
-@click.option("--steps", default=26_000, show_default=True, help="Steps of training.")
+@click.option("--samples", "count", default=120_000, show_default=True, help="Simulated images.")
+@click.option("--steps", default=24_000, show_default=True, help="Steps of training.")
 @click.option("--leave-out", type=click.Choice(KINDS), multiple=True, help="Train on no image of this kind.")
 @click.option(
     "--cache",
@@ -170,14 +190,20 @@ def training_set(samples: Samples, images: Array) -> Weights:
     help="By default the package's own.",
 )
 def main(
-    seed: int, count: int, steps: int, leave_out: tuple[str, ...], cache: Path | None, output: Path
+    pictures: Path | None,
+    seed: int,
+    count: int,
+    steps: int,
+    leave_out: tuple[str, ...],
+    cache: Path | None,
+    output: Path,
 ) -> None:
     started = time.monotonic()
     with TemporaryDirectory() as scratch:
         path = (cache or Path(scratch)) / f"samples-{seed}"
         path.parent.mkdir(parents=True, exist_ok=True)
         click.echo(f"Simulating {count} images ...")
-        simulate(path, count, seed)
+        simulate(path, count, seed, pictures_in(pictures) if pictures else [])
         click.echo(f"Training, after {time.monotonic() - started:.0f} s ...")
         samples = load(path)
         images = np.flatnonzero(~samples["kinds"][:count, np.isin(KINDS, leave_out)].any(axis=1))

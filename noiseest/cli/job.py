@@ -123,12 +123,16 @@ class Job:
 
     def measure(self, name: str, data: bytes | None) -> Record:
         from noiseest.estimation.pipeline import estimate_raster
-        from noiseest.estimation.planes import planes_of
+        from noiseest.estimation.planes import planes_of, with_found_mosaic
 
         mask = self.used_pixels()
         with self.opened(name, data) as raster:
             result = estimate_raster(raster, self.settings, mask)
-            return self.record(name, result, lambda: planes_of(raster, self.settings, mask))
+
+            def planes() -> "Iterable[Plane]":
+                return planes_of(with_found_mosaic(raster, self.settings, mask), self.settings, mask)
+
+            return self.record(name, result, planes)
 
     def record(self, name: str, result: "NoiseEstimate", planes: "Callable[[], Iterable[Plane]]") -> Record:
         """Write the pictures, and return the record that lists them."""
@@ -154,9 +158,10 @@ def picture(
 ) -> bytes:
     suffix = path.suffix.lower()
     if suffix == ".csv":
+        from noiseest.estimation.results import noise_profile
         from noiseest.profile.radial import spectrum_table
 
-        return spectrum_table(result.to_profile())
+        return spectrum_table(noise_profile(result))
     if kind in ("map", "spectrum") and suffix in EXTENSIONS[kind][3:]:
         from noiseest.images.writing import encode_array
 

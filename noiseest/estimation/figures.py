@@ -7,24 +7,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from noiseest.arrays import Array
-from noiseest.errors import NoEstimateError
 from noiseest.estimation import warnings
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, Correlation, Curve, CurveBin, Evidence, Interval
-from noiseest.field.curve import BIN_SCATTER, CurveFit
-from noiseest.field.field import Z95, NoiseField, interval
+from noiseest.field.curve import BIN_SCATTER, CurveFit, looks_of_speckle
+from noiseest.field.field import NoiseField, Uncertainty
 from noiseest.field.level import Level
 from noiseest.field.noisemap import LocalNoise
 from noiseest.field.spectrum import Spectrum
 from noiseest.profile.channel import ChannelProfile
 from noiseest.settings import Settings
-from noiseest.survey.blocks import SIZE
+from noiseest.survey.blocks import ABOVE, BELOW, SIZE
 from noiseest.survey.survey import Cells, Survey
 
-# Below this many steps between levels, noise is no larger than what rounding does to a smooth scene.
-COARSE_SCALE = 0.3
-# An interval whose upper end is more than this many times its lower one is no answer.
-WIDEST = 30
+# An interval starts at 0 if its upper end would be more than this many times its lower one.
+WIDEST = 10
 # Blocks with less of the largest weight than this are not shown as part of the area used.
 LEAST_SHOWN = 0.05
 
@@ -42,7 +39,10 @@ def with_field(
     sigma_ci, std_ci = intervals(field, sigma, std, survey.sensor.step)
     steady, local = local_noise(field, survey, std or sigma)
     curve = describe_curve(field.curve, sigma, tail.std_ratio)
-    row_std, column_std = field.stripes or (None, None)
+    stripes = field.spectrum.stripes
+    row_std, column_std = (
+        [(std or sigma) * math.sqrt(share) for share in stripes] if stripes else (None, None)
+    )
     channel = replace(
         channel,
         method=field.method,
@@ -53,14 +53,14 @@ def with_field(
         std_ci=std_ci,
         nu_ci=tail.interval,
         snr=signal_to_noise(cells.intensity, cells.weight, std),
-        noise="correlated" if field.correlated else "white",
+        noise="correlated" if field.spectrum.correlated else "white",
         correlation=Correlation(*field.spectrum.correlation()),
         row_std=row_std,
         column_std=column_std,
         curve=curve if settings.curve else None,
-        clipped_fraction=survey.saturated_share if field.method == "photon" else survey.clipped_share,
+        clipped_fraction=clipped_share(field, survey),
         step=survey.sensor.step,
-        fixed_pattern_std=field.fixed_pattern,
+        fixed_pattern_std=field.fixed_pattern.std if field.fixed_pattern else None,
         area=float(cells.weight.mean()) * math.prod(plane_shape),
         pixels_used=field.support.pixels,
         evidence=gather_evidence(field, sigma, plane_shape),
@@ -75,27 +75,23 @@ def intervals(
 ) -> tuple[Interval, Interval | None]:
     """Return the 95 % intervals of sigma and of std."""
     tail = field.tail
-
-    def ends(value: float, error: float) -> Interval:
-        below, above = (min(math.hypot(Z95 * error, reach), 5) for reach in field.reach)
-        factors = math.exp(-below), math.exp(above), *field.alternatives
-        return value * min(factors), value * max(factors)
-
-    low, high = ends(sigma, field.error)
-    # All noise that is fainter than the rounding looks alike, so that part of an interval adds nothing to its span.
-    if high > WIDEST * max(low, step / math.sqrt(12)) and field.method != "repeats":
-        raise NoEstimateError(
-            f"This image cannot tell its noise from its scene: the noise could be anywhere from {low:.2g} to "
-            f"{high:.2g}. Take a second exposure and use `noiseest repeats`, or pick a plain area with --roi."
-        )
-    std_ci = None if std is None else ends(std, field.std_error)
-    if std_ci and tail.interval and tail.interval[0] <= 2 and not tail.measured_ratio:
+    low, high = field.uncertainty.plus(tail.sigma_error).around(sigma)
+    std_ci = None if std is None else field.uncertainty.plus(tail.std_error).around(std)
+    if std_ci and tail.interval and tail.interval[0] <= 2 and tail.nu < math.inf and not tail.measured_ratio:
         std_ci = std_ci[0], math.inf
-    may_be_none = high > WIDEST * low and field.method != "repeats"
-    if may_be_none or (field.method == "likelihood" and sigma < COARSE_SCALE * step):
-        return (0.0, max(high, COARSE_SCALE * step)), std_ci and (0.0, max(std_ci[1], COARSE_SCALE * step))
+    # Rounding a smooth scene leaves this much, so a fit of the noise before rounding cannot tell less from none.
+    rounding = step / math.sqrt(12)
+    if high > WIDEST * low or (field.method == "likelihood" and sigma < rounding):
+        return (0.0, max(high, rounding)), std_ci and (0.0, max(std_ci[1], rounding))
     # The noise may yet have the slight tails that the data cannot prove, and then a smaller scale.
     return (low / (1 + tail.unproven), high), std_ci
+
+
+def clipped_share(field: NoiseField, survey: Survey) -> float:
+    """Among counts, the level of no photon is a count like any other."""
+    if field.method != "photon":
+        return survey.clipped_share
+    return survey.share_of(ABOVE if field.level.scale[-1] >= field.level.scale[0] else BELOW)
 
 
 def local_noise(field: NoiseField, survey: Survey, overall: float) -> tuple[Cells, LocalNoise]:
@@ -151,14 +147,14 @@ def gather_evidence(field: NoiseField, sigma: float, shape: tuple[int, ...]) -> 
         np.rint(centres[shown] * length - support.size / 2).astype(int)
         for centres, length in zip((support.y, support.x), shape, strict=True)
     )
-    weights = support.weights[shown]
-    return Evidence(support.size, tops, lefts, weights, field.residuals, sigma, field.curve, field.pattern)
+    weights, pattern = support.weights[shown], field.fixed_pattern.picture if field.fixed_pattern else None
+    return Evidence(support.size, tops, lefts, weights, field.residuals, sigma, field.curve, pattern)
 
 
 def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
     """`ratio` is std over sigma, or None for noise without a variance."""
     bins = tuple(
-        CurveBin(float(level), float(scale), interval(float(scale), math.hypot(error, BIN_SCATTER)))
+        CurveBin(float(level), float(scale), Uncertainty.of(error).plus(BIN_SCATTER).around(float(scale)))
         for level, scale, error in zip(fit.bins.intensity, fit.bins.scale, fit.bins.uncertainty, strict=True)
     )
     # A constant curve is `sigma` itself, which the bins pooled give more precisely.
@@ -169,25 +165,31 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
         c0, c1, c2 = map(float, np.r_[fit.variance.convert().coef, 0, 0][:3] * fit.unit * fit.unit)
     if ratio and fit.gives_gain and c1 < math.inf:
         gain = c1 * ratio**2
-        line = {"gain": gain, "variance_at_zero": c0 * ratio**2, "gain_ci": interval(gain, fit.gain_error)}
+        line = {
+            "gain": gain,
+            "variance_at_zero": c0 * ratio**2,
+            "gain_ci": Uncertainty.of(fit.gain_error).around(gain),
+        }
         return replace(curve, model="poisson-gaussian", variance=(c0, c1, 0.0), **line)  # type: ignore[arg-type]
-    looks = ratio and fit.bins.scaled(ratio).looks()
+    contrast = ratio and fit.bins.scaled(ratio).contrast()
+    looks = contrast and looks_of_speckle(contrast, fit.skewness)
     return replace(curve, model="quadratic", variance=(c0, c1, c2), looks=looks)
 
 
 def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) -> ChannelProfile:
     by_intensity = Level(field.level.intensity, field.level.scale)
-    rows, columns = field.stripes or (0.0, 0.0)
+    rows, columns = field.spectrum.stripes or (0.0, 0.0)
+    contrast = curve.looks and field.curve.bins.scaled(field.tail.std_ratio or 1).contrast()
     return ChannelProfile(
         level=by_intensity.scaled(overall / by_intensity.overall(cells)),
         overall=overall,
         nu=field.tail.nu,
         spectrum=Spectrum.white(SIZE) if field.method == "likelihood" else field.spectrum,
-        row_std=rows,
-        column_std=columns,
-        colour_correlation=field.colour_correlation,
+        row_std=overall * math.sqrt(rows),
+        column_std=overall * math.sqrt(columns),
+        colour_correlation=field.spectrum.colours,
         gain=curve.gain,
         zero=-curve.variance_at_zero / curve.gain if curve.gain and curve.variance_at_zero else 0.0,
-        looks=curve.looks,
+        looks=contrast and contrast**-2,
         counted=field.method in ("photon", "repeats") and field.tail.nu == math.inf,
     )

@@ -7,7 +7,7 @@ from itertools import islice
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.estimation.planes import chosen_frames, planes_of
+from noiseest.estimation.planes import chosen_frames, planes_of, with_found_mosaic
 from noiseest.estimation.pooling import conclude
 from noiseest.estimation.results import NoiseEstimate
 from noiseest.estimation.single import estimate_planes
@@ -142,6 +142,7 @@ def estimate(
 
 
 def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = None) -> NoiseEstimate:
+    raster = with_found_mosaic(raster, settings, mask)
     grey_volume = raster.volume and not raster.arrangement().channels
     if grey_volume and settings.aggregate == "refined" and not settings.bayer:
         # The real and the imaginary parts of a slice follow one another, and their noise is alike.

@@ -12,8 +12,10 @@ from noiseest.images.axes import Position
 from noiseest.images.masks import frame_masks
 from noiseest.images.raster import GRAY, RGB, Frame, Mosaic, Raster
 from noiseest.settings import Settings
+from noiseest.survey.mosaic import looks_like_mosaic
 
 COLOUR_NAMES = {"R": "red", "G": "green", "B": "blue"}
+UNNAMED_MOSAIC = Mosaic("", ())
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,16 @@ def planes_of(
                 label=label,
             )
             yield replace(plane, name=name, place=place)
+
+
+def with_found_mosaic(raster: Raster, settings: Settings, mask: Array | None) -> Raster:
+    """Mark a grey image as a Bayer mosaic if its first plane looks like one, though the file does not say so."""
+    if raster.mosaic or settings.bayer or settings.coils or raster.volume or raster.arrangement().channels:
+        return raster
+    plane = next(planes_of(raster, settings, mask))
+    is_real = np.dtype(raster.dtype).kind != "c"
+    found = is_real and not plane.colour and looks_like_mosaic(plane.pixels, plane.usable)
+    return replace(raster, mosaic=UNNAMED_MOSAIC) if found else raster
 
 
 def chosen_frames(raster: Raster, settings: Settings) -> Sequence[int]:
@@ -151,7 +163,7 @@ def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:
         row, column = (place // 2 - plane.place.top) % 2, (place % 2 - plane.place.left) % 2
         part = np.s_[row::2, column::2]
         name, pixels, bounds = f"bayer {place // 2}{place % 2}", plane.pixels[part], plane.bounds
-        if mosaic:
+        if mosaic and mosaic.colours:
             letter, black = mosaic.colours[place], mosaic.black[place]
             name = COLOUR_NAMES.get(letter, letter)
             if mosaic.colours.count(letter) > 1:

@@ -41,6 +41,8 @@ def conclude(channels: Sequence[ChannelEstimate], raster: Raster, settings: Sett
     whole = combine_pooled(apart) if apart else combine(channels, raster.volume)
     if raster.lossy:
         whole = replace(whole, warnings=(*whole.warnings, warnings.lossy_format(raster.lossy)))
+    if raster.mosaic and not raster.mosaic.colours:
+        whole = replace(whole, warnings=(*whole.warnings, warnings.found_mosaic()))
     return NoiseEstimate(
         **vars(whole),
         shape=raster.shape,
@@ -72,10 +74,10 @@ def pool_each_channel(planes: Sequence[ChannelEstimate], volume: bool) -> tuple[
         try:
             return PooledEstimate(name=name, **vars(combine(members, volume)))
         except NoEstimateError as error:
-            told = NoiseWarning(
+            warning = NoiseWarning(
                 "channel_skipped", f"In {name}: {warnings.channel_skipped(str(error)).message}"
             )
-            return PooledEstimate(name=name, error=str(error), warnings=(told,))
+            return PooledEstimate(name=name, error=str(error), warnings=(warning,))
 
     return tuple(pool(name, members) for name, members in groups.items())
 

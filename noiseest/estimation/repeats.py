@@ -23,8 +23,8 @@ from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
-from noiseest.methods.repeats.sample import colour_correlation
 from noiseest.methods.repeats.series import Series
+from noiseest.methods.residuals.sample import colour_correlation
 from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
@@ -175,10 +175,10 @@ class Stack:
 
     def finish(self) -> None:
         """Raise an error if the frames do not belong together."""
-        begun = [series for series in self.series if series.rungs]
-        is_ladder = any(len(series.rungs) > 1 for series in begun)
+        begun = [series for series in self.series if series.groups]
+        is_ladder = any(len(series.groups) > 1 for series in begun)
         for number, value in self.blanks.items():
-            if not (is_ladder and all(value >= rung.brightness.mean for rung in begun[0].rungs)):
+            if not (is_ladder and all(value >= group.brightness.mean for group in begun[0].groups)):
                 raise InputError(f"Frame {number} is blank: it is constant, or holds no data. Leave it out.")
         if is_ladder and len(self.dtypes) > 1:
             (first, _), (other, number) = list(self.dtypes.items())[:2]
@@ -209,16 +209,15 @@ def estimate_plane(
 ) -> ChannelEstimate:
     channel = ChannelEstimate(name=plane.name, place=plane.place)
     try:
-        if not series.rungs:
+        if not series.groups:
             check_plane(plane, SIZE)
         found = measure(series, settings.nu)
     except NoEstimateError as error:
         return skipped(channel, error)
     # The curve is what a ladder is taken for.
     settings = replace(settings, curve=settings.curve or found.is_ladder)
-    return with_field(
-        channel, replace(found.field, colour_correlation=colours), found.survey, plane.pixels.shape, settings
-    )
+    field = replace(found.field, spectrum=replace(found.field.spectrum, colours=colours))
+    return with_field(channel, field, found.survey, plane.pixels.shape, settings)
 
 
 def describe(planes: list[Plane]) -> str:

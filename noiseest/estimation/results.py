@@ -229,11 +229,6 @@ class ChannelEstimate(Estimate):
     def block_size(self) -> int | None:
         return self.regions[0].size if self.regions else None
 
-    def map_panel(self) -> MapPanel:
-        """Return what it takes to draw the plane's map."""
-        assert self.place and self.local
-        return MapPanel(self.name, self.place, self.local, self.std or self.sigma, bool(self.std))
-
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the channel's entry in the JSON record."""
         entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared()}
@@ -304,24 +299,6 @@ class NoiseEstimate(Estimate):
         stack = assemble([(channel.place, channel.local) for channel in self.channels if channel.place])
         return (self.layout or Layout.of_frames(self.shape)).restore(stack)
 
-    def to_profile(self) -> NoiseProfile:
-        """Return what would be the same in another image from this instrument."""
-        if not any(plane.profile for plane in self.channels):
-            raise InputError(
-                "The means over constant regions give no noise profile. Use --aggregate refined."
-            )
-        groups = by_label(self.channels)
-        # Several planes of a channel have been pooled: into the image's own figures if it has no other channel.
-        totals = {one.name: one for one in self.pooled} if len(groups) > 1 else dict.fromkeys(groups, self)
-        channels = []
-        for label, planes in groups.items():
-            total = totals.get(label, planes[0])
-            profiles = [plane.profile for plane in planes if plane.profile]
-            profile = pooled_profile(profiles, total.std or total.sigma) if profiles else None
-            assert planes[0].place
-            channels.append(Channel(planes[0].place, profile))
-        return NoiseProfile(tuple(channels), self.axes, self.pixel_size, self.channel_correlation)
-
     def noise_spectrum(self, shape: Sequence[int] | None = None) -> Array:
         """Return the noise power spectrum: the expected `abs(np.fft.fft2(noise))**2`.
 
@@ -336,7 +313,7 @@ class NoiseEstimate(Estimate):
         >>> spectrum.shape, round(spectrum.mean() / spectrum.size)
         ((200, 300), 9)
         """
-        return self.to_profile().noise_spectrum(shape)
+        return noise_profile(self).noise_spectrum(shape)
 
     def stabilize(self, image: ArrayLike) -> Array:
         """Map an image's values so that its noise has a `std` of 1 at every intensity.
@@ -354,17 +331,17 @@ class NoiseEstimate(Estimate):
         >>> even.std(axis=0).round(1).tolist(), result.unstabilize(even.mean(axis=0)).round(-1).tolist()
         ([1.0, 1.0], [80.0, 800.0])
         """
-        return self.to_profile().stabilize(image)
+        return noise_profile(self).stabilize(image)
 
     def unstabilize(self, values: ArrayLike) -> Array:
         """Map *denoised* values back from `stabilize`, without the bias of the algebraic inverse at low counts."""
-        return self.to_profile().unstabilize(values)
+        return noise_profile(self).unstabilize(values)
 
     def _repr_html_(self) -> str:
         """Let a notebook show the result."""
         from noiseest.plots.notebook import as_html
 
-        return as_html(self.to_dict(), [plane.map_panel() for plane in shown_channels(self) if plane.local])
+        return as_html(self.to_dict(), [map_panel(plane) for plane in shown_channels(self) if plane.local])
 
     def to_dict(self, regions: bool = False) -> dict[str, Any]:
         """Return the record that the command prints, less its `file`. `regions` lists every region."""
@@ -382,6 +359,29 @@ class NoiseEstimate(Estimate):
         pooled = {"pooled": [channel.to_dict() for channel in self.pooled]} if self.pooled else {}
         parts = {**pooled, "channels": channels, "settings": self.settings.to_dict()}
         return strict({**head, **self._shared(), **parts})
+
+
+def noise_profile(result: NoiseEstimate) -> NoiseProfile:
+    """Return what would be the same in another image from this instrument."""
+    if not any(plane.profile for plane in result.channels):
+        raise InputError("The means over constant regions give no noise profile. Use --aggregate refined.")
+    groups = by_label(result.channels)
+    # Several planes of a channel have been pooled: into the image's own figures if it has no other channel.
+    totals = {one.name: one for one in result.pooled} if len(groups) > 1 else dict.fromkeys(groups, result)
+    channels = []
+    for label, planes in groups.items():
+        total = totals.get(label, planes[0])
+        profiles = [plane.profile for plane in planes if plane.profile]
+        profile = pooled_profile(profiles, total.std or total.sigma) if profiles else None
+        assert planes[0].place
+        channels.append(Channel(planes[0].place, profile))
+    return NoiseProfile(tuple(channels), result.axes, result.pixel_size, result.channel_correlation)
+
+
+def map_panel(plane: ChannelEstimate) -> MapPanel:
+    """Return what it takes to draw the plane's map."""
+    assert plane.place and plane.local
+    return MapPanel(plane.name, plane.place, plane.local, plane.std or plane.sigma, bool(plane.std))
 
 
 def by_label(planes: Iterable[ChannelEstimate]) -> dict[str, list[ChannelEstimate]]:

@@ -10,7 +10,7 @@ from noiseest.estimation.means import with_mean, with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.methods.refinement import noise_field
+from noiseest.methods.choice import noise_field
 from noiseest.network.prediction import predict
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE

@@ -17,8 +17,8 @@ from noiseest.estimation.means import with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.field.field import Z95, NoiseField, Support
-from noiseest.methods.refinement import noise_field
+from noiseest.field.field import NoiseField, Support
+from noiseest.methods.choice import noise_field
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import predict
 from noiseest.settings import Settings
@@ -157,7 +157,7 @@ def excess_of(survey: Survey | None, field: NoiseField) -> tuple[float, float]:
     logs = np.log(
         blocks.unit * np.sqrt(blocks.variance) / field.level.at(blocks.intensity, lattice.y, lattice.x)
     )
-    return float(np.average(logs, weights=glance.trust)), sum(glance.reach) / (2 * Z95)
+    return float(np.average(logs, weights=glance.trust)), glance.uncertainty.error
 
 
 def alone(plane: Plane, survey: Survey | None, settings: Settings) -> ChannelEstimate:

@@ -8,12 +8,10 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.estimation.results import ChannelEstimate, Interval, NoiseWarning
-from noiseest.field.field import NoiseField
+from noiseest.field.field import NoiseField, Note
 from noiseest.field.level import root_mean_square, varies
-from noiseest.images.raster import RGB
 from noiseest.records.codes import DOUBT, kind_of
 from noiseest.settings import Settings
-from noiseest.survey.mosaic import looks_like_mosaic
 from noiseest.survey.survey import Cells, Survey
 
 # Fewer clipped pixels than this change nothing.
@@ -34,23 +32,23 @@ IMPULSE_SHARE = 0.001
 PILED = 0.55
 
 
-Told = Iterator[tuple[str, str]]  # the code and the message of each warning
+Notes = Iterator[Note]
 
 
 def field_warnings(
     channel: ChannelEstimate, field: NoiseField, survey: Survey, cells: Cells, settings: Settings
 ) -> Iterator[NoiseWarning]:
-    told = (
+    parts = (
         clipping(channel, field, survey),
         sharing(channel, field),
         variation(field, cells, settings),
-        origin(channel, field, survey),
+        impulses(survey),
         doubts(channel, field, survey),
     )
-    return starmap(NoiseWarning, chain(*told))
+    return starmap(NoiseWarning, chain(*parts))
 
 
-def clipping(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Told:
+def clipping(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Notes:
     if (channel.clipped_fraction or 0) >= CLIPPED_SHARE and field.method != "photon":
         levels = " or ".join(
             f"{level:g}" for level in (survey.sensor.low, survey.sensor.high) if math.isfinite(level)
@@ -66,15 +64,15 @@ def clipping(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Tol
         )
 
 
-def sharing(channel: ChannelEstimate, field: NoiseField) -> Told:
-    if field.correlated:
+def sharing(channel: ChannelEstimate, field: NoiseField) -> Notes:
+    if field.spectrum.correlated:
         across, down = field.spectrum.correlation()
         yield (
             "correlated",
             f"Neighbouring pixels share part of their noise: its correlation is {across:.2f} across and {down:.2f} "
             "down. std includes the shared part.",
         )
-    rows, columns = field.stripes or (0, 0)
+    rows, columns = channel.row_std or 0, channel.column_std or 0
     if math.hypot(rows, columns) > STRIPED * (channel.std or channel.sigma):
         yield (
             "striped",
@@ -82,7 +80,7 @@ def sharing(channel: ChannelEstimate, field: NoiseField) -> Told:
         )
 
 
-def variation(field: NoiseField, cells: Cells, settings: Settings) -> Told:
+def variation(field: NoiseField, cells: Cells, settings: Settings) -> Notes:
     def between(scales: Array) -> str:
         return "between {:.3g} and {:.3g}".format(*np.quantile(scales[cells.weight > 0], [0.01, 0.99]))
 
@@ -100,19 +98,14 @@ def variation(field: NoiseField, cells: Cells, settings: Settings) -> Told:
         yield "nonuniform", f"The noise changes with position, {between(scales)}. --map shows where."
 
 
-def origin(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Told:
+def impulses(survey: Survey) -> Notes:
     if survey.impulse_share >= IMPULSE_SHARE:
         yield "impulses", f"{survey.impulse_share:.1%} of the pixels are salt and pepper, and are left out."
-    if field.magnitude and not channel.name.endswith(RGB):
-        yield (
-            "magnitude",
-            "The background looks like an MRI magnitude's. For the noise of one receiver channel, pass --coils.",
-        )
 
 
-def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Told:
+def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Notes:
     """Each message has a cause and a remedy."""
-    yield from field.doubts
+    yield from field.notes
     yield from wide_interval(channel, field)
     if channel.sigma < QUANTIZED * survey.sensor.step and not counts_single_photons(channel):
         yield (
@@ -120,32 +113,10 @@ def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Told:
             f"The noise is smaller than the step between levels ({survey.sensor.step:.3g}), "
             "and may be none. Record with more bits.",
         )
-    if field.shift:
-        yield (
-            "shifted",
-            f"The scene moves by up to {math.hypot(*field.shift):.2g} pixels, "
-            "which is only partly corrected. Register the frames.",
-        )
-    if field.compressed:
-        yield (
-            "compressed",
-            "Compression has removed most of the noise. To judge the camera, measure a raw file or a finer JPEG.",
-        )
     if field.method == "likelihood" and np.mean(field.residuals.values <= field.residuals.low) > PILED:
         yield (
             "low_counts",
             "Most pixels lie on the lowest level, and count as clipped. If they are counts, pass --noise photon.",
-        )
-    if field.method != "repeats" and looks_like_mosaic(survey.pixels, survey.usable):
-        yield (
-            "mosaic",
-            "A 2x2 pattern, as of a colour mosaic, counts as noise. For a raw frame, pass --bayer.",
-        )
-    if field.misfit:
-        yield (
-            "poor_fit",
-            f"With the scene taken out, the pixels {field.misfit}, so the intervals may not hold. "
-            "See them with --histograms.",
         )
 
 
@@ -158,14 +129,14 @@ def counts_single_photons(channel: ChannelEstimate) -> bool:
     )
 
 
-def wide_interval(channel: ChannelEstimate, field: NoiseField) -> Told:
+def wide_interval(channel: ChannelEstimate, field: NoiseField) -> Notes:
     """A wide interval always has a doubt. It names the likeliest cause, unless the method has named one."""
 
     def is_wide(ends: Interval | None) -> bool:
         """An interval that starts at 0 is measured from one step. Below that, the rounding has its own doubt."""
         return ends is not None and WIDE * (ends[0] or channel.step or 0) < ends[1]
 
-    explained = any(kind_of(code) == DOUBT for code, _ in field.doubts)
+    explained = any(kind_of(code) == DOUBT for code, _ in field.notes)
     pixels = max(channel.area, field.support.pixels)  # a slice also draws on its neighbours
     if pixels < FEW_PIXELS or (is_wide(channel.sigma_ci) and pixels < SMALL_IMAGE):
         yield (
@@ -174,10 +145,12 @@ def wide_interval(channel: ChannelEstimate, field: NoiseField) -> Told:
             "Go by the intervals, or measure a larger area or a whole volume.",
         )
     elif is_wide(channel.sigma_ci) and not explained:
+        low, high = channel.std_ci or channel.sigma_ci or (0, 0)
+        finding = "may pass for noise, or hide it" if low else f"hides the noise, which is at most {high:.2g}"
         yield (
             "textured",
-            "Fine detail in the scene may pass for noise, or hide it. Go by the interval, or take a second "
-            "exposure and use `noiseest repeats`.",
+            f"Fine detail in the scene {finding}. Go by the interval, or take a second exposure and use "
+            "`noiseest repeats`.",
         )
     elif is_wide(channel.std_ci) and not explained:
         yield (
@@ -196,8 +169,13 @@ def few_regions(found: int, wanted: int) -> NoiseWarning:
 
 def lossy_format(name: str) -> NoiseWarning:
     return NoiseWarning(
-        "lossy_format", f"The file is compressed as {name}. The noise is what that left, not the sensor's."
+        "lossy_format", f"The file is compressed as {name}, so its noise differs from the sensor's."
     )
+
+
+def found_mosaic() -> NoiseWarning:
+    message = "The pixels form a 2x2 pattern, as a Bayer mosaic does, so each of its four planes was measured apart."
+    return NoiseWarning("mosaic", message)
 
 
 def channel_skipped(error: str) -> NoiseWarning:

@@ -14,11 +14,9 @@ MOST_BINS = 12
 BIN_PIXELS = 9000
 # Photographs' bins differ by this much in log scale for no reason that a curve could describe.
 BIN_SCATTER = 0.01
-# How much of the texture that was predicted in a bin is its own error: of all of it, and of what calm bins lack.
-COMMON_TEXTURE, EXTRA_TEXTURE = 0.35, 2.0
-# A slope, and a curvature, must lower chi-square by this much, and change the scale somewhere by the third.
-EVIDENCE, MATERIAL = (8.0, 14.0), 0.07
-# Bins that span fewer scales of intensity than this differ only by their noise.
+# A slope, and a curvature, must lower chi-square by this much, and change the scale somewhere by the second pair.
+EVIDENCE, MATERIAL = (8.0, 14.0), (0.04, 0.07)
+# Speckle is told from an even noise only if the intensities span this factor.
 LEAST_SPAN = 2.0
 # Below its darkest bin the curve is followed only down to this share of that bin's variance.
 LEAST_REACH = 0.05
@@ -26,6 +24,8 @@ LEAST_REACH = 0.05
 MOST_MISFIT = 0.08
 # In that, a scale below this share of the greatest counts as negligible.
 NEGLIGIBLE = 0.15
+# A slope whose log has a larger standard error than this is no gain worth the name.
+MOST_GAIN_ERROR = 0.25
 # Fewer blocks than this make no bin of their own.
 LEAST_BLOCKS = 12
 
@@ -38,6 +38,7 @@ class Bins:
     scale: Array
     uncertainty: Array
     texture_bias: Array
+    scatter: float = BIN_SCATTER  # about any smooth curve, in log scale
 
     def scaled(self, factor: float) -> "Bins":
         return replace(self, scale=factor * self.scale)
@@ -45,20 +46,22 @@ class Bins:
     def blurred(self, error: float) -> "Bins":
         return replace(self, uncertainty=np.hypot(self.uncertainty, error))
 
-    def looks(self) -> float | None:
-        """Return the squared mean over the variance, if it is the same at all intensities, as for speckle."""
+    def contrast(self) -> float | None:
+        """Return the scale over the intensity, if that is the same at all intensities, as for speckle."""
         lit = self.intensity > 0
         if lit.sum() < max(3, len(lit) - 1) or self.intensity.max() < LEAST_SPAN * self.intensity[lit].min():
             return None
         logs = np.log(self.intensity[lit] / self.scale[lit])
         beyond = (np.abs(logs - np.median(logs)) - 2 * self.uncertainty[lit]).clip(0)
-        return math.exp(2 * np.median(logs)) if math.sqrt(np.mean(beyond**2)) < MOST_MISFIT / 2 else None
+        return math.exp(-np.median(logs)) if math.sqrt(np.mean(beyond**2)) < MOST_MISFIT / 2 else None
+
+    def shared_error(self) -> float:
+        """Return the error of the log scale that texture gives all bins alike."""
+        return float(np.average(self.texture_bias, weights=self.uncertainty**-2))
 
     def own_uncertainty(self) -> Array:
-        """Return the error of each bin relative to the others. Texture that all have errs alike in all."""
-        extra = (self.texture_bias - np.quantile(self.texture_bias, 0.25)).clip(0)
-        common = (1 - COMMON_TEXTURE**2) * self.texture_bias**2
-        return np.sqrt(self.uncertainty**2 - common + (EXTRA_TEXTURE * extra) ** 2 + BIN_SCATTER**2)
+        """Return how far each bin may lie from the true curve."""
+        return np.hypot(self.uncertainty, self.scatter)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +75,16 @@ class CurveFit:
     covariance: Array
     gain_error: float = 0.0  # the standard error of the log of its slope
     read_noise: float | None = None  # the std of dark frames, in the image's units
+    skewness: float = 0.0  # of the noise, which tells the speckle of an amplitude from that of an intensity
     may_be_line: bool = True  # False if the kind of noise rules out that a straight line is more than chance
 
     @property
+    def is_line(self) -> bool:
+        return self.variance.degree() == 1 and self.may_be_line and self.fits
+
+    @property
     def gives_gain(self) -> bool:
-        return self.variance.degree() == 1 and self.variance.coef[1] > 0 and self.may_be_line and self.fits
+        return self.is_line and self.variance.coef[1] > 0 and self.gain_error < MOST_GAIN_ERROR
 
     @property
     def fits(self) -> bool:
@@ -112,8 +120,21 @@ class CurveFit:
         mean = np.mean(np.square(self.scale(levels) / self.unit))
         terms = powers(self.variance, levels).mean(axis=0)
         sampling = np.sqrt(terms @ self.covariance @ terms) / (2 * mean)
-        shared = np.average(self.bins.texture_bias, weights=self.bins.uncertainty**-2)  # alike in all bins
-        return float(np.hypot(sampling, shared))
+        return math.hypot(sampling, self.bins.shared_error())
+
+
+def looks_of_speckle(contrast: float, skewness: float) -> float:
+    """Return the number L of looks that speckle with this std over its mean was averaged from.
+
+    An intensity follows a gamma law, with contrast^2 = 1 / L and a skewness of twice the contrast. Its root, the
+    amplitude, follows a Nakagami law, with contrast^2 = L Gamma(L)^2 / Gamma(L + 1/2)^2 - 1 and half that
+    skewness.
+    """
+    if not 0.5 < skewness / contrast < 1.55:
+        return contrast**-2
+    looks = np.geomspace(1e4, 0.2, 200)
+    squares = [count * math.exp(2 * (math.lgamma(count) - math.lgamma(count + 0.5))) - 1 for count in looks]
+    return float(np.interp(contrast**2, squares, looks))
 
 
 def powers(polynomial: Polynomial, levels: Array) -> Array:
@@ -135,38 +156,42 @@ def intensity_groups(levels: Array, block_pixels: int) -> Array:
 
 
 def fit_polynomial(bins: Bins, degree: int) -> CurveFit:
-    """Fit by reweighted least squares. A bin far above the curve is taken for texture, and counts less."""
+    """Fit by least squares, reweighted because a variance's error is in proportion to its true value.
+
+    Where the scene has texture, a bin far above the curve is taken for that, and gets Cauchy's weight.
+    """
     unit = float(np.median(bins.scale))
-    variance, uncertainty = np.square(bins.scale / unit), 2 * bins.own_uncertainty()
+    variance, error = np.square(bins.scale / unit), 2 * bins.own_uncertainty()
     margin = max(unit, 1e-9 * np.abs(bins.intensity).max())
     domain = [bins.intensity.min() - margin, bins.intensity.max() + margin]
     terms = powers(Polynomial(np.zeros(degree + 1), domain), bins.intensity)
     fitted, trust = variance, np.ones(len(variance))
     for _ in range(5):
-        design = terms * (weight := np.sqrt(trust) / (uncertainty * np.sqrt(fitted * variance)))[:, None]
-        inverse = np.linalg.pinv(design) if degree else design.T / np.square(design).sum()
+        weight = np.sqrt(trust) / (error * fitted)
+        inverse = np.linalg.pinv(terms * weight[:, None])
         coefficients = inverse @ (variance * weight)
         fitted = np.maximum(terms @ coefficients, variance.min() / 4)
-        z = np.log(variance / fitted) / uncertainty
-        trust = 1 / (1 + z.clip(0) ** 2 / 4)
-    chi_square = float(np.where(z > 0, 4 * np.log1p(z**2 / 4), z**2).sum())
-    # Bins that disagree by more than their errors make the fit that much less certain.
-    covariance = inverse @ inverse.T * max(chi_square / max(len(variance) - degree - 1, 1), 1)
+        z = np.log(variance / fitted) / error
+        trust = 1 / (1 + (z.clip(0) * (bins.texture_bias > 0)) ** 2 / 4)
+    chi_square = float(np.where(trust < 1, -4 * np.log(trust), z**2).sum())
+    covariance = inverse @ inverse.T * dispersion(chi_square, len(variance) - degree - 1)
     slope_error = math.sqrt(covariance[1, 1]) / (abs(coefficients[1]) + 1e-300) if degree else 0.0
-    shared = 2 * float(np.average(bins.texture_bias, weights=bins.uncertainty**-2))
-    return CurveFit(
-        Polynomial(coefficients, domain), unit, bins, chi_square, covariance, math.hypot(slope_error, shared)
-    )
+    gain_error = math.hypot(slope_error, 2 * bins.shared_error(), 2 * bins.scatter)
+    return CurveFit(Polynomial(coefficients, domain), unit, bins, chi_square, covariance, gain_error)
+
+
+def dispersion(chi_square: float, freedom: int) -> float:
+    """Return by what factor the bins scatter more, in variance, than their errors say."""
+    return max(chi_square / max(freedom, 1), 1)
 
 
 def simplest_fit(bins: Bins, most: int = 2) -> CurveFit:
     """Return the polynomial, of at most this degree, that no higher one clearly improves on."""
     best = fit_polynomial(bins, 0)
-    if np.ptp(bins.intensity) <= LEAST_SPAN * best.unit:
-        return best
     for degree in range(1, min(most + 1, len(bins.scale))):
         fit = fit_polynomial(bins, degree)
+        gained = (best.chi_square - fit.chi_square) / dispersion(fit.chi_square, len(bins.scale) - degree - 1)
         change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
-        if best.chi_square - fit.chi_square > EVIDENCE[degree - 1] and change > MATERIAL:
+        if gained > EVIDENCE[degree - 1] and change > MATERIAL[degree - 1]:
             best = fit
     return best

@@ -1,7 +1,7 @@
 """The noise field: the one type that every method returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,31 +10,74 @@ from noiseest.field.curve import CurveFit
 from noiseest.field.level import Level
 from noiseest.field.spectrum import Spectrum
 
+# A Gaussian's 95 % interval reaches this many standard errors either way.
 Z95 = 1.96
+
+# A field keeps about this many residuals, for the test of its law and for the pictures.
+SHOWN_RESIDUALS = 25_000
+
+Note = tuple[str, str]  # the code and the message of a warning
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """How far the 95 % interval of a figure's logarithm reaches below it and above it."""
+
+    below: float = 0.0
+    above: float = 0.0
+
+    @staticmethod
+    def of(error: float) -> "Uncertainty":
+        """Return the uncertainty of a Gaussian with this standard error."""
+        return Uncertainty(Z95 * error, Z95 * error)
+
+    @property
+    def error(self) -> float:
+        """The standard error of a Gaussian whose interval is as wide."""
+        return (self.below + self.above) / (2 * Z95)
+
+    def plus(self, error: float) -> "Uncertainty":
+        """Add an independent standard error."""
+        return Uncertainty(math.hypot(self.below, Z95 * error), math.hypot(self.above, Z95 * error))
+
+    def including(self, *factors: float) -> "Uncertainty":
+        """Widen the interval until it holds the figure times each of these factors."""
+        logs = [0.0, *map(math.log, factors)]
+        return Uncertainty(max(self.below, -min(logs)), max(self.above, *logs))
+
+    def around(self, value: float) -> tuple[float, float]:
+        return float(value) * math.exp(-min(self.below, 5)), float(value) * math.exp(min(self.above, 5))
 
 
 @dataclass(frozen=True)
 class Tail:
-    """The degrees of freedom once the local level is divided out, and their 95 % interval."""
+    """The Student-t degrees of freedom once the local level is divided out."""
 
     nu: float = math.inf
-    interval: tuple[float, float] | None = None  # None if the method assumes no law
-    unproven: float = 0.0  # a tail weight 1/nu that was seen, but too faintly to report
+    interval: tuple[float, float] | None = None  # of nu. None if the tails were not tested
     measured_ratio: float | None = (
         None  # std over sigma, if the variance was measured and not derived from nu
     )
+    # What the error of nu adds to the standard errors of log sigma and of log std.
+    sigma_error: float = 0.0
+    std_error: float = 0.0
+    unproven: float = 0.0  # a tail weight 1/nu that was seen, but too faintly to report
 
     @property
     def std_ratio(self) -> float | None:
         """The standard deviation over the scale, or None if the noise has no finite variance."""
-        if self.measured_ratio:
-            return self.measured_ratio
-        return 1 / math.sqrt(1 - 2 / self.nu) if self.nu > 2 else None
+        return self.measured_ratio or (1 / math.sqrt(1 - 2 / self.nu) if self.nu > 2 else None)
+
+
+def nu_interval(weight: float, error: float) -> tuple[float, float]:
+    """Return the 95 % interval of nu, from the tail weight 1/nu and its standard error."""
+    heaviest, lightest = weight + Z95 * error, weight - Z95 * error
+    return 1 / heaviest, 1 / lightest if lightest > 0 else math.inf
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """A sample of residuals in units of the local scale. Each stands for an interval `step` wide.
+    """A sample of pixels less the scene, in units of the local scale. Each stands for an interval `step` wide.
 
     `low` and `high` are the residuals at which each would have been clipped. Clipped ones lie there.
     """
@@ -44,9 +87,14 @@ class Residuals:
     high: Array
     step: float
 
+    def skewness(self) -> float:
+        """Return the third moment over the cube of the standard deviation. Beyond 8 scales lie specks."""
+        bounded = self.values.clip(-8, 8).astype(float)
+        return float(np.mean(bounded * bounded * bounded) / (np.mean(bounded * bounded) + 1e-30) ** 1.5)
+
     @staticmethod
-    def unclipped(values: Array) -> "Residuals":
-        return Residuals(values, np.full(len(values), -np.inf), np.full(len(values), np.inf), 0.0)
+    def unclipped(values: Array, step: float = 0.0) -> "Residuals":
+        return Residuals(values, np.full(len(values), -np.inf), np.full(len(values), np.inf), step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,50 +108,36 @@ class Support:
 
     @property
     def pixels(self) -> int:
-        """How many equally weighted pixels would tell as much."""
+        """How many equally weighted pixels would tell as much: Kish's effective sample size."""
         return round(self.size**2 * self.weights.sum() ** 2 / (self.weights @ self.weights))
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPattern:
+    """The noise that all frames share, in the image's units. The picture still holds a little temporal noise."""
+
+    std: float
+    picture: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseField:
-    """The local level of the noise, its tail and its correlation, and how sure they are."""
+    """The noise of one plane: its local level with an interval, its tail and its spectrum."""
 
     method: str
     level: Level  # the Student-t scale, which is the standard deviation if there is no tail
-    error: float  # the standard error of the log of its root mean square
-    std_error: float  # the same for the standard deviation
-    alternatives: tuple[float, ...] = ()  # factors on the level that other readings of the image give
-    reach: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # a further error of both, as how far it takes their 95 % interval down and up
+    uncertainty: Uncertainty  # of the level's root mean square
     tail: Tail = Tail()
     spectrum: Spectrum
-    correlated: bool = False
+    # The evidence, which the pictures show.
     curve: CurveFit
     support: Support
     residuals: Residuals
-    shift: tuple[float, float] | None = None  # the largest between two exposures, down and right
-    fixed_pattern: float | None = None
-    pattern: Array | None = None  # from repeats: a bounded picture of the fixed pattern, for the report
-    compressed: bool = False  # whether compression has removed most of the noise
-    stripes: tuple[float, float] | None = (
-        0.0,
-        0.0,
-    )  # the std that rows and that columns share. None if the scene hides it
-    colour_correlation: Array | None = None  # between the noise of this channel and its fellow colours
-    magnitude: bool = False  # whether the image looks like an MRI magnitude
-    explained: float = 0.0  # the share of the image that a fit without a free shape accounts for
-    misfit: str | None = None  # how the residuals depart from the law
-    doubts: tuple[tuple[str, str], ...] = ()  # the code and the message of each that the method itself raises
+    fixed_pattern: FixedPattern | None = None
+    notes: tuple[Note, ...] = ()  # the warnings that only the method can know of
 
+    def scaled(self, factor: float) -> "NoiseField":
+        return replace(self, level=self.level.scaled(factor), curve=self.curve.scaled(factor))
 
-def nu_interval(weight: float, reach: float) -> tuple[float, float]:
-    """Return the interval of nu, for a tail weight 1/nu that may be off by `reach` either way."""
-    return 1 / (weight + reach), 1 / (weight - reach) if weight > reach else math.inf
-
-
-def interval(scale: float, error: float) -> tuple[float, float]:
-    """Return the 95 % interval of a scale whose log has this standard error."""
-    factor = math.exp(min(Z95 * error, 5))
-    return scale / factor, scale * factor
+    def noting(self, *notes: Note) -> "NoiseField":
+        return replace(self, notes=(*self.notes, *notes))

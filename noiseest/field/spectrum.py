@@ -1,19 +1,12 @@
 """The noise's power at each frequency of a block, and the correlation that follows from it."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.survey.basis import basis, cosines
 
-# What to expect of a detector: the correlation of next neighbours, and of second ones.
-NEAR_SPREAD, FAR_SPREAD = 0.2, 0.015
-# Texture that falls more slowly than 1/f^2 passes for a correlation of up to this share of it.
-MIMICKED = 0.2
-# Real spectra depart from any such model by this share.
-SPECTRUM_SCATTER = 0.01
 # Below this correlation of neighbours the noise is called white.
 LEAST_CORRELATION = 0.05
 # More rounds than this would sharpen the chance scatter of the patterns' powers, and not the spectrum.
@@ -22,10 +15,14 @@ DECONVOLUTION_ROUNDS = 8
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The noise's power in each pattern of a block, with a mean of 1."""
+    """How the noise is shared: by neighbouring pixels, by whole lines, and by the colours."""
 
     size: int
-    power: Array
+    power: Array  # in each pattern of a block of this size, with a mean of 1. It includes the stripes
+    correlated: bool = False  # whether neighbours share enough to be told of, apart from stripes
+    # The shares of the variance that whole rows and whole columns have in common. None if the scene hides them.
+    stripes: tuple[float, float] | None = (0.0, 0.0)
+    colours: Array | None = None  # (3, 3): the correlation between the noise of red, green and blue
 
     @staticmethod
     def white(size: int) -> "Spectrum":
@@ -78,8 +75,9 @@ class Spectrum:
 
         return along(basis(self.size).horizontal), along(basis(self.size).vertical)
 
-    def is_correlated(self) -> bool:
-        return max(map(abs, self.correlation())) > LEAST_CORRELATION
+    def is_correlated(self, pixels: int) -> bool:
+        """Among few `pixels`, a correlation must also lie four standard errors from 0."""
+        return max(map(abs, self.correlation())) > max(LEAST_CORRELATION, 4 / pixels**0.5)
 
 
 def as_measured(power: Array, weight: Array, size: int) -> Spectrum:
@@ -89,64 +87,6 @@ def as_measured(power: Array, weight: Array, size: int) -> Spectrum:
         (radius >= 3) & (radius < 4.5)
     ].mean()  # the blocks were chosen for having little there
     return Spectrum(size, mean / mean.mean())
-
-
-@cache
-def lag_responses(size: int) -> Array:
-    """Return each pattern's power per unit of correlation, by axis (across, down) and lag (1, 2)."""
-    patterns = basis(size).patterns.reshape(-1, size, size).astype(float)
-    return np.array(
-        [
-            [2 * (lines[..., lag:] * lines[..., :-lag]).sum(axis=(1, 2)) for lag in (1, 2)]
-            for lines in (patterns, patterns.swapaxes(1, 2))
-        ]
-    )
-
-
-def fit_short_range(
-    measured: Array, count: float, size: int, texture_spread: float
-) -> tuple[Spectrum, float]:
-    """Fit the mean power of `count` blocks as a separable correlation over two pixels, plus 1/f^2 texture.
-
-    `texture_spread` is how much texture to expect, as a share of the noise at 0.2 cycles per pixel.
-    Return the noise's spectrum, and the standard error of its log in the upper half of the frequencies.
-    """
-    radius = basis(size).radius
-    read = radius > 2
-    observed = measured[read] / (measured[radius > size / 2].mean() or 1)
-    lags, texture = lag_responses(size), 10 / radius[read] ** 2
-    # The unknowns: the variance, the four correlations, and the texture.
-    theta, prior = (
-        np.array([1.0, 0, 0, 0, 0, 0]),
-        np.diag([1e-6, *2 * [NEAR_SPREAD**-2, FAR_SPREAD**-2], texture_spread**-2]),
-    )
-
-    def shapes(correlations: Array) -> Array:
-        return np.maximum(1 + np.einsum("al,alp->ap", correlations.reshape(2, 2), lags), 0.02)
-
-    for _ in range(5):
-        across, down = shapes(theta[1:5])[:, read]
-        fitted = np.maximum(theta[0] * across * down + theta[5] * texture, 1e-3)
-        slopes = [
-            across * down,
-            *(theta[0] * down * lags[0][:, read]),
-            *(theta[0] * across * lags[1][:, read]),
-            texture,
-        ]
-        jacobian = np.array(slopes) / fitted
-        # A pattern far above the fit holds stripes or a grating.
-        residual = observed / fitted - 1
-        weight = 1 / (2 / count + SPECTRUM_SCATTER**2 + residual.clip(0) ** 2 / 4)
-        covariance = np.linalg.inv(jacobian * weight @ jacobian.T + prior)
-        theta += covariance @ (jacobian @ (weight * residual.clip(-1, 1)) - prior @ theta)
-    # Most detectors have no correlation at all, so what chance explains is dropped.
-    correlations, gradient = theta[1:5].reshape(2, 2), lags[..., radius > 0.7 * size].mean(axis=2).ravel()
-    evidence = correlations[:, :1] ** 2 / (
-        np.diag(covariance)[[1, 3], None] + (MIMICKED * max(theta[5], 0)) ** 2
-    )
-    power = shapes(correlations * evidence**2 / (evidence**2 + 16)).prod(axis=0)
-    error = float(np.sqrt(gradient @ covariance[1:5, 1:5] @ gradient))
-    return Spectrum(size, power), error
 
 
 def valid_correlation(covariance: Array) -> Array:

@@ -54,7 +54,10 @@ class Frame:
 
 @dataclass(frozen=True)
 class Mosaic:
-    """The top left 2x2 pixels of a raw image: their colours, such as "RGGB", and their black levels."""
+    """The top left 2x2 pixels of a raw image: their colours, such as "RGGB", and their black levels.
+
+    Both are empty if the file does not state them.
+    """
 
     colours: str
     black: tuple[int, ...]

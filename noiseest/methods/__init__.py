@@ -1,1 +1,1 @@
-"""The methods. Each turns a survey into a noise field, and imports none of the others."""
+"""The methods. Each makes a noise field, and `choice` picks among those for a single image."""

@@ -14,9 +14,9 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import simplest_fit
-from noiseest.field.field import Z95, NoiseField, Tail
+from noiseest.field.field import NoiseField, Tail, Uncertainty
 from noiseest.field.level import Level
-from noiseest.network.prediction import Prediction
+from noiseest.network.prediction import RULED_OUT, Prediction
 from noiseest.survey.blocks import SIZE, Blocks, bell
 
 # Fewer blocks of air than this are no background.
@@ -78,6 +78,15 @@ def darkest_plateau(blocks: Blocks) -> Background | None:
     return Background(members, mean**2 + variance - rounding, (variance - rounding) / mean**2)
 
 
+def is_likely(prediction: Prediction) -> bool:
+    """Tell whether the network finds a magnitude, or does not rule one out and the background is like air."""
+    chance, survey = prediction.traits.magnitude, prediction.survey
+    if prediction.colour_correlation is not None or chance < RULED_OUT:
+        return False
+    found = darkest_plateau(survey.overview.blocks)
+    return chance > 0.5 or bool(found and any(found.is_air(2**power) for power in range(6)))
+
+
 def per_channel(field: NoiseField, prediction: Prediction, coils: int) -> NoiseField:
     """Turn the field of a magnitude's own noise into that of one receiver channel."""
     survey = prediction.survey
@@ -100,29 +109,20 @@ def per_channel(field: NoiseField, prediction: Prediction, coils: int) -> NoiseF
     # An error in the std moves xi too, and so comes back.
     nudged = np.interp(mean / (1.03 * std), means / np.sqrt(variances), variances)
     feedback = 1 + np.average(np.log(xi / nudged), weights=weight) / (2 * math.log(1.03))
-    error = math.hypot(feedback * math.hypot(field.error, sum(field.reach) / (2 * Z95)), TISSUE_ERROR)
+    error = math.hypot(feedback * field.uncertainty.error, TISSUE_ERROR)
 
     local = BlockVariances(
         blocks.used, SIZE, blocks.mean, sigma**2, np.where(in_air, weight.max(), weight), blocks.unit
     )
     overall = math.sqrt(air.mean_square / (2 * coils)) if air else math.exp(in_tissue)
-    level, doubts = Level.constant(blocks.unit * overall), field.doubts
+    level, doubts = Level.constant(blocks.unit * overall), field.notes
     if spread > TISSUE_TOLERANCE or abs(in_tissue - math.log(overall)) > TISSUE_TOLERANCE + 2 * error:
         level, error = local.with_position(level, POSITION_WIDTH), math.hypot(error, TISSUE_ERROR)
     elif air:  # then doubts about the tissue no longer matter
         error, doubts = math.hypot(0.7 / SIZE / math.sqrt(coils * in_air.sum()), AIR_ERROR), ()
-    curve = simplest_fit(local.bins(), most=0)
-    return replace(
-        field,
-        level=level,
-        error=error,
-        std_error=error,
-        reach=(0.0, 0.0),
-        doubts=doubts,
-        tail=Tail(),
-        curve=curve,
-        misfit=None,
-    )
+    curve, uncertainty = simplest_fit(local.bins(), most=0), Uncertainty.of(error)
+    notes = tuple(note for note in doubts if note[0] != "poor_fit")  # a magnitude is no Student-t variable
+    return replace(field, level=level, uncertainty=uncertainty, notes=notes, tail=Tail(), curve=curve)
 
 
 def find_air(blocks: Blocks, std: Array, coils: int) -> Background | None:

@@ -2,7 +2,7 @@
 
 Counts are skewed and pile up on their lowest level, so that no Student-t describes them. Their variance is
 still the mean power of a block's high frequencies, once those are corrected for the noise's own spectrum.
-The fit starts from the prediction's level and texture, and then goes on from its own line.
+The fit starts from the network's level and texture, and then goes on from its own line.
 """
 
 import math
@@ -13,22 +13,21 @@ from numpy.polynomial import Polynomial
 
 from noiseest.arrays import Array
 from noiseest.field.blocks import BlockVariances
-from noiseest.field.curve import CurveFit
-from noiseest.field.field import NoiseField, Residuals, Support
-from noiseest.field.spectrum import Spectrum, fit_short_range
+from noiseest.field.curve import CurveFit, simplest_fit
+from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Uncertainty
+from noiseest.methods.fit import Fit
 from noiseest.network.prediction import Prediction
+from noiseest.studentt.special import log_density, survival
 from noiseest.survey.basis import basis
-from noiseest.survey.blocks import ABOVE, SIZE, Blocks, bell
+from noiseest.survey.blocks import ABOVE, BELOW, HIGH_EDGE, SIZE, Blocks, bell
 
-# Squared frequencies, in half cycles per block, that part the smooth scene, the low band and the band that is read.
-LOW_EDGE, HIGH_EDGE = 8, 40
 # A scene's sharpness is the share of its low band's texture that reaches the high band. It is near 0 under a
 # microscope's blur, and up to this in a photograph.
 SHARPEST = 0.35
 # A block's own excess in the low band counts as texture beyond this, which is three times what chance gives.
 OWN_CHANCE = 1.0
-# Texture, as a share of the noise's power, at which a block counts half. The best of these is taken.
-TOLERANCES = np.geomspace(0.05, 6, 9)
+# Texture, as a share of the noise's power, at which a block counts an eighth.
+TOLERANCE = 0.25
 # The line settles in this many rounds.
 ROUNDS = 3
 # No block is expected to have less than this share of the mean variance.
@@ -47,8 +46,6 @@ DIM_FANO, DIM = (0.65, 1.6), 2
 MOST_SHORTFALL = 0.2
 # If it equals the mean by coincidence, the line is off by about this much in log std.
 COINCIDENCE = 0.05
-# The residuals of this many blocks are kept for the histograms.
-SHOWN_BLOCKS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +59,12 @@ class Powers:
     expected: Array  # the variance so far
     texture: Array  # the excess to expect, as a share of that
     precision: Array  # 1 over the squared relative error of `high`, and less where texture may raise it
+    sign: int  # of the gain, which is -1 in a negative
+
+    @property
+    def plain(self) -> Array:
+        """Which blocks hold little but noise."""
+        return self.texture < OWN_CHANCE / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,46 +73,66 @@ class Line:
     gain: float
     covariance: Array  # of the two
 
-    def at(self, signal: Array) -> Array:
-        return self.offset + self.gain * signal
+    def at(self, signal: Array | float) -> Array:
+        return self.offset + self.gain * np.asarray(signal)
 
 
-def measure(prediction: Prediction) -> NoiseField:
-    survey, blocks = prediction.survey, prediction.survey.clear_blocks()
-    powers, line, spectrum, spectrum_error = settled_line(prediction, blocks)
+def measure(prediction: Prediction) -> Fit:
+    survey, blocks, spectrum = prediction.survey, prediction.survey.clear_blocks(), prediction.spectrum
+    # Texture looks like a weak correlation, so that one counts only if a good part of the image has none.
+    is_plain = np.quantile(prediction.texture, 1 / 3) < TOLERANCE / 4
+    spectrum = replace(spectrum, correlated=bool(spectrum.correlated and is_plain))
+    # Pixels that share some of their photons have less than their variance in the high band.
+    in_high_band = basis(spectrum.size).radius / spectrum.size > math.sqrt(HIGH_EDGE) / SIZE
+    kept = float(spectrum.power[in_high_band].mean()) if spectrum.correlated else 1.0
+    powers, line = settled_line(prediction, blocks, kept)
+    exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
+    if not exact:
+        powers, line = before_clipping(powers, line, blocks)
+    error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
+    if exact:
+        # That line has no error of its own, but it may be coincidence.
+        line, doubt = exact, 1 - prediction.traits.counts
+        error, gain_error = doubt * min(error, COINCIDENCE), doubt * min(gain_error, 2 * COINCIDENCE)
+    curve = curve_of(line, powers, blocks, math.hypot(gain_error, 2 * MODEL_ERROR))
+    plainest = np.argsort(-powers.precision * powers.expected)[: SHOWN_RESIDUALS // SIZE**2]
+    residuals = blocks.values[plainest] - ((blocks.mean - blocks.centre) / blocks.unit)[plainest, None]
+    field = NoiseField(
+        method="photon",
+        level=curve.level(np.r_[survey.cells.intensity.ravel(), blocks.mean]),
+        uncertainty=Uncertainty.of(error).plus(MODEL_ERROR),
+        spectrum=spectrum,
+        curve=curve,
+        support=Support(SIZE, *survey.places(blocks), powers.precision / powers.precision.max()),
+        residuals=Residuals.unclipped((residuals / np.sqrt(powers.expected[plainest, None])).ravel()),
+    )
+    is_speckle = curve.bins.contrast() and simplest_fit(curve.bins).variance.degree() == 2
+    misfit = (
+        None
+        if exact or (curve.fits and not is_speckle)
+        else "have a variance that is no straight line in their mean"
+    )
+    return Fit(field, misfit, exact=bool(exact))
+
+
+def errors_of(line: Line, powers: Powers, spectrum_error: float) -> tuple[float, float]:
+    """Return the standard errors of log std and of the log of the gain. `spectrum_error` is in log variance."""
     # How much of the line rests on the texture that was subtracted, and on that which may be left?
     raw, harsh = (fit_line(powers, sharpness) for sharpness in (0, SHARPEST))
     mean = np.array([1, powers.signal.mean()])
     variance = max(float(line.at(mean[1])), 1e-12)
-    texture_error = abs(float(raw.at(mean[1]) - harsh.at(mean[1]))) / variance / 8
-    error = math.hypot(
-        math.sqrt(mean @ line.covariance @ mean) / variance / 2, texture_error, spectrum_error / 2
+    sampling = math.sqrt(mean @ line.covariance @ mean) / variance
+    texture = abs(float(raw.at(mean[1]) - harsh.at(mean[1]))) / variance / 4
+    # Beyond the brightest plain blocks nothing shows that the line goes on. From the air of an MRI it does not.
+    measured = (
+        np.quantile(powers.expected[powers.plain], 0.99) if powers.plain.any() else powers.expected.min()
     )
-    gain_error = math.hypot(math.sqrt(line.covariance[1, 1]), (raw.gain - harsh.gain) / 4) / (line.gain or 1)
-    exact = poisson_line(blocks, powers, spectrum_error) if may_be_counts(prediction) else None
-    if exact:
-        # That line has no error of its own, but it may be coincidence.
-        line, doubt = exact, 1 - prediction.traits.counts
-        error, gain_error, spectrum_error = (
-            doubt * min(error, COINCIDENCE),
-            doubt * min(gain_error, 2 * COINCIDENCE),
-            doubt * spectrum_error,
-        )
-    curve = curve_of(line, powers, blocks, math.hypot(gain_error, spectrum_error, 2 * MODEL_ERROR))
-    calmest = np.argsort(-powers.precision * powers.expected)[:SHOWN_BLOCKS]
-    residuals = blocks.values[calmest] - ((blocks.mean - blocks.centre) / blocks.unit)[calmest, None]
-    return NoiseField(
-        method="photon",
-        level=curve.level(np.r_[survey.cells.intensity.ravel(), blocks.mean]),
-        error=math.hypot(error, MODEL_ERROR),
-        std_error=math.hypot(error, MODEL_ERROR),
-        spectrum=spectrum,
-        curve=curve,
-        explained=float(np.average(powers.texture < OWN_CHANCE / 2, weights=powers.expected))
-        * bool(exact or curve.fits),
-        support=Support(SIZE, *survey.places(blocks), powers.precision / powers.precision.max()),
-        residuals=Residuals.unclipped((residuals / np.sqrt(powers.expected[calmest, None])).ravel()),
+    extrapolation = math.log(powers.expected.mean() / np.minimum(powers.expected, measured).mean())
+    of_gain = math.hypot(math.sqrt(line.covariance[1, 1]), (raw.gain - harsh.gain) / 4) / (
+        abs(line.gain) or 1
     )
+    common = math.hypot(spectrum_error, extrapolation)
+    return math.hypot(sampling, texture, common) / 2, math.hypot(of_gain, common)
 
 
 def may_be_counts(prediction: Prediction) -> bool:
@@ -118,18 +141,24 @@ def may_be_counts(prediction: Prediction) -> bool:
         return True
     blocks, step = prediction.survey.overview.blocks, prediction.survey.sensor.step
     # These have too few photons to show the scene. A colour camera has some dark blocks too, but counts nothing.
-    dim = (blocks.mean > 0) & (blocks.mean < DIM * step)
-    if blocks.mean.min() < 0 or dim.sum() < (
-        SIZE if prediction.colour_correlation is None else np.count_nonzero(blocks.mean) / 2 + 1
-    ):
+    light = prediction.sign * (blocks.mean - darkest_level(blocks, prediction.sign))
+    dim = (light > 0) & (light < DIM * step)
+    if dim.sum() < (SIZE if prediction.colour_correlation is None else np.count_nonzero(light) / 2 + 1):
         return False
     power = blocks.power[dim, -(SIZE**2) // 3 :].mean(axis=1, dtype=float)
-    fano = np.median(power * (blocks.unit / step) * (blocks.unit / blocks.mean[dim]))
+    fano = np.median(power * (blocks.unit / step) * (blocks.unit / light[dim]))
     return bool(DIM_FANO[0] < fano < DIM_FANO[1])
 
 
-def settled_line(prediction: Prediction, blocks: Blocks) -> tuple[Powers, Line, Spectrum, float]:
-    """Return the blocks' powers, the line, the noise's spectrum, and the error that this adds to the log variance."""
+def darkest_level(blocks: Blocks, sign: int) -> float:
+    """Return the lowest pixel, or for a `sign` of -1 the highest."""
+    return sign * float(
+        np.min(sign * blocks.centre + blocks.unit * (sign * blocks.values).min(axis=1).astype(float))
+    )
+
+
+def settled_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[Powers, Line]:
+    """Return the blocks' powers and their line. `kept` is the noise's power in the high band, over its variance."""
     y, x = prediction.survey.places(blocks)
     signal = (blocks.mean - blocks.mean.min()) / blocks.unit
     around = blocks.smooth(signal[:, None], bell(0.7))[:, 0].astype(float)
@@ -142,50 +171,71 @@ def settled_line(prediction: Prediction, blocks: Blocks) -> tuple[Powers, Line, 
         * expected
         * np.nan_to_num(prediction.at(prediction.texture, y, x), nan=np.median(prediction.texture))
     )
-    gain = np.ptp(expected) / np.ptp(around) if np.ptp(around) > 4 / SIZE else 0.0
-    weight = np.minimum(expected / expected.mean(), 1) / (1 + (scene / expected / 0.2) ** 2) ** 2
-    mean_power = weight / np.maximum(expected, blocks.power.mean(axis=1) / 4) @ blocks.power / weight.sum()
-    texture_left = 0.03 + float(np.average(scene / expected, weights=weight))
-    spectrum, spectrum_error = fit_short_range(
-        mean_power, weight.sum() ** 2 / (weight @ weight), SIZE, texture_left
+    gain = prediction.sign * np.ptp(expected) / np.ptp(around) if np.ptp(around) > 4 / SIZE else 0.0
+    low, high = blocks.bands(blocks.power)
+    # What the high band lacks, the low one has about as much more of.
+    low, high = low / (2 - kept), high / kept
+    powers = Powers(
+        signal, around, high, low - high, expected, scene / expected, np.ones(len(blocks)), prediction.sign
     )
-    square = basis(SIZE).radius ** 2
-    bands = np.array([(square > LOW_EDGE) & (square <= HIGH_EDGE), square > HIGH_EDGE])
-    low, high = bands / bands.sum(axis=1, keepdims=True) @ (blocks.power / spectrum.power).T
-    powers = Powers(signal, around, high, low - high, expected, scene / expected, np.ones(len(blocks)))
     # Even where the counts are too few to show a slope, one of them is a whole step.
     least_gain = blocks.sensor.step / blocks.unit * may_be_counts(prediction)
     for _ in range(ROUNDS):
-        powers = weighed(powers, blocks, scene, max(gain, least_gain))
+        powers = weighed(powers, blocks, scene, powers.sign * max(abs(gain), least_gain))
         line = fit_line(powers, sharpness_of(powers))
         powers, gain = replace(powers, expected=np.maximum(line.at(around), least)), line.gain
-    return powers, line, spectrum, spectrum_error
+    return powers, line
+
+
+def before_clipping(powers: Powers, line: Line, blocks: Blocks) -> tuple[Powers, Line]:
+    """Undo what clipping at black has done to the dark blocks' means and variances, and fit again.
+
+    A pile at black may also be the counts of no photon. But then the line has next to no variance left there.
+    Without a good share of blocks that are clear of the pile, the line cannot tell.
+    A Gaussian of mean z and std 1 that is cut off at 0 has the moments z Phi + phi and (z^2 + 1) Phi + z phi.
+    """
+    sign = powers.sign
+    black = ((blocks.sensor.low if sign > 0 else blocks.sensor.high) - blocks.mean.min()) / blocks.unit
+    photon = max(abs(line.gain), blocks.sensor.step / blocks.unit)
+    if not math.isfinite(black) or line.at(black) < photon**2 / 16 or np.mean(blocks.clipped == 0) < 0.1:
+        return powers, line
+    z = np.linspace(-2, 5, 71)
+    cdf, pdf = survival(-z, 0), np.exp(log_density(z, 0))
+    mean = z * cdf + pdf
+    variance = (z * z + 1) * cdf + z * pdf - mean**2
+    stored = powers
+    for _ in range(2 * ROUNDS):
+        # At z stds above black, std^2 = (variance at black) + gain * z * std.
+        half = abs(line.gain) * z / 2
+        std = half + np.sqrt(half**2 + max(float(line.at(black)), 1e-12))
+        signal, around = (
+            values + sign * np.interp(sign * (values - black), std * mean, std * (z - mean))
+            for values in (stored.signal, stored.around)
+        )
+        kept = np.interp(sign * (stored.signal - black), std * mean, variance)
+        powers = replace(
+            stored, signal=signal, around=around, high=stored.high / kept, expected=stored.expected / kept
+        )
+        line = fit_line(powers, sharpness_of(stored))
+    return powers, line
 
 
 def weighed(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> Powers:
     """Give each block its texture and its precision. `scene` is the power of the prediction's texture."""
     expected = powers.expected
     # One large pulse in a dark block is neither texture nor an outlier.
-    ceiling = expected + gain * (powers.signal - powers.around).clip(0) + gain**2 / 8
+    ceiling = expected + (gain * (powers.signal - powers.around)).clip(0) + gain**2 / 8
     # A block's own low band shares its few photons with its high band, so that its neighbours' says more.
     own = np.arcsinh(powers.excess / ceiling)
     texture = np.maximum.reduce([np.arcsinh(scene / ceiling), blocks.beside(own), own - OWN_CHANCE])
     # Few photons make a block's power scatter by more than the Gaussian's 2 / n.
     sampling = 2 / np.sum(basis(SIZE).radius ** 2 > HIGH_EDGE) + gain**2 / (SIZE**2 * expected)
     standard = (powers.high / ceiling - 1).clip(0, 1e6) / np.sqrt(sampling)
-    saturated = np.mean(blocks.kinds == ABOVE, axis=1) / SATURATED
+    saturated = np.mean(blocks.kinds == (ABOVE if powers.sign > 0 else BELOW), axis=1) / SATURATED
     precision = (np.exp(-np.square(saturated)) + 1e-9) / sampling / (1 + (standard / OUTLIER) ** 6)
-    # Blocks with next to no photons show only the read noise, and say little of the gain.
-    lit = np.square(1 - expected.min() / expected) + 0.02
-    return replace(powers, texture=texture, precision=precision * calm_weights(texture, precision * lit))
-
-
-def calm_weights(texture: Array, precision: Array) -> Array:
-    """Weigh by texture, with the tolerance that gives the least error of sampling and texture together."""
-    weights = (1 + np.square(texture / TOLERANCES[:, None])) ** -3 + 1e-12
-    total = weights @ precision
-    bias = SHARPEST / 2 * weights @ (precision * texture) / total
-    return weights[np.argmin(weights**2 @ precision / total**2 + bias**2)]
+    return replace(
+        powers, texture=texture, precision=precision * ((1 + np.square(texture / TOLERANCE)) ** -3 + 1e-12)
+    )
 
 
 def sharpness_of(powers: Powers) -> float:
@@ -196,9 +246,10 @@ def sharpness_of(powers: Powers) -> float:
 
 
 def fit_line(powers: Powers, sharpness: float) -> Line:
-    """Fit by weighted least squares, with the mean around each block as the instrumental variable.
+    """Fit by weighted least squares, with the mean z around each block as the instrumental variable.
 
-    A block's own mean shares its noise with its power, which would steepen the line.
+    A block's own mean x shares its noise with its power v, which would steepen the line. z does not, so that
+    gain = cov(z, v) / cov(z, x) is free of that bias.
     """
     weight, variance = powers.precision / powers.expected**2, powers.high - sharpness * powers.excess
     centre, mean = (float(np.average(values, weights=weight)) for values in (powers.signal, variance))
@@ -207,39 +258,46 @@ def fit_line(powers: Powers, sharpness: float) -> Line:
     # Means that differ only by their own noise show no slope.
     if span <= 0 or np.var(powers.around) < 2 * powers.expected.mean() / SIZE**2:
         return Line(mean, 0.0, np.diag([1 / weight.sum(), 0]))
-    gain = max(float(leverage @ variance) / span, 0.0)
+    gain = powers.sign * max(powers.sign * float(leverage @ variance) / span, 0.0)
     gain_variance = float(np.square(leverage) @ (1 / weight)) / span**2
     covariance = gain_variance * np.outer([centre, -1], [centre, -1]) + np.diag([1 / weight.sum(), 0])
     return Line(mean - gain * centre, gain, covariance)
 
 
-def poisson_line(blocks: Blocks, powers: Powers, spectrum_error: float) -> Line | None:
-    """A counter's variance equals its mean, in steps. Return that line if the dark and the bright half allow it."""
-    step = blocks.sensor.step / blocks.unit
-    counted, weight = step * blocks.mean / blocks.unit, powers.precision / powers.expected
-    if counted.min() < 0:
-        return None
+def poisson_line(blocks: Blocks, powers: Powers) -> Line | None:
+    """A counter's variance equals its mean, in steps. No photon is the darkest level, or else 0."""
+    step, sign = blocks.sensor.step / blocks.unit, powers.sign
+    for zero, gain in ((0.0, step), (darkest_level(blocks, sign), sign * step)):
+        counted = gain * (blocks.mean - zero) / blocks.unit
+        if counted.min() > -1e-3 * step**2 and is_variance(counted.clip(0), powers, step):
+            return Line(float(counted[blocks.mean.argmin()]), gain, np.zeros((2, 2)))
+    return None
+
+
+def is_variance(counted: Array, powers: Powers, step: float) -> bool:
+    """Tell whether both the dark and the bright half of the blocks have the variance that their counts give."""
+    weight = powers.precision / powers.expected
     bright = powers.around > powers.around.mean()
     for half in (bright, ~bright) if bright.any() else (~bright,):
         # Below one count, a block's weight depends on its own few photons, so that plain sums tell more.
         sparse = counted[half].mean() < step**2
         own = half * (1.0 if sparse else weight)
         fano, excess = (own @ values / (own @ counted + 1e-300) for values in (powers.high, powers.excess))
-        allowed = 3 * math.hypot((powers.precision @ half) ** -0.5, spectrum_error, 2 * MODEL_ERROR)
+        allowed = 3 * math.hypot((powers.precision @ half) ** -0.5, 3 * MODEL_ERROR)
         allowed, shortfall = (
             (allowed + MOST_SHORTFALL,) * 2 if sparse else (allowed, min(allowed, MOST_SHORTFALL))
         )
         if own @ counted and not -shortfall < fano - 1 < allowed + SHARPEST * max(excess, 0):
-            return None
-    return Line(float(counted.min()), step, np.zeros((2, 2)))
+            return False
+    return True
 
 
 def curve_of(line: Line, powers: Powers, blocks: Blocks, gain_error: float) -> CurveFit:
     origin, unit = float(blocks.mean.min()), blocks.unit
     variance = np.maximum(powers.high - sharpness_of(powers) * powers.excess, 0)
-    bins = BlockVariances(blocks.used, SIZE, blocks.mean, variance, powers.precision, unit).bins(
-        by=powers.around
-    )
+    bins = BlockVariances(
+        blocks.used, SIZE, origin + unit * powers.signal, variance, powers.precision, unit
+    ).bins(by=powers.around)
     coefficients = [line.offset, line.gain] if line.gain else [line.offset]
     polynomial = Polynomial(coefficients, [origin, origin + unit], [0, 1])
     return CurveFit(polynomial, unit, bins.blurred(gain_error / 2), 0.0, line.covariance, gain_error)

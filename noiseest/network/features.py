@@ -1,6 +1,7 @@
 """What the network sees: for each block of the lattice, some 130 numbers about it and its surroundings.
 
-Powers are logarithms, relative to a low quantile of the image's own, so that scaling the image changes none.
+How the pixels are stored changes none of them. Powers are logarithms, relative to a low quantile of the image's own.
+Brightness counts from the image's own darkest pixels, in the direction in which the fine detail grows.
 Every function here returns rows of features, with one column for each block.
 """
 
@@ -35,6 +36,7 @@ class Description:
     features: Array  # (blocks, features)
     unit: float  # of the coefficients, and of everything that the network returns
     coefficients: Array  # (channels, patterns, blocks): the DCT of each block, row by row
+    sign: int  # -1 if the fine detail grows towards the low values, as in a negative, and else 1
     stripes: Array  # (channels, 2): the variance that whole rows share, and whole columns
 
 
@@ -47,7 +49,7 @@ class Logarithm:
 
     @staticmethod
     def of(power: Array, step: float) -> "Logarithm":
-        """Take the unit from the calmest fifth of the blocks. The floor is a quarter of the variance of rounding."""
+        """Take the unit from the plainest fifth of the blocks. The floor is a quarter of the variance of rounding."""
         ordered, rounding = np.sort(power[power > 0] if power.any() else power), step**2 / 50
         unit = math.sqrt(float(ordered[len(ordered) // 5]) + rounding + 1e-12)
         return Logarithm(unit, rounding + 1e-4 * unit**2)
@@ -65,12 +67,13 @@ def describe(lattice: Lattice, step: float, tables: Array | None = None) -> Desc
     log = Logarithm.of(by_channel[:, :2].mean(axis=(0, 1)), step)
     unit = log.unit
 
-    opponents, grey = to_opponents(coefficients), to_opponents(lattice.views[0], 1)[0]
+    sign, light = light_of(lattice, log(by_channel[:, 2].mean(axis=0))[0])
+    opponents, grey = to_opponents(coefficients), sign * to_opponents(lattice.views[0], 1)[0]
     power = np.square(opponents)
     by_ring, by_quarter = log(rings(BLOCK, RINGS) @ power[0]), quarters(grey, log)
     typical, shapes = pixel_statistics(grey, log)
-    signal = lattice.means.mean(axis=0) / lattice.unit
-    counted, speckled = log(step * np.abs(signal)), log(signal**2 + power[0].mean(axis=0))
+    signal = light.mean(axis=0)
+    counted, speckled = log(step * signal), log(signal**2 + power[0].mean(axis=0))
     on_a_line = log(rough_line(signal, by_channel[:, 2].mean(axis=0)))
     rows = [
         by_ring[3:], by_quarter[:3], typical, counted, speckled, on_a_line,  # the candidates
@@ -81,8 +84,8 @@ def describe(lattice: Lattice, step: float, tables: Array | None = None) -> Desc
         *shared_with_colour(opponents, log),
         *directions(power[0], log),
         *surroundings(lattice, log),
-        *display_colour(lattice.means / lattice.unit, step, unit),
-        *lattice.clipped, 1 - lattice.present,
+        *display_colour(light, step, unit),
+        *lattice.clipped[::sign], 1 - lattice.present,
     ]  # fmt: skip
     # The last features are the same for all blocks.
     stripes = stripes_of(opponents[:1], lattice) / unit**2
@@ -99,8 +102,23 @@ def describe(lattice: Lattice, step: float, tables: Array | None = None) -> Desc
         np.ascontiguousarray(features.T),
         unit * lattice.unit,
         coefficients / np.float32(unit),
+        sign,
         stripes.clip(0),
     )
+
+
+def light_of(lattice: Lattice, log_power: Array) -> tuple[int, Array]:
+    """Return 1, or -1 for a negative, and each block's mean above black, as (channels, blocks).
+
+    Noise seldom falls as the light grows, so bright is where `log_power`, that of the finest detail, is high.
+    Black is about the darkest pixel of each channel. For counts, speckle and magnitudes that is their true zero.
+    """
+    means = (lattice.means - lattice.means[:, :1]) / lattice.unit
+    bounded = np.tanh(LOG_SCALE * (log_power - np.median(log_power)), dtype=float)  # or edges would decide
+    sign = 1 if means.mean(axis=0) @ (bounded - bounded.mean()) >= 0 else -1
+    darkest = sign * (means + (np.min if sign > 0 else np.max)(lattice.views[0], axis=(1, 2)))
+    black = np.sort(darkest)[:, len(log_power) // 50, None]
+    return sign, (sign * means - black).clip(0)
 
 
 def stripes_of(coefficients: Array, lattice: Lattice) -> Array:
@@ -138,7 +156,7 @@ def block_means(values: Array) -> Array:
 
 
 def quarters(grey: Array, log: Logarithm) -> Array:
-    """Return three bands of power in a block's four quarters, the calmest first. One may lie beside an edge."""
+    """Return three bands of power in a block's four quarters, the plainest first. One may lie beside an edge."""
     half = BLOCK // 2
     parts = transform(grey.reshape(2, half, 2, half, -1).swapaxes(1, 2).reshape(4, half, half, -1))
     return log(np.sort(rings(half, (1.5, 3.2, 5.7, 11)) @ np.square(parts), axis=0))
@@ -181,7 +199,7 @@ def pixel_statistics(grey: Array, log: Logarithm) -> tuple[Array, Array]:
 
 
 def rough_line(signal: Array, power: Array) -> Array:
-    """Return the variance as a straight line in the signal, from the darkest blocks and through the calmer others."""
+    """Return the variance as a straight line in the signal, from the darkest blocks and through the plainer others."""
     order = np.argsort(signal)
     dark, lit = order[: len(order) // 12 + 1], order[len(order) // 4 :]
     origin, floor = signal[dark].mean(), np.sort(power[dark])[len(dark) // 2]
@@ -190,13 +208,12 @@ def rough_line(signal: Array, power: Array) -> Array:
 
 
 def brightness(signal: Array) -> list[Array]:
-    """Return each block's mean, in units of the noise: above the darkest, below the brightest, and above zero."""
+    """Return each block's mean, in units of the noise: above the darkest, below the brightest, and above black."""
     ordered = np.sort(signal)
     low, high = ordered[len(signal) // 100], ordered[-1 - len(signal) // 100]
     rank, span = np.searchsorted(ordered, signal) / len(signal), high - low
     above, below, size = (
-        np.arcsinh(values).clip(-3, 12) / LOG_SCALE
-        for values in (signal - low, high - signal, np.abs(signal))
+        np.arcsinh(values).clip(-3, 12) / LOG_SCALE for values in (signal - low, high - signal, signal)
     )
     within = (((signal - low) / (span + 4)).clip(0, 1) + rank * span / (span + 4)) / 2
     return [above, below, size, within, np.tanh(signal / 4)]
@@ -204,8 +221,8 @@ def brightness(signal: Array) -> list[Array]:
 
 def display_colour(means: Array, step: float, unit: float) -> Array:
     """Return the colour that each block has on a display, where a camera's tone curve shapes the noise."""
-    white = 255 * step if means.max() <= 255.5 * step else means.max()
-    return 3 * np.tile(means / max(white, unit), (3 // len(means), 1)).clip(-0.2, 1) - 1
+    white = max(255 * step, means.max(), unit)
+    return 3 * np.tile(means / white, (3 // len(means), 1)) - 1
 
 
 def in_colour(power: Array, edges: tuple[float, ...], log: Logarithm) -> Array:

@@ -77,7 +77,8 @@ def cut_lattice(surveys: list[Survey], most_blocks: int = MOST_BLOCKS) -> Lattic
         views.append(view if used.all() else view.compress(used.ravel(), axis=-1))
     pixels = views[0].reshape(len(planes), BLOCK**2, -1)
     means = np.full(BLOCK**2, BLOCK**-2.0, pixels.dtype) @ pixels
-    clipped = [share_of(pixels <= middle.sensor.low), share_of(pixels >= middle.sensor.high)]
+    low, high = np.array([(survey.sensor.low, survey.sensor.high) for survey in surveys]).T[..., None, None]
+    clipped = [share_of(pixels <= low.astype(pixels.dtype)), share_of(pixels >= high.astype(pixels.dtype))]
     unit = max(survey.overview.blocks.unit for survey in surveys)
     own, halved, quartered = (
         ((view - means[:, None, None]) / unit)
@@ -163,20 +164,20 @@ def fill_by_mirroring(planes: Array, known: Array) -> None:
     planes[:, ~known] = planes[:, known][:, :: max(known.size // 500, 1)].min(axis=1, keepdims=True)
     known = known.copy()
     # A narrow hole is filled along its row. What is left is filled from above or below, and then from the side.
-    for turned, reach in ((False, 4), (True, MARGIN), (False, MARGIN)):
-        mirror_along_rows(*((planes.swapaxes(1, 2), known.T) if turned else (planes, known)), reach)
+    for turned, radius in ((False, 4), (True, MARGIN), (False, MARGIN)):
+        mirror_along_rows(*((planes.swapaxes(1, 2), known.T) if turned else (planes, known)), radius)
 
 
-def mirror_along_rows(planes: Array, known: Array, reach: int) -> None:
+def mirror_along_rows(planes: Array, known: Array, radius: int) -> None:
     row, column = np.nonzero(~known)
     if not len(row):
         return
     width = known.shape[1]
-    places, nowhere = np.arange(width, dtype=np.int32), np.int32(2 * (width + reach))
+    places, nowhere = np.arange(width, dtype=np.int32), np.int32(2 * (width + radius))
     before = np.maximum.accumulate(np.where(known, places, -nowhere), axis=1)[row, column]
     after = np.minimum.accumulate(np.where(known, places, nowhere)[:, ::-1], axis=1)[row, width - 1 - column]
     edge = np.where(column - before <= after - column, before, after)
-    near = np.abs(column - edge) <= reach
+    near = np.abs(column - edge) <= radius
     row, column, edge = row[near], column[near], edge[near]
     opposite = (2 * edge - column).clip(0, width - 1)
     planes[:, row, column] = planes[:, row, np.where(known[row, opposite], opposite, edge)]

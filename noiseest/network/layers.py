@@ -1,8 +1,8 @@
-"""The network's forward pass. Each block is described alone, and then three times told what its peers look like.
+"""The network's forward pass. Each block is described alone, and then three times compared with other blocks.
 
-Peers are all blocks, those of like brightness, and those nearby. Within each of these groups a learned gate
-picks the blocks that are worth hearing, which in effect are the flat ones. Each stage ends with a guess at every
-block's noise, and the next one starts by comparing the block's powers with that guess.
+Those are all blocks, the blocks of like brightness, and those nearby. Within each such group a learned gate weighs
+the blocks, which in effect picks the plain ones: that is attention pooling. Each stage ends with a guess at every
+block's log variance, and the next one starts by comparing the block's powers with that guess.
 """
 
 from functools import cache
@@ -21,7 +21,7 @@ GATES = 5
 GATE_LIMIT = 6
 # What the network says of each block: the log variance of each channel, and the texture.
 VARIANCES, TEXTURE, BLOCK_OUTPUTS = slice(0, 3), 3, 4
-# The statements about the noise whose probability the network gives. `reading.Traits` defines them.
+# The statements about the noise whose probability the network gives. `prediction.Traits` defines them.
 TRAITS = ("student", "linear", "counts", "by_brightness", "by_position", "magnitude", "striped")
 # The edges of the rings in which it gives the noise's spectrum. The first holds only a block's mean.
 SPECTRUM_RINGS = (-1, 0.5, 1.2, 2.3, 3.3, 4.6, 6.5, 9, 12, 15, 18, 30)
@@ -30,7 +30,7 @@ SPECTRUM_RINGS = (-1, 0.5, 1.2, 2.3, 3.3, 4.6, 6.5, 9, 12, 15, 18, 30)
 REACH, TAIL, LOGITS, COLOURS = slice(0, 2), 2, slice(3, 10), slice(10, 13)
 IMAGE_OUTPUTS = COLOURS.stop + 3 * (len(SPECTRUM_RINGS) - 1)
 SPECTRA = slice(COLOURS.stop, IMAGE_OUTPUTS)
-# The reach is e to the power of its output less this, so that an untrained network starts at 14 %.
+# Each end of the interval lies exp(output - this) away, so that an untrained network starts at 14 %.
 REACH_OFFSET = 2
 # The interval does not narrow beyond this many blocks, which is how many the network ever saw at once.
 MOST_SEEN = 144
@@ -49,7 +49,10 @@ def memberships(features: Array, y: Array, x: Array) -> tuple[Array, Array]:
 
 
 def forward(weights: Weights, features: Array, groups: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Return what the network says of each block, and of the whole image."""
+    """Return the outputs for each block, (blocks, BLOCK_OUTPUTS), and for the whole image, (IMAGE_OUTPUTS,).
+
+    `features` is (blocks, features), and each of `groups` is (blocks, groups).
+    """
 
     def linear(name: str, values: Array) -> Array:
         result = values @ weights[f"{name}.weight"]

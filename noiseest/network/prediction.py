@@ -1,47 +1,58 @@
-"""The first reading of a plane: its local noise level, how far each block can be trusted, and the kind of noise."""
+"""What the network predicts for a plane: the local noise level, the trust in each block, and the kind of noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.blocks import BlockVariances
+from noiseest.field.field import Tail, Uncertainty
 from noiseest.field.level import Level, root_mean_square, varies
-from noiseest.field.spectrum import valid_correlation
+from noiseest.field.spectrum import Spectrum, valid_correlation
 from noiseest.field.stripes import MEAN_OVER_MEDIAN
 from noiseest.network import layers
 from noiseest.network.features import describe, rings
 from noiseest.network.lattice import BLOCK, MOST_BLOCKS, QUICK_BLOCKS, Lattice, cut_lattice
+from noiseest.network.spectrum import spectrum_of
 from noiseest.survey.survey import Survey
 
 # A block's texture is the scene's power over the noise's, in this ring of frequencies (half cycles per block).
 TEXTURE_RINGS = (6.5, 30)
-# The network gives arcsinh of the texture times this, which resolves faint texture and tames an edge.
+# The network gives arcsinh of the texture times this, which resolves faint texture and compresses an edge.
 TEXTURE_SCALE = 4
-# A block with this much more texture than the calmest is trusted by half.
+# The network adds this many squared steps between levels to each variance.
+VARIANCE_FLOOR = 0.01
+# A block with this much more texture than the plainest is trusted by half.
 HALF_TRUST = 0.15
 # Beyond this tail weight 1/nu, which is nu = 4, an image shows its variance too poorly to be learned.
-TAMED_TAIL = 0.25
+CAPPED_TAIL = 0.25
 # This share of the blocks, those with the least texture, show how the colours share their noise.
-CALMER = 0.3
+PLAINER = 0.3
+# A trait with less chance than this is ruled out.
+RULED_OUT = 0.03
+# Many curves pass for a straight line, so one is fitted only if the network gives it this chance.
+LINE_CHANCE = 0.2
 # The factor on position is smoothed over this many blocks.
-POSITION_WIDTH = 0.4
+POSITION_WIDTH = 0.5
 
 
-def tamed_variance(tail: float) -> float:
-    """Return what the network reads for a Student-t law of scale 1: its variance, but no more than at nu = 4."""
-    return 1 / (1 - 2 * min(tail, TAMED_TAIL))
+def capped_variance(tail: float) -> float:
+    """Return what the network gives for a Student-t law of scale 1: its variance, but no more than at nu = 4."""
+    return 1 / (1 - 2 * min(tail, CAPPED_TAIL))
+
+
+def capped_ratio(tail: Tail) -> float:
+    """Return the level that the network gives for this noise, over its scale."""
+    return tail.measured_ratio or math.sqrt(capped_variance(1 / tail.nu))
 
 
 @dataclass(frozen=True)
 class Traits:
     """The probability of each statement about the noise."""
 
-    student: (
-        float  # pixels are independent, and follow a Gaussian or Student-t law once the level is divided out
-    )
+    student: float  # pixels are independent, and Gaussian or Student-t once the level is divided out
     linear: float  # pixels are nearly independent, and their variance is a straight line in their mean
     counts: float  # they are plain Poisson counts, one step for each photon
     by_brightness: float  # the level changes with brightness
@@ -56,10 +67,11 @@ class Prediction:
 
     survey: Survey
     lattice: Lattice
-    blocks: BlockVariances  # in the sense of `tamed_variance`
+    blocks: BlockVariances  # in the sense of `capped_variance`
     texture: Array  # of each block
     coefficients: Array  # (patterns, blocks): each block's DCT, row by row, in the unit of `blocks`
-    reach: tuple[float, float]  # how far the 95 % interval of the log of `std` reaches down and up
+    uncertainty: Uncertainty  # of `std`, on simulated images
+    sign: int  # -1 if the fine detail grows towards the low values, as in a negative, and else 1
     tail: float  # 1 / nu
     traits: Traits
     ring_powers: Array  # the noise's spectrum, in the rings of `layers.SPECTRUM_RINGS`
@@ -73,6 +85,11 @@ class Prediction:
         """The root mean square of the level over the blocks."""
         return float(self.blocks.constant_level().scale[0])
 
+    @property
+    def variation(self) -> float:
+        """The root mean square of scene and noise together, about each block's own mean."""
+        return self.blocks.unit * math.sqrt(np.mean(np.square(self.coefficients[1:]), dtype=float))
+
     @cached_property
     def trust(self) -> Array:
         """From 0 to 1, how nearly each block holds noise alone."""
@@ -80,14 +97,25 @@ class Prediction:
         return self.lattice.present**4 / (1 + np.square(excess / HALF_TRUST))
 
     @cached_property
+    def standardised(self) -> Array:
+        """The coefficients over the local level, as (patterns, blocks)."""
+        return self.coefficients / np.sqrt(self.blocks.variance).astype(np.float32)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        spectrum = spectrum_of(np.square(self.standardised), self.trust, self.ring_powers)
+        own = spectrum.without_stripes(*self.stripe_shares)
+        return replace(spectrum, correlated=own.is_correlated(pixels=len(self.trust) * BLOCK**2))
+
+    @cached_property
     def level(self) -> Level:
         """The simplest level that the traits allow."""
         cells, level = self.survey.cells, self.blocks.constant_level()
-        # Heavy tails scatter the blocks, so that the network must be surer of a variation.
-        needed = 0.5 + min(self.tail, 0.4)
-        if self.traits.by_brightness > needed:
-            level = self.blocks.level_by_intensity().extended(float(cells.intensity.max()))
-        if self.traits.by_position > needed:
+        if self.traits.by_brightness > 0.5 and np.ptp(self.blocks.intensity) > self.std:
+            level = self.blocks.level_by_intensity().extended(cells.intensity.min(), cells.intensity.max())
+        if self.traits.by_position > 0.5:
+            # A level that follows the position passes for one that follows the brightness, if that is uneven too.
+            level = min(self.blocks.constant_level(), level, key=self.blocks.roughness_beyond)
             free = self.blocks.with_position(level, POSITION_WIDTH)
             level = free if varies(free.factor[self.lattice.used], self.lattice.present) else level
         if self.lattice.coverage < 0.5:  # then the cells know better how much of the image is bright
@@ -118,7 +146,8 @@ class Prediction:
 def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Prediction]:
     """Read one grey plane, or three of colour together. `tables` are a JPEG file's quantisation steps."""
     lattice, weights = cut_lattice(surveys, QUICK_BLOCKS if quick else MOST_BLOCKS), layers.shipped()
-    description = describe(lattice, surveys[len(surveys) // 2].sensor.step, tables)
+    step = surveys[len(surveys) // 2].sensor.step
+    description = describe(lattice, step, tables)
     groups = layers.memberships(description.features, lattice.y, lattice.x)
     blocks, whole = (part.astype(float) for part in layers.forward(weights, description.features, groups))
     variances = np.exp(blocks[:, layers.VARIANCES].clip(-40, 40)).T
@@ -127,44 +156,41 @@ def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = Fa
         variances, spectra = variances.mean(axis=0, keepdims=True), spectra.mean(axis=0, keepdims=True)
     texture = np.sinh(blocks[:, layers.TEXTURE].clip(0, 10)) / TEXTURE_SCALE
     below, above = np.exp(whole[layers.REACH].clip(max=4) - layers.REACH_OFFSET).tolist()
+    # It has learned the variance plus a floor, since the logarithm of none at all is minus infinity.
+    floored, floor = variances, VARIANCE_FLOOR * (step / description.unit) ** 2
+    variances = np.maximum(floored - floor, floored / 4)
+    below, above = (distance * floored.mean() / variances.mean() for distance in (below, above))
     traits = Traits(*(1 / (1 + np.exp(-whole[layers.LOGITS].clip(-30, 30)))).tolist())
     novelty = layers.novelty(weights, description.features)
     colours = between_colours(description.coefficients, texture) if len(surveys) == 3 else None
+    stripes = description.stripes * MEAN_OVER_MEDIAN / np.average(variances, 1, lattice.present)[:, None]
     return [
         Prediction(
             survey=survey,
             lattice=lattice,
-            blocks=BlockVariances(lattice.used, BLOCK, means, variance, lattice.present, description.unit),
+            blocks=BlockVariances(
+                lattice.used, BLOCK, lattice.means[index], variances[index], lattice.present, description.unit
+            ),
             texture=texture,
-            coefficients=coefficients,
-            reach=(below, above),
+            coefficients=description.coefficients[index],
+            uncertainty=Uncertainty(below, above),
+            sign=description.sign,
             tail=max(float(whole[layers.TAIL]), 0),
             traits=traits,
-            ring_powers=spectrum,
-            stripe_shares=tuple(
-                (stripes * MEAN_OVER_MEDIAN / np.average(variance, weights=lattice.present)).tolist()
-            ),
+            ring_powers=spectra[index],
+            stripe_shares=tuple(stripes[index].tolist()),
             colour_correlation=colours,
             novelty=novelty,
             jpeg_step=0.0 if tables is None else float(rings(8, (0.5, 3.2))[0] @ tables[0]),
         )
-        for survey, means, variance, coefficients, spectrum, stripes in zip(
-            surveys,
-            lattice.means,
-            variances,
-            description.coefficients,
-            spectra,
-            description.stripes,
-            strict=True,
-        )
+        for index, survey in enumerate(surveys)
     ]
 
 
 def between_colours(coefficients: Array, texture: Array) -> Array:
-    """Return the correlation between the channels' noise, from the calmer blocks less their shading."""
-    fine = coefficients[:, rings(BLOCK, (1.5, 30))[0] > 0][
-        ..., texture <= np.quantile(texture, CALMER)
-    ].astype(float)
+    """Return the correlation between the channels' noise, from the plainer blocks less their shading."""
+    beyond_shading, plain = rings(BLOCK, (1.5, 30))[0] > 0, texture <= np.quantile(texture, PLAINER)
+    fine = coefficients[:, beyond_shading][..., plain].astype(float)  # (channels, patterns, blocks)
     # A block with a speck or an outlier counts no more than a typical one.
     power = np.square(fine).mean(axis=(0, 1))
     values = (fine / np.sqrt(np.maximum(power, np.quantile(power, 0.75)) + 1e-30)).reshape(3, -1)

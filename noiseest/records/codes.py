@@ -11,6 +11,7 @@ PHRASES = {
     "impulses": "with salt and pepper",
     "lossy_format": "lossily compressed",
     "magnitude": "like an MRI magnitude: see --coils",
+    "mosaic": "in the four planes of a mosaic",
     "above_limit": "above the limit",
 }
 

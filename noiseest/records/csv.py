@@ -203,6 +203,8 @@ def headline(rows: list[Record], whole: bool) -> Record:
         "status": first["image_status"],
         **{key: number(key) for key in ("sigma", "nu", "std")},
         **{f"{key}_ci": None if ends[0] is None else ends for key, ends in intervals.items()},
+        "nu_ci": [float(first["nu_low"]), None] if first.get("nu_low") else None,
+        "method": first.get("image_method"),
         "warnings": [{"code": code} for code in dict.fromkeys(found)],
         "error": None if first["image_status"] == "ok" else first.get("error"),
         "settings": json.loads(first["settings"]),

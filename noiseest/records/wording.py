@@ -29,7 +29,19 @@ def figures(entry: Record) -> list[str]:
     """Return the `COLUMNS` of a record or of one of its channels."""
     if entry["status"] != "ok":
         return ["-"] * len(COLUMNS)
-    return [number(entry["std"]), span(entry.get("std_ci")), f"{entry['nu']:.3g}" if entry["nu"] else "inf"]
+    nu = (
+        f"{entry['nu']:.3g}"
+        if entry["nu"]
+        else "inf"
+        if tails_tested(entry.get("nu_ci"), entry.get("method"))
+        else "-"
+    )
+    return [number(entry["std"]), span(entry.get("std_ci")), nu]
+
+
+def tails_tested(nu_ci: object, method: str | None) -> bool:
+    """An infinite nu is a finding only if the tails were tested. The two means test them, but have no interval."""
+    return nu_ci is not None or method in ("geometric", "arithmetic")
 
 
 def phrase(entry: Record) -> str:
@@ -76,7 +88,7 @@ def curve_in_words(curve: Record, channel: str = "gray") -> str:
     """State the gain and the read noise, or the looks of speckle. Empty if the curve has none of them."""
     subject = "The" if channel == "gray" else f"In {channel}, the"
     if looks := curve.get("looks"):
-        return f"{subject} noise is speckle of {looks:.3g} looks: that is the squared mean over the variance."
+        return f"{subject} noise is speckle of {looks:.3g} looks."
     if not (gain := curve["gain"]):
         return ""
     text = (

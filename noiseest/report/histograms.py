@@ -46,7 +46,11 @@ def draw_histogram(axes: Axes, channel: ChannelEstimate, key: str) -> None:
     marks = [
         ("arithmetic mean", channel.arithmetic, RED, ":"),
         ("geometric mean", channel.geometric, BLUE, "--"),
-        *([("result", channel, GREEN, "-")] if channel.evidence else []),
+        *(
+            [("result", channel, GREEN, "-")]
+            if channel.evidence and (key == "sigma" or channel.nu_ci)
+            else []
+        ),
     ]
     for label, source, colour, style in marks:
         value = getattr(source, key)

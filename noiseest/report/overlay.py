@@ -9,6 +9,7 @@ from matplotlib.patches import Patch, Rectangle
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.plots.canvas import NU, ORANGE, SIGMA, SKY, image_panels
+from noiseest.records.wording import tails_tested
 from noiseest.report.scene import Scene
 from noiseest.report.shown import titled
 
@@ -47,4 +48,5 @@ def draw_channel(axes: Axes, plane: Plane, channel: ChannelEstimate) -> None:
     squares = [Rectangle((region.x, region.y), region.size, region.size) for region in channel.regions]
     line = 1.2 if len(squares) < 100 else 0.5
     axes.add_collection(PatchCollection(squares, facecolor="none", edgecolor=ORANGE, linewidth=line))
-    titled(axes, channel, f"{SIGMA} = {channel.sigma:.4g}, {NU} = {channel.nu:.3g}")
+    nu = f", {NU} = {channel.nu:.3g}" if tails_tested(channel.nu_ci, channel.method) else ""
+    titled(axes, channel, f"{SIGMA} = {channel.sigma:.4g}{nu}")

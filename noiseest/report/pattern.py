@@ -18,8 +18,8 @@ def draw_pattern(axes: Axes, channel: ChannelEstimate) -> None:
         place.locate(left + pattern.shape[1], top + len(pattern), 0),
     )
     sizes = np.abs(pattern[np.isfinite(pattern)])
-    reach = (float(np.quantile(sizes, 0.995)) if sizes.size else 0) or channel.sigma
+    limit = (float(np.quantile(sizes, 0.995)) if sizes.size else 0) or channel.sigma
     axes.set(facecolor="0.85", xlabel="x (pixels)", ylabel="y (pixels)")
-    image = axes.imshow(pattern, cmap="RdBu_r", vmin=-reach, vmax=reach, extent=(x0, x1, y1, y0))
+    image = axes.imshow(pattern, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=(x0, x1, y1, y0))
     colour_bar(axes, image, "offset (pixel values)")
     titled(axes, channel, f"fixed pattern, std = {channel.fixed_pattern_std:.3g}")

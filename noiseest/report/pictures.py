@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import NoiseEstimate, shown_channels
+from noiseest.estimation.results import NoiseEstimate, map_panel, shown_channels
 from noiseest.plots.canvas import render
 from noiseest.plots.noisemap import map_figure
 from noiseest.report.histograms import histograms_figure
@@ -22,7 +22,7 @@ def draw(kind: str, extension: str, result: NoiseEstimate, planes: Iterable[Plan
     elif kind == "spectrum":
         figure = spectrum_figure(result, title)
     elif kind == "map":
-        figure = map_figure([plane.map_panel() for plane in shown_channels(result)], title)
+        figure = map_figure([map_panel(plane) for plane in shown_channels(result)], title)
     else:
         figure = histograms_figure(result, title)
     return render(figure, extension[1:].lower() or "png")

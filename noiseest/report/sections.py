@@ -8,7 +8,7 @@ from typing import TypeVar
 from matplotlib.axes import Axes
 
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, map_panel
 from noiseest.plots.canvas import new_figure, render, single_panel
 from noiseest.plots.noisemap import draw_map
 from noiseest.report.curve import curve_in_words, curve_of, draw_curve, draw_transfer
@@ -25,13 +25,9 @@ from noiseest.report.spectrum import draw_spectrum
 REPORT_DPI = 140
 # A panel's width and height, in inches.
 PANEL = 4.4, 3.3
-RESIDUALS = {
-    "repeats": "The differences between frames. Good ones are symmetric, and have no second bump.",
-    "likelihood": "What is left of the pixels without the scene. With a good fit, they follow the solid line.",
-}
-OTHER_RESIDUALS = (
-    "This method assumes no distribution, so the points may leave the line. Good ones have one peak."
-)
+RESIDUALS = "What is left of the pixels without the scene. "
+WITH_LAW = "With a good fit, they follow the solid line."
+WITHOUT_LAW = "No distribution was fitted to them, and their tails were not tested. Good ones have one peak."
 
 Shown = tuple[Plane, ChannelEstimate]
 Subject = TypeVar("Subject")
@@ -83,7 +79,7 @@ def front_section(shown: list[Shown]) -> Section:
     note = f"The image is stretched linearly: {scene.stretch}."
     if channel.evidence:
         figure, axes = single_panel(plane.place.shape)
-        draw_map(axes, [channel.map_panel() for _, channel in front])
+        draw_map(axes, [map_panel(channel) for _, channel in front])
         figures.append(figure)
         note += " A good map is smooth, or follows the brightness, and does not trace the texture. Grey holds no data."
     images = [render(figure, dpi=REPORT_DPI) for figure in figures]
@@ -97,7 +93,11 @@ def evidence_sections(result: NoiseEstimate, channels: list[ChannelEstimate]) ->
     yield curve_section(channels)
     if method == "repeats":
         yield pattern_section(channels)
-    yield Section("Residuals", RESIDUALS.get(method, OTHER_RESIDUALS), panels(draw_residuals, channels))
+    yield Section(
+        "Residuals",
+        RESIDUALS + (WITH_LAW if channels[0].nu_ci else WITHOUT_LAW),
+        panels(draw_residuals, channels),
+    )
     note = "How the variance is spread over spatial frequencies. It is level if pixels are independent of each other."
     yield Section("Spectrum", note, panels(draw_spectrum, [result]))
 

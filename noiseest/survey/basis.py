@@ -1,5 +1,6 @@
 """The patterns in which a block is analysed."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -18,6 +19,11 @@ class Basis:
     patterns: Array
     vertical: Array  # each pattern's frequency, in half cycles per block
     horizontal: Array
+
+    @property
+    def order(self) -> Array:
+        """Where each pattern lies in a DCT that is stored row by row."""
+        return self.vertical * math.isqrt(len(self.patterns)) + self.horizontal
 
     @property
     def radius(self) -> Array:

@@ -19,6 +19,8 @@ SIZE = 8
 ORDINARY, ABOVE, BELOW, MISSING = range(4)
 # A block that lacks more of its pixels than this is passed over. One dead line in three is still read.
 MOST_MISSING = 0.4
+# Squared frequencies, in half cycles per block, that part the smooth scene, a low band and a high band.
+LOW_EDGE, HIGH_EDGE = 8, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +77,14 @@ class Blocks:
     @cached_property
     def power(self) -> Array:
         """The residuals' power in each pattern. White noise has its variance in all but the lowest."""
-        return self.power_of(self.residuals)
+        coefficients = self.residuals @ basis(self.size).patterns.T
+        return np.square(coefficients) / self.present[:, None].astype(np.float32)
 
-    def power_of(self, residuals: Array) -> Array:
-        return np.square(residuals @ basis(self.size).patterns.T) / self.present[:, None].astype(np.float32)
+    def bands(self, power: Array) -> Array:
+        """Return the mean of (blocks, patterns) in the low band and in the high one, as (2, blocks)."""
+        square = basis(self.size).radius ** 2
+        members = np.array([(square > LOW_EDGE) & (square <= HIGH_EDGE), square > HIGH_EDGE])
+        return members / members.sum(axis=1, keepdims=True) @ power.T
 
     def grid(self, values: Array, fill: float = 0) -> Array:
         """Lay out one value for each block as the blocks lie."""
@@ -107,10 +113,10 @@ class Blocks:
 
 def filter_lines(grid: Array, kernel: Array, run: int = 32) -> Array:
     """Filter along the last axis. A product for each `run` of values is faster than a sum of shifted copies."""
-    length, reach = grid.shape[-1], len(kernel) // 2
-    padded = np.zeros((*grid.shape[:-1], math.ceil(length / run) * run + 2 * reach), np.float32)
-    padded[..., reach : reach + length] = grid
-    width = run + 2 * reach
+    length, radius = grid.shape[-1], len(kernel) // 2
+    padded = np.zeros((*grid.shape[:-1], math.ceil(length / run) * run + 2 * radius), np.float32)
+    padded[..., radius : radius + length] = grid
+    width = run + 2 * radius
     # In rows that are one shorter, each copy of the kernel starts one place further on.
     matrix = np.zeros((run, width + 1), np.float32)
     matrix[:, : len(kernel)] = kernel
@@ -126,8 +132,8 @@ def row_means(values: Array) -> Array:
 
 def bell(width: float) -> Array:
     """Return a Gaussian kernel that sums to 1."""
-    reach = round(2.5 * width)
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    radius = round(2.5 * width)
+    kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
     return (kernel / kernel.sum()).astype(np.float32)
 
 

@@ -63,12 +63,12 @@ def impulses(blocks: Blocks) -> Array:
     if not blocks.clipped.any():
         return found
     spread = np.maximum(blocks.spread, blocks.sensor.step / blocks.unit)
-    # Where the scene is calm, whatever approaches the limit is noise.
-    calm = spread <= np.median(spread)
+    # Where the scene is plain, whatever approaches the limit is noise.
+    plain = spread <= np.median(spread)
     for kind, limit in ((BELOW, blocks.sensor.low), (ABOVE, blocks.sensor.high)):
         distance = (limit - blocks.centre) / blocks.unit
         far = np.isfinite(distance) & (np.abs(distance) > FAR * spread)
-        judged = far & calm & (np.abs(distance) > 2 * FAR * spread)
+        judged = far & plain & (np.abs(distance) > 2 * FAR * spread)
         kinds = blocks.kinds[judged]
         pile = np.count_nonzero(kinds == kind)
         approach = (kinds == ORDINARY) & (blocks.values[judged] / distance[judged, None] > 0.5)

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.survey.blanks import find_blanks
-from noiseest.survey.blocks import ABOVE, SIZE, Blocks, cut_grid
+from noiseest.survey.blocks import SIZE, Blocks, cut_grid
 from noiseest.survey.enlargement import original_pixels
 from noiseest.survey.missing import fill_values, impulses, live_lines, typical_difference
 from noiseest.survey.sampling import Patchwork, even_tiles
@@ -55,11 +55,10 @@ class Survey:
     impulse_share: float
     overview: Sample  # spread evenly over the plane
 
-    @property
-    def saturated_share(self) -> float:
-        """The share of the pixels at the upper limit. Among counts, the lowest level is a count like any other."""
+    def share_of(self, kind: int) -> float:
+        """Return the share of the pixels that are clipped `ABOVE`, or `BELOW`."""
         blocks = self.overview.blocks
-        return float(np.count_nonzero(blocks.kinds == ABOVE) / (blocks.present.sum() * SIZE**2))
+        return float(np.count_nonzero(blocks.kinds == kind) / (blocks.present.sum() * SIZE**2))
 
     def clear_blocks(self) -> Blocks:
         """Return the overview's blocks that lie clear of all blank areas."""
@@ -140,13 +139,13 @@ def survey_plane(
     levels, counts = histogram(pixels, usable)
     if not len(levels):
         raise NoEstimateError("The image shows no noise: every row or column of it is constant.")
-    scattered = 0.0
-    if fills := fill_values(levels, counts, typical_difference(pixels, usable)):
+    scattered, difference = 0.0, typical_difference(pixels, usable)
+    if fills := fill_values(levels, counts, difference):
         filled = np.isin(pixels, np.array(fills, pixels.dtype))
         scattered = float(np.mean(filled[:, 1:-1] & ~filled[:, :-2] & ~filled[:, 2:]))
         usable = both(usable, ~filled)
         levels, counts = histogram(pixels, usable)
-    sensor = inspect_sensor(levels, counts, pixels.dtype, limits, bounds)
+    sensor = inspect_sensor(levels, counts, difference, pixels.dtype, limits, bounds)
     patchwork = even_tiles(pixels.shape, usable)
     overview = take_sample(pixels, usable, sensor, patchwork)
     clipped = float(np.average(overview.blocks.clipped, weights=overview.blocks.present))

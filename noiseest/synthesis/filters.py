@@ -44,12 +44,12 @@ def resize(planes: Array, shape: tuple[int, ...], method: Image.Resampling) -> A
     )
 
 
-def bilateral(plane: Array, reach: int, tolerance: Array | float) -> Array:
+def bilateral(plane: Array, radius: int, tolerance: Array | float) -> Array:
     """Average each pixel with those of its neighbours that differ from it by less than about the tolerance."""
-    wide, (height, width) = np.pad(plane, reach, "symmetric"), plane.shape
+    wide, (height, width) = np.pad(plane, radius, "symmetric"), plane.shape
     change, total = np.zeros_like(plane), np.zeros_like(plane)
-    for down, across in np.ndindex(2 * reach + 1, 2 * reach + 1):
-        if math.hypot(down - reach, across - reach) <= reach + 0.5:
+    for down, across in np.ndindex(2 * radius + 1, 2 * radius + 1):
+        if math.hypot(down - radius, across - radius) <= radius + 0.5:
             difference = wide[down : down + height, across : across + width] - plane
             weight = np.maximum(1 - np.abs(difference) / (2 * tolerance), 0)
             change += weight * difference

@@ -10,7 +10,7 @@ from scipy import ndimage
 from noiseest.arrays import Array, Seed, generator, real_array
 from noiseest.checks import check_noise
 from noiseest.errors import InputError
-from noiseest.estimation.results import NoiseEstimate
+from noiseest.estimation.results import NoiseEstimate, noise_profile
 from noiseest.images.raster import Frame, array_raster
 from noiseest.synthesis.camera import Camera, Dice
 from noiseest.synthesis.laws import MOST_COUNTS, with_tails
@@ -74,7 +74,7 @@ def add_noise(
         if nu != math.inf or gain or blur or camera:
             raise InputError("With like, the noise is the measured one. Leave out nu, gain, blur and camera.")
         return with_impulses(
-            with_noise_like(given, like.to_profile(), channel_axis, random), impulses, given.dtype, random
+            with_noise_like(given, noise_profile(like), channel_axis, random), impulses, given.dtype, random
         )
     if camera:
         if nu != math.inf or gain or blur:

@@ -3,27 +3,41 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import ndimage, stats
+from skimage import data
 
-from noiseest import NoEstimateError, estimate
+from noiseest import estimate
+from noiseest.field.field import Uncertainty
 from noiseest.methods import calibration
-from noiseest.methods.calibration import Belief, chance_of_fit, mixed
+from noiseest.methods.calibration import LogLevel, mixture, posterior_chance
 
 
-def test_a_mix_of_two_beliefs_covers_95_percent_of_their_draws(rng):
-    narrow, wide = Belief(0.02, 0.01, 0.01), Belief(0.0, 0.2, 0.2)
-    draws = np.where(
-        rng.random(400_000) < 0.8,
-        *(rng.logistic(one.centre, one.below / stats.logistic.ppf(0.975), 400_000) for one in (narrow, wide)),
-    )
-    assert mixed(narrow, wide, 0.8).ends == pytest.approx(np.quantile(draws, [0.025, 0.975]), abs=0.004)
-    assert mixed(narrow, wide, 0.8).centre == narrow.centre
+def level(centre, reach):
+    return LogLevel(centre, Uncertainty(reach, reach))
+
+
+def test_a_mixture_covers_95_percent_of_its_draws(rng):
+    narrow, wide = level(0.02, 0.01), level(0.0, 0.2)
+    scales = [one.uncertainty.below / stats.logistic.ppf(0.975) for one in (narrow, wide)]
+    draws = np.where(rng.random(400_000) < 0.8, *rng.logistic([0.02, 0], scales, (400_000, 2)).T)
+    assert mixture(narrow, wide, 0.8).ends == pytest.approx(np.quantile(draws, [0.025, 0.975]), abs=0.004)
+    assert mixture(narrow, wide, 0.8).centre == narrow.centre
 
 
 def test_agreement_speaks_for_a_model_and_distance_against_it():
-    chances = [
-        chance_of_fit(Belief(0, 0.04, 0.04), Belief(offset, 0.02, 0.02), 0.8) for offset in (0, 0.05, 0.4)
-    ]
+    chances = [posterior_chance(level(0, 0.04), level(offset, 0.02), 0.5) for offset in (0, 0.05, 0.4)]
     assert chances[0] > 0.9 > chances[1] > 0.5 > chances[2]
+
+
+@pytest.mark.parametrize("texture", [data.grass, data.gravel, data.brick])
+@pytest.mark.parametrize("photons", [2000, 50_000])
+def test_the_photon_line_on_a_grainy_scene_is_right_or_in_doubt(rng, texture, photons):
+    rate = photons * (0.1 + texture()[:256, :256] / 255)
+    result, truth = (
+        estimate(rng.normal(100 + 3 * rng.poisson(rate), 4), noise="photon"),
+        3 * rate.mean() ** 0.5,
+    )
+    doubted = any(warning.kind == "doubt" for warning in result.warnings)
+    assert result.std == pytest.approx(truth, rel=0.15) or (doubted and result.std_ci[0] < truth)
 
 
 def test_a_forced_method_that_disagrees_is_in_doubt_and_the_interval_takes_in_both(rng):
@@ -34,14 +48,15 @@ def test_a_forced_method_that_disagrees_is_in_doubt_and_the_interval_takes_in_bo
     assert "inconsistent" in [warning.code for warning in result.warnings if warning.kind == "doubt"]
 
 
-def test_a_wide_interval_has_a_doubt_and_one_of_decades_is_no_answer(rng, monkeypatch):
+def test_a_wide_interval_has_a_doubt_and_one_of_decades_is_an_upper_bound(rng, monkeypatch):
     noise = ndimage.gaussian_filter(rng.normal(size=(192, 192)), 0.8)
     assert all(warning.kind == "description" for warning in estimate(noise).warnings)
-    monkeypatch.setattr(calibration, "LEAST_REACH", (0.3, 0.3))
+    monkeypatch.setattr(calibration, "LEAST_ERROR", 0.15)
     assert "textured" in [warning.code for warning in estimate(noise).warnings]
-    monkeypatch.setattr(calibration, "LEAST_REACH", (2.5, 2.5))
-    with pytest.raises(NoEstimateError, match=r"cannot tell.*repeats"):
-        estimate(noise)
+    monkeypatch.setattr(calibration, "LEAST_ERROR", 2.0)
+    result = estimate(noise)
+    assert result.std_ci[0] == 0 < noise.std() < result.std_ci[1] < 2 * noise.std()
+    assert f"at most {result.std_ci[1]:.2g}" in result.warnings[-1].message
 
 
 def test_a_clean_photograph_gets_an_upper_bound_and_a_doubt():

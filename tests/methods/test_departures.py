@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import tifffile
+from scipy import ndimage
 
 from noiseest import estimate
 
@@ -24,7 +26,22 @@ def test_clipping_is_not_taken_for_uneven_noise(rng, camera):
     assert [warning.code for warning in result.warnings] == ["clipped"]
 
 
-def test_a_mosaic_is_pointed_to_bayer(rng):
-    mosaic = rng.normal(1000 + 300 * (X % 2) + 200 * (Y % 2), 10)
-    check(mosaic, "mosaic")
-    assert estimate(mosaic, bayer=True).warnings == ()
+@pytest.mark.parametrize("gains", [[[0.5, 1], [1, 0.7]], [[1, 0.8], [0.8, 1]], [[0.9, 1], [1, 1.1]]])
+def test_a_mosaic_is_measured_in_its_four_planes(rng, camera, gains):
+    light = 20 * (ndimage.gaussian_filter(camera[:384, :384], 2) + 10) * np.tile(gains, (192, 192))
+    mosaic = rng.poisson(light).astype("uint16")
+    result = estimate(mosaic)
+    assert result.std == estimate(mosaic, bayer=True).std == pytest.approx(light.mean() ** 0.5, rel=0.04)
+    assert ("mosaic", "description") in [(warning.code, warning.kind) for warning in result.warnings]
+    assert result.noise_map().shape == mosaic.shape
+
+
+def test_the_command_draws_the_planes_of_a_mosaic(run, rng):
+    tifffile.imwrite("a.tif", rng.normal(1000 + 300 * (X % 2) + 200 * (Y % 2), 10).astype("uint16"))
+    (record,) = run("estimate", "a.tif", "--overlay", "a.png").records
+    assert [channel["std"] for channel in record["channels"]] == pytest.approx(4 * [10], rel=0.02)
+    assert not record["settings"]["bayer"] and record["pictures"]
+
+
+def test_columns_that_alternate_are_no_mosaic(rng):
+    assert len(estimate(rng.normal(1000 + 8 * (X % 2), 10)).channels) == 1

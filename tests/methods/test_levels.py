@@ -36,6 +36,17 @@ def test_a_level_that_varies_with_position(rng, name, nu):
     assert np.median(np.abs(result.noise_map() * result.sigma / result.std / sigma - 1)) < 0.05
 
 
+@pytest.mark.parametrize("corner", [(30, 40), (200, 300)])
+def test_a_small_patch_with_more_noise_is_mapped_and_counted(camera, rng, corner):
+    sigma, (top, left) = np.full(camera.shape, 2.0), corner
+    sigma[top : top + 90, left : left + 90] = 8
+    result = estimate(rng.normal(ndimage.gaussian_filter(camera, 1.2), sigma))
+    assert result.std == pytest.approx(np.sqrt(np.mean(sigma**2)), rel=0.06)
+    assert np.median(result.noise_map()[top + 16 : top + 74, left + 16 : left + 74]) == pytest.approx(
+        8, rel=0.15
+    )
+
+
 def test_a_blurred_patch_does_not_turn_grass_into_noise(camera, rng):
     image = rng.normal(camera, 9)
     image[90:180, 170:280] = ndimage.gaussian_filter(image, 5)[90:180, 170:280]

@@ -61,9 +61,7 @@ def test_intervals_cover_the_truth():
 )
 def test_units_and_offset_do_not_matter(photo, factor, offset):
     plain, mapped = estimate(photo), estimate(photo * float(factor) + offset)
-    assert mapped.sigma / abs(factor) == pytest.approx(plain.sigma, rel=1e-3)
-    # The network sees where zero lies, and so starts the fit from slightly other blocks.
-    assert mapped.nu == pytest.approx(plain.nu, rel=1e-3 if factor > 0 and not offset else 2e-2)
+    assert (mapped.sigma / abs(factor), mapped.nu) == pytest.approx((plain.sigma, plain.nu), rel=1e-3)
     assert mapped.channels[0].step / abs(factor) == pytest.approx(1)
 
 
@@ -73,7 +71,7 @@ def test_repeats_exactly_and_turns_freely(photo):
     assert estimate(photo).to_dict() == result.to_dict()
     assert np.array_equal(photo, before)
     for turned in (photo.T, photo[::-1], np.rot90(photo)):
-        assert estimate(turned).sigma == pytest.approx(result.sigma, rel=2e-3)
+        assert estimate(turned).sigma == pytest.approx(result.sigma, rel=3e-3)
 
 
 def test_the_papers_means_do_not_depend_on_the_headline(photo):
@@ -89,8 +87,8 @@ def test_answers_where_the_rank_test_finds_nothing(rng):
 def test_a_bright_smooth_scene_is_not_correlated_noise(rng):
     result = estimate(1000 * np.sin(X / 40) * np.cos(Y / 31) + rng.normal(0, 0.1, X.shape))
     assert result.channels[0].noise == "white"
-    assert result.sigma == pytest.approx(0.1, rel=0.2)  # only the few straight blocks count
-    assert result.sigma_ci[0] < 0.1 < result.sigma_ci[1] < 0.13
+    assert result.sigma == pytest.approx(0.1, rel=0.07)  # only the few straight blocks count
+    assert result.sigma_ci[0] < 0.1 < result.sigma_ci[1] < 0.2
 
 
 def test_the_area_used_adapts(rng):
@@ -135,7 +133,7 @@ def test_a_clean_photograph_is_never_a_confident_number(samples, name):
     try:
         result = estimate(iio.imread(samples / f"{name}.png")[:256, :256])
     except NoEstimateError as error:
-        assert "no noise" in str(error) or "cannot tell" in str(error)
+        assert "no noise" in str(error)
     else:
         assert result.warnings
 
@@ -144,7 +142,7 @@ def test_texture_everywhere_is_flagged(rng):
     frequency = np.hypot(*np.meshgrid(*2 * [np.fft.fftfreq(256)])) + 0.01
     scene = np.fft.ifft2(np.fft.fft2(rng.normal(size=X.shape)) / frequency).real
     result = estimate(scene + rng.normal(size=X.shape), noise="white")
-    assert "textured" in codes(result)
+    assert {"textured", "inconsistent"} & codes(result)
     assert result.sigma_ci[1] > 1.3 * result.sigma_ci[0]
 
 

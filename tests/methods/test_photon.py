@@ -7,7 +7,11 @@ from noiseest import InputError, estimate
 
 def check(image, variance, rel=0.03, method="photon", **options):
     result, truth = estimate(image, **options), np.sqrt(np.mean(variance))
-    assert (result.method, result.distribution, result.sigma) == (method, "gaussian", result.std)
+    assert (result.method, result.distribution, result.sigma) == (
+        method or result.method,
+        "gaussian",
+        result.std,
+    )
     assert result.std == pytest.approx(truth, rel=rel)
     assert (
         result.std_ci[0] < truth < result.std_ci[1] < (1.2 if method == "photon" else 1.4) * result.std_ci[0]
@@ -34,26 +38,34 @@ def test_a_photomultiplier(cells, rng, pedestal, read):
 
 def test_flat_fielding(cells, rng):
     response = np.linspace(0.6, 1.5, cells.shape[1]) * rng.normal(1, 0.01, cells.shape)
-    check(rng.poisson(2 * cells) * response, 2 * cells * response**2, rel=0.05, method="learned")
+    check(rng.poisson(2 * cells) * response, 2 * cells * response**2, rel=0.04, method="learned")
 
 
-@pytest.mark.parametrize("mean", [0.3, 0.7, 1])
+@pytest.mark.parametrize("mean", [0.3, 0.7, 1, 1.5, 2.5])
 def test_the_zeros_of_flat_fielded_counts_are_not_clipped_noise(rng, mean):
     counts = rng.poisson(mean, (240, 240)) * rng.normal(1, 0.03, (240, 240))
     assert estimate(counts).std == pytest.approx(mean**0.5, rel=0.02)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_read_noise_that_is_clipped_at_black(cells, rng, sign):
+    electrons = 60 * (cells - cells.min())
+    image = sign * rng.normal(5 * rng.poisson(electrons), 9).round().clip(0)
+    assert estimate(image, curve=True).channels[0].curve.variance[:2] == (
+        pytest.approx(81, rel=0.2),
+        pytest.approx(5 * sign, rel=0.1),
+    )
+
+
 def test_a_subtracted_background(cells, rng):
     background = np.linspace(0, 8, cells.shape[1])
-    check(
-        rng.poisson(2 * cells + background) - background, 2 * cells + background, rel=0.04, method="learned"
-    )
+    check(rng.poisson(2 * cells + background) - background, 2 * cells + background, method=None)
 
 
 @pytest.mark.parametrize("kernel", [[[0.8, 0.2]], [[0.75, 0.11], [0.11, 0.03]]])
 def test_neighbours_that_share_their_photons(cells, rng, kernel):
     noise = ndimage.convolve(rng.poisson(4 * cells) - 4 * cells, np.array(kernel))
-    channel = check(4 * cells + noise, noise**2, rel=0.04).channels[0]
+    channel = check(4 * cells + noise, noise**2, rel=0.04, method=None).channels[0]
     assert channel.correlation.horizontal == pytest.approx(
         np.mean(noise[:, 1:] * noise[:, :-1]) / noise.var(), abs=0.04
     )

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 from scipy import ndimage
-from skimage import data
+from skimage import data, transform
 
-from noiseest import NoEstimateError, estimate
+from noiseest import NoEstimateError, estimate, estimate_repeats
 from noiseest.estimation.warnings import WIDE
 
 Y, X = np.mgrid[-1:1:288j, -1:1:288j]
@@ -69,6 +69,39 @@ def test_speckle_holds_in_the_brightest_fields(rng, looks):
     )
 
 
+@pytest.mark.parametrize("looks", [1, 3, 9])
+@pytest.mark.parametrize("power", [0.5, 1], ids=["amplitude", "intensity"])
+def test_the_looks_of_an_amplitude_and_of_an_intensity(rng, looks, power):
+    mean = rng.lognormal(0, 0.9, (6, 6)).repeat(48, 0).repeat(48, 1)
+    frames = rng.gamma(looks, mean / looks, (3, *mean.shape)) ** power
+    for result in (estimate(frames[0], curve=True), estimate_repeats(frames, curve=True)):
+        assert result.channels[0].curve.looks == pytest.approx(looks, rel=0.12)
+
+
+def test_the_air_of_an_mri_montage_gives_no_gain_for_the_brain(rng):
+    inside = np.tile(np.hypot(Y, 1.25 * X)[::4, ::4] < 0.8, (3, 5))
+    folds = ndimage.gaussian_filter(rng.normal(size=inside.shape), 1.2)
+    heads = ndimage.gaussian_filter(inside * (700 + 900 * folds).clip(100), 0.5)
+    level = 3 + 5 * ndimage.gaussian_filter(1.0 * inside, 8)
+    image, truth = first_and_truth(lambda: np.hypot(rng.normal(heads, level), rng.normal(0, level)).round())
+    result = estimate(image, curve=True)
+    check_honest(result, truth)
+    assert result.std < 1.6 * truth and result.channels[0].curve.gain is None
+
+
+@pytest.mark.parametrize(("kernel", "width"), [("ramp", 0.7), ("hann", 0.95)], ids=["sharp", "wide"])
+def test_ct_with_a_sharp_kernel_or_the_streaks_of_a_wide_body(rng, kernel, width):
+    y, x = np.mgrid[-1:1:192j, -1:1:192j]
+    body, angles = np.hypot(y / 0.5, x / width) < 1, np.linspace(0, 180, 240, endpoint=False)
+    lengths = transform.radon(0.035 * body, angles)
+    noise = transform.iradon(rng.normal(0, np.exp(lengths / 2)), angles, filter_name=kernel)
+    noise *= 20 / noise.std()
+    seen = np.hypot(y, x) < 0.98
+    result = estimate(np.rint(1000 * ndimage.gaussian_filter(1.0 * body, 0.7) + noise), mask=seen)
+    assert result.std == pytest.approx(noise[seen].std(), rel=0.08 if kernel == "ramp" else 0.15)
+    assert result.std_ci[0] < noise[seen].std() < result.std_ci[1]
+
+
 def test_noise_that_is_clipped_below_a_subtracted_background(rng, cells):
     check_honest(estimate(rng.normal(12 * cells - 4, 7).round().clip(0)), 7)
 
@@ -117,7 +150,7 @@ def test_a_compressed_screenshot_has_no_more_noise_than_its_artefacts():
     try:
         assert estimate(stored).std < 2 * np.std(stored - np.asarray(page, float))
     except NoEstimateError as error:
-        assert "no noise" in str(error) or "cannot tell" in str(error)
+        assert "no noise" in str(error)
 
 
 @pytest.mark.parametrize("quality", [50, 75])

@@ -96,7 +96,7 @@ def page(paper):
 
 
 def test_ink_is_scene(rng):
-    assert estimate(eight_bits(rng.normal(page(210), 6))).sigma == pytest.approx(6, rel=0.08)
+    assert estimate(eight_bits(rng.normal(page(210), 6))).sigma == pytest.approx(6, rel=0.04)
     with pytest.raises(NoEstimateError, match="mostly clipped"):
         estimate(eight_bits(rng.normal(page(263), 6)))
 

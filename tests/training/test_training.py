@@ -1,11 +1,16 @@
+import calibrate
 import numpy as np
 import pytest
 from detectors import DETECTORS
-from patterns import SIDE
+from patterns import SIDE, add_photographs, crop, library
+from PIL import Image
 from samples import sample
 from scenes import SCENES, make_scene
+from scipy import special, stats
 from steps import STEPS
 
+from noiseest.field.field import Uncertainty
+from noiseest.methods.calibration import LogLevel
 from noiseest.network.layers import forward
 from noiseest.synthesis.camera import Dice
 
@@ -64,3 +69,38 @@ def test_a_few_steps_learn_and_numpy_agrees_with_the_trainer():
             forward(export(network), drawn.features[index].numpy(), groups), outputs, strict=False
         ):
             np.testing.assert_allclose(ours, theirs[index], atol=5e-3)
+
+
+def test_a_folder_of_pictures_becomes_scenes(tmp_path):
+    Image.new("RGB", (300, 300), (255, 0, 51)).save(tmp_path / "picture.png")
+    shelf = library()["photographs"]
+    own, shelf[:] = shelf[:], []
+    try:
+        add_photographs([tmp_path / "picture.png"])
+        np.testing.assert_allclose(
+            crop("photographs", dice(), 1, 1).mean(axis=(1, 2)), [1, 0, 0.2], atol=0.01
+        )
+    finally:
+        shelf[:] = own
+
+
+def test_the_calibration_recovers_the_numbers_behind_its_trials():
+    rng, count = np.random.default_rng(0), 6000
+    signs = np.column_stack([np.ones(count), rng.normal(size=count)])
+    holds = rng.random(count) < special.expit(signs @ [1.0, 2.0])
+    truths = rng.normal(0, 0.1, count)
+    fitted = truths + np.where(holds, rng.normal(0, 0.01, count), 0.3 * rng.standard_t(4, count))
+    trials = [
+        calibrate.Trial(truth, Uncertainty(0.1, 0.2), LogLevel(centre, Uncertainty.of(0.01)), sign, held)
+        for truth, centre, sign, held in zip(truths, fitted, signs, holds, strict=True)
+    ]
+    beyond = stats.norm.isf(calibrate.OUTSIDE)
+    assert calibrate.widening(trials) == pytest.approx((beyond, beyond / 2), rel=0.05)
+    log_odds, misfit_error = calibrate.odds_and_misfit(trials)
+    assert (*log_odds, misfit_error) == pytest.approx((1, 2, 0.3), rel=0.1)
+
+
+def test_a_trial_of_the_calibration_has_its_truth_near_the_prediction():
+    trials = [one for index in range(8) if (one := calibrate.trial((1000, index)))]
+    assert len(trials) >= 6 and any(one.fitted for one in trials)
+    assert np.median([abs(one.truth) for one in trials]) < 0.1

@@ -5,13 +5,26 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from patterns import ACROSS, DOWN, RADIUS, SIDE, blotches, bowl, filtered, smooth_field, turned, unit_range
+from patterns import (
+    ACROSS,
+    COLUMNS,
+    DOWN,
+    RADIUS,
+    ROWS,
+    SIDE,
+    blotches,
+    bowl,
+    filtered,
+    smooth_field,
+    turned,
+    unit_range,
+)
 from scipy import fft
 from shots import Shots, twice
 
 from detectors.kinds import DETECTORS
 from noiseest.arrays import Array
-from noiseest.network.prediction import tamed_variance
+from noiseest.network.prediction import capped_variance
 from noiseest.synthesis.camera import Dice
 from noiseest.synthesis.laws import with_tails
 
@@ -22,8 +35,18 @@ def level_by_brightness(scene: Array, dice: Dice) -> Array:
     return np.exp(dice.between(0.15, 0.6) * np.sin(dice.factor(2, 9) * scene + dice.between(0, 7)))
 
 
+def patch(dice: Dice) -> Array:
+    """Return a small rectangle or a few spots, as of a pasted picture or a faulty part of a sensor."""
+    if dice.chance(0.3):
+        return blotches(dice, 0.02, 0.15)
+    (down, across), half = dice.rng.uniform(-0.85, 0.85, 2).tolist(), dice.factor(0.13, 0.5)
+    return (np.abs(ROWS - down) < half) & (np.abs(COLUMNS - across) < half * dice.factor(0.6, 1.6))
+
+
 def level_by_position(dice: Dice) -> Array:
-    kind, strength = dice.index(5), dice.factor(0.3, 1.6) * (1 if dice.chance(0.5) else -1)
+    kind, strength = dice.index(6), dice.factor(0.3, 1.6) * (1 if dice.chance(0.5) else -1)
+    if kind == 5:
+        return np.exp(dice.between(0.5, 1.8) * (1 if dice.chance(0.8) else -1) * patch(dice))
     if kind < 2:
         return np.exp(strength * (bowl(dice) if kind else unit_range(turned(dice)[0])))
     if kind == 2:
@@ -35,7 +58,7 @@ def level_by_position(dice: Dice) -> Array:
 
 def added(scene: Array, dice: Dice, draw: Callable[[], Array], scale: float, tail: float = 0.0) -> Shots:
     """Add noise from `draw`, which has a scale of 1, to a scene that runs up to 255."""
-    by_brightness, by_position = dice.chance(0.06), dice.chance(0.18)
+    by_brightness, by_position = dice.chance(0.06), dice.chance(0.21)
     level = np.ones_like(scene)
     level *= level_by_brightness(scene, dice) if by_brightness else 1
     level *= level_by_position(dice) if by_position else 1
@@ -43,7 +66,7 @@ def added(scene: Array, dice: Dice, draw: Callable[[], Array], scale: float, tai
         scale / np.sqrt(np.mean(level**2)) * np.exp(dice.chance(0.4) * 0.4 * dice.normal(len(scene), 1, 1))
     )
     pair = twice(lambda: 255 * scene + level * draw())
-    variance = tamed_variance(tail) * level**2
+    variance = capped_variance(tail) * level**2
     return Shots(pair, variance, tail, by_brightness=by_brightness, by_position=by_position)
 
 
@@ -108,6 +131,20 @@ def other_law(scene: Array, dice: Dice) -> Shots:
             usual_scale(dice),
         )
     return replace(white(shots), student=False)
+
+
+@DETECTORS.kind(1.2)
+def other_tails(scene: Array, dice: Dice) -> Shots:
+    """Independent noise whose tails are heavy, but end sooner than a Student-t law's: Laplace's, or two Gaussians."""
+    share, louder, mixed = dice.factor(0.02, 0.3), dice.factor(2, 6), dice.chance(0.6)
+
+    def draw() -> Array:
+        if not mixed:
+            return dice.rng.laplace(0, 0.5**0.5, scene.shape)
+        levels = np.where(dice.rng.random(scene.shape) < share, louder, 1)
+        return levels * dice.normal(*scene.shape) / math.sqrt(1 + share * (louder**2 - 1))
+
+    return white(replace(added(scene, dice, draw, usual_scale(dice)), tail=math.nan))
 
 
 def response_of(dice: Dice) -> Array:

@@ -7,6 +7,7 @@ from shots import Shots, twice
 from detectors.kinds import DETECTORS
 from noiseest.arrays import Array
 from noiseest.synthesis.camera import Dice
+from noiseest.synthesis.filters import blur
 
 # Photon noise with less skew than this is as good as Gaussian.
 GAUSSIAN_SKEW = 0.2
@@ -67,6 +68,22 @@ def sensor(scene: Array, dice: Dice) -> Shots:
         linear=bool(plain and response**2 * rate.max() < 0.1),
         by_brightness=True,
     )
+
+
+@DETECTORS.kind(4)
+def machine_vision(scene: Array, dice: Dice) -> Shots:
+    """A well-lit industrial camera in 8 bits. Its noise is a step or two, far below the scene's own grain."""
+    full_well, read = dice.factor(2500, 40_000), dice.factor(0.1, 1.3)
+    signal = 255 * dice.factor(0.3, 1.2) * blur(scene, dice.between(0, 0.9)) ** dice.between(1, 2.2)
+    variance = signal * 255 / full_well + read**2
+    black, gamma = dice.between(0, 16) * dice.chance(0.6), dice.between(0.45, 0.8) if dice.chance(0.25) else 1
+
+    def expose() -> Array:
+        values = black + signal + np.sqrt(variance) * dice.normal(*scene.shape)
+        return np.rint(255 * (values.clip(0, 255) / 255) ** gamma)
+
+    plain = gamma == 1 and variance.mean() > 0.5
+    return Shots(twice(expose), student=plain, linear=plain, by_brightness=True, finished=dice.chance(0.65))
 
 
 @DETECTORS.kind(6.5)

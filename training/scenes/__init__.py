@@ -40,6 +40,6 @@ def in_colour(scene: Array, dice: Dice) -> Array:
 
 
 def shrunk(scene: Array, side: int) -> Array:
-    """Put the whole scene into the top left corner, as a sensor with few pixels sees it."""
+    """Put the whole scene into the top left corner, as a sensor with few pixels sees it, and repeat it."""
     small = resize(scene, (side, side), Image.Resampling.BICUBIC).clip(0)
     return np.pad(small, [(0, 0), (0, SIDE - side), (0, SIDE - side)], "symmetric")

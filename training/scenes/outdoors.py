@@ -80,7 +80,7 @@ def overlapping_shapes(dice: Dice) -> Image.Image:
     return labels
 
 
-@SCENES.kind(20)
+@SCENES.kind(11)
 def objects(dice: Dice) -> Array:
     """Things that hide one another, with shading, and with texture on some."""
     labels = overlapping_shapes(dice)
@@ -96,18 +96,18 @@ def objects(dice: Dice) -> Array:
     return through_a_lens(scene * np.exp(shading * tint) + haze, dice)
 
 
-@SCENES.kind(13)
+@SCENES.kind(42)
 def photograph(dice: Dice) -> Array:
     """Shrinking or enlarging makes a photograph's own grain too faint or too smooth to count."""
     scene = (
-        crop("photographs", dice, 1.4, 2.6)
-        if dice.chance(0.8)
+        crop("photographs", dice, 1.15, 5)
+        if dice.chance(0.85)
         else blur(crop("photographs", dice, 0.4, 1), 1)
     )
     return through_a_lens(scene[dice.rng.permutation(3)] if dice.chance(0.5) else scene, dice)
 
 
-@SCENES.kind(11)
+@SCENES.kind(7)
 def landscape(dice: Dice) -> Array:
     """Fine texture under a plain sky, with things in front of both."""
     sky, ground, thing = colours(dice, 3)[..., None, None]

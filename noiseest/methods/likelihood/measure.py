@@ -1,6 +1,6 @@
-"""The likelihood's refinement: a Student-t law, fitted to rounded and clipped pixels under the prediction's level.
+"""A Student-t law, fitted to rounded and clipped pixels.
 
-The prediction gives the level's shape and a start. The likelihood gives its size, and the tail.
+The network's prediction gives the level's shape and a start. The likelihood gives its size, and the tail.
 """
 
 import math
@@ -10,109 +10,81 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.field.curve import Bins, CurveFit, intensity_groups, simplest_fit
-from noiseest.field.field import Z95, NoiseField, Support
+from noiseest.field.curve import intensity_groups
+from noiseest.field.field import NoiseField, Residuals, Support, Tail, Uncertainty
 from noiseest.field.level import Level
 from noiseest.field.spectrum import as_measured
-from noiseest.methods.likelihood.checks import (
-    escapes_the_limit,
-    gap_at_the_limit,
-    is_nowhere_exceeded,
-    without_grain,
-)
-from noiseest.methods.likelihood.residuals import misfit, pool_residuals
-from noiseest.methods.likelihood.scores import intensity
+from noiseest.methods.fit import Fit
+from noiseest.methods.likelihood.level import corrected_level
+from noiseest.methods.likelihood.residuals import SKEWED, deviation, ends_too_soon, misfit, pool_residuals
 from noiseest.methods.likelihood.solver import Law, Solution, solve
-from noiseest.methods.likelihood.tail import is_gaussian, scale_error, std_excess, tail_of
-from noiseest.methods.likelihood.weights import group_means
-from noiseest.network.prediction import Prediction, tamed_variance
+from noiseest.methods.likelihood.tail import is_gaussian, scale_error, tail_of, with_errors
+from noiseest.network.prediction import Prediction, capped_variance
 from noiseest.studentt.state import NU_MAX
 from noiseest.survey.basis import QUADRATIC
 from noiseest.survey.blocks import Blocks
 
 # A block with a larger share of clipped pixels has no location worth the name.
 MOST_CLIPPED = 0.7
-# A block with less than this share of the level's variance is smoothed or drawn, and would capture the fit.
-QUIET = 0.3
-# Below this many times the variance of rounding, which is one step, rounding shapes the law.
-COARSE = 12
 # Blocks with less trust than this are passed over, as long as a third of all are left.
 LEAST_TRUST = 0.02
 # That holds up to this tail weight.
 TRUSTED_TAIL = 0.15
-# The prediction's level is off by about this share from one intensity or place to another, beyond its own error.
-SHAPE_ERROR = 0.02
-# That mix of scales passes for up to this much tail weight.
-MIXED_TAIL = 0.04
-# A straight line that passes through the classes is taken, if the network gives one this chance.
-LINE_CHANCE = 0.2
-# A model describes an image if it explains this share of it. The rest may be the scene's edges.
-MOSTLY = 0.3
 # This share of the blocks of pure noise have a power within two standard errors below its mean.
 CHANCE_WITHIN = 0.49
 
 
-def measure(prediction: Prediction, nu: float | None, even: bool = False) -> NoiseField:
+def measure(prediction: Prediction, nu: float | None, even: bool = False) -> Fit:
     """`nu` is the user's, if it is fixed. If `even`, the level is taken to be the same everywhere."""
-    survey, prediction = prediction.survey, prediction if even else without_grain(prediction)
-    start = (Level.constant(prediction.std) if even else prediction.level).scaled(
-        tamed_variance(prediction.tail) ** -0.5
-    )
+    survey = prediction.survey
+    start = Level.constant(prediction.std) if even else prediction.level
+    start = start.scaled(capped_variance(prediction.tail) ** -0.5)
     blocks, scales = readable_blocks(prediction, start)
-    by_brightness, by_position = len(start.scale) > 1, start.factor.size > 1
-    # Each class of blocks gets a scale of its own: classes of brightness, or else of the prediction's level.
-    classes = np.log(scales) if by_position else blocks.centre
-    groups = (
-        intensity_groups(classes, blocks.size**2 // (1 + by_position))
-        if by_brightness or by_position
-        else None
-    )
+    # Each class of blocks gets a scale of its own: classes of the predicted level, or else of brightness.
+    groups = None
+    if start.factor.size > 1:
+        groups = intensity_groups(np.log(scales), blocks.size**2 // 2)
+    elif len(start.scale) > 1:
+        groups = intensity_groups(blocks.centre, blocks.size**2)
     law = Law(scales, prediction.tail if nu is None else 1 / nu if nu < NU_MAX else 0.0)
-    final, free = fit_law(blocks, law, nu is None, groups, MIXED_TAIL * by_position)
+    final, free = fit_law(blocks, law, nu is None, groups)
     if np.median(final.law.scale) <= blocks.least_scale:
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
 
-    level, error, curve = corrected_level(prediction, start, scales, final)
-    precision = scale_error(final) ** -2
-    weight = (
-        final.selection.weight * (precision / np.bincount(final.groups, final.selection.weight))[final.groups]
-    )
+    explained = explained_share(final, prediction)
+    level, error, curve = corrected_level(prediction, start, scales, final, explained)
+    # Each class counts by its precision, and within it each block by its own weight.
+    by_class = scale_error(final) ** -2 / np.bincount(final.groups, final.selection.weight)
+    weight = final.selection.weight * by_class[final.groups]
     weight /= weight.max()
     residuals = pool_residuals(final, weight)
-    return NoiseField(
+    tail, error = with_errors(tail_of(final, free, nu), final, error)
+    field = NoiseField(
         method="likelihood",
         level=level,
-        error=error,
-        std_error=math.sqrt(max(error**2 + std_excess(final), error**2 / 4)),
-        tail=tail_of(final, free, nu),
+        uncertainty=Uncertainty.of(error),
+        tail=tail,
         spectrum=as_measured(final.scores.power, final.selection.weight, blocks.size),
         curve=curve,
         support=Support(blocks.size, *survey.places(blocks), weight),
         residuals=residuals,
-        explained=0.0 if by_brightness or by_position else explained_share(final, prediction),
-        misfit=misfit(residuals, final.law.tail),
     )
+    departure = misfit(residuals, final.law.tail)
+    has_variance = 0 < final.law.tail < 0.5 or ends_too_soon(residuals, final.law.tail)
+    if departure and has_variance and nu is None:
+        field = with_measured_std(field, deviation(residuals, final.law.tail), departure == SKEWED)
+    return Fit(field, departure, explained)
 
 
-def as_clipped_noise(prediction: Prediction, nu: float | None) -> NoiseField | None:
-    """Return the fit of an even noise that is cut off at a limit, if that describes the whole image.
-
-    Such a pile of pixels looks to the network much like the zeros of sparse counts. The shape of the rest tells.
-    """
-    field = measure(prediction, nu, even=True)
-    std = float(field.level.scale[0]) * (field.tail.std_ratio or math.inf)
-    blocks = prediction.survey.clear_blocks()
-    # Counts keep their step next to 0, even once a gain map has blurred the steps above.
-    resolved = field.level.scale[0] > 2 * max(blocks.sensor.step, gap_at_the_limit(blocks))
-    fits = resolved and field.misfit is None and field.explained > MOSTLY
-    piled = blocks.subset(blocks.clipped > MOST_CLIPPED)
-    return (
-        field
-        if fits
-        and is_nowhere_exceeded(std, prediction)
-        and escapes_the_limit(float(field.level.scale[0]), piled)
-        else None
-    )
+def with_measured_std(field: NoiseField, ratio: float, skewed: bool) -> NoiseField:
+    """A law that does not fit cannot give the std. `ratio` is the residuals' own, over the fitted scale."""
+    if not skewed:
+        tail = replace(field.tail, measured_ratio=max(ratio, 1), std_error=0.0)
+        return replace(field, tail=tail)
+    # Skew is no tail, so that the scale is the std.
+    own = field.residuals
+    residuals = Residuals(own.values / ratio, own.low / ratio, own.high / ratio, own.step / ratio)
+    return replace(field.scaled(ratio), tail=Tail(), residuals=residuals)
 
 
 def readable_blocks(prediction: Prediction, level: Level) -> tuple[Blocks, Array]:
@@ -127,95 +99,33 @@ def readable_blocks(prediction: Prediction, level: Level) -> tuple[Blocks, Array
             "The image shows no noise: every part of it is constant, striped or mostly clipped. If its commonest "
             "value is real, as a photon count of 0 is, pass --noise photon."
         )
-    variance, rounding = np.square(scales / blocks.unit), (blocks.sensor.step / blocks.unit) ** 2 / 12
-    trust = np.nan_to_num(prediction.at(prediction.trust, y, x), nan=1.0)
-    for wanted in (
-        blocks.power.mean(axis=1) + rounding > QUIET * variance * (1 - blocks.clipped) ** 3,
-        # The likelihood has one table for all blocks, which cannot serve both coarse and fine rounding.
-        (variance > COARSE * rounding) | (variance.mean() < 4 * COARSE * rounding),
-        # Outliers lower the trust too, so that under heavy tails it would choose the blocks without them.
-        (trust >= min(LEAST_TRUST, np.quantile(trust, 2 / 3))) | (prediction.tail > TRUSTED_TAIL),
-    ):
-        chosen = chosen & wanted if (chosen & wanted).sum() > chosen.sum() / 20 else chosen
+    # Outliers lower the trust too, so that under heavy tails it would choose the blocks without them.
+    if prediction.tail < TRUSTED_TAIL:
+        trust = np.nan_to_num(prediction.at(prediction.trust, y, x), nan=1.0)
+        chosen &= trust >= min(LEAST_TRUST, np.quantile(trust[chosen], 2 / 3))
     return blocks.subset(chosen), scales[chosen]
 
 
 def fit_law(
-    blocks: Blocks, law: Law, free_tail: bool, groups: Array | None, least_tail: float
+    blocks: Blocks, law: Law, free_tail: bool, groups: Array | None
 ) -> tuple[Solution, Solution | None]:
     """Return the final fit, without a tail if none is needed, and the fit with a free tail."""
     fit = solve(blocks, law, free_tail, groups)
     if not free_tail:
         return fit, None
-    if fit.law.tail > least_tail and not is_gaussian(fit):
+    if not is_gaussian(fit):
         return fit, fit
     gaussian = Law(fit.law.scale * (1 + min(fit.law.tail, 0.2)), 0.0)
     return solve(blocks, gaussian, False, groups, fit.scores.surface), fit
 
 
-def corrected_level(
-    prediction: Prediction, start: Level, scales: Array, final: Solution
-) -> tuple[Level, float, CurveFit]:
-    """Return the level, the error of its log root mean square, and the curve. `scales` are where the fit started."""
-    bins, cells, weight = bins_of(final), prediction.survey.cells, final.selection.weight
-    logs = group_means(np.log(final.law.scale / scales), final.groups, weight)
-    # Where texture makes a class uncertain, the prediction's shape holds, times the factor that all classes share.
-    shape_error = math.hypot(SHAPE_ERROR, sum(prediction.reach) / (2 * Z95))
-    precision = 1 / (bins.own_uncertainty() ** 2 + shape_error**2)
-    common, own = np.average(logs, weights=precision), shape_error**2 * precision
-    factors = np.exp(common + own * (logs - common))
-    shares = np.bincount(final.groups) * np.square(bins.scale / bins.scale.max())
-    left_open = float(np.average(shape_error * np.sqrt(1 - own), weights=shares))
-    error = math.hypot(np.average(bins.uncertainty, weights=precision), left_open * (len(logs) > 1))
-    # Where the fit explains nothing, a level that varies is only as sure as the prediction.
-    unexplained = sum(prediction.reach) / (2 * Z95) * (1 - explained_share(final, prediction))
-    if start.factor.size > 1:
-        level = by_class_of_level(
-            prediction, start, group_means(np.log(scales), final.groups, weight), factors
-        )
-        error = math.hypot(error, SHAPE_ERROR / 2, unexplained)
-    elif len(logs) == 1:
-        level = start.scaled(factors[0])
-    elif prediction.traits.linear > LINE_CHANCE and (line := simplest_fit(bins, most=1)).gives_gain:
-        intensities = cells.intensity[cells.weight > 0]
-        return line.level(intensities), math.hypot(line.error(intensities), unexplained), line
-    else:
-        return start.times(Level(bins.intensity, factors)), math.hypot(error, unexplained), simplest_fit(bins)
-    shown = prediction.blocks.bins().scaled(level.overall(cells) / prediction.std)
-    shown = replace(shown, uncertainty=np.full(len(shown.scale), math.hypot(SHAPE_ERROR, error)))
-    return level, error, simplest_fit(shown, most=2 * (len(start.scale) > 1))
-
-
-def by_class_of_level(prediction: Prediction, start: Level, classes: Array, factors: Array) -> Level:
-    """Multiply the prediction's level by a factor for each class of its logarithm."""
-    blocks, lattice = prediction.blocks, prediction.lattice
-    own = np.interp(np.log(start.at(blocks.intensity, lattice.y, lattice.x)), classes, factors)
-    corrected = replace(prediction, blocks=replace(blocks, variance=blocks.variance * own**2))
-    return corrected.level.scaled(tamed_variance(prediction.tail) ** -0.5)
-
-
 def explained_share(solution: Solution, prediction: Prediction) -> float:
-    """Return the share of the measurable blocks that hold the fitted noise and nothing else."""
-    sample, size = prediction.survey.overview, solution.blocks.size
-    # Half of the blocks of pure noise have less than its mean power. Any scene moves a block above that.
-    beyond_shading = solution.scores.power[:, QUADRATIC:].mean(axis=1) - 1
-    within = np.abs(beyond_shading + (reach := math.sqrt(2) / size)) < reach
-    return min(
-        float(
-            np.count_nonzero(within)
-            / np.count_nonzero(sample.clear & (sample.blocks.clipped <= MOST_CLIPPED))
-        )
-        / CHANCE_WITHIN,
-        1,
-    )
+    """Return the share of the measurable blocks that hold the fitted noise and nothing else.
 
-
-def bins_of(solution: Solution) -> Bins:
-    weight, groups = solution.selection.weight, solution.groups
-    unit = solution.law.scale.max()
-    return Bins(
-        intensity=group_means(intensity(solution.blocks, solution.scores.surface), groups, weight),
-        scale=unit * np.sqrt(group_means(np.square(solution.law.scale / unit), groups, weight)),
-        uncertainty=scale_error(solution),
-        texture_bias=solution.texture_bias[:-1],
-    )
+    Any scene raises a block's power, so the blocks within two standard errors below the noise's mean are counted.
+    """
+    sample, error = prediction.survey.overview, math.sqrt(2) / solution.blocks.size
+    excess = solution.scores.power[:, QUADRATIC:].mean(axis=1) - 1
+    within = np.count_nonzero((-2 * error < excess) & (excess < 0))
+    measurable = np.count_nonzero(sample.clear & (sample.blocks.clipped <= MOST_CLIPPED))
+    return min(float(within / measurable) / CHANCE_WITHIN, 1)

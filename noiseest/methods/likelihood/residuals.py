@@ -3,15 +3,14 @@
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.field import Residuals
+from noiseest.detection.regions import spread_sample
+from noiseest.field.field import SHOWN_RESIDUALS, Residuals
 from noiseest.methods.likelihood.solver import Solution
 from noiseest.methods.likelihood.structure import structure_ratio
 from noiseest.methods.likelihood.tables import EDGES, OUTLIER_CHANCE
 from noiseest.studentt.special import survival
-from noiseest.survey.blocks import ABOVE, BELOW, MISSING
+from noiseest.survey.blocks import ABOVE, BELOW, MISSING, SIZE
 
-# The flattest blocks are judged, up to this many pixels.
-MOST_PIXELS = 40_000
 # Classes of the normal scores: fine enough to see skew, a flat top and a shoulder.
 CLASS_EDGES = np.array([-2.8, -2.2, -1.6, -1.0, -0.4, 0.4, 1.0, 1.6, 2.2, 2.8])
 SCORES = np.linspace(-4.75, 4.75, 400)
@@ -21,12 +20,17 @@ TOLERATED_MISFIT = 0.012
 CHANCE_MISFIT = 32.0
 # A scene has fewer specks than this share in its flattest blocks.
 TOLERATED_OUTLIERS = 0.001
+# The tails end too soon if the law expects this many residuals beyond the largest. Chance does so once in 160,000.
+MOST_MISSING = 12
+
+SKEWED = "are skewed"
 
 
 def pool_residuals(solution: Solution, weight: Array) -> Residuals:
     blocks, scores = solution.blocks, solution.scores
-    chosen = np.argsort(-weight)[: MOST_PIXELS // blocks.size**2]
-    chosen = chosen[weight[chosen] >= weight.max() / 4]
+    # Taking only the very plainest would choose blocks by their noise, and bend the law.
+    chosen = np.flatnonzero(weight >= weight.max() / 3)
+    chosen = chosen[spread_sample(len(chosen), SHOWN_RESIDUALS / blocks.size**2)]
     # The likelihood leaves out the far side of a sharp edge, so such a block can have weight. It is scene.
     plain = structure_ratio(blocks)[chosen] < 1.5
     chosen = chosen[plain] if plain.mean() > 0.5 else chosen
@@ -40,6 +44,21 @@ def pool_residuals(solution: Solution, weight: Array) -> Residuals:
     values = np.select([kind == ABOVE, kind == BELOW], [high, low], values)
     present = kind != MISSING
     return Residuals(values[present], low[present], high[present], step)
+
+
+def deviation(residuals: Residuals, tail: float) -> float:
+    """Return the residuals' standard deviation before rounding, without the outliers that the fit left out."""
+    credible = np.interp(np.abs(residuals.values), EDGES, survival(EDGES, tail)) > OUTLIER_CHANCE
+    # Each block's own mean has taken one of its degrees of freedom.
+    variance = residuals.values[credible].var() * SIZE**2 / (SIZE**2 - 1)
+    return float(np.sqrt(max(variance - residuals.step**2 / 12, variance / 2)))
+
+
+def ends_too_soon(residuals: Residuals, tail: float) -> bool:
+    """Laplace's law, or a mix of two Gaussians, can match a Student-t law in all but its furthest draws."""
+    largest = np.abs(residuals.values).max(keepdims=True)
+    open_sides = np.count_nonzero(residuals.high > largest) + np.count_nonzero(residuals.low < -largest)
+    return bool(open_sides * survival(largest + residuals.step, tail)[0] > MOST_MISSING)
 
 
 def misfit(residuals: Residuals, tail: float) -> str | None:
@@ -63,10 +82,10 @@ def misfit(residuals: Residuals, tail: float) -> str | None:
     expected = len(normal) * np.diff(survival(-CLASS_EDGES, 0), prepend=0, append=1)
     chi_square = (np.square(counts - expected) / (expected + 3)).sum()
     if chi_square <= CHANCE_MISFIT + TOLERATED_MISFIT * len(normal):
-        return None
+        return "have tails that end sooner than a Student-t law's" if ends_too_soon(residuals, tail) else None
     skew, kurtosis = np.mean(normal**3), np.mean(normal**4) - 3
     if abs(skew) > 0.15:
-        return "are skewed"
+        return SKEWED
     if tail < 0.02 and kurtosis < -0.15:
         return "have lighter tails than a Gaussian, as uniform noise has"
     return "have another shape, as with salt and pepper or a mix of two noises"

@@ -15,28 +15,19 @@ from noiseest.survey.surface import shrink
 class Scores:
     """Means over each block's pixels.
 
-    `power` is the spectrum of the pixels' location_scores on the location, which no outlier can dominate, with the
+    `power` is the spectrum of the pixels' scores for their location, which no outlier can dominate, with the
     fitted surface put back. It is 1 at every frequency for white noise of the given law.
     """
 
     scale: Array
     tail: Array
     power: Array
-    response: (
-        Array  # how strongly the location_scores follow the scene: 1 on average for noise of the given law
-    )
-    tail_weight: float  # of that law
+    response: Array  # how strongly those scores follow the scene: 1 on average for noise of the given law
     total: Array  # the mean power without the surface
     expected: Expectations
-    scale_used: Array  # in each block
     residuals: Array  # of each pixel, in units of its block's scale
     limits: tuple[Array, Array]  # the residuals at which each block clips
     surface: Array  # improved by one step
-
-    @property
-    def headroom(self) -> Array:
-        """How many scales each block lies from its nearer clipping level."""
-        return np.minimum(-self.limits[0], self.limits[1])
 
 
 def intensity(blocks: Blocks, surface: Array) -> Array:
@@ -70,10 +61,8 @@ def score_blocks(blocks: Blocks, surface: Array, scale: Array, likelihood: Likel
         tail=mean(likelihood.tail_score),
         power=power,
         response=mean(likelihood.curvature) / expected.location,
-        tail_weight=likelihood.tail,
         total=total,
         expected=expected,
-        scale_used=scale,
         residuals=residuals,
         limits=(low, high),
         surface=shrink(moved, scale**2 / information[:, 0]),

@@ -57,40 +57,31 @@ def solve(
     groups = np.zeros(len(blocks), int) if groups is None else groups
     if surface is None:
         surface = np.pad(blocks.surface, [(0, 0), (0, SCENE_PATTERNS - blocks.surface.shape[1])])
-    step = blocks.sensor.step
-    pace, last = np.ones(groups.max() + 2), np.zeros(groups.max() + 2)
+    step, pace, last = blocks.sensor.step, 1.0, 0.0
     for _ in range(MAX_ROUNDS):
         # One table serves all blocks, so each is standardised by its scale after rounding.
         typical = float(np.median(law.scale))
         rounded = np.hypot(law.scale, step * 12**-0.5) / np.hypot(typical, step * 12**-0.5)
         likelihood = Likelihood(law.tail, step / typical)
         scores = score_blocks(blocks, surface, typical * rounded / blocks.unit, likelihood)
-        marginal = marginal_variance(scores, free_tail) / blocks.size**2
-        selection = select(blocks, scores, groups, marginal, free_tail or law.tail > 0)
+        selection = select(blocks, scores, groups, free_tail or law.tail > 0)
         move, covariance, texture_bias = newton_step(blocks, scores, selection, groups, law.tail, free_tail)
         error = np.sqrt(np.diag(covariance))
-        # The weights move with the law, which can make it swing.
-        pace = np.where(move * last < 0, pace / 2, np.minimum(1.3 * pace, 1))
-        old, last, move, surface = law, move, pace * move, scores.surface
+        # Where most pixels are clipped, the scale and the surfaces overshoot in turn. Shorter steps damp that.
+        pace = pace / 2 if move[:-1].sum() * last < 0 else min(1.3 * pace, 1)
+        old, surface, last = law, scores.surface, move[:-1].sum()
+        move *= pace
         law = Law(
             np.maximum(law.scale * np.exp(move[groups]), blocks.least_scale), max(law.tail + move[-1], 0)
         )
         move[groups] = np.log(law.scale / old.scale)
-        settled = bool((np.abs(move) <= SETTLED * np.hypot(error, texture_bias / 4)).all())
+        settled = bool((np.abs(move) <= pace * SETTLED * np.hypot(error, texture_bias / 4)).all())
         if settled:
             break
-    error = error if settled else np.hypot(error, last)
+    error = error if settled else np.hypot(error, move)
     return Solution(
         law, error, float(covariance[-1, :-1].mean()), texture_bias, groups, blocks, scores, selection
     )
-
-
-def marginal_variance(scores: Scores, free_tail: bool) -> float:
-    """Return how much a pixel's own value adds to the variance of the scale, beyond what its power does."""
-    e = {name: float(value.mean()) for name, value in vars(scores.expected).items()}
-    share = e["cross"] / e["tail"] if free_tail else 0
-    drift = (e["scale_drift"] - share * e["tail_drift"]) / e["location"]
-    return max((e["scale"] - share * e["cross"]) / drift**2 - 2, 0)
 
 
 def newton_step(

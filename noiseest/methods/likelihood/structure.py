@@ -20,8 +20,8 @@ def structure_ratio(blocks: Blocks) -> Array:
     """Return how far each block is from white noise, in multiples of what noise reaches."""
     spread = np.maximum(blocks.spread, max(blocks.sensor.step / blocks.unit, 1e-6))
     residuals, size = (blocks.residuals / spread[:, None]).clip(-1e15, 1e15), blocks.size
-    tamed = np.copysign(np.log(1 + 1.5 * np.abs(residuals)), residuals)
-    power = np.square(tamed @ basis(size).patterns[3:].T)
+    bounded = np.copysign(np.log(1 + 1.5 * np.abs(residuals)), residuals)
+    power = np.square(bounded @ basis(size).patterns[3:].T)
     low = np.arange(power.shape[1]) < power.shape[1] // 3 - 2
     parts = np.column_stack([low, basis(size).vertical[3:] == 0, basis(size).horizontal[3:] == 0])
     inside, outside = (power @ (part / part.sum(axis=0)).astype(np.float32) for part in (parts, ~parts))

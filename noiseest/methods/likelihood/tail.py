@@ -1,6 +1,7 @@
 """Whether the noise has tails, and errors that allow for texture."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from noiseest.methods.likelihood.solver import Solution
 UNSEEN_TEXTURE = 0.002
 # Tails lighter than this (nu above 60) differ from the Gaussian by less than a scene's faint specks add.
 LEAST_TAIL = 1 / 60
+# A level that varies is never known exactly, and the mix of levels that remains has about this tail weight.
+MIXED_TAIL = 1 / 25
 # The tail weight must be this many standard errors above 0, beyond what texture explains.
 TAIL_EVIDENCE = 2.0
 
@@ -28,7 +31,8 @@ def texture_tail(solution: Solution) -> float:
 
 
 def is_gaussian(solution: Solution) -> bool:
-    return solution.law.tail < max(LEAST_TAIL, TAIL_EVIDENCE * solution.error[-1] + texture_tail(solution))
+    least = MIXED_TAIL if solution.groups.any() else LEAST_TAIL
+    return solution.law.tail < max(least, TAIL_EVIDENCE * solution.error[-1] + texture_tail(solution))
 
 
 def tail_of(final: Solution, free: Solution | None, nu: float | None) -> Tail:
@@ -39,20 +43,28 @@ def tail_of(final: Solution, free: Solution | None, nu: float | None) -> Tail:
     tail, error = free.law.tail, float(free.error[-1])
     heaviest = tail + Z95 * math.hypot(error, float(free.texture_bias[-1]))
     if final is not free:
-        return Tail(math.inf, (inverse(heaviest), math.inf), min(tail, 1))
+        return Tail(math.inf, (inverse(heaviest), math.inf), unproven=min(tail, 1))
     return Tail(
         inverse(tail), (inverse(heaviest), inverse(tail - Z95 * math.hypot(error, texture_tail(free))))
     )
 
 
-def std_excess(solution: Solution) -> float:
-    """Return what the tail weight t adds to the variance of log std = log sigma - log(1 - 2 t) / 2."""
+def with_errors(tail: Tail, solution: Solution, error: float) -> tuple[Tail, float]:
+    """Split the standard error of log sigma into that of the better known of sigma and std, and what nu adds.
+
+    With the tail weight t, log std = log sigma - log(1 - 2 t) / 2.
+    """
     if not 0 < solution.law.tail < 0.5 or not solution.error[-1]:
-        return 0.0
-    slope = 1 / (1 - 2 * solution.law.tail)
-    return 2 * slope * solution.covariance + slope**2 * (
-        solution.error[-1] ** 2 + texture_tail(solution) ** 2
+        return tail, error
+    slope, tail_variance = (
+        1 / (1 - 2 * solution.law.tail),
+        solution.error[-1] ** 2 + texture_tail(solution) ** 2,
     )
+    of_sigma = error**2
+    of_std = max(of_sigma + 2 * slope * solution.covariance + slope**2 * tail_variance, of_sigma / 4)
+    common = of_std if tail.nu > 4 else of_sigma
+    sigma_error, std_error = (math.sqrt(max(variance - common, 0)) for variance in (of_sigma, of_std))
+    return replace(tail, sigma_error=sigma_error, std_error=std_error), math.sqrt(common)
 
 
 def inverse(tail: float) -> float:

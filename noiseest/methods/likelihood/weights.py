@@ -18,8 +18,6 @@ from noiseest.survey.blocks import SIZE, Blocks, bell
 
 # Squared frequencies that part five bands of 6 to 17 patterns. The lowest only predicts, the rest are read.
 BAND_EDGES = (1, 8, 18, 34, 52, 99)
-# A slope is harmless in itself, but texture keeps its company.
-SLOPE_HINT = 0.02
 # Shares of a prediction that come from the block, from its near neighbours, and from its far ones.
 OWN, NEAR, FAR = 0.3, 0.4, 0.3
 NEAR_KERNEL, FAR_KERNEL = bell(0.8), bell(2.0)
@@ -34,12 +32,8 @@ LEVEL_RATIO = 1.2
 LEVELS = 1e-3 * LEVEL_RATIO ** np.arange(80)
 # The flattest this many cells set the smallest tolerance, so that no single lucky block decides.
 LEAST_CELLS = 6
-# A block's response falls short of 1 by this much by chance, and by more under heavier tails.
-RESPONSE_MARGIN = 0.2
 # The texture assumed in a block per unit by which its `structure` exceeds 1.
 EDGE_TEXTURE = 10.0
-# Groups with less texture than this are all equally calm.
-CALM = 0.02
 # No more power than this is subtracted: beyond it the prediction is a guess.
 MOST_SUBTRACTED = 0.4
 
@@ -52,11 +46,6 @@ class Selection:
     level: Array  # the block's estimate of the noise's power, with texture taken out
     variance: Array  # the sampling variance of `level`
     texture_bias: Array  # the texture that was predicted in `level`, and so how wrong it may be
-
-
-def group_means(values: Array, groups: Array, weight: Array) -> Array:
-    """Return the weighted mean of the blocks' values in each group."""
-    return np.bincount(groups, weight * values) / np.bincount(groups, weight)
 
 
 def compress(values: Array) -> Array:
@@ -77,8 +66,11 @@ def bands() -> tuple[Array, Array, Array, Array]:
     return means[:, 1:].astype(np.float32), predict.astype(np.float32), sizes[1:], texture[1:]
 
 
-def denoise(observed: Array, deviation: Array) -> Array:
-    """Return the posterior means of non-negative amounts seen through noise, with a prior fitted to each column."""
+def posterior_means(observed: Array, deviation: Array) -> Array:
+    """Estimate non-negative amounts, (blocks, bands), that are seen through Gaussian noise of this deviation.
+
+    This is empirical Bayes: each band's prior is fitted to its own histogram by the EM algorithm (Laird, 1978).
+    """
     truths, seen = np.r_[0:2:0.5, 2:11], np.arange(-5, 10.01, 0.25)
     z = (observed / deviation).T
     counts = np.array(
@@ -100,15 +92,13 @@ def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
     deviation = np.sqrt(2 * np.square(predict).sum(axis=0))
     # Power less response is the likelihood's own score for texture, so it is uncorrelated with the estimate.
     own = scores.power @ predict - scores.response[:, None] * predict.sum(axis=0)
-    own += SLOPE_HINT * np.log1p((scores.power[:, 1:3].mean(axis=1) - scores.response).clip(0))[:, None]
     if heavy:
-        # Under heavy tails strong texture passes for outliers, whose location_score is slight.
-        own /= (scores.response + RESPONSE_MARGIN * (1 + 2 * scores.tail_weight)).clip(0.2, 1)[:, None] ** 2
+        # Under heavy tails an edge passes for outliers, whose score is slight.
         edge = EDGE_TEXTURE * (structure_ratio(blocks) - 1)[:, None]
         own = np.where(edge > 0, np.maximum(own, edge), own)
-    tamed = compress(own) + 0.15 * deviation**2  # compressing lowers the mean of pure noise by about this
-    mixed = OWN * own + NEAR * blocks.smooth(tamed, NEAR_KERNEL) + FAR * blocks.smooth(tamed, FAR_KERNEL)
-    return texture * denoise(mixed, deviation * mixing_gain())
+    bounded = compress(own) + 0.15 * deviation**2  # compressing lowers the mean of pure noise by about this
+    mixed = OWN * own + NEAR * blocks.smooth(bounded, NEAR_KERNEL) + FAR * blocks.smooth(bounded, FAR_KERNEL)
+    return texture * posterior_means(mixed, deviation * mixing_gain())
 
 
 @cache
@@ -143,13 +133,11 @@ def closeness_table() -> Array:
     return closeness(LEVELS[:, None], LEVELS).astype(float)
 
 
-def best_tolerance(counts: Array, marginal: float, trust: float) -> Array:
+def best_tolerance(counts: Array, trust: float) -> Array:
     """Return each group's tolerance that gives the least squared error, of sampling and of texture together."""
     sizes, near = bands()[2], closeness_table()
     cells = sizes @ counts
-    # A block's squared weight, given that where a band is read, so are those above it.
-    squares = sizes * (2 * sizes[::-1].cumsum()[::-1] - sizes)
-    variance = (marginal * squares + 2 * sizes) @ counts @ (near * near)
+    variance = 2 * cells @ (near * near)
     bias = UNEXPLAINED * trust * (cells * LEVELS) @ near
     error = (variance + bias**2) / (cells @ near) ** 2
     error[np.arange(len(LEVELS)) < least_level(counts.sum(axis=1))[:, None]] = np.inf
@@ -171,26 +159,19 @@ def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[fl
     return max((LAW_SPREAD**-2 + predicted * measured / noise) / precision, 0), precision**-0.5
 
 
-def select(blocks: Blocks, scores: Scores, groups: Array, marginal: float, heavy: bool) -> Selection:
-    """Weigh the blocks, with a tolerance for each group of them.
-
-    `marginal` is the variance that a block adds to the estimate whichever bands are read, in units of power.
-    `heavy` says that the law may have tails.
-    """
+def select(blocks: Blocks, scores: Scores, groups: Array, heavy: bool) -> Selection:
+    """Weigh the blocks, with a tolerance for each group of them. `heavy` says that the law may have tails."""
     means, _, sizes, _ = bands()
     power, texture = scores.power @ means, predict_texture(blocks, scores, heavy)
     counts = count_cells(texture, groups)
     pooled = counts.sum(axis=0)
-    overall = max(best_tolerance(pooled[None], marginal, 1.0)[0], LEVELS[least_level(pooled[1])])
+    overall = max(best_tolerance(pooled[None], 1.0)[0], LEVELS[least_level(pooled[1])])
     factor, uncertainty = check_prediction(texture, power, float(overall))
     trust = math.hypot(factor, uncertainty)
-    cells = sizes * closeness(texture, best_tolerance(counts, marginal, trust)[groups, None])
+    cells = sizes * closeness(texture, best_tolerance(counts, trust)[groups, None])
     weight = cells.sum(axis=1)
     cells /= weight[:, None]
     predicted = np.vecdot(cells, texture)
-    # The groups share the tail, which the calmest know best. A group's own scale is blind to this factor.
-    left = group_means(predicted, groups, weight)
-    weight *= ((left.min() + CALM) / (left + CALM))[groups] ** 3
     subtracted = SUBTRACTED * min(factor, 1) * predicted
     return Selection(
         weight=weight / sizes.sum(),

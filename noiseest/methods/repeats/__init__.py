@@ -1,7 +1,6 @@
 """Temporal noise, from the differences between exposures of one scene.
 
-`series` sorts the frames by exposure, and `exposure` sums up the `pairs` of each, which are freed of a `shift`,
-of `drift` and of `motion`. `measure` turns the sums into a noise field: the `grids` of variances give its `level`,
-classes of intensity its `transfer` curve, and the mean frame the fixed `pattern`. The `tail` and the spectrum
-come from a bounded `sample` of the `differences`.
+`series` pairs frames of like brightness. `pairs` turns each pair into a residual, free of a `shift`, of `drift` and
+of `motion`. `measure` has `methods.residuals` make a noise field of those, and adds what only repeats can tell:
+the fixed `pattern`, a `ladder`'s read noise, and their `doubts`.
 """

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import pairwise
 
+from noiseest.field.field import NoiseField, Note
 from noiseest.field.spectrum import Spectrum
 from noiseest.methods.repeats.exposure import Exposure
-from noiseest.methods.repeats.grids import Grids
 from noiseest.methods.repeats.ladder import look_rescaled
 from noiseest.methods.repeats.series import Series
+from noiseest.methods.residuals.sums import BlockNoise
 from noiseest.survey.basis import QUADRATIC, basis
 
 # If more of the scene than this share has changed, the rest probably holds changes too faint to be found.
@@ -27,58 +28,59 @@ NOTABLE, SPILLING = 1.12, 2.5
 HUMP = 3.0
 # What was left out has noise of its own, and faint changes remain. Each may move std by this share of its area.
 UNSEEN = 0.5
-# Outliers deserve a doubt if they hold this share of the variance. Those of a dim EMCCD hold less.
-MOST_IN_OUTLIERS = 0.3
-# The error of the noise without changes or outliers, as a share of std.
-FLOOR_ERROR = 0.05
+# The error in log std that taking out a drift leaves, and that a shift leaves for each fraction of a pixel.
+DRIFT_ERROR, FRACTION_ERROR = 0.015, 0.25
+# The user is told of a shift of this many pixels.
+NOTABLE_SHIFT = 0.1
 
 
-@dataclass(frozen=True)
-class Doubts:
-    """Codes with their messages, and the factors on the noise that are then possible too."""
-
-    messages: tuple[tuple[str, str], ...] = ()
-    alternatives: tuple[float, ...] = ()
-
-
-def changes(grids: Grids, spectrum: Spectrum, step: float) -> Doubts:
-    """`step` is that of the rounding, in units of the noise."""
+def with_changes(field: NoiseField, blocks: BlockNoise, darkest: Exposure) -> NoiseField:
+    """Widen the interval by what changes in the scene may have added or hidden, and say so if that is much."""
     # The finest noise of what moved may as well be its texture.
-    least = 1 / grids.hidden_factor
-    if grids.moved > MOST_MOVED:
-        cause = f"{grids.moved:.0%} of the scene moves or blinks between frames, and fainter changes pass for noise."
-    elif grids.hidden_factor > NOTABLE:
+    hidden, moved = blocks.std / blocks.rms(blocks.variance - blocks.hidden), blocks.left_out
+    if moved > MOST_MOVED:
+        cause = (
+            f"{moved:.0%} of the scene moves or blinks between frames, and fainter changes pass for noise."
+        )
+    elif hidden > NOTABLE:
         cause = (
             "The brightest parts of the scene move, so their noise cannot be told from their finest detail."
         )
-    elif has_coarse_changes(spectrum, step):
+    elif has_coarse_changes(field.spectrum, darkest.sums.sensor.step / (darkest.sums.unit * blocks.std)):
         cause = (
             "Above their white noise, the frames differ in coarse detail all over, as if the scene changed."
         )
     else:
-        return Doubts((), (least,))
+        return replace(field, uncertainty=field.uncertainty.including(1 / hidden))
+    unseen, white_floor = 1 + UNSEEN * moved, 0.95 * math.sqrt(min(band_powers(field.spectrum)[-1], 1))
+    uncertainty = field.uncertainty.including(white_floor / hidden / unseen, hidden * unseen)
     remedy = "Go by the interval, or choose a part that holds still with --roi or --mask."
-    least *= math.sqrt(min(band_powers(spectrum)[-1], 1)) / (1 + FLOOR_ERROR + UNSEEN * grids.moved)
-    return Doubts(
-        (("changing", f"{cause} {remedy}"),), (least, grids.hidden_factor * (1 + UNSEEN * grids.moved))
-    )
+    return replace(field, uncertainty=uncertainty).noting(("changing", f"{cause} {remedy}"))
 
 
-def outliers(share: float) -> Doubts:
-    """`share` is how much of the variance a few pixels hold."""
-    if share < MOST_IN_OUTLIERS:
-        return Doubts()
+def with_corrections(field: NoiseField, exposures: list[Exposure]) -> NoiseField:
+    """Add the errors that correcting a shift and a drift leave."""
+    uncertainty = field.uncertainty.plus(FRACTION_ERROR * max(one.corrections.fraction for one in exposures))
+    if any(exposure.corrections.drift for exposure in exposures):
+        # Half of the coarsest noise may go with a drift. That is a quarter in log std, and two standard errors.
+        coarsest_noise = field.spectrum.power[:QUADRATIC].sum() / field.spectrum.power.sum()
+        uncertainty = uncertainty.plus(math.hypot(DRIFT_ERROR, coarsest_noise / 8))
+    field, shift = replace(field, uncertainty=uncertainty), notable_shift(exposures)
     message = (
-        f"A few outliers, such as cosmic rays, make up {share:.0%} of the variance. "
-        "The interval reaches down to the noise without them. To leave them out, set them to NaN."
+        f"The scene moves by up to {shift:.2g} pixels, which is only partly corrected. Register the frames."
     )
-    return Doubts((("outliers", message),), (math.sqrt(max(1 - share, 1e-12)) / (1 + FLOOR_ERROR),))
+    return field.noting(("shifted", message)) if shift else field
+
+
+def notable_shift(exposures: list[Exposure]) -> float:
+    shift = max(exposure.corrections.shift for exposure in exposures)
+    return shift if shift > NOTABLE_SHIFT else 0.0
 
 
 def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
     """Tell whether the spectrum is a hump on a white floor. Filtered noise falls all the way instead."""
     coarse, (fine, finer, floor) = spectrum.power[:QUADRATIC].mean(), band_powers(spectrum)
-    excess = math.sqrt(max(1 - stripe_share(spectrum, floor), 0) / floor)
+    excess = math.sqrt(max(1 - sum(spectrum.stripes or ()), 0) / floor)
     is_white = finer < FLAT * floor and (fine < FLAT * finer or excess > SPILLING)
     is_hump = excess > NOTABLE and coarse > HUMP * floor
     return is_white and is_hump and floor > ABOVE_ROUNDING * step**2 / 12
@@ -94,16 +96,9 @@ def band_powers(spectrum: Spectrum) -> list[float]:
     ]
 
 
-def stripe_share(spectrum: Spectrum, floor: float) -> float:
-    """Return the share of the variance that whole rows or columns have. It is as strong at every frequency."""
-    patterns = basis(spectrum.size)
-    on_axes = (patterns.vertical * patterns.horizontal == 0) & (patterns.radius >= spectrum.size / 2)
-    return 2 * max(float(spectrum.power[on_axes].mean()) - floor, 0) / spectrum.size
-
-
-def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[tuple[str, str]]:
+def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[Note]:
     """`exposures` are those that count, from the darkest on."""
-    dropped = sum(bool(rung.exposure) for rung in series.rungs) > len(exposures)
+    dropped = sum(bool(group.exposure) for group in series.groups) > len(exposures)
     if len(exposures) > 1:
         saturated = ", without those that are saturated" if dropped or series.constant else ""
         yield (
@@ -120,8 +115,8 @@ def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[tuple[st
             "scale or taken at another gain. Give frames of one scale.",
         )
     # A frame without any roughness is saturated in all but a few pixels.
-    unmeasured = (rung for rung in series.rungs if not rung.exposure and not rung.error)
-    if lone := [rung.first for rung in unmeasured if rung.brightness.roughness]:
+    unmeasured = (group for group in series.groups if not group.exposure and not group.error)
+    if lone := [group.first for group in unmeasured if group.brightness.roughness]:
         which = f"Frame {lone[0]} has" if len(lone) == 1 else f"Frame {lone[0]} and {len(lone) - 1} more have"
         yield (
             "unpaired",

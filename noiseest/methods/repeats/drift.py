@@ -7,18 +7,15 @@ from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.field.level import between
-from noiseest.methods.repeats.planes import as_blocks, grid_of, robust_scale, thinned
+from noiseest.methods.residuals.planes import as_blocks, grid_of, robust_scale
 from noiseest.survey.blocks import SIZE, row_means
 
 # Blotches of noise do not reach across this many blocks, and along a diagonal neither do stripes.
 REACH = 2
 # Blocks that far apart share a drift if their means are correlated by more than this.
 DRIFT_CORRELATION = 0.15
-# The widths, in blocks, of the Gaussian filters that follow a faint drift and a strong one.
-WIDE, NARROW = 3.0, 0.8
-# A strong drift spans this many typical differences between neighbours. Its detail then matters more than the
-# coarsest noise, which goes with it.
-STRONG = 3.0
+# The width, in blocks, of the Gaussian filter that follows a drift.
+WIDTH = 3.0
 # Pixels, and blocks, count as outliers beyond this many standard deviations of those around them.
 OUTLYING_PIXEL, OUTLYING_BLOCK = 1.5, 6.0
 
@@ -31,23 +28,17 @@ def smooth_part(plane: Array, usable: Array) -> tuple[Array, float]:
     means, weight = without_outliers(means), present + 1e-6
     if not reaches_far(means, present > 0):
         return np.zeros((1, 1), np.float32), 0.0
-
-    def smoothed(width: float) -> Array:
-        return ndimage.gaussian_filter(weight * means, width) / ndimage.gaussian_filter(weight, width)
-
-    roughness = robust_scale(thinned(np.diff(plane)[usable[:, 1:]]))
-    strong = np.ptp(smoothed(WIDE)[present > 0]) > STRONG * roughness
-    width = NARROW if strong else WIDE
+    smooth = ndimage.gaussian_filter(weight * means, WIDTH) / ndimage.gaussian_filter(weight, WIDTH)
     # Subtracting a filter k takes 2 k(0) - sum(k^2) of the variance of the blocks' means.
-    return interpolated(smoothed(width), plane.shape), 3 / (4 * math.pi * width**2) / SIZE**2
+    return interpolated(smooth, plane.shape), 3 / (4 * math.pi * WIDTH**2) / SIZE**2
 
 
 def block_means(plane: Array, usable: Array) -> Array:
     """Return each block's mean, with outliers drawn in and missing pixels as 0."""
     blocks = as_blocks(plane)
     medians = np.sort(blocks, axis=1)[:, SIZE**2 // 2, None]
-    reach = OUTLYING_PIXEL * robust_scale((blocks - medians)[:: len(blocks) // 1024 + 1])
-    return row_means(blocks.clip(medians - reach, medians + reach) * as_blocks(usable))
+    limit = OUTLYING_PIXEL * robust_scale((blocks - medians)[:: len(blocks) // 1024 + 1])
+    return row_means(blocks.clip(medians - limit, medians + limit) * as_blocks(usable))
 
 
 def reaches_far(means: Array, known: Array) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from noiseest.arrays import Array
-from noiseest.methods.repeats.planes import stretched
+from noiseest.methods.residuals.planes import stretched
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey
 

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from noiseest.field.curve import CurveFit
+from noiseest.field.field import NoiseField
 from noiseest.methods.repeats.exposure import Exposure
-from noiseest.methods.repeats.transfer import Points
 
 # Past the peak of the transfer curve, an exposure is saturated if it has less than this share of the peak's variance.
 FALLEN = 0.9
@@ -18,18 +17,13 @@ DARK_CONTRAST = 2.0
 RESCALED, IN_PROPORTION = 1.5, 0.05
 
 
-def points_of(exposure: Exposure, unit: float, robust: bool = False) -> Points:
-    assert exposure.classes
-    return exposure.classes.points(exposure.origin, exposure.unit, unit, robust)
-
-
 def unsaturated(exposures: list[Exposure]) -> list[Exposure]:
     """Leave out those that are mostly clipped, or lie where the variance has collapsed. The darkest comes first."""
-    unit = exposures[0].unit
-    ordered = sorted(exposures, key=lambda exposure: points_of(exposure, unit).pooled().intensity[0])
-    kept, peak = ordered[:1], points_of(ordered[0], unit).pooled().variance[0]
+    unit = exposures[0].sums.unit
+    ordered = sorted(exposures, key=lambda exposure: exposure.sums.points(unit).pooled().intensity[0])
+    kept, peak = ordered[:1], ordered[0].sums.points(unit).pooled().variance[0]
     for exposure in ordered[1:]:
-        points = points_of(exposure, unit)
+        points = exposure.sums.points(unit)
         variance = points.pooled().variance[0]
         if np.average(points.saturated, weights=points.pixels) < 0.5 and variance > FALLEN * peak:
             kept.append(exposure)
@@ -37,30 +31,32 @@ def unsaturated(exposures: list[Exposure]) -> list[Exposure]:
     return kept
 
 
-def read_noise(darkest: Exposure, curve: CurveFit) -> float | None:
+def read_noise(darkest: Exposure, field: NoiseField) -> float | None:
     """Return the std of the darkest frames if they are shown to be dark.
 
     With an unknown pedestal, mean and variance cannot tell a dim flat field from a dark frame. The skew can:
     photons add to the third moment their variance times the gain, and read noise adds nothing.
     """
-    points = points_of(darkest, darkest.unit)
+    curve, unit = field.curve, darkest.sums.unit
+    points = darkest.sums.points(unit)
     variance = float(points.pooled().variance[0])
-    contrast = np.ptp(points.binned(darkest.unit).intensity) / darkest.unit / math.sqrt(variance)
+    contrast = np.ptp(points.binned(unit).intensity) / unit / math.sqrt(variance)
     if curve.variance.degree() != 1 or contrast > DARK_CONTRAST or curve.variance.coef[1] <= 0:
         return None
     if points.pooled().floored[0]:  # without a pedestal, clipping hides a part of the noise
         return None
-    gain = curve.variance.deriv()(0) * curve.unit * (curve.unit / darkest.unit)
-    all_photons = gain * variance * darkest.pairs
+    gain = curve.variance.deriv()(0) * curve.unit * (curve.unit / unit) * (field.tail.std_ratio or 1) ** 2
+    all_photons = gain * variance * darkest.sums.count
     share, error = darkest.third_moment / all_photons, math.sqrt(darkest.third_error) / all_photons
     is_dark = share < DARK_SIGNAL + 2.5 * error and share + 2 * error < 1
-    return darkest.unit * math.sqrt(variance) if is_dark else None
+    return unit * math.sqrt(variance) if is_dark else None
 
 
 def look_rescaled(exposures: list[Exposure]) -> bool:
     """Tell whether the noise is in proportion to the mean throughout. More light only raises it as a root."""
-    pooled = [points_of(exposure, exposures[0].unit).pooled() for exposure in exposures]
-    means = np.array([points.intensity[0] for points in pooled]) / exposures[0].unit
+    unit = exposures[0].sums.unit
+    pooled = [exposure.sums.points(unit).pooled() for exposure in exposures]
+    means = np.array([points.intensity[0] for points in pooled]) / unit
     if means.min() <= 0 or means.max() < RESCALED * means.min():
         return False
     ratios = np.sqrt([points.variance[0] for points in pooled]) / means

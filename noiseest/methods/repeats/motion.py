@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from noiseest.arrays import Array
-from noiseest.methods.repeats.planes import as_blocks, grid_of, robust_scale, thinned
+from noiseest.methods.residuals.planes import as_blocks, grid_of, robust_scale, thinned
 from noiseest.survey.blocks import SIZE, row_means
 
 # A block has changed if its evidence is this many standard deviations.
@@ -21,8 +21,6 @@ SPOT_WIDTH = 1.2
 LEAST_SCATTER = 0.25
 # A spike exceeds its neighbours by this many standard deviations.
 SPIKE = 1.0
-# Motion is alike over this many blocks each way.
-COHERENT = 5
 # A block is loud if its differences are this many times those beside it, in a line less than this many blocks wide,
 LOUD_EDGE, THICKEST = 1.4, 3
 # or this many times the median in its group, of this many groups by brightness.
@@ -45,12 +43,9 @@ def changed_blocks(noise: Array, mean: Array, derivatives: list[Array], sparse: 
     grid = grid_of(noise.shape)
     if not as_blocks(noise).any():
         return np.zeros(grid, bool)
-    own, around = follows_scene(noise, derivatives)
-    tamed = noise if sparse else without_spikes(noise)
-    fine = finest_noise(tamed)
-    coarse = coarseness(tamed, fine)
-    suspect = np.maximum(own, coarse) > SPREADING
-    changed = ndimage.binary_propagation(suspect & (np.maximum(around, coarse) > CHANGED), TOUCHING, suspect)
+    bounded = noise if sparse else without_spikes(noise)
+    evidence = np.maximum(follows_scene(noise, derivatives), coarseness(bounded, finest_noise(bounded)))
+    changed = ndimage.binary_propagation(evidence > CHANGED, TOUCHING, evidence > SPREADING)
     if not changed.any():
         return changed
     size = row_means(np.abs(as_blocks(noise))).reshape(grid)
@@ -98,27 +93,20 @@ def median_of_peers(size: Array, brightness: Array) -> Array:
     return medians.reshape(size.shape)
 
 
-def follows_scene(noise: Array, derivatives: list[Array]) -> tuple[Array, Array]:
-    """Return the evidence that the scene's edges have moved: in each block, and together with those around it.
+def follows_scene(noise: Array, derivatives: list[Array]) -> Array:
+    """Return the evidence that the scene's edges have moved in each block, in standard deviations.
 
     A shift leaves a difference in proportion to the gradient, and a change of focus to the Laplacian. Noise is as
     likely to have either sign, so the sum of its products with them, over the root of their squares, is near a
     standard Gaussian.
     """
     blocks, shape = as_blocks(noise), (len(derivatives), *grid_of(noise.shape))
-    tamed = np.arcsinh(blocks / (row_means(np.abs(blocks))[:, None] + 1e-20).astype(np.float32))
-    products = [tamed * as_blocks(derivative) for derivative in derivatives]
+    bounded = np.arcsinh(blocks / (row_means(np.abs(blocks))[:, None] + 1e-20).astype(np.float32))
+    products = [bounded * as_blocks(derivative) for derivative in derivatives]
     sums = SIZE * np.reshape([row_means(terms) for terms in products], shape)
     squares = np.reshape([row_means(terms * terms) for terms in products], shape)
-    own = np.abs(sums) / np.sqrt(squares + 1e-20)
-    window = np.ones((1, COHERENT, COHERENT))
-    sums, squares = (ndimage.correlate(part, window, mode="constant") for part in (sums, squares))
-    around = np.abs(sums) / np.sqrt(squares + 1e-20)
-    return beyond_usual(own), beyond_usual(around)
-
-
-def beyond_usual(sizes: Array) -> Array:
-    """Return the largest of each block's statistics, allowing for the wider scatter of correlated noise."""
+    sizes = np.abs(sums) / np.sqrt(squares + 1e-20)  # (derivatives, rows, columns)
+    # Correlated noise scatters more widely. The median size of a standard Gaussian is 0.6745.
     spreads = [max(np.median(one[one > 0]) / 0.6745, 1) if one.any() else 1 for one in sizes]
     return np.max(sizes / np.reshape(spreads, (-1, 1, 1)), axis=0)
 
@@ -129,8 +117,8 @@ def without_spikes(noise: Array) -> Array:
     beside = np.maximum(
         np.maximum(size[:-2, 1:-1], size[2:, 1:-1]), np.maximum(size[1:-1, :-2], size[1:-1, 2:])
     )
-    reach = beside + np.float32(SPIKE * robust_scale(thinned(noise)))
-    return noise.clip(-reach, reach)
+    limit = beside + np.float32(SPIKE * robust_scale(thinned(noise)))
+    return noise.clip(-limit, limit)
 
 
 def finest_noise(noise: Array, order: int = 1) -> Array:
@@ -146,7 +134,7 @@ def coarseness(noise: Array, fine: Array) -> Array:
     live = (fine > 0) & (coarse > 0)
     if not live.any():
         return np.zeros(fine.shape)
-    # The calmest third tells what noise looks like, even if most blocks have changed. A Gaussian has these
+    # The plainest third tells what noise looks like, even if most blocks have changed. A Gaussian has these
     # quantiles at 1.28 and 0.52 standard deviations below its mean.
     low, high = np.quantile(coarse[live] / fine[live], [0.1, 0.3])
     scatter = max((high - low) / (1.28 - 0.52), LEAST_SCATTER * high)

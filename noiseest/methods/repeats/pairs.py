@@ -10,8 +10,16 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.methods.repeats.drift import smooth_part
 from noiseest.methods.repeats.motion import changed_blocks, hidden_variance
-from noiseest.methods.repeats.planes import MOST_COMPARED, as_blocks, regress, robust_scale, thinned
 from noiseest.methods.repeats.shift import improves, moved_back, whole_shift
+from noiseest.methods.residuals.planes import (
+    MOST_COMPARED,
+    as_blocks,
+    enlarged,
+    regress,
+    robust_scale,
+    thinned,
+)
+from noiseest.methods.residuals.sums import Residual
 from noiseest.survey.blocks import SIZE
 
 # Frames show different scenes if this share of the spread of their tiles' medians is not common to both,
@@ -22,22 +30,23 @@ BEYOND_NOISE = {4 * SIZE: 1.0, 2 * SIZE: 1.7, SIZE: 2.5}
 LEAST_TILES = 16
 
 
-@dataclass(frozen=True, eq=False)
-class Pair:
-    """Planes in the first frame's coordinates."""
+@dataclass(frozen=True)
+class Corrections:
+    """What was taken out of a difference, beyond flicker."""
 
-    noise: Array  # the difference over sqrt(2), which has the variance of one frame. 0 where not `usable`
-    mean: Array
-    neighbours: Array  # the mean of the eight pixels around each, which is free of that pixel's own noise
-    usable: Array
-    still: Array  # which pixels are usable, and in a block that holds only noise
-    hidden: Array  # for each block, the variance that filling in what moved would miss
-    shift: tuple[float, float]  # of the second frame, down and right
-    fraction: float  # the part of it that is no whole pixel, and that is corrected only to first order
-    drifted: bool
+    shift: float = 0.0  # of the second frame, in pixels
+    fraction: float = 0.0  # the part of that which is no whole pixel, and is corrected only to first order
+    drift: bool = False
+
+    def or_larger(self, other: "Corrections") -> "Corrections":
+        return Corrections(
+            max(self.shift, other.shift), max(self.fraction, other.fraction), self.drift or other.drift
+        )
 
 
-def compare(first: Array, second: Array, first_usable: Array, second_usable: Array) -> Pair:
+def compare(
+    first: Array, second: Array, first_usable: Array, second_usable: Array
+) -> tuple[Residual, Corrections]:
     """The frames are in single precision, near 0, and finite even where they are not usable."""
     shift = whole_shift(first, second)
     if any(shift):
@@ -52,24 +61,13 @@ def compare(first: Array, second: Array, first_usable: Array, second_usable: Arr
     neighbours = (9 * ndimage.uniform_filter(mean, 3, mode="mirror") - mean) / 8
     sparse = bool(2 * np.count_nonzero((first == second) & usable) > np.count_nonzero(usable))
     changed = changed_blocks(noise, mean, [*slopes, neighbours - mean], sparse)
-    return Pair(
-        noise,
-        mean,
-        neighbours,
-        usable,
-        usable & pixels_of(~changed, usable.shape),
-        hidden_variance(noise, mean, changed, np.reshape(as_blocks(usable).all(axis=1), changed.shape)),
-        (shift[0] - down, shift[1] - right),
-        math.hypot(down, right),
-        bool(lost),
+    still = np.zeros(usable.shape, bool)
+    still[: SIZE * changed.shape[0], : SIZE * changed.shape[1]] = enlarged(~changed)
+    hidden = hidden_variance(noise, mean, changed, np.reshape(as_blocks(usable).all(axis=1), changed.shape))
+    corrections = Corrections(
+        math.hypot(shift[0] - down, shift[1] - right), math.hypot(down, right), bool(lost)
     )
-
-
-def pixels_of(blocks: Array, shape: tuple[int, ...]) -> Array:
-    """Return which pixels lie in the flagged blocks of the grid."""
-    pixels = np.zeros(shape, bool)
-    pixels[: SIZE * blocks.shape[0], : SIZE * blocks.shape[1]] = blocks.repeat(SIZE, 0).repeat(SIZE, 1)
-    return pixels
+    return Residual(noise, mean, neighbours, usable, usable & still, hidden), corrections
 
 
 def check_same_scene(first: Array, second: Array, usable: Array) -> None:

@@ -1,13 +1,13 @@
 """The fixed pattern: the noise that all frames share."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.field import FixedPattern
 from noiseest.methods.repeats.drift import smooth_part
-from noiseest.methods.repeats.planes import as_blocks
+from noiseest.methods.residuals.planes import as_blocks
 from noiseest.survey.basis import QUADRATIC, basis
 from noiseest.survey.blocks import SIZE
 
@@ -19,14 +19,6 @@ LOW, HIGH = 3, 6
 LEAST_BLOCKS = 8
 # The picture is the middle of the plane, pixel for pixel, since shrinking would average the pattern away.
 PICTURE_SIDE = 384
-
-
-@dataclass(frozen=True, eq=False)
-class FixedPattern:
-    """Both are in the image's units. The picture still holds the temporal noise of a mean frame."""
-
-    std: float
-    picture: Array
 
 
 def fixed_pattern(mean: Array, usable: Array, temporal: Array, unit: float) -> FixedPattern | None:

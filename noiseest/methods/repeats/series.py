@@ -9,8 +9,8 @@ import numpy as np
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.methods.repeats.exposure import Exposure
 from noiseest.methods.repeats.frames import Frame, is_copy, live_pixels, padding
-from noiseest.methods.repeats.planes import MOST_COMPARED, as_blocks
-from noiseest.methods.repeats.sample import Sample
+from noiseest.methods.residuals.planes import MOST_COMPARED, as_blocks
+from noiseest.methods.residuals.sample import Sample
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey
 
@@ -19,7 +19,7 @@ SAME_MEAN = 0.25
 # plus this share of the scene's contrast, which is what flicker may do,
 FLICKER = 0.25
 # or if their noise differs by less than this share, and their means by less than this many times the noise.
-# Further apart, one of them is calm because it is saturated.
+# Further apart, one of them is quiet because it is saturated.
 SAME_NOISE, FAR_MEAN = 0.05, 30.0
 # If no two frames are that alike, they are paired all the same, unless they are on other scales: their noise differs
 # by the first factor and their means by this many times the noise, or their noise by the last factor.
@@ -73,8 +73,8 @@ class Brightness:
 
 
 @dataclass(eq=False)
-class Rung:
-    """One brightness of a series. An exposure ladder has several."""
+class Group:
+    """The frames of one brightness. An exposure ladder has several such groups."""
 
     brightness: Brightness  # of its first frame
     first: int  # that frame's number
@@ -89,8 +89,8 @@ class Series:
     def __init__(self, surveyed: Callable[[Frame], Survey], shape: tuple[int, ...], planes: int) -> None:
         """`planes` is how many series share the memory."""
         self.surveyed, self.sample = surveyed, Sample(shape, planes)
-        self.rungs: list[Rung] = []
-        self.current: Rung | None = None
+        self.groups: list[Group] = []
+        self.current: Group | None = None
         self.survey: Survey | None = None  # of the exposure with the most pixels that count
         self.copies = 0  # frames that only repeat the one before
         self.constant = 0  # and frames that are not added, because they are constant
@@ -98,21 +98,24 @@ class Series:
 
     def add(self, number: int, frame: Frame) -> None:
         brightness = Brightness.of(frame)
-        known = [self.current, *self.rungs] if self.current else []
-        rung = next((rung for rung in known if rung.brightness.matches(brightness)), None)
-        if rung is None:
-            self.rungs.append(rung := Rung(brightness, number))
-        if rung is not self.current:
+        known = [self.current, *self.groups] if self.current else []
+        group = next((group for group in known if group.brightness.matches(brightness)), None)
+        if group is None:
+            self.groups.append(group := Group(brightness, number))
+        if group is not self.current:
             self.leave()
-        self.current = rung
-        self.join(rung, number, frame)
+        self.current = group
+        self.join(group, number, frame)
 
     def just_rose(self) -> bool:
         """Tell whether the last frame made the first pair of the brightest exposure so far."""
-        paired = [rung for rung in self.rungs if rung.exposure]
-        brightest = max(paired, key=lambda rung: rung.brightness.mean, default=None)
+        paired = [group for group in self.groups if group.exposure]
+        brightest = max(paired, key=lambda group: group.brightness.mean, default=None)
         is_new = (
-            brightest is self.current and brightest and brightest.exposure and brightest.exposure.pairs == 1
+            brightest is self.current
+            and brightest
+            and brightest.exposure
+            and brightest.exposure.sums.count == 1
         )
         return len(paired) > 1 and bool(is_new)
 
@@ -121,41 +124,41 @@ class Series:
         if self.current and self.current.exposure and self.current.exposure.run:
             self.current.exposure.end_run()
             self.current.waiting = None
-        for rung in [rung for rung in self.rungs if rung.waiting][:-MOST_WAITING]:
-            rung.waiting = None
+        for group in [group for group in self.groups if group.waiting][:-MOST_WAITING]:
+            group.waiting = None
 
-    def join(self, rung: Rung, number: int, frame: Frame) -> None:
-        if rung.waiting and is_copy(rung.waiting[1], frame):
+    def join(self, group: Group, number: int, frame: Frame) -> None:
+        if group.waiting and is_copy(group.waiting[1], frame):
             self.copies += 1
             return
-        if rung.waiting:
+        if group.waiting:
             try:
-                self.pair(rung, rung.waiting[1], frame)
+                self.pair(group, group.waiting[1], frame)
             except InputError as error:
-                raise InputError(f"Frames {rung.waiting[0]} and {number} {error}") from None
+                raise InputError(f"Frames {group.waiting[0]} and {number} {error}") from None
             except NoEstimateError as error:
-                rung.error = error
-        rung.waiting = number, frame
+                group.error = error
+        group.waiting = number, frame
 
-    def pair(self, rung: Rung, first: Frame, second: Frame) -> None:
-        if rung.exposure is None:
+    def pair(self, group: Group, first: Frame, second: Frame) -> None:
+        if group.exposure is None:
             padded = padding(first, second)
             survey = self.surveyed(Frame(first.pixels, first.usable & ~padded))
-            rung.exposure = Exposure(survey, live_pixels(survey, first, second) & ~padded)
+            group.exposure = Exposure(survey, live_pixels(survey, first, second) & ~padded)
             if self.survey is None or survey.cells.weight.mean() > self.survey.cells.weight.mean():
                 self.survey = survey
-        self.sample.add(rung.exposure.add(first, second), self.rungs.index(rung))
+        self.sample.add(group.exposure.add(first, second), group.exposure.sums)
 
     def finish(self) -> None:
         """End the series. If no frame found another of its exposure, take their differences for strong flicker."""
-        if len(self.rungs) > 1 and not any(rung.exposure or rung.error for rung in self.rungs):
-            lone, self.rungs = self.rungs, self.rungs[:1]
+        if len(self.groups) > 1 and not any(group.exposure or group.error for group in self.groups):
+            lone, self.groups = self.groups, self.groups[:1]
             self.current, self.mismatched = lone[0], True
-            for rung in lone[1:]:
-                self.force(lone[0], rung)
+            for group in lone[1:]:
+                self.force(lone[0], group)
         self.leave()
 
-    def force(self, first: Rung, other: Rung) -> None:
+    def force(self, first: Group, other: Group) -> None:
         """Pair a lone frame with the others. Unless the scales are far apart, another scene is the likelier fault."""
         if other.waiting and other.brightness.as_rough_as(first.brightness, OTHER_SCALE):
             self.join(first, *other.waiting)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from noiseest.arrays import Array
-from noiseest.methods.repeats.planes import robust_scale, thinned
+from noiseest.methods.residuals.planes import robust_scale, thinned
 
 # A shift counts if it adds this share to the variance of the difference.
 LEAST_SHIFT = 0.01
@@ -14,19 +14,15 @@ LEAST_SHIFT = 0.01
 WINDOW = 384
 # And around this frequency in cycles per pixel, between shading and the fixed pattern, which both stay in place.
 MATCHED_FREQUENCY = 0.14
-# A true peak of the match is this many times its median size, and this many times its deepest trough.
-ABOVE_MEDIAN, ABOVE_TROUGH = 12.0, 1.3
-# It is at least this correlation, which a few spots that meet by chance do not reach.
+# A true peak of the match is at least this correlation, which a few spots that meet by chance do not reach.
 LEAST_MATCH = 0.35
-# And the match without a shift is at most this share of it.
-UNSHIFTED = 0.97
 
 
 def improves(before: Array, after: Array) -> bool:
     """Tell whether a correction lessens a difference by more than chance would, outliers aside."""
     old, new = thinned(before).astype(float), thinned(after).astype(float)
-    reach = 10 * robust_scale(old)
-    was, now = (np.square(values.clip(-reach, reach)).sum() for values in (old, new))
+    limit = 10 * robust_scale(old)
+    was, now = (np.square(values.clip(-limit, limit)).sum() for values in (old, new))
     return bool(now < (1 - LEAST_SHIFT - 3 / math.sqrt(max(old.size, 1))) * was)
 
 
@@ -49,12 +45,7 @@ def whole_shift(first: Array, second: Array) -> tuple[int, int]:
     first, second = first[part], second[part]
     match = cross_correlation(first, second)
     peak = np.unravel_index(match.argmax(), match.shape)
-    if match[peak] <= max(
-        LEAST_MATCH,
-        match[0, 0] / UNSHIFTED,
-        ABOVE_MEDIAN * np.median(np.abs(match)),
-        -ABOVE_TROUGH * match.min(),
-    ):
+    if match[peak] <= max(LEAST_MATCH, match[0, 0]):
         return 0, 0
     down, right = (
         int((index + length // 2) % length - length // 2)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from noiseest.arrays import Array
-from noiseest.field.field import Z95, nu_interval
+from noiseest.field.field import nu_interval
 
 # Differences are counted in classes of their size, in units of its median.
 EDGES = np.geomspace(0.1, 300, 60)
@@ -53,17 +53,18 @@ def survival_table() -> tuple[Array, Array]:
     return np.log(sizes), np.log(np.maximum(table, 1e-300))
 
 
-def fit_law(tiles: Array, raised: Array, step: Array, nu: float | None) -> Law | None:
-    """Return the law, or None if the noise has no tail beyond what rounding, skew and a mix of levels explain.
+def fit_law(tiles: Array, excess: Array, step: Array, nu: float | None) -> Law | None:
+    """Return the law, which is Gaussian unless a tail exceeds what rounding and a mix of levels explain.
 
-    `tiles` holds the differences in units of a smooth level, with NaN for gaps, and `step` the distance between
-    the values that rounding allows them. `raised` tells where the two frames' mean exceeds its neighbours'.
+    It is None for skewed noise, and for too few values. All arrays are (tiles, pixels). `tiles` holds the
+    differences in units of a smooth level, with NaN for gaps, and `step` the distance between the values that
+    rounding allows them. `excess` is that of the two frames' mean over its neighbours'.
     """
     # Whole numbers fall unevenly into classes of size. Spreading each over its step undoes that.
     tiles = tiles + step * (np.random.default_rng(0).random(tiles.shape, np.float32) - 0.5)
     present = np.isfinite(tiles)
     values = tiles[present]
-    if len(values) < (1 if nu else LEAST_VALUES) or not (nu or is_two_sided(values, raised[present])):
+    if len(values) < (1 if nu else LEAST_VALUES) or not (nu or is_two_sided(values, excess[present] > 0)):
         return None
     scale, error, weight, weight_error = fit_differences(values, nu)
     scale /= math.sqrt(1 + float(np.mean(np.square(step[present]))) / 12 / scale**2)
@@ -74,9 +75,14 @@ def fit_law(tiles: Array, raised: Array, step: Array, nu: float | None) -> Law |
     weight -= mixing
     weight_error = math.hypot(OVERLAP * weight_error, LEAST_TAIL / 8, mixing / 3)
     if weight < max(LEAST_TAIL, 3 * weight_error):
-        return None
+        return Law(
+            scale * math.exp(weight + mixing),
+            error,
+            math.inf,
+            (1 / (max(weight, 0) + 3 * weight_error), math.inf),
+        )
     error = math.hypot(OVERLAP * error, mixing / 3)
-    return Law(scale * math.exp(mixing), error, 1 / weight, nu_interval(weight, Z95 * weight_error))
+    return Law(scale * math.exp(mixing), error, 1 / weight, nu_interval(weight, weight_error))
 
 
 def is_two_sided(values: Array, raised: Array) -> bool:

@@ -21,6 +21,11 @@ def as_blocks(plane: Array, size: int = SIZE) -> Array:
     return whole.reshape(rows, size, columns, size).swapaxes(1, 2).reshape(-1, size * size)
 
 
+def enlarged(grid: Array) -> Array:
+    """Give each pixel of the whole blocks its block's value."""
+    return grid.repeat(SIZE, 0).repeat(SIZE, 1)
+
+
 def stretched(grid: Array, shape: tuple[int, ...]) -> Array:
     """Lay a grid over a plane of this shape, and return the nearest cell's value at each pixel."""
     rows, columns = (

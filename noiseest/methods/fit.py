@@ -1,0 +1,16 @@
+"""What the fit of a statistical model returns."""
+
+from dataclasses import dataclass
+
+from noiseest.field.field import NoiseField
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A noise field as the model alone gives it, and the signs of whether the model holds."""
+
+    field: NoiseField
+    misfit: str | None = None  # how the residuals depart from the model, in words
+    explained: float = 1.0  # the share of the image that holds the fitted noise and nothing else
+    exact: bool = False  # whether a law of nature gives the level, so that the network has nothing to add
+    chance: float = 0.5  # that the model holds, as it seemed before the fit

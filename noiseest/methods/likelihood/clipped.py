@@ -1,0 +1,33 @@
+"""Even noise that is cut off at a limit. To the network such a pile of pixels looks like the zeros of sparse counts."""
+
+import math
+
+import numpy as np
+
+from noiseest.field.field import NoiseField
+from noiseest.methods.likelihood.measure import MOST_CLIPPED, measure
+from noiseest.network.prediction import Prediction
+from noiseest.survey.blocks import ORDINARY
+
+# The fit describes the image if it explains this share of it. The rest may be the scene's edges.
+MOSTLY = 0.3
+# Noise that escapes a limit reaches at least this many scales beyond it, on average.
+LEAST_ESCAPE = 0.25
+# The noise is not even if its loudest parts have this many times the fitted variance.
+UNEVEN = 1.15
+
+
+def as_clipped_noise(prediction: Prediction, nu: float | None) -> NoiseField | None:
+    """Return the fit of one level for the whole image, if the unclipped pixels bear it out."""
+    fit, blocks = measure(prediction, nu, even=True), prediction.survey.clear_blocks()
+    scale = float(fit.field.level.scale[0]) / blocks.unit
+    if fit.misfit or fit.explained < MOSTLY or scale < 2 * blocks.sensor.step / blocks.unit:
+        return None
+    # Counts are louder where they are brighter.
+    predicted = prediction.level.at(blocks.mean, *prediction.survey.places(blocks))
+    loudest = np.argsort(predicted)[-len(blocks) // 10 - 1 :]
+    fine_power = np.median(blocks.bands(blocks.power[loudest])[1])
+    is_even = fine_power < UNEVEN * (scale * (fit.field.tail.std_ratio or math.inf)) ** 2
+    piled = blocks.subset(blocks.clipped > MOST_CLIPPED)
+    escaped = np.abs(piled.values[piled.kinds == ORDINARY])
+    return fit.field if is_even and (not escaped.size or escaped.mean() > LEAST_ESCAPE * scale) else None

@@ -1,0 +1,110 @@
+"""A bounded sample of the residuals, from all parts of a series, for the tail and the spectrum."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.field.spectrum import Spectrum, valid_correlation
+from noiseest.field.stripes import stripe_powers
+from noiseest.methods.residuals.planes import as_blocks, enlarged
+from noiseest.methods.residuals.sums import BlockNoise, Residual, Sums
+from noiseest.survey.basis import basis, cosines
+from noiseest.survey.blocks import SIZE
+
+# The planes of a frame or a volume together keep about this many tiles, and each at least the second number.
+KEPT_TILES, LEAST_TILES = 2**11, 2**6
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    """Square tiles of one residual, as (tiles, pixels)."""
+
+    number: int  # of the residual in its series
+    sums: Sums  # of its exposure, in whose unit it is
+    places: Array  # each tile's number in the plane, in reading order. They are the same for every channel
+    noise: Array  # NaN where a pixel is not still
+    excess: Array  # of the scene over its neighbours, which holds the part of the noise that did not cancel
+
+
+class Sample:
+    """Keeps every n-th residual, and doubles n whenever it is full."""
+
+    def __init__(self, shape: tuple[int, ...], planes: int) -> None:
+        """`planes` is how many samples share the memory."""
+        self.size = 2 * SIZE if min(shape) >= 8 * SIZE else SIZE
+        self.across = shape[1] // self.size  # how many tiles make a row
+        self.room = max(KEPT_TILES // planes, LEAST_TILES)
+        self.kept: list[Tiles] = []
+        self.count, self.stride = 0, 1
+
+    def add(self, residual: Residual, sums: Sums) -> None:
+        if self.count % self.stride == 0:
+            places = np.flatnonzero(as_blocks(residual.usable, self.size).any(axis=1))
+            places = places[:: len(places) // self.room | 1]
+            planes = (
+                np.where(residual.still, residual.noise, np.float32(np.nan)),
+                residual.scene - residual.neighbours,
+            )
+            self.kept.append(
+                Tiles(self.count, sums, places, *(as_blocks(one, self.size)[places] for one in planes))
+            )
+        if len(self.kept) > 2 and sum(len(tiles.places) for tiles in self.kept) > 2 * self.room:
+            self.kept, self.stride = self.kept[::2], 2 * self.stride
+        self.count += 1
+
+    def beside_level(self, levels: dict[Sums, BlockNoise], unit: float) -> Array:
+        """Return the noise, the excess, the rounding step and the smooth level, as (4, tiles, pixels) in `unit`s."""
+        parts = [np.zeros((4, 0, self.size**2), np.float32)]
+        for tiles in self.kept:
+            if tiles.sums in levels:
+                level = as_blocks(enlarged(np.sqrt(levels[tiles.sums].smooth, dtype=np.float32)), self.size)
+                step = np.full(tiles.noise.shape, tiles.sums.sensor.step / tiles.sums.unit / math.sqrt(2))
+                own = np.array([tiles.noise, tiles.excess, step], np.float32) * np.float32(
+                    tiles.sums.unit / unit
+                )
+                parts.append(np.concatenate([own, level[None, tiles.places]]))
+        return np.concatenate(parts, axis=1)
+
+    def stripe_shares(self) -> tuple[float, float]:
+        """Return the shares of the variance that whole rows, and whole columns, have in common."""
+        found, lines = [], cosines(self.size)
+        for tiles in self.kept:
+            whole = np.isfinite(tiles.noise).all(axis=1)
+            if tiles.noise[whole].any():
+                squares = tiles.noise[whole].reshape(-1, self.size, self.size)
+                coefficients = (lines @ squares @ lines.T).reshape(len(squares), -1).T
+                powers = stripe_powers(coefficients, *np.divmod(tiles.places[whole], self.across))
+                found.append(np.array(powers) / np.mean(np.square(squares), dtype=float))
+        rows, columns = np.mean(found, axis=0).clip(0).tolist() if found else (0.0, 0.0)
+        return rows / max(rows + columns, 1), columns / max(rows + columns, 1)
+
+    def spectrum(self, tiles: Array) -> Spectrum:
+        """Return the mean power of some tiles. Gaps blur a spectrum, so the fuller half of them is read."""
+        present = np.isfinite(tiles).sum(axis=1)
+        fullest = (
+            np.nan_to_num(tiles[present >= np.median(present[present > 0])]) if present.any() else tiles[:0]
+        )
+        if not fullest.any():
+            return Spectrum.white(self.size)
+        power = np.square(fullest @ basis(self.size).patterns.T, dtype=float).mean(axis=0)
+        stripes = self.stripe_shares()
+        spectrum = Spectrum(self.size, power / power.mean(), stripes=stripes)
+        return replace(spectrum, correlated=spectrum.without_stripes(*stripes).is_correlated(present.sum()))
+
+
+def colour_correlation(samples: list[Sample]) -> Array | None:
+    """Return the correlation between the noise of several channels, from the pixels that all have kept."""
+    by_number = [{tiles.number: tiles for tiles in sample.kept} for sample in samples]
+    products = np.zeros((len(samples), len(samples)))
+    for number in set.intersection(*map(set, by_number)):
+        kept = [own[number] for own in by_number]
+        places = reduce(np.intersect1d, (tiles.places for tiles in kept))
+        noise = np.array(
+            [tiles.noise[np.searchsorted(tiles.places, places)].ravel() for tiles in kept], float
+        )
+        noise = noise[:, np.isfinite(noise).all(axis=0)]
+        products += noise @ noise.T
+    return valid_correlation(products) if np.diag(products).all() else None
