@@ -1,5 +1,6 @@
 """Where a batch runs: worker processes or a Dask cluster."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -60,7 +61,10 @@ def prepare_worker() -> None:
 def processes(count: int) -> Iterator[Workers]:
     fork = sys.platform == "linux"
     if fork:
-        import_module("noiseest.estimation.pipeline")  # once here, not once in each worker
+        # Once here, and not once in each worker. NumPy imports the second on its first median.
+        for name in ("noiseest.estimation.pipeline", "numpy.ma"):
+            import_module(name)
+        gc.freeze()  # or each worker's collector would touch, and so copy, all their pages
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("fork" if fork else "spawn")
     with ProcessPoolExecutor(count, context, prepare_worker) as executor:

@@ -37,7 +37,9 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
             if not settings.quick:
                 channels[index] = with_regions(channels[index], plane, settings)
             if refined:
-                surveys[index] = survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
+                surveys[index] = survey_plane(
+                    plane.pixels, plane.usable, settings.range, plane.bounds, settings.quick
+                )
             else:
                 channels[index] = with_mean(channels[index], settings)
     together = len(surveys) == 3 and len({survey.pixels.shape for survey in surveys.values()}) == 1

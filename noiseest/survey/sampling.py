@@ -10,6 +10,8 @@ from noiseest.arrays import Array
 
 # More pixels than this shrink the sampling error far below what texture leaves.
 MOST_PIXELS = 144 * 64 * 64
+# This many show what the network needs to know of the pixels.
+QUICK_PIXELS = 2**16
 # Under a sparse mask the lattice grows by up to this factor, to find as many usable pixels.
 MOST_THINNED = 8
 # The side of a tile.
@@ -46,11 +48,11 @@ def bounding_box(shape: tuple[int, ...], usable: Array | None) -> tuple[int, int
     return rows[0], columns[0], rows[-1] + 1 - rows[0], columns[-1] + 1 - columns[0]
 
 
-def even_tiles(shape: tuple[int, ...], usable: Array | None) -> Patchwork:
-    """Return a lattice of tiles with about `MOST_PIXELS` usable pixels, laid out as they lie in the plane."""
+def even_tiles(shape: tuple[int, ...], usable: Array | None, most: int = MOST_PIXELS) -> Patchwork:
+    """Return a lattice of tiles with about `most` usable pixels, laid out as they lie in the plane."""
     top, left, height, width = bounding_box(shape, usable)
     count = height * width if usable is None else np.count_nonzero(usable)
-    wanted = MOST_PIXELS * min(height * width / count, MOST_THINNED)
+    wanted = most * min(height * width / count, MOST_THINNED)
     if height * width <= wanted or min(height, width) < 8:
         return Patchwork(np.array([[top]]), np.array([[left]]), height, width)
     high, wide = (min(TILE, length // 8 * 8) for length in (height, width))

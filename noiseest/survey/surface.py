@@ -23,5 +23,6 @@ def first_surface(values: Array, present: Array, patterns: Array) -> tuple[Array
     for _ in range(SURFACE_ROUNDS):
         residuals = values - surface @ patterns
         spread = 1.48 * np.sort(np.abs(residuals), axis=1)[:, values.shape[1] // 2]
-        surface += (residuals.clip(-1.5 * spread[:, None], 1.5 * spread[:, None]) * present) @ patterns.T
+        limit = 1.5 * spread[:, None]
+        surface += (np.minimum(np.maximum(residuals, -limit), limit) * present) @ patterns.T
     return shrink(surface, np.square(spread, dtype=float)), spread

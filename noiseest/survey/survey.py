@@ -13,7 +13,7 @@ from noiseest.survey.blanks import find_blanks
 from noiseest.survey.blocks import SIZE, Blocks, cut_grid
 from noiseest.survey.enlargement import original_pixels
 from noiseest.survey.missing import fill_values, impulses, live_lines, typical_difference
-from noiseest.survey.sampling import Patchwork, even_tiles
+from noiseest.survey.sampling import MOST_PIXELS, QUICK_PIXELS, Patchwork, even_tiles
 from noiseest.survey.sensor import Limits, Sensor, histogram, inspect_sensor
 
 # The headline is averaged over at most about this many cells, each judged by a block's worth of pixels.
@@ -96,14 +96,15 @@ class Survey:
         strides = [min(stride | 1, length // SIZE) for length in self.pixels.shape]
         part = np.s_[:: strides[0], :: strides[1]]
         values = self.pixels[part]
-        present = np.ones(values.shape, bool) if self.usable is None else self.usable[part]
         edges = [np.linspace(0, length, length // SIZE + 1).round().astype(int) for length in values.shape]
 
         def sums(terms: Array) -> Array:
-            return np.add.reduceat(np.add.reduceat(terms, edges[1][:-1], 1, float), edges[0][:-1], 0)
+            return np.add.reduceat(np.add.reduceat(terms, edges[0][:-1], 0, float), edges[1][:-1], 1)
 
-        count = sums(present)
-        intensity = sums(np.where(present, values, 0) / 256) / np.maximum(count, 1) * 256
+        count = np.outer(*map(np.diff, edges))
+        if self.usable is not None:
+            count, values = sums(self.usable[part]), np.where(self.usable[part], values, 0)
+        intensity = sums(values / 256) / np.maximum(count, 1) * 256
         y, x = ((edge[1:] + edge[:-1]) / (2 * edge[-1]) for edge in edges)
         blocks = self.overview.blocks
         nearest = []
@@ -127,6 +128,7 @@ def survey_plane(
     usable: Array | None,
     limits: Limits,
     bounds: Limits,
+    quick: bool = False,
 ) -> Survey:
     """`limits` are where the user says that the sensor clips, and `bounds` are what the file allows."""
     if original := original_pixels(pixels):
@@ -146,7 +148,7 @@ def survey_plane(
         usable = both(usable, ~filled)
         levels, counts = histogram(pixels, usable)
     sensor = inspect_sensor(levels, counts, difference, pixels.dtype, limits, bounds)
-    patchwork = even_tiles(pixels.shape, usable)
+    patchwork = even_tiles(pixels.shape, usable, QUICK_PIXELS if quick else MOST_PIXELS)
     overview = take_sample(pixels, usable, sensor, patchwork)
     clipped = float(np.average(overview.blocks.clipped, weights=overview.blocks.present))
     return Survey(pixels, usable, sensor, clipped, scattered + overview.impulse_share, overview)
