@@ -156,24 +156,19 @@ def intensity_groups(levels: Array, block_pixels: int) -> Array:
 
 
 def fit_polynomial(bins: Bins, degree: int) -> CurveFit:
-    """Fit by least squares, reweighted because a variance's error is in proportion to its true value.
-
-    Where the scene has texture, a bin far above the curve is taken for that, and gets Cauchy's weight.
-    """
+    """Fit by least squares, reweighted because a variance's error is in proportion to its true value."""
     unit = float(np.median(bins.scale))
     variance, error = np.square(bins.scale / unit), 2 * bins.own_uncertainty()
     margin = max(unit, 1e-9 * np.abs(bins.intensity).max())
     domain = [bins.intensity.min() - margin, bins.intensity.max() + margin]
     terms = powers(Polynomial(np.zeros(degree + 1), domain), bins.intensity)
-    fitted, trust = variance, np.ones(len(variance))
-    for _ in range(5):
-        weight = np.sqrt(trust) / (error * fitted)
+    fitted = variance
+    for _ in range(3):
+        weight = 1 / (error * fitted)
         inverse = np.linalg.pinv(terms * weight[:, None])
         coefficients = inverse @ (variance * weight)
         fitted = np.maximum(terms @ coefficients, variance.min() / 4)
-        z = np.log(variance / fitted) / error
-        trust = 1 / (1 + (z.clip(0) * (bins.texture_bias > 0)) ** 2 / 4)
-    chi_square = float(np.where(trust < 1, -4 * np.log(trust), z**2).sum())
+    chi_square = float(np.square(np.log(variance / fitted) / error).sum())
     covariance = inverse @ inverse.T * dispersion(chi_square, len(variance) - degree - 1)
     slope_error = math.sqrt(covariance[1, 1]) / (abs(coefficients[1]) + 1e-300) if degree else 0.0
     gain_error = math.hypot(slope_error, 2 * bins.shared_error(), 2 * bins.scatter)

@@ -48,22 +48,6 @@ class Level:
         scales = self.at(cells.intensity, cells.y, cells.x)
         return root_mean_square(np.where(cells.weight > 0, scales, 0), cells.weight)
 
-    def extended(self, darkest: float, brightest: float) -> "Level":
-        """Let a variance that rises towards one end of the knots go on rising, up to these intensities."""
-        if self.scale[0] > self.scale[-1]:
-            return self.mirrored().extended(-brightest, -darkest).mirrored()
-        middle = min(np.searchsorted(self.intensity, self.intensity[[0, -1]].mean()), len(self.scale) - 2)
-        if middle < 0 or brightest <= self.intensity[-1] or self.scale[middle] >= self.scale[-1]:
-            return self
-        beyond = (brightest - self.intensity[-1]) / (self.intensity[-1] - self.intensity[middle])
-        growth = 1 + beyond * (1 - (self.scale[middle] / self.scale[-1]) ** 2)
-        scale = np.r_[self.scale, self.scale[-1] * growth**0.5]
-        return Level(np.r_[self.intensity, brightest], scale, self.factor)
-
-    def mirrored(self) -> "Level":
-        """Return the level of the image's negative."""
-        return Level(-self.intensity[::-1], self.scale[::-1], self.factor)
-
     def scaled(self, factor: float) -> "Level":
         return replace(self, scale=factor * self.scale)
 

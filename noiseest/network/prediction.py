@@ -112,7 +112,7 @@ class Prediction:
         """The simplest level that the traits allow."""
         cells, level = self.survey.cells, self.blocks.constant_level()
         if self.traits.by_brightness > 0.5 and np.ptp(self.blocks.intensity) > self.std:
-            level = self.blocks.level_by_intensity().extended(cells.intensity.min(), cells.intensity.max())
+            level = self.blocks.level_by_intensity()
         if self.traits.by_position > 0.5:
             # A level that follows the position passes for one that follows the brightness, if that is uneven too.
             level = min(self.blocks.constant_level(), level, key=self.blocks.roughness_beyond)

@@ -16,9 +16,8 @@ from noiseest.methods.likelihood.weights import Selection, select
 from noiseest.survey.blocks import Blocks
 
 MAX_ROUNDS = 12
-# The iteration has settled once no parameter moves by more than this many standard errors. The next step
-# would be several times shorter.
-SETTLED = 1.0
+# The iteration has settled once no parameter moves by more than this many standard errors.
+SETTLED = 0.3
 # The heaviest tails that the tables reach: nu = 0.2.
 MAX_TAIL = 5.0
 # The iteration may fit this many of the lowest patterns, which keeps shading out of the noise's tails.
