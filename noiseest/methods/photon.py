@@ -89,7 +89,7 @@ def measure(prediction: Prediction) -> Fit:
     exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
     if not exact:
         powers, line = before_clipping(powers, line, blocks)
-    error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
+    error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4, 1 - prediction.traits.linear)
     if exact:
         # That line has no error of its own, but it may be coincidence.
         line, doubt = exact, 1 - prediction.traits.counts
@@ -115,8 +115,11 @@ def measure(prediction: Prediction) -> Fit:
     return Fit(field, misfit, exact=bool(exact))
 
 
-def errors_of(line: Line, powers: Powers, spectrum_error: float) -> tuple[float, float]:
-    """Return the standard errors of log std and of the log of the gain. `spectrum_error` is in log variance."""
+def errors_of(line: Line, powers: Powers, spectrum_error: float, doubt: float) -> tuple[float, float]:
+    """Return the standard errors of log std and of the log of the gain.
+
+    `spectrum_error` is in log variance, and `doubt` is the chance that the variance follows no line.
+    """
     # How much of the line rests on the texture that was subtracted, and on that which may be left?
     raw, harsh = (fit_line(powers, sharpness) for sharpness in (0, SHARPEST))
     mean = np.array([1, powers.signal.mean()])
@@ -131,7 +134,7 @@ def errors_of(line: Line, powers: Powers, spectrum_error: float) -> tuple[float,
     of_gain = math.hypot(math.sqrt(line.covariance[1, 1]), (raw.gain - harsh.gain) / 4) / (
         abs(line.gain) or 1
     )
-    common = math.hypot(spectrum_error, extrapolation)
+    common = math.hypot(spectrum_error, doubt * extrapolation)
     return math.hypot(sampling, texture, common) / 2, math.hypot(of_gain, common)
 
 
