@@ -165,7 +165,7 @@ def test_text_leads_with_std_and_fits_80_columns(run, folder):
 
 def test_only_doubts_reach_standard_error(run, noisy):
     iio.imwrite("clipped.png", noisy.clip(0, 130))
-    iio.imwrite("small.png", noisy[:32, :32])
+    iio.imwrite("small.png", noisy[:16, :16])
     result = run("estimate", "clipped.png", "small.png")
     assert [[(w["code"], w["kind"]) for w in record["warnings"]] for record in result.records] == [
         [("clipped", "description")],

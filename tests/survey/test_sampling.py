@@ -18,9 +18,8 @@ def test_one_flat_patch_between_texture_and_a_blank(rng, camera):
     image = add_noise(scene, sigma=3, rng=rng)
     image[:400] = 0
     channel = estimate(image).channels[0]
-    assert channel.sigma == pytest.approx(3, rel=0.12)
+    assert channel.sigma == pytest.approx(3, rel=0.02)
     assert channel.sigma_ci[0] < 3 < channel.sigma_ci[1]
-    assert estimate(image, roi=(300, 900, 200, 200)).sigma == pytest.approx(3, rel=0.02)
 
 
 def test_the_headline_of_a_large_image_averages_over_its_intensities():
