@@ -67,7 +67,7 @@ def describe(lattice: Lattice, step: float, tables: Array | None = None) -> Desc
     log = Logarithm.of(by_channel[:, :2].mean(axis=(0, 1)), step)
     unit = log.unit
 
-    sign, light = light_of(lattice, log(by_channel[:, 2].mean(axis=0))[0])
+    sign, light = light_of(lattice, LOG_SCALE * log(by_channel.mean(axis=0)))
     opponents, grey = to_opponents(coefficients), sign * to_opponents(lattice.views[0], 1)[0]
     power = np.square(opponents)
     by_ring, by_quarter = log(rings(BLOCK, RINGS) @ power[0]), quarters(grey, log)
@@ -107,17 +107,20 @@ def describe(lattice: Lattice, step: float, tables: Array | None = None) -> Desc
     )
 
 
-def light_of(lattice: Lattice, log_power: Array) -> tuple[int, Array]:
+def light_of(lattice: Lattice, log_powers: Array) -> tuple[int, Array]:
     """Return 1, or -1 for a negative, and each block's mean above black, as (channels, blocks).
 
-    Noise seldom falls as the light grows, so bright is where `log_power`, that of the finest detail, is high.
+    Noise seldom falls as the light grows, so bright is where the finest of the rings of `log_powers` is high.
     Black is about the darkest pixel of each channel. For counts, speckle and magnitudes that is their true zero.
     """
     means = (lattice.means - lattice.means[:, :1]) / lattice.unit
-    bounded = np.tanh(LOG_SCALE * (log_power - np.median(log_power)), dtype=float)  # or edges would decide
-    sign = 1 if means.mean(axis=0) @ (bounded - bounded.mean()) >= 0 else -1
+    # An edge raises that ring too, but the coarsest one far more, and so counts little.
+    fine, tilt = log_powers[-1].astype(float), log_powers[0] - log_powers[-1]
+    weight = np.exp(-(tilt - np.quantile(tilt, 0.2)).clip(0), dtype=float)
+    bounded = np.tanh(fine - np.quantile(fine, 0.2))
+    sign = 1 if (weight * means.mean(axis=0)) @ (bounded - np.average(bounded, weights=weight)) >= 0 else -1
     darkest = sign * (means + (np.min if sign > 0 else np.max)(lattice.views[0], axis=(1, 2)))
-    black = np.sort(darkest)[:, len(log_power) // 50, None]
+    black = np.sort(darkest)[:, len(fine) // 50, None]
     return sign, (sign * means - black).clip(0)
 
 

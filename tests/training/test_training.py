@@ -89,7 +89,7 @@ def test_the_calibration_recovers_the_numbers_behind_its_trials():
     signs = np.column_stack([np.ones(count), rng.normal(size=count)])
     holds = rng.random(count) < special.expit(signs @ [1.0, 2.0])
     truths = rng.normal(0, 0.1, count)
-    fitted = truths + np.where(holds, rng.normal(0, 0.01, count), 0.3 * rng.standard_t(4, count))
+    fitted = truths + np.where(holds, rng.normal(0, 0.01, count), 0.9 * rng.standard_t(4, count))
     trials = [
         calibrate.Trial(truth, Uncertainty(0.1, 0.2), LogLevel(centre, Uncertainty.of(0.01)), sign, held)
         for truth, centre, sign, held in zip(truths, fitted, signs, holds, strict=True)
@@ -97,7 +97,7 @@ def test_the_calibration_recovers_the_numbers_behind_its_trials():
     beyond = stats.norm.isf(calibrate.OUTSIDE)
     assert calibrate.widening(trials) == pytest.approx((beyond, beyond / 2), rel=0.05)
     log_odds, misfit_error = calibrate.odds_and_misfit(trials)
-    assert (*log_odds, misfit_error) == pytest.approx((1, 2, 0.3), rel=0.1)
+    assert (*log_odds, misfit_error) == pytest.approx((1, 2, 0.9), rel=0.1)
 
 
 def test_a_trial_of_the_calibration_has_its_truth_near_the_prediction():
