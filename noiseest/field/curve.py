@@ -123,17 +123,21 @@ class CurveFit:
         return math.hypot(sampling, self.bins.shared_error())
 
 
+def nakagami_spread(shape: float) -> float:
+    """Return var / mean^2 of the root of a gamma variable of shape L: L Gamma(L)^2 / Gamma(L + 1/2)^2 - 1."""
+    return shape * math.exp(2 * (math.lgamma(shape) - math.lgamma(shape + 0.5))) - 1
+
+
 def looks_of_speckle(contrast: float, skewness: float) -> float:
     """Return the number L of looks that speckle with this std over its mean was averaged from.
 
     An intensity follows a gamma law, with contrast^2 = 1 / L and a skewness of twice the contrast. Its root, the
-    amplitude, follows a Nakagami law, with contrast^2 = L Gamma(L)^2 / Gamma(L + 1/2)^2 - 1 and half that
-    skewness.
+    amplitude, follows a Nakagami law, with contrast^2 = `nakagami_spread(L)` and half that skewness.
     """
     if not 0.5 < skewness / contrast < 1.55:
         return contrast**-2
     looks = np.geomspace(1e4, 0.2, 200)
-    squares = [count * math.exp(2 * (math.lgamma(count) - math.lgamma(count + 0.5))) - 1 for count in looks]
+    squares = [nakagami_spread(count) for count in looks]
     return float(np.interp(contrast**2, squares, looks))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.field.blocks import BlockVariances
-from noiseest.field.curve import simplest_fit
+from noiseest.field.curve import nakagami_spread, simplest_fit
 from noiseest.field.field import NoiseField, Tail, Uncertainty
 from noiseest.field.level import Level
 from noiseest.network.prediction import RULED_OUT, Prediction
@@ -52,7 +52,7 @@ class Background:
     variance: float  # over the squared mean
 
     def is_air(self, coils: int) -> bool:
-        expected = coils * math.exp(2 * (math.lgamma(coils) - math.lgamma(coils + 0.5))) - 1
+        expected = nakagami_spread(coils)
         chance = 3 * math.sqrt(2 / self.members.sum()) / SIZE
         return -AIR_TOLERANCE - chance < self.variance / expected - 1 < 5 * AIR_TOLERANCE + chance
 
