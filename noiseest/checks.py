@@ -5,6 +5,7 @@ This module imports nothing heavy, so that `--help` can use it.
 
 import math
 import numbers
+import re
 from collections.abc import Collection
 
 from noiseest.errors import InputError
@@ -43,6 +44,20 @@ def checked_axes(axes: object) -> str:
             "come once, Z (slices) and C (channels) at most once, and T counts exposures."
         )
     return letters
+
+
+def checked_frames(frames: object) -> str:
+    """Return a slice, its numbers, or its text as START:STOP or START:STOP:STEP."""
+    parts = (frames.start, frames.stop, frames.step) if isinstance(frames, slice) else frames
+    if isinstance(parts, tuple | list):
+        parts = ":".join("" if part is None else str(part) for part in parts)
+    if not isinstance(parts, str) or not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:(0*[1-9]\d*)?)?", parts):
+        raise InputError(
+            "--frames must be START:STOP or START:STOP:STEP with a positive step, such as 100:200 or ::10, "
+            f"not {frames!r}."
+        )
+    start, stop, step = (part and str(int(part)) for part in f"{parts}:".split(":")[:3])
+    return f"{start}:{stop}:{step}" if step else f"{start}:{stop}"
 
 
 def check_noise(nu: float, sigma: float, gain: float, blur: float, impulses: float) -> None:

@@ -14,6 +14,7 @@ from noiseest.checks import (
     check_nu,
     check_search,
     checked_axes,
+    checked_frames,
 )
 from noiseest.errors import InputError
 
@@ -57,6 +58,7 @@ class Settings:
     axes: str | None = None
     series: bool = False
     quick: bool = False
+    frames: str | None = None  # a slice, as START:STOP or START:STOP:STEP
 
     @staticmethod
     def of(mask: Any, **options: Any) -> "Settings":
@@ -127,12 +129,26 @@ class Settings:
             raise InputError(f"layer must be a name, not {self.layer!r}.")
         if self.frame is not None:
             check_integer("frame", self.frame, 0)
+        if self.frames is not None:
+            object.__setattr__(self, "frames", checked_frames(self.frames))
+            if self.frame is not None:
+                raise InputError("--frames already picks the frames. Leave out --frame.")
         if self.channel_axis is not None:
             check_integer("channel_axis", self.channel_axis, -8)
         if self.axes is not None:
             object.__setattr__(self, "axes", checked_axes(self.axes))
             if self.channel_axis is not None:
                 raise InputError("--axes names the channel axis too. Leave out --channel-axis.")
+
+    @property
+    def frame_slice(self) -> slice:
+        return slice(*(int(part) if part else None for part in (self.frames or ":").split(":")))
+
+    def among(self, count: int) -> range:
+        """Return the numbers that `frames` picks from this many."""
+        if not (chosen := range(count)[self.frame_slice]):
+            raise InputError(f"--frames {self.frames} picks no frame: they count from 0 to {count - 1} here.")
+        return chosen
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings for JSON. A `nu` of null is free, so a fixed infinite one is "inf"."""

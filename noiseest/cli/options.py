@@ -159,6 +159,11 @@ def pixels(frame: bool) -> Decorator:
         * [
             ("--frame", "Use only this frame, slice or band, counting from 0.", {"type": int, "metavar": "N"})
         ],
+        (
+            "--frames",
+            "Use only these frames, as a Python slice counts them: 100:200, or ::10 for every tenth.",
+            {"metavar": "START:STOP[:STEP]"},
+        ),
         LAYER,
         AXES,
         ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG),

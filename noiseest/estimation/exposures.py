@@ -4,13 +4,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
+from noiseest.errors import InputError
 from noiseest.images.raster import Raster
 
 
 class Exposures:
-    """Yields each exposure as an image of its own, and notes what the files say of themselves."""
+    """Yields each chosen exposure with its number, as an image of its own, and notes what the files say."""
 
-    def __init__(self, rasters: Iterable[Raster]) -> None:
+    def __init__(self, rasters: Iterable[Raster], chosen: slice) -> None:
+        self.chosen = chosen
         self.rasters = (raster.as_series() for raster in rasters)
         self.lossy: str | None = None
         self.are_slices = False  # whether slices of one volume stand in for exposures
@@ -18,15 +20,22 @@ class Exposures:
             None  # the shape and axes, if there is only one image
         )
 
-    def __iter__(self) -> Iterator[Raster]:
+    def __iter__(self) -> Iterator[tuple[int, Raster]]:
         first_places: dict[str, tuple[float, ...]] = {}  # of each DICOM series
+        counts_back, passed = min(self.chosen.start or 0, self.chosen.stop or 0) < 0, 0
         for number, raster in enumerate(self.with_time()):
+            if counts_back and number:
+                raise InputError(
+                    "--frames counts from the end only within one file. Count from the start, or pass --series."
+                )
             self.lossy = self.lossy or raster.lossy
             self.stored = None if number else (raster.shape, raster.axes)
             if raster.slice_of:
                 series, place = raster.slice_of
                 self.are_slices |= first_places.setdefault(series, place) != place
-            yield from raster.exposures()
+            chosen = range(passed + raster.extent.time)[self.chosen]
+            yield from (one for one in enumerate(raster.exposures(), passed) if one[0] in chosen)
+            passed += raster.extent.time
 
     def with_time(self) -> Iterator[Raster]:
         """Yield the images. A single volume has no repeats but its slices, so those are taken."""

@@ -1,16 +1,19 @@
 """The way from an image to its result: its planes, the estimate of each, and their pooled figures."""
 
 import os
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.estimation.planes import chosen_frames, planes_of, with_found_mosaic
+from noiseest.estimation.planes import Plane, chosen_frames, planes_of, with_found_mosaic
 from noiseest.estimation.pooling import conclude
-from noiseest.estimation.results import NoiseEstimate
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.estimation.single import estimate_planes
+from noiseest.estimation.stack.choice import choose
+from noiseest.estimation.stack.entries import entries_of
+from noiseest.estimation.stack.runs import runs_of
 from noiseest.estimation.volumes import estimate_slices
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Raster
@@ -35,6 +38,7 @@ def estimate(
     mask: "ArrayLike | os.PathLike[str] | None" = None,
     channel_axis: int | None = None,
     frame: int | None = None,
+    frames: slice | str | None = None,
     bayer: bool = False,
     nodata: float | Sequence[float] | None = None,
     coils: int | None = None,
@@ -50,7 +54,7 @@ def estimate(
     ----------
     image : array or path
         Grey, colour, a stack or a volume, real or complex, or a file that the command can read.
-        NaN, infinite and masked pixels are left out.
+        NaN, infinite and masked pixels are left out. An array of Dask, Zarr or h5py is read a few frames at a time.
     alpha, block_size, min_block_size, min_regions
         The search for constant regions, as in `find_constant_regions`. They affect only `arithmetic` and
         `geometric`, the means of the Student-t fits in those regions.
@@ -76,6 +80,9 @@ def estimate(
         short first one frames.
     frame : int, optional
         Use only this frame or band, counting from 0.
+    frames : slice or str, optional
+        Use only these exposures, such as `slice(100, 200)` or "::10". In an image with only one, they count
+        its slices or bands.
     bayer : bool
         Treat the image as a 2x2 mosaic of four planes.
     nodata : number or numbers, optional
@@ -129,6 +136,7 @@ def estimate(
         roi=roi,
         channel_axis=channel_axis,
         frame=frame,
+        frames=frames,
         bayer=bayer,
         layer=layer,
         nodata=nodata,
@@ -143,26 +151,47 @@ def estimate(
 
 def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = None) -> NoiseEstimate:
     raster = with_found_mosaic(raster, settings, mask)
+    frames = len(chosen_frames(raster, settings))
+    channels: list[ChannelEstimate] = []
+    left: list[int] = []  # the frames that their runs did not help
+    correlations = []
+    for run in runs_of(raster, settings, mask):
+        choice = choose(run, settings)
+        correlations.append(choice.correlation)
+        share = len(run.frames) / frames
+        members = [entries_of(stack, template, share, settings) for stack, template in choice.stacks]
+        channels += chain.from_iterable(zip(*members, strict=True))
+        if not members and len(run.frames) == 1:
+            channels += each_alone(run.planes(), raster, settings)
+        elif not members:
+            left += run.frames
+    channels += frames_alone(sorted(left), raster, settings, mask)
+    channels.sort(key=lambda one: one.place.frame if one.place else 0)
+    known = [value for value in correlations if value is not None]
+    return conclude(channels, raster, settings, sum(known) / len(known) if known else None)
+
+
+def frames_alone(
+    frames: list[int], raster: Raster, settings: Settings, mask: Array | None
+) -> Iterator[ChannelEstimate]:
     grey_volume = raster.volume and not raster.arrangement().channels
     if grey_volume and settings.aggregate == "refined" and not settings.bayer:
         # The real and the imaginary parts of a slice follow one another, and their noise is alike.
-        runs = (planes_of(raster, settings, mask, frames) for frames in channel_runs(raster, settings))
-        slices = [one for planes in runs for one in estimate_slices(planes, settings)]
-        slices.sort(key=lambda one: one.place.frame if one.place else 0)
-        return conclude(slices, raster, settings)
-    planes = planes_of(raster, settings, mask)
+        for slices in by_channel(raster, frames):
+            yield from estimate_slices(planes_of(raster, settings, mask, slices), settings)
+    elif frames:
+        yield from each_alone(planes_of(raster, settings, mask, frames), raster, settings)
+
+
+def each_alone(planes: Iterator[Plane], raster: Raster, settings: Settings) -> Iterator[ChannelEstimate]:
     tables = None if settings.roi else raster.tables  # they describe blocks that start at the corner
-    groups = ([plane, *islice(planes, 2 * plane.colour)] for plane in planes)
-    return conclude(
-        [channel for group in groups for channel in estimate_planes(group, tables, settings)],
-        raster,
-        settings,
-    )
+    for plane in planes:
+        yield from estimate_planes([plane, *islice(planes, 2 * plane.colour)], tables, settings)
 
 
-def channel_runs(raster: Raster, settings: Settings) -> list[list[int]]:
+def by_channel(raster: Raster, frames: list[int]) -> list[list[int]]:
     """Return the frames of each channel, volume after volume and slice after slice."""
-    runs: dict[int, list[int]] = {}
-    for index in sorted(chosen_frames(raster, settings), key=raster.position):
-        runs.setdefault(raster.position(index).channel, []).append(index)
-    return list(runs.values())
+    groups: dict[int, list[int]] = {}
+    for index in sorted(frames, key=raster.position):
+        groups.setdefault(raster.position(index).channel, []).append(index)
+    return list(groups.values())

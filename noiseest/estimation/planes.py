@@ -42,13 +42,13 @@ def planes_of(
 
     `mask` is True where pixels may be used. `frames` picks some frames, in any order.
     """
-    chosen, masks = settings.frame, frame_masks(raster, mask)
+    masks = frame_masks(raster, mask)
     if raster.count == 1:
-        frame, band = raster.load(0), masks(0)
-        band = (
-            band if band is None or chosen is None or band.shape[2] == 1 else band[..., chosen : chosen + 1]
-        )
-        for plane in frame_planes(pick_band(frame, chosen), raster, settings, band):
+        frame, own = raster.load(0), masks(0)
+        if bands := chosen_bands(frame, settings):
+            frame = replace(frame, pixels=frame.pixels[..., bands], names=frame.names[bands])
+            own = own if own is None or own.shape[2] == 1 else own[..., bands]
+        for plane in frame_planes(frame, raster, settings, own):
             yield replace(plane, place=replace(plane.place, label=plane.name))
         return
     extent = raster.extent
@@ -79,10 +79,17 @@ def with_found_mosaic(raster: Raster, settings: Settings, mask: Array | None) ->
 
 
 def chosen_frames(raster: Raster, settings: Settings) -> Sequence[int]:
-    if settings.frame is None or raster.count == 1:
+    """`frames` counts the exposures. Without several of those it counts the slices, or else the channels."""
+    if raster.count == 1:
+        return range(1)
+    if settings.frame is not None:
+        check_frame(settings.frame, raster.count)
+        return [settings.frame]
+    if settings.frames is None:
         return range(raster.count)
-    check_frame(settings.frame, raster.count)
-    return [settings.frame]
+    axis, count = next((axis, count) for axis, count in enumerate(raster.extent) if count > 1)
+    chosen = settings.among(count)
+    return [index for index in range(raster.count) if raster.position(index)[axis] in chosen]
 
 
 def names_of(band: str, position: Position, extent: Position) -> tuple[str, str]:
@@ -100,13 +107,12 @@ def check_frame(index: int | None, count: int) -> None:
         raise InputError(f"There is no frame {index}: --frame counts from 0 to {count - 1} here.")
 
 
-def pick_band(frame: Frame, index: int | None) -> Frame:
-    """In an image of one frame, --frame picks among its bands, if it has bands and not colours."""
+def chosen_bands(frame: Frame, settings: Settings) -> slice | None:
+    """In an image of one frame, --frame and --frames pick among its bands, if it has bands and not colours."""
     count = len(frame.names) if frame.names[0].startswith("band") else 1
-    check_frame(index, count)
-    if index is None or count == 1:
-        return frame
-    return replace(frame, pixels=frame.pixels[..., index : index + 1], names=frame.names[index : index + 1])
+    check_frame(settings.frame, count)
+    chosen = settings.among(count) if settings.frame is None else range(settings.frame, settings.frame + 1)
+    return slice(chosen.start, chosen.stop, chosen.step) if len(chosen) < count else None
 
 
 def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:

@@ -1,7 +1,7 @@
 """One figure for an image from the estimates of its channels."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,7 @@ from noiseest.estimation.results import (
 )
 from noiseest.field.field import Z95
 from noiseest.field.level import root_mean_square
-from noiseest.images.axes import MAX_COLOURS
+from noiseest.images.axes import MAX_COLOURS, Layout
 from noiseest.images.raster import Raster
 from noiseest.settings import Settings
 
@@ -35,10 +35,14 @@ def skipped(channel: ChannelEstimate, error: NoEstimateError) -> ChannelEstimate
     return replace(channel, error=str(error), warnings=(warnings.channel_skipped(str(error)),))
 
 
-def conclude(channels: Sequence[ChannelEstimate], raster: Raster, settings: Settings) -> NoiseEstimate:
+def conclude(
+    channels: Sequence[ChannelEstimate], raster: Raster, settings: Settings, plane_correlation: float | None
+) -> NoiseEstimate:
     """Return the result for the planes of `raster`, whose axes the map will have."""
     apart = pool_each_channel(channels, raster.volume)
     whole = combine_pooled(apart) if apart else combine(channels, raster.volume)
+    whole = replace(whole, warnings=(*whole.warnings, *warnings.unsteady(compared_planes(channels))))
+    stds = [one.std for one in channels if not one.error]
     if raster.lossy:
         whole = replace(whole, warnings=(*whole.warnings, warnings.lossy_format(raster.lossy)))
     if raster.mosaic and not raster.mosaic.colours:
@@ -53,8 +57,30 @@ def conclude(channels: Sequence[ChannelEstimate], raster: Raster, settings: Sett
         pooled=apart,
         pixel_size=raster.pixel_size,
         channel_correlation=pooled_correlation(channels),
-        layout=raster.arrangement(),
+        layout=chosen_layout(raster, settings),
+        plane_correlation=plane_correlation,
+        std_max=whole.std and max(whole.std, *filter(None, stds), 0),
+        band_names=raster.band_names,
     )
+
+
+def chosen_layout(raster: Raster, settings: Settings) -> Layout:
+    """Return the image's axes, with only the chosen frames along the one that `frames` counts."""
+    layout = raster.arrangement()
+    counted = next((letter for letter, count in zip("FZC", raster.extent, strict=True) if count > 1), "")
+    axes = [axis for axis in layout.leading if layout.axes[axis] == counted]
+    if settings.frames is None or len(axes) != 1:
+        return layout
+    shape = list(layout.shape)
+    shape[axes[0]] = len(settings.among(shape[axes[0]]))
+    return replace(layout, shape=tuple(shape))
+
+
+def compared_planes(planes: Sequence[ChannelEstimate]) -> Iterable[list[ChannelEstimate]]:
+    """Return the planes whose levels are compared: those of each channel, or else all of many bands."""
+    good = [plane for plane in planes if not plane.error]
+    groups = by_label(good)
+    return [good] if len(groups) == len(good) > MAX_COLOURS else groups.values()
 
 
 def pooled_correlation(planes: Sequence[ChannelEstimate]) -> tuple[tuple[float, ...], ...] | None:
@@ -206,6 +232,8 @@ def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Esti
     patterns, methods = each("fixed_pattern_std"), set(each("method"))
     if many and nu == math.inf and std:
         sigma = std
+    if std and sigma_ci and not std_ci:
+        std_ci = sigma_ci[0] * std / sigma, sigma_ci[1] * std / sigma
     return Estimate(
         nu=nu,
         sigma=sigma,

@@ -31,8 +31,10 @@ from noiseest.survey.survey import Survey, survey_plane
 
 
 def estimate_repeats(
-    frames: Any,
+    exposures: Any = None,
+    /,
     *,
+    frames: Any = None,
     nu: float | None = None,
     curve: bool = False,
     range: Sequence[float] | None = None,
@@ -54,9 +56,11 @@ def estimate_repeats(
 
     Parameters
     ----------
-    frames : array, path, or iterable of arrays or paths
+    exposures : array, path, or iterable of arrays or paths
         All exposures of every file count. Each may be a volume, and have several channels. An array has its
         exposures first, unless `axes` or an xarray's `dims` say otherwise.
+    frames : slice or str, optional
+        Use only these exposures, as in `estimate`. Without a first argument, `frames` is the exposures themselves.
     nu, curve, range, roi, mask, nodata, channel_axis, bayer, layer, axes, max_pixels
         As in `estimate`.
     series : bool
@@ -84,15 +88,18 @@ def estimate_repeats(
     >>> round(result.std), round(result.fixed_pattern_std)
     (5, 2)
     """
-    used = None if mask is None else mask_of(mask, max_pixels, frames)
+    if exposures is None:
+        exposures, frames = frames, None
+    used = None if mask is None else mask_of(mask, max_pixels, exposures)
     options = {"range": range, "roi": roi, "nodata": nodata, "channel_axis": channel_axis, "layer": layer}
-    settings = Settings.of(used, nu=nu, curve=curve, bayer=bayer, axes=axes, series=series, **options)
-    whole = (
-        isinstance(frames, str | os.PathLike) or hasattr(frames, "ndim") or not isinstance(frames, Iterable)
+    settings = Settings.of(
+        used, nu=nu, curve=curve, bayer=bayer, axes=axes, series=series, frames=frames, **options
     )
+    is_path = isinstance(exposures, str | os.PathLike)
+    whole = is_path or hasattr(exposures, "ndim") or not isinstance(exposures, Iterable)
 
     def rasters() -> Iterator[Raster]:
-        for item in [frames] if whole else frames:
+        for item in [exposures] if whole else exposures:
             with opened_exposures(item, settings, max_pixels) as raster:
                 yield raster
 
@@ -112,11 +119,11 @@ def estimate_series(
     rasters: Iterable[Raster], settings: Settings, mask: Array | None
 ) -> tuple[NoiseEstimate, list[Plane]]:
     """Return the result, and the planes of one exposure to draw."""
-    exposures, stack = Exposures(rasters), None
-    for exposure in exposures:
-        planes = [held(plane) for plane in planes_of(exposure, settings, mask)]
+    exposures, stack = Exposures(rasters, settings.frame_slice), None
+    for number, exposure in exposures:
+        planes = [held(plane) for plane in planes_of(exposure, replace(settings, frames=None), mask)]
         stack = stack or Stack(planes, exposure, settings)
-        stack.add(planes, exposure.dtype)
+        stack.add(number, planes, exposure.dtype)
     if stack is None or stack.count < 2:
         raise InputError(
             f"Repeats need at least two frames, and there {'is one' if stack else 'are none'}. "
@@ -125,7 +132,7 @@ def estimate_series(
     stack.finish()
     parts = zip(stack.shown, stack.series, stack.colour_correlations(), strict=True)
     channels = [estimate_plane(*plane, settings) for plane in parts]
-    result = conclude(channels, replace(stack.source, lossy=exposures.lossy), settings)
+    result = conclude(channels, replace(stack.source, lossy=exposures.lossy), settings, None)
     shape, axes = exposures.stored or ((stack.count, *result.shape), f"F{result.axes}")
     doubts = [warnings.slices_as_repeats()] if exposures.are_slices else []
     return replace(result, shape=shape, axes=axes, warnings=(*result.warnings, *doubts)), stack.shown
@@ -146,21 +153,22 @@ class Stack:
         self.dtypes: dict[str, int] = {}  # the first frame of each
         self.blanks: dict[int, float] = {}  # the frames that are constant, and their values
 
-    def add(self, planes: list[Plane], dtype: str) -> None:
+    def add(self, number: int, planes: list[Plane], dtype: str) -> None:
         if describe(planes) != self.size:
             raise InputError(
-                f"Frame {self.count} is {describe(planes)}, but frame 0 is {self.size}. All must be of one size."
+                f"Frame {number} is {describe(planes)}, but frame {min(self.dtypes.values())} is {self.size}. "
+                "All must be of one size."
             )
-        self.dtypes.setdefault(dtype, self.count)
+        self.dtypes.setdefault(dtype, number)
         varied = [plane.varied_pixels() > 0 for plane in planes]
         if not any(varied):
-            self.blanks[self.count] = float(planes[0].pixels.max())
+            self.blanks[number] = float(planes[0].pixels.max())
         for index, (plane, series) in enumerate(zip(planes, self.series, strict=True)):
             if not varied[index]:
                 series.constant += 1
             elif min(plane.pixels.shape) >= SIZE:
                 usable = np.broadcast_to(True, plane.pixels.shape) if plane.usable is None else plane.usable
-                series.add(self.count, Frame(plane.pixels, usable))
+                series.add(number, Frame(plane.pixels, usable))
                 # The dark frame that opens a ladder shows nothing of the scene.
                 if series.just_rose():
                     self.shown[index] = plane
@@ -181,9 +189,9 @@ class Stack:
             if not (is_ladder and all(value >= group.brightness.mean for group in begun[0].groups)):
                 raise InputError(f"Frame {number} is blank: it is constant, or holds no data. Leave it out.")
         if is_ladder and len(self.dtypes) > 1:
-            (first, _), (other, number) = list(self.dtypes.items())[:2]
+            (first, start), (other, number) = list(self.dtypes.items())[:2]
             raise InputError(
-                f"Frame {number} is stored as {other} and frame 0 as {first}, and their values differ in scale. "
+                f"Frame {number} is stored as {other} and frame {start} as {first}, and their values differ in scale. "
                 "Convert all frames to one scale and type."
             )
         if begun and all(series.copies + series.constant == self.count - 1 for series in begun):

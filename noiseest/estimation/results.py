@@ -11,6 +11,7 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.field.curve import CurveFit
 from noiseest.field.field import Residuals
+from noiseest.field.level import MATERIAL
 from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.images.axes import Layout
 from noiseest.profile.channel import ChannelProfile, pooled_profile
@@ -144,7 +145,7 @@ class Estimate:
     snr : float or None
         The mean signal over `std`. None without a `std`, or if the signal goes negative.
     fixed_pattern_std : float or None
-        From repeats only: the noise that all frames share. None where a scene hides it.
+        From several exposures only: the noise that all of them share. None where a scene hides it.
     arithmetic, geometric : Mean or None
         The means over the constant regions. None if there are no such regions.
     warnings : tuple of NoiseWarning
@@ -268,7 +269,9 @@ class NoiseEstimate(Estimate):
     An image with several channels and several slices or frames has an entry for each plane in `channels`, and
     one for each channel in `pooled`. `pixel_size` is the height and the width of a pixel in mm, if the file
     states them. `channel_correlation` is the matrix of the correlation between the noise of red, green and blue,
-    and None for other images.
+    and None for other images. `plane_correlation` is that between the noise of neighbouring frames, slices or bands,
+    and None for one plane or if it is unknown. `std_max` is the largest `std` of any plane. `band_names` are the
+    file's own names of its bands or channels, if it has any.
     """
 
     shape: tuple[int, ...]
@@ -280,6 +283,9 @@ class NoiseEstimate(Estimate):
     pixel_size: tuple[float, float] | None = None
     channel_correlation: tuple[tuple[float, ...], ...] | None = field(default=None, repr=False)
     layout: Layout | None = field(default=None, repr=False, compare=False)
+    plane_correlation: float | None = None
+    std_max: float | None = None
+    band_names: tuple[str, ...] | None = field(default=None, repr=False)
 
     def noise_map(self) -> Array:
         """Return the local `std`, or the local `sigma` of a channel without one.
@@ -354,6 +360,9 @@ class NoiseEstimate(Estimate):
             "axes": self.axes,
             "pixel_size": self.pixel_size,
             "channel_correlation": self.channel_correlation,
+            "plane_correlation": self.plane_correlation,
+            "std_max": self.std_max,
+            "band_names": self.band_names,
         }
         channels = [channel.to_dict(regions) for channel in self.channels]
         pooled = {"pooled": [channel.to_dict() for channel in self.pooled]} if self.pooled else {}
@@ -392,12 +401,19 @@ def by_label(planes: Iterable[ChannelEstimate]) -> dict[str, list[ChannelEstimat
     return groups
 
 
+def typical_plane(planes: Sequence[ChannelEstimate]) -> ChannelEstimate:
+    """Return the plane whose level is the median, or among several of about that level the middle one."""
+    median = sorted(plane.sigma for plane in planes)[len(planes) // 2]
+    alike = [plane for plane in planes if abs(plane.sigma / median - 1) < MATERIAL]
+    return alike[len(alike) // 2]
+
+
 def shown_channels(result: NoiseEstimate) -> list[ChannelEstimate]:
-    """Return the planes to draw: the first channels, the middle plane of each, or slices from all along a volume."""
+    """Return the planes to draw: all of a few, a typical one of each channel, or three from along a stack."""
     good = [channel for channel in result.channels if not channel.error]
     good = [channel for channel in good if channel.evidence] or good
     if result.pooled:
-        return [planes[len(planes) // 2] for planes in by_label(good).values()][:MOST_SHOWN]
-    if "Z" in (result.axes or "") and len(good) > MOST_SHOWN:
-        return [good[len(good) * quarter // 4] for quarter in (1, 2, 3)]
-    return good[:MOST_SHOWN]
+        return [typical_plane(planes) for planes in by_label(good).values()][:MOST_SHOWN]
+    if len(good) <= MOST_SHOWN:
+        return good
+    return [typical_plane(good[len(good) * third // 3 : len(good) * (third + 1) // 3]) for third in range(3)]

@@ -1,13 +1,14 @@
 """Every warning: what describes the noise, and what makes the number doubtful."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, starmap
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.estimation.results import ChannelEstimate, Interval, NoiseWarning
+from noiseest.field.course import UNSTEADY, course_in_words
 from noiseest.field.field import NoiseField, Note
 from noiseest.field.level import root_mean_square, varies
 from noiseest.records.codes import DOUBT, kind_of
@@ -55,7 +56,7 @@ def clipping(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Not
         )
         meaning = (
             "that of the stored pixels"
-            if field.method in ("learned", "repeats")
+            if field.method in ("learned", "repeats", "stack")
             else "that before clipping. If the sensor clips elsewhere, pass --range"
         )
         yield (
@@ -157,6 +158,16 @@ def wide_interval(channel: ChannelEstimate, field: NoiseField) -> Notes:
             "heavy_tails",
             "The tails are so heavy that the standard deviation is barely known. Go by sigma and nu.",
         )
+
+
+def unsteady(runs: Iterable[list[ChannelEstimate]]) -> list[NoiseWarning]:
+    """Describe the first run of planes in which two intervals lie clearly apart."""
+    for planes in runs:
+        ends = [plane.sigma_ci for plane in planes if plane.sigma_ci]
+        if ends and max(low for low, _ in ends) > UNSTEADY * min(high for _, high in ends):
+            levels = np.array([plane.std or plane.sigma for plane in planes])
+            return [NoiseWarning("unsteady", course_in_words([plane.name for plane in planes], levels))]
+    return []
 
 
 def few_regions(found: int, wanted: int) -> NoiseWarning:

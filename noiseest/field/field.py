@@ -45,6 +45,9 @@ class Uncertainty:
         logs = [0.0, *map(math.log, factors)]
         return Uncertainty(max(self.below, -min(logs)), max(self.above, *logs))
 
+    def reaching_higher(self, factor: float) -> "Uncertainty":
+        return Uncertainty(self.below, self.above + math.log(max(factor, 1)))
+
     def around(self, value: float) -> tuple[float, float]:
         return float(value) * math.exp(-min(self.below, 5)), float(value) * math.exp(min(self.above, 5))
 
@@ -117,7 +120,7 @@ class FixedPattern:
     """The noise that all frames share, in the image's units. The picture still holds a little temporal noise."""
 
     std: float
-    picture: Array
+    picture: Array | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -45,6 +45,7 @@ class LocalNoise:
     blank: Array
     usable: bytes | None
     shape: tuple[int, ...]  # of the pixels that `usable` describes
+    factor: float = 1.0  # on the values, which several planes may share
 
     @staticmethod
     def of(values: Array, blank: Array, usable: Array | None, shape: tuple[int, ...]) -> "LocalNoise":
@@ -54,7 +55,7 @@ class LocalNoise:
     def draw(self, shape: tuple[int, ...]) -> Array:
         """Interpolate to this many rows and columns, with NaN where nothing counts."""
         centres = [(np.arange(length) + 0.5) / length for length in shape]
-        values = np.minimum(self.values, float(np.finfo(np.float32).max) / 2).astype(np.float32)
+        values = np.minimum(self.factor * self.values, float(np.finfo(np.float32).max) / 2).astype(np.float32)
         for axis in (1, 0):
             first, second, share = between(centres[axis], values.shape[axis])
             lower = values.take(first, axis)

@@ -15,12 +15,17 @@ BLOCK_BYTES = 2**26
 Selection = tuple[Any, ...]  # for each axis, an index or the whole of it
 
 
+def computed(part: Any) -> Array:
+    return np.asanyarray(part.compute() if hasattr(part, "compute") else part)
+
+
 class Chunked:
     """Keeps the last block of frames, so that a chunk is not decompressed again for each frame in it."""
 
     def __init__(self, source: Any) -> None:
         self.source, self.shape, self.dtype = source, tuple(source.shape), np.dtype(source.dtype)
-        self.chunks = source.chunks or (1,) * len(self.shape)
+        # Dask lists the length of every chunk.
+        self.chunks = [int(np.max(lengths)) for lengths in source.chunks or (1,) * len(self.shape)]
         self.window: Selection = ()
         self.block: Array = np.empty(0)
 
@@ -40,7 +45,7 @@ class Chunked:
     def __getitem__(self, selection: Selection) -> Array:
         if (window := self.window_around(selection)) != self.window:
             self.window, self.block = (), np.empty(0)  # free the old block first
-            self.block, self.window = np.asarray(self.source[window]), window
+            self.block, self.window = computed(self.source[window]), window
         within = zip(selection, window, strict=True)
         frame = self.block[tuple(i if isinstance(i, slice) else i - part.start for i, part in within)]
         return frame if frame.size == self.block.size else frame.copy()  # a view would keep the block alive

@@ -9,6 +9,7 @@ import numpy as np
 from noiseest.arrays import Array, number_array, real_array
 from noiseest.errors import InputError
 from noiseest.images.axes import axes_from_words
+from noiseest.images.chunked import Chunked
 from noiseest.images.raster import Raster, array_raster
 from noiseest.images.reading import open_image, read_mask
 from noiseest.images.series import Series, only_series, open_series
@@ -24,11 +25,21 @@ def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextMa
         return open_image(path, settings.channel_axis, max_pixels, settings.layer, settings.axes)
     if settings.layer is not None:
         raise InputError("layer names a part of a file, but the image is an array. Leave it out.")
-    words = getattr(image, "dims", None)
-    if isinstance(words, tuple) and image.dtype.kind in "buifc":  # an xarray, which may be read on demand
-        named = axes_from_words(words) if settings.channel_axis is None else None
-        return nullcontext(array_raster(image, settings.channel_axis, settings.axes or named))
-    return nullcontext(array_raster(number_array("image", image), settings.channel_axis, settings.axes))
+    words, axes = getattr(image, "dims", None), settings.axes
+    if isinstance(words, tuple) and settings.channel_axis is None:  # an xarray
+        axes = axes or axes_from_words(words)
+    array = Chunked(image) if is_lazy(image) else number_array("image", image)
+    return nullcontext(array_raster(array, settings.channel_axis, axes))
+
+
+def is_lazy(image: Any) -> bool:
+    """Tell an array of numbers that is read or computed on demand, as those of Dask, Zarr, h5py and xarray are."""
+    dtype = getattr(image, "dtype", None)
+    if not (hasattr(image, "chunks") and isinstance(dtype, np.dtype) and dtype.kind in "buifc"):
+        return False
+    if not np.isfinite(image.shape).all():
+        raise InputError("The array's shape is not known yet. Call its compute_chunk_sizes() first.")
+    return True
 
 
 def mask_of(mask: Any, max_pixels: int, image: Any = None) -> Array:

@@ -81,6 +81,7 @@ class Raster:
     # Runs a loader of frames as `load` is run, so that a decoder's failures become our own errors.
     guard: Callable[[Callable[[int], Frame], int], Frame] = lambda read, index: read(index)
     pixel_size: tuple[float, float] | None = None  # the height and the width of a pixel, in mm
+    band_names: tuple[str, ...] | None = None  # what the file calls its bands or channels
     # For one slice of a DICOM series: the series' identifier, and where the slice lies. Files of one
     # series that lie in different places are slices of a volume, and no exposures.
     slice_of: tuple[str, tuple[float, ...]] | None = None

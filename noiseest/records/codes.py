@@ -6,6 +6,7 @@ PHRASES = {
     "correlated": "correlated",
     "signal_dependent": "changing with brightness",
     "nonuniform": "varying with position",
+    "unsteady": "changing from plane to plane",
     "striped": "in stripes",
     "clipped": "clipped",
     "impulses": "with salt and pepper",

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from noiseest.records.codes import DOUBT, kind_of
 from noiseest.records.lines import Lines, UnusableError
-from noiseest.records.record import Record, codes
+from noiseest.records.record import Record, band_name, codes
 from noiseest.records.wording import printable
 
 ESTIMATE = ("distribution", "sigma", "sigma_low", "sigma_high", "nu", "nu_low", "nu_high", "std")
@@ -27,6 +27,7 @@ FIRST_FIELDS = (
 ADDED = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
 POOLED = ("name", "sigma", "nu", "std", "std_low", "std_high")
 CURVE = ("gain", "gain_low", "gain_high", "looks", "read_noise")
+ALONG = ("plane_correlation", "std_max")
 FIELDS = (
     *FIRST_FIELDS,
     "doubts",
@@ -40,10 +41,13 @@ FIELDS = (
     "pixel_height",
     "pixel_width",
     "file_state",
-    "version",  # the last is quoted text, so that a row that is torn within it shows
+    "version",
+    *ALONG,
+    "band_name",
+    "axes",  # the last is quoted text, so that a row that is torn within it shows
 )
 # The columns that have been the last, and whether a failed image has text in them too.
-ENDINGS = {"settings": True, "image_method": False, "version": True}
+ENDINGS = {"settings": True, "image_method": False, "version": True, "axes": False}
 HEADER = ",".join(FIELDS) + "\n"
 # The columns without which a file cannot be resumed.
 NEEDED = ("file", "channel", "image_status", "rows", "schema", "settings")
@@ -85,7 +89,7 @@ def rows_of(record: Record) -> Iterator[Record]:
     shared = {f"image_{key}": image.get(key) for key in (*IMAGE, *ADDED)}
     shared |= {"file": record["file"], "schema": record["schema"], "rows": len(channels)}
     shared["settings"] = json.dumps(record["settings"], separators=(",", ":"))
-    shared |= {key: record.get(key) for key in ("file_state", "version")}
+    shared |= {key: record.get(key) for key in ("file_state", "version", "axes", *ALONG)}
     shared["pixel_height"], shared["pixel_width"] = record.get("pixel_size") or (None, None)
     if matrix := record.get("channel_correlation"):
         shared["channel_correlation"] = json.dumps(matrix, separators=(",", ":"))
@@ -98,6 +102,7 @@ def rows_of(record: Record) -> Iterator[Record]:
             | shared
             | pooled_cells(record, channel)
             | {"channel": channel.get("name"), "warnings": " ".join(found), "doubts": doubts}
+            | {"band_name": band_name(record, channel.get("name", ""))}
         )
 
 

@@ -1,5 +1,6 @@
 """The record of one input, as every output format receives it."""
 
+import re
 from typing import Any
 
 from noiseest.records.codes import DOUBT, kind_of
@@ -17,6 +18,12 @@ def codes(entry: Record, kind: str | None = None) -> list[str]:
 def level_of(entry: Record) -> float:
     """Return the `std`, or the `sigma` of noise that has none, or 0 without an estimate."""
     return float(entry.get("std") or entry.get("sigma") or 0)
+
+
+def band_name(record: Record, plane: str) -> str:
+    """Return what the file calls the band or the channel of the plane with this name, or nothing."""
+    names, found = record.get("band_names") or [], re.search(r"(?:band|channel) (\d+)", plane)
+    return names[int(found[1])] if found and int(found[1]) < len(names) else ""
 
 
 def outcome(record: Record) -> str:

@@ -8,7 +8,7 @@ from typing import TypeVar
 from matplotlib.axes import Axes
 
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, map_panel
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, map_panel, typical_plane
 from noiseest.plots.canvas import new_figure, render, single_panel
 from noiseest.plots.noisemap import draw_map
 from noiseest.report.curve import curve_in_words, curve_of, draw_curve, draw_transfer
@@ -70,9 +70,10 @@ def panels(paint: Callable[[Axes, Subject], None], subjects: Iterable[Subject]) 
 
 
 def front_section(shown: list[Shown]) -> Section:
-    """The colours of a photograph are shown as one. Of anything else, the middle plane is."""
+    """The colours of a photograph are shown as one. Of anything else, a typical plane is."""
     colour = len(shown) > 2 and all(plane.colour for plane, _ in shown[:3])
-    front = shown[:3] if colour else [shown[len(shown) // 2]]
+    typical = typical_plane([channel for _, channel in shown])
+    front = shown[:3] if colour else [pair for pair in shown if pair[1] is typical]
     plane, channel = front[0]
     scene = Scene.of([plane for plane, _ in front], channel.sigma)
     figures = [scene_figure(scene, "the image" if colour or plane.name == "gray" else plane.name)]

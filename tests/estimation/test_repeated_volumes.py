@@ -31,7 +31,7 @@ def test_channels_stay_apart_and_the_map_has_the_axes_of_a_volume(stack, result)
     assert (result.shape, result.axes) == (stack.shape, "FCZYX")
     assert [one.std for one in result.pooled] == pytest.approx(CHANNELS * np.mean(SLICES**2) ** 0.5, rel=0.02)
     np.testing.assert_allclose(result.noise_map(), np.broadcast_to(LEVEL, stack.shape[1:]), rtol=0.05)
-    assert not result.warnings
+    assert [warning.code for warning in result.warnings] == ["unsteady"]
 
 
 @settings(max_examples=12)
@@ -48,7 +48,8 @@ def test_each_file_may_hold_one_volume(run, stack, result):
     for time, volume in enumerate(stack):
         tifffile.imwrite(f"{time}.tif", volume.swapaxes(0, 1), imagej=True, metadata={"axes": "ZCYX"})
     (record,) = run("repeats", "0.tif", "1.tif", "2.tif", "3.tif").records
-    assert (record["shape"], record["axes"], record["warnings"]) == ([4, 3, 2, 40, 48], "FZCYX", [])
+    assert (record["shape"], record["axes"]) == ([4, 3, 2, 40, 48], "FZCYX")
+    assert [warning["code"] for warning in record["warnings"]] == ["unsteady"]
     assert [one["std"] for one in record["pooled"]] == [one.std for one in result.pooled]
 
 

@@ -10,7 +10,6 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.methods.repeats.drift import smooth_part
 from noiseest.methods.repeats.motion import changed_blocks, hidden_variance
-from noiseest.methods.repeats.shift import improves, moved_back, whole_shift
 from noiseest.methods.residuals.planes import (
     MOST_COMPARED,
     as_blocks,
@@ -19,6 +18,7 @@ from noiseest.methods.residuals.planes import (
     robust_scale,
     thinned,
 )
+from noiseest.methods.residuals.shift import improves, moved_back, whole_shift
 from noiseest.methods.residuals.sums import Residual
 from noiseest.survey.blocks import SIZE
 

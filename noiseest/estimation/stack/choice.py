@@ -1,0 +1,191 @@
+"""Whether the other planes of a run help, and if so the field that they give."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import NoEstimateError
+from noiseest.estimation.planes import Plane, check_plane
+from noiseest.estimation.results import ChannelEstimate, Interval
+from noiseest.estimation.single import estimate_planes
+from noiseest.estimation.stack.course import Course, courses_of
+from noiseest.estimation.stack.cutter import Cutter
+from noiseest.estimation.stack.runs import LEAST_STEPS, Run
+from noiseest.estimation.stack.still import from_differences
+from noiseest.field.field import FixedPattern, Uncertainty
+from noiseest.methods.stack.cancel import MOST_PLANES
+from noiseest.methods.stack.reading import Reading, read
+from noiseest.methods.stack.sharing import Spacing, find_spacing
+from noiseest.methods.stack.template import Template
+from noiseest.methods.stack.tiles import Tiles
+from noiseest.network.lattice import BLOCK
+from noiseest.records.codes import DOUBT, kind_of
+from noiseest.settings import Settings
+from noiseest.survey.survey import Survey, survey_plane
+
+# This many tiles give a plane's level to under 1 %, and the second number its map.
+LEVEL_TILES, MAP_TILES = 64, 512
+# So many successive planes show how far their noise is shared.
+TESTED = 64
+# The other planes help if they leave less than this share of the scene.
+HELPS = 0.5
+# Residuals hold next to nothing but noise if they have less than this many times its variance.
+CLEAN = 1.2
+# The scene holds still if plain differences leave no more than this many times what any weights leave.
+STILL = 1.03
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """What is known of one member of a run's steps, such as one colour."""
+
+    cutter: Cutter
+    member: int
+    stride: int  # between the steps that cancel one another
+    course: Course
+
+    def window(self, step: int) -> tuple[Array, Tiles]:
+        """Return the steps that cancel this one, and their tiles."""
+        line = self.course.known[(self.course.known - step) % self.stride == 0]
+        parts = np.array_split(line, math.ceil(len(line) / MOST_PLANES))
+        return self.cutter.load(next(part for part in parts if part[-1] >= step))[self.member]
+
+    def read(self, steps: Array, tiles: Tiles, chosen: Array, settings: Settings) -> Reading:
+        return read(tiles, self.course.level[steps], chosen, self.cutter.tiling(self.member), settings)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`stacks` has an entry for each member, or none if each plane is better read alone."""
+
+    stacks: list[tuple[Stack, Template]]
+    correlation: float | None = None  # between the noise of neighbouring planes
+
+
+def choose(run: Run, settings: Settings) -> Choice:
+    # A kind of noise that the user names is fitted to the planes' own pixels.
+    named = settings.noise != "auto" or settings.nu not in (None, math.inf) or settings.coils
+    if run.count < LEAST_STEPS or settings.aggregate != "refined" or named:
+        return Choice([])
+    # A video is decoded from its start, so the planes that are tested lie no further in than need be.
+    tested = np.arange(run.count)[min(max(run.count - TESTED, 0) // 2, TESTED) :][:TESTED]
+    correlation = None
+    with suppress(NoEstimateError):
+        typical, planes, surveys = typical_step(run, tested, settings)
+        cutter = Cutter(run, surveys, LEVEL_TILES)
+        cutter = replace(cutter, tracked=run.axis == "F" and cutter.drifts(tested[:: len(tested) // 8 + 1]))
+        spacings = spacings_of(cutter, tested, settings)
+        known = [spacing.correlation for spacing in spacings if spacing.correlation is not None]
+        correlation = float(np.mean(known)) if known else None
+        if all(spacing.stride for spacing in spacings):
+            stride = max(spacing.stride or 1 for spacing in spacings)
+            courses = courses_of(replace(cutter, tiles=max(LEVEL_TILES, 8 * MAP_TILES // run.count)), stride)
+            cutter = replace(cutter, tiles=MAP_TILES)
+            stacks = [Stack(cutter, member, stride, course) for member, course in enumerate(courses)]
+            alone = estimate_planes(planes, None, replace(settings, curve=False))
+            found = [judged(*one, typical, settings) for one in zip(stacks, spacings, alone, strict=True)]
+            if any(helps for _, helps in found):
+                return Choice(
+                    [(stack, one) for stack, (one, _) in zip(stacks, found, strict=True)], correlation
+                )
+    return Choice([], correlation)
+
+
+def typical_step(run: Run, tested: Array, settings: Settings) -> tuple[int, list[Plane], list[Survey]]:
+    """Return the middle step, or the next one that shows noise, with its planes and their surveys."""
+    for step in tested[len(tested) // 2 :][:LEAST_STEPS]:
+        with suppress(NoEstimateError):
+            planes = run.load(step)
+            for plane in planes:
+                check_plane(plane, BLOCK)
+            return (
+                int(step),
+                planes,
+                [survey_plane(one.pixels, one.usable, settings.range, one.bounds) for one in planes],
+            )
+    raise NoEstimateError("The middle planes show no noise, or are too small for a tile.")
+
+
+def spacings_of(cutter: Cutter, tested: Array, settings: Settings) -> list[Spacing]:
+    spacings = []
+    for member, (_, tiles) in enumerate(cutter.load(tested)):
+        if tiles.count < LEAST_STEPS:
+            raise NoEstimateError("Too few planes show noise.")
+        spacings.append(find_spacing(tiles, cutter.tiling(member), settings))
+    return spacings
+
+
+def judged(
+    stack: Stack, spacing: Spacing, alone: ChannelEstimate, typical: int, settings: Settings
+) -> tuple[Template, bool]:
+    """Return the stack's field, and whether it is better than the planes' own. `alone` is the `typical` step's."""
+    run, course = stack.cutter.run, stack.course
+    if typical not in course.known:
+        raise NoEstimateError("The tiles miss the noise.")
+    steps, tiles = stack.window(typical)
+    reading = None
+    with suppress(NoEstimateError):
+        reading = stack.read(steps, tiles, np.arange(len(steps)), settings)
+    if run.axis == "F" and (reading is None or reading.differences < CLEAN * reading.left):
+        plain = from_differences(run, stack.member, steps, course, settings)
+        if plain and (still := if_still(plain, reading)):
+            return like(still, alone), True
+    if reading is None:
+        raise NoEstimateError("The residuals show no noise.")
+    template = reading.template
+    template = template.with_field(uncertainty=template.field.uncertainty.reaching_higher(spacing.unproven))
+    ours, own = template.interval(course.level[typical]), interval_of(alone)
+    if own[0] > ours[1] and not has_doubt(alone):
+        # What all exposures share is a fixed pattern. What all bands or slices share is noise.
+        if run.axis != "F":
+            raise NoEstimateError("All the planes share a part of their noise.")
+        total, temporal = alone.std or alone.sigma, template.std * course.level[typical] / template.level
+        template = template.with_field(fixed_pattern=FixedPattern(math.sqrt(total**2 - temporal**2), None))
+        return like(template, alone), True
+    helps = reading.left - 1 < HELPS * (reading.before - 1) and reading.before > CLEAN
+    # A long run is measured as a stack even if there is no scene to cancel, since that is far faster.
+    suffices = reading.left < CLEAN and run.axis == "F" and run.count > MOST_PLANES
+    is_surer = ours[1] * own[0] < CLEAN * ours[0] * own[1] and ours[0] < own[1]
+    return like(template, alone), (helps or suffices) and is_surer
+
+
+def if_still(plain: Template, reading: Reading | None) -> Template | None:
+    """Return the field of the `plain` differences, if weights cancel the scene no better."""
+    if reading is None:
+        return None if any(kind_of(code) == DOUBT for code, _ in plain.field.notes) else plain
+    cancelled = reading.template
+    std = plain.std * cancelled.level / plain.level
+    low, high = cancelled.interval(cancelled.level)
+    if std > STILL * math.sqrt(reading.left) * cancelled.std:
+        return None
+    # Planes with nothing in common may be unrelated textures, which only the network can tell from noise.
+    if reading.before < CLEAN * reading.left and high > CLEAN * low:
+        return None
+    if not any(code in ("changing", "shifted") for code, _ in plain.field.notes):
+        return plain
+    # The reading bounds what the changes may have added, so that the interval says all there is to doubt.
+    notes = tuple(note for note in plain.field.notes if note[0] not in ("changing", "shifted"))
+    return plain.with_field(notes=notes, uncertainty=Uncertainty.of(STILL - 1).including(low / std))
+
+
+def like(template: Template, alone: ChannelEstimate) -> Template:
+    """Add what only a plane itself shows: that it is an MRI magnitude, and how its colours share their noise."""
+    colours = alone.profile.colour_correlation if alone.profile else None
+    field = replace(template.field, spectrum=replace(template.field.spectrum, colours=colours))
+    for warning in alone.warnings:
+        if warning.code == "magnitude":
+            field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(
+                (warning.code, warning.message)
+            )
+    return replace(template, field=field)
+
+
+def interval_of(alone: ChannelEstimate) -> Interval:
+    return alone.std_ci or alone.sigma_ci or (0.0, math.inf)
+
+
+def has_doubt(alone: ChannelEstimate) -> bool:
+    return any(warning.kind == DOUBT for warning in alone.warnings)

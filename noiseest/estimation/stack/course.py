@@ -1,0 +1,59 @@
+"""One pass over a run, which measures every plane cheaply."""
+
+import math
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.estimation.planes import Plane
+from noiseest.estimation.stack.cutter import Cutter, joined
+from noiseest.field.course import steadied
+from noiseest.field.noisemap import Placement
+from noiseest.methods.stack.cancel import MOST_PLANES, fine_levels, windows
+from noiseest.methods.stack.tiles import Cut, Tiles
+
+
+class Course:
+    """A value for each step, of one of its planes. `level` is NaN where the plane's tiles are constant."""
+
+    def __init__(self, count: int) -> None:
+        self.level, self.error, self.coarseness, self.brightness = np.full((4, count), np.nan)
+        self.usable = np.zeros(count, int)  # how many pixels are
+        self.labels: list[tuple[str, Placement]] = []
+
+    def note(self, step: int, plane: Plane) -> None:
+        self.usable[step] = plane.pixels.size if plane.usable is None else np.count_nonzero(plane.usable)
+        self.labels.append((plane.name, plane.place))
+
+    def measure(self, steps: Array, tiles: Tiles, unit: float) -> None:
+        found = fine_levels(tiles)
+        self.level[steps], self.error[steps], self.coarseness[steps] = (
+            found.level,
+            found.error,
+            found.coarseness,
+        )
+        self.brightness[steps] = unit * tiles.brightness
+
+    @property
+    def known(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.level))
+
+
+def courses_of(cutter: Cutter, stride: int) -> list[Course]:
+    """Return the course of each member, from planes that lie `stride` apart."""
+    count = cutter.run.count
+    courses, stream = [Course(count) for _ in cutter.surveys], cutter.cuts(range(count))
+    held = max(MOST_PLANES, 4 * stride)
+    for steps in np.array_split(np.arange(count), math.ceil(count / held)):
+        cuts: list[list[Cut | None]] = [[] for _ in courses]
+        for step, members in zip(steps, stream, strict=False):
+            for course, own, (plane, cut) in zip(courses, cuts, members, strict=True):
+                course.note(step, plane)
+                own.append(cut)
+        for course, own, survey in zip(courses, cuts, cutter.surveys, strict=True):
+            for window in windows(len(steps), stride):
+                if any(chosen := [own[index] for index in window]):
+                    course.measure(*joined(steps[window], chosen), survey.overview.blocks.unit)
+    for course in courses:
+        course.level[course.known] = steadied(course.level[course.known], course.error[course.known])
+    return courses

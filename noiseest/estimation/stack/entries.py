@@ -1,0 +1,147 @@
+"""Each plane's entry in the result. A bounded number are described in full, and the others like their nearest."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import NoEstimateError
+from noiseest.estimation.figures import with_field
+from noiseest.estimation.means import with_regions
+from noiseest.estimation.planes import Plane
+from noiseest.estimation.results import ChannelEstimate, Interval
+from noiseest.estimation.single import estimate_planes
+from noiseest.estimation.stack.choice import Stack
+from noiseest.estimation.stack.course import Course
+from noiseest.methods.stack.template import Template
+from noiseest.methods.stack.tiles import Tiles
+from noiseest.settings import Settings
+from noiseest.survey.survey import survey_plane
+
+# About this many pixels of an image are described in full, in at most this many planes.
+DESCRIBED_PIXELS, MOST_DESCRIBED = 2**22, 128
+# Of those, up to this many are searched for constant regions.
+MOST_SEARCHED = 16
+# A plane is described like another if their levels differ by less than about this share.
+ALIKE = 0.1
+# A plane whose residual is this many times as coarse as usual may have noise of another kind. It is read by itself.
+ODD = 1.5
+
+
+def entries_of(stack: Stack, template: Template, share: float, settings: Settings) -> list[ChannelEstimate]:
+    """Return an entry for each step. `share` is the run's part of all the image's planes."""
+    course, run = stack.course, stack.cutter.run
+    room = min(DESCRIBED_PIXELS // math.prod(course.labels[0][1].shape), MOST_DESCRIBED)
+    # Each band is a channel of its own.
+    chosen = np.arange(run.count) if run.axis == "C" else evenly(np.arange(run.count), share * room)
+    own = dict(own_templates(stack, template, math.ceil(share * MOST_DESCRIBED), settings))
+    kinds = kinds_of(course, list(own))
+    chosen = np.union1d(chosen, np.unique(kinds, return_index=True)[1])
+    searched = set() if settings.quick else set(evenly(chosen, share * MOST_SEARCHED))
+    entries = {}
+    for step in chosen:
+        plane = run.load(step)[stack.member]
+        entries[step] = described(plane, own.get(step, template), course, step, settings)
+        if step in searched and not entries[step].error:
+            entries[step] = with_regions(entries[step], plane, settings)
+    for step in np.setdiff1d(np.arange(run.count), chosen):
+        alike = chosen[kinds[chosen] == kinds[step]]
+        nearest = alike[np.abs(alike - step).argmin()]
+        entries[step] = scaled(entries[nearest], course, nearest, step)
+    return [entries[step] for step in range(run.count)]
+
+
+def evenly(steps: Array, count: float) -> Array:
+    count = int(np.clip(count, 1, len(steps)))
+    return steps[((np.arange(count) + 0.5) * len(steps) / count).astype(int)]
+
+
+def kinds_of(course: Course, apart: list[int]) -> Array:
+    """Number the planes so that those of one kind have about one level, and as many usable pixels."""
+    level = np.rint(np.log(course.level / np.nanmedian(course.level)) / ALIKE)
+    steps = np.arange(len(level))
+    single = np.where(np.isnan(level) | np.isin(steps, apart), steps, -1)
+    return np.unique(np.c_[np.nan_to_num(level), course.usable, single], axis=0, return_inverse=True)[
+        1
+    ].ravel()
+
+
+def own_templates(
+    stack: Stack, template: Template, most: int, settings: Settings
+) -> Iterator[tuple[int, Template]]:
+    """Yield the planes whose own residual denies the stack's figure, or that have a gain of their own to tell."""
+    course, known = stack.course, stack.course.known
+    odd = course.coarseness[known] > ODD * np.median(course.coarseness[known])
+    has_slope = settings.curve and template.field.curve.variance.degree() > 0
+    apart = np.array(
+        [has_slope and not template.shares_gain(course.level[i], course.brightness[i]) for i in known]
+    )
+    if not (odd | apart).any():
+        return
+    window: tuple[Array, Tiles] | None = None
+    for index in evenly(np.flatnonzero(odd | apart), most):
+        step = known[index]
+        try:
+            window = window if window and step in window[0] else stack.window(step)
+            own = stack.read(*window, np.flatnonzero(window[0] == step), settings).template
+        except NoEstimateError:
+            continue
+        low, high = own.interval(own.level)
+        if not low < template.std * own.level / template.level < high:
+            yield step, own
+        elif apart[index]:
+            field = replace(template.for_plane(own.level, own.brightness), curve=own.field.curve)
+            yield step, replace(own, field=field)
+
+
+def described(
+    plane: Plane, template: Template, course: Course, step: int, settings: Settings
+) -> ChannelEstimate:
+    try:
+        if step not in course.known:
+            raise NoEstimateError("The plane's tiles are constant.")
+        survey = survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds, quick=True)
+        survey.clear_blocks()
+    except NoEstimateError:
+        return estimate_planes([plane], None, settings)[0]
+    field = template.for_plane(course.level[step], course.brightness[step])
+    field = replace(field, uncertainty=field.uncertainty.plus(course.error[step]))
+    channel = ChannelEstimate(name=plane.name, place=plane.place)
+    return with_field(channel, field, survey, plane.pixels.shape, settings)
+
+
+def scaled(entry: ChannelEstimate, course: Course, source: int, step: int) -> ChannelEstimate:
+    """Return the entry of the step `source` as that of another, whose level differs by a few percent."""
+    name, place = course.labels[step]
+    if entry.error:
+        return replace(entry, name=name, place=place)
+    ratio = float(course.level[step] / course.level[source])
+    brighter = float(course.brightness[step] - course.brightness[source])
+
+    def times(value: float | None) -> float | None:
+        return value and ratio * value
+
+    def ends(interval: Interval | None) -> Interval | None:
+        return interval and (ratio * interval[0], ratio * interval[1])
+
+    snr = entry.snr and entry.std and (entry.snr + brighter / entry.std) / ratio
+    return replace(
+        entry,
+        name=name,
+        place=place,
+        sigma=ratio * entry.sigma,
+        std=times(entry.std),
+        sigma_ci=ends(entry.sigma_ci),
+        std_ci=ends(entry.std_ci),
+        row_std=times(entry.row_std),
+        column_std=times(entry.column_std),
+        snr=snr if snr and snr > 0 else None,
+        local=entry.local and replace(entry.local, factor=ratio),
+        evidence=None,
+        regions=(),
+        n_capped=0,
+        arithmetic=None,
+        geometric=None,
+    )

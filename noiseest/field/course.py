@@ -1,0 +1,33 @@
+"""The course of the noise's level from plane to plane."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from noiseest.arrays import Array
+
+# The level changes clearly if one plane's whole interval lies this many times above another's.
+UNSTEADY = 1.15
+
+
+def steadied(levels: Array, errors: Array) -> Array:
+    """Draw each level towards their mean, as far as chance explains their scatter. `errors` are of the logarithms.
+
+    This is the James-Stein estimator with limited translation (Efron and Morris, 1972): none moves by more than
+    three of its errors, so that one loud plane among many stays loud.
+    """
+    logs, chance = np.log(levels), np.square(errors) + 1e-12
+    distance = logs - np.average(logs, weights=1 / chance)
+    # Chance alone gives the first mean a standard error of sqrt(2 / planes) times the second.
+    real = max(np.mean(distance**2) - np.mean(chance) * (1 + 2 * np.sqrt(2 / len(logs))), 0)
+    return levels * np.exp(-(distance * chance / (chance + real)).clip(-3 * errors, 3 * errors))
+
+
+def course_in_words(names: Sequence[str], levels: Array) -> str:
+    lowest, highest = int(levels.argmin()), int(levels.argmax())
+    step = int(np.abs(np.diff(np.log(levels))).argmax())
+    return (
+        f"The noise changes from plane to plane. It is lowest in {names[lowest]}, with {levels[lowest]:.3g}, and "
+        f"highest in {names[highest]}, with {levels[highest]:.3g}. Its largest step lies between {names[step]} and "
+        f"{names[step + 1]}."
+    )

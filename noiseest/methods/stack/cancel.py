@@ -1,0 +1,105 @@
+"""Cancelling the scene in each tile with a weighted sum of the planes.
+
+Let G be the planes' covariance around a tile, in units of their noise. Row k of G^-1 is, up to a factor, plane k
+less its least-squares prediction from the others. Rows of a higher power of G^-1 lean further towards the
+directions in which the planes vary least, as principal components do (Veraart et al., NeuroImage 142, 2016).
+Scaled to a length of 1, any row keeps the variance of noise that the planes do not share.
+
+Weights that were fitted to the noise would cancel some of it. So the patterns of a tile are split like a
+chessboard, and each half gets the weights of the other.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.methods.stack.tiles import ACROSS, DOWN, FINE, MIDDLE, RADIUS, Tiles
+
+# More planes than this cancel no better, and their weights cost more.
+MOST_PLANES = 32
+HALVES = [np.flatnonzero((RADIUS > 0) & (half == (DOWN + ACROSS) % 2)) for half in (0, 1)]
+# Beside half of its own patterns, a tile's covariance has this share of each neighbour's, and so many typical tiles.
+NEIGHBOURS, OTHERS = 0.15, 2.0
+# Coarse patterns hold far more of the scene. To weigh them about alike, each is multiplied by its frequency to this
+# power. The second serves the levels, which only the fine band gives.
+EVEN, TOWARDS_FINE = 1.5, 3.0
+# The power of G^-1 that leaves the least of the scene.
+DEEP = 3
+# The real levels of like planes differ by this share.
+LEAST_ERROR = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Cancelled:
+    coefficients: Array  # (rows, columns, planes, patterns), in units of each plane's level
+    shares: Array  # (rows, columns, planes, planes): how much of each residual's noise is from each plane
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """A value for each plane. Only their ratios to those of other planes count."""
+
+    level: Array  # the noise in the fine band
+    error: Array  # the standard error of its logarithm
+    coarseness: Array  # the residual's power in the middle band over that in the fine one, in a typical tile
+
+
+def windows(count: int, stride: int) -> list[Array]:
+    """Divide planes into groups that cancel one another. Within a group they lie `stride` apart."""
+    lines = (np.arange(first, count, stride) for first in range(min(stride, count)))
+    return [part for line in lines for part in np.array_split(line, math.ceil(len(line) / MOST_PLANES))]
+
+
+def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -> Cancelled:
+    values = tiles.coefficients / levels[:, None]
+    halves = [values.take(half, axis=-1) for half in HALVES]
+    tilted = (
+        part * np.minimum(RADIUS[half], RADIUS[FINE].min()) ** tilt
+        for part, half in zip(halves, HALVES, strict=True)
+    )
+    products = np.array(
+        [part @ part.swapaxes(-1, -2) for part in tilted]
+    )  # (2, rows, columns, planes, planes)
+    covariance = products[::-1] + of_other_tiles(products.sum(axis=0), tiles.present > 0)
+    covariance /= np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] + 1e-300
+    weights = np.linalg.matrix_power(np.linalg.inv(covariance + 1e-14 * np.eye(tiles.count)), power)
+    weights /= np.linalg.norm(weights, axis=-1, keepdims=True)
+    residuals = np.zeros(values.shape)
+    for own, part, half in zip(weights, halves, HALVES, strict=True):
+        residuals[..., half] = own @ part
+    return Cancelled(residuals, np.square(weights).mean(axis=0))
+
+
+def of_other_tiles(products: Array, used: Array) -> Array:
+    """Return what the neighbours and all other tiles add to each tile's covariance. In the latter, all count alike."""
+    around = np.pad(products, [(1, 1), (1, 1), (0, 0), (0, 0)])
+    around = around[:-2] + around[1:-1] + around[2:]
+    around = around[:, :-2] + around[:, 1:-1] + around[:, 2:] - products
+    sizes = np.trace(products, axis1=-2, axis2=-1)
+    alike = products * (np.median(sizes[used]) / (sizes + 1e-300))[..., None, None]
+    return NEIGHBOURS * around + OTHERS * (alike.sum(axis=(0, 1)) - alike) / max(used.sum() - 1, 1)
+
+
+def fine_levels(tiles: Tiles) -> Levels:
+    """Least squares do not depend on the planes' units, so they give the start. The second round leaves less scene."""
+    levels = np.sqrt(tiles.power(tiles.coefficients, FINE).mean(axis=0)) + 1e-30
+    for power in (1, 2):
+        cancelled = cancel(tiles, levels, power, TOWARDS_FINE)
+        powers = tiles.power(cancelled.coefficients, FINE) + 1e-30
+        seen = powers.sum(axis=0) / tiles.present.sum()
+        # Solve seen = mixing @ variances by Richardson-Lucy steps, which keep the variances positive.
+        mixing, variances = (
+            np.average(cancelled.shares[tiles.present > 0], 0, powers.mean(axis=1)),
+            seen.copy(),
+        )
+        for _ in range(10):
+            variances *= seen / (mixing @ variances)
+        levels = levels * np.sqrt(variances)
+    # How differently do the planes' powers spread over the tiles?
+    spread = powers / powers.sum(axis=0)
+    scatter = np.linalg.norm(spread - np.median(spread, axis=1, keepdims=True), axis=0)
+    chance = np.sqrt(2 / (FINE.sum() * tiles.present.sum()))
+    error = np.hypot(np.maximum(scatter, chance) / 2 / np.sqrt(np.diag(mixing)), LEAST_ERROR)
+    return Levels(levels, error, np.median(tiles.power(cancelled.coefficients, MIDDLE) / powers, axis=0))

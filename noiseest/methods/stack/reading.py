@@ -1,0 +1,144 @@
+"""Reading the noise in what cancelling leaves.
+
+The residuals of several planes are laid out as one image, in which each tile has the brightness of its scene.
+The methods for a single image then tell its noise from what is left of the scene.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import NoEstimateError
+from noiseest.field.field import NoiseField, Support, Tail
+from noiseest.field.stripes import stripe_powers
+from noiseest.methods.choice import noise_field
+from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel
+from noiseest.methods.stack.template import Template
+from noiseest.methods.stack.tiles import Tiles, Tiling, as_pixels
+from noiseest.network.lattice import BLOCK
+from noiseest.network.prediction import predict
+from noiseest.settings import Settings
+from noiseest.survey.survey import survey_plane
+
+# Planes are added to the image until it has about this many tiles.
+READ_TILES = 256
+# Rows or columns that share this much of the variance are kept whole, so that only one plane is read.
+STRIPED = 0.03
+# Beyond this tail weight 1/nu, outliers rule the weights, and a sum of planes no longer has the noise of one.
+HEAVIEST = 0.36
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    template: Template
+    # Variances, over that of the noise.
+    left: float  # of the residuals
+    before: float  # of the planes, within their tiles
+    differences: float  # of the plain differences over the root of 2, as far as a typical tile shows it
+
+
+def read(tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings) -> Reading:
+    """Read the noise that is common to the `chosen` planes, or to an even sample of them."""
+    reading = read_cancelled(tiles, cancel(tiles, levels, DEEP), levels, chosen, tiling, settings)
+    if reading.template.field.tail.nu == math.inf:
+        return reading
+    # Plain least squares leave each residual more of its own plane, and so more of its tails.
+    return read_cancelled(tiles, cancel(tiles, levels, 1), levels, chosen, tiling, settings)
+
+
+def read_cancelled(
+    tiles: Tiles, cancelled: Cancelled, levels: Array, chosen: Array, tiling: Tiling, settings: Settings
+) -> Reading:
+    planes = arranged(tiles, cancelled, chosen)  # (down, across): which planes each tile's place shows
+    level, brightness = float(np.median(levels[planes])), float(np.median(tiles.brightness[planes]))
+    # Each plane's departure from its own mean, stretched so that the variance follows it alike in all planes.
+    stretched = (tiles.means - tiles.brightness) * np.square(level / levels)
+    means = brightness + np.einsum("rcpq,rcq->rcp", cancelled.shares, stretched)
+    pixels = level * as_pixels(cancelled.coefficients[:, :, planes]) + means[:, :, planes, None, None]
+    live = np.broadcast_to(tiles.live[:, :, None, None], pixels.shape)
+    survey = survey_plane(
+        tiling.unit * as_image(pixels), None if live.all() else as_image(live), None, None, settings.quick
+    )
+    field = noise_field(predict([survey], quick=settings.quick)[0], settings)
+    std = field.level.overall(survey.cells) * (field.tail.std_ratio or 1)
+    own_share = np.square(cancelled.shares[tiles.present > 0][:, planes]).sum(axis=-1).mean()
+    field = replace(
+        with_whole_tail(field, float(own_share)),
+        method="stack",
+        notes=tuple(note for note in field.notes if note[0] != "magnitude"),
+    )
+    # The tiles' means were not read, and hold their part of the noise too.
+    unseen = field.spectrum.power[0] / BLOCK**2
+    powers = [
+        np.square(values).mean(axis=2).sum(axis=-1)[tiles.present > 0] + 1e-30
+        for values in (
+            cancelled.coefficients[:, :, planes.ravel()],
+            (tiles.coefficients / levels[:, None])[:, :, planes.ravel()],
+            tiles.differences(levels),
+        )
+    ]
+    left, before = (
+        float(one.sum() / tiles.live.sum()) * (level * tiling.unit / std) ** 2 + unseen for one in powers[:2]
+    )
+    template = Template(on_the_plane(field, tiling, planes.shape), std, level, tiling.unit * brightness)
+    return Reading(template, left, before, left * float(np.median(powers[2] / powers[0])))
+
+
+def arranged(tiles: Tiles, cancelled: Cancelled, chosen: Array) -> Array:
+    """Return an even sample of the chosen planes, as a nearly square array."""
+    used, middle = tiles.present > 0, cancelled.coefficients[:, :, chosen[len(chosen) // 2]]
+    stripes = sum(stripe_powers(middle[used].T, *np.nonzero(used))) / (np.square(middle[used]).mean() + 1e-30)
+    count = 1 if stripes > STRIPED else min(len(chosen), math.ceil(READ_TILES / used.sum()))
+    down = math.isqrt(count)
+    count -= count % down
+    return chosen[((np.arange(count) + 0.5) * len(chosen) / count).astype(int)].reshape(down, -1)
+
+
+def as_image(tiles: Array) -> Array:
+    """Lay out (rows, columns, down, across, BLOCK, BLOCK) so that the planes' tiles of one place lie together."""
+    rows, _, down = tiles.shape[:3]
+    return tiles.transpose(0, 2, 4, 1, 3, 5).reshape(rows * down * BLOCK, -1)
+
+
+def with_whole_tail(field: NoiseField, fourth_powers: float) -> NoiseField:
+    """Undo how a weighted sum shortens the tails, and keep the std.
+
+    A sum with weights a has sum(a^4) times the excess kurtosis of its terms. For a tail weight w = 1/nu, fits to
+    simulated sums find w times sum(a^4)^(1 - 2w) instead, since the heaviest tails survive any sum.
+    """
+    tail = field.tail
+    if tail.nu == math.inf:
+        return replace(
+            field, tail=replace(tail, interval=tail.interval and (tail.interval[0] * fourth_powers, math.inf))
+        )
+    weights = np.linspace(0, 0.5, 51)
+
+    def whole(nu: float) -> float:
+        return float(np.interp(1 / nu, weights * fourth_powers ** (1 - 2 * weights), weights))
+
+    if (weight := whole(tail.nu)) > HEAVIEST or not tail.std_ratio:
+        raise NoEstimateError("The tails are too heavy for other planes to help.")
+    heaviest, lightest = (whole(nu) for nu in tail.interval or (tail.nu, tail.nu))
+    # The rule above is good to about a tenth of the weight.
+    interval = 0.9 / heaviest, 1.1 / lightest if lightest else math.inf
+    found = Tail(1 / weight, interval, None, math.hypot(tail.sigma_error, weight / 10), tail.std_error)
+    return replace(field.scaled(tail.std_ratio * math.sqrt(1 - 2 * weight)), tail=found)
+
+
+def on_the_plane(field: NoiseField, tiling: Tiling, repeats: tuple[int, ...]) -> NoiseField:
+    """Carry the places in the image of the residuals over to the plane. Each tile's place `repeats` down and across."""
+    support, grid, places = field.support, [], []
+    for starts, length, repeat, shares in zip(
+        (tiling.tops, tiling.lefts), tiling.shape, repeats, (support.y, support.x), strict=True
+    ):
+        count = 2 * len(starts)
+        centres = (np.arange(len(starts)) + 0.5) / len(starts)
+        grid.append(np.interp((np.arange(count) + 0.5) / count * length, starts + BLOCK / 2, centres))
+        tile, within = np.divmod(shares * len(starts) * repeat, 1)
+        places.append((starts[tile.astype(int) // repeat] + BLOCK * within) / length)
+    level = field.level
+    if level.factor.size > 1:
+        level = replace(level, factor=level.by_position(grid[0][:, None], grid[1][None]))
+    return replace(field, level=level, support=Support(support.size, places[0], places[1], support.weights))

@@ -1,0 +1,47 @@
+"""One noise field that serves all the planes of a stack."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from noiseest.field.field import NoiseField
+
+# A plane has the stack's gain if its variance lies within this share of what the line gives at its brightness.
+ON_THE_LINE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """The field of a plane with this `level` and this mean `brightness`.
+
+    A plane with r times the level has r^2 times the mean variance, and the same slope of the variance against
+    the intensity. That is exact for photon noise, and for noise that does not follow the brightness.
+    """
+
+    field: NoiseField
+    std: float  # over the area that was read. For noise without a variance it is the scale
+    level: float
+    brightness: float
+
+    def interval(self, level: float) -> tuple[float, float]:
+        """Return the 95 % interval of the std of a plane with this level."""
+        return self.field.uncertainty.around(self.std * level / self.level)
+
+    def with_field(self, **changes: Any) -> "Template":
+        return replace(self, field=replace(self.field, **changes))
+
+    def for_plane(self, level: float, brightness: float) -> NoiseField:
+        ratio = level / self.level
+        offset = brightness - ratio**2 * self.brightness
+        field = self.field.scaled(ratio)
+        curve = field.curve.along(offset, ratio**2)
+        return replace(
+            field,
+            level=replace(field.level, intensity=offset + ratio**2 * field.level.intensity),
+            curve=replace(curve, may_be_line=curve.may_be_line and self.shares_gain(level, brightness)),
+        )
+
+    def shares_gain(self, level: float, brightness: float) -> bool:
+        """Tell whether the plane is louder or quieter only as far as its light explains."""
+        variance = self.field.curve.variance
+        own = variance(self.brightness) * (level / self.level) ** 2
+        return bool(abs(variance(brightness) - own) < ON_THE_LINE * own)
