@@ -100,6 +100,8 @@ def local_noise(field: NoiseField, survey: Survey, overall: float) -> tuple[Cell
     if len(level.scale) > 1:
         cells = replace(cells, intensity=without_noise(cells, level.at(cells.intensity, cells.y, cells.x)))
     scales = level.at(cells.intensity, cells.y, cells.x) * (overall / level.overall(cells))
+    if field.by_pixel is not None:
+        return cells, LocalNoise.of(field.by_pixel, cells.blank, survey.usable, survey.pixels.shape, overall)
     return cells, LocalNoise.of(scales, cells.blank, survey.usable, survey.pixels.shape)
 
 

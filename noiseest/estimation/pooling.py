@@ -41,7 +41,8 @@ def conclude(
     """Return the result for the planes of `raster`, whose axes the map will have."""
     apart = pool_each_channel(channels, raster.volume)
     whole = combine_pooled(apart) if apart else combine(channels, raster.volume)
-    whole = replace(whole, warnings=(*whole.warnings, *warnings.unsteady(compared_planes(channels))))
+    if not any(warning.code == "unsteady" for warning in whole.warnings):
+        whole = replace(whole, warnings=(*whole.warnings, *warnings.unsteady(compared_planes(channels))))
     stds = [one.std for one in channels if not one.error]
     if raster.lossy:
         whole = replace(whole, warnings=(*whole.warnings, warnings.lossy_format(raster.lossy)))
@@ -198,9 +199,11 @@ def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
     weights = evidence_of(good) if many else np.ones(len(good))
     shares = np.full(len(channels), 0.0 if volume else weights.mean())
     shares[sound] = weights
-    return replace(
-        pooled_figures(good, weights, many), warnings=pooled_warnings(channels, shares, COMMON * volume)
-    )
+    whole, found = pooled_figures(good, weights, many), pooled_warnings(channels, shares, COMMON * volume)
+    # A plane of a stack may be less sure than the rest, as the first and the last are. That is no doubt of the whole.
+    if whole.method == "stack" and not warnings.is_wide(whole.std_ci or whole.sigma_ci, 0):
+        found = tuple(warning for warning in found if warning.code not in warnings.OF_WIDE_INTERVALS)
+    return replace(whole, warnings=found)
 
 
 def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Estimate:

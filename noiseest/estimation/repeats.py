@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -22,7 +23,7 @@ from noiseest.images.raster import Raster
 from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
 from noiseest.methods.repeats.frames import Frame
-from noiseest.methods.repeats.measure import measure
+from noiseest.methods.repeats.measure import Measurement, measure
 from noiseest.methods.repeats.series import Series
 from noiseest.methods.residuals.sample import colour_correlation
 from noiseest.settings import MAX_PIXELS, Settings
@@ -131,11 +132,29 @@ def estimate_series(
         )
     stack.finish()
     parts = zip(stack.shown, stack.series, stack.colour_correlations(), strict=True)
-    channels = [estimate_plane(*plane, settings) for plane in parts]
-    result = conclude(channels, replace(stack.source, lossy=exposures.lossy), settings, None)
+    channels, found = zip(*(estimate_plane(*plane, settings) for plane in parts), strict=True)
+    known = [one.correlation for one in found if one and one.correlation is not None]
+    result = conclude(
+        channels,
+        replace(stack.source, lossy=exposures.lossy),
+        settings,
+        sum(known) / len(known) if known else None,
+    )
+    loudest = [
+        channel.std * one.loudest for channel, one in zip(channels, found, strict=True) if one and channel.std
+    ]
+    result = replace(result, std_max=result.std and max(result.std, *loudest, 0))
     shape, axes = exposures.stored or ((stack.count, *result.shape), f"F{result.axes}")
     doubts = [warnings.slices_as_repeats()] if exposures.are_slices else []
     return replace(result, shape=shape, axes=axes, warnings=(*result.warnings, *doubts)), stack.shown
+
+
+@lru_cache(maxsize=4)
+def all_usable(shape: tuple[int, ...]) -> Array:
+    """A real array is several times as fast as one that is broadcast."""
+    usable = np.ones(shape, bool)
+    usable.flags.writeable = False
+    return usable
 
 
 def held(plane: Plane) -> Plane:
@@ -167,7 +186,7 @@ class Stack:
             if not varied[index]:
                 series.constant += 1
             elif min(plane.pixels.shape) >= SIZE:
-                usable = np.broadcast_to(True, plane.pixels.shape) if plane.usable is None else plane.usable
+                usable = all_usable(plane.pixels.shape) if plane.usable is None else plane.usable
                 series.add(number, Frame(plane.pixels, usable))
                 # The dark frame that opens a ladder shows nothing of the scene.
                 if series.just_rose():
@@ -214,18 +233,18 @@ def new_series(plane: Plane, planes: int, settings: Settings) -> Series:
 
 def estimate_plane(
     plane: Plane, series: Series, colours: Array | None, settings: Settings
-) -> ChannelEstimate:
+) -> tuple[ChannelEstimate, Measurement | None]:
     channel = ChannelEstimate(name=plane.name, place=plane.place)
     try:
         if not series.groups:
             check_plane(plane, SIZE)
         found = measure(series, settings.nu)
     except NoEstimateError as error:
-        return skipped(channel, error)
+        return skipped(channel, error), None
     # The curve is what a ladder is taken for.
     settings = replace(settings, curve=settings.curve or found.is_ladder)
     field = replace(found.field, spectrum=replace(found.field.spectrum, colours=colours))
-    return with_field(channel, field, found.survey, plane.pixels.shape, settings)
+    return with_field(channel, field, found.survey, plane.pixels.shape, settings), found
 
 
 def describe(planes: list[Plane]) -> str:

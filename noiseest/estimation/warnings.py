@@ -21,6 +21,7 @@ CLIPPED_SHARE = 0.01
 FEW_PIXELS = 1500
 # An interval is wide if its upper end is this many times its lower one: about 25 % either way.
 WIDE = 1.6
+OF_WIDE_INTERVALS = ("few_regions", "textured", "heavy_tails")
 # Below this many pixels, it is an image's size that makes its interval wide.
 SMALL_IMAGE = 128**2
 # Below this many steps between levels, rounding is as large as the noise.
@@ -130,22 +131,23 @@ def counts_single_photons(channel: ChannelEstimate) -> bool:
     )
 
 
+def is_wide(ends: Interval | None, step: float) -> bool:
+    """An interval that starts at 0 is measured from one step. Below that, the rounding has its own doubt."""
+    return ends is not None and WIDE * (ends[0] or step) < ends[1]
+
+
 def wide_interval(channel: ChannelEstimate, field: NoiseField) -> Notes:
     """A wide interval always has a doubt. It names the likeliest cause, unless the method has named one."""
-
-    def is_wide(ends: Interval | None) -> bool:
-        """An interval that starts at 0 is measured from one step. Below that, the rounding has its own doubt."""
-        return ends is not None and WIDE * (ends[0] or channel.step or 0) < ends[1]
-
+    step = channel.step or 0
     explained = any(kind_of(code) == DOUBT for code, _ in field.notes)
     pixels = max(channel.area, field.support.pixels)  # a slice also draws on its neighbours
-    if pixels < FEW_PIXELS or (is_wide(channel.sigma_ci) and pixels < SMALL_IMAGE):
+    if pixels < FEW_PIXELS or (is_wide(channel.sigma_ci, step) and pixels < SMALL_IMAGE):
         yield (
             "few_regions",
             f"The image has only about {pixels:.0f} pixels that count, too few to be sure. "
             "Go by the intervals, or measure a larger area or a whole volume.",
         )
-    elif is_wide(channel.sigma_ci) and not explained:
+    elif is_wide(channel.sigma_ci, step) and not explained:
         low, high = channel.std_ci or channel.sigma_ci or (0, 0)
         finding = "may pass for noise, or hide it" if low else f"hides the noise, which is at most {high:.2g}"
         yield (
@@ -153,7 +155,7 @@ def wide_interval(channel: ChannelEstimate, field: NoiseField) -> Notes:
             f"Fine detail in the scene {finding}. Go by the interval, or take a second exposure and use "
             "`noiseest repeats`.",
         )
-    elif is_wide(channel.std_ci) and not explained:
+    elif is_wide(channel.std_ci, step) and not explained:
         yield (
             "heavy_tails",
             "The tails are so heavy that the standard deviation is barely known. Go by sigma and nu.",

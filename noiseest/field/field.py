@@ -45,8 +45,9 @@ class Uncertainty:
         logs = [0.0, *map(math.log, factors)]
         return Uncertainty(max(self.below, -min(logs)), max(self.above, *logs))
 
-    def reaching_higher(self, factor: float) -> "Uncertainty":
-        return Uncertainty(self.below, self.above + math.log(max(factor, 1)))
+    def widened(self, lower: float, upper: float) -> "Uncertainty":
+        """Multiply the interval's ends by these factors."""
+        return Uncertainty(self.below - math.log(lower), self.above + math.log(upper))
 
     def around(self, value: float) -> tuple[float, float]:
         return float(value) * math.exp(-min(self.below, 5)), float(value) * math.exp(min(self.above, 5))
@@ -137,6 +138,9 @@ class NoiseField:
     support: Support
     residuals: Residuals
     fixed_pattern: FixedPattern | None = None
+    by_pixel: Array | None = (
+        None  # each pixel's own level over their root mean square, if many frames show it
+    )
     notes: tuple[Note, ...] = ()  # the warnings that only the method can know of
 
     def scaled(self, factor: float) -> "NoiseField":

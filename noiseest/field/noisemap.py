@@ -48,14 +48,18 @@ class LocalNoise:
     factor: float = 1.0  # on the values, which several planes may share
 
     @staticmethod
-    def of(values: Array, blank: Array, usable: Array | None, shape: tuple[int, ...]) -> "LocalNoise":
+    def of(
+        values: Array, blank: Array, usable: Array | None, shape: tuple[int, ...], factor: float = 1.0
+    ) -> "LocalNoise":
         packed = None if usable is None else zlib.compress(np.packbits(usable).tobytes(), 1)
-        return LocalNoise(values, blank, packed, shape)
+        return LocalNoise(values, blank, packed, shape, factor)
 
     def draw(self, shape: tuple[int, ...]) -> Array:
         """Interpolate to this many rows and columns, with NaN where nothing counts."""
         centres = [(np.arange(length) + 0.5) / length for length in shape]
-        values = np.minimum(self.factor * self.values, float(np.finfo(np.float32).max) / 2).astype(np.float32)
+        values = np.minimum(
+            np.float64(self.factor) * self.values, float(np.finfo(np.float32).max) / 2
+        ).astype(np.float32)
         for axis in (1, 0):
             first, second, share = between(centres[axis], values.shape[axis])
             lower = values.take(first, axis)

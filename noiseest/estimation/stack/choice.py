@@ -14,11 +14,11 @@ from noiseest.estimation.single import estimate_planes
 from noiseest.estimation.stack.course import Course, courses_of
 from noiseest.estimation.stack.cutter import Cutter
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
-from noiseest.estimation.stack.still import from_differences
+from noiseest.estimation.stack.still import from_differences, share_of_changes
 from noiseest.field.field import FixedPattern, Uncertainty
 from noiseest.methods.stack.cancel import MOST_PLANES
-from noiseest.methods.stack.reading import Reading, read
-from noiseest.methods.stack.sharing import Spacing, find_spacing
+from noiseest.methods.stack.reading import CLEAN, Reading, read
+from noiseest.methods.stack.sharing import SAME, Spacing, find_spacing
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import Tiles
 from noiseest.network.lattice import BLOCK
@@ -30,12 +30,8 @@ from noiseest.survey.survey import Survey, survey_plane
 LEVEL_TILES, MAP_TILES = 64, 512
 # So many successive planes show how far their noise is shared.
 TESTED = 64
-# The other planes help if they leave less than this share of the scene.
-HELPS = 0.5
-# Residuals hold next to nothing but noise if they have less than this many times its variance.
-CLEAN = 1.2
-# The scene holds still if plain differences leave no more than this many times what any weights leave.
-STILL = 1.03
+# The standard error in log std of differences, if they hold changes that are little more than noise.
+CHANGE_ERROR = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,46 +125,49 @@ def judged(
     reading = None
     with suppress(NoEstimateError):
         reading = stack.read(steps, tiles, np.arange(len(steps)), settings)
-    if run.axis == "F" and (reading is None or reading.differences < CLEAN * reading.left):
-        plain = from_differences(run, stack.member, steps, course, settings)
-        if plain and (still := if_still(plain, reading)):
-            return like(still, alone), True
+    changes = 1.0 if run.axis != "F" else share_of_changes(tiles, course.level[steps]) if reading else 0.0
+    plain = from_differences(run, stack.member, steps, course, settings) if changes < 1 else None
+    if plain and (still := checked(plain, changes, reading)):
+        return like(still, alone), True
     if reading is None:
         raise NoEstimateError("The residuals show no noise.")
     template = reading.template
-    template = template.with_field(uncertainty=template.field.uncertainty.reaching_higher(spacing.unproven))
+    # If that is no shared noise, then the scene reaches the plainest tiles, and the reading may hold some of it.
+    uncertainty = template.field.uncertainty.widened(
+        (SAME / max(spacing.unproven, SAME)) ** 2, spacing.unproven**1.5
+    )
+    template = template.with_field(uncertainty=uncertainty)
     ours, own = template.interval(course.level[typical]), interval_of(alone)
-    if own[0] > ours[1] and not has_doubt(alone):
+    if ours[1] < own[0] and own[1] < CLEAN * own[0]:
         # What all exposures share is a fixed pattern. What all bands or slices share is noise.
         if run.axis != "F":
             raise NoEstimateError("All the planes share a part of their noise.")
         total, temporal = alone.std or alone.sigma, template.std * course.level[typical] / template.level
         template = template.with_field(fixed_pattern=FixedPattern(math.sqrt(total**2 - temporal**2), None))
         return like(template, alone), True
-    helps = reading.left - 1 < HELPS * (reading.before - 1) and reading.before > CLEAN
     # A long run is measured as a stack even if there is no scene to cancel, since that is far faster.
     suffices = reading.left < CLEAN and run.axis == "F" and run.count > MOST_PLANES
     is_surer = ours[1] * own[0] < CLEAN * ours[0] * own[1] and ours[0] < own[1]
-    return like(template, alone), (helps or suffices) and is_surer
+    return like(template, alone), (reading.helps or suffices) and is_surer
 
 
-def if_still(plain: Template, reading: Reading | None) -> Template | None:
-    """Return the field of the `plain` differences, if weights cancel the scene no better."""
+def checked(plain: Template, changes: float, reading: Reading | None) -> Template | None:
+    """Return the field of the `plain` differences, unless the reading of the cancelled planes denies it."""
     if reading is None:
         return None if any(kind_of(code) == DOUBT for code, _ in plain.field.notes) else plain
-    cancelled = reading.template
-    std = plain.std * cancelled.level / plain.level
-    low, high = cancelled.interval(cancelled.level)
-    if std > STILL * math.sqrt(reading.left) * cancelled.std:
+    low, high = reading.template.interval(plain.level)
+    # Planes with little in common may be unrelated textures, which only the network can tell from noise.
+    if not reading.helps and not (plain.std < high < CLEAN * low):
         return None
-    # Planes with nothing in common may be unrelated textures, which only the network can tell from noise.
-    if reading.before < CLEAN * reading.left and high > CLEAN * low:
-        return None
-    if not any(code in ("changing", "shifted") for code, _ in plain.field.notes):
-        return plain
-    # The reading bounds what the changes may have added, so that the interval says all there is to doubt.
-    notes = tuple(note for note in plain.field.notes if note[0] not in ("changing", "shifted"))
-    return plain.with_field(notes=notes, uncertainty=Uncertainty.of(STILL - 1).including(low / std))
+    notes = tuple(
+        note for note in plain.field.notes if note[0] not in ("changing", "shifted", "shared_frames")
+    )
+    uncertainty = plain.field.uncertainty
+    if notes != plain.field.notes:
+        # The reading shows what the changes may have added, so that the interval says all there is to doubt.
+        read = reading.template
+        uncertainty = Uncertainty.of(CHANGE_ERROR).including(read.std * plain.level / read.level / plain.std)
+    return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes)))
 
 
 def like(template: Template, alone: ChannelEstimate) -> Template:
@@ -185,7 +184,3 @@ def like(template: Template, alone: ChannelEstimate) -> Template:
 
 def interval_of(alone: ChannelEstimate) -> Interval:
     return alone.std_ci or alone.sigma_ci or (0.0, math.inf)
-
-
-def has_doubt(alone: ChannelEstimate) -> bool:
-    return any(warning.kind == DOUBT for warning in alone.warnings)

@@ -9,8 +9,12 @@ from noiseest.estimation.planes import Plane
 from noiseest.estimation.stack.cutter import Cutter, joined
 from noiseest.field.course import steadied
 from noiseest.field.noisemap import Placement
-from noiseest.methods.stack.cancel import MOST_PLANES, fine_levels, windows
+from noiseest.methods.stack.cancel import MOST_PLANES, windows
+from noiseest.methods.stack.levels import fine_levels
 from noiseest.methods.stack.tiles import Cut, Tiles
+
+# The log levels of planes that seem alike may still differ by this much.
+LIKELY_SPREAD = 0.12
 
 
 class Course:
@@ -56,4 +60,7 @@ def courses_of(cutter: Cutter, stride: int) -> list[Course]:
                     course.measure(*joined(steps[window], chosen), survey.overview.blocks.unit)
     for course in courses:
         course.level[course.known] = steadied(course.level[course.known], course.error[course.known])
+        # A level that the planes could not tell apart lies about as near to the others as those do.
+        spread = math.hypot(np.std(np.log(course.level[course.known])), LIKELY_SPREAD)
+        course.error *= spread / np.hypot(spread, course.error)
     return courses

@@ -88,8 +88,7 @@ def own_templates(
             own = stack.read(*window, np.flatnonzero(window[0] == step), settings).template
         except NoEstimateError:
             continue
-        low, high = own.interval(own.level)
-        if not low < template.std * own.level / template.level < high:
+        if own.interval(own.level)[0] > math.sqrt(ODD) * template.std * own.level / template.level:
             yield step, own
         elif apart[index]:
             field = replace(template.for_plane(own.level, own.brightness), curve=own.field.curve)

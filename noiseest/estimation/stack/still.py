@@ -9,16 +9,49 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation.repeats import new_series
 from noiseest.estimation.stack.course import Course
-from noiseest.estimation.stack.runs import Run
+from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
+from noiseest.methods.stack.cancel import cancel
 from noiseest.methods.stack.template import Template
+from noiseest.methods.stack.tiles import RADIUS, Tiles
 from noiseest.settings import Settings
 from noiseest.survey.sampling import even_tiles
 
 # Frames are taken until they have this many pixels in all.
 ENOUGH_PIXELS = 2**20
 MOST_FRAMES = 12
+# Frames this far apart are compared with neighbours. The scene holds still if that adds less than this share,
+FAR, MOST_CHANGED = 4, 0.3
+# and if differences leave less than this many times the variance that the best weights leave.
+AS_GOOD = 1.04
+# Things may move in this share of the tiles.
+MOVING = 0.15
+
+
+def share_of_changes(tiles: Tiles, levels: Array) -> float:
+    """Return the share of the variance of successive differences that may be the scene's, or 1 if weights do better.
+
+    Changes add at least twice as much to the differences of distant frames, and noise adds the same.
+    """
+
+    def differences(lag: int) -> Array:
+        change = tiles.coefficients[:, :, lag:] - tiles.coefficients[:, :, :-lag]
+        return (tiles.power(change, RADIUS > 0) / (levels[lag:] ** 2 + levels[:-lag] ** 2)).mean(
+            axis=1
+        ) + 1e-30
+
+    def ratio(own: Array, other: Array) -> float:
+        kept = np.argsort(own / other)[int(MOVING * len(own)) : len(own) - int(MOVING * len(own))]
+        return float(own[kept].sum() / other[kept].sum())
+
+    if tiles.count < LEAST_STEPS:
+        return 0.0
+    near, far = differences(1), differences(min(tiles.count - 1, FAR))
+    if (share := ratio(far, near) - 1) > MOST_CHANGED:
+        return 1.0
+    least = tiles.power(cancel(tiles, levels, power=1, tilt=0).coefficients, RADIUS > 0).mean(axis=1) + 1e-30
+    return max(share, 0.0) if ratio(near, least) < AS_GOOD else 1.0
 
 
 def from_differences(
@@ -42,7 +75,9 @@ def from_differences(
         return None
     if len(series.groups) > 1 or series.mismatched:
         return None
-    field = replace(found.field, method="stack")
+    # The frames' levels are told by the course, and the map is that of the frames' own brightness.
+    notes = tuple(note for note in found.field.notes if note[0] not in ("unsteady", "unequal_frames"))
+    field = replace(found.field, method="stack", notes=notes, by_pixel=None)
     std = field.level.overall(found.survey.cells) * (field.tail.std_ratio or 1)
     # Each frame but the first and the last is in two pairs.
     pairs = np.convolve(np.ones(len(steps) - 1), [1, 1])

@@ -9,18 +9,30 @@ from noiseest.field.field import FixedPattern
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.pairs import Corrections, compare
 from noiseest.methods.repeats.pattern import fixed_pattern
+from noiseest.methods.repeats.pixels import PixelSums
+from noiseest.methods.repeats.watch import Watch
 from noiseest.methods.residuals.sums import Residual, Sums
 from noiseest.survey.survey import Survey
 
+# Every pair is measured in full until the pairs of all planes have this many pixels, and at least the second number.
+MEASURED_PIXELS, LEAST_MEASURED = 2**21, 8
+# From then on the gaps grow, so that each tenfold length adds this share of as many pairs again.
+THINNING = 0.75
+# A pair whose level differs by this factor from the last measured one's is measured too.
+SURPRISE = 1.5
+
 
 class Exposure:
-    def __init__(self, survey: Survey, live: Array) -> None:
-        """`survey` is that of its first frame, and `live` tells which pixels can show noise."""
+    def __init__(self, survey: Survey, live: Array, planes: int) -> None:
+        """`survey` is that of its first frame. `live` pixels can show noise. All `planes` share the time."""
         blocks = survey.overview.blocks
         self.live, self.sums = (
             live,
             Sums(live.shape, float(np.median(blocks.centre)), blocks.unit, survey.sensor),
         )
+        self.watch, self.pixels = Watch(live, blocks.unit, planes), PixelSums(blocks.unit)
+        self.room = max(MEASURED_PIXELS // (planes * live.size), LEAST_MEASURED)
+        self.measured: list[int] = []  # which of the watched pairs
         self.corrections = Corrections()  # the largest among the pairs
         # The frames since the series last came to this exposure: their number, their sum and their common pixels.
         self.run: tuple[int, Array, Array] | None = None
@@ -32,6 +44,23 @@ class Exposure:
         """No pixel is followed so far that its fourth power would overflow."""
         values = np.where(frame.usable & self.live, frame.pixels, self.sums.origin).astype(float, copy=False)
         return ((values - self.sums.origin) / self.sums.unit).clip(-1e9, 1e9).astype(np.float32)
+
+    def follow(self, first: Frame, second: Frame, numbers: tuple[int, int]) -> bool:
+        """Take in a pair cheaply, and tell whether it is to be measured."""
+        if not self.watch.numbers:
+            self.watch.add(numbers[0], first)
+        self.watch.add(numbers[1], second)
+        self.pixels.add(first, second)
+        pair = len(self.watch.pairs) - 1
+        if pair >= self.room:
+            gap = math.log(10) / THINNING * (pair - self.room) / self.room
+            surprises = len(self.measured) < 4 * self.room and self.watch.departs_from(
+                self.measured[-1], SURPRISE
+            )
+            if pair - self.measured[-1] <= gap and not surprises:
+                return False
+        self.measured.append(pair)
+        return True
 
     def add(self, first: Frame, second: Frame) -> Residual:
         earlier, later, sensor = self.in_units(first), self.in_units(second), self.sums.sensor
@@ -59,6 +88,9 @@ class Exposure:
         if self.run:
             (count, total, common), sums = self.run, self.sums
             variance = sums.square / np.where(sums.still > 0, sums.still, np.nan)
+            # Noise with a correlation r between successive frames leaves (1 + r) / (1 - r) times as much in their mean.
+            ratio = self.watch.sharing().ratio
+            variance *= ratio * min(2 * ratio - 1, count)
             self.pattern = fixed_pattern(
                 (total / count).astype(np.float32), common, variance.ravel() / count, sums.unit
             )

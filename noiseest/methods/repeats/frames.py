@@ -27,7 +27,14 @@ class Frame:
 def is_copy(first: Frame, second: Frame) -> bool:
     """A camera or a file may deliver one frame twice."""
     both: Array = first.usable & second.usable
-    return bool(both.any() and np.ptp(np.subtract(second.pixels[both], first.pixels[both], dtype=float)) == 0)
+    # Some rows settle it for all but a copy.
+    for rows in (np.s_[:: len(both) // 8 + 1], np.s_[:]):
+        differences = np.subtract(
+            second.pixels[rows][both[rows]], first.pixels[rows][both[rows]], dtype=float
+        )
+        if len(differences) and np.ptp(differences):
+            return False
+    return bool(both.any())
 
 
 def padding(first: Frame, second: Frame) -> Array:

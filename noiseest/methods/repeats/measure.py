@@ -7,7 +7,7 @@ import numpy as np
 from noiseest.errors import NoEstimateError
 from noiseest.field.field import FixedPattern, NoiseField
 from noiseest.field.level import root_mean_square
-from noiseest.methods.repeats import doubts, ladder
+from noiseest.methods.repeats import doubts, ladder, over_time
 from noiseest.methods.repeats.exposure import Exposure
 from noiseest.methods.repeats.series import Series
 from noiseest.methods.residuals.field import field_of
@@ -21,6 +21,8 @@ class Measurement:
     field: NoiseField
     survey: Survey
     is_ladder: bool  # whether the frames are at several exposures
+    correlation: float | None  # between the noise of successive frames
+    loudest: float  # the loudest frame's noise over that of all
 
 
 def measure(series: Series, nu: float | None) -> Measurement:
@@ -38,7 +40,13 @@ def measure(series: Series, nu: float | None) -> Measurement:
         field = replace(field, curve=replace(field.curve, read_noise=ladder.read_noise(darkest, field)))
     if field.tail.nu > 2 and not doubts.notable_shift(exposures):
         field = replace(field, fixed_pattern=pooled_pattern(exposures))
-    return Measurement(field.noting(*doubts.of_exposures(series, exposures)), survey, len(exposures) > 1)
+    if len(exposures) == 1:
+        field = replace(field, by_pixel=darkest.pixels.relative_noise(blocks.smooth, darkest.live))
+    longest = max(exposures, key=lambda exposure: len(exposure.watch.numbers))
+    field, loudest = over_time.with_course(field, longest, survey.cells, is_ladder=len(exposures) > 1)
+    field, correlation = over_time.with_sharing(field, longest)
+    field = field.noting(*doubts.of_exposures(series, exposures))
+    return Measurement(field, survey, len(exposures) > 1, correlation, loudest)
 
 
 def measured_exposures(series: Series) -> list[Exposure]:

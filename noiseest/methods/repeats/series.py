@@ -9,7 +9,7 @@ import numpy as np
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.methods.repeats.exposure import Exposure
 from noiseest.methods.repeats.frames import Frame, is_copy, live_pixels, padding
-from noiseest.methods.residuals.planes import MOST_COMPARED, as_blocks
+from noiseest.methods.residuals.planes import grid_of
 from noiseest.methods.residuals.sample import Sample
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey
@@ -28,6 +28,8 @@ OTHER_NOISE, OTHER_MEAN, OTHER_SCALE = 1.5, 5.0, 10.0
 MOST_WAITING = 16
 # A frame's brightness leaves out this share of the pixels at either end, for the sake of heavy tails.
 TRIMMED = 0.002
+# It is judged on about this many blocks.
+JUDGED_BLOCKS = 384
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,17 @@ class Brightness:
 
     @staticmethod
     def of(frame: Frame) -> "Brightness":
-        usable = as_blocks(frame.usable)
-        chosen = np.flatnonzero(usable.any(axis=1))
-        chosen = chosen[:: len(chosen) * SIZE**2 // MOST_COMPARED | 1]
-        if not len(chosen):
+        rows, columns = grid_of(frame.pixels.shape)
+        usable, blocks = (
+            plane[: rows * SIZE, : columns * SIZE].reshape(rows, SIZE, columns, SIZE)
+            for plane in (frame.usable, frame.pixels)
+        )
+        chosen = np.arange(rows * columns) if usable.all() else np.flatnonzero(usable.any(axis=(1, 3)))
+        row, column = np.divmod(chosen[:: len(chosen) // JUDGED_BLOCKS | 1], columns)
+        if not len(row):
             return Brightness(0.0, 0.0, 0.0, 1.0)
-        usable, blocks = usable[chosen], as_blocks(frame.pixels)[chosen].astype(float)
+        usable, blocks = (one[row, :, column].reshape(len(row), -1) for one in (usable, blocks))
+        blocks = blocks.astype(float)
         low, high = np.quantile(blocks[usable], [TRIMMED, 1 - TRIMMED])
         blocks = np.where(usable, blocks, low).clip(low, high) - low
         mean, block_means = blocks[usable].mean(), blocks.sum(axis=1) / usable.sum(axis=1)
@@ -88,7 +95,7 @@ class Series:
 
     def __init__(self, surveyed: Callable[[Frame], Survey], shape: tuple[int, ...], planes: int) -> None:
         """`planes` is how many series share the memory."""
-        self.surveyed, self.sample = surveyed, Sample(shape, planes)
+        self.surveyed, self.planes, self.sample = surveyed, planes, Sample(shape, planes)
         self.groups: list[Group] = []
         self.current: Group | None = None
         self.survey: Survey | None = None  # of the exposure with the most pixels that count
@@ -133,21 +140,22 @@ class Series:
             return
         if group.waiting:
             try:
-                self.pair(group, group.waiting[1], frame)
+                self.pair(group, group.waiting[1], frame, (group.waiting[0], number))
             except InputError as error:
                 raise InputError(f"Frames {group.waiting[0]} and {number} {error}") from None
             except NoEstimateError as error:
                 group.error = error
         group.waiting = number, frame
 
-    def pair(self, group: Group, first: Frame, second: Frame) -> None:
+    def pair(self, group: Group, first: Frame, second: Frame, numbers: tuple[int, int]) -> None:
         if group.exposure is None:
             padded = padding(first, second)
             survey = self.surveyed(Frame(first.pixels, first.usable & ~padded))
-            group.exposure = Exposure(survey, live_pixels(survey, first, second) & ~padded)
+            group.exposure = Exposure(survey, live_pixels(survey, first, second) & ~padded, self.planes)
             if self.survey is None or survey.cells.weight.mean() > self.survey.cells.weight.mean():
                 self.survey = survey
-        self.sample.add(group.exposure.add(first, second), group.exposure.sums)
+        if group.exposure.follow(first, second, numbers):
+            self.sample.add(group.exposure.add(first, second), group.exposure.sums)
 
     def finish(self) -> None:
         """End the series. If no frame found another of its exposure, take their differences for strong flicker."""

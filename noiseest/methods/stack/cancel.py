@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.stack.tiles import ACROSS, DOWN, FINE, MIDDLE, RADIUS, Tiles
+from noiseest.methods.stack.tiles import ACROSS, DOWN, FINE, RADIUS, Tiles
 
 # More planes than this cancel no better, and their weights cost more.
 MOST_PLANES = 32
@@ -27,8 +27,6 @@ NEIGHBOURS, OTHERS = 0.15, 2.0
 EVEN, TOWARDS_FINE = 1.5, 3.0
 # The power of G^-1 that leaves the least of the scene.
 DEEP = 3
-# The real levels of like planes differ by this share.
-LEAST_ERROR = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +35,10 @@ class Cancelled:
     shares: Array  # (rows, columns, planes, planes): how much of each residual's noise is from each plane
 
 
-@dataclass(frozen=True, eq=False)
-class Levels:
-    """A value for each plane. Only their ratios to those of other planes count."""
-
-    level: Array  # the noise in the fine band
-    error: Array  # the standard error of its logarithm
-    coarseness: Array  # the residual's power in the middle band over that in the fine one, in a typical tile
-
-
-def windows(count: int, stride: int) -> list[Array]:
+def windows(count: int, stride: int, most: int = MOST_PLANES) -> list[Array]:
     """Divide planes into groups that cancel one another. Within a group they lie `stride` apart."""
     lines = (np.arange(first, count, stride) for first in range(min(stride, count)))
-    return [part for line in lines for part in np.array_split(line, math.ceil(len(line) / MOST_PLANES))]
+    return [part for line in lines for part in np.array_split(line, math.ceil(len(line) / most))]
 
 
 def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -> Cancelled:
@@ -78,28 +67,5 @@ def of_other_tiles(products: Array, used: Array) -> Array:
     around = around[:-2] + around[1:-1] + around[2:]
     around = around[:, :-2] + around[:, 1:-1] + around[:, 2:] - products
     sizes = np.trace(products, axis1=-2, axis2=-1)
-    alike = products * (np.median(sizes[used]) / (sizes + 1e-300))[..., None, None]
+    alike = products / (sizes + 1e-300)[..., None, None] * np.median(sizes[used])
     return NEIGHBOURS * around + OTHERS * (alike.sum(axis=(0, 1)) - alike) / max(used.sum() - 1, 1)
-
-
-def fine_levels(tiles: Tiles) -> Levels:
-    """Least squares do not depend on the planes' units, so they give the start. The second round leaves less scene."""
-    levels = np.sqrt(tiles.power(tiles.coefficients, FINE).mean(axis=0)) + 1e-30
-    for power in (1, 2):
-        cancelled = cancel(tiles, levels, power, TOWARDS_FINE)
-        powers = tiles.power(cancelled.coefficients, FINE) + 1e-30
-        seen = powers.sum(axis=0) / tiles.present.sum()
-        # Solve seen = mixing @ variances by Richardson-Lucy steps, which keep the variances positive.
-        mixing, variances = (
-            np.average(cancelled.shares[tiles.present > 0], 0, powers.mean(axis=1)),
-            seen.copy(),
-        )
-        for _ in range(10):
-            variances *= seen / (mixing @ variances)
-        levels = levels * np.sqrt(variances)
-    # How differently do the planes' powers spread over the tiles?
-    spread = powers / powers.sum(axis=0)
-    scatter = np.linalg.norm(spread - np.median(spread, axis=1, keepdims=True), axis=0)
-    chance = np.sqrt(2 / (FINE.sum() * tiles.present.sum()))
-    error = np.hypot(np.maximum(scatter, chance) / 2 / np.sqrt(np.diag(mixing)), LEAST_ERROR)
-    return Levels(levels, error, np.median(tiles.power(cancelled.coefficients, MIDDLE) / powers, axis=0))

@@ -14,6 +14,7 @@ from noiseest.errors import NoEstimateError
 from noiseest.field.field import NoiseField, Support, Tail
 from noiseest.field.stripes import stripe_powers
 from noiseest.methods.choice import noise_field
+from noiseest.methods.residuals.tail import LEAST_TAIL, level_variance
 from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import Tiles, Tiling, as_pixels
@@ -28,24 +29,36 @@ READ_TILES = 256
 STRIPED = 0.03
 # Beyond this tail weight 1/nu, outliers rule the weights, and a sum of planes no longer has the noise of one.
 HEAVIEST = 0.36
+# The other planes help if they leave less than this share of the scene.
+HELPS = 0.5
+# Pixels hold next to nothing but noise if they have less than this many times its variance.
+CLEAN = 1.2
+# Residuals hold some more noise than is read, up to this power of the variance that is taken for scene.
+UNSEEN = 0.12
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
     template: Template
-    # Variances, over that of the noise.
-    left: float  # of the residuals
-    before: float  # of the planes, within their tiles
-    differences: float  # of the plain differences over the root of 2, as far as a typical tile shows it
+    left: float  # the residuals' variance, over that of their noise
+    before: float  # and that of the planes, within their tiles
+
+    @property
+    def helps(self) -> bool:
+        return self.before > CLEAN and self.left - 1 < HELPS * (self.before - 1)
 
 
 def read(tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings) -> Reading:
     """Read the noise that is common to the `chosen` planes, or to an even sample of them."""
-    reading = read_cancelled(tiles, cancel(tiles, levels, DEEP), levels, chosen, tiling, settings)
+    deep = cancel(tiles, levels, DEEP)
+    reading = read_cancelled(tiles, deep, levels, chosen, tiling, settings)
     if reading.template.field.tail.nu == math.inf:
         return reading
     # Plain least squares leave each residual more of its own plane, and so more of its tails.
-    return read_cancelled(tiles, cancel(tiles, levels, 1), levels, chosen, tiling, settings)
+    reading = read_cancelled(tiles, cancel(tiles, levels, 1), levels, chosen, tiling, settings)
+    if reading.template.field.tail.nu < math.inf:
+        return reading
+    return read_cancelled(tiles, deep, levels, chosen, tiling, replace(settings, nu=math.inf))
 
 
 def read_cancelled(
@@ -56,7 +69,11 @@ def read_cancelled(
     # Each plane's departure from its own mean, stretched so that the variance follows it alike in all planes.
     stretched = (tiles.means - tiles.brightness) * np.square(level / levels)
     means = brightness + np.einsum("rcpq,rcq->rcp", cancelled.shares, stretched)
-    pixels = level * as_pixels(cancelled.coefficients[:, :, planes]) + means[:, :, planes, None, None]
+    noise, whole = (
+        as_pixels(cancelled.coefficients[:, :, planes]),
+        tiles.present >= np.median(tiles.present[tiles.present > 0]),
+    )
+    pixels = level * noise + means[:, :, planes, None, None]
     live = np.broadcast_to(tiles.live[:, :, None, None], pixels.shape)
     survey = survey_plane(
         tiling.unit * as_image(pixels), None if live.all() else as_image(live), None, None, settings.quick
@@ -65,25 +82,20 @@ def read_cancelled(
     std = field.level.overall(survey.cells) * (field.tail.std_ratio or 1)
     own_share = np.square(cancelled.shares[tiles.present > 0][:, planes]).sum(axis=-1).mean()
     field = replace(
-        with_whole_tail(field, float(own_share)),
+        with_whole_tail(field, float(own_share), noise[whole]) if settings.nu is None else field,
         method="stack",
         notes=tuple(note for note in field.notes if note[0] != "magnitude"),
     )
-    # The tiles' means were not read, and hold their part of the noise too.
-    unseen = field.spectrum.power[0] / BLOCK**2
-    powers = [
-        np.square(values).mean(axis=2).sum(axis=-1)[tiles.present > 0] + 1e-30
-        for values in (
-            cancelled.coefficients[:, :, planes.ravel()],
-            (tiles.coefficients / levels[:, None])[:, :, planes.ravel()],
-            tiles.differences(levels),
-        )
-    ]
     left, before = (
-        float(one.sum() / tiles.live.sum()) * (level * tiling.unit / std) ** 2 + unseen for one in powers[:2]
+        float(np.square(values[:, :, planes]).sum() / live.sum()) * (level * tiling.unit / std) ** 2
+        for values in (cancelled.coefficients, tiles.coefficients / levels[:, None])
+    )
+    unseen = UNSEEN * math.log(np.clip(left, 1, 2))
+    field = replace(
+        field, uncertainty=field.uncertainty.including(math.exp(math.hypot(field.uncertainty.above, unseen)))
     )
     template = Template(on_the_plane(field, tiling, planes.shape), std, level, tiling.unit * brightness)
-    return Reading(template, left, before, left * float(np.median(powers[2] / powers[0])))
+    return Reading(template, left, before)
 
 
 def arranged(tiles: Tiles, cancelled: Cancelled, chosen: Array) -> Array:
@@ -102,7 +114,7 @@ def as_image(tiles: Array) -> Array:
     return tiles.transpose(0, 2, 4, 1, 3, 5).reshape(rows * down * BLOCK, -1)
 
 
-def with_whole_tail(field: NoiseField, fourth_powers: float) -> NoiseField:
+def with_whole_tail(field: NoiseField, fourth_powers: float, noise: Array) -> NoiseField:
     """Undo how a weighted sum shortens the tails, and keep the std.
 
     A sum with weights a has sum(a^4) times the excess kurtosis of its terms. For a tail weight w = 1/nu, fits to
@@ -113,10 +125,15 @@ def with_whole_tail(field: NoiseField, fourth_powers: float) -> NoiseField:
         return replace(
             field, tail=replace(tail, interval=tail.interval and (tail.interval[0] * fourth_powers, math.inf))
         )
+    # A mix of levels within the tiles is no tail, and neither is what an edge has left.
+    noise = noise.reshape(-1, BLOCK**2)
+    mixing = 2 * level_variance(noise / (np.abs(noise).mean(axis=1, keepdims=True) + 1e-30))
+    if 1 / tail.nu - mixing < max(LEAST_TAIL, mixing):
+        return replace(field.scaled(tail.std_ratio or 1), tail=Tail())
     weights = np.linspace(0, 0.5, 51)
 
     def whole(nu: float) -> float:
-        return float(np.interp(1 / nu, weights * fourth_powers ** (1 - 2 * weights), weights))
+        return float(np.interp(1 / nu - mixing, weights * fourth_powers ** (1 - 2 * weights), weights))
 
     if (weight := whole(tail.nu)) > HEAVIEST or not tail.std_ratio:
         raise NoEstimateError("The tails are too heavy for other planes to help.")

@@ -6,92 +6,122 @@ leave more of the scene, but hardly in the fine band of the plainest tiles, so t
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.methods.stack.cancel import cancel, fine_levels, windows
+from noiseest.methods.stack.cancel import DEEP, MOST_PLANES, TOWARDS_FINE, cancel, windows
+from noiseest.methods.stack.levels import fine_levels
 from noiseest.methods.stack.reading import read
-from noiseest.methods.stack.tiles import FINE, MIDDLE, Tiles, Tiling
+from noiseest.methods.stack.tiles import FINE, MIDDLE, PLAINEST, Tiles, Tiling
 from noiseest.settings import Settings
 
 # The distances that are tried. They are odd, since a scanner may take every second slice in turn.
 STRIDES = (1, 3, 9, 27)
-# This share of the tiles count as the plainest.
-PLAINEST = 0.3
 # Planes share nothing that matters if more distant ones leave less than this many times as much, beyond chance.
 SAME = 1.03
+# A floor is level to within this factor, over more than this many sums.
+FLAT, LEAST_SUMS = 1.015, 2.5
 
 
 @dataclass(frozen=True)
 class Spacing:
     stride: int | None  # between planes that cancel one another. None if even the furthest share their noise
     correlation: float | None  # between the noise of neighbouring planes, if it is known
-    unproven: float = 1.0  # sharing that could not be told from the scene would raise the std by this factor
+    # More distant planes leave this many times as much, but that may as well be the scene as shared noise.
+    unproven: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Left:
+    """What is left of each plane when groups of them cancel one another. It is NaN for a plane in no group."""
+
+    groups: list[Array]
+    levels: Array  # (planes,)
+    fine: Array  # (tiles, planes): the power in the fine band
+    middle: Array
+
+    @staticmethod
+    def by(groups: list[Array], tiles: Tiles) -> "Left":
+        """A plane without a partner counts only if none has one."""
+        groups = [group for group in groups if len(group) > 1] or groups
+        levels = np.full(tiles.count, np.nan)
+        fine, middle = np.full((2, np.count_nonzero(tiles.present), tiles.count), np.nan)
+        for group in groups:
+            found = fine_levels(tiles.of_planes(group))
+            levels[group], fine[:, group], middle[:, group] = found.level, found.fine, found.middle
+        return Left(groups, levels, fine, middle)
 
 
 def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     """Go on to the next distance while it leaves more, and while the network takes that for noise."""
-    levels = np.ones(tiles.count)
-    for window in windows(tiles.count, 1):
-        levels[window] = fine_levels(tiles.of_planes(window)).level
     # At the last distance no plane has a partner, so that each stands alone.
     strides = [*sorted({min(stride, tiles.count - 1) for stride in STRIDES}), tiles.count]
-    near, stride, unproven = residuals_at(tiles, levels, 1), 1, 1.0
-    for further in strides[1:]:
-        far = residuals_at(tiles, levels, further)
-        ratio, error = plain_ratio(tiles, far, near)
+    best, stride, unproven = Left.by(windows(tiles.count, 1)[:1], tiles), 1, 1.0
+    for nearer, further in pairwise([] if has_floor(tiles, best) else strides):
+        # Fewer planes leave more of the scene, so both distances get groups of one size.
+        size = int(np.clip(math.ceil(tiles.count / further), 2, MOST_PLANES))
+        near, far = (Left.by(windows(tiles.count, one, size), tiles) for one in (nearer, further))
+        ratio, error = plain_ratio(far.fine, near.fine, far.middle)
         if ratio < SAME + 2 * error:
             break
-        (_, near_high), (far_low, far_high) = (
-            interval_at(tiles, levels, one, tiling, settings) for one in (stride, further)
-        )
-        if far_low < near_high:
-            unproven = min(ratio, far_high / near_high)
+        # If neighbours differ by more than all that noise, the scene changes fast enough to explain the ratio.
+        if neighbour_correlation(tiles, far) < 0 or not reads_higher(far, near, tiles, tiling, settings):
+            unproven = ratio
             break
-        near, stride = far, further
-    correlation = neighbour_correlation(tiles, levels, near)
+        best, stride, unproven = far, further, SAME
+    correlation = neighbour_correlation(tiles, best)
     if stride == 1:  # then a difference that is too large holds the scene
-        return Spacing(1, max(correlation, 0.0) if unproven < SAME else None, unproven)
+        return Spacing(1, max(correlation, 0.0) if unproven == 1 else None, unproven)
     return Spacing(stride if 2 * stride <= tiles.count else None, correlation, unproven)
 
 
-def residuals_at(tiles: Tiles, levels: Array, stride: int) -> Array:
-    """Return (rows, columns, planes, patterns), with NaN for a plane that lacks a partner while others have one."""
-    if stride == tiles.count:
-        return tiles.coefficients / levels[:, None]
-    residuals = np.full(tiles.coefficients.shape, np.nan)
-    for window in windows(tiles.count, stride):
-        if len(window) > 1:
-            residuals[:, :, window] = cancel(tiles.of_planes(window), levels[window]).coefficients
-    return residuals
+def has_floor(tiles: Tiles, left: Left) -> bool:
+    """Tell whether many sums of neighbouring planes leave as little as the quietest. Shared noise has no such floor."""
+    group = left.groups[0]
+    plain, deep = (
+        cancel(tiles.of_planes(group), left.levels[group], power, TOWARDS_FINE) for power in (1, DEEP)
+    )
+    powers = (tiles.power(one.coefficients, FINE) for one in (plain, deep))
+    # Each plane's share in its own residual, summed, is about the number of such sums.
+    sums = np.median(np.trace(deep.shares[tiles.present > 0], axis1=1, axis2=2))
+    return bool(sums > LEAST_SUMS and plain_ratio(*powers, left.middle[:, group])[0] < FLAT)
 
 
-def plain_ratio(tiles: Tiles, far: Array, near: Array) -> tuple[float, float]:
-    """Return the size of some residuals over that of others, in the plainest tiles' fine band, and its error."""
-    own, other, scene = (tiles.power(*pair) for pair in ((far, FINE), (near, FINE), (far, MIDDLE)))
+def plain_ratio(own: Array, other: Array, scene: Array) -> tuple[float, float]:
+    """Return the root of one power over another where the third is least, and the error of its logarithm."""
     both = np.isfinite(own[0] + other[0])
     own, other, scene = (power[:, both].mean(axis=1) + 1e-30 for power in (own, other, scene))
     plain = scene <= np.quantile(scene, PLAINEST)
-    ratio = math.sqrt(own[plain].sum() / other[plain].sum())
-    return ratio, 1 / math.sqrt(2 * FINE.sum() * plain.sum() * both.sum())
+    return math.sqrt(own[plain].sum() / other[plain].sum()), 1 / math.sqrt(
+        2 * FINE.sum() * plain.sum() * both.sum()
+    )
 
 
-def interval_at(
-    tiles: Tiles, levels: Array, stride: int, tiling: Tiling, settings: Settings
-) -> tuple[float, float]:
-    """Return the interval of the std that planes at this distance leave, for a level of 1."""
-    groups = windows(tiles.count, stride)
-    window = groups[len(groups) // 2] if stride == tiles.count else groups[0]
-    try:
-        return read(
-            tiles.of_planes(window), levels[window], np.arange(len(window)), tiling, settings
-        ).template.interval(1)
-    except NoEstimateError:  # as between copies of one frame
-        return 0.0, 1e-30
+def reads_higher(far: Left, near: Left, tiles: Tiles, tiling: Tiling, settings: Settings) -> bool:
+    """Tell whether the network finds clearly more noise in what distant planes leave."""
+    both = np.isfinite(far.levels + near.levels)
+
+    def interval(left: Left) -> tuple[float, float]:
+        group = left.groups[len(left.groups) // 2]
+        try:
+            reading = read(
+                tiles.of_planes(group), left.levels[group], np.arange(len(group)), tiling, settings
+            )
+        except NoEstimateError:  # as between copies of one frame
+            return 0.0, 0.0
+        return reading.template.interval(math.sqrt(np.mean(np.square(left.levels[both]))))
+
+    return interval(far)[0] > interval(near)[1]
 
 
-def neighbour_correlation(tiles: Tiles, levels: Array, residuals: Array) -> float:
-    """The difference of two planes has 2 (1 - correlation) times the variance of their noise."""
-    return float(np.clip(1 - plain_ratio(tiles, tiles.differences(levels), residuals)[0] ** 2, -1, 1))
+def neighbour_correlation(tiles: Tiles, left: Left) -> float:
+    """The difference of planes with the noise a and b has the variance a^2 + b^2 - 2 a b correlation."""
+    differences = np.diff(tiles.coefficients, axis=2)
+    own, scene = (tiles.power(differences, band) for band in (FINE, MIDDLE))
+    both = left.fine[:, 1:] + left.fine[:, :-1]
+    if np.isnan(both).all():
+        both = np.broadcast_to(2 * np.nanmean(left.fine, axis=1, keepdims=True), both.shape)
+    return float(np.clip(1 - plain_ratio(own, both, scene)[0] ** 2, -1, 1))

@@ -14,6 +14,8 @@ DOWN, ACROSS = np.indices((BLOCK, BLOCK)).reshape(2, -1)
 RADIUS = np.hypot(DOWN, ACROSS)
 # Little of a scene reaches the fine band. The middle one shows how much there is.
 FINE, MIDDLE = RADIUS >= 12, (RADIUS > 3) & (RADIUS < 12)
+# This share of the tiles count as the plainest.
+PLAINEST = 0.3
 # A tile counts if this share of its pixels hold data in all the planes.
 LEAST_PRESENT = 0.3
 
@@ -86,13 +88,6 @@ class Tiles:
 
     def of_planes(self, planes: Array | slice) -> "Tiles":
         return Tiles(self.coefficients[:, :, planes], self.means[:, :, planes], self.live)
-
-    def differences(self, levels: Array) -> Array:
-        """Return each plane less the one before it, in units of their noise. The first plane takes the second."""
-        others = np.r_[min(1, self.count - 1), : self.count - 1]
-        return (self.coefficients - self.coefficients[:, :, others]) / np.hypot(levels, levels[others])[
-            :, None
-        ]
 
     def power(self, coefficients: Array, band: Array) -> Array:
         """Return the mean square in a band for each tile that counts, as (tiles, planes)."""
