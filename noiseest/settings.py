@@ -1,5 +1,6 @@
 """The options of an estimate. Imports nothing heavy, so that `--help` can show the defaults."""
 
+import builtins
 import math
 import numbers
 from collections.abc import Iterable
@@ -144,7 +145,7 @@ class Settings:
     def frame_slice(self) -> slice:
         return slice(*(int(part) if part else None for part in (self.frames or ":").split(":")))
 
-    def among(self, count: int) -> range:
+    def among(self, count: int) -> builtins.range:
         """Return the numbers that `frames` picks from this many."""
         if not (chosen := range(count)[self.frame_slice]):
             raise InputError(f"--frames {self.frames} picks no frame: they count from 0 to {count - 1} here.")

@@ -166,7 +166,7 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
     with np.errstate(all="ignore"):  # the squares of extreme units may overflow, and are then null
         c0, c1, c2 = map(float, np.r_[fit.variance.convert().coef, 0, 0][:3] * fit.unit * fit.unit)
     if ratio and fit.gives_gain and c1 < math.inf:
-        gain = c1 * ratio**2
+        gain = c1 * ratio**2 * fit.spread
         line = {
             "gain": gain,
             "variance_at_zero": c0 * ratio**2,
@@ -182,16 +182,17 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
     by_intensity = Level(field.level.intensity, field.level.scale)
     rows, columns = field.spectrum.stripes or (0.0, 0.0)
     contrast = curve.looks and field.curve.bins.scaled(field.tail.std_ratio or 1).contrast()
+    slope = curve.gain and curve.gain / field.curve.spread
     return ChannelProfile(
         level=by_intensity.scaled(overall / by_intensity.overall(cells)),
         overall=overall,
         nu=field.tail.nu,
-        spectrum=Spectrum.white(SIZE) if field.method == "likelihood" else field.spectrum,
+        spectrum=Spectrum.white(SIZE) if field.spectrum.by_chance else field.spectrum,
         row_std=overall * math.sqrt(rows),
         column_std=overall * math.sqrt(columns),
         colour_correlation=field.spectrum.colours,
-        gain=curve.gain,
-        zero=-curve.variance_at_zero / curve.gain if curve.gain and curve.variance_at_zero else 0.0,
+        gain=slope,
+        zero=-curve.variance_at_zero / slope if slope and curve.variance_at_zero else 0.0,
         looks=contrast and contrast**-2,
-        counted=field.method in ("photon", "repeats") and field.tail.nu == math.inf,
+        counted=field.method in ("photon", "repeats", "stack") and field.tail.nu == math.inf,
     )

@@ -96,7 +96,8 @@ class Curve:
     """The squared scale at intensity I is `variance[0] + variance[1] * I + variance[2] * I**2`.
 
     `model` is "constant", "poisson-gaussian" or "quadratic". Only the second has a `gain` and a
-    `variance_at_zero`: the slope and the intercept of the *variance* against intensity, whatever `nu` is.
+    `variance_at_zero`: the slope and the intercept of the *variance* against intensity, whatever `nu` is. Where
+    neighbours share their photons, the gain is the steeper slope of the sum of a pixel's covariances.
     `gain_ci` is the gain's 95 % interval. `looks` is the squared mean over the variance, for speckle in an
     intensity. `read_noise` is the std of dark frames, for repeats that include some.
     """

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
@@ -10,8 +11,10 @@ from noiseest.estimation.means import with_mean, with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
+from noiseest.field.ripples import Ripple
 from noiseest.methods.choice import noise_field
-from noiseest.network.prediction import predict
+from noiseest.methods.interference import with_ripple, without_ripple
+from noiseest.network.prediction import Prediction, predict
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
@@ -45,12 +48,32 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
     together = len(surveys) == 3 and len({survey.pixels.shape for survey in surveys.values()}) == 1
     for indices in [list(surveys)] if together else [[index] for index in surveys]:
         with skipping(*indices):
-            predictions = predict([surveys[index] for index in indices], tables, settings.quick)
-            for index, prediction in zip(indices, predictions, strict=True):
+            for index, (prediction, ripple) in zip(
+                indices, predictions_of([surveys[index] for index in indices], tables, settings), strict=True
+            ):
                 with skipping(index):
-                    field, shape = (
-                        noise_field(prediction, settings, planes[index].place.stride > 1),
-                        planes[index].pixels.shape,
-                    )
-                    channels[index] = with_field(channels[index], field, prediction.survey, shape, settings)
+                    plane, survey = planes[index], prediction.survey
+                    field = noise_field(prediction, settings, raw=plane.place.stride > 1)
+                    if ripple and field.tail.std_ratio:
+                        std = field.level.overall(survey.cells) * field.tail.std_ratio
+                        field = with_ripple(field, ripple, ripple.share * (prediction.std / std) ** 2)
+                    channels[index] = with_field(channels[index], field, survey, plane.pixels.shape, settings)
     return channels
+
+
+def predictions_of(
+    surveys: list[Survey], tables: Array | None, settings: Settings
+) -> list[tuple[Prediction, Ripple | None]]:
+    """Return each plane's prediction, and any ripple that was taken out first, in units of its variance."""
+    first = predict(surveys, tables, settings.quick)
+    found = [None if settings.quick else without_ripple(prediction) for prediction in first]
+    if not any(found):
+        return [(prediction, None) for prediction in first]
+    cleaned = [
+        survey_plane(one[0], survey.usable, None, None) if one else survey
+        for one, survey in zip(found, surveys, strict=True)
+    ]
+    return [
+        (new, one and replace(one[1], share=one[1].share * (old.std / new.std) ** 2))
+        for old, new, one in zip(first, predict(cleaned, tables), found, strict=True)
+    ]

@@ -8,19 +8,22 @@ from noiseest.arrays import Array
 
 # The level changes clearly if one plane's whole interval lies this many times above another's.
 UNSTEADY = 1.15
+# A level is an outlier if it lies this many standard deviations from the others.
+OUTLYING = 4.0
 
 
 def steadied(levels: Array, errors: Array) -> Array:
     """Draw each level towards their mean, as far as chance explains their scatter. `errors` are of the logarithms.
 
-    This is the James-Stein estimator with limited translation (Efron and Morris, 1972): none moves by more than
-    three of its errors, so that one loud plane among many stays loud.
+    This is the James-Stein estimator. A level that lies too far out for that scatter stays, so that one loud plane
+    among many stays loud.
     """
     logs, chance = np.log(levels), np.square(errors) + 1e-12
     distance = logs - np.average(logs, weights=1 / chance)
     # Chance alone gives the first mean a standard error of sqrt(2 / planes) times the second.
     real = max(np.mean(distance**2) - np.mean(chance) * (1 + 2 * np.sqrt(2 / len(logs))), 0)
-    return levels * np.exp(-(distance * chance / (chance + real)).clip(-3 * errors, 3 * errors))
+    outlying = np.square(distance / OUTLYING) / (chance + real)
+    return levels * np.exp(-distance * chance / (chance + real) / (1 + outlying**3))
 
 
 def course_in_words(names: Sequence[str], levels: Array) -> str:

@@ -26,6 +26,8 @@ MOST_MISFIT = 0.08
 NEGLIGIBLE = 0.15
 # A slope whose log has a larger standard error than this is no gain worth the name.
 MOST_GAIN_ERROR = 0.25
+# The log of the photons' spread is off by about this share of itself.
+SPREAD_ERROR = 0.1
 # Fewer blocks than this make no bin of their own.
 LEAST_BLOCKS = 12
 
@@ -77,6 +79,7 @@ class CurveFit:
     read_noise: float | None = None  # the std of dark frames, in the image's units
     skewness: float = 0.0  # of the noise, which tells the speckle of an amplitude from that of an intensity
     may_be_line: bool = True  # False if the kind of noise rules out that a straight line is more than chance
+    spread: float = 1.0  # the gain over the slope, which is above 1 where neighbours share their photons
 
     @property
     def is_line(self) -> bool:
@@ -113,6 +116,14 @@ class CurveFit:
             variance=self.variance * factor**2,
             covariance=self.covariance * factor**4,
             bins=self.bins.scaled(factor),
+        )
+
+    def spread_by(self, spread: float | None) -> "CurveFit":
+        """Allow for photons that neighbours share, or withhold the gain if that cannot be told."""
+        if spread is None:
+            return replace(self, may_be_line=False)
+        return replace(
+            self, spread=spread, gain_error=math.hypot(self.gain_error, SPREAD_ERROR * math.log(spread))
         )
 
     def along(self, offset: float, stretch: float) -> "CurveFit":

@@ -1,10 +1,11 @@
 """The noise's power at each frequency of a block, and the correlation that follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.ripples import Ripple
 from noiseest.survey.basis import basis, cosines
 
 # Below this correlation of neighbours the noise is called white.
@@ -23,6 +24,13 @@ class Spectrum:
     # The shares of the variance that whole rows and whole columns have in common. None if the scene hides them.
     stripes: tuple[float, float] | None = (0.0, 0.0)
     colours: Array | None = None  # (3, 3): the correlation between the noise of red, green and blue
+    slant: Array | None = (
+        None  # how much more is shared along one diagonal, as `covariance.slant_of` gives it
+    )
+    ripples: tuple[Ripple, ...] = ()  # `power` is that of the noise without them
+    by_chance: bool = (
+        False  # whether the noise is white, and `power` departs from that only by chance and the scene
+    )
 
     @staticmethod
     def white(size: int) -> "Spectrum":
@@ -36,7 +44,24 @@ class Spectrum:
         grid = self.as_square(self.power)
         beside = grid[patterns.vertical.clip(1), patterns.horizontal.clip(1)]
         power = np.maximum(self.power - stripes, np.minimum(self.power, beside / 2))
-        return Spectrum(self.size, power / power.mean())
+        return replace(self, power=power / power.mean(), stripes=(0.0, 0.0))
+
+    def with_slant(self, slant: Array | None) -> "Spectrum":
+        if slant is None:
+            return self
+        is_clear = bool(2 * np.abs(slant).max() > LEAST_CORRELATION)
+        return replace(self, slant=slant, correlated=self.correlated or is_clear, by_chance=False)
+
+    def with_ripples(self, ripples: tuple[Ripple, ...]) -> "Spectrum":
+        """Add ripples to noise that was measured without them."""
+        if not ripples:
+            return self
+        rest, power = (
+            1 - sum(ripple.share for ripple in ripples),
+            np.ones(len(self.power)) if self.by_chance else self.power,
+        )
+        stripes = self.stripes and (rest * self.stripes[0], rest * self.stripes[1])
+        return replace(self, power=power, stripes=stripes, ripples=ripples, by_chance=False)
 
     def as_square(self, values: Array) -> Array:
         """Lay out a value for each pattern by its vertical and its horizontal frequency."""
@@ -64,6 +89,11 @@ class Spectrum:
             for length in shape
         )
         grid = down @ power @ across.T
+        if self.slant is not None:
+            # A covariance c at (y, x) and -c at (y, -x) add -4 c sin(2 pi y u) sin(2 pi x v) at the frequency (u, v).
+            lags = np.arange(1, len(self.slant) + 1)
+            down, across = (np.sin(2 * np.pi * np.outer(np.fft.fftfreq(length), lags)) for length in shape)
+            grid = grid + (-4 * grid.mean() * down @ self.slant @ across.T).clip(-0.98 * grid, 0.98 * grid)
         return grid / grid.mean()
 
     def correlation(self) -> tuple[float, float]:
@@ -74,6 +104,12 @@ class Spectrum:
             return float(self.power @ np.cos(np.pi * frequency / self.size) / self.size - 1) / (self.size - 1)
 
         return along(basis(self.size).horizontal), along(basis(self.size).vertical)
+
+    def sum_of_correlations(self) -> float:
+        """Return the sum of a pixel's correlations with itself and with the pixels up to two steps away."""
+        correlations = np.fft.ifft2(self.without_stripes(*(self.stripes or (0, 0))).on_grid((16, 16))).real
+        near = correlations[np.ix_(*2 * [np.arange(-2, 3)])]
+        return max(float(near[np.abs(near) > LEAST_CORRELATION].sum()), 0.1)
 
     def is_correlated(self, pixels: int) -> bool:
         """Among few `pixels`, a correlation must also lie four standard errors from 0."""
@@ -86,7 +122,7 @@ def as_measured(power: Array, weight: Array, size: int) -> Spectrum:
     mean[radius < 3] = mean[
         (radius >= 3) & (radius < 4.5)
     ].mean()  # the blocks were chosen for having little there
-    return Spectrum(size, mean / mean.mean())
+    return Spectrum(size, mean / mean.mean(), by_chance=True)
 
 
 def valid_correlation(covariance: Array) -> Array:

@@ -29,7 +29,14 @@ def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextMa
     if isinstance(words, tuple) and settings.channel_axis is None:  # an xarray
         axes = axes or axes_from_words(words)
     array = Chunked(image) if is_lazy(image) else number_array("image", image)
-    return nullcontext(array_raster(array, settings.channel_axis, axes))
+    raster = array_raster(array, settings.channel_axis, axes)
+    if (
+        isinstance(words, tuple)
+        and "C" in raster.axes
+        and (word := words[raster.axes.index("C")]) in image.coords
+    ):
+        raster = raster.with_band_names(image.coords[word].values.tolist())
+    return nullcontext(raster)
 
 
 def is_lazy(image: Any) -> bool:

@@ -11,7 +11,7 @@ The axes are settled when the image is opened: by the user's `axes`, else by the
 the shape, and only in that last case is `array` set. No later step guesses again.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -111,6 +111,16 @@ class Raster:
     def volume(self) -> bool:
         """Whether it has several slices of one object, acquired alike."""
         return self.extent.depth > 1
+
+    def with_band_names(self, names: Iterable[object]) -> "Raster":
+        """Keep the file's names if it has one for each band or channel. Colours have theirs."""
+        layout, given = self.arrangement(), tuple("" if name is None else str(name).strip() for name in names)
+        lengths = [length for letter, length in zip(layout.axes, layout.shape, strict=True) if letter == "C"]
+        return (
+            replace(self, band_names=given)
+            if any(given) and len(given) in lengths and len(given) > 1
+            else self
+        )
 
     def with_layout(self, layout: Layout) -> "Raster":
         """Return the same frames, in the same order, under other axes."""

@@ -8,13 +8,20 @@
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
+from noiseest.field.covariance import slant_of
 from noiseest.field.field import NoiseField, Note
+from noiseest.field.spectrum import LEAST_CORRELATION
 from noiseest.methods import calibration, magnitude, photon
+from noiseest.methods.background import with_background
 from noiseest.methods.fit import Fit
 from noiseest.methods.likelihood import measure as likelihood
 from noiseest.methods.likelihood.clipped import as_clipped_noise
 from noiseest.methods.tails import TailTest, measure_tails
+from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import LINE_CHANCE, RULED_OUT, Prediction
 from noiseest.settings import Settings
 from noiseest.studentt.state import NU_MAX
@@ -33,6 +40,8 @@ ROUNDED_AWAY = 0.25
 # Rows and columns that share less of the variance than this are taken as they are measured. More may be the
 # scene's own lines: surely so if the network gives stripes less than the second chance, and perhaps up to even odds.
 SLIGHT_STRIPES, UNSTRIPED = 0.05, 0.15
+# So many blocks show a slant of 0.05.
+SLANT_BLOCKS = 32
 
 
 def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -> NoiseField:
@@ -48,6 +57,10 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
         message = "The background looks like an MRI magnitude's. For the noise of one receiver channel, pass --coils."
         field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(("magnitude", message))
     field = with_sharing(field, prediction, settings.noise == "correlated")
+    if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
+        field = with_background(field, prediction)
+    if field.spectrum.correlated and field.curve.gives_gain:
+        field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations()))
     return field.noting(*compression_doubt(prediction))
 
 
@@ -135,13 +148,22 @@ def with_sharing(field: NoiseField, prediction: Prediction, correlated: bool) ->
         correlated=field.spectrum.correlated or correlated,
         stripes=(shares[0] / max(sum(shares), 1), shares[1] / max(sum(shares), 1)) if is_noise else None,
         colours=prediction.colour_correlation,
-    )
+    ).with_slant(slant_in(prediction))
     message = (
         "Whole rows or columns share an offset, which may be noise or lines in the scene. "
         "To tell them apart, take a second exposure and use `noiseest repeats`."
     )
     field = replace(field, spectrum=spectrum)
     return field.noting(("banding", message)) if not is_noise and chance > UNSTRIPED else field
+
+
+def slant_in(prediction: Prediction) -> Array | None:
+    """The scene has diagonals too, so a slant must exceed the texture that the plainest blocks still have."""
+    count = min(len(prediction.trust) // 2, SLANT_BLOCKS)
+    least = LEAST_CORRELATION + float(np.median(np.sort(prediction.texture)[: count + 1]))
+    return (
+        slant_of(prediction.plainest_residuals(count).reshape(-1, BLOCK, BLOCK), least) if count > 1 else None
+    )
 
 
 def compression_doubt(prediction: Prediction) -> list[Note]:

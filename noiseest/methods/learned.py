@@ -3,14 +3,11 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.methods.tails import TailTest
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import CAPPED_TAIL, RULED_OUT, Prediction, capped_ratio, capped_variance
-from noiseest.survey.basis import PLANE, basis
 
 # The network's tail weight 1/nu is off by about this much, and by this share of it. Less than twice that is no tail.
 TAIL_ERROR, TAIL_SHARE = 0.04, 0.12
@@ -22,9 +19,7 @@ def measure(prediction: Prediction, tails: TailTest | None, nu: float | None) ->
     """`nu` is the user's, if it is fixed."""
     tail = tail_of(prediction.tail, tails) if nu is None else Tail(nu, (nu, nu))
     to_scale = 1 / capped_ratio(tail)
-    plainest = np.argsort(-prediction.trust)[: SHOWN_RESIDUALS // BLOCK**2]
-    coefficients = prediction.standardised[:, plainest][basis(BLOCK).order[PLANE:]]
-    residuals = (coefficients.T @ basis(BLOCK).patterns[PLANE:]).ravel()
+    residuals = prediction.plainest_residuals(SHOWN_RESIDUALS // BLOCK**2).ravel()
     lattice = prediction.lattice
     return NoiseField(
         method="learned",

@@ -16,6 +16,7 @@ from noiseest.network import layers
 from noiseest.network.features import describe, rings
 from noiseest.network.lattice import BLOCK, MOST_BLOCKS, QUICK_BLOCKS, Lattice, cut_lattice
 from noiseest.network.spectrum import spectrum_of
+from noiseest.survey.basis import PLANE, basis
 from noiseest.survey.survey import Survey
 
 # A block's texture is the scene's power over the noise's, in this ring of frequencies (half cycles per block).
@@ -134,15 +135,24 @@ class Prediction:
 
     def at(self, values: Array, y: Array, x: Array) -> Array:
         """Return the value of the nearest block at these shares of the plane's sides, or NaN if it was not read."""
-        grid = np.full(self.lattice.used.shape, np.nan)
-        grid[self.lattice.used] = values
         rows, columns = (
             np.searchsorted((first[1:] + first[:-1] + BLOCK) / 2, places * length)
             for first, places, length in zip(
                 self.lattice.starts, (y, x), self.survey.pixels.shape, strict=True
             )
         )
-        return grid[rows, columns]
+        return self.on_grid(values)[rows, columns]
+
+    def on_grid(self, values: Array) -> Array:
+        """Lay out a value for each block as the blocks lie, with NaN between them."""
+        grid = np.full(self.lattice.used.shape, np.nan)
+        grid[self.lattice.used] = values
+        return grid
+
+    def plainest_residuals(self, count: int) -> Array:
+        """Return the most trusted blocks less their shading and over their level, as (blocks, pixels)."""
+        coefficients = self.standardised[:, np.argsort(-self.trust)[:count]][basis(BLOCK).order[PLANE:]]
+        return coefficients.T @ basis(BLOCK).patterns[PLANE:]
 
 
 def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Prediction]:

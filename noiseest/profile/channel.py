@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -41,17 +42,26 @@ class ChannelProfile:
         excess = max((rows + columns) / 0.98, 1)  # each pixel keeps some noise of its own
         return rows / excess, columns / excess
 
+    @property
+    def pixel_share(self) -> float:
+        """The share of the variance that is in no stripe and in no ripple."""
+        return max(1 - sum(self.stripe_shares) - sum(ripple.share for ripple in self.spectrum.ripples), 0.02)
+
     def pixel_power(self, shape: tuple[int, int]) -> Array:
-        """Return the spectrum without the stripes on the frequencies of an FFT, with a mean of 1."""
-        return self.spectrum.without_stripes(*self.stripe_shares).on_grid(shape)
+        """Return the spectrum without stripes and ripples on the frequencies of an FFT, with a mean of 1."""
+        rest = self.pixel_share + sum(self.stripe_shares)
+        return self.spectrum.without_stripes(*(share / rest for share in self.stripe_shares)).on_grid(shape)
 
     def power(self, shape: tuple[int, int]) -> Array:
         """Return the whole spectrum on the frequencies of an FFT, with a mean of 1."""
         rows, columns = self.stripe_shares
-        power = (1 - rows - columns) * self.pixel_power(shape)
+        power = self.pixel_share * self.pixel_power(shape)
         # An offset that a whole row shares has no frequency along that row.
         power[:, 0] += rows * shape[1]
         power[0, :] += columns * shape[0]
+        for ripple, sign in product(self.spectrum.ripples, (1, -1)):
+            row, column = round(sign * ripple.down * shape[0]), round(sign * ripple.across * shape[1])
+            power[row % shape[0], column % shape[1]] += ripple.share * power.size / 2
         return power
 
 

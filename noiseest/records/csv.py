@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from noiseest.records.codes import DOUBT, kind_of
 from noiseest.records.lines import Lines, UnusableError
-from noiseest.records.record import Record, band_name, codes
+from noiseest.records.record import Record, band_name, channel_of, codes
 from noiseest.records.wording import printable
 
 ESTIMATE = ("distribution", "sigma", "sigma_low", "sigma_high", "nu", "nu_low", "nu_high", "std")
@@ -78,9 +78,7 @@ def flatten(entry: Record) -> Record:
 
 
 def pooled_cells(record: Record, channel: Record) -> Record:
-    """Return the figures of the pooled channel that a plane is part of. Its name ends in that channel's."""
-    owners = (one for one in record.get("pooled", []) if f" {channel['name']}".endswith(f" {one['name']}"))
-    pooled = flatten(max(owners, key=lambda one: len(one["name"]), default={}))
+    pooled = flatten(channel_of(record, channel))
     return {f"pooled_{key}": pooled.get(key) for key in POOLED}
 
 
@@ -102,7 +100,7 @@ def rows_of(record: Record) -> Iterator[Record]:
             | shared
             | pooled_cells(record, channel)
             | {"channel": channel.get("name"), "warnings": " ".join(found), "doubts": doubts}
-            | {"band_name": band_name(record, channel.get("name", ""))}
+            | {"band_name": band_name(record.get("band_names"), channel.get("name", ""))}
         )
 
 

@@ -1,6 +1,7 @@
 """The record of one input, as every output format receives it."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from noiseest.records.codes import DOUBT, kind_of
@@ -20,10 +21,16 @@ def level_of(entry: Record) -> float:
     return float(entry.get("std") or entry.get("sigma") or 0)
 
 
-def band_name(record: Record, plane: str) -> str:
+def band_name(names: Sequence[str] | None, plane: str) -> str:
     """Return what the file calls the band or the channel of the plane with this name, or nothing."""
-    names, found = record.get("band_names") or [], re.search(r"(?:band|channel) (\d+)", plane)
-    return names[int(found[1])] if found and int(found[1]) < len(names) else ""
+    found = re.search(r"(?:band|channel) (\d+)", plane)
+    return names[int(found[1])] if names and found and int(found[1]) < len(names) else ""
+
+
+def channel_of(record: Record, plane: Record) -> Record:
+    """Return the pooled channel that a plane is part of, or nothing. The plane's name ends in that channel's."""
+    owners = (one for one in record.get("pooled", []) if f" {plane['name']}".endswith(f" {one['name']}"))
+    return max(owners, key=lambda one: len(one["name"]), default={})
 
 
 def outcome(record: Record) -> str:

@@ -3,12 +3,23 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from noiseest.records.record import Record
-from noiseest.records.wording import COLUMNS, curve_in_words, figures, number, printable, remark
+from noiseest.records.record import Record, channel_of
+from noiseest.records.wording import (
+    COLUMNS,
+    curve_in_words,
+    figures,
+    number,
+    plane_in_words,
+    planes_in_words,
+    printable,
+    remark,
+)
 
 WIDTH, WIDTHS, INDENT = 80, (9, 20, 6), " " * 4
 # More channels than this are summed up in one line.
 MOST_LISTED = 8
+# A smaller correlation between planes is not worth a line.
+NOTABLE_CORRELATION = 0.1
 
 
 def line(cells: Sequence[str], name: str, indent: str = "") -> str:
@@ -38,12 +49,42 @@ def render(record: Record, means: bool = False) -> str:
     text, channels = image_line(record), record.get("channels", [])
     if means and channels:
         text += means_lines(record)
-    text += "".join(map(channel_line, record.get("pooled", [])))
+    if (record.get("plane_correlation") or 0) > NOTABLE_CORRELATION:
+        text += note(
+            f"Neighbouring planes share noise, with a correlation of {record['plane_correlation']:.2f}."
+        )
+    text += "".join(channel_line(record, channel) for channel in record.get("pooled", []))
+    curves = pooled_curves(record)
     if len(channels) > MOST_LISTED:
-        return text + summary(record)
-    for channel in channels:
-        text += channel_line(channel) * (len(channels) > 1) + "".join(map(note, details(channel)))
-    return text
+        text += summary(record)
+    for channel in channels if len(channels) <= MOST_LISTED else ():
+        text += channel_line(record, channel) * (len(channels) > 1)
+        text += "".join(map(note, details(channel, with_curve=not curves)))
+    return text + "".join(map(note, curves))
+
+
+def pooled_curves(record: Record) -> list[str]:
+    """Return a sentence on the gain of each channel, if the planes have curves and are too many to state each."""
+    planes = [plane for plane in record.get("channels", []) if "curve" in plane]
+    groups: dict[str, list[Record]] = {}
+    for plane in planes:
+        is_band = "pooled" not in record and not plane["name"].startswith(("frame", "slice", "volume"))
+        owner = plane if is_band else channel_of(record, plane)
+        groups.setdefault(plane_in_words(record, owner) if owner else "gray", []).append(plane["curve"])
+    if len(groups) == len(planes) <= MOST_LISTED:
+        return []
+    sentences = [curve_in_words(typical_curve(curves), name) for name, curves in groups.items()]
+    return list(filter(None, sentences)) or [
+        "The variance is no rising line in the brightness, so there is no gain."
+    ]
+
+
+def typical_curve(curves: list[Record]) -> Record:
+    """Return the curve with the median gain, or one without a gain if most have none."""
+    with_gain = sorted((curve for curve in curves if curve["gain"]), key=lambda curve: curve["gain"])
+    if 2 * len(with_gain) >= len(curves):
+        return with_gain[len(with_gain) // 2]
+    return next(curve for curve in curves if not curve["gain"])
 
 
 def image_line(record: Record) -> str:
@@ -55,8 +96,10 @@ def image_line(record: Record) -> str:
     )
 
 
-def channel_line(channel: Record) -> str:
-    return line(figures(channel), channel["name"] + (" (no estimate)" if "error" in channel else ""), "  ")
+def channel_line(record: Record, channel: Record) -> str:
+    return line(
+        figures(channel), plane_in_words(record, channel) + " (no estimate)" * ("error" in channel), "  "
+    )
 
 
 def means_lines(record: Record) -> str:
@@ -74,18 +117,17 @@ def means_lines(record: Record) -> str:
 def summary(record: Record) -> str:
     channels = record["channels"]
     levels = [channel["std"] or channel["sigma"] for channel in channels if channel["status"] == "ok"]
-    kind = "slices" if "Z" in record["axes"] else "frames" if "F" in record["axes"] else "bands"
-    kind = "planes" if "pooled" in record else kind
+    kind = "planes" if "pooled" in record else planes_in_words(record["axes"])
     told = f"{len(levels)} of {len(channels)} {kind}, from {number(min(levels))} to {number(max(levels))}"
     detailed = any("curve" in channel or "regions" in channel for channel in channels)
     return line(3 * [""], told, "  ") + note("The JSON and the CSV list each.") * detailed
 
 
-def details(channel: Record) -> Iterator[str]:
+def details(channel: Record, with_curve: bool) -> Iterator[str]:
     if any(warning["code"] == "striped" for warning in channel["warnings"]):
         rows, columns = number(channel["row_std"]), number(channel["column_std"])
         yield f"Rows share noise with a std of {rows}, and columns of {columns}."
-    if curve := channel.get("curve"):
+    if with_curve and (curve := channel.get("curve")):
         c0, c1, c2 = map(number, curve["variance"])
         terms = {"constant": c0, "poisson-gaussian": f"{c0} + {c1} I"}.get(
             curve["model"], f"{c0} + {c1} I + {c2} I^2"

@@ -3,7 +3,7 @@
 import re
 
 from noiseest.records.codes import DOUBT, PHRASES
-from noiseest.records.record import Record, codes
+from noiseest.records.record import Record, band_name, codes
 
 # Controls, undecodable bytes, and the marks that end a line or turn its direction.
 UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]")
@@ -37,6 +37,16 @@ def figures(entry: Record) -> list[str]:
         else "-"
     )
     return [number(entry["std"]), span(entry.get("std_ci")), nu]
+
+
+def planes_in_words(axes: str) -> str:
+    return "slices" if "Z" in axes else "frames" if "F" in axes else "bands"
+
+
+def plane_in_words(record: Record, plane: Record) -> str:
+    """Return a plane's name, with the file's own name of its band."""
+    own = band_name(record.get("band_names"), plane["name"])
+    return f"{plane['name']} ({own})" if own else plane["name"]
 
 
 def tails_tested(nu_ci: object, method: str | None) -> bool:

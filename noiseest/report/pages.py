@@ -18,7 +18,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from noiseest.records.record import Record, level_of, outcome
-from noiseest.records.wording import COLUMNS, figures, number, printable, remark, sentence
+from noiseest.records.wording import COLUMNS, figures, number, plane_in_words, printable, remark, sentence
 from noiseest.version import __version__
 
 if TYPE_CHECKING:
@@ -75,6 +75,7 @@ def report_page(record: Record, sections: list["Section"]) -> Iterator[bytes]:
     helpers: dict[str, object] = {
         "sentence": sentence,
         "figures": figures,
+        "plane_in_words": plane_in_words,
         "base64": lambda data: base64.b64encode(data).decode(),
     }
     title = f"Noise in {PurePath(record['file']).name or record['file']}"

@@ -8,9 +8,10 @@ from typing import TypeVar
 from matplotlib.axes import Axes
 
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, map_panel, typical_plane
+from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, by_label, map_panel, typical_plane
 from noiseest.plots.canvas import new_figure, render, single_panel
 from noiseest.plots.noisemap import draw_map
+from noiseest.report.along import directions_of, draw_along
 from noiseest.report.curve import curve_in_words, curve_of, draw_curve, draw_transfer
 from noiseest.report.histograms import draw_histogram
 from noiseest.report.overlay import add_legend, draw_channel
@@ -18,7 +19,6 @@ from noiseest.report.pattern import draw_pattern
 from noiseest.report.residuals import draw_residuals
 from noiseest.report.scene import Scene, scene_figure
 from noiseest.report.shown import shown_planes
-from noiseest.report.slices import draw_slices, has_slices
 from noiseest.report.spectrum import draw_spectrum
 
 # Sharp on a phone, and small enough to embed.
@@ -51,9 +51,10 @@ def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> list[Sect
     shown = shown_planes(result, planes)
     channels = [channel for _, channel in shown]
     sections = [front_section(shown)]
-    if has_slices(result):
-        note = "A good volume has no jumps. The band is the 95 % interval."
-        sections.append(Section("Noise against the slice", note, panels(draw_slices, [result]), wide=True))
+    if directions := directions_of(result):
+        images = panels(lambda axes, direction: draw_along(axes, result, direction), directions)
+        note = "A steady instrument has no jumps. The shaded area is the 95 % interval."
+        sections.append(Section("Noise along the stack", note, images, wide=True))
     if channels[0].evidence:
         sections += evidence_sections(result, channels)
     sections += [overlay_section(shown), *region_sections(channels)]
@@ -85,14 +86,15 @@ def front_section(shown: list[Shown]) -> Section:
         note += " A good map is smooth, or follows the brightness, and does not trace the texture. Grey holds no data."
     images = [render(figure, dpi=REPORT_DPI) for figure in figures]
     # A curve that was asked for is stated here, and any other beside its picture.
-    findings = tuple(filter(None, (curve_in_words(one) for _, one in shown if one.curve and one.evidence)))
+    stated = [one for _, one in (shown if len(shown) == len(by_label(one for _, one in shown)) else front)]
+    findings = tuple(filter(None, (curve_in_words(one) for one in stated if one.curve and one.evidence)))
     return Section("The image and its noise", note, images, findings, thumbnail=scene.thumbnail())
 
 
 def evidence_sections(result: NoiseEstimate, channels: list[ChannelEstimate]) -> Iterator[Section]:
     method = channels[0].method or ""
     yield curve_section(channels)
-    if method == "repeats":
+    if method == "repeats" or any(one.evidence and one.evidence.pattern is not None for one in channels):
         yield pattern_section(channels)
     yield Section(
         "Residuals",
@@ -131,11 +133,10 @@ def overlay_section(shown: list[Shown]) -> Section:
         draw_channel(axes, *pair)
         add_legend(axes.figure, pair[1])
 
-    note = (
-        "The scene cancels between frames, so only what moved is left out."
-        if shown[0][1].method == "repeats"
-        else "Good areas hold no visible detail."
-    )
+    note = {
+        "repeats": "The scene cancels between frames, so only what moved is left out.",
+        "stack": "Other planes cancel the scene, so detail does no harm where they show it too.",
+    }.get(shown[0][1].method or "", "Good areas hold no visible detail.")
     return Section("Where it was measured", note, panels(paint, shown))
 
 

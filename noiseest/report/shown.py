@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, shown_channels
+from noiseest.records.wording import planes_in_words
 
 
 def shown_planes(result: NoiseEstimate, planes: Iterable[Plane]) -> list[tuple[Plane, ChannelEstimate]]:
@@ -20,7 +21,7 @@ def heading(result: NoiseEstimate, name: str) -> str:
     """Return a title with the file's name, which says so if channels are left out."""
     name = name if len(name) <= 60 else "..." + name[-57:]
     shown, count = len(shown_channels(result)), len(result.channels)
-    kind = "planes" if result.pooled else "slices" if "Z" in (result.axes or "") else "channels"
+    kind = "planes" if result.pooled else planes_in_words(result.axes or "")
     return name if shown == count else f"{name} ({shown} of {count} {kind})".strip()
 
 

@@ -49,7 +49,9 @@ def add_to(
         alone = np.abs(np.asarray(colours) - np.eye(len(planes))).max() < INDEPENDENT
     for plane, channel, field in zip(planes, channels, fields, strict=True):
         if profile := channel.profile:
-            plane += pixel_noise(plane, profile, field, alone, random) + stripes(plane.shape, profile, random)
+            plane += pixel_noise(plane, profile, field, alone, random) + shared_noise(
+                plane.shape, profile, random
+            )
 
 
 def pixel_noise(
@@ -57,7 +59,7 @@ def pixel_noise(
 ) -> Array:
     """Shape `white` Gaussian noise by the profile. `alone` says that no other channel shares it."""
     total = profile.std_at(np.nan_to_num(clean, posinf=0, neginf=0)) / profile.overall
-    std = profile.overall * np.sqrt(np.maximum(total**2 - sum(profile.stripe_shares), total**2 / 50))
+    std = profile.overall * np.sqrt(np.maximum(total**2 - 1 + profile.pixel_share, total**2 / 50))
     if profile.gain and profile.counted and alone and max(profile.spectrum.correlation()) < INDEPENDENT:
         rate = np.minimum(np.square(std / profile.gain), MOST_COUNTS)
         return profile.gain * (random.poisson(rate) - rate)
@@ -69,6 +71,12 @@ def pixel_noise(
     return std * to_scale * with_tails(normal, profile.nu)
 
 
-def stripes(shape: tuple[int, ...], profile: ChannelProfile, random: np.random.Generator) -> Array:
+def shared_noise(shape: tuple[int, ...], profile: ChannelProfile, random: np.random.Generator) -> Array:
+    """Return the noise that reaches across the image: stripes, and ripples at a random phase."""
     rows, columns = (profile.overall * math.sqrt(share) for share in profile.stripe_shares)
-    return random.normal(0, rows, (shape[0], 1)) + random.normal(0, columns, shape[1])
+    noise = random.normal(0, rows, (shape[0], 1)) + random.normal(0, columns, shape[1])
+    for ripple in profile.spectrum.ripples:
+        column, row = ripple.wave(shape)
+        phase = np.exp(2j * np.pi * random.random())
+        noise += profile.overall * math.sqrt(2 * ripple.share) * (phase * column * row).real
+    return noise

@@ -11,9 +11,9 @@ from noiseest import add_noise, estimate, estimate_repeats
 from noiseest.estimation.planes import planes_of
 from noiseest.images.raster import array_raster
 from noiseest.report import sections
+from noiseest.report.along import draw_along
 from noiseest.report.curve import draw_transfer
 from noiseest.report.pages import short_names
-from noiseest.report.slices import draw_slices
 
 
 @pytest.fixture
@@ -85,7 +85,7 @@ def test_a_volume_has_a_line_for_each_channel(rng):
     level = np.outer([2, 6], [1, 1.5, 2])
     result = estimate_repeats(rng.normal(100, level[..., None, None], (3, 2, 3, 48, 48)), axes="TCZYX")
     axes = Figure().subplots()
-    draw_slices(axes, result)
+    draw_along(axes, result, "slice")
     np.testing.assert_allclose([line.get_ydata() for line in axes.lines], level, rtol=0.04)
 
 

@@ -16,6 +16,7 @@ from noiseest.estimation.stack.cutter import Cutter
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.estimation.stack.still import from_differences, share_of_changes
 from noiseest.field.field import FixedPattern, Uncertainty
+from noiseest.methods.interference import with_ripple
 from noiseest.methods.stack.cancel import MOST_PLANES
 from noiseest.methods.stack.reading import CLEAN, Reading, read
 from noiseest.methods.stack.sharing import SAME, Spacing, find_spacing
@@ -42,6 +43,7 @@ class Stack:
     member: int
     stride: int  # between the steps that cancel one another
     course: Course
+    unproven: float  # as in `Spacing`
 
     def window(self, step: int) -> tuple[Array, Tiles]:
         """Return the steps that cancel this one, and their tiles."""
@@ -50,7 +52,8 @@ class Stack:
         return self.cutter.load(next(part for part in parts if part[-1] >= step))[self.member]
 
     def read(self, steps: Array, tiles: Tiles, chosen: Array, settings: Settings) -> Reading:
-        return read(tiles, self.course.level[steps], chosen, self.cutter.tiling(self.member), settings)
+        levels, tiling = self.course.level[steps], self.cutter.tiling(self.member)
+        return read(tiles, levels, chosen, tiling, settings, thorough=self.unproven <= SAME)
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,12 @@ def choose(run: Run, settings: Settings) -> Choice:
             stride = max(spacing.stride or 1 for spacing in spacings)
             courses = courses_of(replace(cutter, tiles=max(LEVEL_TILES, 8 * MAP_TILES // run.count)), stride)
             cutter = replace(cutter, tiles=MAP_TILES)
-            stacks = [Stack(cutter, member, stride, course) for member, course in enumerate(courses)]
+            stacks = [
+                Stack(cutter, member, stride, course, spacings[member].unproven)
+                for member, course in enumerate(courses)
+            ]
             alone = estimate_planes(planes, None, replace(settings, curve=False))
-            found = [judged(*one, typical, settings) for one in zip(stacks, spacings, alone, strict=True)]
+            found = [judged(*one, typical, settings) for one in zip(stacks, alone, strict=True)]
             if any(helps for _, helps in found):
                 return Choice(
                     [(stack, one) for stack, (one, _) in zip(stacks, found, strict=True)], correlation
@@ -114,9 +120,7 @@ def spacings_of(cutter: Cutter, tested: Array, settings: Settings) -> list[Spaci
     return spacings
 
 
-def judged(
-    stack: Stack, spacing: Spacing, alone: ChannelEstimate, typical: int, settings: Settings
-) -> tuple[Template, bool]:
+def judged(stack: Stack, alone: ChannelEstimate, typical: int, settings: Settings) -> tuple[Template, bool]:
     """Return the stack's field, and whether it is better than the planes' own. `alone` is the `typical` step's."""
     run, course = stack.cutter.run, stack.course
     if typical not in course.known:
@@ -134,9 +138,16 @@ def judged(
     template = reading.template
     # If that is no shared noise, then the scene reaches the plainest tiles, and the reading may hold some of it.
     uncertainty = template.field.uncertainty.widened(
-        (SAME / max(spacing.unproven, SAME)) ** 2, spacing.unproven**1.5
+        (SAME / max(stack.unproven, SAME)) ** 2, stack.unproven**1.5
     )
     template = template.with_field(uncertainty=uncertainty)
+    # A ripple is one wave at any phase, so other planes cancel it like a scene.
+    for ripple in alone.profile.spectrum.ripples if alone.profile and alone.std else ():
+        variance = (
+            ripple.share * ((alone.std or 0) * template.level / template.std / course.level[typical]) ** 2
+        )
+        field = with_ripple(template.field, ripple, variance)
+        template = replace(template, field=field, std=template.std * math.sqrt(1 + variance))
     ours, own = template.interval(course.level[typical]), interval_of(alone)
     if ours[1] < own[0] and own[1] < CLEAN * own[0]:
         # What all exposures share is a fixed pattern. What all bands or slices share is noise.

@@ -7,6 +7,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.stack.cutter import Cutter, joined
+from noiseest.estimation.stack.runs import LEAST_STEPS
 from noiseest.field.course import steadied
 from noiseest.field.noisemap import Placement
 from noiseest.methods.stack.cancel import MOST_PLANES, windows
@@ -15,6 +16,8 @@ from noiseest.methods.stack.tiles import Cut, Tiles
 
 # The log levels of planes that seem alike may still differ by this much.
 LIKELY_SPREAD = 0.12
+# The level follows the planes' brightness if its slope is this many standard errors.
+TREND_EVIDENCE = 4.0
 
 
 class Course:
@@ -38,6 +41,19 @@ class Course:
         )
         self.brightness[steps] = unit * tiles.brightness
 
+    def steady(self) -> None:
+        """Draw the levels towards their mean, or towards their trend with the brightness if they clearly have one."""
+        known = self.known
+        level, brightness, trend = self.level[known], self.brightness[known], np.ones(len(known))
+        if len(known) > LEAST_STEPS and np.ptp(brightness):
+            place = (brightness - brightness.min()) / np.ptp(brightness)
+            (slope, _), covariance = np.polyfit(place, np.log(level), 1, w=1 / self.error[known], cov=True)
+            trend = np.exp(slope * place * (abs(slope) > TREND_EVIDENCE * math.sqrt(covariance[0, 0])))
+        self.level[known] = trend * steadied(level / trend, self.error[known])
+        # A level that the planes could not tell apart lies about as near to the others as those do.
+        spread = math.hypot(np.std(np.log(self.level[known])), LIKELY_SPREAD)
+        self.error *= spread / np.hypot(spread, self.error)
+
     @property
     def known(self) -> Array:
         return np.flatnonzero(np.isfinite(self.level))
@@ -59,8 +75,5 @@ def courses_of(cutter: Cutter, stride: int) -> list[Course]:
                 if any(chosen := [own[index] for index in window]):
                     course.measure(*joined(steps[window], chosen), survey.overview.blocks.unit)
     for course in courses:
-        course.level[course.known] = steadied(course.level[course.known], course.error[course.known])
-        # A level that the planes could not tell apart lies about as near to the others as those do.
-        spread = math.hypot(np.std(np.log(course.level[course.known])), LIKELY_SPREAD)
-        course.error *= spread / np.hypot(spread, course.error)
+        course.steady()
     return courses

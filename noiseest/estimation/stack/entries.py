@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,8 @@ MOST_SEARCHED = 16
 ALIKE = 0.1
 # A plane whose residual is this many times as coarse as usual may have noise of another kind. It is read by itself.
 ODD = 1.5
+# Beyond this the scene is no likely cause, and its own reading counts however unsure it is.
+ALIEN = 5.0
 
 
 def entries_of(stack: Stack, template: Template, share: float, settings: Settings) -> list[ChannelEstimate]:
@@ -40,10 +43,13 @@ def entries_of(stack: Stack, template: Template, share: float, settings: Setting
     kinds = kinds_of(course, list(own))
     chosen = np.union1d(chosen, np.unique(kinds, return_index=True)[1])
     searched = set() if settings.quick else set(evenly(chosen, share * MOST_SEARCHED))
+    on_line = set(
+        course.known[template.on_the_line(course.level[course.known], course.brightness[course.known])]
+    )
     entries = {}
     for step in chosen:
         plane = run.load(step)[stack.member]
-        entries[step] = described(plane, own.get(step, template), course, step, settings)
+        entries[step] = described(plane, own.get(step, template), course, step, step in on_line, settings)
         if step in searched and not entries[step].error:
             entries[step] = with_regions(entries[step], plane, settings)
     for step in np.setdiff1d(np.arange(run.count), chosen):
@@ -71,33 +77,23 @@ def kinds_of(course: Course, apart: list[int]) -> Array:
 def own_templates(
     stack: Stack, template: Template, most: int, settings: Settings
 ) -> Iterator[tuple[int, Template]]:
-    """Yield the planes whose own residual denies the stack's figure, or that have a gain of their own to tell."""
-    course, known = stack.course, stack.course.known
-    odd = course.coarseness[known] > ODD * np.median(course.coarseness[known])
-    has_slope = settings.curve and template.field.curve.variance.degree() > 0
-    apart = np.array(
-        [has_slope and not template.shares_gain(course.level[i], course.brightness[i]) for i in known]
-    )
-    if not (odd | apart).any():
-        return
+    """Yield the odd planes whose own residual denies the stack's figure."""
+    course, usual = stack.course, np.nanmedian(stack.course.coarseness)
+    odd = course.known[course.coarseness[course.known] > ODD * usual]
     window: tuple[Array, Tiles] | None = None
-    for index in evenly(np.flatnonzero(odd | apart), most):
-        step = known[index]
-        try:
+    for step in evenly(odd, most) if len(odd) else ():
+        with suppress(NoEstimateError):
             window = window if window and step in window[0] else stack.window(step)
             own = stack.read(*window, np.flatnonzero(window[0] == step), settings).template
-        except NoEstimateError:
-            continue
-        if own.interval(own.level)[0] > math.sqrt(ODD) * template.std * own.level / template.level:
-            yield step, own
-        elif apart[index]:
-            field = replace(template.for_plane(own.level, own.brightness), curve=own.field.curve)
-            yield step, replace(own, field=field)
+            least = own.std if course.coarseness[step] > ALIEN * usual else own.interval(own.level)[0]
+            if least > math.sqrt(ODD) * template.std * own.level / template.level:
+                yield step, own
 
 
 def described(
-    plane: Plane, template: Template, course: Course, step: int, settings: Settings
+    plane: Plane, template: Template, course: Course, step: int, on_line: bool, settings: Settings
 ) -> ChannelEstimate:
+    """A plane that is not `on_line` has not the stack's gain, so that only the plane alone can give it one."""
     try:
         if step not in course.known:
             raise NoEstimateError("The plane's tiles are constant.")
@@ -108,7 +104,12 @@ def described(
     field = template.for_plane(course.level[step], course.brightness[step])
     field = replace(field, uncertainty=field.uncertainty.plus(course.error[step]))
     channel = ChannelEstimate(name=plane.name, place=plane.place)
-    return with_field(channel, field, survey, plane.pixels.shape, settings)
+    if on_line or not field.curve.variance.degree():
+        return with_field(channel, field, survey, plane.pixels.shape, settings)
+    field = replace(field, curve=replace(field.curve, may_be_line=False))
+    channel = with_field(channel, field, survey, plane.pixels.shape, settings)
+    own = estimate_planes([plane], None, settings)[0].curve if settings.curve else None
+    return replace(channel, curve=own) if own and own.gain else channel
 
 
 def scaled(entry: ChannelEstimate, course: Course, source: int, step: int) -> ChannelEstimate:

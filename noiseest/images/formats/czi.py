@@ -90,8 +90,11 @@ def read(request: Request) -> Raster:
 
     sizes = {letter: len(starts[letter]) for letter in letters} | {"Y": int(height), "X": int(width)}
     steps = (metadata.findtext(f".//Scaling/Items/Distance[@Id='{side}']/Value") for side in "YX")
+    raster = request.raster_of_planes(sizes | ({"S": colours} if colours > 1 else {}), dtype, plane)
     return replace(
-        request.raster_of_planes(sizes | ({"S": colours} if colours > 1 else {}), dtype, plane),
+        raster.with_band_names(
+            one.get("Name") for one in metadata.iterfind(".//Dimensions/Channels/Channel")
+        ),
         pixel_size=pixel_size(next(steps), next(steps), "m"),
         lossy=next((LOSSY[tile.compression] for tile in tiles if tile.compression in LOSSY), None),
     )

@@ -190,7 +190,13 @@ def read(request: Request) -> Raster:
     letters, lengths = cube_axes(images[0]), images[0].shape[:-2]
     if len(images) > 1:
         letters, lengths = (extension_axis(images) or "F") + letters, (len(images), *lengths)
-    return raster.counting(letters, lengths)
+    return raster.counting(letters, lengths).with_band_names(band_names_of(images))
+
+
+def band_names_of(images: list[Any]) -> list[str]:
+    """Return the first keyword's values that tell the extensions apart."""
+    candidates = ([str(hdu.header.get(key, "")) for hdu in images] for key in ("FILTER", "BAND", "EXTNAME"))
+    return next((names for names in candidates if len(set(names)) == len(names)), [])
 
 
 def encode(frames: Sequence[Frame], source: Raster) -> bytes:

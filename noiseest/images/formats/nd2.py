@@ -21,8 +21,14 @@ def scene_names(file: Any) -> list[str]:
     return numbered(names if len(names) == count else [""] * count)
 
 
-def size_of(file: Any) -> PixelSize | None:
+def channel_names(file: Any) -> list[str]:
     with suppress(Exception):  # the library parses all the optics for this, and fails on some
+        return [channel.channel.name for channel in file.metadata.channels]
+    return []
+
+
+def size_of(file: Any) -> PixelSize | None:
+    with suppress(Exception):  # as above
         steps = file.voxel_size()
         if (steps.y, steps.x) != (1, 1):  # which stands in for no calibration
             return pixel_size(steps.y, steps.x, "um")
@@ -49,7 +55,7 @@ def read(request: Request) -> Raster:
         return pixels[..., ::-1] if "S" in sizes else pixels  # stored as blue, green, red
 
     return replace(
-        request.raster_of_planes(sizes, file.dtype, plane),
+        request.raster_of_planes(sizes, file.dtype, plane).with_band_names(channel_names(file)),
         pixel_size=size_of(file),
         lossy="lossy ND2" if file.attributes.compressionType == "lossy" else None,
     )

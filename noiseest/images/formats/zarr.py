@@ -110,11 +110,17 @@ def read(request: Request) -> Raster:
     request.admit(array.chunks)
     words = node.get("dimension_names") or node.get("attributes", {}).get("_ARRAY_DIMENSIONS") or []
     axes, steps = axes_from_words(words), list[float | None]()
-    for levels, pyramid in pyramids.values():
+    channels = []
+    for group, (levels, pyramid) in pyramids.items():
         if name in levels:
+            attributes = nodes[group]["attributes"]
+            channels = attributes.get("ome", attributes).get("omero", {}).get("channels", [])
             axes, steps = ome_meaning(pyramid, levels.index(name), array.ndim)
     lossy = re.search(LOSSY_CODECS, codecs)
-    return replace(request.raster_of(Chunked(array), axes, steps), lossy=lossy and f"Zarr {lossy[1]}")
+    raster = request.raster_of(Chunked(array), axes, steps).with_band_names(
+        one.get("label") for one in channels
+    )
+    return replace(raster, lossy=lossy and f"Zarr {lossy[1]}")
 
 
 FORMAT = Format("Zarr", rb"(?!)", (), read, layers=True, markers=MARKERS)

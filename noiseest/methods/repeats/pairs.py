@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError
+from noiseest.field.ripples import find_ripples, periodogram, window_of
 from noiseest.methods.repeats.drift import smooth_part
 from noiseest.methods.repeats.motion import changed_blocks, hidden_variance
 from noiseest.methods.residuals.planes import (
@@ -18,7 +19,7 @@ from noiseest.methods.residuals.planes import (
     robust_scale,
     thinned,
 )
-from noiseest.methods.residuals.shift import improves, moved_back, whole_shift
+from noiseest.methods.residuals.shift import LEAST_SHIFT, improves, moved_back, whole_shift
 from noiseest.methods.residuals.sums import Residual
 from noiseest.survey.blocks import SIZE
 
@@ -28,6 +29,8 @@ MOST_UNSHARED = 0.4
 BEYOND_NOISE = {4 * SIZE: 1.0, 2 * SIZE: 1.7, SIZE: 2.5}
 # Fewer tiles than this cannot tell.
 LEAST_TILES = 16
+# A wave that holds more of a difference's variance than this is a grating that has moved.
+MOST_IN_RIPPLE = 0.8
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ def compare(
 ) -> tuple[Residual, Corrections]:
     """The frames are in single precision, near 0, and finite even where they are not usable."""
     shift = whole_shift(first, second)
+    shift = (0, 0) if any(shift) and is_ripple(second - first) else shift
     if any(shift):
         second, second_usable = moved_back(second, second_usable, shift)
     usable = first_usable & second_usable
@@ -110,9 +114,16 @@ def without_flicker(
     aligned = difference - down * slopes[0] - right * slopes[1]
     return (
         (aligned, (down, right))
-        if improves(difference[usable], aligned[usable])
+        if improves(difference[usable], aligned[usable]) and not is_ripple(difference * usable)
         else (difference, (0.0, 0.0))
     )
+
+
+def is_ripple(difference: Array) -> bool:
+    """Tell whether a difference holds one faint wave of interference, whose change of phase looks like a shift."""
+    power = periodogram(window_of(difference))
+    found = find_ripples(power, float(power.mean()) + 1e-30, LEAST_SHIFT)
+    return len(found) == 1 and found[0].share < MOST_IN_RIPPLE
 
 
 def surroundings(mean: Array) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.methods.repeats.exposure import Exposure
 from noiseest.methods.repeats.frames import Frame, is_copy, live_pixels, padding
@@ -44,16 +45,16 @@ class Brightness:
     @staticmethod
     def of(frame: Frame) -> "Brightness":
         rows, columns = grid_of(frame.pixels.shape)
-        usable, blocks = (
+        cut = [
             plane[: rows * SIZE, : columns * SIZE].reshape(rows, SIZE, columns, SIZE)
             for plane in (frame.usable, frame.pixels)
-        )
-        chosen = np.arange(rows * columns) if usable.all() else np.flatnonzero(usable.any(axis=(1, 3)))
+        ]
+        chosen = np.arange(rows * columns) if cut[0].all() else np.flatnonzero(cut[0].any(axis=(1, 3)))
         row, column = np.divmod(chosen[:: len(chosen) // JUDGED_BLOCKS | 1], columns)
         if not len(row):
             return Brightness(0.0, 0.0, 0.0, 1.0)
-        usable, blocks = (one[row, :, column].reshape(len(row), -1) for one in (usable, blocks))
-        blocks = blocks.astype(float)
+        usable: Array = cut[0][row, :, column].reshape(len(row), -1)
+        blocks: Array = cut[1][row, :, column].reshape(len(row), -1).astype(float)
         low, high = np.quantile(blocks[usable], [TRIMMED, 1 - TRIMMED])
         blocks = np.where(usable, blocks, low).clip(low, high) - low
         mean, block_means = blocks[usable].mean(), blocks.sum(axis=1) / usable.sum(axis=1)

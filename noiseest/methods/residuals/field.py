@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.covariance import photon_spread
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Note, Residuals, Support, Tail, Uncertainty
 from noiseest.field.level import root_mean_square
 from noiseest.methods.residuals.level import block_centres
@@ -48,6 +49,9 @@ def field_of(
     # Pixels that share their noise tell less, and so do residuals that share a frame.
     redundancy = (1.5 - 0.5 / max(sums.count for sums in exposures)) * float(np.mean(spectrum.power**2))
     curve = transfer_curve(points, unit, redundancy, is_ladder=len(exposures) > 1)
+    if curve.gives_gain and spectrum.correlated and not robust:
+        light = np.square(level, dtype=float).mean(axis=1)
+        curve = curve.spread_by(photon_spread(noise.reshape(-1, sample.size, sample.size), light))
     smooth, in_sizes = blocks.level(unit), blocks.std / typical.rms(typical.smooth)
     overall = root_mean_square(smooth.at(cells.intensity, cells.y, cells.x), cells.weight)
     filled = 1 - float(np.sum(blocks.still * blocks.smooth) / np.sum(blocks.usable * blocks.smooth))

@@ -7,15 +7,23 @@ from functools import reduce
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.covariance import slant_of
+from noiseest.field.ripples import LEAST_SIDE, Ripple, find_ripples, periodogram, window_of
 from noiseest.field.spectrum import Spectrum, valid_correlation
 from noiseest.field.stripes import stripe_powers
-from noiseest.methods.residuals.planes import as_blocks, enlarged
+from noiseest.methods.residuals.planes import as_blocks, enlarged, robust_scale
 from noiseest.methods.residuals.sums import BlockNoise, Residual, Sums
 from noiseest.survey.basis import basis, cosines
 from noiseest.survey.blocks import SIZE
 
 # The planes of a frame or a volume together keep about this many tiles, and each at least the second number.
 KEPT_TILES, LEAST_TILES = 2**11, 2**6
+# Ripples are looked for unless an exposure has more planes than this.
+RIPPLE_PLANES = 16
+# They count from this share of the variance.
+LEAST_RIPPLE = 0.005
+# So many tiles show a slant of 0.02.
+SLANT_TILES = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +47,15 @@ class Sample:
         self.room = max(KEPT_TILES // planes, LEAST_TILES)
         self.kept: list[Tiles] = []
         self.count, self.stride = 0, 1
+        self.periodogram: Array | None = None  # the sum over the residuals' middles, in the first one's unit
+        self.may_ripple = min(shape) >= LEAST_SIDE and planes <= RIPPLE_PLANES
 
     def add(self, residual: Residual, sums: Sums) -> None:
+        if self.may_ripple and (middle := window_of(residual.noise)).any():
+            limit = 10 * robust_scale(middle)
+            power = periodogram(middle.clip(-limit, limit))
+            power *= (sums.unit / self.kept[0].sums.unit) ** 2 if self.kept else 1
+            self.periodogram = power + (0 if self.periodogram is None else self.periodogram)
         if self.count % self.stride == 0:
             places = np.flatnonzero(as_blocks(residual.usable, self.size).any(axis=1))
             places = places[:: len(places) // self.room | 1]
@@ -68,13 +83,19 @@ class Sample:
                 parts.append(np.concatenate([own, level[None, tiles.places]]))
         return np.concatenate(parts, axis=1)
 
-    def stripe_shares(self) -> tuple[float, float]:
-        """Return the shares of the variance that whole rows, and whole columns, have in common."""
+    def ripples(self) -> tuple[Ripple, ...]:
+        if self.periodogram is None:
+            return ()
+        found = find_ripples(self.periodogram, float(self.periodogram.mean()), LEAST_RIPPLE)
+        return found if sum(ripple.share for ripple in found) < 1 else ()
+
+    def stripe_shares(self, ripples: tuple[Ripple, ...]) -> tuple[float, float]:
+        """Return the shares of the variance that whole rows, and whole columns, have in common beside the ripples."""
         found, lines = [], cosines(self.size)
         for tiles in self.kept:
             whole = np.isfinite(tiles.noise).all(axis=1)
             if tiles.noise[whole].any():
-                squares = tiles.noise[whole].reshape(-1, self.size, self.size)
+                squares = without(ripples, tiles.noise[whole].reshape(-1, self.size, self.size))
                 coefficients = (lines @ squares @ lines.T).reshape(len(squares), -1).T
                 powers = stripe_powers(coefficients, *np.divmod(tiles.places[whole], self.across))
                 found.append(np.array(powers) / np.mean(np.square(squares), dtype=float))
@@ -89,10 +110,29 @@ class Sample:
         )
         if not fullest.any():
             return Spectrum.white(self.size)
-        power = np.square(fullest @ basis(self.size).patterns.T, dtype=float).mean(axis=0)
-        stripes = self.stripe_shares()
+        ripples = self.ripples()
+        squares = without(ripples, fullest.reshape(-1, self.size, self.size))
+        power = np.square(squares.reshape(fullest.shape) @ basis(self.size).patterns.T, dtype=float).mean(
+            axis=0
+        )
+        stripes = self.stripe_shares(ripples)
         spectrum = Spectrum(self.size, power / power.mean(), stripes=stripes)
-        return replace(spectrum, correlated=spectrum.without_stripes(*stripes).is_correlated(present.sum()))
+        spectrum = replace(
+            spectrum, correlated=spectrum.without_stripes(*stripes).is_correlated(present.sum())
+        )
+        return spectrum.with_slant(slant_of(squares[:: len(squares) // SLANT_TILES + 1])).with_ripples(
+            ripples
+        )
+
+
+def without(ripples: tuple[Ripple, ...], squares: Array) -> Array:
+    """Take the ripples out of (tiles, side, side) by least squares, with a phase of their own in each tile."""
+    if not ripples:
+        return squares
+    waves = np.array([np.multiply(*ripple.wave(squares.shape[1:])).ravel() for ripple in ripples])
+    terms, flat = np.r_[waves.real, waves.imag], squares.reshape(len(squares), -1)
+    fitted = flat @ np.linalg.pinv(terms, rcond=1e-3) @ terms
+    return (flat - fitted).reshape(squares.shape)
 
 
 def colour_correlation(samples: list[Sample]) -> Array | None:

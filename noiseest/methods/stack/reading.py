@@ -15,9 +15,9 @@ from noiseest.field.field import NoiseField, Support, Tail
 from noiseest.field.stripes import stripe_powers
 from noiseest.methods.choice import noise_field
 from noiseest.methods.residuals.tail import LEAST_TAIL, level_variance
-from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel
+from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel_for_reading
 from noiseest.methods.stack.template import Template
-from noiseest.methods.stack.tiles import Tiles, Tiling, as_pixels
+from noiseest.methods.stack.tiles import FINE, Tiles, Tiling, as_pixels
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import predict
 from noiseest.settings import Settings
@@ -33,8 +33,10 @@ HEAVIEST = 0.36
 HELPS = 0.5
 # Pixels hold next to nothing but noise if they have less than this many times its variance.
 CLEAN = 1.2
-# Residuals hold some more noise than is read, up to this power of the variance that is taken for scene.
-UNSEEN = 0.12
+# Some of what is taken for scene may be coarse noise. It adds this share of its log to that of std, up to a limit.
+UNSEEN, MOST_UNSEEN = 0.3, 0.08
+# The variance follows the brightness if its slope is this many standard errors, among at least so many tiles.
+SLOPE_EVIDENCE, LEAST_TILES = 5.0, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +50,18 @@ class Reading:
         return self.before > CLEAN and self.left - 1 < HELPS * (self.before - 1)
 
 
-def read(tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings) -> Reading:
+def read(
+    tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings, thorough: bool = False
+) -> Reading:
     """Read the noise that is common to the `chosen` planes, or to an even sample of them."""
-    deep = cancel(tiles, levels, DEEP)
+    # Plain least squares leave each residual more of its own plane, and so more of its own kind of noise.
+    deep = cancel_for_reading(tiles, levels, DEEP if len(chosen) > 1 else 1, thorough)
     reading = read_cancelled(tiles, deep, levels, chosen, tiling, settings)
     if reading.template.field.tail.nu == math.inf:
         return reading
-    # Plain least squares leave each residual more of its own plane, and so more of its tails.
-    reading = read_cancelled(tiles, cancel(tiles, levels, 1), levels, chosen, tiling, settings)
+    reading = read_cancelled(
+        tiles, cancel_for_reading(tiles, levels, 1, thorough), levels, chosen, tiling, settings
+    )
     if reading.template.field.tail.nu < math.inf:
         return reading
     return read_cancelled(tiles, deep, levels, chosen, tiling, replace(settings, nu=math.inf))
@@ -73,6 +79,12 @@ def read_cancelled(
         as_pixels(cancelled.coefficients[:, :, planes]),
         tiles.present >= np.median(tiles.present[tiles.present > 0]),
     )
+    # The same for each pixel about its tile's mean.
+    detail = cancelled.shares[:, :, planes.ravel()] @ (
+        tiles.coefficients * np.square(level / levels)[:, None]
+    )
+    fine = np.square(cancelled.coefficients[:, :, planes]) @ FINE
+    noise = evened(noise, fine, means[:, :, planes], as_pixels(detail).reshape(noise.shape), whole)
     pixels = level * noise + means[:, :, planes, None, None]
     live = np.broadcast_to(tiles.live[:, :, None, None], pixels.shape)
     survey = survey_plane(
@@ -90,7 +102,7 @@ def read_cancelled(
         float(np.square(values[:, :, planes]).sum() / live.sum()) * (level * tiling.unit / std) ** 2
         for values in (cancelled.coefficients, tiles.coefficients / levels[:, None])
     )
-    unseen = UNSEEN * math.log(np.clip(left, 1, 2))
+    unseen = min(UNSEEN * math.log(max(left, 1)), MOST_UNSEEN)
     field = replace(
         field, uncertainty=field.uncertainty.including(math.exp(math.hypot(field.uncertainty.above, unseen)))
     )
@@ -106,6 +118,31 @@ def arranged(tiles: Tiles, cancelled: Cancelled, chosen: Array) -> Array:
     down = math.isqrt(count)
     count -= count % down
     return chosen[((np.arange(count) + 0.5) * len(chosen) / count).astype(int)].reshape(down, -1)
+
+
+def evened(noise: Array, powers: Array, means: Array, detail: Array, whole: Array) -> Array:
+    """Spread each tile's variance evenly over its pixels, if it follows the brightness.
+
+    The network sees only a tile's mean brightness, and would take the louder noise on bright `detail` for scene.
+    `powers` are the tiles' in the fine band, and the `whole` tiles give their line against the `means`.
+    """
+    x, y = means[whole].ravel(), powers[whole].ravel() + 1e-30
+    if not np.ptp(x) or len(x) < LEAST_TILES:
+        return noise
+    x, origin = x - x.mean(), x.mean()
+    expected = np.full(len(y), y.mean())
+    for _ in range(3):  # a variance's error is in proportion to itself
+        (slope, offset), covariance = np.polyfit(x, y, 1, w=1 / expected, cov=True)
+        expected = np.maximum(offset + slope * x, np.quantile(y, 0.02))
+    if abs(slope) < SLOPE_EVIDENCE * math.sqrt(covariance[0, 0]):
+        return noise
+    variance = np.maximum(offset + slope * (means[..., None, None] - origin + detail), y.min() / 4)
+    even = noise / np.sqrt(variance)
+    before, after = (np.square(one).sum(axis=(-2, -1), keepdims=True) for one in (noise, even))
+    even *= np.sqrt(before / (after + 1e-300))
+    # A variance that the line does not describe is made less even, which raises its fourth moment.
+    fourth, was = (np.sum(np.square(np.square(one) / (before + 1e-300))) for one in (even, noise))
+    return even if fourth < was else noise
 
 
 def as_image(tiles: Array) -> Array:

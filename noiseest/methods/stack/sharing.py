@@ -24,6 +24,8 @@ STRIDES = (1, 3, 9, 27)
 SAME = 1.03
 # A floor is level to within this factor, over more than this many sums.
 FLAT, LEAST_SUMS = 1.015, 2.5
+# The variances of successive differences lie within this factor, unless some planes are copies.
+UNEVEN = 10.0
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,14 @@ def has_floor(tiles: Tiles, left: Left) -> bool:
     plain, deep = (
         cancel(tiles.of_planes(group), left.levels[group], power, TOWARDS_FINE) for power in (1, DEEP)
     )
-    powers = (tiles.power(one.coefficients, FINE) for one in (plain, deep))
+    higher, lower = (tiles.power(one.coefficients, FINE) for one in (plain, deep))
+    # Frames that come twice have a floor too, at none, but then every second difference is far smaller.
+    steps = np.diff(tiles.coefficients[:, :, group], axis=2)
+    small, large = np.quantile(np.median(tiles.power(steps, FINE), axis=0), [0.25, 0.75])
     # Each plane's share in its own residual, summed, is about the number of such sums.
     sums = np.median(np.trace(deep.shares[tiles.present > 0], axis1=1, axis2=2))
-    return bool(sums > LEAST_SUMS and plain_ratio(*powers, left.middle[:, group])[0] < FLAT)
+    is_level = plain_ratio(higher, lower, left.middle[:, group])[0] < FLAT
+    return bool(is_level and sums > LEAST_SUMS and large < UNEVEN * small)
 
 
 def plain_ratio(own: Array, other: Array, scene: Array) -> tuple[float, float]:

@@ -3,10 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from noiseest.arrays import Array
 from noiseest.field.field import NoiseField
 
 # A plane has the stack's gain if its variance lies within this share of what the line gives at its brightness.
 ON_THE_LINE = 0.15
+# The planes have one gain if this share of them lie on the line.
+MOSTLY = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +42,12 @@ class Template:
         return replace(
             field,
             level=replace(field.level, intensity=offset + ratio**2 * field.level.intensity),
-            curve=replace(curve, may_be_line=curve.may_be_line and self.shares_gain(level, brightness)),
+            curve=curve,
         )
 
-    def shares_gain(self, level: float, brightness: float) -> bool:
-        """Tell whether the plane is louder or quieter only as far as its light explains."""
+    def on_the_line(self, levels: Array, brightness: Array) -> Array:
+        """Tell which planes are louder or quieter only as far as their light explains. If few are, that is chance."""
         variance = self.field.curve.variance
-        own = variance(self.brightness) * (level / self.level) ** 2
-        return bool(abs(variance(brightness) - own) < ON_THE_LINE * own)
+        own = variance(self.brightness) * (levels / self.level) ** 2
+        explained = np.abs(variance(brightness) - own) < ON_THE_LINE * own
+        return explained & (explained.mean() > MOSTLY)

@@ -14,6 +14,7 @@ from noiseest.errors import ReadError
 from noiseest.images.axes import microscope_letters
 from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
 from noiseest.images.formats import raw
+from noiseest.images.formats.tiff.names import band_names_of
 from noiseest.images.formats.tiff.page import frame_of, loss, without_nodata
 from noiseest.images.formats.tiff.scale import pixel_size_of
 from noiseest.images.layers import choose_layer, numbered
@@ -55,7 +56,11 @@ def read(request: Request) -> Raster:
         part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES
     ] or file.series
     series = chosen_series(file, series, request.layer)
-    size = pixel_size_of(file, series[0])
+    return raster_of(file, series, request).with_band_names(band_names_of(file, series[0]))
+
+
+def raster_of(file: Any, series: list[Any], request: Request) -> Raster:
+    first, size = file.pages.first, pixel_size_of(file, series[0])
     pages, masks = pages_of(file, series)
     check_whole(pages, request)
     count, stored = len(pages), lambda index: pages[index].asarray(maxworkers=1)

@@ -1,0 +1,72 @@
+"""Ripples: plane waves that run across a whole image, as electrical interference leaves them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+
+# Ripples are looked for in a central window of at most this side, and of at least the second.
+WINDOW, LEAST_SIDE = 256, 48
+# A peak has this many times the power of the frequencies around it. Chance reaches about 15.
+PEAK = 40.0
+# Those lie up to this many steps away. Waves with fewer than twice as many periods in the window are shading.
+AROUND = 6
+MOST_RIPPLES = 4
+
+
+@dataclass(frozen=True)
+class Ripple:
+    down: float  # cycles per pixel
+    across: float
+    share: float  # of the noise's variance
+
+    def wave(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """Return the complex wave as two factors, a column and a row."""
+        down, across = (
+            np.exp(2j * np.pi * frequency * np.arange(length))
+            for frequency, length in zip((self.down, self.across), shape, strict=True)
+        )
+        return down[:, None], across[None]
+
+
+def window_of(plane: Array) -> Array:
+    return plane[tuple(slice(max(side - WINDOW, 0) // 2, (side + WINDOW) // 2) for side in plane.shape)]
+
+
+def periodogram(plane: Array) -> Array:
+    """Return the power at each frequency, under Hann's window. Its mean is the variance."""
+    taper = np.outer(*(np.hanning(side + 2)[1:-1] for side in plane.shape))
+    return np.square(np.abs(np.fft.fft2((plane - plane.mean()) * taper))) / np.square(taper).sum()
+
+
+def find_ripples(power: Array, variance: float, least_share: float) -> tuple[Ripple, ...]:
+    """Return the narrow peaks of a periodogram that hold at least this share of the `variance`."""
+    if min(power.shape) < LEAST_SIDE:
+        return ()
+    steps, (height, width) = np.arange(-AROUND, AROUND + 1), power.shape
+    rows, columns = np.meshgrid(*(np.fft.fftfreq(side, 1 / side) for side in power.shape), indexing="ij")
+    # Hann's window spreads a wave over 5x5 frequencies, with a quarter or more in the highest of each of its two peaks.
+    loud = (
+        (power > least_share * variance * power.size / 10)
+        & (np.hypot(rows, columns) > 2 * AROUND)
+        & (columns >= 0)
+    )
+    found: list[Ripple] = []
+    for row, column in np.argwhere(loud)[np.argsort(-power[loud])][: 50 * MOST_RIPPLES]:
+        around = power[np.ix_((row + steps) % height, (column + steps) % width)]
+        # Stripes and straight edges raise a whole line of frequencies.
+        floor = max(np.median(around), np.median(around[AROUND]), np.median(around[:, AROUND]))
+        mirrored = column == 0 and rows[row, column] < 0
+        if power[row, column] < max(around.max(), PEAK * floor) or mirrored:
+            continue
+        peak = (
+            around[AROUND - 2 : AROUND + 3, AROUND - 2 : AROUND + 3] - np.median(around) / math.log(2)
+        ).clip(0)
+        down = (rows[row, column] + peak.sum(axis=1) @ np.arange(-2, 3) / peak.sum()) / height
+        across = (columns[row, column] + peak.sum(axis=0) @ np.arange(-2, 3) / peak.sum()) / width
+        share = 2 * float(peak.sum()) / power.size / variance
+        if share > least_share:
+            found.append(Ripple(float(down), float(across), share))
+    return tuple(found[:MOST_RIPPLES])

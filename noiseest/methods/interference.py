@@ -1,0 +1,91 @@
+"""A ripple in a single image. It is taken out before the image is read, and then counted."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.field.field import NoiseField
+from noiseest.field.ripples import Ripple, find_ripples, periodogram, window_of
+from noiseest.network.lattice import BLOCK
+from noiseest.network.prediction import Prediction
+
+# A ripple is looked for if some pattern has this many times the power of those three steps around it.
+SUSPECT = 2.5
+# A ripple counts from this share of the noise's variance. With more than the second, it is the scene.
+LEAST_SHARE, MOST_SHARE = 0.01, 4.0
+# It is fitted over about this many pixels each way. It is even if nearly all places have this share of its amplitude.
+SQUARE, EVEN = 64, 0.8
+# A ripple that raises std by this factor deserves a doubt.
+NOTABLE = 1.05
+
+
+def without_ripple(prediction: Prediction) -> tuple[Array, Ripple] | None:
+    """Return the plane without its ripple, and the ripple with its variance over the predicted one. Or None.
+
+    Interference is one pure and even wave. Lattices, gratings and lines of text are several.
+    """
+    pixels, usable = prediction.survey.pixels, prediction.survey.usable
+    if not is_suspect(prediction):
+        return None
+    origin = float(np.median(prediction.blocks.intensity))
+    values = (
+        (pixels if usable is None else np.where(usable, pixels, origin)) - np.float64(origin)
+    ) / prediction.std
+    found = find_ripples(periodogram(window_of(values).clip(-1e6, 1e6)), 1, LEAST_SHARE)
+    wave = (
+        fitted_wave(values.clip(-1e6, 1e6), found[0])
+        if len(found) == 1 and found[0].share < MOST_SHARE
+        else None
+    )
+    if wave is None:
+        return None
+    return origin + prediction.std * (values - wave), replace(found[0], share=float(wave.var()))
+
+
+def is_suspect(prediction: Prediction) -> bool:
+    power = (np.square(prediction.standardised) @ np.square(prediction.trust)).reshape(BLOCK, BLOCK)
+    wide = np.pad(power, 3, constant_values=np.nan)
+    # Stripes raise a whole line of patterns, so a peak must stand out along both axes.
+    around = np.fmax.reduce([wide[:-6, 3:-3], wide[6:, 3:-3], wide[3:-3, :-6], wide[3:-3, 6:]])
+    beyond_shading = np.hypot(*np.indices(power.shape)) > 1.5
+    around[:3, :3] = np.fmax(wide[6:9, 3:6], wide[3:6, 6:9])
+    return bool(np.any((power > SUSPECT * around) & beyond_shading))
+
+
+def fitted_wave(values: Array, ripple: Ripple) -> Array | None:
+    """Return the wave with the phase that it has around each place, or None if its amplitude is not even."""
+    from scipy import ndimage
+
+    column, row = ripple.wave(values.shape)
+    wave = column * row
+    # Without the coarse scene, whose edges would ring at every frequency.
+    period = 2 * round(0.5 / math.hypot(ripple.down, ripple.across)) + 1
+    detail = values - ndimage.uniform_filter(values, period)
+    kept = 1 - math.prod(
+        np.sinc(frequency * period) / np.sinc(frequency) for frequency in (ripple.down, ripple.across)
+    )
+    local = detail * wave.conj() / kept
+    for _ in range(2):
+        local = ndimage.uniform_filter(local, SQUARE)
+    amplitude = np.abs(local)
+    typical = float(np.median(amplitude))
+    if np.quantile(amplitude, 0.15) < EVEN * typical:
+        return None
+    return 2 * typical * (local / (amplitude + 1e-30) * wave).real
+
+
+def with_ripple(field: NoiseField, ripple: Ripple, variance: float) -> NoiseField:
+    """Count a ripple that has this `variance` over that of the field's noise."""
+    total = 1 + variance
+    field = replace(
+        field.scaled(math.sqrt(total)),
+        spectrum=field.spectrum.with_ripples((replace(ripple, share=variance / total),)),
+        uncertainty=field.uncertainty.widened(total**-0.5, 1),
+    )
+    message = (
+        "A regular ripple runs across the image. It counts as noise, but may be the scene's, and the interval reaches "
+        "down to the noise without it. To settle it, take a second exposure and use `noiseest repeats`."
+    )
+    return field.noting(("ripple", message)) if total > NOTABLE**2 else field

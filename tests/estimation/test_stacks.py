@@ -1,0 +1,224 @@
+"""Stacks whose planes cancel one another's scene. Each scene is texture all over, which one plane cannot read."""
+
+import dask.array
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage, signal
+from skimage import data
+
+from noiseest import InputError, estimate
+
+SIDE = 96
+TEXTURES = np.array(
+    [data.grass()[:SIDE, :SIDE], data.gravel()[:SIDE, :SIDE], data.brick()[:SIDE, :SIDE]], float
+)
+
+
+def mixtures(count):
+    """Return planes in which three textures come and go."""
+    phases = np.linspace(0, 3, count)[:, None] * [1, 1.7, 2.3] + [0, 2, 4]
+    return np.tensordot(1.2 + np.sin(phases), TEXTURES, 1)
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+def check(result, truth, rel=0.03):
+    assert result.method == "stack"
+    assert result.std == pytest.approx(truth, rel=rel)
+    assert result.std_ci[0] < truth < result.std_ci[1]
+    assert all(warning.kind != "doubt" for warning in result.warnings)
+
+
+@pytest.mark.parametrize("axes", ["TYX", "ZYX", "CYX", "YXC"])
+def test_any_axis_cancels_the_scene(rng, axes):
+    stack = rng.normal(mixtures(12), 5)
+    result = estimate(np.moveaxis(stack, 0, -1) if axes == "YXC" else stack, axes=axes)
+    check(result, 5)
+    assert result.plane_correlation == pytest.approx(0, abs=0.05)
+    assert [one.std for one in result.channels] == pytest.approx(12 * [5], rel=0.04)
+    assert result.std_max == max(one.std for one in result.channels) and "unsteady" not in codes(result)
+
+
+def test_three_planes_do_and_three_colours_do_not(rng):
+    stack = rng.normal(np.multiply.outer([1, 1.5, 0.6], TEXTURES[0]), 4)
+    check(estimate(stack, axes="TYX"), 4, rel=0.05)
+    assert estimate(np.moveaxis(stack, 0, -1)).method != "stack"
+    assert estimate(stack[0]).plane_correlation is None
+
+
+@settings(max_examples=4)
+@given(offset=st.sampled_from([0, -300, 1e7]), factor=st.sampled_from([1e-12, 0.3, -1, 1e20]))
+def test_an_offset_and_a_factor_only_scale_the_figures(offset, factor):
+    stack = np.random.default_rng(1).normal(mixtures(8), 5)
+    plain, other = (estimate(one, axes="ZYX") for one in (stack, factor * (stack + offset)))
+    assert other.std == pytest.approx(abs(factor) * plain.std, rel=2e-3)
+
+
+def test_each_band_has_its_own_level(rng):
+    levels = np.geomspace(2, 40, 16)
+    result = estimate(rng.normal(mixtures(16), levels[:, None, None]), axes="CYX")
+    # The noise of the others swamps the quietest band, whose interval says so.
+    assert [one.std for one in result.channels[1:]] == pytest.approx(levels[1:], rel=0.06)
+    assert result.channels[0].std_ci[0] < levels[0] < result.channels[0].std_ci[1]
+    (message,) = (warning.message for warning in result.warnings if warning.code == "unsteady")
+    assert "highest in channel 15," in message
+
+
+def test_a_band_with_noise_of_another_kind_is_read_by_itself(rng):
+    noise = rng.normal(0, 5, (12, SIDE, SIDE))
+    noise[4] = ndimage.gaussian_filter(noise[4], 0.9)
+    noise[4] *= 12 / noise[4].std()
+    channels = estimate(mixtures(12) + noise, axes="CYX").channels
+    assert (channels[4].std, channels[4].noise) == (pytest.approx(12, rel=0.15), "correlated")
+    assert channels[7].std == pytest.approx(5, rel=0.04)
+
+
+def test_the_map_follows_the_position(rng):
+    level = np.linspace(3, 9, SIDE) * np.ones((SIDE, 1))
+    result = estimate(rng.normal(mixtures(16), level), axes="TYX")
+    check(result, np.sqrt(np.mean(level**2)))
+    assert np.mean(np.abs(result.noise_map() / level - 1)) < 0.06
+
+
+def test_all_frames_share_the_gain(rng):
+    light = mixtures(14) * np.linspace(0.1, 1, SIDE)
+    result = estimate(100 + 3 * rng.poisson(light), axes="TYX", curve=True)
+    check(result, 3 * np.sqrt(light.mean()))
+    assert [one.std for one in result.channels] == pytest.approx(
+        3 * np.sqrt(light.mean(axis=(1, 2))), rel=0.06
+    )
+    assert [one.curve.gain for one in result.channels] == pytest.approx(14 * [3], rel=0.08)
+    assert result.nu == np.inf
+
+
+def test_no_band_gets_the_gain_of_another(rng):
+    gains, light = (
+        np.array([1, 4, 2, 8, 1, 3, 6, 2]),
+        ndimage.gaussian_filter(mixtures(8), (0, 2, 2)) * np.linspace(0.1, 1, SIDE),
+    )
+    channels = estimate(gains[:, None, None] * rng.poisson(light), axes="CYX", curve=True).channels
+    found = [one.curve.gain / gain for one, gain in zip(channels, gains, strict=True) if one.curve.gain]
+    assert len(found) > 4 and found == pytest.approx(len(found) * [1], rel=0.25)
+
+
+def test_heavy_tails(rng):
+    result = estimate(mixtures(20) + 4 * rng.standard_t(5, (20, SIDE, SIDE)), axes="CYX")
+    check(result, 4 * np.sqrt(5 / 3))
+    assert (result.nu, result.sigma) == (pytest.approx(5, rel=0.15), pytest.approx(4, rel=0.05))
+
+
+def test_cauchy_noise_on_a_still_scene(rng):
+    result = estimate(TEXTURES[0] + 2 * rng.standard_cauchy((8, SIDE, SIDE)), axes="TYX")
+    assert (result.nu, result.sigma) == pytest.approx((1, 2), rel=0.08)
+
+
+def test_noise_that_neighbouring_pixels_share(rng):
+    noise = ndimage.gaussian_filter(rng.normal(size=(20, SIDE, SIDE)), (0, 0.7, 0.7))
+    result = estimate(mixtures(20) + 8 * noise / noise.std(), axes="CYX")
+    check(result, 8, rel=0.05)
+    true = np.mean(noise[..., 1:] * noise[..., :-1]) / noise.var()
+    assert result.channels[0].correlation.horizontal == pytest.approx(true, abs=0.05)
+
+
+@pytest.mark.parametrize(("axes", "kept"), [("TYX", 0.6), ("CYX", 0.3)])
+def test_noise_that_neighbouring_planes_share_is_counted(rng, axes, kept):
+    noise = signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=(80, SIDE, SIDE)), axis=0)[20:]
+    result = estimate(np.linspace(1, 2, 60)[:, None, None] * TEXTURES[0] + 6 * noise, axes=axes)
+    check(result, 6, rel=0.05)
+    assert result.plane_correlation == pytest.approx(kept, abs=0.06)
+
+
+def test_frames_that_come_twice_are_not_taken_for_clean(rng):
+    result = estimate(rng.normal(TEXTURES[1], 5, (12, SIDE, SIDE)).repeat(2, axis=0), axes="TYX")
+    assert result.std == pytest.approx(5, rel=0.05)
+
+
+def test_noise_that_all_bands_share_is_noise_and_what_all_frames_share_is_a_pattern(rng):
+    shading = np.multiply.outer(np.linspace(1, 3, 8), ndimage.gaussian_filter(10 * TEXTURES[0], 8))
+    stack = rng.normal(shading + rng.normal(0, 4, (SIDE, SIDE)), 3)
+    assert estimate(stack, axes="CYX").std == pytest.approx(5, rel=0.04)
+    frames = estimate(stack, axes="TYX")
+    assert (frames.std, frames.fixed_pattern_std) == pytest.approx((3, 4), rel=0.06)
+
+
+def test_a_scene_that_drifts(rng):
+    scene = ndimage.gaussian_filter(data.gravel().astype(float), 0.7)
+    frames = [scene[3 * step : 3 * step + 160, 2 * step : 2 * step + 160] for step in range(10)]
+    result = estimate(rng.normal(frames, 3), axes="TYX")
+    assert (result.method, result.std) == ("stack", pytest.approx(3, rel=0.06))
+
+
+def test_unrelated_planes_are_read_alone(rng, camera):
+    planes = rng.normal([camera[top : top + 128, 100:228] for top in (0, 128, 256, 384)], 8)
+    result = estimate(planes, axes="TYX")
+    assert [one.std for one in result.channels] == [estimate(plane).std for plane in planes]
+
+
+def test_missing_pixels_padding_and_a_blank_frame(rng):
+    stack = rng.normal(mixtures(12), 5)
+    stack[:, :20], stack[3, 50:60, 40:70], stack[9] = 0, np.nan, 0
+    result = estimate(stack, axes="TYX")
+    assert (result.std, codes(result)) == (pytest.approx(5, rel=0.03), ["channel_skipped"])
+    unknown = np.isnan(result.noise_map())
+    assert unknown[9].all() and unknown[3, 50:60, 40:70].all() and not unknown[4, 30:].any()
+
+
+def test_each_colour_of_a_video_is_a_run(rng):
+    video = rng.normal(np.moveaxis(TEXTURES, 0, -1), [2, 4, 8], (6, SIDE, SIDE, 3))
+    result = estimate(video, axes="TYXC")
+    assert [one.name for one in result.channels[:4]] == [
+        "frame 0 red",
+        "frame 0 green",
+        "frame 0 blue",
+        "frame 1 red",
+    ]
+    assert [one.std for one in result.pooled] == pytest.approx([2, 4, 8], rel=0.03)
+
+
+def test_one_loud_frame_of_a_long_movie_is_found(rng):
+    level = np.where(np.arange(300) == 211, 6, 4)
+    result = estimate(rng.normal(TEXTURES[1, :64, :64], level[:, None, None]), axes="TYX", quick=True)
+    assert [one.std for one in result.channels] == pytest.approx(level, rel=0.07)
+    assert result.std_max == pytest.approx(6, rel=0.05)
+    assert any("highest in frame 211," in warning.message for warning in result.warnings)
+    np.testing.assert_allclose(result.noise_map().mean(axis=(1, 2)), level, rtol=0.07)
+
+
+@pytest.mark.parametrize("frames", [slice(2, None, 3), "2::3", "-10:12:3", (2, 12, 3)])
+def test_frames_picks_exposures_with_all_their_slices(rng, frames):
+    stack = rng.normal(100, np.arange(1, 13)[:, None, None, None], (12, 2, 48, 48))
+    result = estimate(stack, axes="TZYX", frames=frames)
+    assert [one.name for one in result.channels] == [
+        f"volume {t} slice {z}" for t in (2, 5, 8, 11) for z in (0, 1)
+    ]
+    np.testing.assert_allclose(result.noise_map().mean(axis=(1, 2, 3)), [3, 6, 9, 12], rtol=0.05)
+
+
+def test_frames_picks_bands_too(rng):
+    result = estimate(rng.normal(100, np.arange(1, 9), (64, 64, 8)), frames="5:")
+    assert {one.name: round(one.std) for one in result.channels} == {"band 5": 6, "band 6": 7, "band 7": 8}
+
+
+@pytest.mark.parametrize(
+    ("frames", "cause"), [("3", "START:STOP"), ("::0", "positive step"), ("9:", "from 0 to 3")]
+)
+def test_bad_frames_are_refused(rng, frames, cause):
+    with pytest.raises(InputError, match=cause):
+        estimate(rng.normal(size=(4, 32, 32)), frames=frames)
+
+
+def test_a_lazy_array_is_computed_only_where_it_is_read():
+    computed = set()
+
+    def chunk(block_id):
+        computed.add(block_id[0])
+        return np.random.default_rng(block_id[0]).normal(0, 3, (5, 64, 64))
+
+    movie = dask.array.map_blocks(chunk, chunks=((5,) * 200, (64,), (64,)), meta=np.empty((0, 0, 0)))
+    with dask.config.set(scheduler="synchronous"):
+        assert estimate(movie, axes="TYX", frames="500:510").std == pytest.approx(3, rel=0.03)
+    assert computed == {100, 101}
