@@ -95,14 +95,12 @@ def test_all_frames_share_the_gain(rng):
     assert result.nu == np.inf
 
 
-def test_no_band_gets_the_gain_of_another(rng):
-    gains, light = (
-        np.array([1, 4, 2, 8, 1, 3, 6, 2]),
-        ndimage.gaussian_filter(mixtures(8), (0, 2, 2)) * np.linspace(0.1, 1, SIDE),
-    )
+def test_no_band_gets_the_gain_of_another(rng, cells):
+    gains = np.array([1, 4, 2, 8, 1, 3, 6, 2])
+    light = 40 * cells[:160, :160] + np.multiply.outer(np.linspace(0, 20, 8), cells[-160:, -160:])
     channels = estimate(gains[:, None, None] * rng.poisson(light), axes="CYX", curve=True).channels
     found = [one.curve.gain / gain for one, gain in zip(channels, gains, strict=True) if one.curve.gain]
-    assert len(found) > 4 and found == pytest.approx(len(found) * [1], rel=0.25)
+    assert found == pytest.approx(8 * [1], rel=0.1)
 
 
 def test_heavy_tails(rng):
