@@ -1,5 +1,6 @@
 """Libraries that only an extra installs."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
 
@@ -11,6 +12,7 @@ def require(module: str, extra: str, what: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:
+        python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
         raise NoiseEstError(
-            f"{what} needs the extra noiseest[{extra}]. In the project's folder, run: pip install '.[{extra}]'"
+            f'{what} needs the extra noiseest[{extra}]. Install it with: {python} -m pip install "noiseest[{extra}]"'
         ) from None

@@ -11,7 +11,7 @@ import click
 
 from noiseest.checks import check_noise
 from noiseest.cli import options
-from noiseest.cli.advice import applicable, options_at_hand
+from noiseest.cli.advice import applicable
 from noiseest.cli.failures import as_usage, ending_cleanly
 from noiseest.errors import NoiseEstError
 from noiseest.records.wording import printable
@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     metavar="FILE",
     help="Measure the noise of this image, and add noise like it.",
 )
+@click.option("--like-layer", metavar="NAME", help="Which image to measure, if that file holds several.")
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="Makes the noise repeatable.")
 @click.option("--float", "as_float", is_flag=True, help="Write float32, neither rounded nor clipped.")
 @options.reading
@@ -63,6 +64,7 @@ def add_noise(
     sigma: float | None,
     camera: bool,
     like: str | None,
+    like_layer: str | None,
     layer: str | None,
     axes: str | None,
     channel_axis: int | None,
@@ -104,7 +106,7 @@ def add_noise(
         synthesis.add_noise,
         rng=random,
         channel_axis=-1,
-        like=measured(like, max_pixels) if like else None,
+        like=measured(like, like_layer, max_pixels) if like else None,
         **law,
     )
     if camera:
@@ -112,7 +114,11 @@ def add_noise(
     with open_image(source, channel_axis, max_pixels, layer, axes) as raster:
         loaded = map(raster.load, range(raster.count))
         frames, clipped = zip(
-            *(synthesis.noisy_frame(f, noise, as_float, raster.limits) for f in loaded), strict=True
+            *(
+                synthesis.noisy_frame(f, noise, "float32" if as_float else raster.rounded_to, raster.limits)
+                for f in loaded
+            ),
+            strict=True,
         )
     kind = kind or writing.fitting_format(frames, raster)
     data = writing.encode(kind, frames, raster)
@@ -157,19 +163,23 @@ def check_streams(source: str, target: str) -> None:
         )
 
 
-def measured(path: str, max_pixels: int) -> "NoiseEstimate":
+def measured(path: str, layer: str | None, max_pixels: int) -> "NoiseEstimate":
     """Measure the image whose noise is to be copied, and pass on any doubt about it."""
     from noiseest.estimation.pipeline import estimate
 
     try:
-        result = estimate(path, max_pixels=max_pixels)
+        result = estimate(path, layer=layer, max_pixels=max_pixels)
     except NoiseEstError as error:
-        raise NoiseEstError(f"Cannot copy the noise of {printable(path)}. {error}") from None
+        raise NoiseEstError(f"Cannot copy the noise of {printable(path)}. {for_like(str(error))}") from None
     for warning in result.warnings:
         if warning.kind == "doubt":
-            message = applicable(warning.message, options_at_hand())
-            click.echo(printable(f"{path}: {warning.code}: {message}"), err=True)
+            click.echo(printable(f"{path}: {warning.code}: {for_like(warning.message)}"), err=True)
     return result
+
+
+def for_like(message: str) -> str:
+    """The other options apply only to INPUT."""
+    return applicable(message, ("--layer", "--max-pixels")).replace("--layer", "--like-layer")
 
 
 def warn_of_losses(kind: "Format", frames: "Sequence[Frame]", limits: tuple[float, float] | None) -> None:

@@ -1,18 +1,18 @@
 """Checking every output of `noiseest estimate` before the work starts."""
 
-import codecs
 import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
 from noiseest.cli.job import EXTENSIONS, Job
-from noiseest.cli.marks import bears_mark
 from noiseest.errors import WriteError
 from noiseest.images.encodings import wide_encoding
-from noiseest.images.listing import format_at, is_named_as_image
+from noiseest.images.listing import format_at
+from noiseest.images.marks import bears_mark
 from noiseest.images.outputs import check_separate, check_writable, identity, is_special, writing
 from noiseest.images.series import files_of
+from noiseest.records.store import starts_as_records
 
 
 def check_destinations(
@@ -39,7 +39,7 @@ def check_destinations(
         chain(records, (path for _, path in all_pictures())),
         chain(chain.from_iterable(map(files_of, inputs)), other_inputs),
     )
-    check_no_image(output)
+    check_holds_records(output)
     for kind, path in all_pictures():
         check_replaceable(kind, path)
     for kind, path in job.pictures.items():
@@ -77,15 +77,14 @@ def check_replaceable(kind: str, path: Path) -> None:
         )
 
 
-def check_no_image(output: str) -> None:
-    """Keep records from replacing an image, as after `-o *.png`. One that we cannot read counts too."""
+def check_holds_records(output: str) -> None:
+    """Let records replace only an empty file or other records, and so nothing after `-o *.raw`."""
     if output == "-" or not os.path.isfile(output):
         return
     with writing(output), open(output, "rb") as stream:
         head = stream.read(2**12)
-    ours = head.removeprefix(codecs.BOM_UTF8).lstrip().startswith((b"{", b"file")) or not head
-    binary = b"\0" in head.rstrip(b"\0") and not wide_encoding(head)  # a crash may leave zeros at the end
-    if format_at(output) or ((binary or is_named_as_image(output)) and not ours):
+    if head and not starts_as_records(head.decode(wide_encoding(head) or "utf-8-sig", "replace")):
         raise WriteError(
-            f"-o {output} would overwrite an image with records. Give -o a name of its own, such as noise.jsonl."
+            f"-o {output} would overwrite {'an image' if format_at(output) else 'a file that holds no records'}. "
+            "Give -o a name of its own, such as noise.jsonl, or move that file away."
         )

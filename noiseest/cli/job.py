@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noiseest.cli.advice import applicable
-from noiseest.cli.marks import marked
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
+from noiseest.images.marks import marked
 from noiseest.images.outputs import write_whole
 from noiseest.images.raster import Raster
 from noiseest.images.reading import open_image, read_mask
@@ -113,7 +113,12 @@ class Job:
             return open_series(name, self.settings, self.max_pixels, self.home)
         source = data if data is not None else name if name in ("-", "") else self.resolve(name)
         return open_image(
-            source, self.settings.channel_axis, self.max_pixels, self.settings.layer, self.settings.axes
+            source,
+            self.settings.channel_axis,
+            self.max_pixels,
+            self.settings.layer,
+            self.settings.axes,
+            self.settings.roi,
         )
 
     def used_pixels(self) -> "Array | None":

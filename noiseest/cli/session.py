@@ -20,12 +20,12 @@ from noiseest.cli.destinations import check_destinations
 from noiseest.cli.failures import as_usage
 from noiseest.cli.index import Index
 from noiseest.cli.job import EXTENSIONS, Job
-from noiseest.cli.marks import marked
 from noiseest.cli.options import MEANS
 from noiseest.cli.progress import Progress, tell
 from noiseest.cli.resuming import pending
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.listing import Inputs, expand, is_folder_of_images, listed_names
+from noiseest.images.marks import marked
 from noiseest.images.outputs import write_whole
 from noiseest.images.reading import read_mask
 from noiseest.images.series import as_exposures, gathered

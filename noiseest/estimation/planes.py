@@ -11,6 +11,7 @@ from noiseest.field.noisemap import Placement
 from noiseest.images.axes import Position
 from noiseest.images.masks import frame_masks
 from noiseest.images.raster import GRAY, RGB, Frame, Mosaic, Raster
+from noiseest.images.window import Window
 from noiseest.settings import Settings
 from noiseest.survey.mosaic import looks_like_mosaic
 
@@ -116,32 +117,29 @@ def chosen_bands(frame: Frame, settings: Settings) -> slice | None:
 
 
 def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:
-    height, width = frame.pixels.shape[:2]
+    window = frame.window or Window.of(frame.pixels.shape[:2], None)
+    height, width = window.canvas
     if mask is not None and (mask := np.atleast_3d(mask)).shape not in (
         (height, width, 1),
-        frame.pixels.shape,
+        (height, width, frame.pixels.shape[2]),
     ):
         raise InputError(
             f"The mask has shape {np.squeeze(mask).shape}. It must be that of a frame, "
             f"{(height, width)}, of one volume, or of the image, {raster.shape}."
         )
-    left, top, across, down = settings.roi or (0, 0, width, height)
-    if left + across > width or top + down > height:
-        raise InputError(
-            f"--roi {left} {top} {across} {down} reaches outside the image, which is {width}x{height}."
-        )
-    window = np.s_[top : top + down, left : left + across]
+    wanted = Window.of(window.canvas, settings.roi)
+    part = np.s_[:, :] if window == wanted else wanted.part
     names = GRAY if frame.is_gray() else frame.names
     if settings.bayer and len(names) > 1:
         raise InputError(f"--bayer needs a mosaic in one channel, but this image has {len(names)} channels.")
-    opaque = None if frame.alpha is None else np.asarray(frame.alpha[window] != 0)
+    opaque = None if frame.alpha is None else np.asarray(frame.alpha[part] != 0)
     for index, name in enumerate(names):
-        values = frame.pixels[*window, index]
+        values = frame.pixels[*part, index]
         stored = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
         own = usable_pixels(values), *(~holds_value(stored, value) for value in settings.nodata or ())
-        chosen = None if mask is None else mask[*window, index % mask.shape[2]]
+        chosen = None if mask is None else mask[*wanted.part, index % mask.shape[2]]
         covers = [cover for cover in (chosen, opaque, *own) if cover is not None and not cover.all()]
-        place = Placement((height, width), (down, across), top, left, channel=index, band=index)
+        place = Placement(wanted.canvas, wanted.shape, wanted.top, wanted.left, channel=index, band=index)
         plane = Plane(
             name,
             stored,

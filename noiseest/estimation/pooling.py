@@ -46,6 +46,8 @@ def conclude(
     stds = [one.std for one in channels if not one.error]
     if raster.lossy:
         whole = replace(whole, warnings=(*whole.warnings, warnings.lossy_format(raster.lossy)))
+    if raster.packed:
+        whole = replace(whole, warnings=(*whole.warnings, warnings.packed_tiles()))
     if raster.mosaic and not raster.mosaic.colours:
         whole = replace(whole, warnings=(*whole.warnings, warnings.found_mosaic()))
     return NoiseEstimate(

@@ -19,6 +19,7 @@ from noiseest.estimation.planes import Plane, check_plane, planes_of
 from noiseest.estimation.pooling import conclude, skipped
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.images.inputs import mask_of, opened
+from noiseest.images.listing import expand
 from noiseest.images.raster import Raster
 from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
@@ -58,8 +59,8 @@ def estimate_repeats(
     Parameters
     ----------
     exposures : array, path, or iterable of arrays or paths
-        All exposures of every file count. Each may be a volume, and have several channels. An array has its
-        exposures first, unless `axes` or an xarray's `dims` say otherwise.
+        All exposures of every file, and of every image in a folder, count. Each may be a volume, and have
+        several channels. An array has its exposures first, unless `axes` or an xarray's `dims` say otherwise.
     frames : slice or str, optional
         Use only these exposures, as in `estimate`. Without a first argument, `frames` is the exposures themselves.
     nu, curve, range, roi, mask, nodata, channel_axis, bayer, layer, axes, max_pixels
@@ -100,9 +101,11 @@ def estimate_repeats(
     whole = is_path or hasattr(exposures, "ndim") or not isinstance(exposures, Iterable)
 
     def rasters() -> Iterator[Raster]:
-        for item in [exposures] if whole else exposures:
-            with opened_exposures(item, settings, max_pixels) as raster:
-                yield raster
+        for given in [exposures] if whole else exposures:
+            is_name = isinstance(given, str | os.PathLike) and not settings.series
+            for item in expand([os.fspath(given)], False, ()) if is_name else [given]:
+                with opened_exposures(item, settings, max_pixels) as raster:
+                    yield raster
 
     return estimate_series(rasters(), settings, used)[0]
 

@@ -191,6 +191,14 @@ def found_mosaic() -> NoiseWarning:
     return NoiseWarning("mosaic", message)
 
 
+def packed_tiles() -> NoiseWarning:
+    message = (
+        "The tiles lie far apart, so they were laid side by side, and the shape and the pictures show them so. "
+        "--roi counts in the scene's own pixels."
+    )
+    return NoiseWarning("packed_tiles", message)
+
+
 def channel_skipped(error: str) -> NoiseWarning:
     return NoiseWarning("channel_skipped", f"{error} The image's figures leave this channel out.")
 

@@ -19,7 +19,7 @@ MAX_COLOURS = 4
 # What xarray, NeXus, OME-Zarr and microscopes call each axis.
 WORDS = {
     "F": "t f time times frame frames exposure",
-    "Z": "z slice slices depth plane planes",
+    "Z": "z slice slices depth plane planes level lev altitude",
     "C": "c ch channel channels band bands wavelength energy color colour rgb",
     "Y": "y row rows height lat latitude",
     "X": "x col column columns width lon longitude",
@@ -90,9 +90,11 @@ class Layout:
             places[axes[axis]] = places[axes[axis]] * self.shape[axis] + chosen[axis]
         return Position(*places.values())
 
-    def frame(self, array: Any, index: int) -> Array:
-        """Return one frame as rows, columns and channels. The array may be one that is read on demand."""
-        part, kept = np.asanyarray(array[self.selection(index)]), self.order[len(self.leading) :]
+    def frame(self, array: Any, index: int, sides: tuple[slice, slice] = np.s_[:, :]) -> Array:
+        """Return one frame, or a part, as rows, columns and channels. The array may be one that is read on demand."""
+        selection = list(self.selection(index))
+        selection[self.sides[0]], selection[self.sides[1]] = sides
+        part, kept = np.asanyarray(array[tuple(selection)]), self.order[len(self.leading) :]
         part = part.transpose([sorted(kept).index(axis) for axis in kept])
         return part if self.channels else part[..., None]
 
@@ -129,15 +131,20 @@ def microscope_letters(letters: Iterable[str]) -> str:
     return "".join({"T": "F"}.get(letter, letter if letter in tuple("ZYXS") else "C") for letter in letters)
 
 
+def letter_of(word: object) -> str | None:
+    return next((letter for letter, text in WORDS.items() if str(word).lower() in text.split()), None)
+
+
 def axes_from_words(words: Sequence[object]) -> str | None:
     """Return the letters for the names of an array's axes, or None unless they tell its rows and columns.
 
     Beside known rows and columns, an axis of unknown name counts frames.
     """
-    known = {word: letter for letter, text in WORDS.items() for word in text.split()}
-    axes = "".join(known.get(str(word).lower(), "?") for word in words)
-    if axes.count("?") == 2 and not {"Y", "X"} & set(axes):
-        axes = axes.replace("?", "Y", 1).replace("?", "X") if len(axes) > 2 else axes
+    axes = "".join(letter_of(word) or "?" for word in words)
+    if axes.count("?") >= 2 and not {"Y", "X"} & set(axes) and set(axes) != {"?"}:
+        axes = axes[::-1].replace("?", "X", 1).replace("?", "Y", 1)[::-1]
+    # A height beside a latitude counts slices.
+    axes = axes.replace("Y", "Z", axes.count("Y") - 1) if "Y" in axes else axes
     return axes.replace("?", "F") if axes.count("Y") == axes.count("X") == 1 else None
 
 

@@ -12,7 +12,7 @@ from noiseest.arrays import Array
 
 # The frames that share their chunks are read together, up to this many bytes.
 BLOCK_BYTES = 2**26
-Selection = tuple[Any, ...]  # for each axis, an index or the whole of it
+Selection = tuple[Any, ...]  # for each axis, an index or a slice
 
 
 def computed(part: Any) -> Array:
@@ -31,7 +31,9 @@ class Chunked:
 
     def window_around(self, selection: Selection) -> Selection:
         whole = [
-            length for length, index in zip(self.shape, selection, strict=True) if isinstance(index, slice)
+            len(range(length)[index])
+            for length, index in zip(self.shape, selection, strict=True)
+            if isinstance(index, slice)
         ]
         room = max(BLOCK_BYTES // (math.prod(whole) * self.dtype.itemsize), 1)
         window = list(selection)
@@ -47,7 +49,7 @@ class Chunked:
             self.window, self.block = (), np.empty(0)  # free the old block first
             self.block, self.window = computed(self.source[window]), window
         within = zip(selection, window, strict=True)
-        frame = self.block[tuple(i if isinstance(i, slice) else i - part.start for i, part in within)]
+        frame = self.block[tuple(np.s_[:] if isinstance(i, slice) else i - part.start for i, part in within)]
         return frame if frame.size == self.block.size else frame.copy()  # a view would keep the block alive
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.images.faults import MalformedError
 
 # Lossless coders come within this factor of what a simple predictor needs. A smaller file has dropped data.
 LEAST_LOSSLESS = 0.6
@@ -91,7 +92,7 @@ def jpeg_xl(data: bytes) -> Codestream:
     """It is lossy if it is coded in the XYB colour space, or was a JPEG before."""
     box = re.search(rb"jxlc(?:.{8})??\xff\x0a|jxlp.{4}\xff\x0a|^\xff\x0a", data, re.DOTALL)
     if not box:
-        raise ValueError("it has no codestream")
+        raise MalformedError("it has no codestream")
     read = bit_reader(data[box.end() : box.end() + 4096])
 
     def size(preview: bool = False) -> tuple[int, int]:
@@ -133,6 +134,34 @@ def jpeg_xl(data: bytes) -> Codestream:
             read(0, 0, 0, 3), read(8 * read((0, 0), (4, 0), (5, 16), (10, 48)))
             read(0, 2, 4, 8) if kind == 5 else read({0: 1, 2: 64}.get(kind, 0))
     return Codestream("jpegxl", shape, "JPEG XL" if read(1) else "JPEG" if b"jbrd" in data[:4096] else None)
+
+
+def jpeg_xr_is_lossy(data: bytes) -> bool:
+    """A lossless JPEG XR keeps all its bands of frequencies, and quantises none (ITU-T T.832, 8.3 and 8.4)."""
+    start = data.index(b"WMPHOTO\0") + 8
+    rest, length = int.from_bytes(data[start : start + 2**14]), 8 * len(data[start : start + 2**14])
+
+    def read(bits: int) -> int:
+        nonlocal length
+        length -= bits
+        return rest >> length & (2**bits - 1)
+
+    read(8)
+    tiled, _, short, _, windowed, trimmed, _, _, depth = map(read, (1, 7, 1, 1, 1, 1, 4, 4, 4))
+    read(32 if short else 64)
+    read((read(12) + read(12)) * (8 if short else 16) if tiled else 0)
+    read(24 * windowed)
+    colours, _, bands = map(read, (3, 1, 4))
+    if trimmed or bands or colours in (1, 2):  # the last have halved their chroma
+        return True
+    components = {0: 1, 3: 3, 4: 4}.get(colours) or (read(8) >> 4) + 1
+    read(8 * (colours == 3) + {2: 8, 3: 8, 6: 8, 7: 16}.get(depth, 0))
+    for band in range(3):
+        if read(1 + (band > 0)) & 1:  # the same steps throughout
+            mode = read(2) if components > 1 else 0
+            if max(read(8) for _ in range((1, 2, components, 1)[mode])) > 1:
+                return True
+    return False
 
 
 def webp_is_lossy(data: bytes) -> bool:

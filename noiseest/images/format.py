@@ -17,12 +17,16 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError, WriteError
 from noiseest.images import codestreams
 from noiseest.images.axes import MAX_COLOURS, Layout, microscope_letters
+from noiseest.images.faults import CutOffError, UnsupportedError
 from noiseest.images.raster import GRAY, RGB, Frame, Raster, array_raster, band_frame, colour_frame, laid_out
 from noiseest.images.units import pixel_size
+from noiseest.images.window import Part, Roi, Window
 
 BYTE, WORD, PLAIN = ("uint8",), ("uint8", "uint16"), (GRAY, RGB)
 # A compressed file may unpack to this many bytes for each pixel of the limit, and to this many besides.
 BYTES_PER_PIXEL, HEADER_BYTES = 16, 2**24
+# A file that is mapped into memory is released again after this many bytes of frames.
+RELEASE_BYTES = 2**24
 ORIENTATION_TAG, EXIF_TAG = 274, 34665
 
 
@@ -33,7 +37,7 @@ def admit(shape: Sequence[int], max_pixels: int) -> None:
     if (count := math.prod(sides)) > max_pixels:
         raise ReadError(
             f"The image has {count:,} pixels, more than the limit of {max_pixels:,}. "
-            "Raise --max-pixels if the memory allows it."
+            "Raise --max-pixels if the memory allows it, or read a part of a tiled file with --roi."
         )
 
 
@@ -48,10 +52,14 @@ class Request:
     layer: str | None = None
     axes: str | None = None
     path: str | None = None  # of the file or folder, unless the stream is a pipe or has been unpacked
+    roi: Roi | None = None  # all that will be used of each frame
     maps: list[mmap.mmap] = field(default_factory=list)
 
     def admit(self, shape: Sequence[int]) -> None:
         admit(shape, self.max_pixels)
+
+    def window(self, canvas: tuple[int, ...]) -> Window:
+        return Window.of(canvas, self.roi)
 
     def raster_of(self, array: Any, stated: str | None = None, steps: Sequence[float | None] = ()) -> Raster:
         """Lay out a stored array: as the user says, else by the letters that the file states, else by a guess.
@@ -63,28 +71,31 @@ class Request:
                 f"The array is no image: it has shape {tuple(array.shape)} and holds {array.dtype}."
             )
         if stated and not self.axes and self.channel_axis is None:
-            raster = laid_out(array, Layout.named(tuple(array.shape), stated))
+            raster = laid_out(array, Layout.named(tuple(array.shape), stated), roi=self.roi)
         else:
-            raster = array_raster(array, self.channel_axis, self.axes)
+            raster = array_raster(array, self.channel_axis, self.axes, self.roi)
         layout = raster.arrangement()
-        self.admit([layout.shape[axis] for axis in layout.order[len(layout.leading) :]])
+        bands = [layout.shape[layout.order[-1]]] if layout.channels else []
+        self.admit([*(self.roi[2:] if self.roi else (layout.shape[axis] for axis in layout.sides)), *bands])
         return replace(
             raster, pixel_size=pixel_size(*(steps[axis] for axis in layout.sides)) if steps else None
         )
 
     def raster_of_planes(
-        self, sizes: Mapping[str, int], dtype: np.dtype, plane: Callable[[dict[str, int]], Array]
+        self, sizes: Mapping[str, int], dtype: np.dtype, plane: Callable[[dict[str, int], Part], Array]
     ) -> Raster:
         """Lay out a microscope's image, given the length of each axis by its letter, and a reader of one plane.
 
-        That gets the index along each axis but Y, X and S.
+        That gets the index along each axis but Y, X and S, and the rows and columns that are wanted.
         """
         layout = Layout.named(tuple(sizes.values()), microscope_letters(sizes))
-        self.admit([length for letter, length in sizes.items() if letter in "YXS"])
+        window = self.window((sizes["Y"], sizes["X"]))
+        self.admit((*window.shape, sizes.get("S", 1)))
 
         def load(index: int) -> Frame:
             place = zip(sizes, layout.selection(index), strict=True)
-            return band_frame(plane({letter: at for letter, at in place if not isinstance(at, slice)}))
+            pixels = plane({letter: at for letter, at in place if not isinstance(at, slice)}, window.part)
+            return replace(band_frame(pixels), window=window)
 
         return Raster(layout.shape, dtype.name, layout.count, load).with_layout(layout)
 
@@ -111,7 +122,7 @@ class Request:
         """Return an array that lies in the file as it is, without loading it."""
         count = math.prod(shape)
         if min(shape, default=0) < 0 or offset + count * dtype.itemsize > self.length():
-            raise EOFError("it ends early")
+            raise CutOffError
         if isinstance(self.stream, io.BytesIO) or count == 0:
             return np.frombuffer(self.whole(), dtype, count, offset).reshape(shape)
         self.maps.append(mmap.mmap(self.stream.fileno(), 0, access=mmap.ACCESS_READ))
@@ -180,6 +191,7 @@ class Format:
     # For a file that is no image but an index or a report: the paths of the images that it stands for.
     members: Callable[[str], list[str] | None] = lambda _: None
     markers: tuple[str, ...] = ()  # for a format that is a folder: files of which it holds one
+    lies_further_in: Callable[[BinaryIO], bool] = lambda _: False  # whether its signature follows the head
 
 
 def upright(pixels: Array, orientation: object) -> Array:
@@ -206,10 +218,10 @@ def decode(request: Request, data: bytes, **options: Any) -> tuple[Array, str | 
     import imagecodecs
 
     if not (codestream := codestreams.inspect(data)):
-        raise ValueError("its compression is unknown")
+        raise UnsupportedError("an unknown compression")
     request.admit(codestream.shape)
     if codestream.codec in ("jpeg", "jpegls") and b"\xff\xd9" not in data[-4096:]:
-        raise EOFError("it ends early")  # the decoder would fill in the rest
+        raise CutOffError  # the decoder would fill in the rest
     pixels = getattr(imagecodecs, f"{codestream.codec}_decode")(data, **options)
     return pixels, codestream.loss(len(data), pixels)
 

@@ -10,6 +10,7 @@ from noiseest.arrays import Array, number_array, real_array
 from noiseest.errors import InputError
 from noiseest.images.axes import axes_from_words
 from noiseest.images.chunked import Chunked
+from noiseest.images.listing import images_in, is_folder_of_images
 from noiseest.images.raster import Raster, array_raster
 from noiseest.images.reading import open_image, read_mask
 from noiseest.images.series import Series, only_series, open_series
@@ -22,14 +23,20 @@ def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextMa
         path = os.path.abspath(image) if image == "-" else os.fspath(image)
         if settings.series and isinstance(path := only_series(path, settings, max_pixels), Series):
             return open_series(path, settings, max_pixels)
-        return open_image(path, settings.channel_axis, max_pixels, settings.layer, settings.axes)
+        if is_folder_of_images(path) and any(images_in(path, False, ())):
+            raise InputError(
+                f"{path} is a folder of images. Measure each file, or pass series=True to read them as one stack."
+            )
+        return open_image(
+            path, settings.channel_axis, max_pixels, settings.layer, settings.axes, settings.roi
+        )
     if settings.layer is not None:
         raise InputError("layer names a part of a file, but the image is an array. Leave it out.")
     words, axes = getattr(image, "dims", None), settings.axes
     if isinstance(words, tuple) and settings.channel_axis is None:  # an xarray
         axes = axes or axes_from_words(words)
     array = Chunked(image) if is_lazy(image) else number_array("image", image)
-    raster = array_raster(array, settings.channel_axis, axes)
+    raster = array_raster(array, settings.channel_axis, axes, settings.roi)
     if (
         isinstance(words, tuple)
         and "C" in raster.axes

@@ -21,12 +21,20 @@ def listing(shapes: Mapping[str, Sequence[int] | None]) -> str:
 
 
 def choose_layer(
-    wanted: str | None, shapes: Mapping[str, Sequence[int] | None], main: Sequence[str] = ()
+    wanted: str | None,
+    shapes: Mapping[str, Sequence[int] | None],
+    main: Sequence[str] = (),
+    titles: Mapping[str, str] | None = None,
 ) -> str:
     """Return the name of the array to read: the one wanted, else the file's `main` one, else its only image.
 
     `wanted` is a name, or else a number that counts from 0. An array of unknown shape may be an image.
+    `titles` are better names for some arrays, by which they are listed and may be picked too.
     """
+    if titles and (wanted or "").strip("/") not in shapes:
+        named = {titles.get(name, name): name for name in shapes}
+        shown = {title: shapes[name] for title, name in named.items()}
+        return named[choose_layer(wanted, shown, [titles.get(name, name) for name in main])]
     images = {name: shape for name, shape in shapes.items() if shape is None or is_image(shape)}
     if wanted is not None:
         for name in (wanted, wanted.strip("/")):

@@ -17,7 +17,7 @@ from typing import IO
 from noiseest.errors import ReadError
 from noiseest.images.encodings import wide_encoding
 from noiseest.images.format import Format
-from noiseest.images.formats import HEAD, formats, identify, identify_folder
+from noiseest.images.formats import HEAD, formats, identify, identify_folder, identify_further_in
 from noiseest.images.outputs import writing
 from noiseest.images.reading import GZIP
 
@@ -78,7 +78,8 @@ def format_at(path: str | Path) -> Format | None:
         if os.path.isfile(path):
             with open(path, "rb") as stream:
                 head = stream.read(2**12)
-            return identify(zlib.decompressobj(31).decompress(head, HEAD) if head.startswith(GZIP) else head)
+                head = zlib.decompressobj(31).decompress(head, HEAD) if head.startswith(GZIP) else head
+                return identify(head) or identify_further_in(stream)
     return None
 
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from noiseest.errors import WriteError
+from noiseest.images.formats import identify_folder
 
 Identity = tuple[int, int]
 
@@ -62,13 +63,28 @@ def check_writable(path: Path) -> None:
 
 
 def check_separate(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
-    """Refuse outputs that are inputs."""
-    existing = {key: path for path in outputs if (key := identity(path))}
-    for name in inputs if existing else ():
+    """Refuse outputs that are inputs, or lie inside an input that is a folder, as a Zarr is."""
+    existing: dict[Identity, Path] = {}
+    containers: dict[Path, Path] = {}
+    for path in outputs:
+        if key := identity(path):
+            existing[key] = path
+        containers |= dict.fromkeys(containers_of(os.path.realpath(path)), path)
+    for name in inputs if existing or containers else ():
         if (key := identity(name)) and key in existing:
             raise WriteError(
                 f"The output {existing[key]} would overwrite the input {name}. Choose another path."
             )
+        if containers and (shared := containers.keys() & containers_of(os.path.realpath(name))):
+            raise WriteError(
+                f"The output {containers[min(shared)]} would lie inside the input {name}, which is one image. "
+                "Choose a path outside it."
+            )
+
+
+def containers_of(path: str) -> set[Path]:
+    """Return the folders that are images, among a path and those above it."""
+    return {folder for folder in (Path(path), *Path(path).parents) if identify_folder(folder)}
 
 
 def write_whole(path: Path, parts: Iterable[bytes]) -> None:

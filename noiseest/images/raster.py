@@ -21,6 +21,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.images.axes import MAX_COLOURS, Layout, Position, given_axes, guess_layout, guess_series_layout
+from noiseest.images.window import Roi, Window
 
 GRAY, RGB = ("gray",), ("red", "green", "blue")
 CMYK = ("cyan", "magenta", "yellow", "black")
@@ -33,16 +34,17 @@ class Frame:
     pixels: Array
     names: tuple[str, ...]
     alpha: Array | None = None
+    window: Window | None = None  # if the pixels are only that part of the frame
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape as stored: with alpha, and without an axis for a single channel."""
         count = self.pixels.shape[2] + (self.alpha is not None)
-        return (*self.pixels.shape[:2], *[count][: count > 1])
+        return (*(self.window.canvas if self.window else self.pixels.shape[:2]), *[count][: count > 1])
 
     def with_alpha(self) -> "Frame":
         """Take the last channel for opacity."""
-        return replace(band_frame(self.pixels[..., :-1]), alpha=self.pixels[..., -1])
+        return replace(band_frame(self.pixels[..., :-1]), alpha=self.pixels[..., -1], window=self.window)
 
     def is_gray(self) -> bool:
         """Tell whether it has one channel, or three that are equal."""
@@ -78,6 +80,11 @@ class Raster:
     layout: Layout | None = None  # if the axes are not simply exposures, rows, columns and channels
     tables: Array | None = None  # a JPEG's quantisation steps for luminance and colour, (2, 64)
     array: Any = None  # a bare array, whose layout was only guessed
+    roi: Roi | None = None  # the part of that array which is loaded
+    packed: bool = False  # whether tiles that lie far apart were laid side by side
+    rounded_to: str | None = (
+        None  # the type in which a copy is written, if the frames were converted to floats
+    )
     # Runs a loader of frames as `load` is run, so that a decoder's failures become our own errors.
     guard: Callable[[Callable[[int], Frame], int], Frame] = lambda read, index: read(index)
     pixel_size: tuple[float, float] | None = None  # the height and the width of a pixel, in mm
@@ -141,7 +148,7 @@ class Raster:
         """Return the image as `repeats` reads it: the first axis of a bare array counts its exposures."""
         if self.array is None:
             return self
-        series = laid_out(self.array, guess_series_layout(self.shape), guess_alpha=True)
+        series = laid_out(self.array, guess_series_layout(self.shape), True, self.roi)
         return replace(self, count=series.count, load=partial(self.guard, series.load)).with_layout(
             series.arrangement()
         )
@@ -188,7 +195,9 @@ def looks_like_alpha(band: Array) -> bool:
     return bool(np.count_nonzero(full[1:] & full[:-1]) > 0.5 * np.count_nonzero(band))
 
 
-def array_raster(array: Any, channel_axis: int | None = None, axes: str | None = None) -> Raster:
+def array_raster(
+    array: Any, channel_axis: int | None = None, axes: str | None = None, roi: Roi | None = None
+) -> Raster:
     """Lay out a bare array by a user's `axes`, or else by a guess.
 
     Given the channel axis instead, the last two of the others are the image and the rest frames.
@@ -197,22 +206,23 @@ def array_raster(array: Any, channel_axis: int | None = None, axes: str | None =
     if len(shape) < 2 or 0 in shape:
         raise InputError(f"An image needs at least two axes and one pixel, not shape {shape}.")
     if axes:
-        return laid_out(array, Layout.named(shape, given_axes(axes, shape)))
+        return laid_out(array, Layout.named(shape, given_axes(axes, shape)), roi=roi)
     if channel_axis is None or len(shape) == 2:
-        return replace(laid_out(array, guess_layout(shape), guess_alpha=True), array=array)
+        return replace(laid_out(array, guess_layout(shape), True, roi), array=array, roi=roi)
     if not -len(shape) <= channel_axis < len(shape):
         raise InputError(f"channel_axis {channel_axis} is not an axis of shape {shape}.")
     axis = channel_axis % len(shape)
     return laid_out(
-        array, Layout(shape, (*(other for other in range(len(shape)) if other != axis), axis), True)
+        array, Layout(shape, (*(other for other in range(len(shape)) if other != axis), axis), True), roi=roi
     )
 
 
-def laid_out(array: Any, layout: Layout, guess_alpha: bool = False) -> Raster:
+def laid_out(array: Any, layout: Layout, guess_alpha: bool = False, roi: Roi | None = None) -> Raster:
     """Return the frames of an array, or of anything that has its shape, its type and its indexing."""
 
     def load(index: int) -> Frame:
-        frame = band_frame(layout.frame(array, index))
+        window = Window.of(tuple(layout.shape[axis] for axis in layout.sides), roi)
+        frame = replace(band_frame(layout.frame(array, index, window.part)), window=window)
         alpha = (
             guess_alpha
             and frame.pixels.shape[-1] in (2, MAX_COLOURS)

@@ -1,12 +1,8 @@
 """Opening an image: handing it to its format's reader, and turning every failure into a named error."""
 
 import io
-import logging
 import os
-import re
 import sys
-import threading
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -16,59 +12,17 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.errors import InputError, NoiseEstError, ReadError
+from noiseest.errors import InputError, ReadError
 from noiseest.images.axes import MAX_COLOURS, given_axes
-from noiseest.images.format import Format, Request, admit, interleaved
-from noiseest.images.formats import HEAD, identify, identify_folder
+from noiseest.images.faults import decoding
+from noiseest.images.format import RELEASE_BYTES, Format, Request, admit, interleaved
+from noiseest.images.formats import HEAD, identify, identify_folder, identify_further_in
 from noiseest.images.raster import Frame, Raster, array_raster
 from noiseest.images.unknown import unknown_format
+from noiseest.images.window import Roi
 from noiseest.settings import MAX_PIXELS
 
-# Decoders that report through logging, which would otherwise reach the terminal.
-TALKATIVE = ("imagecodecs", "tifffile", "pydicom", "PIL", "nibabel", "rsciio", "liffile")
 GZIP = b"\x1f\x8b\x08"
-# A file that is mapped into memory is released again after this many bytes of frames.
-RELEASE_BYTES = 2**24
-
-
-class Complaints(logging.Handler):
-    """Keeps the errors that a decoder logs and then carries on from, with part of the image missing."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self.thread = threading.get_ident()
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        # TIFF asks its readers to skip a tag of an unknown type, and no pixel is lost by that.
-        if record.thread == self.thread and "invalid data type" not in record.getMessage():
-            self.messages.append(record.getMessage())
-
-
-@contextmanager
-def decoding(kind: str) -> Iterator[None]:
-    """Let nothing but our own errors out of a decoder. On damaged data decoders raise anything at all."""
-    complaints = Complaints()
-    for name in TALKATIVE:
-        logging.getLogger(name).addHandler(complaints)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-        if complaints.messages:
-            raise ValueError(complaints.messages[0])
-    except NoiseEstError:
-        raise
-    except MemoryError:
-        raise ReadError(f"The {kind} file is damaged, or too large for the memory.") from None
-    except Exception as error:
-        detail = re.sub(r"<[^<>]*>", "", " ".join(str(error).split())).strip()[:160] or type(error).__name__
-        raise ReadError(
-            f"The {kind} file is damaged, cut off or of an unsupported kind ({detail}). "
-            "Copy it again, or convert it to TIFF."
-        ) from None
-    finally:
-        for name in TALKATIVE:
-            logging.getLogger(name).removeHandler(complaints)
 
 
 def open_stream(source: str | bytes, resources: ExitStack) -> BinaryIO:
@@ -100,18 +54,26 @@ def head_of(stream: BinaryIO) -> bytes:
 def format_of(stream: BinaryIO) -> Format:
     if not (head := head_of(stream)):
         raise ReadError("The input is empty. Check the step that wrote it.")
-    if not (kind := identify(head)):
+    if not (kind := identify(head) or identify_further_in(stream)):
         raise unknown_format(head)
     return kind
+
+
+def cuts_across(raster: Raster, axes: str | None) -> bool:
+    """Tell whether the user's axes make other rows and columns than the file's frames have."""
+    if not axes or axes.replace("T", "F") == raster.axes:
+        return False
+    given, layout = given_axes(axes, raster.shape).replace("S", "C"), raster.arrangement()
+    return any(given[axis] != raster.axes[axis] for axis in layout.order[len(layout.leading) :])
 
 
 def with_given_axes(raster: Raster, axes: str | None, max_pixels: int) -> Raster:
     """Apply the user's axes, unless the reader has. If they cut across its frames, all are loaded at once."""
     if not axes or axes.replace("T", "F") == raster.axes:
         return raster
-    given, layout = given_axes(axes, raster.shape).replace("S", "C"), raster.arrangement()
-    if all(given[axis] == raster.axes[axis] for axis in layout.order[len(layout.leading) :]):
-        return raster.counting("".join(given[axis] for axis in layout.leading))
+    if not cuts_across(raster, axes):
+        given = given_axes(axes, raster.shape).replace("S", "C")
+        return raster.counting("".join(given[axis] for axis in raster.arrangement().leading))
     admit(raster.shape, max_pixels)
     frames = map(raster.load, range(raster.count))
     pages = [frame.pixels if frame.alpha is None else interleaved(frame) for frame in frames]
@@ -128,15 +90,19 @@ def open_image(
     max_pixels: int = MAX_PIXELS,
     layer: str | None = None,
     axes: str | None = None,
+    roi: Roi | None = None,
 ) -> Iterator[Raster]:
-    """Open a path, "-" for standard input, or a file's bytes. Frames can be loaded while it is open."""
+    """Open a path, "-" for standard input, or a file's bytes. Frames can be loaded while it is open.
+
+    Given a `roi`, a reader may load only that. Its frames then have a `window`.
+    """
     with ExitStack() as resources:
         path = source if isinstance(source, str) and os.path.exists(source) and source != "-" else None
         kind = identify_folder(path) if path else None
         stream = io.BytesIO() if kind else open_stream(source, resources)
         if path and not (kind or os.path.isfile(path)):  # a named pipe can be read only once
             path = None
-        request = Request(stream, resources, channel_axis, max_pixels, layer, axes, path)
+        request = Request(stream, resources, channel_axis, max_pixels, layer, axes, path, roi)
         if head_of(stream).startswith(GZIP):
             import gzip
 
@@ -150,7 +116,11 @@ def open_image(
                 f"A {kind.name} file has no named layers. Leave out --layer, or pick a page with --frame."
             )
         with decoding(kind.name):
-            raster = with_given_axes(kind.read(request), axes, max_pixels)
+            raster = kind.read(request)
+            if roi and cuts_across(raster, axes):
+                request.stream.seek(0)
+                raster = kind.read(replace(request, roi=None))
+            raster = with_given_axes(raster, axes, max_pixels)
 
         loaded = 0
 

@@ -9,12 +9,15 @@ from typing import Any
 
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.axes import Layout
+from noiseest.images.faults import decoding
 from noiseest.images.format import Request
 from noiseest.images.formats import dicom
 from noiseest.images.formats.dicom.geometry import Scan, scan_of
 from noiseest.images.listing import expand, format_at
+from noiseest.images.marks import is_picture_of_ours
 from noiseest.images.raster import Frame, Raster
-from noiseest.images.reading import decoding, open_image, with_given_axes
+from noiseest.images.reading import open_image, with_given_axes
+from noiseest.images.window import Roi
 from noiseest.settings import Settings
 
 
@@ -75,7 +78,8 @@ def gathered(
         else:
             groups.setdefault(("folder", os.path.dirname(name)) if name != "-" else ("-",), {})[name] = None
     for (kind, *_), members in groups.items():
-        files = sorted(members, key=natural)
+        # A map or a picture of an earlier run may lie among the images.
+        files = sorted([name for name in members if not is_picture_of_ours(name)] or members, key=natural)
         if len(files) == 1:
             yield files[0]
         elif kind == "DICOM":
@@ -117,7 +121,7 @@ def numbered_series(
     lossy = None
     for name in files:
         try:
-            with open_image(name, None, max_pixels, settings.layer) as raster:
+            with open_image(name, None, max_pixels, settings.layer, roi=roi_within_files(settings)) as raster:
                 kinds[name], lossy = describe(raster), lossy or raster.lossy
         except NoiseEstError:
             yield name  # to get a record that says why
@@ -125,6 +129,11 @@ def numbered_series(
     if odd := next((name for name in readable if kinds[name] != kinds[readable[0]]), None):
         tell(f"{odd} is {kinds[odd]}, but {readable[0]} is {kinds[readable[0]]}, so they make no series.")
     yield from readable if odd or len(readable) < 2 else [series_of(readable, lossy=lossy)]
+
+
+def roi_within_files(settings: Settings) -> Roi | None:
+    """Return the region of interest, unless the user's axes make planes that run across the files."""
+    return settings.roi if (settings.axes or "YX").endswith(("YX", "YXC")) else None
 
 
 def describe(raster: Raster) -> str:
@@ -138,6 +147,7 @@ def open_series(series: Series, settings: Settings, max_pixels: int, home: str =
         raise ReadError(series.fault)
     with ExitStack() as resources:
         current: dict[int, Raster] = {}
+        roi = roi_within_files(settings)
 
         def member(number: int) -> Raster:
             if number not in current:
@@ -145,7 +155,7 @@ def open_series(series: Series, settings: Settings, max_pixels: int, home: str =
                 resources.close()
                 path = os.path.join(home, series.files[number])
                 current[number] = resources.enter_context(
-                    open_image(path, settings.channel_axis, max_pixels, settings.layer)
+                    open_image(path, settings.channel_axis, max_pixels, settings.layer, roi=roi)
                 )
             return current[number]
 

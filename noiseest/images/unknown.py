@@ -24,6 +24,7 @@ KINDS = (
     (rb"ObjectType *=|NDims *=", "a MetaImage file", "Convert it to NIfTI."),
     (rb"\x5c\x01\0\0|\0\0\x01\x5c", "the header of an Analyze pair", "Convert the pair to one .nii file."),
     (rb"CDF[\x01\x02\x05]", "a netCDF 3 or MINC 1 file", "Convert it to netCDF 4 or NIfTI."),
+    (rb"\x0e\x03\x13\x01", "an HDF4 file", "Convert it to HDF5, as h4toh5 does."),
     (rb"XISF0100", "an XISF file", "Export it as FITS."),
     (rb"###CBF", "a CBF file", TO_TIFF),
     (rb"\s*\{\s*(HeaderID|EDF_)", "an ESRF data file (EDF)", TO_TIFF),

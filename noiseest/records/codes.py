@@ -13,6 +13,7 @@ PHRASES = {
     "lossy_format": "lossily compressed",
     "magnitude": "like an MRI magnitude: see --coils",
     "mosaic": "in the four planes of a mosaic",
+    "packed_tiles": "in tiles that lie far apart",
     "above_limit": "above the limit",
 }
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import sys
 import zlib
 from collections import Counter
@@ -20,6 +21,7 @@ from noiseest.version import SCHEMA
 
 # The version of a CSV file that has no column for it.
 FIRST_VERSION = "0.1.0"
+JSON_OPENING = f'{{"schema":{SCHEMA},"version":"","file":'
 
 
 class Earlier:
@@ -112,6 +114,20 @@ class Earlier:
                 stream.seek(max(end - 3, 0))
                 if not (last := stream.read()).endswith((b"\n", b"\xef\xbb\xbf")) and last:
                     stream.write(b"\n" if last.endswith(b"\r") else self.newline.encode())
+
+
+def starts_as_records(head: str) -> bool:
+    """Tell whether a file begins as our formats do, even if a spreadsheet has saved it or a crash has torn it."""
+    start = head.lstrip("\ufeff \t\r\n")
+    line, torn = start.partition("\n")[0], start.rstrip("\0")
+    keys = set(re.findall(r'"(\w+)"\s*:', start))  # another program may have sorted them
+    if start.startswith("{") and ({"schema", "file"} <= keys or {"arithmetic", "block_size"} <= keys):
+        return True
+    if {"file", "channel"} <= set(re.split(r'[\s,;"]+', line)) or line.split() == text.HEADER.split():
+        return True
+    stripped = re.sub(r'"version":"[^"]*"?', '"version":""', torn.replace(" ", ""))
+    openings = JSON_OPENING, csv.HEADER, text.HEADER.replace(" ", "")
+    return not head.startswith("\0") and any(opening.startswith(stripped) for opening in openings)
 
 
 def has_numbers(record: Record) -> bool:

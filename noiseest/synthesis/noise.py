@@ -159,14 +159,17 @@ def blurred_normal(
 
 
 def noisy_frame(
-    frame: Frame, noise: Callable[[Array], Array], as_float: bool, limits: tuple[float, float] | None
+    frame: Frame, noise: Callable[[Array], Array], dtype: str | None, limits: tuple[float, float] | None
 ) -> tuple[Frame, int]:
-    """Return a frame with noise added, and how many of its values were clipped. Grey stays grey."""
+    """Return a frame with noise added, and how many of its values were clipped. Grey stays grey.
+
+    It has this `dtype`, or else its own.
+    """
     clean = real_array("The image", np.asarray(frame.pixels))
     values = np.broadcast_to(noise(clean[..., :1] if frame.is_gray() else clean), clean.shape)
     values = np.where(getattr(frame.pixels, "mask", False), clean, values)
-    dtype = np.dtype("float32" if as_float else clean.dtype.name)
-    pixels, clipped = store_as(values, dtype, limits)
+    dtype = dtype or clean.dtype.name
+    pixels, clipped = store_as(values, np.dtype(dtype), limits)
     return Frame(pixels, frame.names, None if frame.alpha is None else frame.alpha.astype(dtype)), clipped
 
 

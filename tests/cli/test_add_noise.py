@@ -98,3 +98,11 @@ def test_the_camera_is_seeded_and_tells_its_noise(run, seed):
     np.testing.assert_array_equal(shot, add_noise(flat, camera=True, rng=seed).round())
     told = float(result.stderr.split("std of ")[1].split(",")[0])
     assert told == pytest.approx(np.sqrt(shot.var(axis=(0, 1)).mean()), rel=0.1)
+
+
+def test_like_names_an_option_that_picks_its_layer(run, noisy):
+    np.savez("b.npz", dark=noisy // 4, flat=noisy)
+    np.save("a.npy", np.full((96, 96), 120.0))
+    assert "Pick one with --like-layer" in run("add-noise", "a.npy", "c.npy", "--like", "b.npz").stderr
+    run("add-noise", "a.npy", "c.npy", "--like", "b.npz", "--like-layer", "flat", "--seed", 0)
+    assert np.load("c.npy").std() == pytest.approx(10, rel=0.04)

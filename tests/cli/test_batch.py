@@ -115,7 +115,7 @@ def test_resume_after_a_real_kill(run, folder):
     [
         (["--alpha", 0.2], None, "alpha 0.05, not 0.2"),
         (["--format", "csv"], None, "--format"),
-        ([], "notes", "--format"),
+        ([], "notes", "holds no records"),
     ],
 )
 def test_resume_refuses_to_mix(run, folder, options, content, cause):
@@ -227,9 +227,9 @@ def test_a_scheduler_that_does_not_answer(run, folder, monkeypatch, listening):
         silent.bind(("127.0.0.1", 0))
         if listening:
             silent.listen()
-        Path("out").write_text("earlier")
+        Path("out").write_text(earlier := '{"schema": 1, "file": "a.png"}')
         result = run("estimate", folder, "-o", "out", "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}")
-    assert (result.exit_code, Path("out").read_text()) == (1, "earlier")
+    assert (result.exit_code, Path("out").read_text()) == (1, earlier)
     assert "No Dask scheduler answers" in result.stderr
 
 

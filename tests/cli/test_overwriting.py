@@ -8,10 +8,11 @@ import numpy as np
 import png
 import pytest
 import tifffile
+import zarr
 from astropy.io import fits
 from matplotlib.figure import Figure
 
-from noiseest.cli.marks import marked
+from noiseest.images.marks import marked
 from noiseest.plots.canvas import ORANGE, new_figure, render
 from noiseest.records.lock import sole_writer
 
@@ -113,11 +114,57 @@ def test_an_unmarked_page_of_the_first_version_is_replaced(run):
 
 
 def test_a_second_run_on_one_output_is_refused(run):
-    Path("out.jsonl").write_text("first\n")
+    Path("out.jsonl").write_text(first := '{"schema": 1, "file": "a.png"}')
     Path("link.jsonl").symlink_to("out.jsonl")
     with sole_writer("out.jsonl"):
         second = run("estimate", "a.png", "-o", "link.jsonl")
-    assert (second.exit_code, Path("out.jsonl").read_text()) == (2, "first\n")
+    assert (second.exit_code, Path("out.jsonl").read_text()) == (2, first)
     assert "Another run" in second.stderr
     assert run("estimate", "a.png", "-o", "out.jsonl").exit_code == 0
     assert sorted(path.name for path in Path().iterdir()) == ["a.png", "link.jsonl", "out.jsonl"]
+
+
+@pytest.mark.parametrize(
+    "content", [bytes(range(1, 200)), bytes(5000) + b"\1", b"notes\n", b'{"zarr_format": 3}']
+)
+def test_records_replace_nothing_but_records(run, noisy, content):
+    np.save("b.npy", noisy)
+    Path("a.raw").write_bytes(content)
+    result = run("estimate", "-o", "a.raw", "b.npy")
+    assert (result.exit_code, Path("a.raw").read_bytes()) == (2, content)
+    assert "holds no records" in result.stderr
+
+
+@pytest.mark.parametrize("style", ["json", "csv", "text"])
+@pytest.mark.parametrize("kept", [0, 5, 25, None])
+def test_records_replace_records_even_torn_ones(run, noisy, style, kept):
+    np.save("b.npy", noisy)
+    run("estimate", "-o", "out", "b.npy", "--format", style)
+    whole = Path("out").read_bytes()
+    Path("out").write_bytes(whole[:kept])
+    assert run("estimate", "-o", "out", "b.npy", "--format", style).exit_code == 0
+    assert Path("out").read_bytes() == whole
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "estimate a.zarr -o a.zarr/noise.json",
+        "estimate a.zarr/v --map a.zarr/map.npy",
+        "add-noise a.zarr a.zarr/v/b.npy --sigma 1",
+    ],
+)
+def test_no_output_lies_inside_an_input_container(run, noisy, command):
+    zarr.open_group("a.zarr", mode="w").create_array("v", data=noisy)
+    before = sorted(Path("a.zarr").rglob("*"))
+    result = run(*command.split())
+    assert (result.exit_code, sorted(Path("a.zarr").rglob("*"))) == (2, before)
+    assert "inside the input" in result.stderr
+
+
+def test_a_series_with_its_pictures_in_its_folder_can_be_run_again(run, rng):
+    Path("scan").mkdir()
+    for number in range(3):
+        np.save(f"scan/z{number}.npy", rng.normal(0, 2, (48, 48)))
+    first, second = (run("estimate", "scan", "--series", "--map", "scan/map.npy").records for _ in range(2))
+    assert first == second and first[0]["shape"] == [3, 48, 48]

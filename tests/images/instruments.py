@@ -78,6 +78,28 @@ def czi(path, pixels, axes, compression="uncompressed:"):
         file.write_metadata(scale_y=HEIGHT * 1e-6, scale_x=WIDTH * 1e-6)
 
 
+def czi_of_tiles(path, tiles, pixel_type=1, compression=0, closed=True):
+    """Each tile is its bytes, and for some axes the start, the size and the stored size. No library writes these."""
+
+    def segment(name, body):
+        return name.ljust(16, b"\0") + struct.pack("<qq", len(body), len(body)) + body
+
+    data, directory = bytes(32 + 512), struct.pack("<i", len(tiles)).ljust(128, b"\0")
+    for stored, extents in tiles:
+        entry = b"DV" + struct.pack("<iqii", pixel_type, len(data), 0, compression) + bytes(6)
+        entry += struct.pack("<i", len(extents))
+        for letter, (start, size, kept) in extents.items():
+            entry += letter.encode().ljust(4, b"\0") + struct.pack("<iifi", start, size, 0, kept)
+        directory += entry
+        data += segment(
+            b"ZISRAWSUBBLOCK", (struct.pack("<iiq", 0, 0, len(stored)) + entry).ljust(256, b"\0") + stored
+        )
+    header = (struct.pack("<i", 1).ljust(52, b"\0") + struct.pack("<q", len(data) * closed)).ljust(512, b"\0")
+    Path(path).write_bytes(
+        segment(b"ZISRAWFILE", header) + data[544:] + segment(b"ZISRAWDIRECTORY", directory)
+    )
+
+
 def nd2_value(name, value):
     """One entry of Nikon's tagged metadata."""
     kind = {bool: 1, int: 3, float: 6, dict: 11}[type(value)]
@@ -130,12 +152,15 @@ def nd2(path, pixels, axes):
 
 
 def lif(path, pixels, axes, names=("scene",)):
-    """Each further scene is brighter by 1."""
-    steps = dict(zip(axes, np.ascontiguousarray(pixels).strides, strict=True))
-    lengths = dict(zip(axes, pixels.shape, strict=True))
+    """Each further scene is brighter by 1. Colours, along S, are stored with blue first and in padded rows."""
+    lengths, tags = dict(zip(axes.replace("S", "C"), pixels.shape, strict=True)), (0, 0, 0)
+    if axes.endswith("S"):
+        pixels, tags = np.pad(pixels[..., ::-1], [(0, 0)] * (pixels.ndim - 2) + [(0, 1), (0, 0)]), (3, 2, 1)
+    steps = dict(zip(lengths, np.ascontiguousarray(pixels).strides, strict=True))
     channels = "".join(
-        f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" BytesInc="{number * steps.get("C", 0)}" '
-        'NameOfMeasuredQuantity="" Min="0" Max="65535" Unit="" LUTName="Gray" IsLUTInverted="0" BitInc="0"/>'
+        f'<ChannelDescription DataType="0" ChannelTag="{tags[number]}" Resolution="16" '
+        f'BytesInc="{number * steps.get("C", 0)}" '
+        'NameOfMeasuredQuantity="" Min="0" Max="65535" Unit="" LUTName="" IsLUTInverted="0" BitInc="0"/>'
         for number in range(lengths.get("C", 1))
     )
     metres = {"X": WIDTH * 1e-6, "Y": HEIGHT * 1e-6, "Z": 2e-6, "T": 1}
@@ -206,6 +231,42 @@ def ser(path, pixels, axes):
     Path(path).write_bytes(
         head + offsets.tobytes() + (offsets + len(frames[0]) - 8).tobytes() + b"".join(frames)
     )
+
+
+def imaris(path, pixels, axes):
+    def spell(node, **attributes):
+        node.attrs.update(
+            {key: np.frombuffer(str(value).encode(), "S1") for key, value in attributes.items()}
+        )
+
+    with h5py.File(path, "w") as file:
+        file["Thumbnail/Data"] = np.zeros((64, 256), "u1")
+        for level, time, channel in np.ndindex(2, len(pixels), pixels.shape[2]):
+            volume = pixels[time, :, channel, :: level + 1, :: level + 1]
+            group = file.create_group(f"DataSet/ResolutionLevel {level}/TimePoint {time}/Channel {channel}")
+            group.create_dataset(
+                "Data", data=np.pad(volume, [(0, -side % 16) for side in volume.shape]), chunks=(4, 16, 16)
+            )
+            spell(
+                group,
+                **{f"ImageSize{letter}": side for letter, side in zip("ZYX", volume.shape, strict=True)},
+            )
+        height, width = pixels.shape[-2:]
+        extents = {"ExtMin0": 10, "ExtMax0": 10 + width * WIDTH, "ExtMin1": 0, "ExtMax1": height * HEIGHT}
+        spell(file.create_group("DataSetInfo/Image"), Unit="um", **extents)
+
+
+def netcdf(path, pixels, axes):
+    """Its axes are named by dimension scales."""
+    with h5py.File(path, "w", userblock_size=2**15) as file:
+        file["counts"] = pixels
+        for axis, letter in enumerate(axes):
+            name = {"T": "time", "Z": "level", "C": "band", "Y": "northing", "X": "easting"}[letter]
+            file[name] = np.arange(pixels.shape[axis]) * {"Y": HEIGHT, "X": WIDTH}.get(letter, 1)
+            file[name].make_scale(name)
+            if letter in "YX":
+                file[name].attrs["units"] = "um"
+            file["counts"].dims[axis].attach_scale(file[name])
 
 
 def hyperspy_signal(pixels):

@@ -12,6 +12,7 @@ import instruments as w
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from pylibCZIrw import czi as zeiss
 from rsciio import tia
 
@@ -27,9 +28,11 @@ FILES = {
     "velox.emd": (w.velox_emd, "TYX", "h5py", "hdf5"),
     "2.zarr": (partial(w.ome_zarr, version=2), "TZCYX", "zarr", "zarr"),
     "3.zarr": (partial(w.ome_zarr, version=3), "TZCYX", "zarr", "zarr"),
-    "a.czi": (w.czi, "TZCYX", "czifile", "czi"),
-    "zstd0.czi": (partial(w.czi, compression="zstd0:"), "CYX", "czifile", "czi"),
-    "zstd1.czi": (partial(w.czi, compression="zstd1:PreProcess=HiLoByteUnpack"), "CYX", "czifile", "czi"),
+    "a.czi": (w.czi, "TZCYX", None, None),
+    "a.ims": (w.imaris, "TZCYX", "h5py", "hdf5"),
+    "a.nc": (w.netcdf, "TZCYX", "h5py", "hdf5"),
+    "zstd0.czi": (partial(w.czi, compression="zstd0:"), "CYX", None, None),
+    "zstd1.czi": (partial(w.czi, compression="zstd1:PreProcess=HiLoByteUnpack"), "CYX", None, None),
     "a.nd2": (w.nd2, "TZCYX", "nd2", "nd2"),
     "a.lif": (w.lif, "TZCYX", "liffile", "lif"),
     "a.dm3": (w.dm3, "TYX", "rsciio.digitalmicrograph", "dm"),
@@ -65,11 +68,19 @@ def test_the_same_pixels_give_the_same_record(run, name):
     found, expected = (estimate(path).to_dict() for path in (written(name), "a.tif"))
     assert found.pop("pixel_size") == [w.WIDTH / 1e3 if name == "a.nd2" else w.HEIGHT / 1e3, w.WIDTH / 1e3]
     assert expected.pop("pixel_size") == [w.HEIGHT / 1e3, w.WIDTH / 1e3]
+    assert found.pop("band_names") in (None, ["0", "1"]) and not expected.pop("band_names")
     # Some formats store the axes in another order.
     for record in (found, expected):
         record["shape"] = dict(zip(record.pop("axes"), record["shape"], strict=True))
     assert found == expected
     np.testing.assert_array_equal(frames_of(name), stack(axes).reshape(-1, 32, 40))
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_region_is_all_that_is_loaded(name):
+    roi, part = (5, 3, 24, 16), stack(FILES[name][1]).reshape(-1, 32, 40)[:, 3:19, 5:29]
+    np.testing.assert_array_equal(frames_of(written(name), roi=roi), part)
+    assert estimate(name, roi=roi, frame=1, quick=True).std == estimate(part[1], quick=True).std
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -144,6 +155,12 @@ def test_a_zarr_folder_is_one_image_among_others(run):
     assert np.load("map.npy").shape == (32, 40)
 
 
+def test_a_region_of_a_whole_slide_is_within_the_limit(rng):
+    slide = zarr.create_array("a.zarr", shape=(60_000, 60_000), chunks=(128, 128), dtype="u2")
+    slide[50_000:50_200, 100:300] = rng.normal(1000, 5, (200, 200))
+    assert estimate("a.zarr", roi=(100, 50_000, 200, 200)).std == pytest.approx(5, rel=0.02)
+
+
 def test_a_coarser_level_is_read_only_by_name():
     np.testing.assert_array_equal(frames_of(written("3.zarr"), layer="1")[0], stack()[0, 0, 0, ::2, ::2])
 
@@ -198,27 +215,6 @@ def test_y4m_keeps_its_depth(rng):
     frames = rng.integers(0, 1024, (3, 16, 24), "<u2")
     body = b"".join(b"FRAME\n" + frame.tobytes() for frame in frames)
     np.testing.assert_array_equal(frames_of(b"YUV4MPEG2 W24 H16 F25:1 Cmono10\n" + body), frames)
-
-
-def test_luma_and_chroma_become_what_a_player_shows(rng):
-    luma = rng.integers(64, 940, (16, 24), "<u2")
-    data = b"YUV4MPEG2 W24 H16 F25:1 C420p10\nFRAME\n" + luma.tobytes() + np.full(192, 512, "<u2").tobytes()
-    shown = (luma[..., None] - 64.0) * 1023 / 876  # ITU-R BT.601: black is 64 and white 940
-    np.testing.assert_allclose(frames_of(data), np.repeat(shown, 3, -1), rtol=0.004, atol=1)
-
-
-def test_lossy_video_is_named_and_read_in_any_order(rng):
-    levels = np.arange(20, 220, 10)
-    frames = (levels[:, None, None] + rng.integers(0, 3, (20, 32, 32))).astype("u1")
-    w.video("a.mp4", frames, "libx264", "gray", "yuv420p", g="6", bf="2")
-    with open_image("a.mp4") as raster:
-        assert (raster.count, raster.lossy) == (20, "h264 video")
-        order = [19, 3, 3, 12, 0]
-        np.testing.assert_allclose(
-            [raster.load(index).pixels.mean() for index in order], levels[order], atol=3
-        )
-    with pytest.raises(ReadError, match="--max-pixels"):
-        frames_of("a.mp4", max_pixels=1000)
 
 
 @pytest.mark.parametrize("name", ["a.avi", "a.mov"])

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import BinaryIO
 
 from noiseest.images.format import Format
 
@@ -37,6 +38,13 @@ def usual_first() -> Iterator[Format]:
 
 def identify(head: bytes) -> Format | None:
     return next((kind for kind in usual_first() if re.match(kind.signature, head, re.DOTALL)), None)
+
+
+def identify_further_in(stream: BinaryIO) -> Format | None:
+    """Return the format of a file whose signature follows a block of any length."""
+    found = next((kind for kind in formats() if kind.lies_further_in(stream)), None)
+    stream.seek(0)
+    return found
 
 
 def identify_folder(path: str | os.PathLike[str]) -> Format | None:

@@ -9,6 +9,7 @@ import numpy as np
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.axes import MAX_COLOURS
+from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request
 from noiseest.images.layers import choose_layer
 from noiseest.images.raster import GRAY, RGB, Frame, Raster
@@ -50,7 +51,7 @@ def read(request: Request) -> Raster:
     path = request.local_path()
     header = exr.File(path, header_only=True)
     if not header.parts:
-        raise EOFError("it ends early")
+        raise CutOffError
     if any("deep" in str(part.header.get("type")) for part in header.parts):
         raise ReadError("The OpenEXR image is deep: each pixel has several samples. Flatten it first.")
     # The library loads all the parts together.
@@ -62,7 +63,7 @@ def read(request: Request) -> Raster:
 
     parts = exr.File(path, separate_channels=True).parts
     if len(parts) <= number or not parts[number].channels:
-        raise EOFError("it ends early")
+        raise CutOffError
     planes = {last: parts[number].channels[name].pixels for last, name in channels.items()}
     bands = sorted(set(planes) - {"A"}) or ["A"]
     letters = next((list(kind) for kind in ("RGB", "Y") if set(kind) <= set(planes)), bands)

@@ -12,6 +12,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
+from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request, Writer, stack_shape, stacked
 from noiseest.images.layers import listing
 from noiseest.images.raster import GRAY, Frame, Raster, array_raster, colour_frame
@@ -149,7 +150,7 @@ def check_whole(images: list[Any], request: Request) -> None:
         if (
             place["datLoc"] + place["datSpan"] - 2880 >= request.length()
         ):  # the last record may lack its padding
-            raise EOFError("it ends early")
+            raise CutOffError
 
 
 def read(request: Request) -> Raster:

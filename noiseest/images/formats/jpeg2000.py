@@ -3,6 +3,7 @@
 import struct
 from dataclasses import replace
 
+from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request, decoded_raster
 from noiseest.images.raster import Raster, band_frame
 
@@ -17,7 +18,7 @@ def states_alpha(data: bytes) -> bool:
 def read(request: Request) -> Raster:
     data = request.whole()
     if b"\xff\xd9" not in data[-4096:]:
-        raise EOFError("it ends early")
+        raise CutOffError
     raster = decoded_raster(request, data, band_frame)
     return (
         replace(raster, load=lambda index: raster.load(index).with_alpha()) if states_alpha(data) else raster

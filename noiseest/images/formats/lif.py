@@ -3,12 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
+from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
+from noiseest.images.axes import microscope_letters
+from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import Raster
 from noiseest.images.units import millimetres, pixel_size
+
+BLUE = "3"  # as a channel's tag
 
 
 def step_along(image: Any, letter: str) -> float | None:
@@ -18,6 +23,27 @@ def step_along(image: Any, letter: str) -> float | None:
     return millimetres(step, "m") if abs(step) < 1 else None
 
 
+def channels_of(image: Any) -> list[Any]:
+    channels = image.xml_element.findall("./Data/Image/ImageDescription/Channels/ChannelDescription")
+    return sorted(channels, key=lambda channel: int(channel.get("BytesInc")))
+
+
+def names_of(image: Any) -> list[str]:
+    return [channel.get("NameOfMeasuredQuantity") or channel.get("LUTName") for channel in channels_of(image)]
+
+
+def mapped(image: Any, request: Request) -> Array:
+    """Return the scene as it lies in the file. The library's own frames take no account of padded rows."""
+    dimensions = image.xml_element.findall("./Data/Image/ImageDescription/Dimensions/DimensionDescription")
+    strides = sorted(int(one.get("BytesInc")) for one in dimensions if int(one.get("NumberOfElements")) > 1)
+    dtype, shape = image.dtype, list(image.shape)
+    if "S" in image.dims:
+        shape[-2] = strides[1] // strides[0]
+    stored = request.mapped(image.memory_block.offset, dtype, shape)[tuple(map(slice, image.shape))]
+    is_reversed = "S" in image.dims and channels_of(image)[0].get("ChannelTag") == BLUE
+    return stored[..., ::-1] if is_reversed else stored
+
+
 def read(request: Request) -> Raster:
     liffile = require("liffile", "lif", "A Leica LIF file")
     file = request.resources.enter_context(liffile.LifFile(request.local_path()))
@@ -25,18 +51,15 @@ def read(request: Request) -> Raster:
     scenes = dict(zip(numbered([image.path for image in images]), images, strict=True))
     image = scenes[choose_layer(request.layer, {name: image.shape for name, image in scenes.items()})]
     if image.memory_block.offset + image.nbytes > request.length():
-        raise EOFError("it ends early")
+        raise CutOffError
     letters = [letter for letter in image.dims if letter != "S"]
     if len(letters) < 2 or not set(letters[-2:]) <= set("XYZT"):
         raise ReadError(f"The scene's axes, {', '.join(image.dims)}, end in no plane. Export it as OME-TIFF.")
     # In a stack of XZ planes it is Y that counts the slices.
     renamed = {"Y": "Z", "X": "Z"} | dict(zip(letters[-2:], "YX", strict=True))
     sizes = {renamed.get(letter, letter): length for letter, length in image.sizes.items()}
-    raster = request.raster_of_planes(
-        sizes,
-        image.dtype,
-        lambda place: image.frame(**{letter: place[renamed.get(letter, letter)] for letter in letters[:-2]}),
-    )
+    array = mapped(image, request)
+    raster = request.raster_of(array, microscope_letters(sizes)).with_band_names(names_of(image))
     return replace(raster, pixel_size=pixel_size(*(step_along(image, letter) for letter in letters[-2:])))
 
 

@@ -1,5 +1,6 @@
 """Nikon's ND2. Each position of the stage is a scene."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,10 +9,11 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.extras import require
-from noiseest.images.format import Format, Request
+from noiseest.images.format import RELEASE_BYTES, Format, Request
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import Raster
 from noiseest.images.units import PixelSize, pixel_size
+from noiseest.images.window import Part
 
 
 def scene_names(file: Any) -> list[str]:
@@ -46,12 +48,20 @@ def read(request: Request) -> Raster:
     request.admit(stored)
     loops = {letter: length for letter, length in file.sizes.items() if letter not in "CYXS"}
 
-    def plane(place: dict[str, int]) -> Array:
+    loaded = 0
+
+    def plane(place: dict[str, int], part: Part) -> Array:
+        nonlocal loaded
+        loaded += math.prod(stored) * file.dtype.itemsize
+        if loaded > RELEASE_BYTES:  # the library maps the file, and keeps in memory all that has been read
+            file.close()
+            file.open()
+            loaded = 0
         number = 0
         for letter, length in loops.items():
             number = number * length + (scene if letter == "P" else place[letter])
         channels = file.read_frame(number).reshape(stored)
-        pixels = np.array(channels[place["C"]] if "C" in place else channels)
+        pixels = np.array((channels[place["C"]] if "C" in place else channels)[part])
         return pixels[..., ::-1] if "S" in sizes else pixels  # stored as blue, green, red
 
     return replace(

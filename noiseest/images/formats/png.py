@@ -4,6 +4,7 @@ import struct
 from collections.abc import Sequence
 
 from noiseest.images import pillow
+from noiseest.images.faults import CutOffError
 from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape, upright
 from noiseest.images.raster import Frame, Raster, colour_frame
 from noiseest.images.units import PixelSize, from_dpi, turned
@@ -16,7 +17,7 @@ def chunks(data: bytes) -> dict[bytes, bytes]:
     found, position = dict[bytes, bytes](), 8
     while b"IEND" not in found:
         if position + 12 > len(data):
-            raise EOFError("it ends early")
+            raise CutOffError
         length, name = struct.unpack_from(">I4s", data, position)
         found.setdefault(name, b"" if name == b"IDAT" else data[position + 8 : position + 8 + length])
         position += length + 12

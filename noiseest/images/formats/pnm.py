@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
 from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape
 from noiseest.images.raster import Frame, Raster, colour_frame
 
@@ -18,10 +19,10 @@ def read(request: Request) -> Raster:
     stream = request.stream
     header = HEADER.match(stream.read(HEADER_BYTES))
     if not header:
-        raise ValueError("its header is incomplete")
+        raise MalformedError("its header is incomplete")
     kind, width, height, top = map(int, header.groups())
     if not (width and height and 0 < top < 2**16):
-        raise ValueError("its header is out of range")
+        raise MalformedError("its header is out of range")
     shape = (height, width, 3) if kind in (3, 6) else (height, width)
     request.admit(shape)
     dtype, size = np.dtype("u1" if top < 256 else "u2"), math.prod(shape)
@@ -32,7 +33,7 @@ def read(request: Request) -> Raster:
         if not following:
             break
         if following.groups() != header.groups():
-            raise ValueError("its images differ in size or depth")
+            raise UnsupportedError("images of several sizes or depths")
         starts.append(end + following.end())
 
     def load(index: int) -> Frame:
@@ -43,9 +44,9 @@ def read(request: Request) -> Raster:
         else:
             values = np.array(re.sub(rb"#.*", b"", stream.read()).split()[:size], dtype=np.int64)
         if len(values) < size:
-            raise EOFError("it ends early")
+            raise CutOffError
         if values.max() > top or values.min() < 0:
-            raise ValueError(f"it has values beyond its maximum of {top}")
+            raise MalformedError(f"it has values beyond its maximum of {top}")
         return colour_frame(values.astype(dtype, copy=False).reshape(shape))
 
     return Raster(stack_shape(len(starts), shape), dtype.name, len(starts), load, (0, top))

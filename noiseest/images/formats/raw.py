@@ -1,9 +1,24 @@
 """Camera raw files: the sensor's own values, before demosaicing, white balance and rotation."""
 
+from typing import Any
+
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
-from noiseest.images.raster import Mosaic, Raster, colour_frame
+from noiseest.images.raster import Mosaic, Raster, band_frame, colour_frame
+
+
+def demosaiced(raw: Any) -> Raster:
+    """Return an image that has all its colours at each pixel, as a linear DNG or a small raw has."""
+    stored, black = (
+        raw.raw_image_visible[..., : raw.num_colors],
+        raw.black_level_per_channel[: raw.num_colors],
+    )
+    pixels = stored.astype("int32") - black if any(black) else stored.copy()
+    limits = -max(black), raw.white_level - min(black)
+    return Raster(
+        pixels.shape, stored.dtype.name, 1, lambda _: band_frame(pixels), limits, format="camera raw"
+    )
 
 
 def read(request: Request) -> Raster:
@@ -11,8 +26,10 @@ def read(request: Request) -> Raster:
     raw = request.resources.enter_context(rawpy.RawPy())
     raw.open_buffer(request.stream)
     request.admit((raw.sizes.raw_height, raw.sizes.raw_width))
-    if raw.raw_type != rawpy.RawType.Flat or raw.raw_pattern.shape not in [(1, 1), (2, 2)]:
-        raise ReadError("This raw file is not a 2x2 Bayer mosaic. Export it as a linear 16-bit TIFF.")
+    if raw.raw_type == rawpy.RawType.Stack:
+        return demosaiced(raw)
+    if raw.raw_pattern.shape not in [(1, 1), (2, 2)]:
+        raise ReadError("This raw file is not a 2x2 Bayer mosaic. Export it as a linear DNG or 16-bit TIFF.")
     pixels, mosaic = raw.raw_image_visible.copy(), None
     if raw.raw_pattern.shape == (2, 2):
         top, left = raw.sizes.top_margin, raw.sizes.left_margin

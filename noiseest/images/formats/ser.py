@@ -10,9 +10,11 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import ReadError
+from noiseest.images.faults import CutOffError, UnsupportedError
 from noiseest.images.format import Format, Request
 from noiseest.images.raster import Raster
 from noiseest.images.units import pixel_size
+from noiseest.images.window import Part
 
 IMAGES = 0x4122
 WIDE_OFFSETS = 0x220  # the first version whose offsets have 8 bytes
@@ -36,13 +38,13 @@ def read(request: Request) -> Raster:
     across, down, kind, width, height = header_at(offsets[0])
     dtype = np.dtype("<" + TYPES[kind])
     if max(offsets) + FRAME_HEADER.size + height * width * dtype.itemsize > request.length():
-        raise EOFError("it ends early")
+        raise CutOffError
 
-    def plane(place: dict[str, int]) -> Array:
+    def plane(place: dict[str, int], part: Part) -> Array:
         if header_at(offsets[place.get("T", 0)])[2:] != (kind, width, height):
-            raise ValueError("its frames differ in size or type")
+            raise UnsupportedError("frames of several sizes or types")
         data = request.stream.read(height * width * dtype.itemsize)
-        return np.frombuffer(data, dtype).reshape(height, width)[::-1]
+        return np.frombuffer(data, dtype).reshape(height, width)[::-1][part]
 
     sizes = ({"T": count} if count > 1 else {}) | {"Y": height, "X": width}
     # The steps are in metres, or for a diffraction pattern in 1/m, and then far above 1.

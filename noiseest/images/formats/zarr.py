@@ -15,6 +15,7 @@ from noiseest.images.chunked import Chunked
 from noiseest.images.format import Format, Request
 from noiseest.images.layers import choose_layer
 from noiseest.images.links import inside
+from noiseest.images.packing import unpacked
 from noiseest.images.raster import Raster
 from noiseest.images.units import millimetres
 
@@ -95,9 +96,14 @@ def read(request: Request) -> Raster:
     finest = {group: levels[0] for group, (levels, _) in pyramids.items()}
     for level in finest.values():
         inside(root, level)
-    coarser = {level for levels, _ in pyramids.values() for level in levels[1:]}
+    asides = {level for levels, _ in pyramids.values() for level in levels[1:]}
     wanted = request.layer and finest.get(request.layer.strip("/"), request.layer)
-    shown = {path: shape for path, shape in arrays.items() if path not in coarser or path == wanted}
+    asides |= {
+        posixpath.join(posixpath.dirname(path), name)
+        for path, node in nodes.items()
+        for name in str(node.get("attributes", {}).get("coordinates", "")).split()
+    }
+    shown = {path: shape for path, shape in arrays.items() if path not in asides or path == wanted}
     name = choose_layer(wanted, shown, [path for path in finest.values() if "labels" not in path.split("/")])
 
     node, folder = nodes[name], os.path.normpath(os.path.join(root, name))
@@ -117,7 +123,10 @@ def read(request: Request) -> Raster:
             channels = attributes.get("ome", attributes).get("omero", {}).get("channels", [])
             axes, steps = ome_meaning(pyramid, levels.index(name), array.ndim)
     lossy = re.search(LOSSY_CODECS, codecs)
-    raster = request.raster_of(Chunked(array), axes, steps).with_band_names(
+    attributes = node.get("attributes", {})
+    if "_ARRAY_DIMENSIONS" in attributes:  # in version 2, xarray keeps its fill value as the array's own
+        attributes = {"_FillValue": node.get("fill_value")} | attributes
+    raster = request.raster_of(Chunked(unpacked(array, attributes)), axes, steps).with_band_names(
         one.get("label") for one in channels
     )
     return replace(raster, lossy=lossy and f"Zarr {lossy[1]}")

@@ -1,19 +1,31 @@
 """HDF5, and what is built on it: NeXus, MATLAB 7.3, netCDF 4, HyperSpy's HSPY, and EMD."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO
 
 from noiseest.errors import ReadError
 from noiseest.images.chunked import Chunked, Joined, Transposed
 from noiseest.images.format import Format, Request
-from noiseest.images.formats.hdf5.conventions import Nodes, attribute, main_datasets, meaning_of
+from noiseest.images.formats.hdf5 import imaris
+from noiseest.images.formats.hdf5.conventions import (
+    Nodes,
+    attribute,
+    band_names_of,
+    coordinates_in,
+    main_datasets,
+    meaning_of,
+    velox_detectors,
+)
 from noiseest.images.formats.hdf5.tree import Tree
 from noiseest.images.layers import choose_layer
+from noiseest.images.packing import unpacked
 from noiseest.images.raster import Raster
 
 # The filters that may drop data, by their registered numbers. Scale-offset does so only to floats.
 LOSSY_FILTERS = {32013: "ZFP", 32017: "SZ", 32019: "JPEG", 32024: "SZ3", 32028: "SPERR"}
+REVERSIBLE_ZFP = 2176
 # MATLAB keeps the contents of its cells here, and Velox the text of its metadata as bytes.
 NO_IMAGES = r"#(refs|subsystem)#/.*|Data/.*/Metadata"
 
@@ -52,12 +64,17 @@ def detector_runs(nodes: Nodes) -> dict[str, list[str]]:
 def candidates(nodes: Nodes, main: list[str], wanted: str | None) -> dict[str, tuple[int, ...] | None]:
     """Return the shape of each array under one of its paths, and None for a link that cannot be followed."""
     shapes: dict[str, tuple[int, ...] | None] = {}
-    seen = set()
+    seen, coordinates = set(), coordinates_in(nodes) - {(wanted or "").strip("/")}
     for path in sorted(nodes, key=lambda path: (path != (wanted or "").strip("/"), path not in main)):
         node = nodes[path]
         if isinstance(node, ReadError):
             shapes[path] = None
-        elif holds_numbers(node) and node.id not in seen and not re.fullmatch(NO_IMAGES, path):
+        elif (
+            holds_numbers(node)
+            and node.id not in seen
+            and path not in coordinates
+            and not re.fullmatch(NO_IMAGES, path)
+        ):
             seen.add(node.id)
             shapes[path] = node.shape[::-1] if attribute(node, "MATLAB_class") else node.shape
     return shapes
@@ -65,17 +82,35 @@ def candidates(nodes: Nodes, main: list[str], wanted: str | None) -> dict[str, t
 
 def loss(dataset: Any) -> str | None:
     creation = dataset.id.get_create_plist()
-    filters = (creation.get_filter(number)[0] for number in range(creation.get_nfilters()))
+    filters = (creation.get_filter(number) for number in range(creation.get_nfilters()))
     rounded = "HDF5 scale-offset" if dataset.scaleoffset is not None and dataset.dtype.kind == "f" else None
-    return next((LOSSY_FILTERS[code] for code in filters if code in LOSSY_FILTERS), rounded)
+    lossy = (
+        code
+        for code, _, values, _ in filters
+        if code in LOSSY_FILTERS and not is_reversible_zfp(code, values)
+    )
+    return next((LOSSY_FILTERS[code] for code in lossy), rounded)
+
+
+def is_reversible_zfp(code: int, values: Sequence[int]) -> bool:
+    """The filter's values are a version and ZFP's own header, whose 12 bits after the first 84 give the mode."""
+    header = sum(value << 32 * place for place, value in enumerate(values[1:]))
+    return LOSSY_FILTERS[code] == "ZFP" and header >> 84 & 0xFFF == REVERSIBLE_ZFP
 
 
 def read(request: Request) -> Raster:
     tree = Tree(request)
     nodes = {"": tree.root, **dict(tree.walk())}
+    if request.layer is None and imaris.is_imaris(nodes):
+        return imaris.read(request, tree, nodes)
     runs = detector_runs(nodes)
     main = main_datasets(nodes) or list(runs)
-    name = choose_layer(request.layer, candidates(nodes, main, request.layer) | dict.fromkeys(runs), main)
+    name = choose_layer(
+        request.layer,
+        candidates(nodes, main, request.layer) | dict.fromkeys(runs),
+        main,
+        velox_detectors(nodes),
+    )
     paths = runs.get(name, [name])
     for path in paths:
         if isinstance(nodes[path], ReadError):
@@ -92,7 +127,8 @@ def read(request: Request) -> Raster:
         stored, axes = Joined([nodes[path] for path in paths]), "FYX"
     elif attribute(first, "MATLAB_class"):
         stored = Transposed(stored)
-    raster = replace(request.raster_of(Chunked(stored), axes, steps), lossy=loss(first))
+    raster = request.raster_of(Chunked(unpacked(stored, first.attrs)), axes, steps)
+    raster = replace(raster.with_band_names(band_names_of(first, raster.axes)), lossy=loss(first))
     # Velox gives even a single image an axis of frames.
     return (
         next(raster.exposures())
@@ -101,7 +137,17 @@ def read(request: Request) -> Raster:
     )
 
 
-# A block of the writer's own, such as MATLAB's header, may come first.
-SIGNATURE = rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n"
-EXTENSIONS = ".h5", ".hdf5", ".he5", ".nxs", ".nx", ".emd", ".hspy", ".ims"
-FORMAT = Format("HDF5", SIGNATURE, EXTENSIONS, read, layers=True)
+def follows_user_block(stream: BinaryIO) -> bool:
+    """A block of the writer's own, such as MATLAB's header, may come first. Its length is 512 times a power of 2."""
+    for power in range(9, stream.seek(0, 2).bit_length()):
+        stream.seek(2**power)
+        if stream.read(len(SIGNATURE)) == SIGNATURE:
+            return True
+    return False
+
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+EXTENSIONS = ".h5", ".hdf5", ".he5", ".nxs", ".nx", ".emd", ".hspy", ".ims", ".nc", ".nc4"
+FORMAT = Format(
+    "HDF5", rb"(.{512})?" + SIGNATURE, EXTENSIONS, read, layers=True, lies_further_in=follows_user_block
+)

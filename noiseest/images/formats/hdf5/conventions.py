@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from noiseest.images.axes import axes_from_words
+from noiseest.images.axes import axes_from_words, letter_of
 from noiseest.images.signals import Meaning, signal_meaning
 from noiseest.images.units import millimetres
 
 Nodes = Mapping[str, Any]  # the groups and datasets of a file, by their paths
 VELOX_IMAGE = r"Data/Image/[^/]+/Data"
+# How netCDF marks a dimension that has no coordinates.
+UNSET = "This is a netCDF dimension but not"
 
 
 def text(value: Any) -> str:
@@ -60,9 +62,51 @@ def meaning_of(nodes: Nodes, path: str) -> Meaning:
     with suppress(KeyError, TypeError):  # the convention of Fiji and ilastik
         sizes = [millimetres(size, "um") for size in dataset.attrs["element_size_um"]]
         steps = [*[None] * dataset.ndim, *sizes][-dataset.ndim :]
-    if not any(steps) and dataset.ndim > 1:
+    if not any(steps[-2:]) and dataset.ndim > 1 and letter_of(words[-1]) != "C":
         steps = [*[None] * (dataset.ndim - 2), *(detector_pixel(nodes, side) for side in "yx")]
+    if is_detector(dataset, nodes.get(folder), words):
+        words = ["" if letter_of(word) in ("Y", "X") else word for word in words[:-2]] + ["row", "column"]
     return axes_from_words(words), steps
+
+
+def is_detector(dataset: Any, group: Any, words: list[str]) -> bool:
+    """In NeXus, the axes of a scan come first. If the last two have no name that we know, they are a detector's."""
+    if attribute(group, "NX_class") not in ("NXdata", "NXdetector") or dataset.ndim < 3:
+        return False
+    unnamed = any(words[:-2]) and not any(map(letter_of, words[-2:]))
+    return unnamed or attribute(dataset, "interpretation") == "image"
+
+
+def scales_of(dataset: Any) -> list[Any]:
+    """Return the dimension scale of each axis, or None. That is how netCDF 4 names its axes."""
+    with suppress(KeyError, ValueError, TypeError, IndexError):
+        return [dataset.file[links[0]] if len(links) else None for links in dataset.attrs["DIMENSION_LIST"]]
+    return [None] * dataset.ndim
+
+
+def band_names_of(dataset: Any, axes: str) -> list[str]:
+    """Return the coordinates along the axis of the bands, with their unit."""
+    scale = scales_of(dataset)[axes.index("C")] if "C" in axes and len(axes) == dataset.ndim else None
+    if (
+        scale is None
+        or scale.ndim != 1
+        or scale.external
+        or scale.is_virtual
+        or attribute(scale, "NAME").startswith(UNSET)
+    ):
+        return []
+    names = [f"{value:g}" if scale.dtype.kind in "uif" else text(value) for value in scale[: 2**16]]
+    return [f"{name} {attribute(scale, 'units')}" for name in names]
+
+
+def coordinates_in(nodes: Nodes) -> set[str]:
+    """Return the paths of the datasets that only say where the values of others lie."""
+    return {
+        f"{path.rpartition('/')[0]}/{name}".lstrip("/")
+        for path, node in nodes.items()
+        for key in ("coordinates", "bounds")
+        for name in attribute(node, key).split()
+    }
 
 
 def axis_names(dataset: Any, group: Any) -> list[str]:
@@ -73,11 +117,13 @@ def axis_names(dataset: Any, group: Any) -> list[str]:
             words = re.split("[:,]", words[0]) if re.search("[:,]", words[0]) else list(words[0])
         if len(words) == dataset.ndim:
             return words
-    return [""] * dataset.ndim
+    return [text(getattr(scale, "name", "") or "").rpartition("/")[2] for scale in scales_of(dataset)]
 
 
 def small_values(dataset: Any) -> Any:
     """Return the first two values of a list of coordinates, if the file itself holds them."""
+    if attribute(dataset, "NAME").startswith(UNSET):
+        return []
     if not hasattr(dataset, "ndim") or dataset.ndim > 1 or dataset.external or dataset.is_virtual:
         return []
     return np.ravel(dataset[:2] if dataset.ndim else dataset[()])
@@ -95,14 +141,34 @@ def detector_pixel(nodes: Nodes, side: str) -> float | None:
     return sizes.pop() if len(sizes) == 1 else None
 
 
-def velox_steps(metadata: Any) -> list[float | None]:
+def velox_result(metadata: Any) -> dict[str, Any]:
     """Velox keeps a column of JSON, padded with zeros, for each frame."""
     with suppress(AttributeError, KeyError, ValueError):
         if not (metadata.external or metadata.is_virtual):
-            result = json.loads(metadata[: 2**20, 0].tobytes().rstrip(b"\0"))["BinaryResult"]
-            sides = ("height", "PixelUnitY"), ("width", "PixelUnitX")
-            return [*(millimetres(result["PixelSize"][side], result[unit]) for side, unit in sides), None]
-    return [None] * 3
+            return json.loads(metadata[: 2**20, 0].tobytes().rstrip(b"\0"))["BinaryResult"]
+    return {}
+
+
+def velox_steps(metadata: Any) -> list[float | None]:
+    result, sides = velox_result(metadata), (("height", "PixelUnitY"), ("width", "PixelUnitX"))
+    return [
+        *(millimetres(result.get("PixelSize", {}).get(side), result.get(unit)) for side, unit in sides),
+        None,
+    ]
+
+
+def velox_detectors(nodes: Nodes) -> dict[str, str]:
+    """Return the name of each Velox image's detector, by the image's path. One that recorded several numbers them."""
+    paths = [path for path in nodes if re.fullmatch(VELOX_IMAGE, path)]
+    names = [
+        str(velox_result(nodes.get(path.removesuffix("Data") + "Metadata")).get("Detector", ""))
+        for path in paths
+    ]
+    return {
+        path: name if names.count(name) == 1 else f"{name} {names[:index].count(name)}"
+        for index, (path, name) in enumerate(zip(paths, names, strict=True))
+        if name
+    }
 
 
 def hyperspy_meaning(groups: list[Any]) -> Meaning:

@@ -6,8 +6,9 @@ from typing import Any
 
 from noiseest.errors import ReadError
 from noiseest.extras import require
+from noiseest.images.faults import CutOffError
 from noiseest.images.format import Request
-from noiseest.images.links import inside
+from noiseest.images.links import as_copied, inside
 
 # A chain of more links than this is a loop.
 MOST_LINKS = 16
@@ -24,16 +25,18 @@ class Tree:
         if path not in self.files:
             try:
                 file = self.h5py.File(path, "r")
-            except BlockingIOError:
-                raise ReadError(
-                    "Another program is writing the HDF5 file. Wait until it closes it."
-                ) from None
+            except OSError as error:
+                if isinstance(error, BlockingIOError) or "already open for write" in str(error):
+                    raise ReadError(
+                        "A program is writing the HDF5 file, or never closed it. Wait, or run h5clear -s."
+                    ) from None
+                raise CutOffError() if "truncated file" in str(error) else error from None
             self.files[path] = self.request.resources.enter_context(file)
         return self.files[path]
 
     def linked_file(self, origin: Any, name: str) -> Any:
         folder = os.path.dirname(origin.file.filename) if self.request.path else None
-        return self.open(inside(folder, name))
+        return self.open(inside(folder, as_copied(folder, name)))
 
     def find(self, group: Any, path: str, depth: int = 0) -> Any:
         """Return the group or the dataset at a path, going one link at a time."""
@@ -52,13 +55,20 @@ class Tree:
                 node = node[name]
         return node
 
+    def hard_link(self, group: Any, name: bytes) -> Any:
+        if group.id.links.get_info(name).type != self.h5py.h5l.TYPE_HARD:
+            raise ReadError("The file has a link whose name cannot be read. Pick a dataset with --layer.")
+        return group[name]
+
     def walk(self) -> Iterator[tuple[str, Any]]:
         """Yield the path of each group and dataset with that itself, or with the error that its link gives."""
         waiting, seen = [("", self.root)], {self.root.id}
         for prefix, group in waiting:
-            for name in group:
+            for stored in group:
+                # A name that is not UTF-8 comes as bytes.
+                name = stored.decode(errors="replace") if isinstance(stored, bytes) else stored
                 try:
-                    node = self.find(group, name)
+                    node = self.find(group, name) if name == stored else self.hard_link(group, stored)
                 except ReadError as error:
                     node = error
                 yield prefix + name, node
@@ -70,8 +80,8 @@ class Tree:
         """Refuse a dataset whose values lie elsewhere, or are missing: the library would fill those in."""
         if dataset.external:
             raise ReadError(
-                f"The dataset's values lie in the raw file {dataset.external[0][0]}, and such a link is never "
-                "followed. Copy them into the HDF5 file, as h5repack does."
+                f"The dataset's values lie in the raw file {os.fsdecode(dataset.external[0][0])}, and such a "
+                "link is never followed. Copy them into the HDF5 file, as h5repack does."
             )
         if dataset.chunks:
             self.request.admit(dataset.chunks)

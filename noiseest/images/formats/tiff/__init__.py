@@ -12,11 +12,13 @@ import numpy as np
 from noiseest.arrays import Array, number_array
 from noiseest.errors import ReadError
 from noiseest.images.axes import microscope_letters
+from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
 from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
 from noiseest.images.formats import raw
 from noiseest.images.formats.tiff.names import band_names_of
 from noiseest.images.formats.tiff.page import frame_of, loss, without_nodata
 from noiseest.images.formats.tiff.scale import pixel_size_of
+from noiseest.images.formats.tiff.segments import can_crop, cropped
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import CMYK, RGB, Frame, Raster, array_raster
 
@@ -30,13 +32,13 @@ def check_whole(pages: list[Any], request: Request) -> None:
     """Refuse pages that are too large, or whose data the file lacks."""
     length = request.length()
     for page in pages:
-        request.admit(page.shape)
+        request.admit(request.roi[2:] if request.roi and can_crop(page) else page.shape)
         if any(
             start + size > length for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)
         ):
-            raise EOFError("it ends early")
+            raise CutOffError
         if len(page.dataoffsets) < math.prod(page.keyframe.chunked):  # they would be filled with zeros
-            raise EOFError("it has fewer strips or tiles than its size needs")
+            raise MalformedError("it has fewer strips or tiles than its size needs")
 
 
 def read(request: Request) -> Raster:
@@ -51,7 +53,7 @@ def read(request: Request) -> Raster:
     ):
         request.stream.seek(0)
         return raw.read(request)
-    request.admit(first.shape)
+    request.admit(request.roi[2:] if request.roi and can_crop(first) else first.shape)
     series = [
         part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES
     ] or file.series
@@ -76,7 +78,12 @@ def raster_of(file: Any, series: list[Any], request: Request) -> Raster:
             pages, masks = count * pages, count * masks
 
     def decode(index: int) -> Frame:
-        return frame_of(stored(index), pages[index].keyframe, masks[index])
+        page, tags = pages[index], pages[index].keyframe
+        if request.roi and can_crop(page) and masks[index] is None and not series[0].is_truncated:
+            window = request.window((tags.imagelength, tags.imagewidth))
+            return replace(frame_of(cropped(page, window, request.stream), tags, None), window=window)
+        request.admit(page.shape)
+        return frame_of(stored(index), tags, masks[index])
 
     kept = [decode(0)]  # decoded for its shape, and kept only until it is asked for
 
@@ -127,7 +134,7 @@ def pages_of(file: Any, series: list[Any]) -> tuple[list[Any], list[Any]]:
     if series[0].kind != "generic":
         pages = [page for part in series for page in part.pages]
         if any(page is None for page in pages):
-            raise ValueError("some of its pages are in other files")
+            raise UnsupportedError("pages in other files")
     else:
         # Nothing groups these pages, so their order is the file's, and only its flags make one a preview.
         file.pages.useframes = False

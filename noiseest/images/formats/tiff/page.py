@@ -8,6 +8,7 @@ import numpy as np
 
 from noiseest.arrays import Array, holds_value, number_array
 from noiseest.images import codestreams
+from noiseest.images.faults import MalformedError
 from noiseest.images.format import ORIENTATION_TAG, upright
 from noiseest.images.raster import CMYK, GRAY, RGB, Frame, band_names
 
@@ -43,7 +44,7 @@ def frame_of(stored: Array, tags: Any, mask: Any) -> Frame:
     """Return a page upright, in its colours, without the pixels that its no-data value or its mask excludes."""
     pixels, space = number_array("The image", stored), name_of(tags.photometric)
     if pixels.size == 0:
-        raise ValueError("it has no pixels")
+        raise MalformedError("it has no pixels")
     pixels = np.moveaxis(pixels, 0, -1) if tags.axes.startswith("S") else np.atleast_3d(pixels)
     pixels = pixels.astype(np.uint8) if pixels.dtype == bool else pixels
     missing = getattr(without_nodata(pixels, tags), "mask", False)

@@ -5,9 +5,11 @@ has inherited one of our headers, is therefore not taken for ours.
 """
 
 import mmap
+import os
 import re
 import struct
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 LABEL = b"Written by noiseest, checksum "
@@ -50,6 +52,12 @@ def with_fits_comment(data: bytes, note: bytes) -> bytes:
 def marked(data: bytes) -> bytes:
     draft = with_note(data, LABEL + b"0" * DIGITS)
     return with_note(data, LABEL + checksum(draft, draft.rindex(LABEL) + len(LABEL)))
+
+
+def is_picture_of_ours(name: str) -> bool:
+    with suppress(OSError, ValueError):
+        return os.path.isfile(name) and bool(bears_mark(Path(name)))
+    return False
 
 
 def bears_mark(path: Path) -> bool | None:

@@ -1,4 +1,4 @@
-"""Video in MP4, MOV, AVI, MKV, WebM or Y4M: grey or RGB frames as a player shows them, at their own depth."""
+"""Video in MP4, MOV, AVI, MKV, WebM or Y4M: grey or RGB frames, at their own depth."""
 
 import re
 from collections.abc import Iterator
@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
+from noiseest.images import codestreams
+from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request, stack_shape
+from noiseest.images.formats.video.colours import depth_of, has_chroma, is_neutral, pixels_of, planes_of
 from noiseest.images.raster import Frame, Raster, colour_frame
 
 # FFmpeg's reader of each container, by its first bytes. Left to choose, it would also follow playlists.
@@ -19,7 +21,8 @@ CONTAINERS = {
     "matroska": rb"\x1a\x45\xdf\xa3",
     "yuv4mpegpipe": rb"YUV4MPEG2 ",
 }
-DEPTHS = 8, 9, 10, 12, 14, 16
+# A video is grey if so many frames that show anything have no colour.
+TRIED_FRAMES = 25
 # What x264 and x265 note in the stream when they keep every value.
 LOSSLESS_NOTE = rb"x264 - core.* rc=cqp .*qp=0\b|x265.* lossless "
 
@@ -62,17 +65,35 @@ class Video:
         first, count = None, 0
         for packet in (packet for packet in self.container.demux(stream) if packet.size):
             if packet.is_corrupt:
-                raise EOFError("it ends early")
+                raise CutOffError
             first = packet if first is None and packet.is_keyframe else first
             # Frames that show before the first key frame, or that an edit has cut, are never decoded.
             if first is not None and not packet.is_discard:
                 count += None in (packet.pts, first.pts) or packet.pts >= first.pts
         if first is None:
-            raise EOFError("it ends early")
+            raise CutOffError
         codec = stream.codec_context.codec
-        notes = (stream.codec_context.extradata or b"") + bytes(first)[: 2**12]
-        lossy = codec.lossy and not re.search(LOSSLESS_NOTE, notes, re.DOTALL)
-        return count, f"{codec.canonical_name} video" if lossy else None
+        return count, f"{codec.canonical_name} video" if codec.lossy and not self.is_lossless(
+            stream, first
+        ) else None
+
+    def is_lossless(self, stream: Any, packet: Any) -> bool:
+        """Tell from a key frame whether a codec that can lose data has kept all."""
+        data, context = bytes(packet), stream.codec_context
+        if re.search(LOSSLESS_NOTE, (context.extradata or b"") + data[: 2**12], re.DOTALL):
+            return True
+        if codestream := codestreams.inspect(data):
+            return not codestream.lossy
+        if context.name.removeprefix("libvpx-") not in ("h264", "vp9"):
+            return False
+        # These two are lossless at a quantiser of 0, which their decoders tell if asked.
+        decoder = self.av.CodecContext.create(context.name, "r")
+        decoder.extradata, decoder.options = context.extradata, {"export_side_data": "venc_params"}
+        told = [
+            frame.side_data.get("VIDEO_ENC_PARAMS") for frame in (*decoder.decode(packet), *decoder.decode())
+        ]
+        can_be = context.name != "h264" or "4:4:4" in (context.profile or "")
+        return can_be and bool(told) and getattr(told[0], "qp", None) == 0
 
     def frame(self, index: int) -> Any:
         if self.following is None or index < self.following:
@@ -82,48 +103,34 @@ class Video:
             self.following += 1
             if self.following > index:
                 return frame
-        raise EOFError("it ends early")
+        raise CutOffError
 
 
-def depth_of(frame: Any) -> int:
-    layout = frame.format
-    if layout.is_bayer:
-        return int(layout.bits_per_pixel)
-    bits = max(component.bits for component in layout.components)
-    if bits > DEPTHS[-1] or "f16" in layout.name:
-        raise ReadError(f"The video's pixels are {layout.name}. Export its frames as OpenEXR or TIFF.")
-    return next(depth for depth in DEPTHS if depth >= bits)
-
-
-def pixels_of(frame: Any) -> Array:
-    depth, layout = depth_of(frame), frame.format
-    grey = layout.is_bayer or layout.name.startswith(("gray", "mono"))
-    planar = frame
-    if not layout.is_bayer:  # a mosaic stays as it is, for --bayer
-        planar = frame.reformat(format=("gray" if grey else "gbrp") + (f"{depth}le" if depth > 8 else ""))
-    dtype = np.dtype("u1" if depth == 8 else ">u2" if planar.format.is_big_endian else "<u2")
-    planes = [values_in(plane, dtype) for plane in planar.planes]
-    pixels = planes[0].copy() if grey else np.dstack([planes[2], planes[0], planes[1]])
-    return np.rot90(pixels, round(frame.rotation / 90))
-
-
-def values_in(plane: Any, dtype: np.dtype) -> Array:
-    """Return a plane without the padding of its rows, which may be stored from the bottom up."""
-    rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]
-    return rows[::-1] if plane.line_size < 0 else rows
+def is_grey(video: Video, count: int) -> bool:
+    """Encoders store grey as luma with a neutral chroma. But so they do the black before a colour film."""
+    shown = 0
+    for frame in map(video.frame, range(count)):
+        if not has_chroma(frame) or not is_neutral(frame):
+            return False
+        shown += bool(np.ptp(planes_of(frame)[0]))
+        if shown == TRIED_FRAMES:
+            break
+    return True
 
 
 def read(request: Request) -> Raster:
     video = Video(request)
     count, lossy = video.scan()
-    first = video.frame(0)
-    pixels, depth = pixels_of(first), depth_of(first)
+    grey, first = is_grey(video, count), video.frame(0)
+    pixels, depth = pixels_of(first, grey), depth_of(first)
 
     def load(index: int) -> Frame:
-        return colour_frame(pixels_of(video.frame(index)) if index else pixels)
+        return colour_frame(pixels_of(video.frame(index), grey) if index else pixels)
 
-    limits = None if depth in (8, 16) else (0, 2**depth - 1)
-    return Raster(stack_shape(count, pixels.shape), pixels.dtype.name, count, load, limits, lossy=lossy)
+    stored, limits = "uint8" if depth == 8 else "uint16", None if depth in (8, 16) else (0, 2**depth - 1)
+    if pixels.dtype.kind == "f":  # then nothing is clipped at the limits
+        return Raster(stack_shape(count, pixels.shape), stored, count, load, lossy=lossy, rounded_to=stored)
+    return Raster(stack_shape(count, pixels.shape), stored, count, load, limits, lossy=lossy)
 
 
 EXTENSIONS = ".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".y4m"

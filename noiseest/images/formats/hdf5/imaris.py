@@ -1,0 +1,69 @@
+"""Imaris: a dataset for each level, time point and channel, padded to whole chunks."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.images.chunked import Chunked
+from noiseest.images.faults import MalformedError
+from noiseest.images.format import Request
+from noiseest.images.formats.hdf5.conventions import Nodes
+from noiseest.images.formats.hdf5.tree import Tree
+from noiseest.images.raster import Raster
+from noiseest.images.units import PixelSize, pixel_size
+from noiseest.images.window import Part
+
+FINEST = r"DataSet/ResolutionLevel 0/TimePoint (\d+)/Channel (\d+)/Data"
+
+
+def is_imaris(nodes: Nodes) -> bool:
+    return any(re.fullmatch(FINEST, path) for path in nodes)
+
+
+def spelled(node: Any, name: str) -> str:
+    """Imaris stores every attribute as an array of single letters."""
+    letters = np.ravel(getattr(node, "attrs", {}).get(name, []))
+    return b"".join(one if isinstance(one, bytes) else str(one).encode() for one in letters).decode(
+        errors="replace"
+    )
+
+
+def size_of(image: Any, height: int, width: int) -> PixelSize | None:
+    with suppress(ValueError):
+        across, down = (
+            float(spelled(image, f"ExtMax{axis}")) - float(spelled(image, f"ExtMin{axis}")) for axis in (0, 1)
+        )
+        return pixel_size(down / height, across / width, spelled(image, "Unit") or "um")
+    return None
+
+
+def read(request: Request, tree: Tree, nodes: Nodes) -> Raster:
+    paths = {(int(found[1]), int(found[2])): path for path in nodes if (found := re.fullmatch(FINEST, path))}
+    times, channels = (sorted(set(numbers)) for numbers in zip(*paths, strict=True))
+    if len(paths) < len(times) * len(channels):
+        raise MalformedError("some of its time points lack a channel")
+    for path in paths.values():
+        tree.check_storage(nodes[path])
+    first, group = nodes[paths[min(paths)]], nodes[paths[min(paths)].removesuffix("/Data")]
+    sizes = {"T": len(times), "C": len(channels)}
+    sizes |= {
+        letter: int(spelled(group, f"ImageSize{letter}") or full)
+        for letter, full in zip("ZYX", first.shape, strict=True)
+    }
+    volumes: dict[tuple[int, int], Chunked] = {}  # those of one time point
+
+    def plane(place: dict[str, int], part: Part) -> Array:
+        key = times[place.get("T", 0)], channels[place.get("C", 0)]
+        if any(time != key[0] for time, _ in volumes):
+            volumes.clear()
+        return volumes.setdefault(key, Chunked(nodes[paths[key]]))[place.get("Z", 0), *part]
+
+    kept = {letter: length for letter, length in sizes.items() if length > 1 or letter in "YX"}
+    raster = request.raster_of_planes(kept, first.dtype, plane)
+    names = (spelled(nodes.get(f"DataSetInfo/Channel {channel}"), "Name") for channel in channels)
+    size = size_of(nodes.get("DataSetInfo/Image"), sizes["Y"], sizes["X"])
+    return replace(raster.with_band_names(names), pixel_size=size)
