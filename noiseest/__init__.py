@@ -8,10 +8,13 @@ from noiseest.version import SCHEMA as SCHEMA
 from noiseest.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from noiseest.denoising.denoise import denoise
     from noiseest.detection.regions import Region, find_constant_regions
     from noiseest.estimation.pipeline import estimate
+    from noiseest.estimation.profiles import measure_profile
     from noiseest.estimation.repeats import estimate_repeats
     from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, PooledEstimate
+    from noiseest.profile.profile import NoiseProfile
     from noiseest.studentt.distribution import sample_student_t, student_t_logpdf, student_t_pdf
     from noiseest.studentt.fit import StudentTFit, fit_student_t
     from noiseest.synthesis.noise import add_noise
@@ -23,16 +26,19 @@ __all__ = [
     "NoEstimateError",
     "NoiseEstError",
     "NoiseEstimate",
+    "NoiseProfile",
     "PooledEstimate",
     "ReadError",
     "Region",
     "StudentTFit",
     "WriteError",
     "add_noise",
+    "denoise",
     "estimate",
     "estimate_repeats",
     "find_constant_regions",
     "fit_student_t",
+    "measure_profile",
     "sample_student_t",
     "student_t_logpdf",
     "student_t_pdf",
@@ -40,6 +46,9 @@ __all__ = [
 
 # These load on first use, so that the command's `--help` needs neither NumPy nor SciPy.
 _HOMES = {
+    "denoising.denoise": ("denoise",),
+    "estimation.profiles": ("measure_profile",),
+    "profile.profile": ("NoiseProfile",),
     "detection.regions": ("Region", "find_constant_regions"),
     "estimation.pipeline": ("estimate",),
     "estimation.repeats": ("estimate_repeats",),

@@ -1,5 +1,6 @@
 """What counts as an array of numbers, as a usable pixel and as a seed."""
 
+import math
 import zlib
 from typing import Any, TypeAlias
 
@@ -51,6 +52,18 @@ def generator(rng: Seed) -> "np.random.Generator":
         raise InputError(
             f"The seed must be a whole number of at least 0 or a Generator, not {rng!r}."
         ) from None
+
+
+def store_as(values: Array, dtype: np.dtype, limits: tuple[float, float] | None = None) -> tuple[Array, int]:
+    """Round and clip values to a type and its limits. Return them, and how many were clipped."""
+    if dtype.kind == "f":
+        low, high = float(np.finfo(dtype).min), float(np.finfo(dtype).max)
+    else:
+        values = np.rint(values)
+        low, top = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        high = float(top) if float(top) <= top else math.nextafter(top, 0)
+        low, high = (max(low, limits[0]), min(high, limits[1])) if limits else (low, high)
+    return values.clip(low, high).astype(dtype), int(np.count_nonzero((values < low) | (values > high)))
 
 
 def holds_value(pixels: Array, value: float) -> Array:

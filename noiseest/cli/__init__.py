@@ -6,8 +6,10 @@ import shlex
 import click
 
 from noiseest.cli.add_noise import add_noise
+from noiseest.cli.denoise import denoise, stabilize
 from noiseest.cli.estimate import estimate
 from noiseest.cli.memory import keep_freed_memory
+from noiseest.cli.profile import profile
 from noiseest.cli.repeats import repeats
 from noiseest.version import __version__
 
@@ -37,6 +39,8 @@ def main() -> None:
     Examples:
       noiseest estimate photo.png --format text
       noiseest repeats first.tif second.tif --format text
+      noiseest profile photos/ -o camera.json
+      noiseest denoise photo.png clean.png --like camera.json
       noiseest add-noise --nu 5 --sigma 10 <clean.png | noiseest estimate -
     """
     # The matrices are small, so BLAS threads only cost time. One thread also rounds alike in every process.
@@ -46,6 +50,5 @@ def main() -> None:
     keep_freed_memory()
 
 
-main.add_command(estimate)
-main.add_command(repeats)
-main.add_command(add_noise)
+for command in (estimate, repeats, profile, denoise, stabilize, add_noise):
+    main.add_command(command)

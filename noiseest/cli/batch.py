@@ -6,9 +6,9 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from itertools import islice
+from typing import Protocol
 
 from noiseest.cli.executors import Workers
-from noiseest.cli.job import Job
 from noiseest.errors import NoiseEstError
 from noiseest.records.record import Record
 
@@ -17,6 +17,12 @@ Task = tuple[str, bytes | None]
 
 # Inputs under way for each worker. Enough that one slow image does not leave the others idle.
 AHEAD = 4
+
+
+class Job(Protocol):
+    def __call__(self, name: str, data: bytes | None = None) -> Record: ...
+
+    def failure(self, name: str, error: str) -> Record: ...
 
 
 def run_batch(job: Job, names: Iterable[str], start: Start) -> Generator[Record, None, None]:

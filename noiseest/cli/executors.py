@@ -17,6 +17,7 @@ from importlib import import_module
 from typing import Any
 
 from noiseest.cli.memory import keep_freed_memory
+from noiseest.cores import usable_cores
 from noiseest.errors import NoiseEstError
 from noiseest.extras import require
 
@@ -38,7 +39,7 @@ class Workers:
 
 def helpful_workers() -> int:
     """Return how many processes the cores and the memory can keep busy."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = usable_cores()
     with suppress(AttributeError, ValueError, OSError):
         count = min(count, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // WORKER_BYTES)
     return max(count, 1)

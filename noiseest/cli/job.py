@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -68,7 +68,7 @@ class Job:
 
     def __call__(self, name: str, data: bytes | None = None) -> Record:
         state = state_of(map(self.resolve, files_of(name))) if self.stored and name != "-" else None
-        record = self.guarded(name, lambda: self.measure(name, data))
+        record = recorded(lambda: self.measure(name, data), partial(self.failure, name))
         return record | {"file_state": str(state)} if state else record
 
     def repeats(self, first: str, others: Iterable[str]) -> Record:
@@ -87,22 +87,7 @@ class Job:
             result, planes = estimate_series(rasters(), self.settings, self.used_pixels())
             return self.record(first, result, lambda: planes)
 
-        return self.guarded(first, measure)
-
-    def guarded(self, name: str, measure: Callable[[], Record]) -> Record:
-        """Return the input's record. Only a failure to write, which would hit every input, is raised."""
-        try:
-            return measure()
-        except (WriteError, BrokenPipeError):
-            raise
-        except NoiseEstError as error:
-            return self.failure(
-                name, str(error), "no_estimate" if isinstance(error, NoEstimateError) else "error"
-            )
-        except MemoryError:
-            return self.failure(name, "Out of memory. Use --roi, or fewer workers with -j.")
-        except Exception as error:  # a fault of ours must not cost the other inputs their results
-            return self.failure(name, f"Internal error, please report it: {type(error).__name__}: {error}")
+        return recorded(measure, partial(self.failure, first))
 
     def failure(self, name: str, error: str, status: str = "error") -> Record:
         error = applicable(error, self.options) + " No picture was drawn." * bool(self.pictures)
@@ -158,15 +143,28 @@ class Job:
         return record
 
 
+def recorded(work: Callable[[], Record], failure: Callable[[str, str], Record]) -> Record:
+    """Return an input's record, or that of its failure. Only a failure to write, which would hit all, is raised."""
+    try:
+        return work()
+    except (WriteError, BrokenPipeError):
+        raise
+    except NoiseEstError as error:
+        return failure(str(error), "no_estimate" if isinstance(error, NoEstimateError) else "error")
+    except MemoryError:
+        return failure("Out of memory. Use --roi, or fewer workers with -j.", "error")
+    except Exception as error:  # a fault of ours must not cost the other inputs their results
+        return failure(f"Internal error, please report it: {type(error).__name__}: {error}", "error")
+
+
 def picture(
     kind: str, path: Path, record: Record, result: "NoiseEstimate", planes: "Iterable[Plane]"
 ) -> bytes:
     suffix = path.suffix.lower()
     if suffix == ".csv":
-        from noiseest.estimation.results import noise_profile
         from noiseest.profile.radial import spectrum_table
 
-        return spectrum_table(noise_profile(result))
+        return spectrum_table(result.to_profile())
     if kind in ("map", "spectrum") and suffix in EXTENSIONS[kind][3:]:
         from noiseest.images.writing import encode_array
 

@@ -10,6 +10,7 @@ from noiseest.checks import ACCELERATIONS, ALGORITHMS
 from noiseest.settings import AGGREGATES, MAX_PIXELS, NOISES, Settings
 
 Decorator = Callable[[Any], Any]
+Member = tuple[str, str, dict[str, Any]]  # an option's names, its help, and Click's other keywords
 PATH = click.Path(readable=False)
 
 
@@ -30,9 +31,7 @@ class Grouped(click.Command):
                     formatter.write_dl(rows)
 
 
-def group(title: str, *members: tuple[str, str, dict[str, Any]]) -> Decorator:
-    """Each member is its names, its help, and Click's other keywords."""
-
+def group(title: str, *members: Member) -> Decorator:
     def decorate(command: Any) -> Any:
         for names, text, keywords in reversed(members):
             command = click.option(*names.split(), cls=Option, group=title, help=text, **keywords)(command)
@@ -68,6 +67,21 @@ LIMIT = (
     "Refuse larger images.",
     {"type": click.IntRange(1), "default": MAX_PIXELS, "metavar": "N"},
 )
+NODATA = (
+    "--nodata",
+    "Pixels of this value hold no data. Repeatable.",
+    {"type": float, "multiple": True, "metavar": "VALUE"},
+)
+BAYER = ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG)
+NOISE = ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise))
+NU = ("--nu", "Hold the Student-t degrees of freedom fixed: inf is Gaussian, 1 is Cauchy.", {"type": float})
+QUIET = ("-q --quiet", "Print no progress and no warnings, only errors.", FLAG)
+RECURSIVE = ("-r --recursive", "Search subfolders too.", FLAG)
+JOBS = (
+    "-j --jobs",
+    "How many cores to use. The default is all of them, or fewer if memory is short.",
+    {"type": click.IntRange(1), "metavar": "N"},
+)
 PICTURES = {
     "map": "Write the local noise: as an array (.npy, .tif, .fits) or a picture (.png, .pdf, .svg).",
     "spectrum": "Write the noise power spectrum: as an array for BM3D (.npy, .tif), as a table against frequency "
@@ -83,7 +97,7 @@ images = click.argument(
 reading = group("Pixels", LAYER, AXES, CHANNEL_AXIS, LIMIT)
 kind = group(
     "The noise",
-    ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise)),
+    NOISE,
     ("--quick", "Screen fast: only the neural network's answer, from a sample of the image.", FLAG),
     (
         "--coils",
@@ -94,7 +108,7 @@ kind = group(
 law = group(
     "The noise",
     ("--curve", "Also give the noise as a function of intensity, with the gain and its interval.", FLAG),
-    ("--nu", "Hold the Student-t degrees of freedom fixed: inf is Gaussian, 1 is Cauchy.", {"type": float}),
+    NU,
 )
 records = group(
     "Records",
@@ -105,21 +119,17 @@ records = group(
         "Exit with status 3 if any image's std, or its sigma without one, exceeds this.",
         {"type": float, "metavar": "STD"},
     ),
-    ("-q --quiet", "Print no progress and no warnings, only errors.", FLAG),
+    QUIET,
 )
 inputs = group(
     "Many files",
-    ("-r --recursive", "Search folders' subfolders too.", FLAG),
+    RECURSIVE,
     ("--series", "Read the files of a DICOM series, or a folder's numbered images, as one stack.", FLAG),
     ("--files-from", "Also take names from this list, or from standard input if -.", FILE),
 )
 batches = group(
     "Many files",
-    (
-        "-j --jobs",
-        "Worker processes. By default as many as help.",
-        {"type": click.IntRange(1), "metavar": "N"},
-    ),
+    JOBS,
     ("--resume", "Skip the inputs that the -o file already holds, and add the rest.", FLAG),
     ("--scheduler", "Run on the Dask cluster whose scheduler is here.", {"metavar": "ADDRESS"}),
 )
@@ -140,16 +150,12 @@ means = group(
 )
 
 
-def pixels(frame: bool) -> Decorator:
+def pixels(frame: bool, several: bool = True) -> Decorator:
     return group(
         "Pixels",
         ("--roi", "Use only this rectangle.", {"type": (int, int, int, int), "metavar": "X Y W H"}),
         ("--mask", "Use only the pixels where this image is not zero.", FILE),
-        (
-            "--nodata",
-            "Pixels of this value hold no data. Repeatable.",
-            {"type": float, "multiple": True, "metavar": "VALUE"},
-        ),
+        NODATA,
         (
             "--range",
             "Where the sensor clips. Found from the data if not given.",
@@ -166,10 +172,36 @@ def pixels(frame: bool) -> Decorator:
         ),
         LAYER,
         AXES,
-        ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG),
+        BAYER,
         CHANNEL_AXIS,
         LIMIT,
     )
+
+
+def input_and_output(command: Any) -> Any:
+    for name, shown in (("target", "[OUTPUT]"), ("source", "[INPUT]")):
+        path = click.Path(allow_dash=True, readable=False)
+        command = click.argument(name, metavar=shown, default="-", type=path)(command)
+    return command
+
+
+def like(text: str) -> tuple[Member, Member]:
+    layer = "--like-layer", "Which image to measure, if that file holds several.", {"metavar": "NAME"}
+    return ("--like", text, FILE), layer
+
+
+def converting(as_float: str | None) -> Decorator:
+    """`as_float` is the help of --float, if the command has it."""
+    return group(
+        "Output", *[("--float as_float", as_float, FLAG)] if as_float else [], RECURSIVE, JOBS, QUIET
+    )
+
+
+def with_settings(chosen: dict[str, Any]) -> dict[str, Any]:
+    """Gather the options that say how INPUT is read."""
+    keys = {"layer", "axes", "channel_axis", "nodata", "bayer"} & chosen.keys()
+    rest = {key: value for key, value in chosen.items() if key not in keys}
+    return rest | {"settings": Settings(**{key: chosen[key] for key in keys})}
 
 
 def pictures(*kinds: str) -> Decorator:

@@ -45,10 +45,10 @@ class Run:
     files_from: str | None
     recursive: bool
     output: str
-    style: str
     quiet: bool
-    style_given: bool
-    means_given: bool  # whether the user has set an option of the constant regions
+    style: str = "json"
+    style_given: bool = False
+    means_given: bool = False  # whether the user has set an option of the constant regions
     resume: bool = False
     jobs: int | None = None
     scheduler: str | None = None
@@ -174,7 +174,7 @@ def make_job(chosen: dict[str, Any], several: bool) -> Job:
 
     folders = {kind for kind, path in pictures.items() if is_folder(kind, path)}
     mask, max_pixels, regions = chosen.pop("mask"), chosen.pop("max_pixels"), chosen.pop("regions", False)
-    if (limit := chosen.pop("fail_above")) is not None:
+    if (limit := chosen.pop("fail_above", None)) is not None:
         check_amount("--fail-above", limit)
     if mask:
         try:

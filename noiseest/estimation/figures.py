@@ -15,7 +15,7 @@ from noiseest.field.field import NoiseField, Uncertainty
 from noiseest.field.level import Level
 from noiseest.field.noisemap import LocalNoise
 from noiseest.field.spectrum import Spectrum
-from noiseest.profile.channel import ChannelProfile
+from noiseest.profile.channel import QUANTILES, ChannelProfile
 from noiseest.settings import Settings
 from noiseest.survey.blocks import ABOVE, BELOW, SIZE
 from noiseest.survey.survey import Cells, Survey
@@ -183,9 +183,13 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
     rows, columns = field.spectrum.stripes or (0.0, 0.0)
     contrast = curve.looks and field.curve.bins.scaled(field.tail.std_ratio or 1).contrast()
     slope = curve.gain and curve.gain / field.curve.spread
+    unplaced = by_intensity.overall(cells)
+    by_position = Level(np.zeros(1), np.array([unplaced / field.level.overall(cells)]), field.level.factor)
     return ChannelProfile(
-        level=by_intensity.scaled(overall / by_intensity.overall(cells)),
+        level=by_intensity.scaled(overall / unplaced),
         overall=overall,
+        error=field.uncertainty.plus(field.tail.std_error).error,
+        intensities=np.quantile(cells.intensity[cells.weight > 0], QUANTILES),
         nu=field.tail.nu,
         spectrum=Spectrum.white(SIZE) if field.spectrum.by_chance else field.spectrum,
         row_std=overall * math.sqrt(rows),
@@ -195,4 +199,13 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
         zero=-curve.variance_at_zero / slope if slope and curve.variance_at_zero else 0.0,
         looks=contrast and contrast**-2,
         counted=field.method in ("photon", "repeats", "stack") and field.tail.nu == math.inf,
+        dark=dark_profile(field.dark, cells) if field.dark else None,
+        by_position=by_position if field.level.factor.size > 1 else None,
     )
+
+
+def dark_profile(field: NoiseField, cells: Cells) -> ChannelProfile:
+    """Return the profile of a ladder's darkest exposure, as noise of one level."""
+    std = field.level.overall(cells) * (field.tail.std_ratio or 1)
+    constant = Curve("constant", (std * std, 0.0, 0.0), None, None, ())
+    return profile_of(replace(field, level=Level.constant(std)), constant, cells, std)

@@ -15,7 +15,6 @@ from noiseest.estimation.results import (
     Interval,
     Mean,
     NoiseEstimate,
-    NoiseWarning,
     PooledEstimate,
     by_label,
     std_of,
@@ -24,6 +23,7 @@ from noiseest.field.field import Z95
 from noiseest.field.level import root_mean_square
 from noiseest.images.axes import MAX_COLOURS, Layout
 from noiseest.images.raster import Raster
+from noiseest.records.codes import NoiseWarning
 from noiseest.settings import Settings
 
 # Among many slices, a warning is the image's only if it concerns this share of the evidence.

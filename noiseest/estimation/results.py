@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -14,9 +14,9 @@ from noiseest.field.field import Residuals
 from noiseest.field.level import MATERIAL
 from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.images.axes import Layout
-from noiseest.profile.channel import ChannelProfile, pooled_profile
+from noiseest.profile.channel import ChannelProfile, typical_profile
 from noiseest.profile.profile import Channel, NoiseProfile
-from noiseest.records.codes import kind_of
+from noiseest.records.codes import NoiseWarning
 from noiseest.settings import Settings
 from noiseest.version import SCHEMA, __version__
 
@@ -39,19 +39,6 @@ def strict(value: Any) -> Any:
 def std_of(sigma: float, nu: float) -> float | None:
     """Return the standard deviation of a Student-t law, which exists only for nu > 2."""
     return sigma / math.sqrt(1 - 2 / nu) if nu > 2 else None
-
-
-@dataclass(frozen=True)
-class NoiseWarning:
-    """What was seen. Its `kind` is "description" if it only describes the noise, and "doubt" if it makes the
-    number doubtful. The message of a doubt has a cause and a remedy."""
-
-    code: str
-    message: str
-    kind: str = field(init=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "kind", kind_of(self.code))
 
 
 @dataclass(frozen=True)
@@ -306,6 +293,36 @@ class NoiseEstimate(Estimate):
         stack = assemble([(channel.place, channel.local) for channel in self.channels if channel.place])
         return (self.layout or Layout.of_frames(self.shape)).restore(stack)
 
+    def to_profile(self) -> NoiseProfile:
+        """Return what would be the same in another image from this instrument, in a form that can be saved."""
+        if not any(plane.profile for plane in self.channels):
+            raise InputError(
+                "The means over constant regions give no noise profile. Use --aggregate refined."
+            )
+        groups = by_label(self.channels)
+        # Several planes of a channel have been pooled: into the image's own figures if it has no other channel.
+        totals = {one.name: one for one in self.pooled} if len(groups) > 1 else dict.fromkeys(groups, self)
+        channels = [
+            profile_channel(name, planes, totals.get(name, planes[0])) for name, planes in groups.items()
+        ]
+        place = self.channels[0].place
+        assert place
+        height, width = (length // place.stride for length in place.canvas)
+        return NoiseProfile(
+            channels=tuple(channels),
+            shape=(height, width),
+            dtype=self.dtype,
+            axes=self.axes,
+            pixel_size=self.pixel_size,
+            channel_correlation=self.channel_correlation,
+            plane_correlation=self.plane_correlation,
+            warnings=self.warnings,
+        )
+
+    def std_at(self, intensity: ArrayLike) -> Array:
+        """Return the noise's `std` at these intensities, with any channels last. See `NoiseProfile.std_at`."""
+        return self.to_profile().std_at(intensity)
+
     def noise_spectrum(self, shape: Sequence[int] | None = None) -> Array:
         """Return the noise power spectrum: the expected `abs(np.fft.fft2(noise))**2`.
 
@@ -320,7 +337,7 @@ class NoiseEstimate(Estimate):
         >>> spectrum.shape, round(spectrum.mean() / spectrum.size)
         ((200, 300), 9)
         """
-        return noise_profile(self).noise_spectrum(shape)
+        return self.to_profile().noise_spectrum(shape)
 
     def stabilize(self, image: ArrayLike) -> Array:
         """Map an image's values so that its noise has a `std` of 1 at every intensity.
@@ -338,11 +355,11 @@ class NoiseEstimate(Estimate):
         >>> even.std(axis=0).round(1).tolist(), result.unstabilize(even.mean(axis=0)).round(-1).tolist()
         ([1.0, 1.0], [80.0, 800.0])
         """
-        return noise_profile(self).stabilize(image)
+        return self.to_profile().stabilize(image)
 
     def unstabilize(self, values: ArrayLike) -> Array:
         """Map *denoised* values back from `stabilize`, without the bias of the algebraic inverse at low counts."""
-        return noise_profile(self).unstabilize(values)
+        return self.to_profile().unstabilize(values)
 
     def _repr_html_(self) -> str:
         """Let a notebook show the result."""
@@ -371,21 +388,12 @@ class NoiseEstimate(Estimate):
         return strict({**head, **self._shared(), **parts})
 
 
-def noise_profile(result: NoiseEstimate) -> NoiseProfile:
-    """Return what would be the same in another image from this instrument."""
-    if not any(plane.profile for plane in result.channels):
-        raise InputError("The means over constant regions give no noise profile. Use --aggregate refined.")
-    groups = by_label(result.channels)
-    # Several planes of a channel have been pooled: into the image's own figures if it has no other channel.
-    totals = {one.name: one for one in result.pooled} if len(groups) > 1 else dict.fromkeys(groups, result)
-    channels = []
-    for label, planes in groups.items():
-        total = totals.get(label, planes[0])
-        profiles = [plane.profile for plane in planes if plane.profile]
-        profile = pooled_profile(profiles, total.std or total.sigma) if profiles else None
-        assert planes[0].place
-        channels.append(Channel(planes[0].place, profile))
-    return NoiseProfile(tuple(channels), result.axes, result.pixel_size, result.channel_correlation)
+def profile_channel(name: str, planes: list[ChannelEstimate], total: Estimate) -> Channel:
+    """Return one channel of the profile, from its planes and their pooled figures."""
+    profiles = [plane.profile for plane in planes if plane.profile]
+    assert planes[0].place
+    typical = typical_profile(profiles, total.std or total.sigma) if profiles else None
+    return Channel(name, typical and replace(typical, by_position=None), planes[0].place.mosaic_cell)
 
 
 def map_panel(plane: ChannelEstimate) -> MapPanel:

@@ -141,10 +141,12 @@ class NoiseField:
     by_pixel: Array | None = (
         None  # each pixel's own level over their root mean square, if many frames show it
     )
+    dark: "NoiseField | None" = None  # that of a ladder's darkest exposure
     notes: tuple[Note, ...] = ()  # the warnings that only the method can know of
 
     def scaled(self, factor: float) -> "NoiseField":
-        return replace(self, level=self.level.scaled(factor), curve=self.curve.scaled(factor))
+        dark = self.dark and self.dark.scaled(factor)
+        return replace(self, level=self.level.scaled(factor), curve=self.curve.scaled(factor), dark=dark)
 
     def noting(self, *notes: Note) -> "NoiseField":
         return replace(self, notes=(*self.notes, *notes))

@@ -32,6 +32,11 @@ class Placement:
     depth: int = 0
     label: str = "gray"
 
+    @property
+    def mosaic_cell(self) -> tuple[int, int] | None:
+        """The plane's row and column in the 2x2 cell of a mosaic, or None if it has all the pixels."""
+        return (self.top % 2, self.left % 2) if self.stride > 1 else None
+
     def locate(self, column: int, row: int, size: int) -> tuple[int, int, int]:
         """Return a square of this plane as x, y and side in the image."""
         return int(self.left + self.stride * column), int(self.top + self.stride * row), self.stride * size

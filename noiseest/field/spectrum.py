@@ -46,6 +46,12 @@ class Spectrum:
         power = np.maximum(self.power - stripes, np.minimum(self.power, beside / 2))
         return replace(self, power=power / power.mean(), stripes=(0.0, 0.0))
 
+    def with_stripes(self, rows: float, columns: float) -> "Spectrum":
+        """Give whole rows and whole columns these shares of the variance of noise that has no stripes."""
+        patterns = basis(self.size)
+        stripes = self.size * (rows * (patterns.horizontal == 0) + columns * (patterns.vertical == 0))
+        return replace(self, power=(1 - rows - columns) * self.power + stripes, stripes=(rows, columns))
+
     def with_slant(self, slant: Array | None) -> "Spectrum":
         if slant is None:
             return self

@@ -163,6 +163,8 @@ class Writer:
     alpha: bool = True
     frames: bool = True
     loses: Callable[[Frame], bool] = lambda _: False
+    # Writes the axes and the pixel size too, where `encode` gives plain pages.
+    encode_described: Callable[[Sequence[Frame], Raster], bytes] | None = None
     encode_array: Callable[[Array], bytes] | None = None  # for a format that holds any axes
 
     def cannot_hold(self, frames: Sequence[Frame]) -> str | None:

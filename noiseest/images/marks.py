@@ -1,4 +1,4 @@
-"""The mark by which noiseest knows the pictures, maps and pages that it wrote.
+"""The mark by which noiseest knows the pictures, maps, pages and processed images that it wrote.
 
 The mark holds a checksum of the rest of the file. A picture that someone has edited since, or an image that
 has inherited one of our headers, is therefore not taken for ours.
@@ -12,7 +12,8 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-LABEL = b"Written by noiseest, checksum "
+# A picture and a denoised or stabilised image have different labels, so that neither replaces the other.
+LABEL, PROCESSED = b"Written by noiseest, checksum ", b"Processed by noiseest, checksum "
 DIGITS = 8
 # The checksum skips this many bytes after its own digits. In a PNG they hold a checksum of those digits.
 GAP = 4
@@ -33,11 +34,13 @@ def with_note(data: bytes, note: bytes) -> bytes:
         return data[:-PNG_END] + framed + data[-PNG_END:]
     if data.startswith(b"SIMPLE  ="):
         return with_fits_comment(data, note)
+    if data.startswith((b"P5\n", b"P6\n")):
+        return data[:3] + b"# " + note + b"\n" + data[3:]
     if data.startswith(b"channel,"):  # a spectrum's table, whose last cell is left empty for this
         return data[:-1] + b'"' + note + b'"\n'
     if data.startswith(b"<"):  # HTML or SVG
         return data + b"<!-- " + note + b" -->\n"
-    # This is a comment in PDF. Readers of TIFF, JPEG and NPY stop before it.
+    # This is a comment in PDF. Readers of TIFF, JPEG, NPY and the other images stop before it.
     return data + b"\n% " + note + b"\n"
 
 
@@ -49,9 +52,9 @@ def with_fits_comment(data: bytes, note: bytes) -> bytes:
     return header + b" " * (-len(header) % FITS_BLOCK) + pixels
 
 
-def marked(data: bytes) -> bytes:
-    draft = with_note(data, LABEL + b"0" * DIGITS)
-    return with_note(data, LABEL + checksum(draft, draft.rindex(LABEL) + len(LABEL)))
+def marked(data: bytes, label: bytes = LABEL) -> bytes:
+    draft = with_note(data, label + b"0" * DIGITS)
+    return with_note(data, label + checksum(draft, draft.rindex(label) + len(label)))
 
 
 def is_picture_of_ours(name: str) -> bool:
@@ -60,11 +63,11 @@ def is_picture_of_ours(name: str) -> bool:
     return False
 
 
-def bears_mark(path: Path) -> bool | None:
+def bears_mark(path: Path, label: bytes = LABEL) -> bool | None:
     """Tell whether a file is as we wrote it. Return None if it has no mark, whole or broken."""
     with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
         # A mark lies at one end, so a large foreign file is never read through.
         for start in (max(len(data) - FITS_BLOCK, 0), 0):
-            if found := re.search(LABEL + rb"([0-9a-f]{8})", data[start : start + 2 * FITS_BLOCK]):
+            if found := re.search(label + rb"([0-9a-f]{8})", data[start : start + 2 * FITS_BLOCK]):
                 return found[1] == checksum(data, start + found.start(1))
     return None

@@ -35,12 +35,13 @@ def fitting_format(frames: Sequence[Frame], source: Raster) -> Format:
     )
 
 
-def encode(kind: Format, frames: Sequence[Frame], source: Raster) -> bytes:
+def encode(kind: Format, frames: Sequence[Frame], source: Raster, described: bool = False) -> bytes:
+    """If `described`, a format that can do so also keeps the axes and the pixel size."""
     assert kind.writer
     if lost := kind.writer.cannot_hold(frames):
         raise WriteError(f"{kind.name} cannot hold {lost}. Write a .tif file, which can.")
     try:
-        return kind.writer.encode(frames, source)
+        return ((described and kind.writer.encode_described) or kind.writer.encode)(frames, source)
     except (ValueError, OSError, KeyError, RuntimeError) as error:
         raise WriteError(f"{kind.name} cannot hold this image ({error}). Write a .tif file.") from None
 

@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.level import Level
 from noiseest.field.spectrum import Spectrum
+
+# A profile notes the intensities below which these shares of the measured image lie.
+QUANTILES = np.array([0.01, *np.arange(0.05, 1, 0.1), 0.99])
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,16 +21,24 @@ class ChannelProfile:
 
     level: Level  # against intensity alone, over the range that was measured
     overall: float  # its root mean square over the measured image
+    error: float  # the standard error of the log of `overall`
+    intensities: Array  # those of the measured image, at the `QUANTILES`
     nu: float
     spectrum: Spectrum  # stripes and all
     row_std: float
     column_std: float
-    colour_correlation: Array | None  # between the noise of this channel and its fellow colours
+    colour_correlation: Array | None = None  # between the noise of this channel and its fellow colours
     # These laws of physics hold at any intensity: variance = gain * (intensity - zero), or intensity^2 / looks.
     gain: float | None = None
     zero: float = 0.0
     looks: float | None = None
     counted: bool = False  # whether the line is that of so few photons that their noise is skewed
+    dark: "ChannelProfile | None" = (
+        None  # from a ladder: the noise of its darkest frames, which all others hold too
+    )
+    by_position: Level | None = (
+        None  # a factor on the level. It belongs to the measured plane, and is not saved
+    )
 
     def std_at(self, intensity: Array) -> Array:
         if self.gain:
@@ -34,6 +46,25 @@ class ChannelProfile:
         if self.looks:
             return np.abs(intensity) / math.sqrt(self.looks)
         return self.level.by_intensity(intensity)
+
+    def without_dark(self) -> "ChannelProfile":
+        """Return the part of the noise that comes with the light."""
+        if not self.dark:
+            return self
+
+        def rest(whole: Any, dark: float) -> Any:
+            return whole * np.sqrt(np.maximum(1 - np.square(dark / np.maximum(whole, 1e-300)), 1e-6))
+
+        floor = self.dark.overall
+        return replace(
+            self,
+            level=replace(self.level, scale=rest(self.level.scale, floor)),
+            overall=rest(self.overall, floor),
+            row_std=rest(self.row_std, self.dark.row_std),
+            column_std=rest(self.column_std, self.dark.column_std),
+            zero=self.zero + floor**2 / self.gain if self.gain else 0.0,
+            dark=None,
+        )
 
     @property
     def stripe_shares(self) -> tuple[float, float]:
@@ -47,15 +78,16 @@ class ChannelProfile:
         """The share of the variance that is in no stripe and in no ripple."""
         return max(1 - sum(self.stripe_shares) - sum(ripple.share for ripple in self.spectrum.ripples), 0.02)
 
-    def pixel_power(self, shape: tuple[int, int]) -> Array:
-        """Return the spectrum without stripes and ripples on the frequencies of an FFT, with a mean of 1."""
+    @property
+    def pixel_spectrum(self) -> Spectrum:
+        """The spectrum of that share."""
         rest = self.pixel_share + sum(self.stripe_shares)
-        return self.spectrum.without_stripes(*(share / rest for share in self.stripe_shares)).on_grid(shape)
+        return self.spectrum.without_stripes(*(share / rest for share in self.stripe_shares))
 
     def power(self, shape: tuple[int, int]) -> Array:
         """Return the whole spectrum on the frequencies of an FFT, with a mean of 1."""
         rows, columns = self.stripe_shares
-        power = self.pixel_share * self.pixel_power(shape)
+        power = self.pixel_share * self.pixel_spectrum.on_grid(shape)
         # An offset that a whole row shares has no frequency along that row.
         power[:, 0] += rows * shape[1]
         power[0, :] += columns * shape[0]
@@ -65,7 +97,16 @@ class ChannelProfile:
         return power
 
 
-def pooled_profile(profiles: list[ChannelProfile], overall: float) -> ChannelProfile:
+@dataclass(frozen=True)
+class Channel:
+    """One channel over all its slices or frames. One without an estimate has no profile, and is taken to be clean."""
+
+    name: str
+    profile: ChannelProfile | None
+    mosaic_cell: tuple[int, int] | None = None  # its row and its column in a mosaic's 2x2 cell
+
+
+def typical_profile(profiles: list[ChannelProfile], overall: float) -> ChannelProfile:
     """Return the profile whose level is nearest to the pooled one, with the mean spectrum of its like."""
     nearest = min(profiles, key=lambda profile: abs(profile.overall - overall))
     alike = [one.spectrum.power for one in profiles if one.spectrum.size == nearest.spectrum.size]

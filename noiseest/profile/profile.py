@@ -1,8 +1,10 @@
 """The noise profile of an instrument: that of each of its channels, and how the channels go together."""
 
 import numbers
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,32 +12,81 @@ from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array, real_array
 from noiseest.errors import InputError
-from noiseest.field.noisemap import Placement
-from noiseest.profile.channel import ChannelProfile
+from noiseest.profile import file
+from noiseest.profile.channel import Channel
 from noiseest.profile.stabiliser import stabiliser_of
+from noiseest.records.codes import DOUBT, NoiseWarning
 
 
-@dataclass(frozen=True)
-class Channel:
-    """One channel over all its slices or frames. One without an estimate has no profile, and is taken to be clean."""
-
-    place: Placement
-    profile: ChannelProfile | None
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseProfile:
-    """`axes`, `pixel_size` and `channel_correlation` are those of the measured image's result."""
+    """What stays the same between images of one instrument at one setting.
 
-    channels: tuple[Channel, ...]
+    That is the noise's level at each intensity, its tails, its spectrum, its stripes and its correlation between
+    colours. `measure_profile` and `NoiseEstimate.to_profile` make one, and `denoise` and `add_noise` take it as `like`.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        The height and the width of a measured plane.
+    dtype, axes, pixel_size, channel_correlation, plane_correlation
+        As in the result of a measured image.
+    warnings : tuple of NoiseWarning
+        Those of the estimates that it rests on.
+    images : int
+        How many images it pools.
+
+    Examples
+    --------
+    >>> import numpy as np, noiseest
+    >>> photons = np.random.default_rng(0).poisson(np.linspace(5, 300, 256), (256, 256))
+    >>> noiseest.estimate(4 * photons).to_profile().std_at([100, 900]).round(-1).tolist()
+    [20.0, 60.0]
+    """
+
+    channels: tuple[Channel, ...] = field(repr=False)
+    shape: tuple[int, int]
+    dtype: str
     axes: str | None
     pixel_size: tuple[float, float] | None
-    channel_correlation: tuple[tuple[float, ...], ...] | None
+    channel_correlation: tuple[tuple[float, ...], ...] | None = field(repr=False)
+    plane_correlation: float | None
+    warnings: tuple[NoiseWarning, ...]
+    images: int = 1
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "NoiseProfile":
+        """Read a profile's file. Raises `ReadError` if it is damaged, newer than this release, or no profile."""
+        return NoiseProfile(**file.read(Path(path)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the profile as JSON. It replaces only another profile or an empty file, or raises `WriteError`."""
+        file.write(Path(path), vars(self))
+
+    @property
+    def is_mosaic(self) -> bool:
+        return self.channels[0].mosaic_cell is not None
+
+    @property
+    def doubts(self) -> tuple[NoiseWarning, ...]:
+        return tuple(warning for warning in self.warnings if warning.kind == DOUBT)
+
+    def std_at(self, intensity: ArrayLike) -> Array:
+        """Return the noise's `std` at each intensity, or its `sigma` if it has no `std`.
+
+        With several channels, the result has a further last axis for them, and NaN for one without an estimate.
+        Beyond the measured intensities the level is held, unless the noise is that of photons or of speckle.
+        """
+        values = np.asarray(real_array("intensity", intensity), float)
+        levels = [
+            channel.profile.std_at(values) if channel.profile else np.full(values.shape, np.nan)
+            for channel in self.channels
+        ]
+        return levels[0] if len(levels) == 1 else np.stack(levels, axis=-1)
 
     def noise_spectrum(self, shape: Sequence[int] | None = None) -> Array:
         """Return the expected `abs(np.fft.fft2(noise))**2`, as (height, width) or (height, width, channels)."""
-        place, count = self.channels[0].place, len(self.channels)
-        sides = tuple(length // place.stride for length in place.canvas) if shape is None else tuple(shape)
+        count, sides = len(self.channels), self.shape if shape is None else tuple(shape)
         # The shape of an image with channels will do too.
         sides = sides[:2] if len(sides) == 3 and sides[2] == count else sides
         whole = all(isinstance(length, numbers.Integral) and int(length) > 0 for length in sides)
@@ -49,9 +100,11 @@ class NoiseProfile:
         return spectra[..., 0] if count == 1 else spectra
 
     def stabilize(self, image: ArrayLike) -> Array:
+        """Map an image's values so that its noise has a `std` of 1 at every intensity."""
         return self._transformed(image, inverse=False)
 
     def unstabilize(self, values: ArrayLike) -> Array:
+        """Map *denoised* values back from `stabilize`, without the bias of the algebraic inverse at low counts."""
         return self._transformed(values, inverse=True)
 
     def _transformed(self, image: ArrayLike, inverse: bool) -> Array:
@@ -69,8 +122,9 @@ class NoiseProfile:
         channels = self.channels
         if len(channels) == 1:
             return [(...,)]
-        if channels[0].place.stride > 1 and len(channels) == 4 and len(shape) >= 2:  # a mosaic
-            return [np.s_[..., one.place.top % 2 :: 2, one.place.left % 2 :: 2] for one in channels]
+        cells = [one.mosaic_cell for one in channels if one.mosaic_cell]
+        if len(cells) == 4 and len(shape) >= 2:
+            return [np.s_[..., row::2, column::2] for row, column in cells]
         if not shape or shape[axis] != len(channels):
             raise InputError(
                 f"The noise was measured in {len(channels)} channels, but an image of shape {shape} has another "

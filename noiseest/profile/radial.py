@@ -30,12 +30,14 @@ def radial_spectra(noise: NoiseProfile) -> list[RadialSpectrum]:
     for channel in noise.channels:
         if profile := channel.profile:
             # The planes of a mosaic have only every second pixel.
-            height, width = (channel.place.stride * side for side in noise.pixel_size or (1.0, 1.0))
+            height, width = (
+                (2 if channel.mosaic_cell else 1) * side for side in noise.pixel_size or (1.0, 1.0)
+            )
             radius = np.hypot(np.fft.fftfreq(GRID, height)[:, None], np.fft.fftfreq(GRID, width)).ravel()
             ring = np.unique((radius * 2 * max(height, width) * RINGS).astype(int), return_inverse=True)[1]
             power = profile.power((GRID, GRID)).ravel() * (profile.overall**2 * height * width)
             means = (np.bincount(ring, values) / np.bincount(ring) for values in (radius, power))
-            spectra.append(RadialSpectrum(channel.place.label, next(means), next(means), *units))
+            spectra.append(RadialSpectrum(channel.name, next(means), next(means), *units))
     return spectra
 
 

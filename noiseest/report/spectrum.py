@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from noiseest.estimation.results import MOST_SHOWN, NoiseEstimate, noise_profile
+from noiseest.estimation.results import MOST_SHOWN, NoiseEstimate
 from noiseest.plots.canvas import BLUE, GREEN, ORANGE, RED, new_figure
 from noiseest.profile.radial import radial_spectra
 
@@ -11,7 +11,7 @@ COLOURS = {"red": RED, "green": GREEN, "blue": BLUE}
 
 
 def draw_spectrum(axes: Axes, result: NoiseEstimate) -> None:
-    spectra = radial_spectra(noise_profile(result))[:MOST_SHOWN]
+    spectra = radial_spectra(result.to_profile())[:MOST_SHOWN]
     for spectrum, spare in zip(spectra, (BLUE, ORANGE, GREEN, RED), strict=False):
         axes.plot(spectrum.frequency, spectrum.power, color=COLOURS.get(spectrum.channel, spare))
     power_unit = spectra[0].power_unit.replace("^2", "\N{SUPERSCRIPT TWO}")

@@ -9,8 +9,8 @@ from scipy import fft
 from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.images.raster import array_raster
-from noiseest.profile.channel import ChannelProfile
-from noiseest.profile.profile import Channel, NoiseProfile
+from noiseest.profile.channel import Channel, ChannelProfile
+from noiseest.profile.profile import NoiseProfile
 from noiseest.synthesis.laws import MOST_COUNTS, as_speckle, with_tails
 
 # Photons are drawn one by one unless pixels or colours share more of their noise than this.
@@ -28,9 +28,7 @@ def with_noise_like(
     if sum(frame.size for frame in frames) != clean.size:
         raise InputError("The image seems to have an alpha channel. Leave it out, or give channel_axis.")
     for frame in frames:
-        if (
-            len(channels) == 1 or channels[0].place.stride > 1
-        ):  # then each band gets the same noise, independently
+        if len(channels) == 1 or noise.is_mosaic:  # then each band gets the same noise, independently
             for band in np.moveaxis(frame, -1, 0):
                 add_to([band[part] for part in noise.parts_of(band.shape)], channels, None, random)
         else:
@@ -49,22 +47,41 @@ def add_to(
         alone = np.abs(np.asarray(colours) - np.eye(len(planes))).max() < INDEPENDENT
     for plane, channel, field in zip(planes, channels, fields, strict=True):
         if profile := channel.profile:
-            plane += pixel_noise(plane, profile, field, alone, random) + shared_noise(
-                plane.shape, profile, random
-            )
+            plane += channel_noise(np.nan_to_num(plane, posinf=0, neginf=0), profile, field, alone, random)
 
 
-def pixel_noise(
+def channel_noise(
     clean: Array, profile: ChannelProfile, white: Array, alone: bool, random: np.random.Generator
 ) -> Array:
     """Shape `white` Gaussian noise by the profile. `alone` says that no other channel shares it."""
-    total = profile.std_at(np.nan_to_num(clean, posinf=0, neginf=0)) / profile.overall
-    std = profile.overall * np.sqrt(np.maximum(total**2 - 1 + profile.pixel_share, total**2 / 50))
+    if not profile.dark:
+        own = pixel_noise(beside_stripes(clean, profile), profile, white, alone, random)
+        return own + shared_noise(clean.shape, profile, random)
+    # The dark noise is the same everywhere. The rest grows with the light, and so do its stripes.
+    dark, light = profile.dark, profile.without_dark()
+    with_light = light.std_at(clean)
+    noise = pixel_noise(with_light * math.sqrt(light.pixel_share), light, white, alone, random)
+    noise += with_light / light.overall * shared_noise(clean.shape, light, random)
+    floor = channel_noise(clean, dark, random.standard_normal(clean.shape), True, random)
+    # If the darkest frames were not quite dark, still darker pixels have less of their noise.
+    return noise + floor * np.minimum(profile.std_at(clean) / dark.overall, 1)
+
+
+def beside_stripes(clean: Array, profile: ChannelProfile) -> Array:
+    """Return the level that is left for each pixel if stripes and ripples are the same everywhere."""
+    total = profile.std_at(clean) / profile.overall
+    return profile.overall * np.sqrt(np.maximum(total**2 - 1 + profile.pixel_share, total**2 / 50))
+
+
+def pixel_noise(
+    std: Array, profile: ChannelProfile, white: Array, alone: bool, random: np.random.Generator
+) -> Array:
+    """Return noise of this level, with the profile's law and spectrum but without its stripes."""
     if profile.gain and profile.counted and alone and max(profile.spectrum.correlation()) < INDEPENDENT:
         rate = np.minimum(np.square(std / profile.gain), MOST_COUNTS)
         return profile.gain * (random.poisson(rate) - rate)
-    response = np.sqrt(profile.pixel_power(clean.shape))[:, : clean.shape[1] // 2 + 1]
-    normal = fft.irfft2(fft.rfft2(white) * response, clean.shape)
+    response = np.sqrt(profile.pixel_spectrum.on_grid(std.shape))[:, : std.shape[1] // 2 + 1]
+    normal = fft.irfft2(fft.rfft2(white) * response, std.shape)
     if profile.looks:
         return std * as_speckle(normal, profile.looks)
     to_scale = math.sqrt(1 - 2 / profile.nu) if profile.nu > 2 else 1

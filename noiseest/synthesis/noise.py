@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from noiseest.arrays import Array, Seed, generator, real_array
+from noiseest.arrays import Array, Seed, generator, real_array, store_as
 from noiseest.checks import check_noise
 from noiseest.errors import InputError
-from noiseest.estimation.results import NoiseEstimate, noise_profile
+from noiseest.estimation.profiles import Like, as_profile
 from noiseest.images.raster import Frame, array_raster
 from noiseest.synthesis.camera import Camera, Dice
 from noiseest.synthesis.laws import MOST_COUNTS, with_tails
@@ -26,7 +26,7 @@ def add_noise(
     blur: float = 0.0,
     impulses: float = 0.0,
     camera: bool = False,
-    like: NoiseEstimate | None = None,
+    like: Like | None = None,
     channel_axis: int | None = None,
     rng: Seed = None,
 ) -> Array:
@@ -50,10 +50,10 @@ def add_noise(
         Photograph the image with a simulated camera in place of `nu`, `sigma`, `gain` and `blur`. Every stage of
         it is drawn from `rng`, so brightness and contrast change too. White is 255 for 8 bits, 65535 for 16,
         and otherwise 1 or the image's greatest value.
-    like : NoiseEstimate, optional
+    like : NoiseProfile, NoiseEstimate, array or path, optional
         Add noise like that which was measured, in place of `nu`, `sigma`, `gain` and `blur`: with its level at
-        each intensity, its tails, its spectrum, its stripes and its correlation between colours. The image
-        must be in the units of the measured one.
+        each intensity, its tails, its spectrum, its stripes and its correlation between colours. An array
+        or an image file is measured first. The image must be in the units of the measured one.
     channel_axis : int, optional
         As in `estimate`. The blur mixes neither channels nor frames.
     rng : int or numpy.random.Generator, optional
@@ -67,15 +67,10 @@ def add_noise(
     check_noise(nu, sigma, gain, blur, impulses)
     given, random = real_array("image", image), generator(rng)
     if like is not None:
-        if not isinstance(like, NoiseEstimate):
-            raise InputError(
-                f"like must be the result of `estimate` or `estimate_repeats`, not {type(like).__name__}."
-            )
         if nu != math.inf or gain or blur or camera:
             raise InputError("With like, the noise is the measured one. Leave out nu, gain, blur and camera.")
-        return with_impulses(
-            with_noise_like(given, noise_profile(like), channel_axis, random), impulses, given.dtype, random
-        )
+        noisy = with_noise_like(given, as_profile(like), channel_axis, random)
+        return with_impulses(noisy, impulses, given.dtype, random)
     if camera:
         if nu != math.inf or gain or blur:
             raise InputError("The camera makes its own noise. Leave out nu, gain and blur.")
@@ -171,15 +166,3 @@ def noisy_frame(
     dtype = dtype or clean.dtype.name
     pixels, clipped = store_as(values, np.dtype(dtype), limits)
     return Frame(pixels, frame.names, None if frame.alpha is None else frame.alpha.astype(dtype)), clipped
-
-
-def store_as(values: Array, dtype: np.dtype, limits: tuple[float, float] | None = None) -> tuple[Array, int]:
-    """Round and clip values to a type and its limits. Return them, and how many were clipped."""
-    if dtype.kind == "f":
-        low, high = float(np.finfo(dtype).min), float(np.finfo(dtype).max)
-    else:
-        values = np.rint(values)
-        low, top = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-        high = float(top) if float(top) <= top else math.nextafter(top, 0)
-        low, high = (max(low, limits[0]), min(high, limits[1])) if limits else (low, high)
-    return values.clip(low, high).astype(dtype), int(np.count_nonzero((values < low) | (values > high)))

@@ -38,6 +38,9 @@ def measure(series: Series, nu: float | None) -> Measurement:
     field = doubts.with_corrections(doubts.with_changes(field, blocks, darkest), exposures)
     if field.tail.nu > 2 and len(exposures) > 1:
         field = replace(field, curve=replace(field.curve, read_noise=ladder.read_noise(darkest, field)))
+        if series.dark_sample and series.darkest and series.darkest.exposure is darkest:
+            dark, _ = field_of("repeats", sums[:1], series.dark_sample, survey.cells, darkest.live.shape, nu)
+            field = replace(field, dark=dark)
     if field.tail.nu > 2 and not doubts.notable_shift(exposures):
         field = replace(field, fixed_pattern=pooled_pattern(exposures))
     if len(exposures) == 1:

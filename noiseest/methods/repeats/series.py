@@ -98,6 +98,9 @@ class Series:
         """`planes` is how many series share the memory."""
         self.surveyed, self.planes, self.sample = surveyed, planes, Sample(shape, planes)
         self.groups: list[Group] = []
+        # The darkest group so far. From a second group on, it has a sample of its own.
+        self.darkest: Group | None = None
+        self.dark_sample: Sample | None = None
         self.current: Group | None = None
         self.survey: Survey | None = None  # of the exposure with the most pixels that count
         self.copies = 0  # frames that only repeat the one before
@@ -156,7 +159,20 @@ class Series:
             if self.survey is None or survey.cells.weight.mean() > self.survey.cells.weight.mean():
                 self.survey = survey
         if group.exposure.follow(first, second, numbers):
-            self.sample.add(group.exposure.add(first, second), group.exposure.sums)
+            residual = group.exposure.add(first, second)
+            for sample in self.samples_for(group, first.pixels.shape):
+                sample.add(residual, group.exposure.sums)
+
+    def samples_for(self, group: Group, shape: tuple[int, ...]) -> list[Sample]:
+        """Return the samples that a group's residuals belong in."""
+        self.darkest = self.darkest or group
+        if group.brightness.mean < self.darkest.brightness.mean:
+            self.darkest, self.dark_sample = group, Sample(shape, self.planes)
+        elif group is not self.darkest and not self.dark_sample:
+            self.dark_sample = self.sample.copy()
+        return (
+            [self.sample, self.dark_sample] if self.dark_sample and group is self.darkest else [self.sample]
+        )
 
     def finish(self) -> None:
         """End the series. If no frame found another of its exposure, take their differences for strong flicker."""

@@ -1,5 +1,6 @@
 """A bounded sample of the residuals, from all parts of a series, for the tail and the spectrum."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -70,6 +71,11 @@ class Sample:
             self.kept, self.stride = self.kept[::2], 2 * self.stride
         self.count += 1
 
+    def copy(self) -> "Sample":
+        twin = copy.copy(self)
+        twin.kept = list(self.kept)
+        return twin
+
     def beside_level(self, levels: dict[Sums, BlockNoise], unit: float) -> Array:
         """Return the noise, the excess, the rounding step and the smooth level, as (4, tiles, pixels) in `unit`s."""
         parts = [np.zeros((4, 0, self.size**2), np.float32)]
@@ -91,15 +97,17 @@ class Sample:
 
     def stripe_shares(self, ripples: tuple[Ripple, ...]) -> tuple[float, float]:
         """Return the shares of the variance that whole rows, and whole columns, have in common beside the ripples."""
-        found, lines = [], cosines(self.size)
+        found, variances, lines = [], [], cosines(self.size)
         for tiles in self.kept:
             whole = np.isfinite(tiles.noise).all(axis=1)
             if tiles.noise[whole].any():
                 squares = without(ripples, tiles.noise[whole].reshape(-1, self.size, self.size))
                 coefficients = (lines @ squares @ lines.T).reshape(len(squares), -1).T
                 powers = stripe_powers(coefficients, *np.divmod(tiles.places[whole], self.across))
-                found.append(np.array(powers) / np.mean(np.square(squares), dtype=float))
-        rows, columns = np.mean(found, axis=0).clip(0).tolist() if found else (0.0, 0.0)
+                variance = np.mean(np.square(squares), dtype=float)
+                found.append(np.array(powers) / variance)
+                variances.append(variance * (tiles.sums.unit / self.kept[0].sums.unit) ** 2)
+        rows, columns = np.average(found, axis=0, weights=variances).clip(0).tolist() if found else (0.0, 0.0)
         return rows / max(rows + columns, 1), columns / max(rows + columns, 1)
 
     def spectrum(self, tiles: Array) -> Spectrum:

@@ -1,8 +1,6 @@
 """TIFF, a page at a time, along the axes that the file states."""
 
-import io
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,14 +11,15 @@ from noiseest.arrays import Array, number_array
 from noiseest.errors import ReadError
 from noiseest.images.axes import microscope_letters
 from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
-from noiseest.images.format import Format, Request, Writer, interleaved, stack_shape
+from noiseest.images.format import Format, Request, stack_shape
 from noiseest.images.formats import raw
 from noiseest.images.formats.tiff.names import band_names_of
 from noiseest.images.formats.tiff.page import frame_of, loss, without_nodata
 from noiseest.images.formats.tiff.scale import pixel_size_of
 from noiseest.images.formats.tiff.segments import can_crop, cropped
+from noiseest.images.formats.tiff.writing import WRITER
 from noiseest.images.layers import choose_layer, numbered
-from noiseest.images.raster import CMYK, RGB, Frame, Raster, array_raster
+from noiseest.images.raster import Frame, Raster, array_raster
 
 # The pictures that a slide scanner stores beside the slide.
 ASIDES = ("Thumbnail", "Label", "Macro", "Overview")
@@ -198,32 +197,5 @@ def rough_along_rows(series: Any) -> bool:
     return False
 
 
-def encode(frames: Sequence[Frame], source: Raster) -> bytes:
-    import tifffile
-
-    buffer = io.BytesIO()
-    with tifffile.TiffWriter(buffer, bigtiff=sum(frame.pixels.nbytes for frame in frames) > 2**31) as file:
-        for frame in frames:
-            pixels = interleaved(frame)
-            colours = {RGB: "rgb", CMYK: "separated"}.get(frame.names, "minisblack")
-            extra = ["unspecified"] * (len(frame.names) - 1 if colours == "minisblack" else 0)
-            extra += ["unassalpha"] * (frame.alpha is not None)
-            layout = "contig" if pixels.ndim == 3 else None
-            file.write(
-                pixels, photometric=colours, planarconfig=layout, extrasamples=extra or None, metadata=None
-            )
-    return buffer.getvalue()
-
-
-def encode_array(array: Array) -> bytes:
-    import tifffile
-
-    buffer, bands = io.BytesIO(), array.ndim > 2 and array.shape[-1] <= 4
-    tifffile.imwrite(buffer, array, photometric="minisblack", planarconfig="contig" if bands else None)
-    return buffer.getvalue()
-
-
 EXTENSIONS = ".tif", ".tiff", ".btf", ".tf8", ".svs", ".ndpi", ".lsm", ".stk"
-FORMAT = Format(
-    "TIFF", rb"II[*+]\0|MM\0[*+]", EXTENSIONS, read, Writer(encode, encode_array=encode_array), layers=True
-)
+FORMAT = Format("TIFF", rb"II[*+]\0|MM\0[*+]", EXTENSIONS, read, WRITER, layers=True)

@@ -1,0 +1,162 @@
+"""What `add-noise`, `denoise` and `stabilize` share: from INPUT to OUTPUT, for one image or a folder of them."""
+
+import os
+import sys
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import ClassVar
+
+import click
+
+from noiseest.cli.advice import applicable, options_at_hand
+from noiseest.cli.batch import run_batch
+from noiseest.cli.executors import helpful_workers, processes
+from noiseest.cli.failures import as_usage
+from noiseest.cli.job import recorded
+from noiseest.cli.progress import Progress
+from noiseest.cli.targets import check_processed, target_of, targets_in
+from noiseest.cores import usable_cores
+from noiseest.errors import InputError, NoiseEstError, ReadError
+from noiseest.estimation.profiles import as_profile
+from noiseest.images import outputs, writing
+from noiseest.images.listing import is_folder_of_images
+from noiseest.images.marks import PROCESSED, marked
+from noiseest.images.raster import Frame, Raster
+from noiseest.images.reading import open_image
+from noiseest.profile.profile import NoiseProfile
+from noiseest.records.record import Record, new_record
+from noiseest.records.wording import printable
+from noiseest.settings import Settings
+
+Tell = Callable[[str], object]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conversion(ABC):
+    """A command's options. Each command says in `convert` what becomes of an image."""
+
+    # Whether the outputs keep their axes and bear our mark, and replace only files that bear it too.
+    marks: ClassVar[bool] = True
+
+    source: str
+    target: str
+    settings: Settings
+    max_pixels: int
+    like: str | None
+    like_layer: str | None
+    as_float: bool
+    recursive: bool
+    jobs: int | None
+    quiet: bool
+    profile: NoiseProfile | None = None  # that of `like`, once it is loaded or measured
+    cores: int = 1  # for one image
+    options: frozenset[str] | None = field(default_factory=options_at_hand)
+
+    @abstractmethod
+    def convert(self, raster: Raster, name: str, tell: Tell) -> Sequence[Frame]: ...
+
+    def execute(self) -> int:
+        """Check all paths, convert all images, and return the exit status."""
+        is_folder = is_folder_of_images(self.source)
+        with as_usage():
+            self.check_streams(is_folder)
+            targets = targets_in(self.source, self.target, self.recursive, self.as_float)
+            self.check_targets(targets, is_folder)
+        ready = replace(self, profile=self.noise_of_like()) if self.like else self
+        if is_folder:
+            return ready.convert_all(targets)
+        replace(ready, cores=self.jobs or usable_cores()).write(self.source, targets[self.source], self.tell)
+        return 0
+
+    def tell(self, message: str) -> None:
+        if not self.quiet:
+            click.echo(printable(message), err=True)
+
+    def check_streams(self, is_folder: bool) -> None:
+        if self.source == "-" and sys.stdin.isatty():
+            raise InputError("Standard input is a terminal. Name an INPUT file, or pipe an image in.")
+        if is_folder and self.target == "-":
+            raise InputError(f"{printable(self.source)} is a folder, so OUTPUT must name a folder too.")
+        if self.target == "-" and sys.stdout.isatty():
+            raise InputError("Standard output is a terminal. Name an OUTPUT file, or pipe the image on.")
+
+    def check_targets(self, targets: dict[str, str], is_folder: bool) -> None:
+        paths = [Path(target) for target in targets.values() if target != "-"]
+        outputs.check_separate(paths, [*targets, *filter(None, [self.like])])
+        for path in paths:
+            writing.format_for(path)
+            if self.marks:
+                check_processed(path)
+        for path in paths:
+            if is_folder or self.target.endswith(os.sep):
+                with outputs.writing(path.parent):
+                    path.parent.mkdir(parents=True, exist_ok=True)
+            outputs.check_writable(path)
+
+    def noise_of_like(self) -> NoiseProfile:
+        """Load the profile or measure the image, and pass on any doubt about it."""
+
+        def for_like(message: str) -> str:  # the other options apply only to INPUT
+            return applicable(message, ("--layer", "--max-pixels")).replace("--layer", "--like-layer")
+
+        assert self.like
+        try:
+            profile = as_profile(self.like, layer=self.like_layer, max_pixels=self.max_pixels)
+        except NoiseEstError as error:
+            is_named = isinstance(error, ReadError) and self.like in str(error)
+            cause = "" if is_named else f"Cannot copy the noise of {self.like}. "
+            raise NoiseEstError(printable(cause + for_like(str(error)))) from None
+        for doubt in profile.doubts:
+            self.tell(f"{self.like}: {doubt.code}: {for_like(doubt.message)}")
+        return profile
+
+    def write(self, source: str, target: str, tell: Tell) -> None:
+        settings = self.settings
+        with open_image(
+            source, settings.channel_axis, self.max_pixels, settings.layer, settings.axes
+        ) as raster:
+            frames = self.convert(raster, source, tell)
+        if self.as_float:
+            raster = replace(raster, limits=None)
+        kind = writing.format_for(Path(target)) or writing.fitting_format(frames, raster)
+        data = writing.encode(kind, frames, raster, described=self.marks)
+        data = marked(data, PROCESSED) if self.marks else data
+        if target == "-":
+            with outputs.writing("standard output"):
+                sys.stdout.buffer.write(data)
+                sys.stdout.buffer.flush()
+        else:
+            outputs.write_whole(Path(target), [data])
+        if writing.loses(kind, frames):
+            tell(f"Warning: {kind.name} is lossy and changes the values. PNG and TIFF keep them.")
+        if raster.limits and raster.limits[1] < 255 and kind.name != "PNM":
+            tell(f"Warning: the values 0 to {raster.limits[1]} are stored in 8 bits, and look dark.")
+
+    def convert_all(self, targets: dict[str, str]) -> int:
+        """Give each worker process an image at a time. One that fails does not stop the others."""
+        cores = self.jobs or helpful_workers()
+        workers = min(cores, len(targets))
+        job = replace(self, cores=cores // workers)
+        progress = Progress(len(targets), self.quiet, Counter())
+        with closing(run_batch(job, targets, partial(processes, workers))) as records, progress.shown():
+            for record in records:
+                with progress.reporting(record):
+                    for note in record.get("notes", ()):
+                        self.tell(f"{record['file']}: {note}")
+        return int(progress.outcomes["failed"] > 0)
+
+    def __call__(self, name: str, data: bytes | None = None) -> Record:
+        def work() -> Record:
+            notes: list[str] = []
+            self.write(name, target_of(name, self.source, self.target, self.as_float), notes.append)
+            return new_record(name, status="ok", warnings=[], notes=notes)
+
+        return recorded(work, partial(self.failure, name))
+
+    def failure(self, name: str, error: str, status: str = "error") -> Record:
+        return new_record(name, status=status, error=applicable(error, self.options), warnings=[])

@@ -1,0 +1,89 @@
+"""One run of `noiseest profile`: each input's measurement, their pooling, and what is told about it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from noiseest.cli.advice import applicable
+from noiseest.cli.failures import as_usage
+from noiseest.cli.job import Job
+from noiseest.cli.progress import Progress
+from noiseest.cli.session import Run, make_job
+from noiseest.errors import InputError, NoiseEstError
+from noiseest.estimation.planes import Plane
+from noiseest.estimation.profiles import measured, pooled_profile
+from noiseest.estimation.results import NoiseEstimate
+from noiseest.images.outputs import check_separate
+from noiseest.images.series import files_of
+from noiseest.profile.file import check_replaceable
+from noiseest.profile.pooling import Measured
+from noiseest.profile.profile import NoiseProfile
+from noiseest.records.record import Record, new_record
+from noiseest.records.wording import printable
+
+
+class ProfileJob(Job):
+    def record(self, name: str, result: NoiseEstimate, planes: Callable[[], Iterable[Plane]]) -> Record:
+        """An image's own doubts are not told: those that remain are the profile's."""
+        return new_record(name, status="ok", warnings=[], measured=measured(str(name), result))
+
+
+@dataclass(frozen=True)
+class ProfileRun(Run):
+    def execute(self, job: Job) -> int:
+        with as_usage():
+            inputs = self.inputs(job)
+        found: list[Measured] = []
+        unread = False
+        with closing(inputs):
+            with as_usage():
+                files = [file for name in inputs for file in files_of(name)]
+                check_separate([Path(self.output)], [*files, *filter(None, (job.mask, self.files_from))])
+                check_replaceable(Path(self.output))
+            progress = Progress(1 if self.together else inputs.count, self.quiet, Counter())
+            with closing(self.records(job, iter(inputs), inputs.count)) as records, progress.shown():
+                for record in records:
+                    with progress.reporting(record):
+                        found += [record["measured"]] if "measured" in record else []
+                        unread |= record["status"] == "error"
+        if not found:
+            raise NoiseEstError("No image has an estimate, so no profile was written.")
+        profile = pooled_profile(found, lambda name, reason: say(f"{name}: left out: {reason}"))
+        profile.save(self.output)
+        if not self.quiet:
+            for doubt in profile.doubts:
+                say(f"{self.output}: {doubt.code}: {applicable(doubt.message, job.options)}")
+            for line in summary(profile, self.output):
+                say(line)
+        return int(unread)
+
+
+def say(message: str) -> None:
+    click.echo(printable(message), err=True)
+
+
+def summary(profile: NoiseProfile, path: str) -> Iterable[str]:
+    yield f"Wrote {path}" + (f", from {profile.images} images." if profile.images > 1 else ".")
+    for channel in profile.channels[:4]:
+        if noise := channel.profile:
+            ends = noise.intensities[[0, -1]]
+            levels = [
+                f"{level:.3g} at {end:z.4g}" for level, end in zip(noise.std_at(ends), ends, strict=True)
+            ]
+            yield f"  {channel.name}: {'std' if noise.nu > 2 else 'sigma'} {', '.join(levels)}"
+    if len(profile.channels) > 4:
+        yield f"  and {len(profile.channels) - 4} more channels"
+
+
+def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
+    if chosen["output"] == "-":
+        raise InputError("A profile goes to a file. Give -o its name, such as camera.json.")
+    if chosen["together"] and chosen["noise"] != "auto":
+        raise InputError("--repeats measures any kind of noise. Leave out --noise.")
+    own = {field.name: chosen.pop(field.name) for field in fields(Run) if field.name in chosen}
+    return ProfileRun(**own), ProfileJob(**vars(make_job(chosen, several=True)))

@@ -1,0 +1,127 @@
+"""From images to a profile."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from noiseest.arrays import Array
+from noiseest.errors import InputError, NoEstimateError, NoiseEstError, ReadError
+from noiseest.estimation.pipeline import estimate
+from noiseest.estimation.repeats import estimate_repeats
+from noiseest.estimation.results import NoiseEstimate, by_label
+from noiseest.images.listing import expand
+from noiseest.profile.file import is_json
+from noiseest.profile.pooling import Measured, pool
+from noiseest.profile.profile import NoiseProfile
+from noiseest.profile.strangers import strangers_among
+from noiseest.records.codes import NoiseWarning
+
+Like = NoiseProfile | NoiseEstimate | Array | str | os.PathLike[str]
+# So many planes of each channel stand for a stack.
+MOST_PLANES = 16
+DISAGREEMENT = NoiseWarning(
+    "inconsistent",
+    "The images disagree about the noise, and no majority of them tells which is meant. "
+    "Give images of one instrument at one setting.",
+)
+
+
+def measure_profile(images: Any, *, repeats: bool = False, **options: Any) -> NoiseProfile:
+    """Measure one profile from any number of images of one instrument at one setting.
+
+    Each image adds the intensities that it shows, and counts by its precision. One that has no estimate, or whose
+    noise differs from that of the others, is left out and named in a warning.
+
+    Parameters
+    ----------
+    images : array, path, or iterable of arrays, paths or results
+        A path may be a folder. One array is one image or stack.
+    repeats : bool
+        The images are exposures of one scene or a ladder, as `estimate_repeats` takes them.
+    **options
+        Those of `estimate`, or of `estimate_repeats`.
+
+    Raises
+    ------
+    NoEstimateError
+        If no image holds evidence of noise.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> flats = [2.0 * rng.poisson(photons, (128, 128)) for photons in (25, 400, 2500)]
+    >>> measure_profile(flats).std_at([200, 1800]).round(-1).tolist()
+    [20.0, 60.0]
+    """
+    if repeats:
+        return estimate_repeats(images, **options).to_profile()
+    found: list[Measured] = []
+    errors: dict[str, NoiseEstError] = {}
+    for name, image in named(images, bool(options.get("series"))):
+        try:
+            found.append(
+                measured(name, image if isinstance(image, NoiseEstimate) else estimate(image, **options))
+            )
+        except (NoEstimateError, ReadError) as error:
+            errors[name] = error
+    if errors and not found:
+        name, first = next(iter(errors.items()))
+        raise type(first)(f"No image gives a profile. {name}: {first}")
+    left_out = [(name, str(error)) for name, error in errors.items()]
+    profile = pooled_profile(found, lambda *reason: left_out.append(reason))
+    for name, reason in left_out:
+        warnings.warn(f"{name} is left out. {reason}", stacklevel=2)
+    return profile
+
+
+def named(images: Any, series: bool) -> Iterator[tuple[str, Any]]:
+    is_one = (
+        isinstance(images, str | os.PathLike) or hasattr(images, "ndim") or not isinstance(images, Iterable)
+    )
+    for number, image in enumerate([images] if is_one else images):
+        if isinstance(image, str | os.PathLike):
+            names = [os.fspath(image)] if series else expand([os.fspath(image)], False, ())
+            yield from ((name, name) for name in names)
+        else:
+            yield f"Image {number}", image
+
+
+def measured(name: str, result: NoiseEstimate) -> Measured:
+    """Keep what pooling needs of a result, which is little."""
+    profile, planes = result.to_profile(), []
+    for members in by_label(result.channels).values():
+        # The planes of a long stack share their profiles.
+        own = list(dict.fromkeys(plane.profile for plane in members if plane.profile))
+        planes.append(own[:: len(own) // (MOST_PLANES + 1) + 1])
+    return Measured(name, profile, tuple(planes))
+
+
+def pooled_profile(images: Sequence[Measured], leave_out: Callable[[str, str], None]) -> NoiseProfile:
+    """Pool those that belong together. `leave_out` is told the name of each other one, and the reason."""
+    if not images:
+        raise InputError("There are no images. Give at least one.")
+    strangers, agree = strangers_among(images)
+    for image in images:
+        if image in strangers:
+            leave_out(image.name, strangers[image])
+    profile = pool([image for image in images if image not in strangers])
+    return profile if agree else replace(profile, warnings=(DISAGREEMENT, *profile.warnings))
+
+
+def as_profile(like: Like, **options: Any) -> NoiseProfile:
+    """Return the profile that a `like` stands for. `options` are for an image that has to be measured."""
+    if isinstance(like, NoiseProfile):
+        return like
+    if isinstance(like, NoiseEstimate):
+        return like.to_profile()
+    if isinstance(like, str | os.PathLike):
+        path = os.fspath(like)
+        return NoiseProfile.load(path) if is_json(path) else estimate(path, **options).to_profile()
+    if getattr(like, "ndim", 0) < 2:
+        raise InputError(
+            f"like must be a profile, the result of `estimate`, an image or a path, not {type(like).__name__}."
+        )
+    return estimate(like, **options).to_profile()

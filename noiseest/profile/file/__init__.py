@@ -1,0 +1,94 @@
+"""A profile's file: JSON that `profile.schema.json` describes. Both ways deal in the fields of `NoiseProfile`."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from noiseest.errors import ReadError, WriteError
+from noiseest.images.encodings import wide_encoding
+from noiseest.images.outputs import check_writable, write_whole, writing
+from noiseest.profile.file.decoding import decoded
+from noiseest.profile.file.encoding import FORMAT, FORMAT_VERSION, encoded
+from noiseest.profile.file.entries import DamageError, Entry
+
+# So much of a file tells what it is.
+HEAD = 2**12
+REMEDY = "Make one with `noiseest profile`."
+
+
+def as_text(data: bytes) -> str:
+    return data.decode(wide_encoding(data) or "utf-8-sig", "replace")
+
+
+def is_json(path: str | Path) -> bool:
+    """Tell a file that is meant as a profile from an image."""
+    try:
+        if os.fspath(path).lower().endswith(".json") or not os.path.isfile(path):
+            return os.fspath(path).lower().endswith(".json")
+        with open(path, "rb") as stream:
+            return as_text(stream.read(HEAD)).lstrip().startswith("{")
+    except OSError:
+        return False
+
+
+def text_of(path: Path) -> str:
+    """Return the text of a file that starts as a JSON object, and only the start of any other."""
+    with open(path, "rb") as stream:
+        head = stream.read(HEAD)
+        return as_text(head + stream.read() if as_text(head).lstrip().startswith("{") else head).strip()
+
+
+def read(path: Path) -> dict[str, Any]:
+    try:
+        text = text_of(path)
+    except OSError as error:
+        raise ReadError(f"Cannot read the profile {path}: {error.strerror}. Check the path.") from None
+    if not text:
+        raise ReadError(f"The profile {path} is empty. {REMEDY}")
+    if FORMAT not in text:
+        is_record = text.startswith(('{"schema"', "schema,", "file,"))
+        raise ReadError(f"{path} {'holds records, and ' * is_record}is no noise profile. {REMEDY}")
+    try:
+        whole = Entry(parsed(text))
+        if whole["format"].text() != FORMAT:
+            raise ReadError(f"{path} is no noise profile. {REMEDY}")
+        if (version := whole["format_version"].count()) > FORMAT_VERSION:
+            raise ReadError(
+                f"The profile {path} has format {version}, and this noiseest reads up to format {FORMAT_VERSION}. "
+                "Upgrade noiseest."
+            )
+        return decoded(whole)
+    except DamageError as error:
+        raise ReadError(
+            f"The profile {path} is damaged: {error}. Restore it from a copy, or measure it again."
+        ) from None
+
+
+def parsed(text: str) -> object:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        is_whole = text.endswith("}") and text.count("{") <= text.count("}")
+        raise DamageError(f"line {error.lineno} is not valid JSON" if is_whole else "it is cut off") from None
+    except (RecursionError, ValueError):
+        raise DamageError("it is not valid JSON") from None
+
+
+def check_replaceable(path: Path) -> None:
+    """Let a profile replace only an empty file or another profile."""
+    check_writable(path)
+    if os.path.isfile(path):
+        with writing(path):
+            text = text_of(path)
+        if text and not (text.startswith("{") and f'"{FORMAT}"' in text):
+            raise WriteError(
+                f"The profile would overwrite {path}, which is no profile. "
+                "Give it a name of its own, such as camera.json, or move that file away."
+            )
+
+
+def write(path: Path, fields: Mapping[str, Any]) -> None:
+    check_replaceable(path)
+    write_whole(path, [encoded(fields)])

@@ -1,0 +1,201 @@
+"""One profile from those of many images, each of which counts by its precision."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.field.level import Level, root_mean_square
+from noiseest.field.spectrum import Spectrum
+from noiseest.profile.channel import QUANTILES, ChannelProfile
+from noiseest.profile.curves import Points, PooledCurve
+from noiseest.profile.profile import NoiseProfile
+from noiseest.records.codes import NoiseWarning
+
+# Images of one instrument at one setting differ by about this much in log level, however well each is measured.
+LEAST_ERROR = 0.015
+# The share of an image that each of its quantiles stands for.
+SHARES = np.diff(np.r_[0, (QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
+# A law of physics is kept if it misses the pooled curve by less than this in log level, beyond two errors.
+MOST_MISFIT = 0.025
+# Below this nu the std is so much less certain than the scale that scales are pooled.
+UNSTEADY_NU = 4.0
+# A warning stays if images with this share of the weight have it.
+COMMON = 1 / 3
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One image or stack: its profile, and for each channel the profiles of some of its planes."""
+
+    name: str
+    profile: NoiseProfile
+    planes: tuple[list[ChannelProfile], ...]
+
+    def noises(self) -> list[ChannelProfile]:
+        return [channel.profile for channel in self.profile.channels if channel.profile]
+
+    @property
+    def weight(self) -> float:
+        return float(np.mean([weight_of(noise) for noise in self.noises()]))
+
+
+def weight_of(profile: ChannelProfile) -> float:
+    return math.hypot(profile.error, LEAST_ERROR) ** -2
+
+
+def std_ratio(nu: float) -> float:
+    """Return a profile's level over the Student-t scale."""
+    return 1 / math.sqrt(1 - 2 / nu) if nu > 2 else 1.0
+
+
+def pooled_nu(images: Sequence[list[ChannelProfile]]) -> float:
+    """Return the nu of the mean 1/nu, or infinity if most of the weight says Gaussian."""
+    tails = np.array([1 / plane.nu for planes in images for plane in planes])
+    weights = np.array([weight_of(plane) / len(planes) for planes in images for plane in planes])
+    return (
+        float(weights.sum() / (weights @ tails)) if weights[tails > 0].sum() > weights.sum() / 2 else math.inf
+    )
+
+
+def points_of(planes: list[ChannelProfile], nu: float) -> Points:
+    """Return the levels that an image's planes show, as those of noise with this nu."""
+    error = float(np.mean([weight_of(plane) for plane in planes])) ** -0.5
+    levels = [
+        np.maximum(plane.std_at(plane.intensities), plane.level.scale.min())
+        * (std_ratio(nu) / std_ratio(plane.nu) if nu < UNSTEADY_NU else 1)
+        for plane in planes
+    ]
+    # An intensity that a tenth of the image has is known about as well as the whole.
+    own_error = error * np.sqrt(0.1 * len(planes) / np.tile(SHARES, len(planes)))
+    return Points(
+        np.concatenate([plane.intensities for plane in planes]), np.concatenate(levels), own_error, error
+    )
+
+
+def pool(images: Sequence[Measured]) -> NoiseProfile:
+    """Pool images that have the same channels."""
+    first, weights = images[0].profile, np.array([image.weight for image in images])
+    channels = []
+    for index, channel in enumerate(first.channels):
+        shown = [image.planes[index] for image in images if image.planes[index]]
+        channels.append(replace(channel, profile=pooled_channel(shown) if shown else None))
+    colours = weighted_mean([image.profile.channel_correlation for image in images], weights)
+    planes = weighted_mean([image.profile.plane_correlation for image in images], weights)
+    return replace(
+        first,
+        channels=tuple(channels),
+        pixel_size=first.pixel_size if len({image.profile.pixel_size for image in images}) == 1 else None,
+        channel_correlation=None if colours is None else tuple(map(tuple, colours.tolist())),
+        plane_correlation=None if planes is None else float(planes),
+        warnings=common_warnings(images, weights),
+        images=len(images),
+    )
+
+
+def weighted_mean(values: Sequence[object], weights: Array) -> Array | None:
+    """Return the mean of the values that are not None."""
+    known = [index for index, value in enumerate(values) if value is not None]
+    return np.average(np.array([values[i] for i in known]), axis=0, weights=weights[known]) if known else None
+
+
+def common_warnings(images: Sequence[Measured], weights: Array) -> tuple[NoiseWarning, ...]:
+    if len(images) == 1:
+        return images[0].profile.warnings
+    found: dict[str, dict[int, str]] = {}
+    for index, image in enumerate(images):
+        for warning in image.profile.warnings:
+            found.setdefault(warning.code, {}).setdefault(index, warning.message)
+    return tuple(
+        NoiseWarning(
+            code, f"In {len(own)} of {len(images)} images. In one of them: {next(iter(own.values()))}"
+        )
+        for code, own in found.items()
+        if weights[list(own)].sum() >= COMMON * weights.sum()
+    )
+
+
+def pooled_channel(images: Sequence[list[ChannelProfile]]) -> ChannelProfile:
+    planes = [plane for own in images for plane in own]
+    if len(planes) == 1:
+        return replace(planes[0], by_position=None)
+    weights = np.array([weight_of(plane) / len(own) for own in images for plane in own])
+    nu = pooled_nu(images)
+    points = [points_of(own, nu) for own in images]
+    curve, shown = PooledCurve.of(points), np.concatenate([one.intensity for one in points])
+    shares = np.concatenate([np.tile(SHARES, len(own)) / len(own) for own in images])
+    knots = np.unique(np.r_[shown.min(), curve.knots, shown.max()]) if len(curve.knots) > 1 else curve.knots
+    level = Level(knots, curve.at(knots)[0])
+    overall = root_mean_square(level.by_intensity(shown), shares)
+    # Stripes are as strong at any brightness, so the quietest images show them best.
+    sizes = np.array([plane.overall / overall for plane in planes])
+    stripes = np.square([(plane.row_std / overall, plane.column_std / overall) for plane in planes])
+    rows, columns = overall * np.sqrt(np.average(stripes, axis=0, weights=weights / sizes**4))
+    pooled = ChannelProfile(
+        level=level,
+        overall=overall,
+        error=float(weights.sum() ** -0.5),
+        intensities=np.quantile(shown, QUANTILES, weights=shares, method="inverted_cdf"),
+        nu=nu,
+        spectrum=mean_spectrum(planes, weights),
+        row_std=rows,
+        column_std=columns,
+    )
+    pooled = replace(pooled, spectrum=pooled.spectrum.with_stripes(*pooled.stripe_shares))
+    return with_law(pooled, curve, planes, weights)
+
+
+def mean_spectrum(planes: list[ChannelProfile], weights: Array) -> Spectrum:
+    """Return the mean spectrum without stripes, of those in the usual size of block."""
+    votes = Counter[int]()
+    for plane, weight in zip(planes, weights, strict=True):
+        votes[plane.spectrum.size] += weight
+    size = votes.most_common(1)[0][0]
+    weights = weights * [plane.spectrum.size == size for plane in planes]
+    spectra = [plane.pixel_spectrum for plane, weight in zip(planes, weights, strict=True) if weight]
+    weights = weights[weights > 0] / weights.sum()
+    slants = [
+        weight * one.slant for one, weight in zip(spectra, weights, strict=True) if one.slant is not None
+    ]
+    rippled = weights * [bool(spectrum.ripples) for spectrum in spectra]
+    return Spectrum(
+        size,
+        weights @ np.array([spectrum.power for spectrum in spectra]),
+        slant=np.sum(slants, axis=0) if slants else None,
+        ripples=spectra[rippled.argmax()].ripples if rippled.sum() > COMMON else (),
+    )
+
+
+def with_law(
+    pooled: ChannelProfile, curve: PooledCurve, planes: list[ChannelProfile], weights: Array
+) -> ChannelProfile:
+    """Give the profile the law of photons or of speckle, if that passes through the pooled curve."""
+    errors, variance = curve.errors(), np.square(curve.level / pooled.overall)
+    place, precision = (curve.knots - curve.knots[0]) / pooled.overall, (2 * errors * variance) ** -2
+
+    def usual(values: Sequence[float | None]) -> float | None:
+        known = np.array([bool(value) for value in values])
+        mean = weighted_mean([value or None for value in values], weights)
+        return float(mean) if mean is not None and weights[known].sum() > weights.sum() / 2 else None
+
+    candidates = [replace(pooled, looks=looks)] if (looks := usual([one.looks for one in planes])) else []
+    slope = (usual([plane.gain for plane in planes]) or 0) / pooled.overall
+    # Three knots whose levels differ clearly show the slope themselves.
+    if len(place) > 2 and math.log(curve.level[-1] / curve.level[0]) > 5 * math.hypot(errors[0], errors[-1]):
+        slope = np.polyfit(place, variance, 1, w=np.sqrt(precision))[0]
+    if slope > 0:
+        zero = (
+            curve.knots[0] - pooled.overall * np.average(variance - slope * place, weights=precision) / slope
+        )
+        counted = bool(usual([plane.counted for plane in planes])) and pooled.nu == math.inf
+        candidates.append(
+            replace(pooled, gain=float(slope * pooled.overall), zero=float(zero), counted=counted)
+        )
+    for candidate in candidates:
+        misfit = np.abs(np.log(np.maximum(candidate.std_at(curve.knots) / curve.level, 1e-9)))
+        if (misfit - 2 * errors).max() < MOST_MISFIT:
+            return candidate
+    return pooled

@@ -1,0 +1,96 @@
+"""Finding the images that do not belong with the others: those of another instrument, setting or format."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from noiseest.profile.curves import PooledCurve
+from noiseest.profile.pooling import Measured, points_of, pooled_nu
+
+# An image's level is another one if it departs by this many standard errors, and by this factor.
+SURELY, CLEARLY = 3.5, 1.2
+# Its noise is of another kind if the correlation of neighbours, or 1/nu, departs by this much from the median.
+OTHER_KIND = 0.3
+# Of many bands, so many are compared.
+COMPARED_CHANNELS = 8
+
+Reasons = dict[Measured, str]
+
+
+def strangers_among(images: Sequence[Measured]) -> tuple[Reasons, bool]:
+    """Return the images to leave out, each with the reason, and whether the rest agree.
+
+    Only a minority is left out. Where two halves disagree, nothing tells which is meant.
+    """
+    found = with_other_channels(images)
+    rest = [image for image in images if image not in found]
+    least = len(rest) // 2 + 1
+    while len(rest) > 1 and (strange := with_other_kind(rest) or with_other_level(rest)):
+        if len(rest) - len(strange) < least:
+            return found, False
+        found |= strange
+        rest = [image for image in rest if image not in strange]
+    return found, True
+
+
+def with_other_channels(images: Sequence[Measured]) -> Reasons:
+    names = {image: tuple(channel.name for channel in image.profile.channels) for image in images}
+    usual = Counter(names.values()).most_common(1)[0][0]
+
+    def listed(channels: tuple[str, ...]) -> str:
+        return ", ".join(channels) if len(channels) <= 4 else f"{len(channels)} in number"
+
+    return {
+        image: f"Its channels are {listed(own)}, and those of the others {listed(usual)}."
+        for image, own in names.items()
+        if own != usual
+    }
+
+
+def with_other_kind(images: Sequence[Measured]) -> Reasons:
+    traits = np.array(
+        [
+            np.mean(
+                [(sum(one.pixel_spectrum.correlation()) / 2, 1 / one.nu) for one in image.noises()], axis=0
+            )
+            for image in images
+        ]
+    )
+    usual, found = np.quantile(traits, 0.5, axis=0, method="lower"), {}
+    for image, (correlation, tail) in zip(images, traits, strict=True):
+        if abs(correlation - usual[0]) > OTHER_KIND:
+            found[image] = (
+                f"Neighbouring pixels share {correlation:z.0%} of its noise, and {usual[0]:z.0%} in the others."
+            )
+        elif abs(tail - usual[1]) > OTHER_KIND:
+            found[image] = (
+                f"Its noise has much {'heavier' if tail > usual[1] else 'lighter'} tails than the others'."
+            )
+    return found
+
+
+def with_other_level(images: Sequence[Measured]) -> Reasons:
+    """Return those that depart most. They pull the curve, so the others are judged again without them."""
+    count = len(images[0].planes)
+    departures: dict[Measured, list[tuple[float, float]]] = {}
+    for channel in range(0, count, math.ceil(count / COMPARED_CHANNELS)):
+        if shown := {image: image.planes[channel] for image in images if image.planes[channel]}:
+            nu = pooled_nu(list(shown.values()))
+            points = {image: points_of(planes, nu) for image, planes in shown.items()}
+            curve = PooledCurve.of(list(points.values()))
+            for image, own in points.items():
+                departures.setdefault(image, []).append(curve.departure(own))
+    scores, factors = {}, {}
+    for image, found in departures.items():
+        logs, errors = np.transpose(found)
+        if math.sqrt(np.mean(logs**2)) > math.log(CLEARLY):
+            scores[image] = math.sqrt(np.mean(np.square(logs / errors)))
+            factors[image] = math.exp(logs[np.abs(logs / errors).argmax()])
+    least = max(SURELY, 0.8 * max(scores.values(), default=0))
+    return {
+        image: f"Its noise is {factors[image]:.2g} times that of the others at the same brightness."
+        for image, score in scores.items()
+        if score > least
+    }
