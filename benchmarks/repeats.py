@@ -1,4 +1,4 @@
-"""Measure `noiseest repeats` on the EMVA 1288 reference simulator, on real series, and on many volumes.
+"""Measure `noiseest repeats` on real series, and on many volumes.
 
 Each FOLDER has a truth.json that maps a name to its `temporal_std` or `std`, and to its files under `repeats`.
 Without that key, the series is NAME_repeats.tif if there is one.
@@ -13,42 +13,9 @@ import click
 import numpy as np
 import tifffile
 from _tables import print_table
-from emva1288.camera import Camera
 from speed import cells, cost
 
 from noiseest import estimate_repeats
-
-SIDE = 256
-# Bits, gain in levels per electron, and the variance of the dark signal in squared electrons.
-CAMERAS = [(8, 0.1, 100), (10, 0.1, 100), (12, 0.25, 36), (12, 1.0, 9), (16, 2.0, 4)]
-
-
-def ladder_row(bits: int, gain: float, dark_variance: float, steps: int) -> list[str]:
-    """Two flat fields at each step from dark to beyond saturation, with the steps shuffled."""
-    rng = np.random.default_rng(bits)
-    camera = Camera(
-        width=SIDE,
-        height=SIDE,
-        bit_depth=bits,
-        K=gain,
-        K_min=gain,
-        sigma2_dark_0=dark_variance,
-        dark_signal_0=80,
-        prnu=rng.normal(1, 0.01, (SIDE, SIDE)),
-        dsnu=rng.normal(0, 1, (SIDE, SIDE)),
-        seed=bits,
-    )
-    full = camera.get_radiance_for(min(camera.img_max, gain * 15_000))  # the simulator's full well
-    shares = rng.permutation(np.linspace(0, 1.2, steps))
-    result = estimate_repeats(camera.grab(share * full) for share in np.repeat(shares, 2))
-    curve = result.channels[0].curve
-    dark = np.var([camera.grab(0 * full) for _ in range(16)], axis=0, ddof=1).mean() ** 0.5
-    return [
-        f"{bits} bits, gain {gain:g}",
-        "{:.4g} ({:.4g} to {:.4g})".format(curve.gain, *curve.gain_ci) if curve.gain else "none",
-        f"{dark:.3f}",
-        f"{curve.read_noise:.3f}" if curve.read_noise else "none",
-    ]
 
 
 def real_row(folder: Path) -> list[object]:
@@ -73,13 +40,10 @@ def volumes(path: Path, count: int) -> str:
 
 @click.command(help=__doc__)
 @click.argument("folders", nargs=-1, type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--steps", default=25, show_default=True, help="Of each exposure ladder.")
 @click.option(
     "--cost/--no-cost", "timed", default=True, help="Time the series of volumes, which takes minutes."
 )
-def main(folders: tuple[Path, ...], steps: int, timed: bool) -> None:
-    header = ["camera", "gain (95 % interval)", "std of 16 dark frames", "read noise"]
-    print_table("Exposure ladders", header, (ladder_row(*camera, steps) for camera in CAMERAS))
+def main(folders: tuple[Path, ...], timed: bool) -> None:
     if folders:
         header = ["folder", "series", "median", "75th percentile", "worst"]
         print_table("Real series, error of std in percent", header, map(real_row, folders))

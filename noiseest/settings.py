@@ -60,6 +60,7 @@ class Settings:
     series: bool = False
     quick: bool = False
     frames: str | None = None  # a slice, as START:STOP or START:STOP:STEP
+    offset: float | None = None
 
     @staticmethod
     def of(mask: Any, **options: Any) -> "Settings":
@@ -119,6 +120,8 @@ class Settings:
             if not (isinstance(self.nodata, tuple) and is_numbers(self.nodata, len(self.nodata))):
                 raise InputError(f"nodata must be a number or several, not {self.nodata!r}.")
             object.__setattr__(self, "nodata", tuple(sorted(set(self.nodata))) or None)
+        if self.offset is not None and not (is_numbers((self.offset,), 1) and math.isfinite(self.offset)):
+            raise InputError(f"offset must be a finite number, not {self.offset!r}.")
         if self.range is not None and not (is_numbers(self.range, 2) and self.range[0] < self.range[1]):
             raise InputError(f"range must be two numbers, the lower first, not {self.range!r}.")
         if self.roi is not None:

@@ -1,6 +1,5 @@
 """Running a job on many inputs: in their order, with a bounded number under way, and surviving a dead worker."""
 
-import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future
@@ -13,20 +12,22 @@ from noiseest.errors import NoiseEstError
 from noiseest.records.record import Record
 
 Start = Callable[[], AbstractContextManager[Workers]]
-Task = tuple[str, bytes | None]
 
 # Inputs under way for each worker. Enough that one slow image does not leave the others idle.
 AHEAD = 4
 
 
 class Job(Protocol):
-    def __call__(self, name: str, data: bytes | None = None) -> Record: ...
+    def __call__(self, name: str) -> Record: ...
 
     def failure(self, name: str, error: str) -> Record: ...
 
 
-def run_batch(job: Job, names: Iterable[str], start: Start) -> Generator[Record, None, None]:
-    tasks = ((name, sys.stdin.buffer.read() if name == "-" else None) for name in names)
+Task = tuple[Job, str]
+
+
+def run_batch(work: Iterable[Task], start: Start) -> Generator[Record, None, None]:
+    tasks = iter(work)
     waiting = deque[Task](islice(tasks, 1))
     while waiting:
         with start() as workers:
@@ -34,7 +35,7 @@ def run_batch(job: Job, names: Iterable[str], start: Start) -> Generator[Record,
             try:
                 while waiting:
                     waiting.extend(islice(tasks, max(AHEAD * workers.count - len(waiting), 0)))
-                    futures.extend(workers.submit(job, *task) for task in islice(waiting, len(futures), None))
+                    futures.extend(workers.submit(*task) for task in islice(waiting, len(futures), None))
                     record = outcome_of(futures.popleft(), workers)
                     waiting.popleft()
                     waiting.extend(islice(tasks, 1))
@@ -43,7 +44,7 @@ def run_batch(job: Job, names: Iterable[str], start: Start) -> Generator[Record,
                 pass
         # A death fails all the tasks under way. Running the first of them alone shows whether it is the cause.
         if waiting:
-            yield run_alone(job, waiting.popleft(), start)
+            yield run_alone(waiting.popleft(), start)
             waiting.extend(islice(tasks, 1))
 
 
@@ -59,11 +60,12 @@ def outcome_of(future: "Future[Record]", workers: Workers) -> Record:
         ) from None
 
 
-def run_alone(job: Job, task: Task, start: Start) -> Record:
+def run_alone(task: Task, start: Start) -> Record:
+    job, name = task
     with start() as workers:
         try:
-            return outcome_of(workers.submit(job, *task), workers)
+            return outcome_of(workers.submit(job, name), workers)
         except workers.death:
             return job.failure(
-                task[0], "The worker process died on this file: it ran out of memory, or a decoder crashed."
+                name, "The worker process died on this file: it ran out of memory, or a decoder crashed."
             )

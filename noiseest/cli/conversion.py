@@ -13,10 +13,9 @@ from typing import ClassVar
 
 import click
 
-from noiseest.cli.advice import applicable, options_at_hand
 from noiseest.cli.batch import run_batch
 from noiseest.cli.executors import helpful_workers, processes
-from noiseest.cli.failures import as_usage
+from noiseest.cli.failures import as_usage, options_at_hand
 from noiseest.cli.job import recorded
 from noiseest.cli.progress import Progress
 from noiseest.cli.targets import check_processed, target_of, targets_in
@@ -29,6 +28,7 @@ from noiseest.images.marks import PROCESSED, marked
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.reading import open_image
 from noiseest.profile.profile import NoiseProfile
+from noiseest.records.advice import applicable
 from noiseest.records.record import Record, new_record
 from noiseest.records.wording import printable
 from noiseest.settings import Settings
@@ -143,14 +143,17 @@ class Conversion(ABC):
         workers = min(cores, len(targets))
         job = replace(self, cores=cores // workers)
         progress = Progress(len(targets), self.quiet, Counter())
-        with closing(run_batch(job, targets, partial(processes, workers))) as records, progress.shown():
+        with (
+            closing(run_batch(((job, name) for name in targets), partial(processes, workers))) as records,
+            progress.shown(),
+        ):
             for record in records:
                 with progress.reporting(record):
                     for note in record.get("notes", ()):
                         self.tell(f"{record['file']}: {note}")
         return int(progress.outcomes["failed"] > 0)
 
-    def __call__(self, name: str, data: bytes | None = None) -> Record:
+    def __call__(self, name: str) -> Record:
         def work() -> Record:
             notes: list[str] = []
             self.write(name, target_of(name, self.source, self.target, self.as_float), notes.append)

@@ -11,7 +11,6 @@ import numpy as np
 from tqdm import tqdm
 
 from noiseest.arrays import Array
-from noiseest.cli.advice import applicable
 from noiseest.cli.conversion import Conversion, Tell
 from noiseest.denoising.canvas import Canvas
 from noiseest.denoising.denoise import denoise_canvas
@@ -20,6 +19,7 @@ from noiseest.errors import NoEstimateError
 from noiseest.images.raster import Frame, Raster
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.units import other_units
+from noiseest.records.advice import applicable
 from noiseest.synthesis.noise import CameraSession, add_noise, noisy_frame
 
 

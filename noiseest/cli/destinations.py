@@ -22,7 +22,8 @@ def check_destinations(
 
     `inputs` is read several times.
     """
-    single = [(kind, path) for kind, path in job.pictures.items() if kind not in job.folders]
+    regions = job.each_region()
+    single = [pair for one in regions for pair in one.picture_paths("").items() if pair[0] not in job.folders]
     single += [("report", index)] if index else []
     records = [Path(output)] if output not in ("", "-") else []
     files = records + [path for _, path in single]
@@ -33,7 +34,7 @@ def check_destinations(
     def all_pictures() -> Iterator[tuple[str, Path]]:
         yield from single
         for name in inputs if job.folders else ():
-            yield from job.picture_paths(name).items()
+            yield from (pair for one in regions for pair in one.picture_paths(name).items())
 
     check_separate(
         chain(records, (path for _, path in all_pictures())),

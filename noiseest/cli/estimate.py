@@ -24,7 +24,7 @@ def estimate(**chosen: Any) -> None:
     """Estimate the noise of each IMAGE: a file, a folder, or - for standard input.
 
     With several inputs, the PATH of a picture is a folder. The exit status is 0 if every input has an
-    estimate, 1 if some has none, 2 for wrong usage, and 3 for --fail-above.
+    estimate, 1 if some has none, 2 for wrong usage, and 3 if some misses a limit.
 
     \b
     Examples:

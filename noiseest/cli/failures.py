@@ -7,11 +7,19 @@ from contextlib import contextmanager, suppress
 
 import click
 
-from noiseest.cli.advice import applicable, options_at_hand
 from noiseest.errors import NoiseEstError
+from noiseest.records.advice import applicable
 
 # The shell's statuses for a process that Ctrl-C or a closed pipe ended.
 INTERRUPTED, PIPE_CLOSED = 130, 141
+
+
+def options_at_hand() -> frozenset[str] | None:
+    """Return the running command's options, or None outside a command."""
+    context = click.get_current_context(silent=True)
+    if context is None:
+        return None
+    return frozenset(name for parameter in context.command.params for name in parameter.opts)
 
 
 @contextmanager

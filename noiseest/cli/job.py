@@ -5,23 +5,25 @@ import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from noiseest.cli.advice import applicable
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
 from noiseest.images.marks import marked
 from noiseest.images.outputs import write_whole
 from noiseest.images.raster import Raster
 from noiseest.images.reading import open_image, read_mask
-from noiseest.images.series import Series, files_of, open_series
+from noiseest.images.series import Series, as_exposures, files_of, open_series
+from noiseest.images.window import Roi
+from noiseest.records.advice import applicable
 from noiseest.records.codes import kind_of
+from noiseest.records.limits import Requirement, judged
 from noiseest.records.record import Record, level_of, new_record
 from noiseest.records.state import state_of
-from noiseest.records.wording import printable
+from noiseest.records.wording import printable, title_of
 from noiseest.settings import Settings
 
 if TYPE_CHECKING:
@@ -50,6 +52,9 @@ class Job:
     pictures: dict[str, Path] = field(default_factory=dict)
     folders: frozenset[str] = frozenset()  # the kinds whose path is a folder
     limit: float | None = None  # on the noise, above which a record gets a warning
+    requirements: tuple[Requirement, ...] = ()
+    rois: tuple[Roi, ...] = ()  # if there are several. `settings` has the one at hand
+    piped: bytes | None = None  # what standard input held
     stored: bool = False  # whether the records go to a file, and so note each input's state for --resume
     options: frozenset[str] | None = None  # those of the command, to which its messages keep
     home: str = field(default_factory=os.getcwd)  # where relative paths start, on any worker
@@ -57,23 +62,38 @@ class Job:
     def resolve(self, path: str | Path) -> str:
         return os.path.join(self.home, path)
 
+    def each_region(self) -> "list[Job]":
+        return [replace(self, settings=replace(self.settings, roi=roi)) for roi in self.rois] or [self]
+
     def picture_paths(self, name: str) -> dict[str, Path]:
-        """In a folder, a digest of the input's path keeps inputs of one base name apart, in any run."""
+        """In a folder, a digest of the input's path keeps inputs of one base name apart, in any run.
+
+        Of several regions, each adds its four numbers to the name.
+        """
         stem = "stdin" if name == "-" else re.sub(r"[^\w.-]", "_", Path(name).stem).lstrip(".-")[:50]
         digest = zlib.crc32(os.fsencode(os.path.normpath(self.resolve(name))))
+        region = "-roi-{}-{}-{}-{}".format(*self.settings.roi) if self.rois and self.settings.roi else ""
         return {
-            kind: path / f"{stem}-{digest:08x}-{kind}{EXTENSIONS[kind][0]}" if kind in self.folders else path
+            kind: path / f"{stem}-{digest:08x}{region}-{kind}{EXTENSIONS[kind][0]}"
+            if kind in self.folders
+            else path.with_stem(path.stem + region)
             for kind, path in self.pictures.items()
         }
 
-    def __call__(self, name: str, data: bytes | None = None) -> Record:
+    def misses_limit(self, record: Record) -> bool:
+        is_above = self.limit is not None and level_of(record) > self.limit
+        return is_above or not all(requirement.is_met(record) for requirement in self.requirements)
+
+    def __call__(self, name: str) -> Record:
         state = state_of(map(self.resolve, files_of(name))) if self.stored and name != "-" else None
-        record = recorded(lambda: self.measure(name, data), partial(self.failure, name))
+        record = recorded(lambda: self.measure(name), partial(self.failure, name))
         return record | {"file_state": str(state)} if state else record
 
-    def repeats(self, first: str, others: Iterable[str]) -> Record:
+    def repeats(self, others: Iterator[str], count: int) -> Record:
         """Return the one record of several exposures. It goes by the name of the first."""
         from noiseest.estimation.repeats import estimate_series
+
+        first = as_exposures(next(others)) if count == 1 else next(others)
 
         def rasters() -> "Iterator[Raster]":
             for name in chain([first], others):
@@ -93,10 +113,10 @@ class Job:
         error = applicable(error, self.options) + " No picture was drawn." * bool(self.pictures)
         return new_record(name, status=status, error=error, warnings=[], settings=self.settings.to_dict())
 
-    def opened(self, name: str, data: bytes | None = None) -> "AbstractContextManager[Raster]":
+    def opened(self, name: str) -> "AbstractContextManager[Raster]":
         if isinstance(name, Series):
             return open_series(name, self.settings, self.max_pixels, self.home)
-        source = data if data is not None else name if name in ("-", "") else self.resolve(name)
+        source = (self.piped or b"") if name == "-" else name and self.resolve(name)
         return open_image(
             source,
             self.settings.channel_axis,
@@ -111,12 +131,12 @@ class Job:
             cached_mask(self.resolve(self.mask), self.settings.mask, self.max_pixels) if self.mask else None
         )
 
-    def measure(self, name: str, data: bytes | None) -> Record:
+    def measure(self, name: str) -> Record:
         from noiseest.estimation.pipeline import estimate_raster
         from noiseest.estimation.planes import planes_of, with_found_mosaic
 
         mask = self.used_pixels()
-        with self.opened(name, data) as raster:
+        with self.opened(name) as raster:
             result = estimate_raster(raster, self.settings, mask)
 
             def planes() -> "Iterable[Plane]":
@@ -133,10 +153,11 @@ class Job:
         if isinstance(name, Series):
             record["files"] = name.files
         if self.limit is not None and level_of(record) > self.limit:
-            message = f"The noise, {level_of(record):.4g}, exceeds the limit of {self.limit:g}."
+            message = Requirement("std" if record["std"] else "sigma", "<=", self.limit).failure(record)
             record["warnings"].append(
                 {"code": "above_limit", "message": message, "kind": kind_of("above_limit")}
             )
+        record = judged(record, self.requirements)
         for kind, path in self.picture_paths(name).items():
             write_whole(Path(self.resolve(path)), [marked(picture(kind, path, record, result, planes()))])
             record.setdefault("pictures", {})[kind] = str(path)
@@ -174,7 +195,7 @@ def picture(
 
     if kind == "report":
         return b"".join(report_page(record, pictures.report_sections(result, planes)))
-    return pictures.draw(kind, path.suffix, result, planes, printable(record["file"]))
+    return pictures.draw(kind, path.suffix, result, planes, printable(title_of(record)))
 
 
 @lru_cache(maxsize=1)

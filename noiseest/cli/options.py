@@ -109,11 +109,22 @@ law = group(
     "The noise",
     ("--curve", "Also give the noise as a function of intensity, with the gain and its interval.", FLAG),
     NU,
+    (
+        "--offset",
+        "The pixel value of no signal, from which the SNR counts.",
+        {"type": float, "metavar": "VALUE"},
+    ),
 )
 records = group(
     "Records",
     ("-o --output", "Where the records go.", FILE | {"default": "-"}),
     ("--format style", "Their format.", choice(["json", "csv", "text"], "json")),
+    (
+        "--require",
+        "A limit on std, sigma, snr, mean, nu, std_max or another figure, such as 'std<8' or 'snr>20'. "
+        "The exit status is 3 if a record fails it. Repeatable.",
+        {"multiple": True, "metavar": "'KEY<VALUE'"},
+    ),
     (
         "--fail-above",
         "Exit with status 3 if any image's std, or its sigma without one, exceeds this.",
@@ -150,10 +161,14 @@ means = group(
 )
 
 
-def pixels(frame: bool, several: bool = True) -> Decorator:
+def pixels(frame: bool) -> Decorator:
     return group(
         "Pixels",
-        ("--roi", "Use only this rectangle.", {"type": (int, int, int, int), "metavar": "X Y W H"}),
+        (
+            "--roi",
+            "Use only this rectangle. Give it several times to measure each region apart.",
+            {"type": (int, int, int, int), "multiple": True, "metavar": "X Y W H"},
+        ),
         ("--mask", "Use only the pixels where this image is not zero.", FILE),
         NODATA,
         (

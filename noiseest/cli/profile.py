@@ -22,7 +22,7 @@ from noiseest.cli.failures import as_usage, ending_cleanly
     options.QUIET,
 )
 @options.group("The noise", options.NOISE, options.NU)
-@options.pixels(frame=False, several=False)
+@options.pixels(frame=False)
 @options.inputs
 @options.group("Many files", options.JOBS)
 @ending_cleanly()

@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-from noiseest.cli.advice import applicable
 from noiseest.cli.failures import as_usage
 from noiseest.cli.job import Job
 from noiseest.cli.progress import Progress
@@ -23,14 +22,16 @@ from noiseest.images.series import files_of
 from noiseest.profile.file import check_replaceable
 from noiseest.profile.pooling import Measured
 from noiseest.profile.profile import NoiseProfile
+from noiseest.records.advice import applicable
 from noiseest.records.record import Record, new_record
-from noiseest.records.wording import printable
+from noiseest.records.wording import printable, title_of
 
 
 class ProfileJob(Job):
     def record(self, name: str, result: NoiseEstimate, planes: Callable[[], Iterable[Plane]]) -> Record:
         """An image's own doubts are not told: those that remain are the profile's."""
-        return new_record(name, status="ok", warnings=[], measured=measured(str(name), result))
+        record = new_record(name, status="ok", warnings=[], settings=self.settings.to_dict())
+        return record | {"measured": measured(title_of(record), result)}
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,10 @@ class ProfileRun(Run):
                 files = [file for name in inputs for file in files_of(name)]
                 check_separate([Path(self.output)], [*files, *filter(None, (job.mask, self.files_from))])
                 check_replaceable(Path(self.output))
-            progress = Progress(1 if self.together else inputs.count, self.quiet, Counter())
-            with closing(self.records(job, iter(inputs), inputs.count)) as records, progress.shown():
+            progress = Progress(
+                (1 if self.together else inputs.count) * len(job.each_region()), self.quiet, Counter()
+            )
+            with closing(self.records(job, inputs, progress)) as records, progress.shown():
                 for record in records:
                     with progress.reporting(record):
                         found += [record["measured"]] if "measured" in record else []

@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
-from noiseest.records.codes import DOUBT
+from noiseest.records.codes import DOUBT, UNMET
 from noiseest.records.record import Record, outcome
-from noiseest.records.wording import printable
+from noiseest.records.wording import printable, title_of
 
 
 def tell(message: str) -> None:
@@ -52,15 +52,17 @@ class Progress:
 
     @contextmanager
     def reporting(self, record: Record) -> Iterator[None]:
-        """Take the bar away while a record is written, and then tell of its doubts or its error."""
+        """Take the bar away while a record is written, and then tell of its doubts, missed limits or error."""
         with nullcontext() if self.bar is None else self.bar.external_write_mode():
             yield
             self.outcomes[outcome(record)] += 1
             doubts = [
-                warning for warning in record["warnings"] if warning["kind"] == DOUBT and not self.quiet
+                warning
+                for warning in record["warnings"]
+                if (warning["kind"] == DOUBT or warning["code"] == UNMET) and not self.quiet
             ]
             messages = [f"{warning['code']}: {warning['message']}" for warning in doubts]
             for message in [f"error: {record['error']}"] if "error" in record else messages:
-                click.echo(printable(f"{record['file']}: {message}"), err=True)
+                click.echo(printable(f"{title_of(record)}: {message}"), err=True)
         if self.bar is not None:
             self.bar.update()

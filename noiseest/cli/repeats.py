@@ -21,12 +21,13 @@ def repeats(**chosen: Any) -> None:
     """Measure the temporal noise of one frame from several exposures of one scene.
 
     All frames of all the IMAGEs count, and give one record. It needs no flat area. On a flat field it gives
-    the fixed pattern too.
+    the fixed pattern too. A ladder of flat fields, two or more at each exposure from dark to saturated, gives the
+    sensor's data sheet.
 
     \b
     Examples:
       noiseest repeats first.tif second.tif --format text
-      noiseest repeats stack.tif --curve --report stack.html
+      noiseest repeats ladder/ --format text --report sensor.html
     """
     from noiseest.cli.session import start
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from noiseest.cli.job import Job
 from noiseest.cli.progress import Progress
 from noiseest.images.series import files_of
 from noiseest.records.state import state_of
@@ -12,20 +13,22 @@ from noiseest.version import __version__
 MOST_NAMED = 10
 
 
-def pending(inputs: Iterable[str], earlier: Earlier, progress: Progress) -> Iterator[str]:
-    """Yield the inputs that have no stored record."""
+def pending(
+    tasks: Iterable[tuple[Job, str]], earlier: Earlier, progress: Progress
+) -> Iterator[tuple[Job, str]]:
+    """Yield the inputs and regions that have no stored record."""
     if others := sorted(earlier.versions - {__version__}):
         progress.note(
             f"{earlier.path} holds results of noiseest {' and '.join(others)}, and this is {__version__}, whose "
             "figures may differ. To measure all alike, use a new -o file."
         )
     changed = 0
-    for name in inputs:
-        if not earlier.claim(name):
-            yield name
+    for job, name in tasks:
+        if not earlier.claim(name, job.settings.roi):
+            yield job, name
             continue
         progress.skip()
-        if earlier.is_outdated(name, state_of(files_of(name))):
+        if earlier.is_outdated(name, job.settings.roi, state_of(files_of(name))):
             changed += 1
             if changed <= MOST_NAMED:
                 progress.note(

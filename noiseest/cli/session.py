@@ -7,18 +7,16 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from noiseest.arrays import mask_digest
 from noiseest.checks import check_amount
-from noiseest.cli.advice import options_at_hand
 from noiseest.cli.destinations import check_destinations
-from noiseest.cli.failures import as_usage
-from noiseest.cli.index import Index
+from noiseest.cli.failures import as_usage, options_at_hand
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.cli.options import MEANS
 from noiseest.cli.progress import Progress, tell
@@ -28,13 +26,17 @@ from noiseest.images.listing import Inputs, expand, is_folder_of_images, listed_
 from noiseest.images.marks import marked
 from noiseest.images.outputs import write_whole
 from noiseest.images.reading import read_mask
-from noiseest.images.series import as_exposures, gathered
+from noiseest.images.series import gathered
+from noiseest.records.limits import Requirement
 from noiseest.records.lock import sole_writer
-from noiseest.records.record import Record, level_of
+from noiseest.records.record import Record
 from noiseest.records.store import Earlier, record_writer
 from noiseest.settings import Settings
 
-ABOVE_LIMIT = 3
+if TYPE_CHECKING:
+    from noiseest.cli.index import Index
+
+MISSED_LIMIT = 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,11 @@ class Run:
 
     def execute(self, job: Job) -> int:
         """Write all records and pictures, and return the exit status."""
-        index = job.pictures["report"] / "index.html" if self.several and "report" in job.folders else None
+        index = (
+            job.pictures["report"] / "index.html"
+            if (self.several or job.rois) and "report" in job.folders
+            else None
+        )
         with as_usage():
             inputs = self.inputs(job)
         with closing(inputs), ExitStack() as held:
@@ -88,19 +94,14 @@ class Run:
                 held.enter_context(sole_writer(self.output))
                 earlier = Earlier(self.output, self.style) if self.resume else None
                 if earlier:
-                    earlier.load(job.settings)
+                    earlier.load([one.settings for one in job.each_region()], job.misses_limit)
             if self.style == "json" and self.output.lower().endswith(".csv") and not self.style_given:
                 tell(f"{self.output} gets JSON lines. For CSV, add --format csv.")
-            listing = Index(job) if index else None
-            if listing and earlier:
-                for record in earlier.records():
-                    listing.add(record)
-            failed, loudest = self.write_records(job, inputs, earlier, listing)
+            listing = listing_of(job, earlier) if index else None
+            failed, missed_limit = self.write_records(job, inputs, earlier, listing)
         if index and listing:
             write_whole(index, [marked(b"".join(listing.page()))])
-        if failed:
-            return 1
-        return ABOVE_LIMIT if job.limit is not None and loudest > job.limit else 0
+        return 1 if failed else MISSED_LIMIT if missed_limit else 0
 
     def check(self, job: Job, inputs: Inputs, index: Path | None) -> None:
         if not inputs.count:
@@ -113,39 +114,53 @@ class Run:
         check_destinations(job, self.output, index, inputs, other_inputs)
 
     def write_records(
-        self, job: Job, inputs: Inputs, earlier: Earlier | None, listing: Index | None
-    ) -> tuple[int, float]:
-        """Return how many inputs have failed and the greatest noise, those of an earlier run included."""
-        total = 1 if self.together else inputs.count
+        self, job: Job, inputs: Inputs, earlier: Earlier | None, listing: "Index | None"
+    ) -> tuple[int, bool]:
+        """Return how many inputs have failed and whether any misses a limit, those of an earlier run included."""
+        total = (1 if self.together else inputs.count) * len(job.each_region())
         progress = Progress(total, self.quiet, earlier.outcomes if earlier else Counter())
-        loudest = earlier.loudest if earlier else 0.0
-        names = pending(inputs, earlier, progress) if earlier else iter(inputs)
+        missed_limit = bool(earlier and earlier.missed_limit)
         with (
             record_writer(self.output, self.style, earlier, self.means_given) as write,
-            closing(self.records(job, names, inputs.count)) as records,
+            closing(self.records(job, inputs, progress, earlier)) as records,
             progress.shown(),
         ):
             for record in records:
                 with progress.reporting(record):
                     write(record)
-                loudest = max(loudest, level_of(record))
+                missed_limit |= job.misses_limit(record)
                 if listing:
                     listing.add(record)
-        return progress.outcomes["failed"], loudest
+        return progress.outcomes["failed"], missed_limit
 
-    def records(self, job: Job, names: Iterator[str], count: int) -> Generator[Record, None, None]:
+    def records(
+        self, job: Job, inputs: Inputs, progress: Progress, earlier: Earlier | None = None
+    ) -> Generator[Record, None, None]:
+        regions = job.each_region()
+        piped = replace(job, piped=sys.stdin.buffer.read()).each_region() if "-" in self.images else regions
         if self.together:
-            return (
-                job.repeats(as_exposures(name) if count == 1 else name, names) for name in islice(names, 1)
-            )
-        if count == 1 and not self.scheduler:
-            return (job(name) for name in names)
+            return (one.repeats(iter(inputs), inputs.count) for one in piped)
+        tasks: Iterator[tuple[Job, str]] = (
+            (one, name) for name in inputs for one in (piped if name == "-" else regions)
+        )
+        tasks = pending(tasks, earlier, progress) if earlier else tasks
+        if inputs.count == 1 and not self.scheduler:
+            return (one(name) for one, name in tasks)
         from noiseest.cli import batch, executors
 
         if self.scheduler:
-            return batch.run_batch(job, names, partial(executors.cluster, self.scheduler))
-        workers = min(self.jobs or executors.helpful_workers(), count)
-        return batch.run_batch(job, names, partial(executors.processes, workers))
+            return batch.run_batch(tasks, partial(executors.cluster, self.scheduler))
+        workers = min(self.jobs or executors.helpful_workers(), inputs.count)
+        return batch.run_batch(tasks, partial(executors.processes, workers))
+
+
+def listing_of(job: Job, earlier: Earlier | None) -> "Index":
+    from noiseest.cli.index import Index
+
+    listing = Index(job)
+    for record in earlier.records() if earlier else ():
+        listing.add(record)
+    return listing
 
 
 def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
@@ -166,10 +181,12 @@ def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
 def make_job(chosen: dict[str, Any], several: bool) -> Job:
     """Sort the options into the estimate's settings and the rest."""
     pictures = {kind: path for kind in EXTENSIONS if (path := chosen.pop(kind, None))}
+    rois = tuple(dict.fromkeys(chosen.pop("roi")))
 
     def is_folder(kind: str, path: str) -> bool:
-        # Many files may make one series, whose picture is then named as a file.
-        single = not several or (chosen["series"] and Path(path).suffix.lower() in EXTENSIONS[kind])
+        # Many files may make one series, and one image has several regions. Their pictures may be named as files.
+        is_named = Path(path).suffix.lower() in EXTENSIONS[kind]
+        single = chosen["series"] and is_named if several else is_named or len(rois) < 2
         return not single or os.path.isdir(path) or path.endswith(os.sep)
 
     folders = {kind for kind, path in pictures.items() if is_folder(kind, path)}
@@ -188,13 +205,17 @@ def make_job(chosen: dict[str, Any], several: bool) -> Job:
             "The means over constant regions give no map and no spectrum. Use --aggregate refined."
         )
     paths = {kind: Path(path) for kind, path in pictures.items()}
+    requirements = tuple(map(Requirement.parse, chosen.pop("require", ())))
+    regions_settings = [Settings(roi=roi, **chosen) for roi in rois or [None]]
     return Job(
-        Settings(**chosen),
+        regions_settings[0],
         max_pixels,
         mask,
         regions,
         paths,
         frozenset(folders),
         limit,
+        requirements,
+        rois if len(rois) > 1 else (),
         options=options_at_hand(),
     )

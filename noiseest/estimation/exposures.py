@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import chain
 
 from noiseest.errors import InputError
+from noiseest.images.metadata import Metadata, in_common
 from noiseest.images.raster import Raster
 
 
@@ -15,6 +16,7 @@ class Exposures:
         self.chosen = chosen
         self.rasters = (raster.as_series() for raster in rasters)
         self.lossy: str | None = None
+        self.metadata: Metadata = {}  # what all the files state alike
         self.are_slices = False  # whether slices of one volume stand in for exposures
         self.stored: tuple[tuple[int, ...], str] | None = (
             None  # the shape and axes, if there is only one image
@@ -29,6 +31,7 @@ class Exposures:
                     "--frames counts from the end only within one file. Count from the start, or pass --series."
                 )
             self.lossy = self.lossy or raster.lossy
+            self.metadata = in_common(self.metadata, raster.metadata) if number else raster.metadata
             self.stored = None if number else (raster.shape, raster.axes)
             if raster.slice_of:
                 series, place = raster.slice_of

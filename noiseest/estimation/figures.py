@@ -52,7 +52,8 @@ def with_field(
         sigma_ci=sigma_ci,
         std_ci=std_ci,
         nu_ci=tail.interval,
-        snr=signal_to_noise(cells.intensity, cells.weight, std),
+        mean=mean_of(cells),
+        snr=signal_to_noise(cells, std, settings.offset),
         noise="correlated" if field.spectrum.correlated else "white",
         correlation=Correlation(*field.spectrum.correlation()),
         row_std=row_std,
@@ -134,11 +135,17 @@ def without_noise(cells: Cells, scales: Array) -> Array:
     return unit * (mean + kept * (intensity - mean))
 
 
-def signal_to_noise(intensity: Array, weight: Array, std: float | None) -> float | None:
-    """Return the mean signal over `std`. A scale on which the signal goes negative has no true zero."""
-    if std is None or weight[intensity < -std].sum() > 0.05 * weight.sum():
+def mean_of(cells: Cells) -> float:
+    return float(np.sum(cells.intensity * (cells.weight / cells.weight.sum(dtype=float))))
+
+
+def signal_to_noise(cells: Cells, std: float | None, offset: float | None) -> float | None:
+    """Return the mean signal over `std`. A scale on which the signal goes negative has no known zero."""
+    if std is None or (
+        offset is None and cells.weight[cells.intensity < -std].sum() > 0.05 * cells.weight.sum()
+    ):
         return None
-    ratio = float(np.average(intensity / std, weights=weight))
+    ratio = (mean_of(cells) - (offset or 0)) / std
     return ratio if ratio > 0 else None
 
 
@@ -179,17 +186,21 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
 
 
 def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) -> ChannelProfile:
-    by_intensity = Level(field.level.intensity, field.level.scale)
+    by_intensity, shown = Level(field.level.intensity, field.level.scale), cells.intensity[cells.weight > 0]
     rows, columns = field.spectrum.stripes or (0.0, 0.0)
     contrast = curve.looks and field.curve.bins.scaled(field.tail.std_ratio or 1).contrast()
     slope = curve.gain and curve.gain / field.curve.spread
     unplaced = by_intensity.overall(cells)
     by_position = Level(np.zeros(1), np.array([unplaced / field.level.overall(cells)]), field.level.factor)
+    level = by_intensity.scaled(overall / unplaced)
+    if field.dark:  # a ladder's cells are the mean of its exposures, and only its curve has them apart
+        shown = field.curve.bins.intensity
+        level = Level(shown, field.curve.bins.scale * (field.tail.std_ratio or 1))
     return ChannelProfile(
-        level=by_intensity.scaled(overall / unplaced),
+        level=level,
         overall=overall,
         error=field.uncertainty.plus(field.tail.std_error).error,
-        intensities=np.quantile(cells.intensity[cells.weight > 0], QUANTILES),
+        intensities=np.quantile(shown, QUANTILES),
         nu=field.tail.nu,
         spectrum=Spectrum.white(SIZE) if field.spectrum.by_chance else field.spectrum,
         row_std=overall * math.sqrt(rows),
@@ -208,4 +219,5 @@ def dark_profile(field: NoiseField, cells: Cells) -> ChannelProfile:
     """Return the profile of a ladder's darkest exposure, as noise of one level."""
     std = field.level.overall(cells) * (field.tail.std_ratio or 1)
     constant = Curve("constant", (std * std, 0.0, 0.0), None, None, ())
-    return profile_of(replace(field, level=Level.constant(std)), constant, cells, std)
+    profile = profile_of(replace(field, level=Level.constant(std)), constant, cells, std)
+    return replace(profile, intensities=np.quantile(field.curve.bins.intensity, QUANTILES))

@@ -84,7 +84,7 @@ def with_regions(channel: ChannelEstimate, plane: Plane, settings: Settings) -> 
     return replace(channel, regions=regions, arithmetic=arithmetic, geometric=geometric, n_capped=capped)
 
 
-def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
+def with_mean(channel: ChannelEstimate, plane: Plane, settings: Settings) -> ChannelEstimate:
     """Report one of the two means as the channel's `sigma` and `nu`."""
     mean = channel.geometric if settings.aggregate == "geometric" else channel.arithmetic
     if mean is None:
@@ -100,5 +100,6 @@ def with_mean(channel: ChannelEstimate, settings: Settings) -> ChannelEstimate:
         nu=nu,
         std=std_of(mean.sigma, nu),
         sigma=mean.sigma,
+        mean=float(plane.pixels.mean(dtype=float, where=True if plane.usable is None else plane.usable)),
         warnings=(warnings.few_regions(found, wanted),) if found < wanted else (),
     )

@@ -46,6 +46,7 @@ def estimate(
     axes: str | None = None,
     series: bool = False,
     quick: bool = False,
+    offset: float | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> NoiseEstimate:
     """Estimate the noise of an image from that image alone.
@@ -99,6 +100,8 @@ def estimate(
     quick : bool
         Give the neural network's answer alone, from a sample of the image. It is several times as fast, and a
         few percent less exact. `arithmetic` and `geometric` are then None.
+    offset : float, optional
+        The pixel value of no signal, from which `snr` counts.
     max_pixels : int
         Refuse a file with larger frames.
 
@@ -144,6 +147,7 @@ def estimate(
         axes=axes,
         series=series,
         quick=bool(quick),
+        offset=offset,
     )
     with opened(image, settings, max_pixels) as raster:
         return estimate_raster(raster, settings, used)

@@ -64,6 +64,7 @@ def conclude(
         plane_correlation=plane_correlation,
         std_max=whole.std and max(whole.std, *filter(None, stds), 0),
         band_names=raster.band_names,
+        metadata=dict(raster.metadata),
     )
 
 
@@ -133,6 +134,10 @@ def pooled_nu(values: Array, weights: Array) -> float:
 
 def pooled_scale(values: Array, weights: Array) -> float:
     return root_mean_square(values, weights) if np.isfinite(values).all() else math.inf
+
+
+def pooled_value(values: Array, weights: Array) -> float:
+    return float(values @ (weights / weights.sum()))
 
 
 def pooled(values: Sequence[float | None], weights: Array, pool: Pool) -> float | None:
@@ -205,7 +210,9 @@ def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
     # A plane of a stack may be less sure than the rest, as the first and the last are. That is no doubt of the whole.
     if whole.method == "stack" and not warnings.is_wide(whole.std_ci or whole.sigma_ci, 0):
         found = tuple(warning for warning in found if warning.code not in warnings.OF_WIDE_INTERVALS)
-    return replace(whole, warnings=found)
+    areas = np.array([one.area or 1 for one in good])
+    mean = pooled([one.mean for one in good], areas, pooled_value) if many else whole.mean
+    return replace(whole, mean=mean, warnings=found)
 
 
 def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Estimate:
@@ -232,7 +239,7 @@ def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Esti
     std = None if None in stds else pooled(stds, weights, pooled_scale)
     std_ci = pooled_interval(std_cis, weights, pooled_scale)
     signals = [channel.snr and channel.std and channel.snr * channel.std for channel in good]
-    signal = pooled(signals, weights, lambda values, shares: float(np.average(values, weights=shares)))
+    signal = pooled(signals, weights, pooled_value)
     signed = weights[[not value for value in signals]].sum() > many * COMMON * weights.sum()
     patterns, methods = each("fixed_pattern_std"), set(each("method"))
     if many and nu == math.inf and std:
@@ -247,6 +254,7 @@ def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Esti
         sigma_ci=sigma_ci and (min(sigma_ci[0], sigma), max(sigma_ci[1], sigma)),
         std_ci=(min(std_ci[0], std), max(std_ci[1], std)) if std and std_ci else None,
         method=methods.pop() if len(methods) == 1 else "mixed",
+        mean=pooled(each("mean"), weights, pooled_value),
         snr=signal / std if signal and std and not signed else None,
         fixed_pattern_std=None if None in patterns else pooled(patterns, weights, pooled_scale),
         arithmetic=pooled_mean(each("arithmetic")),

@@ -20,16 +20,24 @@ from noiseest.estimation.pooling import conclude, skipped
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.listing import expand
+from noiseest.images.metadata import amount
 from noiseest.images.raster import Raster
 from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
+from noiseest.methods.repeats.datasheet import DataSheet
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import Measurement, measure
+from noiseest.methods.repeats.rungs import Rungs
 from noiseest.methods.repeats.series import Series
 from noiseest.methods.residuals.sample import colour_correlation
 from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
+
+# Frames are as dark as others if their noise is less than this many times theirs.
+SAME_DARK = 1.1
+# An exposure with more planes than this is a volume or a spectrum, and gets no data sheet.
+SENSOR_PLANES = 16
 
 
 def estimate_repeats(
@@ -48,13 +56,15 @@ def estimate_repeats(
     layer: str | None = None,
     axes: str | None = None,
     series: bool = False,
+    offset: float | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> NoiseEstimate:
     """Measure the temporal noise of one frame from several exposures of one scene.
 
     It needs no flat area, and allows for flicker, smooth drift, a shift and things that move. Frames are
     taken one at a time, so a generator may yield any number. Two or more frames at each of several exposures
-    give the photon transfer curve and the gain, and with dark frames among them the read noise.
+    give the photon transfer curve and the gain, and with dark frames among them the read noise. If they are flat
+    fields, each channel's `sensor` has the figures of a data sheet.
 
     Parameters
     ----------
@@ -63,7 +73,7 @@ def estimate_repeats(
         several channels. An array has its exposures first, unless `axes` or an xarray's `dims` say otherwise.
     frames : slice or str, optional
         Use only these exposures, as in `estimate`. Without a first argument, `frames` is the exposures themselves.
-    nu, curve, range, roi, mask, nodata, channel_axis, bayer, layer, axes, max_pixels
+    nu, curve, range, roi, mask, nodata, channel_axis, bayer, layer, axes, offset, max_pixels
         As in `estimate`.
     series : bool
         A path is a folder, of one DICOM series or of numbered exposures.
@@ -95,7 +105,15 @@ def estimate_repeats(
     used = None if mask is None else mask_of(mask, max_pixels, exposures)
     options = {"range": range, "roi": roi, "nodata": nodata, "channel_axis": channel_axis, "layer": layer}
     settings = Settings.of(
-        used, nu=nu, curve=curve, bayer=bayer, axes=axes, series=series, frames=frames, **options
+        used,
+        nu=nu,
+        curve=curve,
+        bayer=bayer,
+        axes=axes,
+        series=series,
+        frames=frames,
+        offset=offset,
+        **options,
     )
     is_path = isinstance(exposures, str | os.PathLike)
     whole = is_path or hasattr(exposures, "ndim") or not isinstance(exposures, Iterable)
@@ -127,7 +145,7 @@ def estimate_series(
     for number, exposure in exposures:
         planes = [held(plane) for plane in planes_of(exposure, replace(settings, frames=None), mask)]
         stack = stack or Stack(planes, exposure, settings)
-        stack.add(number, planes, exposure.dtype)
+        stack.add(number, planes, exposure)
     if stack is None or stack.count < 2:
         raise InputError(
             f"Repeats need at least two frames, and there {'is one' if stack else 'are none'}. "
@@ -139,7 +157,7 @@ def estimate_series(
     known = [one.correlation for one in found if one and one.correlation is not None]
     result = conclude(
         channels,
-        replace(stack.source, lossy=exposures.lossy),
+        replace(stack.source, lossy=exposures.lossy, metadata=exposures.metadata),
         settings,
         sum(known) / len(known) if known else None,
     )
@@ -175,13 +193,14 @@ class Stack:
         self.dtypes: dict[str, int] = {}  # the first frame of each
         self.blanks: dict[int, float] = {}  # the frames that are constant, and their values
 
-    def add(self, number: int, planes: list[Plane], dtype: str) -> None:
+    def add(self, number: int, planes: list[Plane], source: Raster) -> None:
         if describe(planes) != self.size:
             raise InputError(
                 f"Frame {number} is {describe(planes)}, but frame {min(self.dtypes.values())} is {self.size}. "
                 "All must be of one size."
             )
-        self.dtypes.setdefault(dtype, number)
+        self.dtypes.setdefault(source.dtype, number)
+        exposure_time = amount(source.metadata.get("exposure_time"))
         varied = [plane.varied_pixels() > 0 for plane in planes]
         if not any(varied):
             self.blanks[number] = float(planes[0].pixels.max())
@@ -190,7 +209,7 @@ class Stack:
                 series.constant += 1
             elif min(plane.pixels.shape) >= SIZE:
                 usable = all_usable(plane.pixels.shape) if plane.usable is None else plane.usable
-                series.add(number, Frame(plane.pixels, usable))
+                series.add(number, Frame(plane.pixels, usable), exposure_time)
                 # The dark frame that opens a ladder shows nothing of the scene.
                 if series.just_rose():
                     self.shown[index] = plane
@@ -231,7 +250,7 @@ def new_series(plane: Plane, planes: int, settings: Settings) -> Series:
             frame.pixels, None if frame.usable.all() else frame.usable, settings.range, plane.bounds
         )
 
-    return Series(surveyed, plane.pixels.shape, planes)
+    return Series(surveyed, plane.pixels.shape, planes, Rungs() if planes <= SENSOR_PLANES else None)
 
 
 def estimate_plane(
@@ -247,7 +266,16 @@ def estimate_plane(
     # The curve is what a ladder is taken for.
     settings = replace(settings, curve=settings.curve or found.is_ladder)
     field = replace(found.field, spectrum=replace(found.field.spectrum, colours=colours))
-    return with_field(channel, field, found.survey, plane.pixels.shape, settings), found
+    channel = with_field(channel, field, found.survey, plane.pixels.shape, settings)
+    if found.is_ladder and channel.curve and series.rungs and len(rungs := series.rungs.ladder()) > 1:
+        # The darkest rung must be the dark frames, and these may not have followed one another.
+        dark_std = channel.curve.read_noise
+        dark_std = dark_std if dark_std and rungs[0].temporal_std < SAME_DARK * dark_std else None
+        sheet = DataSheet(
+            rungs, channel.curve.gain, dark_std, settings.offset, channel.step or 0, series.constant > 0
+        )
+        channel = replace(channel, sensor=sheet.figures())
+    return channel, found
 
 
 def describe(planes: list[Plane]) -> str:

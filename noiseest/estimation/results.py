@@ -14,6 +14,7 @@ from noiseest.field.field import Residuals
 from noiseest.field.level import MATERIAL
 from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.images.axes import Layout
+from noiseest.methods.repeats.datasheet import SensorFigures
 from noiseest.profile.channel import ChannelProfile, typical_profile
 from noiseest.profile.profile import Channel, NoiseProfile
 from noiseest.records.codes import NoiseWarning
@@ -130,8 +131,10 @@ class Estimate:
         The standard deviation. None for nu <= 2, where there is none.
     method : str
         What made the estimate. "mixed" for an image whose channels differ in that.
+    mean : float or None
+        The mean signal in the area that counts.
     snr : float or None
-        The mean signal over `std`. None without a `std`, or if the signal goes negative.
+        `mean`, less any `offset`, over `std`. None without a `std`, or if the signal goes negative.
     fixed_pattern_std : float or None
         From several exposures only: the noise that all of them share. None where a scene hides it.
     arithmetic, geometric : Mean or None
@@ -151,6 +154,7 @@ class Estimate:
     method: str | None = None
     snr: float | None = None
     fixed_pattern_std: float | None = None
+    mean: float | None = None
 
     @property
     def distribution(self) -> str | None:
@@ -160,7 +164,7 @@ class Estimate:
     def _shared(self) -> dict[str, Any]:
         keys = "distribution", "nu", "sigma", "std", "nu_ci", "sigma_ci", "std_ci", "method", "snr"
         return {
-            **{key: getattr(self, key) for key in (*keys, "fixed_pattern_std")},
+            **{key: getattr(self, key) for key in (*keys, "fixed_pattern_std", "mean")},
             "arithmetic": self.arithmetic and asdict(self.arithmetic),
             "geometric": self.geometric and asdict(self.geometric),
             "warnings": [asdict(warning) for warning in self.warnings],
@@ -190,6 +194,8 @@ class ChannelEstimate(Estimate):
         The step between the data's levels. Negligible for data that was not rounded.
     pixels_used : int
         How many equally weighted pixels would tell as much as those behind the estimate.
+    sensor : SensorFigures or None
+        From a ladder: the figures of a data sheet.
     """
 
     name: str
@@ -209,6 +215,7 @@ class ChannelEstimate(Estimate):
     place: Placement | None = field(default=None, repr=False, compare=False)
     area: float = field(default=0.0, repr=False, compare=False)  # the pixels that count
     local: LocalNoise | None = field(default=None, repr=False, compare=False)
+    sensor: SensorFigures | None = field(default=None, repr=False)
 
     @property
     def n_regions(self) -> int:
@@ -224,6 +231,7 @@ class ChannelEstimate(Estimate):
         keys = "block_size", "n_regions", "n_capped", "noise", "clipped_fraction", "step", "pixels_used"
         entry |= {key: getattr(self, key) for key in (*keys, "row_std", "column_std")}
         entry["correlation"] = self.correlation and asdict(self.correlation)
+        entry["sensor"] = self.sensor and asdict(self.sensor)
         if self.curve:
             entry["curve"] = asdict(self.curve)
         if self.error:
@@ -259,7 +267,8 @@ class NoiseEstimate(Estimate):
     states them. `channel_correlation` is the matrix of the correlation between the noise of red, green and blue,
     and None for other images. `plane_correlation` is that between the noise of neighbouring frames, slices or bands,
     and None for one plane or if it is unknown. `std_max` is the largest `std` of any plane. `band_names` are the
-    file's own names of its bands or channels, if it has any.
+    file's own names of its bands or channels, if it has any. `metadata` has what the file states of "make", "model",
+    "iso", "exposure_time" in seconds, "taken" in ISO 8601, "modality" and "unit".
     """
 
     shape: tuple[int, ...]
@@ -274,6 +283,7 @@ class NoiseEstimate(Estimate):
     plane_correlation: float | None = None
     std_max: float | None = None
     band_names: tuple[str, ...] | None = field(default=None, repr=False)
+    metadata: dict[str, str | float] = field(default_factory=dict, repr=False, hash=False)
 
     def noise_map(self) -> Array:
         """Return the local `std`, or the local `sigma` of a channel without one.
@@ -381,6 +391,7 @@ class NoiseEstimate(Estimate):
             "plane_correlation": self.plane_correlation,
             "std_max": self.std_max,
             "band_names": self.band_names,
+            "metadata": self.metadata,
         }
         channels = [channel.to_dict(regions) for channel in self.channels]
         pooled = {"pooled": [channel.to_dict() for channel in self.pooled]} if self.pooled else {}

@@ -44,7 +44,7 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
                     plane.pixels, plane.usable, settings.range, plane.bounds, settings.quick
                 )
             else:
-                channels[index] = with_mean(channels[index], settings)
+                channels[index] = with_mean(channels[index], plane, settings)
     together = len(surveys) == 3 and len({survey.pixels.shape for survey in surveys.values()}) == 1
     for indices in [list(surveys)] if together else [[index] for index in surveys]:
         with skipping(*indices):

@@ -7,11 +7,12 @@ from itertools import chain, starmap
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.estimation.results import ChannelEstimate, Interval, NoiseWarning
+from noiseest.estimation.results import ChannelEstimate, Interval
 from noiseest.field.course import UNSTEADY, course_in_words
 from noiseest.field.field import NoiseField, Note
 from noiseest.field.level import root_mean_square, varies
-from noiseest.records.codes import DOUBT, kind_of
+from noiseest.records.codes import DOUBT, NoiseWarning, kind_of
+from noiseest.records.rounding import rounded
 from noiseest.settings import Settings
 from noiseest.survey.survey import Cells, Survey
 
@@ -84,7 +85,8 @@ def sharing(channel: ChannelEstimate, field: NoiseField) -> Notes:
 
 def variation(field: NoiseField, cells: Cells, settings: Settings) -> Notes:
     def between(scales: Array) -> str:
-        return "between {:.3g} and {:.3g}".format(*np.quantile(scales[cells.weight > 0], [0.01, 0.99]))
+        low, high = np.quantile(scales[cells.weight > 0], [0.01, 0.99]).tolist()
+        return f"between {rounded(low, [high])} and {rounded(high, [low])}"
 
     if field.level.scale.size == field.level.factor.size == 1:
         return
@@ -127,7 +129,10 @@ def counts_single_photons(channel: ChannelEstimate) -> bool:
     if channel.method == "photon":
         return True
     return bool(
-        channel.snr and channel.std and channel.step and 0.5 < channel.std / channel.snr / channel.step < 2
+        channel.mean
+        and channel.std
+        and channel.step
+        and 0.5 < (channel.std / channel.mean) * (channel.std / channel.step) < 2
     )
 
 

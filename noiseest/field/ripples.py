@@ -56,10 +56,12 @@ def find_ripples(power: Array, variance: float, least_share: float) -> tuple[Rip
     found: list[Ripple] = []
     for row, column in np.argwhere(loud)[np.argsort(-power[loud])][: 50 * MOST_RIPPLES]:
         around = power[np.ix_((row + steps) % height, (column + steps) % width)]
+        mirrored = column == 0 and rows[row, column] < 0
+        if mirrored or power[row, column] < around.max():
+            continue
         # Stripes and straight edges raise a whole line of frequencies.
         floor = max(np.median(around), np.median(around[AROUND]), np.median(around[:, AROUND]))
-        mirrored = column == 0 and rows[row, column] < 0
-        if power[row, column] < max(around.max(), PEAK * floor) or mirrored:
+        if power[row, column] < PEAK * floor:
             continue
         peak = (
             around[AROUND - 2 : AROUND + 3, AROUND - 2 : AROUND + 3] - np.median(around) / math.log(2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.images.format import EXIF_TAG, ORIENTATION_TAG, Request, interleaved, stack_shape, upright
+from noiseest.images.metadata import from_exif
 from noiseest.images.raster import CMYK, Frame, Raster, colour_frame
 from noiseest.images.units import PixelSize, from_dpi, turned
 
@@ -68,7 +69,7 @@ def raster_of(request: Request, image: "Image.Image", count: int | None = None) 
         values = as_array(frame)
         return upright((values != 0).astype(np.uint8) if frame.mode == "1" else values, orientation)
 
-    first, size = pixels(0), scanned_size(image)
+    first, size, metadata = pixels(0), scanned_size(image), from_exif(image.getexif)
     if count == 1:
         image.close()  # frees Pillow's own copy
 
@@ -82,6 +83,7 @@ def raster_of(request: Request, image: "Image.Image", count: int | None = None) 
         load,
         (0, 1) if mode == "1" else None,
         pixel_size=size,
+        metadata=metadata,
     )
 
 

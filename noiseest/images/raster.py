@@ -12,7 +12,7 @@ the shape, and only in that last case is `array` set. No later step guesses agai
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.images.axes import MAX_COLOURS, Layout, Position, given_axes, guess_layout, guess_series_layout
+from noiseest.images.metadata import Metadata
 from noiseest.images.window import Roi, Window
 
 GRAY, RGB = ("gray",), ("red", "green", "blue")
@@ -89,6 +90,7 @@ class Raster:
     guard: Callable[[Callable[[int], Frame], int], Frame] = lambda read, index: read(index)
     pixel_size: tuple[float, float] | None = None  # the height and the width of a pixel, in mm
     band_names: tuple[str, ...] | None = None  # what the file calls its bands or channels
+    metadata: Metadata = field(default_factory=dict)
     # For one slice of a DICOM series: the series' identifier, and where the slice lies. Files of one
     # series that lie in different places are slices of a volume, and no exposures.
     slice_of: tuple[str, tuple[float, ...]] | None = None

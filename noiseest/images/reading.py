@@ -80,7 +80,9 @@ def with_given_axes(raster: Raster, axes: str | None, max_pixels: int) -> Raster
     if len({page.shape for page in pages}) > 1:
         raise InputError("The frames differ in size, so --axes cannot cut across them. End it with YX.")
     whole = array_raster(raster.restore(np.ma.stack(pages)), axes=axes)
-    return replace(whole, limits=raster.limits, lossy=raster.lossy, format=raster.format)
+    return replace(
+        whole, limits=raster.limits, lossy=raster.lossy, format=raster.format, metadata=raster.metadata
+    )
 
 
 @contextmanager

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from noiseest.field.level import root_mean_square
 from noiseest.field.noisemap import MapPanel
-from noiseest.plots.canvas import SIGMA, colour_bar, frame_axes, image_panels
+from noiseest.plots.canvas import SIGMA, are_comparable, colour_bar, frame_axes, image_panels
+from noiseest.records.rounding import rounded
 
 # More pixels along a side than this show nothing more of a map.
 MAX_SIDE = 800
@@ -16,6 +17,10 @@ def map_figure(channels: list[MapPanel], title: str = "") -> Figure:
     figure, panels = image_panels(len(channels), channels[0].place.shape, title)
     for axes, channel in zip(panels, channels, strict=True):
         draw_map(axes, [channel])
+    if are_comparable([channel.overall for channel in channels]):
+        top = max(axes.images[0].get_clim()[1] for axes in panels)
+        for axes in panels:
+            axes.images[0].set_clim(0, top)
     return figure
 
 
@@ -31,4 +36,4 @@ def draw_map(axes: Axes, group: list[MapPanel]) -> None:
     name = "std" if channel.is_std else SIGMA
     colour_bar(axes, image, f"local {name} (pixel values)").ax.axhline(overall, color="white", linewidth=1.5)
     where = f" in {channel.name}" if len(group) == 1 and channel.name != "gray" else ""
-    axes.set_title(f"noise map: {name} = {overall:.4g}{where}", fontsize=10, parse_math=False)
+    axes.set_title(f"noise map: {name} = {rounded(overall, digits=2)}{where}", fontsize=10, parse_math=False)

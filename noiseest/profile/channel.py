@@ -53,9 +53,10 @@ class ChannelProfile:
             return self
 
         def rest(whole: Any, dark: float) -> Any:
-            return whole * np.sqrt(np.maximum(1 - np.square(dark / np.maximum(whole, 1e-300)), 1e-6))
+            return np.sqrt(np.maximum(whole - dark, 1e-6 * whole)) * np.sqrt(whole + dark)
 
-        floor = self.dark.overall
+        # Tails that are heaviest in the dark are the dark noise's own.
+        floor, nu = self.dark.overall, math.inf if self.dark.nu <= self.nu else self.nu
         return replace(
             self,
             level=replace(self.level, scale=rest(self.level.scale, floor)),
@@ -63,6 +64,8 @@ class ChannelProfile:
             row_std=rest(self.row_std, self.dark.row_std),
             column_std=rest(self.column_std, self.dark.column_std),
             zero=self.zero + floor**2 / self.gain if self.gain else 0.0,
+            nu=nu,
+            counted=nu == math.inf,
             dark=None,
         )
 

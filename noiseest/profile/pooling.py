@@ -133,7 +133,8 @@ def pooled_channel(images: Sequence[list[ChannelProfile]]) -> ChannelProfile:
     # Stripes are as strong at any brightness, so the quietest images show them best.
     sizes = np.array([plane.overall / overall for plane in planes])
     stripes = np.square([(plane.row_std / overall, plane.column_std / overall) for plane in planes])
-    rows, columns = overall * np.sqrt(np.average(stripes, axis=0, weights=weights / sizes**4))
+    seen = np.array([1e-9 if plane.spectrum.stripes is None else 1 for plane in planes])
+    rows, columns = overall * np.sqrt(np.average(stripes, axis=0, weights=seen * weights / sizes**4))
     pooled = ChannelProfile(
         level=level,
         overall=overall,

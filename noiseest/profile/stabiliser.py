@@ -16,6 +16,8 @@ from noiseest.profile.channel import ChannelProfile
 
 # Beyond this many photons the mean of Anscombe's transform has a closed form, to five digits.
 MOST_TABULATED = 60
+# Speckle that was rounded to 0 has no logarithm. It counts as this share of the darkest measured intensity.
+LEAST_OF_DARKEST = 1e-3
 
 
 class Stabiliser(Protocol):
@@ -27,7 +29,10 @@ class Stabiliser(Protocol):
 def stabiliser_of(profile: ChannelProfile) -> Stabiliser:
     if profile.gain:
         return Anscombe(profile.gain, profile.zero)
-    return Logarithm(profile.looks, profile.overall) if profile.looks else Integral.of(profile)
+    if profile.looks:
+        least = max(LEAST_OF_DARKEST * profile.intensities[0] / profile.overall, 1e-9)
+        return Logarithm(profile.looks, profile.overall, least)
+    return Integral.of(profile)
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,7 @@ class Logarithm:
 
     looks: float
     unit: float
+    least: float  # in those units
 
     def moments(self) -> tuple[float, float]:
         """Return the mean and the standard deviation of the logarithm of that variable."""
@@ -73,7 +79,7 @@ class Logarithm:
         return special.digamma(self.looks) - math.log(self.looks), math.sqrt(special.polygamma(1, self.looks))
 
     def forward(self, intensity: Array) -> Array:
-        return np.log(np.maximum(intensity / self.unit, 1e-9)) / self.moments()[1]
+        return np.log(np.maximum(intensity / self.unit, self.least)) / self.moments()[1]
 
     def inverse(self, values: Array) -> Array:
         mean, std = self.moments()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 DESCRIPTION, DOUBT = "description", "doubt"
-# The plain phrase for each code that only describes. Every other code is a doubt.
+# The plain phrase for each code that only describes.
 PHRASES = {
     "correlated": "correlated",
     "signal_dependent": "changing with brightness",
@@ -13,15 +13,35 @@ PHRASES = {
     "clipped": "clipped",
     "impulses": "with salt and pepper",
     "lossy_format": "lossily compressed",
-    "magnitude": "like an MRI magnitude: see --coils",
+    "magnitude": "like an MRI magnitude",
     "mosaic": "in the four planes of a mosaic",
     "packed_tiles": "in tiles that lie far apart",
-    "above_limit": "above the limit",
+}
+# These say that a record misses a limit of the user's. Every other code is a doubt.
+UNMET = "requirement_failed"
+LIMIT_CODES = ("above_limit", UNMET)
+# How a page names a doubt in a few words.
+DOUBT_PHRASES = {
+    "textured": "fine detail may pass for noise",
+    "few_regions": "too few pixels count",
+    "inconsistent": "two readings disagree",
+    "unfamiliar": "the image is of an unknown kind",
+    "heavy_tails": "the tails are very heavy",
+    "compressed": "compression has removed most noise",
+    "poor_fit": "the model does not quite fit",
+    "below_quantization": "the noise is below one step",
+    "low_counts": "most pixels have the lowest value",
+    "banding": "lines may be noise or scene",
+    "grain": "a grain may be noise or scene",
+    "ripple": "a ripple may be noise or scene",
+    "channel_skipped": "a channel has no estimate",
+    "outliers": "a few outliers rule the variance",
+    "slices": "slices stand in for exposures",
 }
 
 
 def kind_of(code: str) -> str:
-    return DESCRIPTION if code in PHRASES else DOUBT
+    return DESCRIPTION if code in PHRASES or code in LIMIT_CODES else DOUBT
 
 
 @dataclass(frozen=True)

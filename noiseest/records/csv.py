@@ -5,10 +5,12 @@ import io
 import json
 from collections.abc import Iterator
 
+from noiseest.images.metadata import KEYS as METADATA
+from noiseest.images.metadata import stated
 from noiseest.records.codes import DOUBT, kind_of
 from noiseest.records.lines import Lines, UnusableError
-from noiseest.records.record import Record, band_name, channel_of, codes
-from noiseest.records.wording import printable
+from noiseest.records.record import Record, band_name, channel_of, codes, roi_of
+from noiseest.records.wording import limits_missed, printable
 
 ESTIMATE = ("distribution", "sigma", "sigma_low", "sigma_high", "nu", "nu_low", "nu_high", "std")
 DETAIL = ("noise", "clipped_fraction", "curve_model", "curve_c0", "curve_c1", "curve_c2", "warnings", "error")
@@ -28,6 +30,8 @@ ADDED = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
 POOLED = ("name", "sigma", "nu", "std", "std_low", "std_high")
 CURVE = ("gain", "gain_low", "gain_high", "looks", "read_noise")
 ALONG = ("plane_correlation", "std_max")
+SENSOR = ("dsnu", "prnu", "saturation_capacity", "linearity_error", "snr_max", "dynamic_range")
+REGION = ("roi_x", "roi_y", "roi_width", "roi_height")
 FIELDS = (
     *FIRST_FIELDS,
     "doubts",
@@ -44,6 +48,12 @@ FIELDS = (
     "version",
     *ALONG,
     "band_name",
+    "mean",
+    "image_mean",
+    *METADATA,
+    *REGION,
+    "limits_missed",
+    *(f"sensor_{key}" for key in SENSOR),
     "axes",  # the last is quoted text, so that a row that is torn within it shows
 )
 # The columns that have been the last, and whether a failed image has text in them too.
@@ -51,6 +61,7 @@ ENDINGS = {"settings": True, "image_method": False, "version": True, "axes": Fal
 HEADER = ",".join(FIELDS) + "\n"
 # The columns without which a file cannot be resumed.
 NEEDED = ("file", "channel", "image_status", "rows", "schema", "settings")
+Key = tuple[str, tuple[int, ...] | None]  # of a record: its file and its region
 
 
 def guarded(text: str) -> str:
@@ -74,7 +85,7 @@ def flatten(entry: Record) -> Record:
         flat |= {"curve_model": curve["model"]} | {f"curve_c{i}": c for i, c in enumerate(curve["variance"])}
         ends = dict(zip(("gain_low", "gain_high"), curve.get("gain_ci") or (), strict=False))
         flat |= {f"curve_{key}": (curve | ends).get(key) for key in CURVE}
-    return flat
+    return flat | {f"sensor_{key}": (entry.get("sensor") or {}).get(key) for key in SENSOR}
 
 
 def pooled_cells(record: Record, channel: Record) -> Record:
@@ -84,7 +95,9 @@ def pooled_cells(record: Record, channel: Record) -> Record:
 
 def rows_of(record: Record) -> Iterator[Record]:
     channels, image = record.get("channels") or [record], flatten(record)
-    shared = {f"image_{key}": image.get(key) for key in (*IMAGE, *ADDED)}
+    shared = {f"image_{key}": image.get(key) for key in (*IMAGE, *ADDED, "mean")}
+    shared |= record.get("metadata", {}) | dict(zip(REGION, roi_of(record) or (), strict=False))
+    shared["limits_missed"] = " ".join(limits_missed(record))
     shared |= {"file": record["file"], "schema": record["schema"], "rows": len(channels)}
     shared["settings"] = json.dumps(record["settings"], separators=(",", ":"))
     shared |= {key: record.get(key) for key in ("file_state", "version", "axes", *ALONG)}
@@ -109,16 +122,15 @@ class Table:
 
     def __init__(self) -> None:
         self.columns: list[str] = []
-        self.partial: dict[str, list[Record]] = {}  # the rows of each image that lacks some
+        self.partial: dict[Key, list[Record]] = {}  # the rows of each record that lacks some
 
     def render(self, record: Record) -> str:
         buffer = io.StringIO()
         if not self.columns:
             self.columns = list(FIELDS)
             buffer.write(HEADER)
-        stored = next(
-            (self.partial.pop(name) for name in spellings(record["file"]) if name in self.partial), []
-        )
+        keys = [(name, roi_of(record)) for name in spellings(record["file"])]
+        stored = next((self.partial.pop(key) for key in keys if key in self.partial), [])
         present = {row["channel"] for row in stored}
         writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         for row in rows_of(record):
@@ -130,7 +142,8 @@ class Table:
     def parse(self, lines: Lines) -> Iterator[Record]:
         """Yield the overall figures of each image, wherever its rows are. Those that lack some come last."""
         for row in self.stored_rows(lines):
-            rows = self.partial.setdefault(row["file"], [])
+            key = row["file"], roi_of({"settings": json.loads(row["settings"])})
+            rows = self.partial.setdefault(key, [])
             rows.append(row)
             if len(rows) >= (wanted := int(float(row["rows"]))):
                 first = {each["channel"]: each for each in reversed(rows)}
@@ -138,7 +151,7 @@ class Table:
                     yield headline(list(first.values())[::-1], whole=True)
                     rows[:] = [each for each in rows if each is not first[each["channel"]]]
             if not rows:
-                del self.partial[row["file"]]
+                del self.partial[key]
         yield from (headline(rows, whole=False) for rows in self.partial.values())
 
     def stored_rows(self, lines: Lines) -> Iterator[Record]:
@@ -194,7 +207,7 @@ def headline(rows: list[Record], whole: bool) -> Record:
     first = rows[0]
 
     def number(key: str) -> float | None:
-        return float(cell) if (cell := first.get(f"image_{key}")) else None
+        return float(cell) if (cell := first.get(key if key in ALONG else f"image_{key}")) else None
 
     intervals = {key: [number(f"{key}_low"), number(f"{key}_high")] for key in ("sigma", "std")}
     found = " ".join(row.get("warnings", "") for row in rows).split()
@@ -204,7 +217,8 @@ def headline(rows: list[Record], whole: bool) -> Record:
         "file": first["file"],
         **{key: first.get(key) for key in ("version", "file_state")},
         "status": first["image_status"],
-        **{key: number(key) for key in ("sigma", "nu", "std")},
+        **{key: number(key) for key in ("sigma", "nu", "std", "mean", "snr", "fixed_pattern_std", *ALONG)},
+        "metadata": stated(**{key: first.get(key, "").removeprefix("'") for key in METADATA}),
         **{f"{key}_ci": None if ends[0] is None else ends for key, ends in intervals.items()},
         "nu_ci": [float(first["nu_low"]), None] if first.get("nu_low") else None,
         "method": first.get("image_method"),

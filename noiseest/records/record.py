@@ -21,6 +21,16 @@ def level_of(entry: Record) -> float:
     return float(entry.get("std") or entry.get("sigma") or 0)
 
 
+def roi_of(record: Record) -> tuple[int, ...] | None:
+    roi = record.get("settings", {}).get("roi")
+    return tuple(roi) if roi else None
+
+
+def region_of(record: Record) -> str:
+    """Name the rectangle that was measured, or return nothing for a whole image."""
+    return "{2}x{3} at ({0}, {1})".format(*roi) if (roi := roi_of(record)) else ""
+
+
 def band_name(names: Sequence[str] | None, plane: str) -> str:
     """Return what the file calls the band or the channel of the plane with this name, or nothing."""
     found = re.search(r"(?:band|channel) (\d+)", plane)

@@ -6,7 +6,7 @@ import re
 import sys
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
@@ -14,7 +14,7 @@ from noiseest.errors import WriteError
 from noiseest.images.outputs import writing
 from noiseest.records import csv, jsonl, text
 from noiseest.records.lines import Lines, UnusableError
-from noiseest.records.record import Record, level_of, outcome
+from noiseest.records.record import Record, outcome, region_of, roi_of
 from noiseest.records.state import FileState
 from noiseest.settings import Settings
 from noiseest.version import SCHEMA
@@ -22,6 +22,7 @@ from noiseest.version import SCHEMA
 # The version of a CSV file that has no column for it.
 FIRST_VERSION = "0.1.0"
 JSON_OPENING = f'{{"schema":{SCHEMA},"version":"","file":'
+Roi = tuple[int, ...] | None
 
 
 class Earlier:
@@ -35,7 +36,7 @@ class Earlier:
         self.states: dict[bytes, int] = {}  # a checksum of each input's stored state
         self.written = os.path.getmtime(path) if os.path.isfile(path) else 0.0
         self.table = csv.Table()
-        self.loudest = 0.0
+        self.missed_limit = False
         self.newline = "\n"
         self.torn: int | None = None
 
@@ -50,20 +51,29 @@ class Earlier:
                         raise TypeError
                     if not isinstance(record["schema"], int) or not has_numbers(record):
                         raise TypeError
-                    outcome(record)
+                    if not isinstance(record.get("metadata", {}), dict):
+                        raise TypeError
+                    outcome(record), region_of(record)
                     yield record
-            except (ValueError, KeyError, TypeError, AttributeError):
+            except (ValueError, LookupError, TypeError, AttributeError):
                 lines.reject(may_be_torn=False)
             self.newline, self.torn = lines.newline, lines.torn
 
-    def load(self, settings: Settings) -> None:
-        """Read the file without changing it, and refuse one that this run must not add to."""
-        defaults, wanted = Settings().to_dict(), settings.to_dict()
+    def load(self, regions: Sequence[Settings], misses_limit: Callable[[Record], bool]) -> None:
+        """Read the file without changing it, and refuse one that this run must not add to.
+
+        `regions` are this run's settings, once for each of its regions.
+        """
+        defaults, by_roi = (
+            Settings().to_dict(),
+            dict[Roi, Record]((one.roi, one.to_dict()) for one in regions),
+        )
         try:
             for record in self.records():
                 if record["schema"] > SCHEMA:
                     raise UnusableError("a later version wrote it. Upgrade noiseest")
-                stored = defaults | record["settings"]
+                stored, roi = defaults | record["settings"], roi_of(record)
+                wanted = by_roi.get(roi) or regions[0].to_dict()
                 if changed := [
                     f"{key} {value}, not {wanted.get(key)}"
                     for key, value in stored.items()
@@ -74,33 +84,33 @@ class Earlier:
                     )
                 self.versions.add(str(record.get("version") or FIRST_VERSION))
                 if state := record.get("file_state"):
-                    self.states[digest(record["file"])] = zlib.crc32(ascii(state).encode())
+                    self.states[digest(record["file"], roi)] = zlib.crc32(ascii(state).encode())
                 if record.get("whole", True):
-                    self.names[digest(record["file"])] += 1
+                    self.names[digest(record["file"], roi)] += 1
                     self.outcomes[outcome(record)] += 1
-                    self.loudest = max(self.loudest, level_of(record))
+                    self.missed_limit |= misses_limit(record)
         except UnusableError as error:
             raise WriteError(
                 f"Cannot resume {self.path}: {error}, or use another -o file. It was left as it is."
             ) from None
 
-    def keys(self, name: str) -> Iterator[bytes]:
-        return map(digest, csv.spellings(name) if self.style == "csv" else [name])
+    def keys(self, name: str, roi: Roi) -> Iterator[bytes]:
+        return (digest(one, roi) for one in (csv.spellings(name) if self.style == "csv" else [name]))
 
-    def is_outdated(self, name: str, state: FileState | None) -> bool:
+    def is_outdated(self, name: str, roi: Roi, state: FileState | None) -> bool:
         """Tell whether an input has changed. If its record has no state, the date of the stored file decides."""
         if state is None:
             return False
-        stored = next((self.states[key] for key in self.keys(name) if key in self.states), None)
+        stored = next((self.states[key] for key in self.keys(name, roi) if key in self.states), None)
         return (
             state.modified > self.written
             if stored is None
             else stored != zlib.crc32(ascii(str(state)).encode())
         )
 
-    def claim(self, name: str) -> bool:
+    def claim(self, name: str, roi: Roi) -> bool:
         """Tell whether the file has a whole record for this input. Each record serves one mention of it."""
-        for key in self.keys(name):
+        for key in self.keys(name, roi):
             if self.names[key]:
                 self.names[key] -= 1
                 return True
@@ -132,13 +142,13 @@ def starts_as_records(head: str) -> bool:
 
 def has_numbers(record: Record) -> bool:
     """Tell whether the figures that a resumed run uses again are numbers or null, and no text."""
-    figures = [record.get(key) for key in ("sigma", "std", "nu", "fixed_pattern_std")]
+    figures = [record.get(key) for key in ("sigma", "std", "nu", "fixed_pattern_std", "mean", "snr")]
     figures += [end for key in ("sigma_ci", "std_ci") for end in record.get(key) or ()]
     return all(isinstance(figure, int | float | None) for figure in figures)
 
 
-def digest(name: str) -> bytes:
-    return hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=12).digest()
+def digest(name: str, roi: Roi) -> bytes:
+    return hashlib.blake2b(f"{roi}{name}".encode(errors="surrogatepass"), digest_size=12).digest()
 
 
 @contextmanager

@@ -1,18 +1,25 @@
-"""A table for the eye, in 80 columns, written a record at a time."""
+"""A table for the eye, in 80 columns unless a name is long, written a record at a time."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from noiseest.records.record import Record, channel_of
+from noiseest.records.codes import DOUBT
+from noiseest.records.datasheet import notes_on, sheet_of
+from noiseest.records.record import Record, channel_of, codes
+from noiseest.records.rounding import rounded
 from noiseest.records.wording import (
     COLUMNS,
     curve_in_words,
     figures,
+    limits_missed,
     number,
     plane_in_words,
     planes_in_words,
     printable,
     remark,
+    snr_of,
+    title_of,
+    unit_of,
 )
 
 WIDTH, WIDTHS, INDENT = 80, (9, 20, 6), " " * 4
@@ -23,10 +30,8 @@ NOTABLE_CORRELATION = 0.1
 
 
 def line(cells: Sequence[str], name: str, indent: str = "") -> str:
-    """A name that has no room beside the figures goes below them, in one piece however long it is."""
-    start = " ".join(cell.rjust(width) for cell, width in zip(cells, WIDTHS, strict=True)) + "  " + indent
-    name = printable(name)
-    return f"{start}{name}\n" if len(start + name) <= WIDTH else f"{start.rstrip()}\n{INDENT}{name}\n"
+    start = " ".join(cell.rjust(width) for cell, width in zip(cells, WIDTHS, strict=True))
+    return f"{start}  {indent}{printable(name)}\n"
 
 
 def note(text: str) -> str:
@@ -47,6 +52,7 @@ HEADER = line(COLUMNS, "image")
 def render(record: Record, means: bool = False) -> str:
     """`means` adds the two means over the constant regions."""
     text, channels = image_line(record), record.get("channels", [])
+    text += "".join(note(f"Fails: {message}") for message in limits_missed(record))
     if means and channels:
         text += means_lines(record)
     if (record.get("plane_correlation") or 0) > NOTABLE_CORRELATION:
@@ -88,12 +94,19 @@ def typical_curve(curves: list[Record]) -> Record:
 
 
 def image_line(record: Record) -> str:
-    if not (told := remark(record)):
-        return line(figures(record), record["file"])
-    together = line(figures(record), f"{record['file']} ({told})")
-    return (
-        together if together.count("\n") == 1 else line(figures(record), record["file"]) + note(f"({told})")
-    )
+    """What is told of a record stands beside its name if there is room, and else below."""
+    told = record.get("error") or "no estimate"
+    if record["status"] == "ok":
+        parts = [
+            unit_of(record) and f"in {unit_of(record)}",
+            record.get("snr") and f"SNR {snr_of(record)}",
+            remark(record),
+            codes(record, DOUBT) and f"doubtful: {', '.join(codes(record, DOUBT))}",
+        ]
+        told = "; ".join(str(part) for part in parts if part)
+    cells, name = figures(record), title_of(record)
+    together = line(cells, f"{name} ({told})" if told else name)
+    return together if len(together) <= WIDTH + 1 or not told else line(cells, name) + note(f"({told})")
 
 
 def channel_line(record: Record, channel: Record) -> str:
@@ -118,14 +131,14 @@ def summary(record: Record) -> str:
     channels = record["channels"]
     levels = [channel["std"] or channel["sigma"] for channel in channels if channel["status"] == "ok"]
     kind = "planes" if "pooled" in record else planes_in_words(record["axes"])
-    told = f"{len(levels)} of {len(channels)} {kind}, from {number(min(levels))} to {number(max(levels))}"
+    told = f"{len(levels)} of {len(channels)} {kind}, from {rounded(min(levels))} to {rounded(max(levels))}"
     detailed = any("curve" in channel or "regions" in channel for channel in channels)
     return line(3 * [""], told, "  ") + note("The JSON and the CSV list each.") * detailed
 
 
 def details(channel: Record, with_curve: bool) -> Iterator[str]:
     if any(warning["code"] == "striped" for warning in channel["warnings"]):
-        rows, columns = number(channel["row_std"]), number(channel["column_std"])
+        rows, columns = rounded(channel["row_std"], digits=2), rounded(channel["column_std"], digits=2)
         yield f"Rows share noise with a std of {rows}, and columns of {columns}."
     if with_curve and (curve := channel.get("curve")):
         c0, c1, c2 = map(number, curve["variance"])
@@ -134,6 +147,9 @@ def details(channel: Record, with_curve: bool) -> Iterator[str]:
         )
         yield f"At intensity I, sigma^2 = {terms.replace('+ -', '- ')}."
         yield from filter(None, [curve_in_words(curve)])
+    if channel.get("sensor"):
+        yield from (f"{name}: {value}" for name, value in list(sheet_of(channel).items())[2:] if value)
+        yield from notes_on([channel])
     for region in channel.get("regions", []):
         fit = ", ".join(f"{key} {number(region[key], 'inf')}" for key in ("mu", "sigma", "nu"))
         yield f"region at x {region['x']}, y {region['y']}, side {region['size']}: {fit}"

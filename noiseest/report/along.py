@@ -11,12 +11,11 @@ from noiseest.arrays import Array
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, by_label
 from noiseest.field.level import root_mean_square
 from noiseest.images.axes import MAX_COLOURS
-from noiseest.plots.canvas import BLUE, GREEN, ORANGE, RED, SIGMA, SKY
+from noiseest.plots.canvas import SIGMA
 from noiseest.records.record import band_name
 from noiseest.records.wording import printable
+from noiseest.report.shown import NAMED, OTHERS
 
-# Channels that are named after a colour keep it.
-NAMED, OTHERS = {"red": RED, "green": GREEN, "blue": BLUE}, (BLUE, ORANGE, GREEN, RED, SKY, "0.2")
 PLACES = {"frame": attrgetter("place.time"), "slice": attrgetter("place.depth")}
 # More names than this, or longer ones, do not fit below an axis.
 MOST_NAMES, LONGEST_NAME = 12, 18

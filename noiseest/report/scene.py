@@ -15,6 +15,7 @@ from noiseest.arrays import Array
 from noiseest.estimation.planes import Plane
 from noiseest.field.noisemap import Placement
 from noiseest.plots.canvas import colour_bar, frame_axes, single_panel
+from noiseest.records.rounding import rounded
 
 # A larger image is shown by every n-th pixel.
 MAX_SIDE = 1600
@@ -51,7 +52,8 @@ class Scene:
 
     @property
     def stretch(self) -> str:
-        return f"black is {self.black:.5g}, white is {self.white:.5g}"
+        ends = self.black + (self.white - self.black) / 30, self.white - (self.white - self.black) / 30
+        return f"black is {rounded(self.black, ends, 1)}, white is {rounded(self.white, ends, 1)}"
 
     def shares(self) -> Array:
         """Return the pixels from 0 for black to 1 for white. Those without data are white."""
@@ -77,6 +79,7 @@ class Scene:
 def scene_figure(scene: Scene, name: str) -> Figure:
     figure, axes = single_panel(scene.place.shape)
     scene.draw(axes)
-    colour_bar(axes, ScalarMappable(Normalize(scene.black, scene.white), "gray"), "pixel values")
+    if scene.pixels.shape[2] == 1:
+        colour_bar(axes, ScalarMappable(Normalize(scene.black, scene.white), "gray"), "pixel values")
     axes.set_title(name, fontsize=10, parse_math=False)
     return figure

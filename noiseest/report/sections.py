@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, by_label, map_panel, typical_plane
-from noiseest.plots.canvas import new_figure, render, single_panel
+from noiseest.plots.canvas import PAGE_DPI, PAGE_PANEL, image_panels, new_figure, panel, render, single_panel
 from noiseest.plots.noisemap import draw_map
 from noiseest.report.along import directions_of, draw_along
 from noiseest.report.curve import curve_in_words, curve_of, draw_curve, draw_transfer
@@ -18,19 +18,15 @@ from noiseest.report.overlay import add_legend, draw_channel
 from noiseest.report.pattern import draw_pattern
 from noiseest.report.residuals import draw_residuals
 from noiseest.report.scene import Scene, scene_figure
-from noiseest.report.shown import shown_planes
+from noiseest.report.sensor import draw_linearity, draw_photon_transfer, draw_snr
+from noiseest.report.shown import share_scales, shown_planes
 from noiseest.report.spectrum import draw_spectrum
 
-# Sharp on a phone, and small enough to embed.
-REPORT_DPI = 140
-# A panel's width and height, in inches.
-PANEL = 4.4, 3.3
 RESIDUALS = "What is left of the pixels without the scene. "
 WITH_LAW = "With a good fit, they follow the solid line."
 WITHOUT_LAW = "No distribution was fitted to them, and their tails were not tested. Good ones have one peak."
 
 Shown = tuple[Plane, ChannelEstimate]
-Subject = TypeVar("Subject")
 
 
 @dataclass(frozen=True)
@@ -42,49 +38,91 @@ class Section:
     images: list[bytes]
     findings: tuple[str, ...] = ()  # figures in words
     folded: bool = False
-    wide: bool = False  # whether even a single panel has a row of the page to itself
-    thumbnail: bytes = b""  # of the first section: the image as a small JPEG file, for the index
+    wide: bool = False  # whether its one panel is large, with a row of the page to itself
+    thumbnail: bytes = b""  # of the front section: the image as a small JPEG file, for the index
 
 
-def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> list[Section]:
-    """The first section goes on the page's first screen."""
+@dataclass(frozen=True)
+class Sections:
+    sensor: Section | None  # a ladder's page leads with it
+    front: Section  # the image and its map
+    others: list[Section]
+
+
+def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> Sections:
     shown = shown_planes(result, planes)
     channels = [channel for _, channel in shown]
-    sections = [front_section(shown)]
+    sensor, others = sensor_section([channel for channel in channels if channel.sensor]), []
     if directions := directions_of(result):
-        images = panels(lambda axes, direction: draw_along(axes, result, direction), directions)
+        images = [panel(partial(draw_along, result=result, direction=direction)) for direction in directions]
         note = "A steady instrument has no jumps. The shaded area is the 95 % interval."
-        sections.append(Section("Noise along the stack", note, images, wide=True))
+        others.append(Section("Noise along the stack", note, images))
     if channels[0].evidence:
-        sections += evidence_sections(result, channels)
-    sections += [overlay_section(shown), *region_sections(channels)]
-    return sorted(sections, key=lambda section: not section.images)  # mere notes come last
+        others += [] if sensor else [curve_section(channels)]
+        others += evidence_sections(result, channels)
+    others += [overlay_section(in_front(shown)), *region_sections(channels)]
+    others.sort(key=lambda section: not section.images)  # mere notes come last
+    return Sections(sensor, front_section(shown), others)
 
 
-def panels(paint: Callable[[Axes, Subject], None], subjects: Iterable[Subject]) -> list[bytes]:
-    images = []
-    for subject in subjects:
-        figure = new_figure(*PANEL, "")
-        paint(figure.subplots(), subject)
-        images.append(render(figure, dpi=REPORT_DPI))
-    return images
+def panels(
+    paint: Callable[[Axes, ChannelEstimate], None], channels: list[ChannelEstimate], shared: bool = True
+) -> list[bytes]:
+    """Return a plot for each channel. If `shared`, those of comparable channels have the same axes."""
+    figures = [new_figure(*PAGE_PANEL, "") for _ in channels]
+    plots = [figure.subplots() for figure in figures]
+    for axes, channel in zip(plots, channels, strict=True):
+        paint(axes, channel)
+    if shared:
+        share_scales(plots, channels)
+    return [render(figure, dpi=PAGE_DPI) for figure in figures]
+
+
+def in_front(shown: list[Shown]) -> list[Shown]:
+    """The colours of a photograph are shown as one. Of anything else, a typical plane is."""
+    if len(shown) > 2 and all(plane.colour for plane, _ in shown[:3]):
+        return shown[:3]
+    typical = typical_plane([channel for _, channel in shown])
+    return [pair for pair in shown if pair[1] is typical]
+
+
+def sensor_section(channels: list[ChannelEstimate]) -> Section | None:
+    if not channels:
+        return None
+    sensors = [channel.sensor for channel in channels if channel.sensor]
+    painters = [draw_photon_transfer]
+    if all(one.curve and one.curve.gain for one in channels) and all(
+        one.dark_mean is not None for one in sensors
+    ):
+        painters.append(draw_snr)
+    if any(sensor.linearity_basis for sensor in sensors):
+        painters.append(draw_linearity)
+    note = (
+        "The figures are those of the standard EMVA 1288. The gain is the slope of the variance, in pixel values per "
+        "electron, and the variance collapses at saturation. DSNU is the fixed pattern in the dark, and PRNU the "
+        "scatter of the pixels' response to light."
+    )
+    lead = (
+        curve_in_words(typical_plane(channels))
+        or "The variance is no rising line in the mean, so there is no gain."
+    )
+    return Section(
+        "The sensor", note, [panel(partial(paint, channels=channels)) for paint in painters], (lead,)
+    )
 
 
 def front_section(shown: list[Shown]) -> Section:
-    """The colours of a photograph are shown as one. Of anything else, a typical plane is."""
-    colour = len(shown) > 2 and all(plane.colour for plane, _ in shown[:3])
-    typical = typical_plane([channel for _, channel in shown])
-    front = shown[:3] if colour else [pair for pair in shown if pair[1] is typical]
+    front = in_front(shown)
     plane, channel = front[0]
     scene = Scene.of([plane for plane, _ in front], channel.sigma)
-    figures = [scene_figure(scene, "the image" if colour or plane.name == "gray" else plane.name)]
+    figures = [scene_figure(scene, "the image" if len(front) > 1 or plane.name == "gray" else plane.name)]
     note = f"The image is stretched linearly: {scene.stretch}."
     if channel.evidence:
         figure, axes = single_panel(plane.place.shape)
         draw_map(axes, [map_panel(channel) for _, channel in front])
         figures.append(figure)
         note += " A good map is smooth, or follows the brightness, and does not trace the texture. Grey holds no data."
-    images = [render(figure, dpi=REPORT_DPI) for figure in figures]
+    images = [render(figure, dpi=PAGE_DPI) for figure in figures]
     # A curve that was asked for is stated here, and any other beside its picture.
     stated = [one for _, one in (shown if len(shown) == len(by_label(one for _, one in shown)) else front)]
     findings = tuple(filter(None, (curve_in_words(one) for one in stated if one.curve and one.evidence)))
@@ -93,7 +131,6 @@ def front_section(shown: list[Shown]) -> Section:
 
 def evidence_sections(result: NoiseEstimate, channels: list[ChannelEstimate]) -> Iterator[Section]:
     method = channels[0].method or ""
-    yield curve_section(channels)
     if method == "repeats" or any(one.evidence and one.evidence.pattern is not None for one in channels):
         yield pattern_section(channels)
     yield Section(
@@ -102,10 +139,15 @@ def evidence_sections(result: NoiseEstimate, channels: list[ChannelEstimate]) ->
         panels(draw_residuals, channels),
     )
     note = "How the variance is spread over spatial frequencies. It is level if pixels are independent of each other."
-    yield Section("Spectrum", note, panels(draw_spectrum, [result]))
+    yield Section("Spectrum", note, [panel(partial(draw_spectrum, result=result))])
 
 
 def curve_section(channels: list[ChannelEstimate]) -> Section:
+    fits = [(channel.evidence.curve, channel.sigma) for channel in channels if channel.evidence]
+    if all(not fit.variance.degree() and np.ptp(fit.bins.intensity) < sigma for fit, sigma in fits):
+        return Section(
+            "Noise against brightness", "The image has only one brightness, so it gives no curve.", []
+        )
     # Processing correlates the noise, and then the slope counts no electrons.
     unasked = (channel for channel in channels if not channel.curve and channel.noise != "correlated")
     findings = tuple(filter(None, map(curve_in_words, unasked)))
@@ -125,26 +167,31 @@ def pattern_section(channels: list[ChannelEstimate]) -> Section:
         if found
         else "The scene hides it. To measure it, take dark frames or flat fields with a camera that holds still."
     )
-    return Section("Fixed pattern", note, panels(draw_pattern, found))
+    return Section("Fixed pattern", note, panels(draw_pattern, found, shared=False))
 
 
-def overlay_section(shown: list[Shown]) -> Section:
-    def paint(axes: Axes, pair: Shown) -> None:
-        draw_channel(axes, *pair)
-        add_legend(axes.figure, pair[1])
-
+def overlay_section(front: list[Shown]) -> Section:
+    """The picture is large, since people are asked to look at its detail."""
+    channel = front[len(front) // 2][1]
+    figure, (axes,) = image_panels(1, front[0][0].pixels.shape, "")
+    draw_channel(axes, [plane for plane, _ in front], channel)
+    add_legend(figure, channel)
     note = {
         "repeats": "The scene cancels between frames, so only what moved is left out.",
         "stack": "Other planes cancel the scene, so detail does no harm where they show it too.",
-    }.get(shown[0][1].method or "", "Good areas hold no visible detail.")
-    return Section("Where it was measured", note, panels(paint, shown))
+    }.get(channel.method or "", "The clear areas gave the result. Good ones hold no visible detail.")
+    return Section("Where it was measured", note, [render(figure, dpi=PAGE_DPI)], wide=True)
 
 
 def region_sections(channels: list[ChannelEstimate]) -> Iterator[Section]:
     """These fits assume white noise. They are folded away if it is not, unless they made the result."""
     if not (among := [channel for channel in channels if channel.regions]):
         return
-    images = [image for key in ("nu", "sigma") for image in panels(partial(draw_histogram, key=key), among)]
+    images = [
+        image
+        for key in ("nu", "sigma")
+        for image in panels(partial(draw_histogram, key=key, among=among), among)
+    ]
     note = (
         "A Student-t fit in each block that Kendall's test calls constant, after Hasannasab, Hertrich, Laus and "
         "Steidl. Good ones cluster near the result, and texture raises them."

@@ -7,7 +7,11 @@ from matplotlib.axes import Axes
 
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, shown_channels
+from noiseest.plots.canvas import BLUE, GREEN, ORANGE, RED, SKY, are_comparable, share_limits
 from noiseest.records.wording import planes_in_words
+
+NAMED = {"red": RED, "green": GREEN, "green 1": GREEN, "green 2": "#7A9A01", "blue": BLUE}
+OTHERS = BLUE, ORANGE, GREEN, RED, SKY, "0.2"
 
 
 def shown_planes(result: NoiseEstimate, planes: Iterable[Plane]) -> list[tuple[Plane, ChannelEstimate]]:
@@ -23,6 +27,18 @@ def heading(result: NoiseEstimate, name: str) -> str:
     shown, count = len(shown_channels(result)), len(result.channels)
     kind = "planes" if result.pooled else planes_in_words(result.axes or "")
     return name if shown == count else f"{name} ({shown} of {count} {kind})".strip()
+
+
+def colours_of(channels: list[ChannelEstimate]) -> list[str]:
+    """Channels that are named after a colour keep it."""
+    named = [NAMED.get(channel.name) for channel in channels]
+    return [str(colour) for colour in named] if all(named) else list(OTHERS[: len(channels)])
+
+
+def share_scales(panels: list[Axes], channels: list[ChannelEstimate]) -> None:
+    drawn = [axes for axes in panels if axes.has_data()]
+    if len(drawn) > 1 and are_comparable([channel.sigma for channel in channels]):
+        share_limits(drawn)
 
 
 def titled(axes: Axes, channel: ChannelEstimate, text: str) -> None:

@@ -4,25 +4,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from noiseest.estimation.results import MOST_SHOWN, NoiseEstimate
-from noiseest.plots.canvas import BLUE, GREEN, ORANGE, RED, new_figure
+from noiseest.plots.canvas import legend, new_figure
 from noiseest.profile.radial import radial_spectra
-
-COLOURS = {"red": RED, "green": GREEN, "blue": BLUE}
+from noiseest.report.shown import NAMED, OTHERS
 
 
 def draw_spectrum(axes: Axes, result: NoiseEstimate) -> None:
     spectra = radial_spectra(result.to_profile())[:MOST_SHOWN]
-    for spectrum, spare in zip(spectra, (BLUE, ORANGE, GREEN, RED), strict=False):
-        axes.plot(spectrum.frequency, spectrum.power, color=COLOURS.get(spectrum.channel, spare))
+    for spectrum, spare in zip(spectra, OTHERS, strict=False):
+        axes.plot(
+            spectrum.frequency,
+            spectrum.power,
+            color=NAMED.get(spectrum.channel, spare),
+            label=spectrum.channel,
+        )
     power_unit = spectra[0].power_unit.replace("^2", "\N{SUPERSCRIPT TWO}")
     axes.set(xlabel=f"frequency ({spectra[0].frequency_unit})", ylabel=f"power ({power_unit})")
     axes.set(xlim=(0, None), ylim=(0, 1.15 * max(spectrum.power.max() for spectrum in spectra)))
     axes.set_title("noise power spectrum", fontsize=10)
     if len(spectra) > 1:
-        for text in axes.legend(
-            axes.lines, [spectrum.channel for spectrum in spectra], fontsize=8
-        ).get_texts():
-            text.set_parse_math(False)
+        legend(axes, "best")
 
 
 def spectrum_figure(result: NoiseEstimate, title: str) -> Figure:

@@ -20,8 +20,7 @@ VIEWS = np.linspace(0, math.pi, 12, endpoint=False, dtype=np.float32)
 def ray_variances(section: Array, dice: Dice) -> Array:
     """Return the noise of the ray through each pixel in each view, as (views, SIDE, SIDE).
 
-    It grows exponentially with the matter along the ray. A bow-tie filter adds matter to the outer rays,
-    and shoulders or arms outside the picture add some to the views along one axis.
+    It grows exponentially with the matter along the ray. A bow-tie filter adds matter to the outer rays.
     """
     attenuation, bow_tie = dice.between(0.4, 3.2), dice.between(0, 0.9) * dice.chance(0.6)
     across = np.cos(VIEWS)[:, None, None] * COLUMNS + np.sin(VIEWS)[:, None, None] * ROWS
@@ -30,8 +29,6 @@ def ray_variances(section: Array, dice: Dice) -> Array:
     exponent = attenuation * (
         np.minimum(2 * np.array(lengths, np.float32) / (5 * SIDE), 2.5) + bow_tie * across**2
     )
-    shoulders = dice.between(1, 4) * dice.chance(0.3) * np.cos(VIEWS - dice.index(2) * math.pi / 2) ** 2
-    exponent += shoulders[:, None, None] - shoulders.mean()
     return np.exp(exponent - exponent[:, SIDE // 2, SIDE // 2].mean())
 
 

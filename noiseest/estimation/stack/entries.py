@@ -137,6 +137,7 @@ def scaled(entry: ChannelEstimate, course: Course, source: int, step: int) -> Ch
         std_ci=ends(entry.std_ci),
         row_std=times(entry.row_std),
         column_std=times(entry.column_std),
+        mean=None if entry.mean is None else entry.mean + brighter,
         snr=snr if snr and snr > 0 else None,
         local=entry.local and replace(entry.local, factor=ratio),
         evidence=None,

@@ -8,6 +8,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.images.codestreams import too_short
 from noiseest.images.format import Format, Request, stack_shape
+from noiseest.images.metadata import from_container
 from noiseest.images.raster import Raster, colour_frame
 
 
@@ -44,6 +45,7 @@ def read(request: Request) -> Raster:
         len(frames),
         lambda index: colour_frame(frames[index]),
         lossy="AVIF" if converted or too_short(len(data) // len(frames), first) else None,
+        metadata=from_container(data),
     )
 
 

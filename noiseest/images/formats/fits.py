@@ -15,6 +15,7 @@ from noiseest.extras import require
 from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request, Writer, stack_shape, stacked
 from noiseest.images.layers import listing
+from noiseest.images.metadata import from_fits
 from noiseest.images.raster import GRAY, Frame, Raster, array_raster, colour_frame
 from noiseest.images.units import PixelSize, millimetres, pixel_size
 
@@ -173,6 +174,7 @@ def read(request: Request) -> Raster:
         return colour_frame(physical(hdu.section[*place, :, :], hdu.header))
 
     first, lossy = load(0).pixels, None
+    metadata = from_fits(images[0].header, file[0].header)
     if isinstance(images[0], fits.CompImageHDU):
         request.stream.seek(0)
         tables = request.resources.enter_context(
@@ -182,10 +184,14 @@ def read(request: Request) -> Raster:
     if request.channel_axis is not None and len(images) == 1:
         request.admit(images[0].shape)
         return replace(
-            array_raster(physical(images[0].data, images[0].header), request.channel_axis), lossy=lossy
+            array_raster(physical(images[0].data, images[0].header), request.channel_axis),
+            lossy=lossy,
+            metadata=metadata,
         )
     shape, size = stack_shape(len(planes), images[0].shape[-2:]), size_of(images[0].header)
-    raster = Raster(shape, first.dtype.name, len(planes), load, lossy=lossy, pixel_size=size)
+    raster = Raster(
+        shape, first.dtype.name, len(planes), load, lossy=lossy, pixel_size=size, metadata=metadata
+    )
     if len({hdu.shape[:-2] for hdu in images}) > 1:
         return raster
     letters, lengths = cube_axes(images[0]), images[0].shape[:-2]

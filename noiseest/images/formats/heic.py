@@ -7,6 +7,7 @@ import numpy as np
 from noiseest.extras import require
 from noiseest.images.codestreams import too_short
 from noiseest.images.format import Format, Request, single_raster
+from noiseest.images.metadata import from_exif
 from noiseest.images.raster import Raster
 
 
@@ -22,7 +23,9 @@ def read(request: Request) -> Raster:
         and image.info.get("nclx_profile", {}).get("matrix_coefficients") != 0
     )
     raster = single_raster(pixels, "HEIC" if converted or too_short(request.length(), pixels) else None)
-    return replace(raster, limits=(0, 2 ** image.info["bit_depth"] - 1))
+    return replace(
+        raster, limits=(0, 2 ** image.info["bit_depth"] - 1), metadata=from_exif(lambda: image.info["exif"])
+    )
 
 
 FORMAT = Format("HEIC", rb".{4}ftyp(he[iv][cxms]|m[is]f1)", (".heic", ".heif", ".hif"), read)

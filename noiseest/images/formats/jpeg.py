@@ -6,6 +6,7 @@ import numpy as np
 
 from noiseest.images import codestreams, pillow
 from noiseest.images.format import BYTE, PLAIN, Format, Request, Writer, decoded_raster
+from noiseest.images.metadata import from_container
 from noiseest.images.raster import CMYK, Raster
 
 
@@ -21,7 +22,7 @@ def read(request: Request) -> Raster:
         False,
     )
     if not usual:
-        return decoded_raster(request, data)
+        return replace(decoded_raster(request, data), metadata=from_container(data))
     image = pillow.open_image(request, "JPEG")
     steps = list(getattr(image, "quantization", {}).values())
     tables = np.array([steps[0], steps[-1]]) if steps and image.mode != "CMYK" else None

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from noiseest.images import pillow
 from noiseest.images.faults import CutOffError
 from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape, upright
+from noiseest.images.metadata import from_exif
 from noiseest.images.raster import Frame, Raster, colour_frame
 from noiseest.images.units import PixelSize, from_dpi, turned
 
@@ -58,6 +59,7 @@ def read(request: Request) -> Raster:
         lambda index: colour_frame(shown[index]),
         limits,
         pixel_size=size,
+        metadata=from_exif(lambda: found.get(b"eXIf")),
     )
 
 

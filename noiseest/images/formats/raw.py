@@ -1,11 +1,18 @@
 """Camera raw files: the sensor's own values, before demosaicing, white balance and rotation."""
 
+import re
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import Format, Request
+from noiseest.images.metadata import Metadata, from_container, from_exif, stated
 from noiseest.images.raster import Mosaic, Raster, band_frame, colour_frame
+
+# The metadata lies within so many bytes of the start.
+HEAD_BYTES = 2**20
 
 
 def demosaiced(raw: Any) -> Raster:
@@ -26,8 +33,26 @@ def read(request: Request) -> Raster:
     raw = request.resources.enter_context(rawpy.RawPy())
     raw.open_buffer(request.stream)
     request.admit((raw.sizes.raw_height, raw.sizes.raw_width))
-    if raw.raw_type == rawpy.RawType.Stack:
-        return demosaiced(raw)
+    raster = demosaiced(raw) if raw.raw_type == rawpy.RawType.Stack else mosaiced(raw)
+    return replace(raster, metadata=metadata_of(raw, request))
+
+
+def metadata_of(raw: Any, request: Request) -> Metadata:
+    """Most raw files are TIFF files. Others have EXIF in a preview or in blocks, and LibRaw may know more."""
+    request.stream.seek(0)
+    head = request.stream.read(HEAD_BYTES)
+    # Olympus and Panasonic change the two bytes that say TIFF.
+    tiff = {b"II": b"II*\0", b"MM": b"MM\0*"}.get(head[:2], b"") + head[4:]
+    found = {**from_container(head), **from_exif(lambda: tiff), **from_exif(lambda: request.stream)}
+    for start in (found.end() for found in re.finditer(rb"CMT[12](?=II\*\0)", head)):  # Canon's CR3
+        found |= from_exif(partial(bytes, head[start:]))
+    other = getattr(raw, "other", None)
+    if other and other.iso_speed:
+        found = {**stated(iso=other.iso_speed, exposure_time=other.shutter_speed), **found}
+    return found
+
+
+def mosaiced(raw: Any) -> Raster:
     if raw.raw_pattern.shape not in [(1, 1), (2, 2)]:
         raise ReadError("This raw file is not a 2x2 Bayer mosaic. Export it as a linear DNG or 16-bit TIFF.")
     pixels, mosaic = raw.raw_image_visible.copy(), None

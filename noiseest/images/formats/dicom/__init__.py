@@ -13,6 +13,7 @@ from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, stack_shape
 from noiseest.images.formats.dicom.geometry import frame_axes, functional_group, place_of, spacing_of
+from noiseest.images.metadata import from_dicom
 from noiseest.images.raster import Frame, Raster, colour_frame
 
 # The transfer syntaxes of all kinds of JPEG begin with this.
@@ -110,7 +111,10 @@ def read(request: Request) -> Raster:
     shape = stack_shape(count, first.shape[: 3 if first.shape[2] > 1 else 2])
     lossy = losses.pop() if losses else None
     lossy = lossy or ("lossy DICOM" if header.get("LossyImageCompression") == "01" else None)
-    raster = Raster(shape, first.dtype.name, count, load, lossy=lossy, pixel_size=spacing_of(header))
+    metadata = from_dicom(header, functional_group(header, 0, "PixelValueTransformationSequence"))
+    raster = Raster(
+        shape, first.dtype.name, count, load, lossy=lossy, pixel_size=spacing_of(header), metadata=metadata
+    )
     if count == 1:
         place = place_of(header)
         return replace(raster, slice_of=(str(header.get("SeriesInstanceUID")), place) if place else None)

@@ -19,6 +19,7 @@ from noiseest.images.formats.tiff.scale import pixel_size_of
 from noiseest.images.formats.tiff.segments import can_crop, cropped
 from noiseest.images.formats.tiff.writing import WRITER
 from noiseest.images.layers import choose_layer, numbered
+from noiseest.images.metadata import EXIF, MAKE, MODEL, from_exif
 from noiseest.images.raster import Frame, Raster, array_raster
 
 # The pictures that a slide scanner stores beside the slide.
@@ -57,7 +58,9 @@ def read(request: Request) -> Raster:
         part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES
     ] or file.series
     series = chosen_series(file, series, request.layer)
-    return raster_of(file, series, request).with_band_names(band_names_of(file, series[0]))
+    raster = raster_of(file, series, request).with_band_names(band_names_of(file, series[0]))
+    has_exif = any(tag in first.tags for tag in (MAKE, MODEL, EXIF))
+    return replace(raster, metadata=from_exif(lambda: request.stream)) if has_exif else raster
 
 
 def raster_of(file: Any, series: list[Any], request: Request) -> Raster:

@@ -1,23 +1,13 @@
-"""Keeping messages to the options that the running command has.
+"""Keeping messages to the options that their reader has.
 
-The library words each remedy once, for all commands. Where it offers an option that this command lacks, that
+The library words each remedy once, for all commands. Where it offers an option that this command or page lacks, that
 part is left out.
 """
 
 import re
 from collections.abc import Collection
 
-import click
-
 OPTION = re.compile(r"(?<!\S)--[a-z][a-z-]*(?=[\s,.:]|$)")
-
-
-def options_at_hand() -> frozenset[str] | None:
-    """Return the running command's options, or None outside a command."""
-    context = click.get_current_context(silent=True)
-    if context is None:
-        return None
-    return frozenset(name for parameter in context.command.params for name in parameter.opts)
 
 
 def applicable(message: str, options: Collection[str] | None) -> str:

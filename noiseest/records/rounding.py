@@ -1,0 +1,43 @@
+"""Numbers for the eye, with no more digits than their intervals support."""
+
+import math
+from collections.abc import Sequence
+
+Ends = Sequence[float | None] | None
+# The last digit is worth at most this share of the way to the interval's nearer end.
+LAST_DIGIT = 1 / 2
+MOST_DIGITS = 7
+
+
+def exponent(value: float) -> int:
+    return math.floor(math.log10(abs(value))) if value else 0
+
+
+def last_place(value: float, interval: Ends, digits: int) -> int:
+    """Return the power of ten of the last digit. A value keeps at least `digits` significant ones."""
+    reaches = [
+        abs(end - value) for end in interval or () if end is not None and 0 < abs(end - value) < math.inf
+    ]
+    finest = exponent(LAST_DIGIT * min(reaches)) if reaches else exponent(value)
+    return max(min(finest, exponent(value) - digits + 1), exponent(value) - MOST_DIGITS + 1)
+
+
+def to_place(value: float | None, place: int) -> str:
+    if value is None or value == math.inf:
+        return "inf"
+    if not value:
+        return "0"
+    if -7 <= place <= 4:
+        return f"{round(value, -place):z.{max(-place, 0)}f}"
+    return f"{value:.{max(exponent(value) - place, 0)}e}"
+
+
+def rounded(value: float, interval: Ends = None, digits: int | None = None) -> str:
+    """Without an interval, a value has three significant digits unless `digits` says otherwise."""
+    return to_place(value, last_place(value, interval, digits or (2 if interval else 3)))
+
+
+def span(value: float, interval: Sequence[float | None]) -> str:
+    """Return the interval of a value, such as "1.3 to 4.2". A null end is infinite."""
+    place = last_place(value, interval, 2)
+    return " to ".join(to_place(end, place) for end in interval)

@@ -1,0 +1,140 @@
+"""The index of many reports."""
+
+import base64
+import hashlib
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import PurePath
+from urllib.parse import quote
+
+import numpy as np
+from markupsafe import Markup
+
+from noiseest.records import wording
+from noiseest.records.limits import Requirement
+from noiseest.records.record import Record, level_of, region_of
+from noiseest.records.rounding import rounded
+from noiseest.report.overview import Point, overview
+from noiseest.report.pages import page
+
+# A report's thumbnail, which lies within this many bytes of its start.
+THUMBNAIL = re.compile(rb'<meta name="thumbnail" content="(data:image/jpeg;base64,[A-Za-z0-9+/=]+)">')
+HEAD_BYTES = 2**15
+# The fields of an entry that are counted, and what is said of one and of several.
+OUTCOMES = (
+    ("limits_missed", "fails a limit", "fail a limit"),
+    ("doubts", "is doubtful", "are doubtful"),
+    ("error", "has no result", "have no result"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A record's row. `keys` sort its `figures`: the noise, the interval's span, the tail and the SNR."""
+
+    name: str
+    detail: str  # the region, and what the file states
+    report: str | None  # the path of its own page
+    figures: list[str]
+    keys: tuple[float, float, float, float]
+    remark: str
+    doubts: str
+    limits_missed: list[str]
+    error: str
+    point: Point | None
+
+    @staticmethod
+    def of(record: Record, report: str | None) -> "Entry":
+        low, high = record.get("std_ci") or record.get("sigma_ci") or (1, 1)
+        std, *others = wording.figures(record)
+        stated, is_ok = record.get("metadata") or {}, record["status"] == "ok"
+        details = (
+            region_of(record),
+            "iso" in stated and f"ISO {stated['iso']}",
+            str(stated.get("taken", ""))[:10],
+        )
+        return Entry(
+            name=record["file"],
+            detail=", ".join(str(detail) for detail in details if detail),
+            report=report,
+            figures=[
+                wording.with_unit(std, record) if record.get("std") else std,
+                *others,
+                wording.snr_of(record),
+            ],
+            keys=(
+                level_of(record),
+                high / low if low and high else 1e9,
+                record.get("nu") or 1e9,
+                record.get("snr") or 0,
+            ),
+            remark=wording.remark(record) if is_ok else "",
+            doubts=wording.doubts_in_words(record),
+            limits_missed=wording.limits_missed(record),
+            error="" if is_ok else wording.for_page(record.get("error") or "There is no estimate."),
+            point=Point.of(record),
+        )
+
+    @property
+    def link(self) -> str | None:
+        return self.report and quote(os.fsencode(os.path.basename(self.report)))
+
+    @property
+    def thumbnail(self) -> str | None:
+        """The image's own page holds it, so that the index has those of earlier runs too."""
+        if not self.report:
+            return None
+        with suppress(OSError), open(self.report, "rb") as stream:
+            if found := THUMBNAIL.search(stream.read(HEAD_BYTES)):
+                return found[1].decode()
+        return None
+
+
+def summary(entries: list[Entry]) -> str:
+    sentences = []
+    if levels := [entry.keys[0] for entry in entries if entry.keys[0]]:
+        low, median, high = map(rounded, np.quantile(levels, [0.25, 0.5, 0.75]))
+        sentences.append(f"The median noise is {median}, and the middle half lies between {low} and {high}.")
+    outcomes = [
+        f"{count} {one if count == 1 else several}"
+        for key, one, several in OUTCOMES
+        if (count := sum(bool(getattr(entry, key)) for entry in entries))
+    ]
+    if outcomes:
+        sentences.append(f"Of the {len(entries)}, {', and '.join(outcomes)}.")
+    return " ".join(sentences)
+
+
+def short_names(names: set[str]) -> dict[str, str]:
+    """Return the shortest end of each path that tells it from all the others."""
+    parts = {name: PurePath(name).parts for name in names}
+    endings = Counter(own[start:] for own in parts.values() for start in range(len(own)))
+    short = {}
+    for name, own in parts.items():
+        unique = (own[start:] for start in reversed(range(len(own))) if endings[own[start:]] == 1)
+        short[name] = os.path.join(*next(unique, (name,)))
+    return short
+
+
+def index_page(entries: list[Entry], requirements: Sequence[Requirement] = ()) -> Iterator[bytes]:
+    script, names = (
+        (files(__package__) / "templates" / "sort.js").read_text(),
+        {entry.name for entry in entries},
+    )
+    images = f"{len(names)} image{'s' * (len(names) != 1)}"
+    has_regions = len({entry.point.region for entry in entries if entry.point}) > 1
+    return page(
+        "index.html",
+        f"Noise in {len(entries)} regions of {images}" if has_regions else f"Noise in {images}",
+        entries=sorted(entries, key=lambda entry: -entry.keys[0]),
+        short=short_names(names),
+        summary=summary(entries),
+        plots=overview([entry.point for entry in entries if entry.point], requirements),
+        script=Markup(script),
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )

@@ -1,0 +1,120 @@
+import json
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from jsonschema import Draft202012Validator
+from scipy import ndimage, stats
+
+from noiseest import NoiseProfile, ReadError, WriteError, add_noise, denoise, estimate
+
+SCHEMA = Draft202012Validator(json.loads((files("noiseest") / "profile.schema.json").read_text()))
+# A ladder with a pedestal of 512, a gain of 2, rows that share 2, and read noise of nu 4 and sigma 4.
+STORED = Path(__file__).parent / "stored" / "format1.json"
+
+
+def test_a_file_of_the_first_format_keeps_its_meaning():
+    SCHEMA.validate(json.loads(STORED.read_text()))
+    profile = NoiseProfile.load(STORED)
+    assert profile.std_at([512, 1512]) == pytest.approx([6, np.sqrt(36 + 2000)], rel=0.04)
+    dark = add_noise(np.full((1500, 400), 512.0), like=profile, rng=0)
+    assert dark.mean(axis=1).std() == pytest.approx(2, rel=0.15)
+    assert stats.t.fit((dark - dark.mean(axis=1, keepdims=True)).ravel()[:20_000])[0] == pytest.approx(
+        4, rel=0.4
+    )
+
+
+def images(rng):
+    ramp = np.linspace(20, 200, 160) * np.ones((128, 1))
+    blurred = ndimage.gaussian_filter(rng.normal(0, 20, (128, 160, 3)), (0.8, 0.8, 0.7))
+    return {
+        "colour": (ramp[..., None] + blurred, {}),
+        "counts far from zero": (1e9 + 3.0 * rng.poisson(ramp), {}),
+        "tiny and heavy-tailed": (1e-12 * (ramp + 5 * rng.standard_cauchy(ramp.shape)), {}),
+        "mosaic": (rng.normal(ramp, np.tile([[2, 4], [4, 8]], (64, 80))), {"bayer": True}),
+        "speckle": (ramp * rng.gamma(4, 1 / 4, ramp.shape), {}),
+    }
+
+
+@pytest.mark.parametrize("name", images(np.random.default_rng(0)))
+def test_a_profile_loads_as_it_was(name, rng, tmp_path):
+    image, options = images(rng)[name]
+    result = estimate(image, **options)
+    result.to_profile().save(path := tmp_path / "a.json")
+    SCHEMA.validate(json.loads(path.read_text()))
+    loaded = NoiseProfile.load(path)
+    assert loaded.warnings == result.warnings
+    np.testing.assert_allclose(
+        loaded.std_at(image), result.std_at(image), rtol=1e-3, atol=1e-4 * result.sigma
+    )
+    np.testing.assert_allclose(loaded.noise_spectrum(), result.noise_spectrum(), rtol=5e-3)
+    first, second = (add_noise(image, like=one, rng=0) - image for one in (path, result))
+    assert np.median(np.abs(first - second)) < 1e-3 * result.sigma
+
+
+def test_many_bands_still_make_a_small_file(rng, tmp_path):
+    result = estimate(rng.normal(500, levels := np.linspace(5, 10, 300), (32, 32, 300)), channel_axis=-1)
+    result.to_profile().save(path := tmp_path / "a.json")
+    assert path.stat().st_size < 100_000
+    assert NoiseProfile.load(path).std_at(500) == pytest.approx(levels, rel=0.15)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_that_an_editor_saved_again_is_read(encoding, tmp_path):
+    (path := tmp_path / "a.json").write_text(STORED.read_text(), encoding, newline="\r\n")
+    assert NoiseProfile.load(path).std_at(600) == NoiseProfile.load(STORED).std_at(600)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: "", "is empty"),
+        (lambda text: text[:300], "cut off"),
+        (lambda text: text.replace('"nu":', "nu:"), r"line \d+ is not valid JSON"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade"),
+        (
+            lambda text: text.replace('"slope": ', '"slope": -'),
+            r"channels\[0\].noise.photons.slope must be above 0",
+        ),
+        (lambda text: text.replace('"row_std"', '"rows"'), "row_std is missing"),
+        (lambda text: '{"schema": 1, "file": "a.png"}', "holds records"),
+        (lambda text: '{"name": "a package"}', "is no noise profile"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_fault(change, message, tmp_path):
+    (path := tmp_path / "a.json").write_text(change(STORED.read_text()))
+    with pytest.raises(ReadError, match=f"a.json.*{message}"):
+        NoiseProfile.load(path)
+
+
+@given(data=st.data(), wrong=st.sampled_from([None, "text", -1, 0, [], {}, float("nan"), True, [[1]]]))
+def test_any_wrong_value_is_refused_or_harmless(tmp_path_factory, data, wrong):
+    whole = holder = json.loads(STORED.read_text())
+    while True:
+        key = data.draw(st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder))))
+        if not (isinstance(holder[key], dict | list) and holder[key] and data.draw(st.integers(0, 3))):
+            break
+        holder = holder[key]
+    holder[key] = wrong
+    (path := tmp_path_factory.mktemp("wrong") / "a.json").write_text(json.dumps(whole))
+    try:
+        profile = NoiseProfile.load(path)
+    except ReadError as error:
+        assert "a.json" in str(error)
+    else:
+        noisy = add_noise(np.full((16, 16), 900.0), like=profile, rng=0)
+        assert np.isfinite(profile.stabilize(noisy)).all()
+
+
+def test_saving_replaces_only_a_profile(tmp_path, noisy):
+    profile = estimate(noisy).to_profile()
+    profile.save(path := tmp_path / "a.json")
+    profile.save(path)
+    assert denoise(noisy, like=path).std() < 1
+    path.write_text('{"notes": "mine"}')
+    with pytest.raises(WriteError, match="no profile"):
+        profile.save(path)
+    assert path.read_text() == '{"notes": "mine"}'
