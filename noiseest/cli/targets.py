@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from noiseest.errors import InputError, WriteError
-from noiseest.images.listing import images_in, is_folder_of_images
+from noiseest.images.listing import images_in, is_folder_of_images, is_named_as_image
 from noiseest.images.marks import PROCESSED, bears_mark
 from noiseest.images.outputs import writing
 
@@ -23,8 +23,10 @@ def targets_in(source: str, target: str, recursive: bool, as_float: bool) -> dic
         into_folder = source != "-" and target != "-" and (os.path.isdir(target) or target.endswith(os.sep))
         name = Path(source).with_suffix(extension_for(source, as_float)).name if into_folder else None
         return {source: os.path.join(target, name) if name else target}
-    if os.path.exists(target) and not os.path.isdir(target):
-        raise InputError(f"{source} is a folder, so OUTPUT must name a folder too, but {target} is a file.")
+    if not os.path.isdir(target) and (os.path.exists(target) or is_named_as_image(target)):
+        raise InputError(
+            f"{source} is a folder, so OUTPUT must name a folder too, but {target} names a file."
+        )
     if os.path.realpath(source) == os.path.realpath(target):
         raise InputError(f"The outputs would lie among the inputs in {source}. Name another folder.")
     names = list(images_in(source, recursive, {os.path.realpath(target)}))

@@ -202,7 +202,9 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
         error=field.uncertainty.plus(field.tail.std_error).error,
         intensities=np.quantile(shown, QUANTILES),
         nu=field.tail.nu,
-        spectrum=Spectrum.white(SIZE) if field.spectrum.by_chance else field.spectrum,
+        spectrum=replace(Spectrum.white(SIZE), stripes=field.spectrum.stripes)
+        if field.spectrum.by_chance
+        else field.spectrum,
         row_std=overall * math.sqrt(rows),
         column_std=overall * math.sqrt(columns),
         colour_correlation=field.spectrum.colours,

@@ -118,12 +118,17 @@ class CurveFit:
             bins=self.bins.scaled(factor),
         )
 
-    def spread_by(self, spread: float | None) -> "CurveFit":
-        """Allow for photons that neighbours share, or withhold the gain if that cannot be told."""
+    def spread_by(self, spread: float | None, error: float = 0.0) -> "CurveFit":
+        """Allow for photons that neighbours share, or withhold the gain if that cannot be told.
+
+        `error` is that of the log of `spread`, beyond what any has.
+        """
         if spread is None:
             return replace(self, may_be_line=False)
         return replace(
-            self, spread=spread, gain_error=math.hypot(self.gain_error, SPREAD_ERROR * math.log(spread))
+            self,
+            spread=spread,
+            gain_error=math.hypot(self.gain_error, error, SPREAD_ERROR * math.log(spread)),
         )
 
     def along(self, offset: float, stretch: float) -> "CurveFit":

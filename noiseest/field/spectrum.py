@@ -112,10 +112,16 @@ class Spectrum:
         return along(basis(self.size).horizontal), along(basis(self.size).vertical)
 
     def sum_of_correlations(self) -> float:
-        """Return the sum of a pixel's correlations with itself and with the pixels up to two steps away."""
-        correlations = np.fft.ifft2(self.without_stripes(*(self.stripes or (0, 0))).on_grid((16, 16))).real
-        near = correlations[np.ix_(*2 * [np.arange(-2, 3)])]
-        return max(float(near[np.abs(near) > LEAST_CORRELATION].sum()), 0.1)
+        """Return the sum of a pixel's correlations with all pixels, which is the power at the frequency 0.
+
+        The scene leaks into the low frequencies, so the log power is followed down from the higher ones, as a line
+        in sin^2(pi f) along each axis. That is its form under any slight blur.
+        """
+        patterns, power = basis(self.size), self.without_stripes(*(self.stripes or (0, 0))).power + 1e-9
+        sines = (np.sin(np.pi / 2 * own / self.size) ** 2 for own in (patterns.vertical, patterns.horizontal))
+        terms = np.column_stack([np.ones(len(power)), *sines])
+        weight = np.sqrt(np.minimum(power, 1)) * (patterns.radius > self.size / 3)
+        return float(np.exp(np.linalg.lstsq(terms * weight[:, None], np.log(power) * weight)[0][0]))
 
     def is_correlated(self, pixels: int) -> bool:
         """Among few `pixels`, a correlation must also lie four standard errors from 0."""

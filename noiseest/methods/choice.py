@@ -40,6 +40,8 @@ ROUNDED_AWAY = 0.25
 # Rows and columns that share less of the variance than this are taken as they are measured. More may be the
 # scene's own lines: surely so if the network gives stripes less than the second chance, and perhaps up to even odds.
 SLIGHT_STRIPES, UNSTRIPED = 0.05, 0.15
+# In one image, texture leaves the log of the sum of a pixel's correlations this uncertain.
+SUM_ERROR = 0.15
 # So many blocks show a slant of 0.05.
 SLANT_BLOCKS = 32
 
@@ -60,7 +62,7 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
     if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
         field = with_background(field, prediction)
     if field.spectrum.correlated and field.curve.gives_gain:
-        field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations()))
+        field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), SUM_ERROR))
     return field.noting(*compression_doubt(prediction))
 
 

@@ -101,7 +101,7 @@ def measure(prediction: Prediction) -> Fit:
         method="photon",
         level=curve.level(np.r_[survey.cells.intensity.ravel(), blocks.mean]),
         uncertainty=Uncertainty.of(error).plus(MODEL_ERROR),
-        spectrum=spectrum,
+        spectrum=replace(spectrum, correlated=False) if exact else spectrum,  # no two pixels count one photon
         curve=curve,
         support=Support(SIZE, *survey.places(blocks), powers.precision / powers.precision.max()),
         residuals=Residuals.unclipped((residuals / np.sqrt(powers.expected[plainest, None])).ravel()),

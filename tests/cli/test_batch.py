@@ -65,7 +65,7 @@ def test_output_is_the_same_for_any_number_of_workers(run, folder):
 
 
 class Fatal(Job):
-    def measure(self, name, data):
+    def measure(self, name):
         if name == "fatal":
             os.kill(os.getpid(), signal.SIGKILL)
         return {"file": name, "status": "ok"}
@@ -75,7 +75,7 @@ class Fatal(Job):
 def test_a_dead_worker_costs_one_record_and_few_inputs_are_held():
     names, taken = [*"abcde", "fatal", *"fghijklmnopqrstuvwxyz", "fatal"], []
     records = run_batch(
-        Fatal(Settings(), 1), (taken.append(n) or n for n in names), partial(executors.processes, 2)
+        (taken.append(n) or (Fatal(Settings(), 1), n) for n in names), partial(executors.processes, 2)
     )
     first = next(records)
     assert len(taken) <= 2 * AHEAD + 1
@@ -154,13 +154,12 @@ def test_text_leads_with_std_and_fits_80_columns(run, folder):
     lines = run("estimate", "in/1.png", long, "in/bad.png", "--curve", "--format", "text").stdout.splitlines()
     (record,) = run("estimate", "in/1.png").records
     assert lines[0].split()[0] == "std"
-    assert lines[1].split()[:4] == [
-        f"{record['std']:.4g}",
-        f"{record['std_ci'][0]:.4g}",
-        "to",
-        f"{record['std_ci'][1]:.4g}",
-    ]
-    assert [line for line in lines if len(line) > 80] == [f"    {long}"]  # a path is never broken
+    std, low, _, high = lines[1].split()[:4]
+    assert [std, low, high] == [f"{value:.1f}" for value in (record["std"], *record["std_ci"])]
+    (wide,) = [line for line in lines if len(line) > 80]
+    assert wide.endswith(long) and float(
+        wide.split()[0]
+    )  # a path is never broken, and stays beside its figures
 
 
 def test_only_doubts_reach_standard_error(run, noisy):
@@ -177,7 +176,7 @@ def test_only_doubts_reach_standard_error(run, noisy):
         ("clipped", ""),
         ("few_regions", "few_regions"),
     ]
-    assert "(clipped)" in run("estimate", "clipped.png", "--format", "text").stdout
+    assert "; clipped)" in run("estimate", "clipped.png", "--format", "text").stdout
 
 
 @pytest.mark.parametrize("style", ["json", "csv"])
@@ -240,6 +239,7 @@ def test_losing_the_cluster_is_one_clear_line(monkeypatch, victim, told):
     from distributed import LocalCluster
 
     monkeypatch.setattr(executors, "RESTART_SECONDS", 0)
+    monkeypatch.setattr(executors, "CONNECT_SECONDS", 1)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
     with (
         LocalCluster(n_workers=1, **options) as cluster,

@@ -41,11 +41,11 @@ def test_the_report_is_self_contained_and_names_stay_text(run, noisy):
     Path("a.png").rename(NAME)
     (record,) = run("estimate", NAME, "--report", "a.html").records
     page = Page("a.html")
-    assert NAME in page.text and f"{record['std']:.4g}" in page.text
-    assert record["warnings"][0]["message"] in page.text
+    assert NAME in page.text and f"of {record['std']:.1f} (95" in page.text
+    assert record["warnings"][0]["message"].split(" If ")[0] in page.text and "--range" not in page.text
     assert not page.values("href") and not page.values("onerror") and "script" not in dict(page.tags)
     images = [
         base64.b64decode(source.removeprefix("data:image/png;base64,")) for source in page.values("src")
     ]
-    assert len(images) == 8  # image, map, curve, residuals, spectrum, overlay and two histograms
+    assert len(images) == 7  # image, map, residuals, spectrum, overlay and two histograms
     assert all(iio.imread(image).std() > 0 for image in images)

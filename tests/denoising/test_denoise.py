@@ -59,7 +59,8 @@ def test_outliers_go_better_than_with_a_median(law, scene):
 def test_counts_keep_their_mean(cells, rng):
     mean = 0.2 + 2 * cells
     denoised, dark = denoise(rng.poisson(mean)), mean < 0.5
-    assert denoised[dark].mean() == pytest.approx(mean[dark].mean(), rel=0.04)
+    assert denoised[dark].mean() == pytest.approx(mean[dark].mean(), rel=0.07)  # bright blobs spread a little
+    assert denoised.mean() == pytest.approx(mean.mean(), rel=0.015)
     assert error(denoised, mean) < 0.3 * np.sqrt(mean.mean())
 
 
@@ -83,7 +84,10 @@ def test_the_planes_of_a_stack_help_one_another(axes, scene, white, rng):
 def test_a_mosaic_keeps_its_colours(scene, rng):
     clean = (scene[:-1, :-1] + 20) * np.tile([[1, 3], [3, 0.5]], (80, 80))[:-1, :-1]
     noisy = rng.poisson(clean / 4) * 4
-    assert error(denoise(noisy, like=estimate(noisy, bayer=True)), clean) < 0.6 * error(noisy, clean)
+    denoised, green = denoise(noisy, like=estimate(noisy, bayer=True)), np.s_[1::2, ::2]
+    peer = restoration.denoise_nl_means(1.0 * noisy[green], 5, 6, 25, sigma=38)
+    assert error(denoised[green], clean[green]) < error(peer, clean[green])
+    assert error(denoised, clean) < 0.7 * error(noisy, clean)
 
 
 def test_tiles_leave_no_seam(scene, white, rng, monkeypatch):

@@ -65,3 +65,14 @@ def test_the_gain_is_what_one_photon_adds_in_all(rng, cells, spread):
         2**0.5, rel=0.04
     )
     assert estimate(frames[0], curve=True).channels[0].curve.gain in (None, pytest.approx(7, rel=0.13))
+
+
+@pytest.mark.parametrize("seed", [1, 6, 18, 36])
+def test_soft_blobs_do_not_pass_for_shared_photons(seed):
+    rng = np.random.default_rng(seed)
+    field = ndimage.gaussian_filter(rng.normal(size=(160, 160)), 4)
+    image = 8 * rng.poisson(5 + 80 * (field / field.std()).clip(0) ** 2) + seed % 2 * rng.normal(
+        0, 8, field.shape
+    )
+    low, high = estimate(image, curve=True).channels[0].curve.gain_ci
+    assert low < 8 < high

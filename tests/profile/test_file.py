@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from jsonschema import Draft202012Validator
 from scipy import ndimage, stats
 
 from noiseest import NoiseProfile, ReadError, WriteError, add_noise, denoise, estimate
+from noiseest.profile.channel import Channel
 
 SCHEMA = Draft202012Validator(json.loads((files("noiseest") / "profile.schema.json").read_text()))
 # A ladder with a pedestal of 512, a gain of 2, rows that share 2, and read noise of nu 4 and sigma 4.
@@ -56,10 +58,24 @@ def test_a_profile_loads_as_it_was(name, rng, tmp_path):
 
 
 def test_many_bands_still_make_a_small_file(rng, tmp_path):
-    result = estimate(rng.normal(500, levels := np.linspace(5, 10, 300), (32, 32, 300)), channel_axis=-1)
-    result.to_profile().save(path := tmp_path / "a.json")
+    ramp = np.linspace(20, 200, 160) * np.ones((128, 1))
+    one = estimate(ramp + ndimage.gaussian_filter(rng.normal(0, ramp / 3 + 20), 0.7)).to_profile()
+    noise, factors = one.channels[0].profile, np.linspace(1, 2, 240)
+    bands = [
+        replace(
+            noise,
+            level=noise.level.scaled(factor),
+            gain=None,
+            spectrum=replace(noise.spectrum, power=noise.spectrum.power * rng.uniform(0.9, 1.1, 256)),
+        )
+        for factor in factors
+    ]
+    channels = tuple(Channel(f"band {number}", band) for number, band in enumerate(bands))
+    replace(one, channels=channels).save(path := tmp_path / "a.json")
     assert path.stat().st_size < 100_000
-    assert NoiseProfile.load(path).std_at(500) == pytest.approx(levels, rel=0.15)
+    assert NoiseProfile.load(path).std_at(100) == pytest.approx(
+        factors * noise.level.by_intensity(100), rel=0.03
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from scipy import ndimage, stats
+from skimage import data
 
 from noiseest import NoEstimateError, add_noise, estimate, estimate_repeats, measure_profile
 
@@ -72,10 +73,12 @@ def test_two_halves_that_disagree_leave_a_doubt(rng):
 
 
 def test_a_doubt_stays_only_if_it_has_weight(rng):
-    from skimage import data
-
     textured = [data.gravel()[top : top + 96, :96] + rng.normal(0, 2, SHAPE) for top in (0, 200)]
     assert measure_profile(textured).doubts
+    assert not measure_profile([textured[0], rng.normal(120, 2, (256, 256))]).doubts
+
+
+def test_without_any_estimate_there_is_no_profile():
     with pytest.raises(NoEstimateError):
         measure_profile([np.zeros(SHAPE)])
 

@@ -28,7 +28,7 @@ def records():
 
 def resume(path, style, records):
     earlier = Earlier(str(path), style)
-    earlier.load(Settings())
+    earlier.load([Settings()], lambda record: False)
     with record_writer(str(path), style, earlier) as write:
         for record in records:
             if not earlier.claim(record["file"]):

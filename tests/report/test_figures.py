@@ -23,7 +23,9 @@ def test_overlay_shows_the_scene_despite_outliers_and_marks_both_areas(case):
     )
     axes, channel = figure.axes[0], result.channels[0]
     assert image.max() == 65535 and axes.images[0].get_clim()[1] < 4500
-    assert [len(c.get_paths()) for c in axes.collections] == [len(channel.evidence.tops), channel.n_regions]
+    assert [len(c.get_paths()) for c in axes.collections] == [channel.n_regions]
+    opacity, best = axes.images[1].get_array()[..., 3], channel.evidence.weights.argmax()
+    assert opacity[channel.evidence.tops[best], channel.evidence.lefts[best]] == 0 < opacity.max()
     assert render(figure, dpi=30).startswith(b"\x89PNG")  # the name would not parse as mathematics
 
 

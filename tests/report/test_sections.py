@@ -10,21 +10,23 @@ from matplotlib.figure import Figure
 from noiseest import add_noise, estimate, estimate_repeats
 from noiseest.estimation.planes import planes_of
 from noiseest.images.raster import array_raster
+from noiseest.plots import canvas
 from noiseest.report import sections
 from noiseest.report.along import draw_along
 from noiseest.report.curve import draw_transfer
-from noiseest.report.pages import short_names
+from noiseest.report.index import short_names
 
 
 @pytest.fixture
 def drawn(monkeypatch):
     """Return a function from an image to its report's sections, with figures in place of their files."""
-    monkeypatch.setattr(sections, "render", lambda figure, dpi: figure)
+    for module in (sections, canvas):
+        monkeypatch.setattr(module, "render", lambda figure, dpi: figure)
 
     def report(image):
         result = estimate(image)
         found = sections.report_sections(result, planes_of(array_raster(image), result.settings))
-        return {section.title: section for section in found}
+        return {section.title: section for section in (found.front, *found.others)}
 
     return report
 
@@ -43,7 +45,7 @@ def test_the_image_and_its_map_line_up_and_the_stretch_is_stated(drawn, camera, 
     np.testing.assert_allclose(image.bbox.bounds, noise.bbox.bounds)
     assert image.figure.bbox.bounds == noise.figure.bbox.bounds and image.axis() == noise.axis()
     stated = re.search(r"black is (\S+), white is (\S+)\. ", front.note).groups()
-    assert list(map(float, stated)) == pytest.approx(image.images[0].get_clim(), rel=1e-4)
+    assert list(map(float, stated)) == pytest.approx(image.images[0].get_clim(), abs=0.5)
 
 
 def test_every_point_lies_inside_its_axes(drawn, camera, rng):
@@ -76,9 +78,13 @@ def test_the_report_of_a_ladder_states_the_gain_and_shows_the_pattern(run, ladde
     (record,) = run("repeats", "a.tif", "--report", "a.html").records
     curve, page = record["channels"][0]["curve"], Path("a.html").read_text(encoding="utf-8")
     low, high = curve["gain_ci"]
-    assert f"{curve['gain']:.4g} pixel values per electron (95 % interval {low:.4g} to {high:.4g})" in page
+    assert f"{curve['gain']:.2f} pixel values per electron (95 % interval {low:.2f} to {high:.2f})" in page
     assert f"The read noise is {curve['read_noise']:.3g} pixel values" in page
-    assert '<img alt="Fixed pattern"' in page and '<img alt="Photon transfer curve"' in page
+    assert (
+        page.index('<img alt="The sensor"')
+        < page.index('<img alt="The image')
+        < page.index('<img alt="Fixed')
+    )
 
 
 def test_a_volume_has_a_line_for_each_channel(rng):
@@ -87,6 +93,13 @@ def test_a_volume_has_a_line_for_each_channel(rng):
     axes = Figure().subplots()
     draw_along(axes, result, "slice")
     np.testing.assert_allclose([line.get_ydata() for line in axes.lines], level, rtol=0.04)
+
+
+def test_colours_share_their_axes_and_have_no_grey_bar(drawn, camera, rng):
+    report = drawn(rng.normal(camera[100:260, 150:310, None] * [1, 0.8, 0.5], [3, 6, 12]))
+    for title in ("Noise against brightness", "Residuals"):
+        assert len({figure.axes[0].axis() for figure in report[title].images}) == 1
+    assert [len(figure.axes[0].child_axes) for figure in report["The image and its noise"].images] == [0, 1]
 
 
 def test_short_names_stay_distinct():

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noiseest.field.level import Level
 from noiseest.field.spectrum import Spectrum
 from noiseest.profile.channel import Channel, ChannelProfile
 from noiseest.version import __version__
@@ -89,10 +90,21 @@ def shared_spectra(spectra: list[Spectrum], most: float) -> tuple[list[Spectrum]
         chosen.append(int(nearest.argmax()))
 
 
+def thinned(level: Level, most_knots: int) -> Level:
+    """Start from the curve's two ends, and add the knot that is missed furthest, again and again."""
+    if len(level.scale) <= most_knots:
+        return level
+    kept = np.array([0, len(level.scale) - 1])
+    for _ in range(most_knots - 2):
+        rough = Level(level.intensity[kept], level.scale[kept]).by_intensity(level.intensity)
+        kept = np.union1d(kept, np.abs(np.log(rough / level.scale)).argmax())
+    return Level(level.intensity[kept], level.scale[kept])
+
+
 def noise_entry(profile: ChannelProfile, spectrum: int, most_knots: int) -> dict[str, Any]:
     level, digits = profile.level, DIGITS if most_knots > DETAILS[-1][1] else 3
     places = digits - 1 - math.floor(math.log10(profile.overall))
-    kept = np.linspace(0, len(level.scale) - 1, min(most_knots, len(level.scale))).round().astype(int)
+    level = thinned(level, most_knots)
 
     def intensities(values: ArrayLike) -> list[float]:
         return [round(value, places) for value in np.asarray(values, float).tolist()]
@@ -112,8 +124,8 @@ def noise_entry(profile: ChannelProfile, spectrum: int, most_knots: int) -> dict
         else None,
         "looks": rounded(profile.looks) if profile.looks else None,
         "curve": {
-            "intensity": intensities(level.intensity[kept]),
-            "level": rounded(level.scale[kept], digits),
+            "intensity": intensities(level.intensity),
+            "level": rounded(level.scale, digits),
         },
         "intensities": intensities(profile.intensities),
         "spectrum": spectrum,
