@@ -1,64 +1,87 @@
-"""Denoise real photographs with BM3D, told of their noise in four ways. FOLDER holds *_real and *_mean pairs.
+"""Denoise real photographs with noiseest, non-local means and BM3D. FOLDER holds *_real and *_mean pairs.
 
 The bm3d package is free for non-commercial use only. Nothing but this benchmark needs it.
 """
 
+import os
+import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import bm3d
 import click
 import imageio.v3 as iio
 import numpy as np
 from _tables import print_table
-from scipy import ndimage
 from skimage.metrics import peak_signal_noise_ratio
-from skimage.restoration import estimate_sigma
+from skimage.restoration import denoise_nl_means, estimate_sigma
 
-from noiseest import estimate
+from noiseest import denoise, estimate
 
-# A single periodogram scatters by 100 %. Smoothing it over this many frequencies gives the true spectrum.
-SMOOTHING = 2
 # bm3d calls this function by its old name, which NumPy 2.4 no longer has.
 vars(np).setdefault("trapz", np.trapezoid)
+# Orthonormal: brightness, red against blue, and green against both.
+OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
-def true_spectrum(noise: np.ndarray) -> np.ndarray:
-    periodogram = np.abs(np.fft.fft2(noise - noise.mean(axis=(0, 1)), axes=(0, 1))) ** 2
-    return ndimage.gaussian_filter(periodogram, SMOOTHING, mode="wrap", axes=(0, 1))
+def non_local_means(noisy: np.ndarray) -> np.ndarray:
+    sigma = estimate_sigma(noisy, channel_axis=-1, average_sigmas=True)
+    return denoise_nl_means(1.0 * noisy, 5, 6, 0.8 * sigma, sigma=sigma, channel_axis=-1)
 
 
-def trial(shot: Path, side: int) -> list[float]:
-    """Return the PSNR of the middle of a photograph: as it is, and denoised in each way."""
-    noisy = iio.imread(shot).astype(float)
-    clean = iio.imread(shot.with_name(shot.name.replace("_real.", "_mean."))).astype(float)
-    result = estimate(shot)
-    with warnings.catch_warnings(action="ignore"):
-        theirs = estimate_sigma(noisy, channel_axis=-1)
-    middle = tuple(slice(max(length - side, 0) // 2, (length + side) // 2) for length in noisy.shape[:2])
-    noisy, clean = noisy[middle], clean[middle]
-    ours = [channel.std for channel in result.channels]
-    told = theirs, ours, result.noise_spectrum(noisy.shape), true_spectrum(noisy - clean)
-    images = [noisy, *(bm3d.bm3d(noisy, sigma_psd) for sigma_psd in told)]
-    return [peak_signal_noise_ratio(clean, image.clip(0, 255), data_range=255) for image in images]
+def bm3d_with_our_spectrum(noisy: np.ndarray) -> np.ndarray:
+    """Give BM3D all that we know: stabilised values, opponent colours, and the spectrum of each."""
+    result = estimate(noisy)
+    spectra = result.noise_spectrum()
+    spectrum = (spectra / spectra.mean(axis=(0, 1))).mean(axis=-1, keepdims=True) * spectra[..., 0].size
+    shares = np.diag(OPPONENTS @ np.array(result.channel_correlation) @ OPPONENTS.T)
+    return result.unstabilize(bm3d.bm3d(result.stabilize(noisy) @ OPPONENTS.T, spectrum * shares) @ OPPONENTS)
+
+
+METHODS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "non-local means with `estimate_sigma`": non_local_means,
+    "BM3D with our spectrum": bm3d_with_our_spectrum,
+    "noiseest": denoise,
+}
+
+
+def trial(shot: Path) -> list[tuple[float, float]]:
+    """Return the PSNR and the seconds of processor time: as the photograph is, and by each method."""
+    noisy, clean = iio.imread(shot), iio.imread(shot.with_name(shot.name.replace("_real.", "_mean.")))
+    found = []
+    for method in (np.asarray, *METHODS.values()):
+        started = time.process_time()
+        with warnings.catch_warnings(action="ignore"):
+            image = method(noisy).clip(0, 255).astype(float)
+        found.append(
+            (peak_signal_noise_ratio(1.0 * clean, image, data_range=255), time.process_time() - started)
+        )
+    return found
 
 
 @click.command(help=__doc__)
 @click.argument(
     "folders", nargs=-1, required=True, type=click.Path(exists=True, file_okay=False, path_type=Path)
 )
-@click.option("--images", default=4, show_default=True, help="From each folder, evenly spread.")
-@click.option("--side", default=128, show_default=True, help="Of the square that is denoised.")
-def main(folders: tuple[Path, ...], images: int, side: int) -> None:
-    rows = []
-    for folder in folders:
+@click.option("--images", default=12, show_default=True, help="From each folder, evenly spread.")
+def main(folders: tuple[Path, ...], images: int) -> None:
+    def row(folder: Path) -> list[object]:
         if not (shots := sorted(folder.glob("*_real.*"))):
             raise click.UsageError(f"{folder} holds no *_real files.")
-        chosen = shots[1 :: max(len(shots) // images, 1)][:images]
-        means = np.mean([trial(shot, side) for shot in chosen], axis=0)
-        rows.append([folder.name, len(chosen), *(f"{mean:.2f}" for mean in means)])
-    header = ["set", "images", "not denoised", "estimate_sigma", "our std", "our spectrum", "true spectrum"]
-    print_table("Mean PSNR in dB after BM3D", header, rows)
+        chosen = [shots[index] for index in np.unique(np.linspace(0, len(shots) - 1, images).astype(int))]
+        (before, _), *means = np.mean([trial(shot) for shot in chosen], axis=0)
+        return [
+            folder.name,
+            len(chosen),
+            f"{before:.2f}",
+            *(f"{psnr:.2f} ({seconds:.1f} s)" for psnr, seconds in means),
+        ]
+
+    header = ["set", "images", "not denoised", *METHODS]
+    print_table("Mean PSNR in dB, and processor time for one image", header, map(row, folders))
 
 
 if __name__ == "__main__":

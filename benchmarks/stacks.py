@@ -15,7 +15,7 @@ from _tables import print_table
 from dipy.denoise.localpca import mppca
 from scipy import ndimage, signal
 from skimage import data
-from speed import measure
+from speed import cost
 
 from noiseest import estimate
 
@@ -109,9 +109,9 @@ def print_movie() -> None:
             commands = [
                 ["-m", "noiseest", command, str(path), "--axes", "TYX"] for command in ("estimate", "repeats")
             ]
-            costs = [
-                measure([sys.executable, *command]) for command in (*commands, ["-c", DIFFERENCES, str(path)])
-            ]
+            costs = cost(
+                1, *([sys.executable, *command] for command in (*commands, ["-c", DIFFERENCES, str(path)]))
+            )
             rows.append([count, *(f"{seconds:.1f} s, {memory:.0f} MiB" for seconds, memory in costs)])
     print_table("Whole processes", ["frames", "estimate", "repeats", "the script"], rows)
 

@@ -27,6 +27,8 @@ OVERLAP = 4
 THRESHOLD = 2.7
 # The beta of the Kaiser window, by which a block counts less at its edges.
 TAPER = 2.0
+# The blocks that start within so many rows are transformed at a time, which suits a processor's cache.
+STRIP = 128
 
 Variances = Mapping[int, Array]  # for each side, the noise's variance in each pattern, as (side, side)
 
@@ -35,6 +37,11 @@ Variances = Mapping[int, Array]  # for each side, the noise's variance in each p
 def cosines(side: int) -> Array:
     """Return the orthonormal DCT, with a pattern in each row."""
     return fft.dct(np.eye(side, dtype=np.float32), axis=0, norm="ortho")
+
+
+@cache
+def taper(side: int) -> Array:
+    return np.kaiser(side, TAPER).astype(np.float32)[:, None]
 
 
 def pattern_variances(power: Array) -> Variances:
@@ -72,28 +79,37 @@ def spread(coefficients: Array, patterns: Array) -> Array:
     return overlapped(pieces.transpose(1, 2, 0)).T
 
 
+def filtered(
+    plane: Array, pilot: Array | None, by_pattern: Array, local: Array | None
+) -> tuple[Array, Array]:
+    """Return the weighted sum of all shrunk blocks of one size, and the sum of their weights."""
+    side = len(by_pattern)
+    coefficients = transformed(plane, side)
+    variance = np.tile(by_pattern[:, None], (1, coefficients.shape[2], 1))
+    if local is not None:
+        centres = np.s_[side // 2 : -side // 2 + 1 : side // OVERLAP]
+        variance = variance * local[centres, centres][:, None, :, None]
+    if pilot is None:
+        kept = (np.square(coefficients) > THRESHOLD**2 * variance).astype(np.float32)
+    else:
+        kept = np.square(transformed(pilot, side))
+        kept /= kept + variance
+    kept[:, 0, :, 0] = 1  # the block's mean
+    noise_left = np.einsum("yvxh,yvxh->yxh", kept * variance, kept).sum(axis=-1) / side**2
+    weight = 1 / noise_left[:, None, :, None]
+    coefficients *= kept
+    coefficients *= np.repeat(weight, side, axis=-1)
+    return spread(coefficients, taper(side) * cosines(side).T), spread(weight, taper(side))
+
+
 def one_pass(plane: Array, pilot: Array | None, variances: Variances, local: Array | None) -> Array:
-    total, weights = np.zeros((2, *plane.shape), np.float32)
+    sums = np.zeros((2, *plane.shape), np.float32)
     for side, by_pattern in variances.items():
-        coefficients = transformed(plane, side)
-        variance = np.tile(by_pattern[:, None], (1, coefficients.shape[2], 1))
-        if local is not None:
-            centres = np.s_[side // 2 : -side // 2 + 1 : side // OVERLAP]
-            variance = variance * local[centres, centres][:, None, :, None]
-        if pilot is None:
-            kept = (np.square(coefficients) > THRESHOLD**2 * variance).astype(np.float32)
-        else:
-            kept = np.square(transformed(pilot, side))
-            kept /= kept + variance
-        kept[:, 0, :, 0] = 1  # the block's mean
-        coefficients *= kept
-        noise_left = np.einsum("yvxh,yvxh->yxh", kept * variance, kept).sum(axis=-1) / side**2
-        weight = 1 / noise_left[:, None, :, None]
-        coefficients *= weight
-        taper = np.kaiser(side, TAPER).astype(np.float32)[:, None]
-        total += spread(coefficients, taper * cosines(side).T)
-        weights += spread(weight, taper)
-    return total / weights
+        for top in range(0, len(plane) - side + 1, STRIP):
+            rows = np.s_[top : top + STRIP + side - side // OVERLAP]
+            guide, factor = (None if one is None else one[rows] for one in (pilot, local))
+            sums[:, rows] += filtered(plane[rows], guide, by_pattern, factor)
+    return sums[0] / sums[1]
 
 
 def shrunk(plane: Array, variances: Variances, local: Array | None = None) -> Array:

@@ -236,12 +236,13 @@ def test_a_scheduler_that_does_not_answer(run, folder, monkeypatch, listening):
     ("victim", "told"), [("workers", "last worker"), ("scheduler", "Lost the Dask scheduler")]
 )
 def test_losing_the_cluster_is_one_clear_line(monkeypatch, victim, told):
+    import dask
     from distributed import LocalCluster
 
     monkeypatch.setattr(executors, "RESTART_SECONDS", 0)
-    monkeypatch.setattr(executors, "CONNECT_SECONDS", 1)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
         LocalCluster(n_workers=1, **options) as cluster,
         executors.cluster(cluster.scheduler_address) as workers,
     ):

@@ -81,7 +81,9 @@ def test_the_snr_counts_from_the_offset(phantom):
 def test_the_pages_tell_limits_and_dates_in_plain_words(run, phantom):
     Path("in").mkdir()
     for month in (1, 2):
-        w.dicom(f"in/{month}.dcm", phantom, StudyDate=f"20260{month}01", Manufacturer="<b>Maker")
+        Path(f"in/{month}.dcm").write_bytes(
+            w.dicom(phantom, StudyDate=f"20260{month}01", Manufacturer="<b>Maker")
+        )
     Path("in/cut.png").write_bytes(b"\x89PNG\r\n\x1a\n")
     run("estimate", "in", "--roi", 64, 0, 24, 24, "--require", "std<8", "--report", "out", "--quick")
     pages = {

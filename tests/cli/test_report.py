@@ -1,8 +1,10 @@
 import base64
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 
 import imageio.v3 as iio
+import pytest
 
 NAME = "<img src=x onerror=alert(1)> & $x^$.png"
 
@@ -41,7 +43,8 @@ def test_the_report_is_self_contained_and_names_stay_text(run, noisy):
     Path("a.png").rename(NAME)
     (record,) = run("estimate", NAME, "--report", "a.html").records
     page = Page("a.html")
-    assert NAME in page.text and f"of {record['std']:.1f} (95" in page.text
+    assert NAME in page.text
+    assert float(re.search(r"deviation of (\S+)", page.text)[1]) == pytest.approx(record["std"], abs=0.05)
     assert record["warnings"][0]["message"].split(" If ")[0] in page.text and "--range" not in page.text
     assert not page.values("href") and not page.values("onerror") and "script" not in dict(page.tags)
     images = [

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -62,7 +63,9 @@ def test_fits_states_its_unit(noisy, tmp_path):
 def test_dicom_states_no_patient(run, noisy):
     tags = {"Modality": "CT", "RescaleSlope": 1, "RescaleIntercept": -1000, "ExposureTime": 500}
     people = {"PatientName": "Phantom^Water", "PatientBirthDate": "19500101", "InstitutionName": "Somewhere"}
-    w.dicom("a.dcm", noisy.astype("u2"), **tags, **people, StudyDate="20260103", StudyTime="0815")
+    Path("a.dcm").write_bytes(
+        w.dicom(noisy.astype("u2"), **tags, **people, StudyDate="20260103", StudyTime="0815")
+    )
     (record,) = run("estimate", "a.dcm").records
     wanted = {"exposure_time": 0.5, "taken": "2026-01-03T08:15:00", "modality": "CT", "unit": "HU"}
     assert record["metadata"] == wanted and "Water" not in json.dumps(record)

@@ -31,7 +31,7 @@ def resume(path, style, records):
     earlier.load([Settings()], lambda record: False)
     with record_writer(str(path), style, earlier) as write:
         for record in records:
-            if not earlier.claim(record["file"]):
+            if not earlier.claim(record["file"], None):
                 write(record)
     return path.read_bytes()
 

@@ -73,7 +73,7 @@ class Series:
         self.join(group, number, frame)
 
     def just_rose(self) -> bool:
-        """Tell whether the last frame made the first pair of the noisiest exposure so far: the brightest unsaturated."""
+        """Tell whether the last frame made the first pair of the noisiest exposure, which is not saturated."""
         paired = [group for group in self.groups if group.exposure]
         brightest = max(paired, key=lambda group: group.brightness.roughness, default=None)
         is_new = (

@@ -67,10 +67,12 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def parsed(text: str) -> object:
+    if "\N{REPLACEMENT CHARACTER}" in text:
+        raise DamageError("its text is not in UTF-8")
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        is_whole = text.endswith("}") and text.count("{") <= text.count("}")
+        is_whole = not text.startswith("{") or text.count("{") <= text.count("}")
         raise DamageError(f"line {error.lineno} is not valid JSON" if is_whole else "it is cut off") from None
     except (RecursionError, ValueError):
         raise DamageError("it is not valid JSON") from None
