@@ -6,10 +6,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+import tifffile
 
 import noiseest
 
 ROOT = Path(__file__).parents[1]
+PAGES = "tutorial", "results", "api", "profiles", "laboratory", "repeats", "stacks", "formats"
 NUMBER = r"-?\d+\.?\d*"
 
 
@@ -28,9 +30,10 @@ def run_page(page, run, capsys):
         elif language == "sh":
             # Pipes, the set-up and the tests themselves are run by .ci/run.
             for line in code.replace("python run.py", "noiseest").splitlines():
-                if line.startswith("noiseest ") and "|" not in line and line != "noiseest test":
-                    result = run(*shlex.split(line)[1:])
-                    assert result.exit_code == 0, line
+                command, _, otherwise = line.partition(" || ")
+                if line.startswith("noiseest ") and "|" not in command and line != "noiseest test":
+                    result = run(*shlex.split(command)[1:])
+                    assert result.exit_code == (3 if otherwise else 0), line
                     printed.append(last := result.stdout)
         else:
             assert re.sub(NUMBER, "", last).split() == re.sub(NUMBER, "", code).split()
@@ -39,7 +42,7 @@ def run_page(page, run, capsys):
     return printed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/results.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_a_page_runs_and_says_what_it_shows(page, run, capsys):
     run_page(page, run, capsys)
 
@@ -47,9 +50,9 @@ def test_a_page_runs_and_says_what_it_shows(page, run, capsys):
 def test_the_recipes_run_and_find_the_noise_that_they_made(run, capsys):
     printed = run_page("docs/recipes.md", run, capsys)
     levels = [float(text.splitlines()[1].split()[0]) for text in printed if text]
-    assert levels == [pytest.approx(8, rel=0.05), pytest.approx(8, rel=0.05), pytest.approx(15, rel=0.01)]
-    for picture in re.findall(r"[(\"](\w+\.png)[)\"][ \n]", (ROOT / "docs/recipes.md").read_text()):
-        assert Path(picture).stat().st_size
+    assert levels[:2] == pytest.approx([8, 8], rel=0.05) and levels[-1] == pytest.approx(15, rel=0.01)
+    assert Path("checks.csv").read_text().count("too high by") == 2
+    assert tifffile.imread("clean.tif")[tifffile.imread("cells.tif") < 104].std() < 2
 
 
 @pytest.mark.parametrize("name", noiseest.__all__)

@@ -106,7 +106,7 @@ def summary(entries: list[Entry]) -> str:
         if (count := sum(bool(getattr(entry, key)) for entry in entries))
     ]
     if outcomes:
-        sentences.append(f"Of the {len(entries)}, {', and '.join(outcomes)}.")
+        sentences.append(f"Among them, {', and '.join(outcomes)}.")
     return " ".join(sentences)
 
 
