@@ -19,14 +19,13 @@ from noiseest.estimation.results import (
     by_label,
     std_of,
 )
-from noiseest.field.field import Z95
 from noiseest.field.level import root_mean_square
 from noiseest.images.axes import MAX_COLOURS, Layout
 from noiseest.images.raster import Raster
 from noiseest.records.codes import NoiseWarning
 from noiseest.settings import Settings
 
-# Among many slices, a warning is the image's only if it concerns this share of the evidence.
+# Among many slices, a warning is the image's only if it concerns this share of the area.
 COMMON = 0.25
 Pool = Callable[[Array, Array], float]
 
@@ -186,33 +185,21 @@ def naming(names: list[str]) -> str:
     return f"{names[0]} (and likewise in {others})"
 
 
-def evidence_of(slices: Sequence[ChannelEstimate]) -> Array:
-    """Return each slice's weight: its area, less as its standard error exceeds the usual one."""
-    ends = np.log(np.array([one.sigma_ci or (one.sigma, one.sigma) for one in slices]).clip(1e-300, 1e300))
-    error, logs = (ends[:, 1] - ends[:, 0]) / (2 * Z95), np.log([one.sigma for one in slices])
-    # A slice that lies many of its own errors from the others does differ, and counts in full.
-    usual = 2 * np.median(error) + np.abs(logs - np.median(logs)) / 4 + 1e-9
-    area = np.array([one.area or 1 for one in slices])
-    return area / np.maximum(error / usual, 1) ** 2
-
-
 def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
-    """Pool the channels that have an estimate: colours alike, and many slices, bands or frames by their evidence."""
+    """Pool the channels that have an estimate: colours alike, and many slices, bands or frames by their area."""
     sound = np.array([not channel.error for channel in channels])
     good = [channel for channel in channels if not channel.error]
     if not good:
         raise NoEstimateError(channels[0].error)
     many = volume or len(channels) > MAX_COLOURS
-    weights = evidence_of(good) if many else np.ones(len(good))
+    weights = np.array([one.area or 1.0 for one in good]) if many else np.ones(len(good))
     shares = np.full(len(channels), 0.0 if volume else weights.mean())
     shares[sound] = weights
     whole, found = pooled_figures(good, weights, many), pooled_warnings(channels, shares, COMMON * volume)
     # A plane of a stack may be less sure than the rest, as the first and the last are. That is no doubt of the whole.
     if whole.method == "stack" and not warnings.is_wide(whole.std_ci or whole.sigma_ci, 0):
         found = tuple(warning for warning in found if warning.code not in warnings.OF_WIDE_INTERVALS)
-    areas = np.array([one.area or 1 for one in good])
-    mean = pooled([one.mean for one in good], areas, pooled_value) if many else whole.mean
-    return replace(whole, mean=mean, warnings=found)
+    return replace(whole, warnings=found)
 
 
 def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Estimate:

@@ -259,7 +259,7 @@ class NoiseEstimate(Estimate):
     """The noise of an image.
 
     With several `channels`, `sigma` and `std` are their root mean squares, and `nu` is that of their
-    mean 1/nu. Many slices are pooled by their evidence. `axes` says how `shape` was read: Y and X are the image,
+    mean 1/nu. Many slices are pooled by their area. `axes` says how `shape` was read: Y and X are the image,
     C counts channels, Z slices and F frames.
 
     An image with several channels and several slices or frames has an entry for each plane in `channels`, and

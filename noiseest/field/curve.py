@@ -22,8 +22,6 @@ LEAST_SPAN = 2.0
 LEAST_REACH = 0.05
 # A curve misses its bins if they lie this far from it in log scale, as a root mean square beyond their errors.
 MOST_MISFIT = 0.08
-# In that, a scale below this share of the greatest counts as negligible.
-NEGLIGIBLE = 0.15
 # A slope whose log has a larger standard error than this is no gain worth the name.
 MOST_GAIN_ERROR = 0.25
 # The log of the photons' spread is off by about this share of itself.
@@ -92,12 +90,7 @@ class CurveFit:
     @property
     def fits(self) -> bool:
         """Whether the curve passes through its bins."""
-        # Bins with next to no noise would show any miss as a large one, though it changes nothing.
-        floor = NEGLIGIBLE * self.bins.scale.max()
-        measured, fitted = (
-            np.hypot(scale, floor) for scale in (self.bins.scale, self.scale(self.bins.intensity))
-        )
-        distance = np.abs(np.log(measured / fitted))
+        distance = np.abs(np.log(self.bins.scale / self.scale(self.bins.intensity)))
         beyond = (distance - 2 * self.bins.own_uncertainty()).clip(0)
         return math.sqrt(np.mean(beyond**2)) < MOST_MISFIT
 
