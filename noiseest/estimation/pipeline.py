@@ -11,9 +11,7 @@ from noiseest.estimation.planes import Plane, chosen_frames, planes_of, with_fou
 from noiseest.estimation.pooling import conclude
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.estimation.single import estimate_planes
-from noiseest.estimation.stack.choice import choose
-from noiseest.estimation.stack.entries import entries_of
-from noiseest.estimation.stack.runs import runs_of
+from noiseest.estimation.stack.runs import LEAST_STEPS, Run, runs_of
 from noiseest.estimation.volumes import estimate_slices
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Raster
@@ -160,19 +158,30 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
     left: list[int] = []  # the frames that their runs did not help
     correlations = []
     for run in runs_of(raster, settings, mask):
-        choice = choose(run, settings)
-        correlations.append(choice.correlation)
-        share = len(run.frames) / frames
-        members = [entries_of(stack, template, share, settings) for stack, template in choice.stacks]
-        channels += chain.from_iterable(zip(*members, strict=True))
-        if not members and len(run.frames) == 1:
+        found, correlation = as_stack(run, len(run.frames) / frames, settings)
+        channels += found
+        correlations.append(correlation)
+        if not found and len(run.frames) == 1:
             channels += each_alone(run.planes(), raster, settings)
-        elif not members:
+        elif not found:
             left += run.frames
     channels += frames_alone(sorted(left), raster, settings, mask)
     channels.sort(key=lambda one: one.place.frame if one.place else 0)
     known = [value for value in correlations if value is not None]
     return conclude(channels, raster, settings, sum(known) / len(known) if known else None)
+
+
+def as_stack(run: Run, share: float, settings: Settings) -> tuple[list[ChannelEstimate], float | None]:
+    """Return the planes' entries if they help one another, and the correlation between their noise if it is known."""
+    if run.count < LEAST_STEPS:
+        return [], None
+    # These need SciPy, which takes longer to import than a photograph takes to measure.
+    from noiseest.estimation.stack.choice import choose
+    from noiseest.estimation.stack.entries import entries_of
+
+    choice = choose(run, settings)
+    members = [entries_of(stack, template, share, settings) for stack, template in choice.stacks]
+    return list(chain.from_iterable(zip(*members, strict=True))), choice.correlation
 
 
 def frames_alone(

@@ -1,12 +1,12 @@
 """Several exposures of one scene, from files or arrays to the result."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, wraps
 from itertools import islice
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 
@@ -38,13 +38,26 @@ from noiseest.survey.survey import Survey, survey_plane
 SAME_DARK = 1.1
 # An exposure with more planes than this is a volume or a spectrum, and gets no data sheet.
 SENSOR_PLANES = 16
+P = ParamSpec("P")
 
 
+def with_second_frames(function: Callable[P, NoiseEstimate]) -> Callable[P, NoiseEstimate]:
+    """Let the keyword `frames` mean what it does for `estimate`, if the exposures are given by position."""
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> NoiseEstimate:
+        if arguments and "frames" in keywords:
+            keywords["select"] = keywords.pop("frames")
+        return function(*arguments, **keywords)
+
+    return call
+
+
+@with_second_frames
 def estimate_repeats(
-    exposures: Any = None,
-    /,
+    frames: Any,
     *,
-    frames: Any = None,
+    select: slice | str | None = None,
     nu: float | None = None,
     curve: bool = False,
     range: Sequence[float] | None = None,
@@ -68,11 +81,11 @@ def estimate_repeats(
 
     Parameters
     ----------
-    exposures : array, path, or iterable of arrays or paths
+    frames : array, path, or iterable of arrays or paths
         All exposures of every file, and of every image in a folder, count. Each may be a volume, and have
         several channels. An array has its exposures first, unless `axes` or an xarray's `dims` say otherwise.
-    frames : slice or str, optional
-        Use only these exposures, as in `estimate`. Without a first argument, `frames` is the exposures themselves.
+    select : slice or str, optional
+        Use only these exposures, as `frames` does in `estimate`. After a first argument, that name works too.
     nu, curve, range, roi, mask, nodata, channel_axis, bayer, layer, axes, offset, max_pixels
         As in `estimate`.
     series : bool
@@ -100,9 +113,7 @@ def estimate_repeats(
     >>> round(result.std), round(result.fixed_pattern_std)
     (5, 2)
     """
-    if exposures is None:
-        exposures, frames = frames, None
-    used = None if mask is None else mask_of(mask, max_pixels, exposures)
+    exposures, used = frames, None if mask is None else mask_of(mask, max_pixels, frames)
     options = {"range": range, "roi": roi, "nodata": nodata, "channel_axis": channel_axis, "layer": layer}
     settings = Settings.of(
         used,
@@ -111,7 +122,7 @@ def estimate_repeats(
         bayer=bayer,
         axes=axes,
         series=series,
-        frames=frames,
+        frames=select,
         offset=offset,
         **options,
     )

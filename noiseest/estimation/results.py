@@ -13,8 +13,8 @@ from noiseest.field.curve import CurveFit
 from noiseest.field.field import Residuals
 from noiseest.field.level import MATERIAL
 from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
+from noiseest.field.sensor import SensorFigures
 from noiseest.images.axes import Layout
-from noiseest.methods.repeats.datasheet import SensorFigures
 from noiseest.profile.channel import ChannelProfile, typical_profile
 from noiseest.profile.profile import Channel, NoiseProfile
 from noiseest.records.codes import NoiseWarning

@@ -46,22 +46,27 @@ def find_ripples(power: Array, variance: float, least_share: float) -> tuple[Rip
     if min(power.shape) < LEAST_SIDE:
         return ()
     steps, (height, width) = np.arange(-AROUND, AROUND + 1), power.shape
-    rows, columns = np.meshgrid(*(np.fft.fftfreq(side, 1 / side) for side in power.shape), indexing="ij")
+    rows, columns = np.meshgrid(
+        *(np.fft.fftfreq(side, 1 / side) for side in power.shape), indexing="ij", copy=False
+    )
     # Hann's window spreads a wave over 5x5 frequencies, with a quarter or more in the highest of each of its two peaks.
     loud = (
         (power > least_share * variance * power.size / 10)
-        & (np.hypot(rows, columns) > 2 * AROUND)
+        & (rows**2 + columns**2 > (2 * AROUND) ** 2)
         & (columns >= 0)
     )
     found: list[Ripple] = []
-    for row, column in np.argwhere(loud)[np.argsort(-power[loud])][: 50 * MOST_RIPPLES]:
-        around = power[np.ix_((row + steps) % height, (column + steps) % width)]
+    places = np.argwhere(loud)[np.argsort(-power[loud])][: 50 * MOST_RIPPLES]
+    lines = (places[..., None] + steps) % [[height], [width]]
+    squares = power[lines[:, 0, :, None], lines[:, 1, None, :]]
+    is_highest = squares[:, AROUND, AROUND] == squares.max(axis=(1, 2))
+    places, squares = places[is_highest], squares[is_highest]
+    # Stripes and straight edges raise a whole line of frequencies.
+    parts = squares.reshape(-1, len(steps) ** 2), squares[:, AROUND], squares[:, :, AROUND]
+    floors = np.max([np.sort(part)[:, part.shape[1] // 2] for part in parts], axis=0)
+    for (row, column), around, floor in zip(places, squares, floors, strict=True):
         mirrored = column == 0 and rows[row, column] < 0
-        if mirrored or power[row, column] < around.max():
-            continue
-        # Stripes and straight edges raise a whole line of frequencies.
-        floor = max(np.median(around), np.median(around[AROUND]), np.median(around[:, AROUND]))
-        if power[row, column] < PEAK * floor:
+        if mirrored or power[row, column] < PEAK * floor:
             continue
         peak = (
             around[AROUND - 2 : AROUND + 3, AROUND - 2 : AROUND + 3] - np.median(around) / math.log(2)

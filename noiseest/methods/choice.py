@@ -58,7 +58,7 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
         # Its noise rises from the air to the tissue, but that slope is no gain.
         message = "The background looks like an MRI magnitude's. For the noise of one receiver channel, pass --coils."
         field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(("magnitude", message))
-    field = with_sharing(field, prediction, settings.noise == "correlated")
+    field = with_sharing(field, prediction, settings)
     if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
         field = with_background(field, prediction)
     if field.spectrum.correlated and field.curve.gives_gain:
@@ -141,16 +141,16 @@ def check_shows_noise(field: NoiseField, prediction: Prediction) -> None:
         )
 
 
-def with_sharing(field: NoiseField, prediction: Prediction, correlated: bool) -> NoiseField:
+def with_sharing(field: NoiseField, prediction: Prediction, settings: Settings) -> NoiseField:
     """Add to the spectrum what whole rows, whole columns and the colours share."""
     shares, chance = prediction.stripe_shares, prediction.traits.striped
     is_noise = sum(shares) < SLIGHT_STRIPES or chance > 0.5
     spectrum = replace(
         field.spectrum,
-        correlated=field.spectrum.correlated or correlated,
+        correlated=field.spectrum.correlated or settings.noise == "correlated",
         stripes=(shares[0] / max(sum(shares), 1), shares[1] / max(sum(shares), 1)) if is_noise else None,
         colours=prediction.colour_correlation,
-    ).with_slant(slant_in(prediction))
+    ).with_slant(None if settings.quick else slant_in(prediction))
     message = (
         "Whole rows or columns share an offset, which may be noise or lines in the scene. "
         "To tell them apart, take a second exposure and use `noiseest repeats`."

@@ -1,6 +1,7 @@
 """A ripple in a single image. It is taken out before the image is read, and then counted."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -30,15 +31,16 @@ def without_ripple(prediction: Prediction) -> tuple[Array, Ripple] | None:
     if not is_suspect(prediction):
         return None
     origin = float(np.median(prediction.blocks.intensity))
-    values = (
-        (pixels if usable is None else np.where(usable, pixels, origin)) - np.float64(origin)
-    ) / prediction.std
-    found = find_ripples(periodogram(window_of(values).clip(-1e6, 1e6)), 1, LEAST_SHARE)
-    wave = (
-        fitted_wave(values.clip(-1e6, 1e6), found[0])
-        if len(found) == 1 and found[0].share < MOST_SHARE
-        else None
-    )
+
+    def in_levels(part: Callable[[Array], Array]) -> Array:
+        values = part(pixels) if usable is None else np.where(part(usable), part(pixels), origin)
+        return (values - np.float64(origin)) / prediction.std
+
+    found = find_ripples(periodogram(in_levels(window_of).clip(-1e6, 1e6)), 1, LEAST_SHARE)
+    if len(found) != 1 or found[0].share >= MOST_SHARE:
+        return None
+    values = in_levels(np.asarray)
+    wave = fitted_wave(values.clip(-1e6, 1e6), found[0])
     if wave is None:
         return None
     return origin + prediction.std * (values - wave), replace(found[0], share=float(wave.var()))

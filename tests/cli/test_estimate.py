@@ -196,3 +196,10 @@ def test_quick_is_the_networks_answer_alone(run, camera, rng):
     assert (record["method"], record["arithmetic"], record["geometric"]) == ("learned", None, None)
     assert record["std_ci"][0] < 10 < record["std_ci"][1] < 1.3 * record["std_ci"][0]
     assert run("estimate", "a.png", "--quick", "--noise", "white").exit_code == 2
+
+
+@pytest.mark.parametrize("name", ["camera_t5.png", "coffee.png"])
+def test_an_ordinary_estimate_imports_nothing_slow(name, samples):
+    command = [sys.executable, "-X", "importtime", "-m", "noiseest", "estimate", samples / name]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert "numpy" in imported and not {"scipy", "matplotlib", "skimage"} & set(imported)

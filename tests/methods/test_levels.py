@@ -33,7 +33,7 @@ def test_a_level_that_varies_with_position(rng, name, nu):
     truth = np.sqrt(np.mean(sigma**2))
     assert "nonuniform" in codes(result)
     assert (result.sigma, result.nu) == (pytest.approx(truth, rel=0.04), pytest.approx(nu, rel=0.15))
-    assert np.median(np.abs(result.noise_map() * result.sigma / result.std / sigma - 1)) < 0.055
+    assert np.median(np.abs(result.noise_map() * result.sigma / result.std / sigma - 1)) < 0.05
 
 
 @pytest.mark.parametrize("corner", [(30, 40), (200, 300)])

@@ -67,7 +67,7 @@ class Choice:
 def choose(run: Run, settings: Settings) -> Choice:
     # A kind of noise that the user names is fitted to the planes' own pixels.
     named = settings.noise != "auto" or settings.nu not in (None, math.inf) or settings.coils
-    if run.count < LEAST_STEPS or settings.aggregate != "refined" or named:
+    if settings.aggregate != "refined" or named:
         return Choice([])
     # A video is decoded from its start, so the planes that are tested lie no further in than need be.
     tested = np.arange(run.count)[min(max(run.count - TESTED, 0) // 2, TESTED) :][:TESTED]

@@ -17,6 +17,8 @@ from noiseest.network.prediction import LINE_CHANCE, Prediction, capped_variance
 SHAPE_ERROR = 0.02
 # Classes of brightness that show one level overrule the network, unless it gives a changing level this chance.
 SURELY = 0.9
+# A textured block is compared with the plain ones within about this many blocks.
+AROUND = 3.0
 
 
 def corrected_level(
@@ -70,7 +72,15 @@ def by_class_of_level(prediction: Prediction, start: Level, classes: Array, fact
     """Multiply the predicted level by a factor for each class of its logarithm."""
     blocks, lattice = prediction.blocks, prediction.lattice
     own = np.interp(np.log(start.at(blocks.intensity, lattice.y, lattice.x)), classes, factors)
-    corrected = replace(prediction, blocks=replace(blocks, variance=blocks.variance * own**2))
+    blocks = replace(blocks, variance=blocks.variance * own**2)
+    # Texture passes for louder noise, so a textured block is drawn down to the plain ones around it.
+    plain = replace(blocks, weight=prediction.trust**2)
+    curve = Level(start.intensity, start.scale)
+    around = np.square(
+        plain.with_position(curve, AROUND).at(blocks.intensity, lattice.y, lattice.x) / blocks.unit
+    )
+    variance = blocks.variance * np.minimum(around / blocks.variance, 1) ** (1 - np.sqrt(prediction.trust))
+    corrected = replace(prediction, blocks=replace(blocks, variance=variance))
     return corrected.level.scaled(capped_variance(prediction.tail) ** -0.5)
 
 

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.sensor import SensorFigures, Step
 from noiseest.methods.repeats.ladder import FALLEN
 from noiseest.methods.repeats.rungs import Rung
 from noiseest.methods.residuals.transfer import LINEAR_RANGE
@@ -25,35 +26,6 @@ EQUAL, MOST_BETWEEN = 0.2, 2
 FLAT = 0.2
 # Rounding leaves the temporal variance of dark frames unknown below this many squared steps.
 LEAST_DARK_VARIANCE = 0.24
-
-
-@dataclass(frozen=True)
-class Step:
-    """One exposure of the ladder. `deviation` is its signal's from the fitted line, as a share of that."""
-
-    mean: float
-    std: float
-    deviation: float | None
-
-
-@dataclass(frozen=True)
-class SensorFigures:
-    """Each figure is None where the frames do not show it.
-
-    `dsnu` and `saturation_capacity` are in electrons, `prnu` and `linearity_error` are shares, and `snr_max` and
-    `dynamic_range` are ratios. `linearity_basis` says what stood for the light: "exposure_time" or "equal_steps".
-    `dark_mean` is the pixel value of no light.
-    """
-
-    dsnu: float | None
-    prnu: float | None
-    saturation_capacity: float | None
-    linearity_error: float | None
-    snr_max: float | None
-    dynamic_range: float | None
-    linearity_basis: str | None
-    dark_mean: float | None
-    steps: tuple[Step, ...]
 
 
 @dataclass(frozen=True)
