@@ -136,6 +136,10 @@ def main(repeats: int, scaling: bool) -> None:
         many = [photograph(folder / f"{seed}.png", 321, 481, seed) for seed in range(45)]
         large = photograph(folder / "large.png", 4000, 6000)
         beside_the_script(folder, many, large, repeats)
+        denoising = [*OURS[:3], "denoise", "-q", str(folder / "colour.jpg"), str(folder / "clean.png")]
+        print_table(
+            "Denoising", ["input", "noiseest"], [["12-megapixel colour JPEG", cells(*cost(1, denoising)[0])]]
+        )
         if scaling:
             against_smaller(folder, many, large, repeats)
 

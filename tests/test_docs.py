@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import tifffile
 
@@ -52,7 +53,7 @@ def test_the_recipes_run_and_find_the_noise_that_they_made(run, capsys):
     levels = [float(text.splitlines()[1].split()[0]) for text in printed if text]
     assert levels[:2] == pytest.approx([8, 8], rel=0.05) and levels[-1] == pytest.approx(15, rel=0.01)
     assert Path("checks.csv").read_text().count("too high by") == 2
-    assert tifffile.imread("clean.tif")[tifffile.imread("cells.tif") < 104].std() < 2
+    assert abs(np.median(tifffile.imread("clean.tif")[tifffile.imread("cells.tif") < 104]) - 103) < 0.7
 
 
 @pytest.mark.parametrize("name", noiseest.__all__)

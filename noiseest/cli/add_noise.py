@@ -11,7 +11,7 @@ from noiseest.cli import options
 from noiseest.cli.failures import as_usage, ending_cleanly
 
 
-@click.command("add-noise", cls=options.Grouped)
+@click.command("add-noise", cls=options.Grouped, short_help="Add known noise to an image or a folder.")
 @options.input_and_output
 @options.group(
     "The noise",

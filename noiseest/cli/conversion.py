@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import ClassVar
 
 import click
+import numpy as np
 
 from noiseest.cli.batch import run_batch
 from noiseest.cli.executors import helpful_workers, processes
@@ -109,21 +110,25 @@ class Conversion(ABC):
             profile = as_profile(self.like, layer=self.like_layer, max_pixels=self.max_pixels)
         except NoiseEstError as error:
             is_named = isinstance(error, ReadError) and self.like in str(error)
-            cause = "" if is_named else f"Cannot copy the noise of {self.like}. "
+            cause = "" if is_named else f"Cannot take the noise of {self.like}. "
             raise NoiseEstError(printable(cause + for_like(str(error)))) from None
         for doubt in profile.doubts:
             self.tell(f"{self.like}: {doubt.code}: {for_like(doubt.message)}")
         return profile
 
     def write(self, source: str, target: str, tell: Tell) -> None:
-        settings = self.settings
+        settings, kind = self.settings, writing.format_for(Path(target))
         with open_image(
             source, settings.channel_axis, self.max_pixels, settings.layer, settings.axes
         ) as raster:
+            if (
+                self.marks and kind
+            ):  # the work may take minutes, so a format that cannot hold it is refused first
+                writing.check_holds(kind, self.corners_of(raster))
             frames = self.convert(raster, source, tell)
         if self.as_float:
             raster = replace(raster, limits=None)
-        kind = writing.format_for(Path(target)) or writing.fitting_format(frames, raster)
+        kind = kind or writing.fitting_format(frames, raster)
         data = writing.encode(kind, frames, raster, described=self.marks)
         data = marked(data, PROCESSED) if self.marks else data
         if target == "-":
@@ -136,6 +141,12 @@ class Conversion(ABC):
             tell(f"Warning: {kind.name} is lossy and changes the values. PNG and TIFF keep them.")
         if raster.limits and raster.limits[1] < 255 and kind.name != "PNM":
             tell(f"Warning: the values 0 to {raster.limits[1]} are stored in 8 bits, and look dark.")
+
+    def corners_of(self, raster: Raster) -> list[Frame]:
+        """Return frames of one pixel that are otherwise like the output's."""
+        first = raster.load(0)
+        dtype = "float32" if self.as_float else raster.rounded_to or first.pixels.dtype.name
+        return [replace(first, pixels=np.zeros((1, 1, len(first.names)), dtype))] * raster.count
 
     def convert_all(self, targets: dict[str, str]) -> int:
         """Give each worker process an image at a time. One that fails does not stop the others."""
@@ -156,7 +167,10 @@ class Conversion(ABC):
     def __call__(self, name: str) -> Record:
         def work() -> Record:
             notes: list[str] = []
-            self.write(name, target_of(name, self.source, self.target, self.as_float), notes.append)
+            try:
+                self.write(name, target_of(name, self.source, self.target, self.as_float), notes.append)
+            except writing.CannotHoldError as error:
+                return self.failure(name, f"{error} To name it, give this image alone as INPUT.")
             return new_record(name, status="ok", warnings=[], notes=notes)
 
         return recorded(work, partial(self.failure, name))

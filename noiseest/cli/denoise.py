@@ -12,7 +12,7 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 LIKE = "The noise: a profile, or another image to measure. By default INPUT itself is measured."
 
 
-@click.command(cls=options.Grouped)
+@click.command(cls=options.Grouped, short_help="Remove the noise of an image or a folder.")
 @options.input_and_output
 @options.group(
     "The noise",
@@ -46,7 +46,7 @@ def denoise(strength: float, **chosen: Any) -> None:
     sys.exit(Denoising(strength=strength, **chosen).execute())
 
 
-@click.command(cls=options.Grouped)
+@click.command(cls=options.Grouped, short_help="Make the noise the same at every intensity.")
 @options.input_and_output
 @options.group(
     "The noise",

@@ -9,7 +9,7 @@ from noiseest.cli import options
 from noiseest.cli.failures import as_usage, ending_cleanly
 
 
-@click.command(cls=options.Grouped)
+@click.command(cls=options.Grouped, short_help="Measure the noise of each image.")
 @options.images
 @options.kind
 @options.law

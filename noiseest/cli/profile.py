@@ -9,7 +9,7 @@ from noiseest.cli import options
 from noiseest.cli.failures import as_usage, ending_cleanly
 
 
-@click.command(cls=options.Grouped)
+@click.command(cls=options.Grouped, short_help="Save an instrument's noise, from many images.")
 @options.images
 @options.group(
     "The profile",

@@ -24,6 +24,7 @@ from noiseest.profile.pooling import Measured
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.advice import applicable
 from noiseest.records.record import Record, new_record
+from noiseest.records.rounding import rounded
 from noiseest.records.wording import printable, title_of
 
 
@@ -76,7 +77,8 @@ def summary(profile: NoiseProfile, path: str) -> Iterable[str]:
         if noise := channel.profile:
             ends = noise.intensities[[0, -1]]
             levels = [
-                f"{level:.3g} at {end:z.4g}" for level, end in zip(noise.std_at(ends), ends, strict=True)
+                f"{rounded(level)} at {rounded(end, [end + level], 1)}"
+                for level, end in zip(noise.std_at(ends), ends, strict=True)
             ]
             yield f"  {channel.name}: {'std' if noise.nu > 2 else 'sigma'} {', '.join(levels)}"
     if len(profile.channels) > 4:

@@ -15,7 +15,7 @@ from noiseest.images.listing import expand
 from noiseest.profile.file import is_json
 from noiseest.profile.pooling import Measured, pool
 from noiseest.profile.profile import NoiseProfile
-from noiseest.profile.strangers import strangers_among
+from noiseest.profile.strangers import describes, strangers_among
 from noiseest.records.codes import NoiseWarning
 
 Like = NoiseProfile | NoiseEstimate | Array | str | os.PathLike[str]
@@ -23,7 +23,7 @@ Like = NoiseProfile | NoiseEstimate | Array | str | os.PathLike[str]
 MOST_PLANES = 16
 DISAGREEMENT = NoiseWarning(
     "inconsistent",
-    "The images disagree about the noise, and no majority of them tells which is meant. "
+    "The images, or their frames, disagree about the noise, and no majority of them tells which is meant. "
     "Give images of one instrument at one setting.",
 )
 
@@ -107,8 +107,13 @@ def pooled_profile(images: Sequence[Measured], leave_out: Callable[[str, str], N
     for image in images:
         if image in strangers:
             leave_out(image.name, strangers[image])
-    profile = pool([image for image in images if image not in strangers])
-    return profile if agree else replace(profile, warnings=(DISAGREEMENT, *profile.warnings))
+    kept = [image for image in images if image not in strangers]
+    profile = pool(kept)
+    return (
+        profile
+        if agree and describes(profile, kept)
+        else replace(profile, warnings=(DISAGREEMENT, *profile.warnings))
+    )
 
 
 def as_profile(like: Like, **options: Any) -> NoiseProfile:

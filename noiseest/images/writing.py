@@ -10,6 +10,10 @@ from noiseest.images.formats import formats
 from noiseest.images.raster import Frame, Raster
 
 
+class CannotHoldError(WriteError):
+    """A format does not suit one image. Unlike a full disc, that need not stop a batch."""
+
+
 def format_for(path: Path) -> Format | None:
     """Return the format that a path's extension names, or None if it has no extension."""
     writable = [kind for kind in formats() if kind.writer]
@@ -35,15 +39,19 @@ def fitting_format(frames: Sequence[Frame], source: Raster) -> Format:
     )
 
 
+def check_holds(kind: Format, frames: Sequence[Frame]) -> None:
+    if kind.writer and (lost := kind.writer.cannot_hold(frames)):
+        raise CannotHoldError(f"{kind.name} cannot hold {lost}. Write a .tif file, which can.")
+
+
 def encode(kind: Format, frames: Sequence[Frame], source: Raster, described: bool = False) -> bytes:
     """If `described`, a format that can do so also keeps the axes and the pixel size."""
     assert kind.writer
-    if lost := kind.writer.cannot_hold(frames):
-        raise WriteError(f"{kind.name} cannot hold {lost}. Write a .tif file, which can.")
+    check_holds(kind, frames)
     try:
         return ((described and kind.writer.encode_described) or kind.writer.encode)(frames, source)
     except (ValueError, OSError, KeyError, RuntimeError) as error:
-        raise WriteError(f"{kind.name} cannot hold this image ({error}). Write a .tif file.") from None
+        raise CannotHoldError(f"{kind.name} cannot hold this image ({error}). Write a .tif file.") from None
 
 
 def encode_array(array: Array, path: Path) -> bytes:

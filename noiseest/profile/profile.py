@@ -110,24 +110,24 @@ class NoiseProfile:
     def _transformed(self, image: ArrayLike, inverse: bool) -> Array:
         values = real_array("image", image).astype(float)
         axes = self.axes if len(self.axes or "") == values.ndim else None
-        parts = self.parts_of(values.shape, axes.index("C") if axes and "C" in axes else -1)
+        parts = parts_of(self.channels, values.shape, axes.index("C") if axes and "C" in axes else -1)
         for channel, part in zip(self.channels, parts, strict=True):
             if channel.profile:
                 stabiliser, plain = stabiliser_of(channel.profile), np.asarray(values)
                 plain[part] = (stabiliser.inverse if inverse else stabiliser.forward)(plain[part])
         return values
 
-    def parts_of(self, shape: tuple[int, ...], axis: int = -1) -> list[tuple[Any, ...]]:
-        """Return the index of each channel's pixels in an array whose channels lie along this axis."""
-        channels = self.channels
-        if len(channels) == 1:
-            return [(...,)]
-        cells = [one.mosaic_cell for one in channels if one.mosaic_cell]
-        if len(cells) == 4 and len(shape) >= 2:
-            return [np.s_[..., row::2, column::2] for row, column in cells]
-        if not shape or shape[axis] != len(channels):
-            raise InputError(
-                f"The noise was measured in {len(channels)} channels, but an image of shape {shape} has another "
-                "number of them. Give an image like the measured one, or measure one channel alone."
-            )
-        return [(*[slice(None)] * (axis % len(shape)), index) for index in range(len(channels))]
+
+def parts_of(channels: Sequence[Channel], shape: tuple[int, ...], axis: int = -1) -> list[tuple[Any, ...]]:
+    """Return the index of each channel's pixels in an array whose channels lie along this axis."""
+    if len(channels) == 1:
+        return [(...,)]
+    cells = [one.mosaic_cell for one in channels if one.mosaic_cell]
+    if len(cells) == 4 and len(shape) >= 2:
+        return [np.s_[..., row::2, column::2] for row, column in cells]
+    if not shape or shape[axis] != len(channels):
+        raise InputError(
+            f"The noise was measured in {len(channels)} channels, but an image of shape {shape} has another "
+            "number of them. Give an image like the measured one, or measure one channel alone."
+        )
+    return [(*[slice(None)] * (axis % len(shape)), index) for index in range(len(channels))]

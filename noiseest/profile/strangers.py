@@ -6,8 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from noiseest.field.level import root_mean_square
+from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.curves import PooledCurve
-from noiseest.profile.pooling import Measured, points_of, pooled_nu
+from noiseest.profile.pooling import COMMON, SHARES, UNSTEADY_NU, Measured, points_of, pooled_nu
+from noiseest.profile.profile import NoiseProfile
 
 # An image's level is another one if it departs by this many standard errors, and by this factor.
 SURELY, CLEARLY = 3.5, 1.2
@@ -33,6 +36,24 @@ def strangers_among(images: Sequence[Measured]) -> tuple[Reasons, bool]:
         found |= strange
         rest = [image for image in rest if image not in strange]
     return found, True
+
+
+def describes(profile: NoiseProfile, images: Sequence[Measured]) -> bool:
+    """Tell whether a pooled profile is right for most planes. The planes of one stack may disagree too."""
+    misses = [
+        abs(math.log(rms_level(channel.profile, plane) / rms_level(plane, plane)))
+        > max(math.log(CLEARLY), SURELY * plane.error)
+        for image in images
+        for channel, planes in zip(profile.channels, image.planes, strict=True)
+        for plane in planes
+        if channel.profile and plane.nu >= UNSTEADY_NU
+    ]
+    return sum(misses) <= COMMON * len(misses)
+
+
+def rms_level(noise: ChannelProfile, plane: ChannelProfile) -> float:
+    """Return the root mean square of a level over the intensities of a plane."""
+    return root_mean_square(noise.std_at(plane.intensities), SHARES) or plane.overall
 
 
 def with_other_channels(images: Sequence[Measured]) -> Reasons:

@@ -10,7 +10,7 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.images.raster import array_raster
 from noiseest.profile.channel import Channel, ChannelProfile
-from noiseest.profile.profile import NoiseProfile
+from noiseest.profile.profile import NoiseProfile, parts_of
 from noiseest.synthesis.laws import MOST_COUNTS, as_speckle, with_tails
 
 # Photons are drawn one by one unless pixels or colours share more of their noise than this.
@@ -30,9 +30,9 @@ def with_noise_like(
     for frame in frames:
         if len(channels) == 1 or noise.is_mosaic:  # then each band gets the same noise, independently
             for band in np.moveaxis(frame, -1, 0):
-                add_to([band[part] for part in noise.parts_of(band.shape)], channels, None, random)
+                add_to([band[part] for part in parts_of(channels, band.shape)], channels, None, random)
         else:
-            planes = [frame[part] for part in noise.parts_of(frame.shape)]
+            planes = [frame[part] for part in parts_of(channels, frame.shape)]
             add_to(planes, channels, noise.channel_correlation, random)
     return raster.restore(np.array(frames))
 

@@ -72,6 +72,14 @@ def test_two_halves_that_disagree_leave_a_doubt(rng):
     assert [doubt.code for doubt in profile.doubts] == ["inconsistent"]
 
 
+def test_so_does_a_stack_whose_noise_jumps_but_not_one_that_fades(rng):
+    jumping = rng.normal(100, np.repeat([4, 12], 6)[:, None, None], (12, 64, 64))
+    assert [doubt.code for doubt in measure_profile(jumping).doubts] == ["inconsistent"]
+    fading = rng.poisson(np.geomspace(900, 100, 12)[:, None, None] * np.linspace(0.5, 1.5, 64), (12, 64, 64))
+    profile = measure_profile(fading)
+    assert not profile.doubts and profile.std_at([100, 900]) == pytest.approx([10, 30], rel=0.05)
+
+
 def test_a_doubt_stays_only_if_it_has_weight(rng):
     textured = [data.gravel()[top : top + 96, :96] + rng.normal(0, 2, SHAPE) for top in (0, 200)]
     assert measure_profile(textured).doubts
