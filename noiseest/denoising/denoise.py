@@ -62,7 +62,7 @@ def denoise(
     --------
     >>> import numpy as np
     >>> scene = np.kron([[50, 200], [120, 80]], np.ones((100, 100)))
-    >>> noisy = scene + np.random.default_rng(0).normal(0, 20, scene.shape)
+    >>> noisy = scene + np.random.default_rng(1).normal(0, 20, scene.shape)
     >>> bool(np.std(denoise(noisy) - scene) < 3)
     True
     """

@@ -11,6 +11,8 @@ from noiseest.survey.blocks import bell, filter_lines
 
 # The curve's knots are the means of bins with at least this many pixels. They are finer than the reported bins.
 KNOT_PIXELS, MOST_KNOTS = 1500, 24
+# A factor changes slowly if it is smooth over this many blocks.
+SLOWLY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,12 @@ class BlockVariances:
         return Level(
             curve.intensity, curve.scale, np.sqrt(np.maximum(measured / explained, 1e-6, dtype=float))
         )
+
+    def roughness_beyond(self, curve: Level) -> float:
+        """Return how far the log variances lie from this curve times a factor that changes slowly with position."""
+        factor = self.with_position(curve, SLOWLY).factor[self.used]
+        expected = np.square(factor * curve.by_intensity(self.intensity) / self.unit)
+        return float(self.weight @ np.abs(np.log(self.variance / expected)))
 
 
 def smoothed(grids: Array, width: float) -> Array:

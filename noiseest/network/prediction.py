@@ -117,6 +117,8 @@ class Prediction:
         if self.traits.by_brightness > 0.5 and np.ptp(self.blocks.intensity) > self.std:
             level = self.blocks.level_by_intensity()
         if self.traits.by_position > 0.5:
+            # A level that follows the position passes for one that follows the brightness, if that is uneven too.
+            level = min(self.blocks.constant_level(), level, key=self.blocks.roughness_beyond)
             free = self.blocks.with_position(level, POSITION_WIDTH)
             level = free if varies(free.factor[self.lattice.used], self.lattice.present) else level
         if self.lattice.coverage < 0.5:  # then the cells know better how much of the image is bright

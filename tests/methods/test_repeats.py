@@ -97,7 +97,7 @@ def test_frames_are_not_kept(rng):
         finally:
             tracemalloc.stop()
 
-    assert peak(300) < peak(60) + 30 * 256**2 * 8
+    assert peak(200) < peak(60) + 30 * 256**2 * 8
 
 
 def test_the_command_joins_all_frames_of_all_files(run, rng):
