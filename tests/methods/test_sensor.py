@@ -53,6 +53,23 @@ def test_what_the_frames_do_not_show_is_none(rng):
     assert sensor_of([500, 500], rng) is None
 
 
+def test_a_dark_pattern_beyond_the_read_noise_bends_no_line(rng):
+    pattern = rng.normal(0, 20, SHAPE)
+    channel = estimate_repeats(
+        frame + pattern for frame in frames([0] * 12 + [2000, 4000, 6000], rng)
+    ).channels[0]
+    assert (channel.curve.gain, channel.curve.read_noise) == pytest.approx((2, 6), rel=0.03)
+    assert channel.sensor.dsnu == pytest.approx(math.hypot(10, 2), rel=0.05)
+
+
+def test_dark_frames_that_are_clipped_still_give_the_dark_level(rng):
+    sensor = (
+        estimate_repeats(frame.clip(100) for frame in frames(range(0, 9300, 500), rng)).channels[0].sensor
+    )
+    assert sensor.dynamic_range is sensor.dsnu is None
+    assert (sensor.saturation_capacity, sensor.prnu) == pytest.approx((7500, 0.01), rel=0.08)
+
+
 def test_exposure_times_stand_for_the_light(run, rng):
     light = np.array([0, 500, 800, 1300, 2000, 3200, 5000])
     for number, (frame, amount) in enumerate(zip(frames(light, rng, 0.1), np.repeat(light, 2), strict=True)):

@@ -22,6 +22,8 @@ LEAST_RUNGS = 5
 # Rungs count as equal steps of light if each gap is the usual one to within this share, and at most two lie between.
 # Exposure times count as the light if they explain the signals to within the same share.
 EQUAL, MOST_BETWEEN = 0.2, 2
+# A rung can stand for the dark level if it has less than this share of the greatest variance.
+DIM = 0.02
 # A field is flat if its darkest blocks lie less than this share of the signal below its mean.
 FLAT = 0.2
 # Rounding leaves the temporal variance of dark frames unknown below this many squared steps.
@@ -55,7 +57,9 @@ class DataSheet:
 
     @property
     def dark_mean(self) -> float | None:
-        return self.rungs[0].mean if self.dark_std else self.offset
+        """A rung with next to none of the greatest variance has next to no signal, even if it is clipped."""
+        is_dim = self.rungs[0].temporal_std ** 2 < DIM * self.rungs[self.top].temporal_std ** 2
+        return self.rungs[0].mean if self.dark_std or (is_dim and self.offset is None) else self.offset
 
     @cached_property
     def signal(self) -> Array:
@@ -89,7 +93,10 @@ class DataSheet:
         chosen = max(
             near, key=lambda index: (self.rungs[index].frames, -abs(way[index] - 0.5)), default=self.top - 1
         )
-        lit, dark = self.rungs[chosen].spatial_std or 0, (self.dark_std and self.rungs[0].spatial_std) or 0
+        lit, dark = (
+            self.rungs[chosen].spatial_std or 0,
+            (self.dark_mean == self.rungs[0].mean and self.rungs[0].spatial_std) or 0,
+        )
         return math.sqrt(lit**2 - dark**2) / float(self.signal[chosen]) if lit > dark else None
 
     @cached_property

@@ -11,7 +11,7 @@ from noiseest.methods.repeats.exposure import Exposure
 FALLEN = 0.9
 # Dark current and stray light may give dark frames this share of their variance.
 DARK_SIGNAL = 0.15
-# Their means differ by less than this many times their noise, since they show no scene.
+# The means of their blocks differ by less than this many times their noise, since they show no scene.
 DARK_CONTRAST = 2.0
 # Frames were rescaled if their means differ by this factor and their noise follows to within this share.
 RESCALED, IN_PROPORTION = 1.5, 0.05
@@ -40,7 +40,10 @@ def read_noise(darkest: Exposure, field: NoiseField) -> float | None:
     curve, unit = field.curve, darkest.sums.unit
     points = darkest.sums.points(unit)
     variance = float(points.pooled().variance[0])
-    contrast = np.ptp(points.binned(unit).intensity) / unit / math.sqrt(variance)
+    blocks = darkest.sums.blocks(unit, robust=False)  # whose means are nearly free of the fixed pattern
+    contrast = (
+        np.ptp(np.quantile(blocks.intensity[blocks.usable > 0], [0.02, 0.98])) / unit / math.sqrt(variance)
+    )
     if curve.variance.degree() != 1 or contrast > DARK_CONTRAST or curve.variance.coef[1] <= 0:
         return None
     if points.pooled().floored[0]:  # without a pedestal, clipping hides a part of the noise
