@@ -22,23 +22,25 @@ ROOT = Path(__file__).resolve().parent
 OWN_PACKAGES = ("denoising", "phantoms")
 
 
-def prepare(extras: str, apart: str = "") -> str:
+def prepare(*extras: str, apart: str = "") -> str:
     """Return the environment's Python, after installing the project with these extras if it lacks them.
 
     `apart` names a second environment inside the first, for packages that conflict with the others.
     """
     home = Path(os.environ.get("NOISEEST_VENV", ROOT / ".venv")) / apart
     python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    wanted = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT) + extras.encode()
-    stamp = home / f"installed-{hashlib.sha256(wanted).hexdigest()[:12]}"
-    if not stamp.exists():
+    project = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()[:12]
+    stamps = [home / f"installed-{project}-{part}" for part in ("core", *extras)]
+    if not all(stamp.exists() for stamp in stamps):
         print(f"Installing into {home} ...", file=sys.stderr)
         if not python.exists():
             venv.create(home, with_pip=True)
-        install = [str(python), "-m", "pip", "install", "--quiet", "--editable", f"{ROOT}{extras}"]
+        wanted = f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)
+        install = [str(python), "-m", "pip", "install", "--quiet", "--editable", wanted]
         if subprocess.call(install, stdin=subprocess.DEVNULL, stdout=sys.stderr):
             sys.exit("The installation failed: see pip's message above.")
-        stamp.touch()
+        for stamp in stamps:
+            stamp.touch()
     return str(python)
 
 
@@ -46,19 +48,20 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("noiseest needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
-        return subprocess.call([prepare("[test]"), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        pytest = [prepare("test"), "-m", "pytest", "-n", "auto", "--dist", "worksteal"]
+        return subprocess.call([*pytest, *arguments[1:]], cwd=ROOT)
     if arguments[:1] == ["train"]:
-        return subprocess.call([prepare("[train]"), str(ROOT / "training" / "train.py"), *arguments[1:]])
+        return subprocess.call([prepare("train"), str(ROOT / "training" / "train.py"), *arguments[1:]])
     if arguments[:1] == ["calibrate"]:
-        return subprocess.call([prepare(""), str(ROOT / "training" / "calibrate.py"), *arguments[1:]])
+        return subprocess.call([prepare(), str(ROOT / "training" / "calibrate.py"), *arguments[1:]])
     if arguments[:1] == ["benchmark"]:
         scripts = {path.stem: path for path in sorted((ROOT / "benchmarks").glob("[!_]*.py"))}
         if len(arguments) < 2 or arguments[1] not in scripts:
             sys.exit(f"Name a benchmark: {', '.join(scripts)}.")
         name = arguments[1]
-        python = prepare(f"[benchmark-{name}]", name) if name in OWN_PACKAGES else prepare("[benchmark]")
+        python = prepare(f"benchmark-{name}", apart=name) if name in OWN_PACKAGES else prepare("benchmark")
         return subprocess.call([python, str(scripts[name]), *arguments[2:]])
-    return subprocess.call([prepare(""), "-m", "noiseest", *arguments])
+    return subprocess.call([prepare(), "-m", "noiseest", *arguments])
 
 
 if __name__ == "__main__":

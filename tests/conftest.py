@@ -1,5 +1,6 @@
 import json
 import os
+import tracemalloc
 from importlib.resources import files
 from pathlib import Path
 
@@ -74,3 +75,23 @@ def run(tmp_path, monkeypatch):
         return result
 
     return invoke
+
+
+@pytest.fixture
+def frames_held():
+    """Feed `skip` frames to `measure`, and say how many frames' worth of memory the next `count` leave behind."""
+
+    def held(measure, draw, skip, count):
+        sizes = []
+
+        def frames():
+            for number in (skip, count):
+                yield from (draw() for _ in range(number))
+                sizes.append(tracemalloc.get_traced_memory()[0])
+
+        tracemalloc.start()
+        measure(frames())
+        return (sizes[1] - sizes[0]) / draw().nbytes
+
+    yield held
+    tracemalloc.stop()

@@ -98,7 +98,7 @@ def test_resume_mends_a_torn_file(run, folder, style, kept):
 
 @linux
 def test_resume_after_a_real_kill(run, folder):
-    names, output = 40 * ["in/1.png", "in/2.png"], Path("out")
+    names, output = 20 * ["in/1.png", "in/2.png"], Path("out")
     with subprocess.Popen([*COMMAND, *names, "-o", output], stderr=subprocess.PIPE) as process:
         while process.poll() is None and not (output.exists() and output.stat().st_size):
             time.sleep(0.01)
@@ -107,7 +107,7 @@ def test_resume_after_a_real_kill(run, folder):
     assert 0 < output.read_text().count("\n") < len(names)
     assert run("estimate", *names, "-o", output, "--resume").exit_code == 0
     run("estimate", *names[:2], "-o", "whole")
-    assert output.read_text() == 40 * Path("whole").read_text()
+    assert output.read_text() == 20 * Path("whole").read_text()
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -72,16 +72,9 @@ def test_volumes_must_have_the_same_slices(stack):
         estimate_repeats([stack[0, 0], stack[1, 0, :2]], axes="ZYX")
 
 
-def test_volumes_are_not_kept(rng):
-    def peak(count):
-        tracemalloc.start()
-        estimate_repeats((rng.normal(size=(3, 128, 128)) for _ in range(count)), axes="ZYX")
-        try:
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
-
-    assert peak(48) < peak(22) + 8 * 3 * 128**2 * 8
+def test_volumes_are_not_kept(rng, frames_held):
+    measure = partial(estimate_repeats, axes="ZYX")
+    assert frames_held(measure, lambda: rng.normal(size=(3, 128, 128)), skip=22, count=26) < 8
 
 
 def test_a_folder_of_numbered_exposures(tmp_path, stack):

@@ -2,7 +2,7 @@
 
 import gzip
 import sys
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import h5py
@@ -61,11 +61,16 @@ def frames_of(source, **options):
         return np.ma.stack([raster.load(index).pixels for index in range(raster.count)]).squeeze()
 
 
+@cache
+def from_ome_tiff(axes):
+    w.ome_tiff("a.tif", stack(axes), axes)
+    return estimate("a.tif")
+
+
 @pytest.mark.parametrize("name", FILES)
 def test_the_same_pixels_give_the_same_record(run, name):
     axes = FILES[name][1]
-    w.ome_tiff("a.tif", stack(axes), axes)
-    found, expected = (estimate(path).to_dict() for path in (written(name), "a.tif"))
+    found, expected = estimate(written(name)).to_dict(), from_ome_tiff(axes).to_dict()
     assert found.pop("pixel_size") == [w.WIDTH / 1e3 if name == "a.nd2" else w.HEIGHT / 1e3, w.WIDTH / 1e3]
     assert expected.pop("pixel_size") == [w.HEIGHT / 1e3, w.WIDTH / 1e3]
     assert found.pop("band_names") in (None, ["0", "1"]) and not expected.pop("band_names")

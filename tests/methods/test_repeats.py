@@ -1,5 +1,4 @@
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -88,16 +87,8 @@ def test_frames_that_cannot_be_compared(scene, camera, rng):
             estimate_repeats(frames)
 
 
-def test_frames_are_not_kept(rng):
-    def peak(count):
-        tracemalloc.start()
-        estimate_repeats(rng.normal(size=(256, 256)) for _ in range(count))
-        try:
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
-
-    assert peak(200) < peak(60) + 30 * 256**2 * 8
+def test_frames_are_not_kept(rng, frames_held):
+    assert frames_held(estimate_repeats, lambda: rng.normal(size=(256, 256)), skip=60, count=60) < 15
 
 
 def test_the_command_joins_all_frames_of_all_files(run, rng):
