@@ -34,7 +34,7 @@ class Canvas:
         if profile.is_mosaic and not raster.mosaic and len(self.sources[0].names) == 1:
             raster = replace(raster, mosaic=UNNAMED_MOSAIC)
         self.raster, self.profile, self.settings = raster, profile, settings
-        self.grey = [frame.is_gray() for frame in self.sources]
+        self.grey = [raster.reads_as_gray(frame) for frame in self.sources]
         self.frames = [self.copy_of(frame, dtype or raster.rounded_to) for frame in self.sources]
 
     def copy_of(self, frame: Frame, dtype: str | None) -> Frame:

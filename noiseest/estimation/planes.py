@@ -129,7 +129,7 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
         )
     wanted = Window.of(window.canvas, settings.roi)
     part = np.s_[:, :] if window == wanted else wanted.part
-    names = GRAY if frame.is_gray() else frame.names
+    names = GRAY if raster.reads_as_gray(frame) else frame.names
     if settings.bayer and len(names) > 1:
         raise InputError(f"--bayer needs a mosaic in one channel, but this image has {len(names)} channels.")
     opaque = None if frame.alpha is None else np.asarray(frame.alpha[part] != 0)

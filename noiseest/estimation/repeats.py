@@ -152,14 +152,13 @@ def estimate_series(
     rasters: Iterable[Raster], settings: Settings, mask: Array | None
 ) -> tuple[NoiseEstimate, list[Plane]]:
     """Return the result, and the planes of one exposure to draw."""
-    exposures, stack = Exposures(rasters, settings.frame_slice), None
+    exposures, stack = Exposures(rasters, settings.frame_slice), Stack(settings)
     for number, exposure in exposures:
         planes = [held(plane) for plane in planes_of(exposure, replace(settings, frames=None), mask)]
-        stack = stack or Stack(planes, exposure, settings)
         stack.add(number, planes, exposure)
-    if stack is None or stack.count < 2:
+    if stack.count < 2:
         raise InputError(
-            f"Repeats need at least two frames, and there {'is one' if stack else 'are none'}. "
+            f"Repeats need at least two frames, and there {'is one' if stack.count else 'are none'}. "
             "For one image, use `noiseest estimate`."
         )
     stack.finish()
@@ -197,24 +196,31 @@ def held(plane: Plane) -> Plane:
 class Stack:
     """A series for each plane of an exposure: each slice of each channel."""
 
-    def __init__(self, first: list[Plane], source: Raster, settings: Settings) -> None:
-        self.shown, self.source, self.size = first, source, describe(first)
-        self.series = [new_series(plane, len(first), settings) for plane in first]
-        self.count = 0
+    source: Raster  # the first exposure that is not blank
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.count = settings, 0
+        self.shown: list[Plane] = []
+        self.series: list[Series] = []
         self.dtypes: dict[str, int] = {}  # the first frame of each
         self.blanks: dict[int, float] = {}  # the frames that are constant, and their values
 
     def add(self, number: int, planes: list[Plane], source: Raster) -> None:
-        if describe(planes) != self.size:
+        self.count += 1
+        varied = [plane.varied_pixels() > 0 for plane in planes]
+        if not any(varied):  # it does not even show whether it is grey or in colour
+            self.blanks[number] = float(planes[0].pixels.max())
+            return
+        if not self.series:
+            self.shown, self.source = list(planes), source
+            self.series = [new_series(plane, len(planes), self.settings) for plane in planes]
+        if describe(planes) != describe(self.shown):
             raise InputError(
-                f"Frame {number} is {describe(planes)}, but frame {min(self.dtypes.values())} is {self.size}. "
-                "All must be of one size."
+                f"Frame {number} is {describe(planes)}, but frame {min(self.dtypes.values())} is "
+                f"{describe(self.shown)}. All must be of one size, with the same channels."
             )
         self.dtypes.setdefault(source.dtype, number)
         exposure_time = amount(source.metadata.get("exposure_time"))
-        varied = [plane.varied_pixels() > 0 for plane in planes]
-        if not any(varied):
-            self.blanks[number] = float(planes[0].pixels.max())
         for index, (plane, series) in enumerate(zip(planes, self.series, strict=True)):
             if not varied[index]:
                 series.constant += 1
@@ -224,7 +230,6 @@ class Stack:
                 # The dark frame that opens a ladder shows nothing of the scene.
                 if series.just_rose():
                     self.shown[index] = plane
-        self.count += 1
 
     def colour_correlations(self) -> Iterator[Array | None]:
         """Yield for each plane the correlation between its frame's colours, which follow one another, or None."""
@@ -235,6 +240,8 @@ class Stack:
 
     def finish(self) -> None:
         """Raise an error if the frames do not belong together."""
+        for series in self.series:
+            series.constant += len(self.blanks)
         begun = [series for series in self.series if series.groups]
         is_ladder = any(len(series.groups) > 1 for series in begun)
         for number, value in self.blanks.items():

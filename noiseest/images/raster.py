@@ -13,7 +13,7 @@ the shape, and only in that last case is `array` set. No later step guesses agai
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ from noiseest.images.window import Roi, Window
 
 GRAY, RGB = ("gray",), ("red", "green", "blue")
 CMYK = ("cyan", "magenta", "yellow", "black")
+# So many frames, spread evenly, tell whether a movie is in colour.
+PROBED_FRAMES = 5
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,15 @@ class Raster:
     def volume(self) -> bool:
         """Whether it has several slices of one object, acquired alike."""
         return self.extent.depth > 1
+
+    def reads_as_gray(self, frame: Frame) -> bool:
+        """Three equal colours count as one channel, unless it is a black or grey frame of a colour movie."""
+        return frame.is_gray() and (frame.names == GRAY or self.count == 1 or not self.shows_colour)
+
+    @cached_property
+    def shows_colour(self) -> bool:
+        probed = np.unique(np.linspace(0, self.count - 1, PROBED_FRAMES).round())
+        return not all(self.load(int(index)).is_gray() for index in probed)
 
     def with_band_names(self, names: Iterable[object]) -> "Raster":
         """Keep the file's names if it has one for each band or channel. Colours have theirs."""

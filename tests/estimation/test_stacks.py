@@ -220,3 +220,14 @@ def test_a_lazy_array_is_computed_only_where_it_is_read():
     with dask.config.set(scheduler="synchronous"):
         assert estimate(movie, axes="TYX", frames="500:510").std == pytest.approx(3, rel=0.03)
     assert computed == {100, 101}
+
+
+@pytest.mark.parametrize("black", [0, 3])
+def test_a_black_frame_leaves_a_colour_movie_its_colours(rng, black):
+    movie = rng.normal(6 * [np.moveaxis(TEXTURES[:, :64, :64], 0, -1)], 5)
+    movie[black] = 0
+    result = estimate(movie)
+    assert result.method == "stack"
+    assert {one.name: one.std for one in result.pooled} == pytest.approx(
+        {"red": 5, "green": 5, "blue": 5}, rel=0.03
+    )

@@ -84,3 +84,11 @@ def test_a_saturated_exposure_beside_a_single_good_one_is_named(ladder):
     result = estimate_repeats(ladder([600, 2370], top=4095))
     assert result.std == pytest.approx(GAIN * np.sqrt(600 + READ**2), rel=0.02)
     assert "saturated" in result.warnings[0].message
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_colour_ladder_may_end_or_begin_in_pure_white(ladder, order):
+    colours = [ladder([*LEVELS, 20000][::order], top=16383) for _ in "rgb"]
+    result = estimate_repeats(np.stack(colours, axis=-1))
+    assert [one.name for one in result.channels] == ["red", "green", "blue"]
+    assert [one.curve.gain for one in result.channels] == pytest.approx(3 * [GAIN], rel=0.03)
