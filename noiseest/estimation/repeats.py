@@ -212,7 +212,7 @@ class Stack:
             self.blanks[number] = float(planes[0].pixels.max())
             return
         if not self.series:
-            self.shown, self.source = list(planes), source
+            self.shown, self.source = planes, source
             self.series = [new_series(plane, len(planes), self.settings) for plane in planes]
         if describe(planes) != describe(self.shown):
             raise InputError(
@@ -227,9 +227,9 @@ class Stack:
             elif min(plane.pixels.shape) >= SIZE:
                 usable = all_usable(plane.pixels.shape) if plane.usable is None else plane.usable
                 series.add(number, Frame(plane.pixels, usable), exposure_time)
-                # The dark frame that opens a ladder shows nothing of the scene.
-                if series.just_rose():
-                    self.shown[index] = plane
+                # The dark frame that opens a ladder shows nothing of the scene. The middle plane chooses for all.
+                if index == len(planes) // 2 and series.just_rose():
+                    self.shown = planes
 
     def colour_correlations(self) -> Iterator[Array | None]:
         """Yield for each plane the correlation between its frame's colours, which follow one another, or None."""
