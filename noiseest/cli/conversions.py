@@ -55,7 +55,8 @@ class AddingNoise(Conversion):
             ):
                 tell(f"Warning: {message}")
             dtype = "float32" if self.as_float else raster.rounded_to
-            frame, count = noisy_frame(clean, noise_in(index), dtype, raster.limits)
+            gray = raster.reads_as_gray(clean) if self.profile else clean.is_gray()
+            frame, count = noisy_frame(clean, gray, noise_in(index), dtype, raster.limits)
             frames.append(frame)
             clipped += count
         if session:

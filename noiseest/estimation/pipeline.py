@@ -180,7 +180,12 @@ def as_stack(run: Run, share: float, settings: Settings) -> tuple[list[ChannelEs
     from noiseest.estimation.stack.entries import entries_of
 
     choice = choose(run, settings)
-    members = [entries_of(stack, template, share, settings) for stack, template in choice.stacks]
+    entries = {member: entries_of(*found, share, settings) for member, found in choice.stacks.items()}
+    for member in choice.left_out:
+        entries[member] = [
+            estimate_planes([plane], None, settings)[0] for plane in run.of_members([member]).planes()
+        ]
+    members = (entries[member] for member in sorted(entries))
     return list(chain.from_iterable(zip(*members, strict=True))), choice.correlation
 
 

@@ -40,4 +40,7 @@ def rounded(value: float, interval: Ends = None, digits: int | None = None) -> s
 def span(value: float, interval: Sequence[float | None]) -> str:
     """Return the interval of a value, such as "1.3 to 4.2". A null end is infinite."""
     place = last_place(value, interval, 2)
-    return " to ".join(to_place(end, place) for end in interval)
+    # An end that is many times the value would otherwise get the value's last place, and too many digits.
+    far = [0 if end in (None, math.inf) else abs((end or 0) - value) for end in interval]
+    places = (max(place, exponent(reach) - 2) if reach else place for reach in far)
+    return " to ".join(map(to_place, interval, places))

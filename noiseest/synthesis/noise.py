@@ -154,14 +154,18 @@ def blurred_normal(
 
 
 def noisy_frame(
-    frame: Frame, noise: Callable[[Array], Array], dtype: str | None, limits: tuple[float, float] | None
+    frame: Frame,
+    gray: bool,
+    noise: Callable[[Array], Array],
+    dtype: str | None,
+    limits: tuple[float, float] | None,
 ) -> tuple[Frame, int]:
-    """Return a frame with noise added, and how many of its values were clipped. Grey stays grey.
+    """Return a frame with noise added, and how many of its values were clipped.
 
-    It has this `dtype`, or else its own.
+    It has this `dtype`, or else its own. A `gray` frame gets the same noise in all its colours.
     """
     clean = real_array("The image", np.asarray(frame.pixels))
-    values = np.broadcast_to(noise(clean[..., :1] if frame.is_gray() else clean), clean.shape)
+    values = np.broadcast_to(noise(clean[..., :1] if gray else clean), clean.shape)
     values = np.where(getattr(frame.pixels, "mask", False), clean, values)
     dtype = dtype or clean.dtype.name
     pixels, clipped = store_as(values, np.dtype(dtype), limits)

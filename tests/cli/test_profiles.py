@@ -113,3 +113,10 @@ def test_a_hyperstack_is_stabilised_by_channel_and_comes_back(run, rng):
         assert (raster.axes, raster.pixel_size) == ("ZCYX", (0.5, 0.5))
     run("add-noise", "back.tif", "twice.npy", "--like", "p.json")
     assert (np.load("twice.npy") - stack).std(axis=(0, 2, 3)) == pytest.approx([14.5, 72.5], rel=0.06)
+
+
+def test_a_black_frame_of_a_colour_movie_gets_the_noise_of_each_colour(run, rng):
+    estimate(rng.normal(0, [2, 4, 6], (64, 64, 3))).to_profile().save("p.json")
+    np.save("movie.npy", np.multiply.outer([0, 1], np.full((64, 64, 3), [1.0, 2, 3])))
+    assert run("add-noise", "movie.npy", "out.npy", "--like", "p.json", "--seed", 0).exit_code == 0
+    assert np.load("out.npy")[0].std(axis=(0, 1)) == pytest.approx([2, 4, 6], rel=0.06)

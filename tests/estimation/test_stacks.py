@@ -130,9 +130,37 @@ def test_noise_that_neighbouring_planes_share_is_counted(rng, axes, kept):
     assert result.plane_correlation == pytest.approx(kept, abs=0.06)
 
 
-def test_frames_that_come_twice_are_not_taken_for_clean(rng):
-    result = estimate(rng.normal(TEXTURES[1], 5, (12, SIDE, SIDE)).repeat(2, axis=0), axes="TYX")
-    assert result.std == pytest.approx(5, rel=0.05)
+@pytest.mark.parametrize(
+    ("order", "blurring"),
+    [([0, 1, 2, 2, 3, 4, 5], 0), (np.arange(12) // 2, 0), (2 * [0, 1, 2, 3], 0), ([0, 1, 2, 2, 3, 4, 5], 1)],
+    ids=["one", "all", "loop", "compressed"],
+)
+def test_frames_that_come_twice_are_not_taken_for_clean(rng, order, blurring):
+    movie = rng.normal(TEXTURES[1], 5, (6, SIDE, SIDE))[order]
+    movie[3] = rng.normal(movie[3], blurring)
+    result = estimate(movie.round(), axes="TYX")
+    check(result, 5)
+    assert [one.std for one in result.channels] == pytest.approx(len(order) * [5], rel=0.05)
+
+
+def test_an_interpolated_band_has_the_noise_of_a_mean(rng):
+    cube = rng.normal(mixtures(10), 5).round()
+    cube[3] = cube[[2, 4]].mean(axis=0).round()
+    levels = [one.std for one in estimate(cube, axes="CYX").channels]
+    assert levels == pytest.approx(np.where(np.arange(10) == 3, 5 / 2**0.5, 5), rel=0.05)
+
+
+def test_two_quiet_frames_are_no_copies(rng):
+    levels = np.array([5, 5, 5, 1, 1, 5, 5, 5])
+    result = estimate(rng.normal(TEXTURES[1], levels[:, None, None]), axes="TYX")
+    assert [one.std for one in result.channels] == pytest.approx(levels, rel=0.1)
+
+
+def test_an_empty_colour_leaves_the_others_their_stack(rng):
+    movie = rng.normal(6 * [np.moveaxis(TEXTURES[:, :64, :64], 0, -1)], 5) * [1, 0, 1]
+    result = estimate(movie)
+    assert result.method == "stack" and result.pooled[1].error
+    assert [one.std for one in result.pooled[::2]] == pytest.approx([5, 5], rel=0.03)
 
 
 def test_noise_that_all_bands_share_is_noise_and_what_all_frames_share_is_a_pattern(rng):

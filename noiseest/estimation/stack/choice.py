@@ -58,23 +58,25 @@ class Stack:
 
 @dataclass(frozen=True)
 class Choice:
-    """`stacks` has an entry for each member, or none if each plane is better read alone."""
+    """`stacks` has an entry for each member that shows noise, or none if each plane is better read alone."""
 
-    stacks: list[tuple[Stack, Template]]
+    stacks: dict[int, tuple[Stack, Template]]
     correlation: float | None = None  # between the noise of neighbouring planes
+    left_out: tuple[int, ...] = ()  # the other members, if there are any `stacks`
 
 
 def choose(run: Run, settings: Settings) -> Choice:
     # A kind of noise that the user names is fitted to the planes' own pixels.
     named = settings.noise != "auto" or settings.nu not in (None, math.inf) or settings.coils
     if settings.aggregate != "refined" or named:
-        return Choice([])
+        return Choice({})
     # A video is decoded from its start, so the planes that are tested lie no further in than need be.
     tested = np.arange(run.count)[min(max(run.count - TESTED, 0) // 2, TESTED) :][:TESTED]
     correlation = None
     with suppress(NoEstimateError):
         typical, planes, surveys = typical_step(run, tested, settings)
-        cutter = Cutter(run, surveys, LEVEL_TILES)
+        members = list(surveys)
+        cutter = Cutter(run.of_members(members), list(surveys.values()), LEVEL_TILES)
         cutter = replace(cutter, tracked=run.axis == "F" and cutter.drifts(tested[:: len(tested) // 8 + 1]))
         spacings = spacings_of(cutter, tested, settings)
         known = [spacing.correlation for spacing in spacings if spacing.correlation is not None]
@@ -87,27 +89,27 @@ def choose(run: Run, settings: Settings) -> Choice:
                 Stack(cutter, member, stride, course, spacings[member].unproven)
                 for member, course in enumerate(courses)
             ]
-            alone = estimate_planes(planes, None, replace(settings, curve=False))
+            alone = estimate_planes(
+                [planes[member] for member in members], None, replace(settings, curve=False)
+            )
             found = [judged(*one, typical, settings) for one in zip(stacks, alone, strict=True)]
             if any(helps for _, helps in found):
-                return Choice(
-                    [(stack, one) for stack, (one, _) in zip(stacks, found, strict=True)], correlation
-                )
-    return Choice([], correlation)
+                pairs = zip(stacks, (template for template, _ in found), strict=True)
+                left_out = tuple(member for member in range(len(planes)) if member not in surveys)
+                return Choice(dict(zip(members, pairs, strict=True)), correlation, left_out)
+    return Choice({}, correlation)
 
 
-def typical_step(run: Run, tested: Array, settings: Settings) -> tuple[int, list[Plane], list[Survey]]:
-    """Return the middle step, or the next one that shows noise, with its planes and their surveys."""
+def typical_step(run: Run, tested: Array, settings: Settings) -> tuple[int, list[Plane], dict[int, Survey]]:
+    """Return the middle step, or the next one that shows noise, with its planes and the surveys of those that do."""
     for step in tested[len(tested) // 2 :][:LEAST_STEPS]:
-        with suppress(NoEstimateError):
-            planes = run.load(step)
-            for plane in planes:
+        planes, surveys = run.load(step), {}
+        for member, plane in enumerate(planes):
+            with suppress(NoEstimateError):  # as for the empty blue of two stains
                 check_plane(plane, BLOCK)
-            return (
-                int(step),
-                planes,
-                [survey_plane(one.pixels, one.usable, settings.range, one.bounds) for one in planes],
-            )
+                surveys[member] = survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
+        if surveys:
+            return int(step), planes, surveys
     raise NoEstimateError("The middle planes show no noise, or are too small for a tile.")
 
 

@@ -32,14 +32,13 @@ class Course:
         self.usable[step] = plane.pixels.size if plane.usable is None else np.count_nonzero(plane.usable)
         self.labels.append((plane.name, plane.place))
 
-    def measure(self, steps: Array, tiles: Tiles, unit: float) -> None:
-        found = fine_levels(tiles)
-        self.level[steps], self.error[steps], self.coarseness[steps] = (
-            found.level,
-            found.error,
-            found.coarseness,
-        )
-        self.brightness[steps] = unit * tiles.brightness
+    def measure(self, steps: Array, tiles: Tiles, cutter: Cutter, member: int) -> None:
+        """A copy or a blend has the noise of its sources, by their weights."""
+        originals, weights = cutter.copies_in(tiles, member)
+        found, source = fine_levels(tiles.of_planes(originals)), np.abs(weights).argmax(axis=1)
+        self.level[steps] = np.linalg.norm(weights * found.level, axis=1)
+        self.error[steps], self.coarseness[steps] = found.error[source], found.coarseness[source]
+        self.brightness[steps] = cutter.surveys[member].overview.blocks.unit * tiles.brightness
 
     def steady(self) -> None:
         """Draw the levels towards their mean, or towards their trend with the brightness if they clearly have one."""
@@ -70,10 +69,10 @@ def courses_of(cutter: Cutter, stride: int) -> list[Course]:
             for course, own, (plane, cut) in zip(courses, cuts, members, strict=True):
                 course.note(step, plane)
                 own.append(cut)
-        for course, own, survey in zip(courses, cuts, cutter.surveys, strict=True):
+        for member, (course, own) in enumerate(zip(courses, cuts, strict=True)):
             for window in windows(len(steps), stride):
                 if any(chosen := [own[index] for index in window]):
-                    course.measure(*joined(steps[window], chosen), survey.overview.blocks.unit)
+                    course.measure(*joined(steps[window], chosen), cutter, member)
     for course in courses:
         course.steady()
     return courses

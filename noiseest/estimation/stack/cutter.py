@@ -9,6 +9,7 @@ from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.stack.runs import Run
+from noiseest.methods.stack.copies import find_copies
 from noiseest.methods.stack.tiles import Cut, Tiles, Tiling, constant_patches
 from noiseest.methods.stack.tracking import Tracker
 from noiseest.survey.blanks import COARSE_TIES
@@ -54,8 +55,17 @@ class Cutter:
         return any(any(tracker.shift_of(self.run.load(step)[0].pixels)) for step in steps)
 
     def load(self, steps: Array) -> list[tuple[Array, Tiles]]:
-        """Return for each member those of the steps in which it varies, and their tiles."""
-        return [joined(steps, [cut for _, cut in column]) for column in zip(*self.cuts(steps), strict=True)]
+        """Return for each member those of the steps in which it has noise of its own, and their tiles."""
+        loaded = []
+        for member, column in enumerate(zip(*self.cuts(steps), strict=True)):
+            varied, tiles = joined(steps, [cut for _, cut in column])
+            originals, _ = self.copies_in(tiles, member)
+            loaded.append((varied[originals], tiles.of_planes(originals)))
+        return loaded
+
+    def copies_in(self, tiles: Tiles, member: int) -> tuple[Array, Array]:
+        survey = self.surveys[member]
+        return find_copies(tiles, survey.sensor.step / survey.overview.blocks.unit, self.run.axis == "F")
 
 
 def ties_of(survey: Survey) -> float:

@@ -84,6 +84,8 @@ def own_templates(
     for step in evenly(odd, most) if len(odd) else ():
         with suppress(NoEstimateError):
             window = window if window and step in window[0] else stack.window(step)
+            if step not in window[0]:  # it is a copy
+                continue
             own = stack.read(*window, np.flatnonzero(window[0] == step), settings).template
             least = own.std if course.coarseness[step] > ALIEN * usual else own.interval(own.level)[0]
             if least > math.sqrt(ODD) * template.std * own.level / template.level:

@@ -1,7 +1,7 @@
 """Runs: the planes of an image that follow one another along one axis, and may resemble one another."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 
@@ -26,6 +26,12 @@ class Run:
 
     def planes(self) -> Iterator[Plane]:
         return (plane for step in range(self.count) for plane in self.load(step))
+
+    def of_members(self, members: list[int]) -> "Run":
+        """Keep only these of each step's planes."""
+        return replace(
+            self, load=lambda step: [plane for index, plane in enumerate(self.load(step)) if index in members]
+        )
 
 
 def runs_of(raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Run]:
