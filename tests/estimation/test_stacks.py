@@ -150,6 +150,14 @@ def test_an_interpolated_band_has_the_noise_of_a_mean(rng):
     assert levels == pytest.approx(np.where(np.arange(10) == 3, 5 / 2**0.5, 5), rel=0.05)
 
 
+@pytest.mark.parametrize(("count", "terms"), [(20, 1), (48, 3)])
+def test_a_movie_whose_mean_or_trend_was_subtracted(rng, count, terms):
+    movie = rng.normal(mixtures(count)[:, :64, :64], 5).reshape(count, -1)
+    trends = np.vander(np.linspace(-1, 1, count), terms)
+    movie -= trends @ np.linalg.lstsq(trends, movie)[0]
+    assert estimate(movie.reshape(count, 64, 64), axes="TYX").std == pytest.approx(5, rel=0.05)
+
+
 def test_two_quiet_frames_are_no_copies(rng):
     levels = np.array([5, 5, 5, 1, 1, 5, 5, 5])
     result = estimate(rng.normal(TEXTURES[1], levels[:, None, None]), axes="TYX")

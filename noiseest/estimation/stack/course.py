@@ -26,6 +26,7 @@ class Course:
     def __init__(self, count: int) -> None:
         self.level, self.error, self.coarseness, self.brightness = np.full((4, count), np.nan)
         self.usable = np.zeros(count, int)  # how many pixels are
+        self.blend = np.ones(count)  # a blend's level over that of its main source
         self.labels: list[tuple[str, Placement]] = []
 
     def note(self, step: int, plane: Plane) -> None:
@@ -37,18 +38,23 @@ class Course:
         originals, weights = cutter.copies_in(tiles, member)
         found, source = fine_levels(tiles.of_planes(originals)), np.abs(weights).argmax(axis=1)
         self.level[steps] = np.linalg.norm(weights * found.level, axis=1)
+        self.blend[steps] = self.level[steps] / found.level[source]
         self.error[steps], self.coarseness[steps] = found.error[source], found.coarseness[source]
         self.brightness[steps] = cutter.surveys[member].overview.blocks.unit * tiles.brightness
 
     def steady(self) -> None:
         """Draw the levels towards their mean, or towards their trend with the brightness if they clearly have one."""
         known = self.known
-        level, brightness, trend = self.level[known], self.brightness[known], np.ones(len(known))
+        level, brightness, trend = (
+            (self.level / self.blend)[known],
+            self.brightness[known],
+            np.ones(len(known)),
+        )
         if len(known) > LEAST_STEPS and np.ptp(brightness):
             place = (brightness - brightness.min()) / np.ptp(brightness)
             (slope, _), covariance = np.polyfit(place, np.log(level), 1, w=1 / self.error[known], cov=True)
             trend = np.exp(slope * place * (abs(slope) > TREND_EVIDENCE * math.sqrt(covariance[0, 0])))
-        self.level[known] = trend * steadied(level / trend, self.error[known])
+        self.level[known] = self.blend[known] * trend * steadied(level / trend, self.error[known])
         # A level that the planes could not tell apart lies about as near to the others as those do.
         spread = math.hypot(np.std(np.log(self.level[known])), LIKELY_SPREAD)
         self.error *= spread / np.hypot(spread, self.error)

@@ -16,6 +16,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.methods.stack.tiles import ACROSS, DOWN, FINE, RADIUS, Tiles
+from noiseest.methods.stack.trends import quiet_trends
 
 # More planes than this cancel no better, and their weights cost more.
 MOST_PLANES = 32
@@ -54,6 +55,8 @@ def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -
     )  # (2, rows, columns, planes, planes)
     covariance = products[::-1] + of_other_tiles(products.sum(axis=0), tiles.present > 0)
     covariance /= np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] + 1e-300
+    # A quiet trend is given as much variance as all the planes have, so that it gets next to no weight.
+    covariance += quiet_trends(covariance[:, tiles.present > 0].mean(axis=(0, 1)), levels)
     weights = np.linalg.matrix_power(np.linalg.inv(covariance + 1e-14 * np.eye(tiles.count)), power)
     weights /= np.linalg.norm(weights, axis=-1, keepdims=True)
     residuals = np.zeros(values.shape)

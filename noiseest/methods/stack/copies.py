@@ -8,11 +8,11 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.methods.stack.tiles import FINE, Tiles
+from noiseest.methods.stack.trends import quiet_trends
 
-# A plane is a sum of others if they leave less than the first share of its fine band. Up to the second share,
-# rounding may account for what they leave.
-EXACT, ROUNDED = 1e-9, 0.01
-# An exposure that was copied and then compressed is left with less than this share of what a typical one is.
+# A plane is a sum of others if they leave less than this share of its fine band.
+EXACT = 1e-9
+# A copy that was rounded or compressed lowers what is left of its source to less than this share.
 NEARLY = 0.25
 
 
@@ -24,26 +24,31 @@ def find_copies(tiles: Tiles, step: float, exposures: bool) -> tuple[Array, Arra
     fine = np.moveaxis(tiles.coefficients[tiles.present > 0][..., FINE], 1, 0).reshape(tiles.count, -1)
     covariance = fine @ fine.T / (FINE.sum() * tiles.present.sum())
     power = np.diag(covariance) + 1e-100
-    covariance = covariance + np.diag(power * EXACT / 1000)
-    least = np.clip((step / 2) ** 2, EXACT * power, ROUNDED * power)
+    # Planes whose mean was subtracted add up to 0, yet none is a copy.
+    covariance += power.mean() * quiet_trends(covariance, np.ones(tiles.count))
+    covariance += np.diag(power * EXACT / 1000)
     originals = np.arange(tiles.count)
     while True:
         inverse = np.linalg.inv(covariance[np.ix_(originals, originals)])
         left = 1 / np.diag(inverse)
-        is_copy = left < least[originals]
-        if exposures and not is_copy.any():
-            is_copy = near_copies(inverse)
+        is_copy = left < EXACT * power[originals]
+        if not is_copy.any():
+            is_copy = near_copies(inverse, step, exposures)
         if not is_copy.any():
             return originals, covariance[:, originals] @ inverse
         # A blend is left with less than its sources are.
         originals = np.delete(originals, np.where(is_copy, left, np.inf).argmin())
 
 
-def near_copies(inverse: Array) -> Array:
-    """Tell which planes look quiet only beside a twin. Of two that really are quiet, one stays so without the other."""
-    diagonal = np.diag(inverse)
-    # Row k holds the diagonal of G^-1 once plane k is left out.
-    without = diagonal - np.square(inverse) / diagonal[:, None]
-    np.fill_diagonal(without, diagonal)
-    twin, typical = (without / diagonal).argmin(axis=1), np.median(diagonal)
-    return (NEARLY * diagonal > typical) & (without[np.arange(len(twin)), twin] < 2 * typical)
+def near_copies(inverse: Array, step: float, exposures: bool) -> Array:
+    """Tell which planes make a twin look quiet, while they differ from their prediction only by rounding.
+
+    An exposure may differ by more, as after compression, if without it the twin is like the typical frame.
+    """
+    left = 1 / np.diag(inverse)
+    # Without plane k, what is left of plane j grows by 1 / (1 - r^2), where r is their partial correlation.
+    shared = np.square(inverse) * np.outer(left, left) - np.eye(len(left))
+    twin, remains = shared.argmax(axis=1), 1 - shared.max(axis=1)
+    typical = np.median(left)
+    is_compressed = exposures & (left < NEARLY * typical) & (left[twin] > remains * typical / 2)
+    return (remains < NEARLY) & ((left < (step / 2) ** 2) | is_compressed)
