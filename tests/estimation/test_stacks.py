@@ -132,8 +132,14 @@ def test_noise_that_neighbouring_planes_share_is_counted(rng, axes, kept):
 
 @pytest.mark.parametrize(
     ("order", "blurring"),
-    [([0, 1, 2, 2, 3, 4, 5], 0), (np.arange(12) // 2, 0), (2 * [0, 1, 2, 3], 0), ([0, 1, 2, 2, 3, 4, 5], 1)],
-    ids=["one", "all", "loop", "compressed"],
+    [
+        ([0, 1, 2, 2, 3, 4, 5], 0),
+        (np.arange(12) // 2, 0),
+        (2 * [0, 1, 2, 3], 0),
+        ([0, 1, 2, 3, 4, 5, 0], 0),
+        ([0, 1, 2, 2, 3, 4, 5], 1),
+    ],
+    ids=["one", "all", "loop", "return", "compressed"],
 )
 def test_frames_that_come_twice_are_not_taken_for_clean(rng, order, blurring):
     movie = rng.normal(TEXTURES[1], 5, (6, SIDE, SIDE))[order]
@@ -156,6 +162,11 @@ def test_a_movie_whose_mean_or_trend_was_subtracted(rng, count, terms):
     trends = np.vander(np.linspace(-1, 1, count), terms)
     movie -= trends @ np.linalg.lstsq(trends, movie)[0]
     assert estimate(movie.reshape(count, 64, 64), axes="TYX").std == pytest.approx(5, rel=0.05)
+
+
+def test_differences_of_frames_hold_no_fixed_pattern(rng):
+    result = estimate(np.diff(rng.normal(0, 5, (12, SIDE, SIDE)), axis=0), axes="TYX")
+    assert result.std == pytest.approx(5 * 2**0.5, rel=0.03) and not result.fixed_pattern_std
 
 
 def test_two_quiet_frames_are_no_copies(rng):

@@ -8,12 +8,14 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.methods.stack.tiles import FINE, Tiles
-from noiseest.methods.stack.trends import quiet_trends
 
 # A plane is a sum of others if they leave less than this share of its fine band.
 EXACT = 1e-9
 # A copy that was rounded or compressed lowers what is left of its source to less than this share.
 NEARLY = 0.25
+# The squared weights of a copy add up to 1, and those of a blend to less. Planes whose mean was subtracted predict
+# one another exactly too, but with a sum of 2 or more.
+MOST_WEIGHT = 1.5
 
 
 def find_copies(tiles: Tiles, step: float, exposures: bool) -> tuple[Array, Array]:
@@ -24,18 +26,19 @@ def find_copies(tiles: Tiles, step: float, exposures: bool) -> tuple[Array, Arra
     fine = np.moveaxis(tiles.coefficients[tiles.present > 0][..., FINE], 1, 0).reshape(tiles.count, -1)
     covariance = fine @ fine.T / (FINE.sum() * tiles.present.sum())
     power = np.diag(covariance) + 1e-100
-    # Planes whose mean was subtracted add up to 0, yet none is a copy.
-    covariance += power.mean() * quiet_trends(covariance, np.ones(tiles.count))
     covariance += np.diag(power * EXACT / 1000)
     originals = np.arange(tiles.count)
     while True:
         inverse = np.linalg.inv(covariance[np.ix_(originals, originals)])
         left = 1 / np.diag(inverse)
-        is_copy = left < EXACT * power[originals]
+        is_blend = np.square(inverse * left).sum(axis=0) - 1 < MOST_WEIGHT
+        is_copy = is_blend & (left < EXACT * power[originals])
         if not is_copy.any():
-            is_copy = near_copies(inverse, step, exposures)
+            is_copy = is_blend & near_copies(inverse, step, exposures)
         if not is_copy.any():
-            return originals, covariance[:, originals] @ inverse
+            weights = covariance[:, originals] @ inverse
+            weights[originals] = np.eye(len(originals))
+            return originals, weights
         # A blend is left with less than its sources are.
         originals = np.delete(originals, np.where(is_copy, left, np.inf).argmin())
 
