@@ -169,6 +169,15 @@ def test_differences_of_frames_hold_no_fixed_pattern(rng):
     assert result.std == pytest.approx(5 * 2**0.5, rel=0.03) and not result.fixed_pattern_std
 
 
+@pytest.mark.parametrize(("axes", "count", "taken"), [("TYX", 12, 0.15), ("CYX", 12, 0.3), ("TYX", 24, 1)])
+def test_planes_that_were_sharpened_along_the_stack(rng, axes, count, taken):
+    noise = rng.normal(0, 5 / np.hypot(1, taken), (count + 1, SIDE, SIDE))
+    scene = np.linspace(1, 2, count)[:, None, None] * TEXTURES[1]
+    result = estimate(scene + noise[1:] - taken * noise[:-1], axes=axes)
+    check(result, 5)
+    assert result.plane_correlation == pytest.approx(-taken / (1 + taken**2), abs=0.05)
+
+
 def test_two_quiet_frames_are_no_copies(rng):
     levels = np.array([5, 5, 5, 1, 1, 5, 5, 5])
     result = estimate(rng.normal(TEXTURES[1], levels[:, None, None]), axes="TYX")

@@ -35,6 +35,14 @@ def test_a_series_that_is_shorter_than_its_memory_has_a_doubt(rng):
     assert "shared_frames" in doubts(result) and result.std_ci[0] < 5 < result.std_ci[1]
 
 
+@pytest.mark.parametrize("taps", [[1, -1], [1, -0.3]], ids=["differenced", "sharpened"])
+def test_frames_that_alternate_have_a_doubt(rng, taps):
+    noise = signal.lfilter(taps, [1], rng.normal(size=(13, 96, 96)), axis=0)[1:]
+    result = estimate_repeats(4 * noise / noise.std())
+    assert (result.std, doubts(result)) == (pytest.approx(4, rel=0.03), ["shared_frames"])
+    assert result.plane_correlation == pytest.approx(np.mean(noise[1:] * noise[:-1]) / noise.var(), abs=0.05)
+
+
 def test_a_texture_that_creeps_is_no_shared_noise(rng):
     scene = 200 * ndimage.gaussian_filter(rng.normal(size=(96, 96)), 1)
     frames = [ndimage.shift(scene, (0, 0.02 * step), mode="grid-wrap") for step in range(40)]

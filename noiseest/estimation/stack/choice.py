@@ -155,8 +155,6 @@ def judged(stack: Stack, alone: ChannelEstimate, typical: int, settings: Setting
         # What all exposures share is a fixed pattern. What all bands or slices share is noise.
         if run.axis != "F":
             raise NoEstimateError("All the planes share a part of their noise.")
-        if tiles.neighbour_covariance() < 0:
-            raise NoEstimateError("The frames share no pattern. They were filtered along time.")
         total, temporal = alone.std or alone.sigma, template.std * course.level[typical] / template.level
         template = template.with_field(fixed_pattern=FixedPattern(math.sqrt(total**2 - temporal**2), None))
         return like(template, alone), True

@@ -51,7 +51,9 @@ def with_sharing(field: NoiseField, exposure: Exposure) -> tuple[NoiseField, flo
         return field, 0.0
     factor = math.sqrt(sharing.ratio)
     # The ratio is known to within a tenth of its logarithm.
-    uncertainty = field.uncertainty.plus(math.log(factor) / 20).widened(1, math.sqrt(sharing.most) / factor)
+    uncertainty = field.uncertainty.plus(abs(math.log(factor)) / 20).widened(
+        1, math.sqrt(sharing.most) / factor
+    )
     field = replace(field.scaled(factor), uncertainty=uncertainty)
     field = replace(
         field,
@@ -59,9 +61,16 @@ def with_sharing(field: NoiseField, exposure: Exposure) -> tuple[NoiseField, flo
     )
     if sharing.settled:
         return field, sharing.correlation
-    message = (
-        "The frames differ ever more with their distance, so either the scene changes or even the furthest share "
-        "some noise. Go by the interval, or give a longer series."
-    )
-    field = replace(field, uncertainty=uncertainty.widened(1 / factor, factor**UNSETTLED))
-    return field.noting(("shared_frames", message)), sharing.correlation
+    if factor < 1:
+        message = (
+            "Successive frames differ more than those two apart, so they alternate or were filtered along time. "
+            "std is that of every second frame. Go by the interval, or give the frames as they were taken."
+        )
+        uncertainty = uncertainty.widened(factor, 1 / factor)
+    else:
+        message = (
+            "The frames differ ever more with their distance, so either the scene changes or even the furthest share "
+            "some noise. Go by the interval, or give a longer series."
+        )
+        uncertainty = uncertainty.widened(1 / factor, factor**UNSETTLED)
+    return replace(field, uncertainty=uncertainty).noting(("shared_frames", message)), sharing.correlation

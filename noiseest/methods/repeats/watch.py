@@ -32,7 +32,7 @@ class Sharing:
 
     @property
     def correlation(self) -> float:
-        return 1 - 1 / self.ratio
+        return max(1 - 1 / self.ratio, -1.0)
 
 
 class Watch:
@@ -107,7 +107,7 @@ class Watch:
         """Follow the variance of the differences to greater distances, in both bands of plain and of rough tiles.
 
         Shared noise raises it in all four, at once, and ever more slowly. A scene that changes raises it in some, and
-        ever faster.
+        ever faster. Frames that alternate lower it in all four.
         """
         lags = [index for index, lag in enumerate(LAGS) if 2 * lag <= len(self.numbers)]
         known = self.counts[lags].all(axis=(0, 2))
@@ -124,6 +124,8 @@ class Watch:
             ]
             (least, error), most = min(groups), max(groups)[0]
             pooled = ratio_of(far.sum(axis=1), variances[0].sum(axis=1))[0]
+            if step == 0 and math.log(most * LEVEL) < -2 * error:
+                return Sharing(pooled, pooled, settled=False)
             growth = math.log((pooled if most < AGREED * least else least) / found.ratio)
             if growth > last_growth + math.log(LEVEL):
                 return Sharing() if step == 1 else found

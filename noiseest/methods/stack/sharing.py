@@ -12,7 +12,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.methods.stack.cancel import DEEP, MOST_PLANES, TOWARDS_FINE, cancel, windows
+from noiseest.methods.stack.cancel import DEEP, MOST_PLANES, TOWARDS_FINE, Cancelled, cancel, windows
 from noiseest.methods.stack.levels import fine_levels
 from noiseest.methods.stack.reading import read
 from noiseest.methods.stack.tiles import FINE, MIDDLE, PLAINEST, Tiles, Tiling
@@ -62,7 +62,14 @@ def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     # At the last distance no plane has a partner, so that each stands alone.
     strides = [*sorted({min(stride, tiles.count - 1) for stride in STRIDES}), tiles.count]
     best, stride, unproven = Left.by(windows(tiles.count, 1)[:1], tiles), 1, 1.0
-    for nearer, further in pairwise([] if has_floor(tiles, best) else strides):
+    deep = cancel(tiles.of_planes(best.groups[0]), best.levels[best.groups[0]], DEEP, TOWARDS_FINE)
+    if has_floor(tiles, best, deep):
+        strides = []
+    elif slow_sums_are_quietest(tiles, deep):
+        far = Left.by(windows(tiles.count, strides[1]), tiles)
+        if reads_higher(far, best, tiles, tiling, settings):
+            best, stride, strides = far, strides[1], []
+    for nearer, further in pairwise(strides):
         # Fewer planes leave more of the scene, so both distances get groups of one size.
         size = int(np.clip(math.ceil(tiles.count / further), 2, MOST_PLANES))
         near, far = (Left.by(windows(tiles.count, one, size), tiles) for one in (nearer, further))
@@ -80,12 +87,10 @@ def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     return Spacing(stride if 2 * stride <= tiles.count else None, correlation, unproven)
 
 
-def has_floor(tiles: Tiles, left: Left) -> bool:
+def has_floor(tiles: Tiles, left: Left, deep: Cancelled) -> bool:
     """Tell whether many sums of neighbouring planes leave as little as the quietest. Shared noise has no such floor."""
     group = left.groups[0]
-    plain, deep = (
-        cancel(tiles.of_planes(group), left.levels[group], power, TOWARDS_FINE) for power in (1, DEEP)
-    )
+    plain = cancel(tiles.of_planes(group), left.levels[group], 1, TOWARDS_FINE)
     higher, lower = (tiles.power(one.coefficients, FINE) for one in (plain, deep))
     # Frames that come twice have a floor too, at none, but then every second difference is far smaller.
     steps = np.diff(tiles.coefficients[:, :, group], axis=2)
@@ -94,6 +99,15 @@ def has_floor(tiles: Tiles, left: Left) -> bool:
     sums = np.median(np.trace(deep.shares[tiles.present > 0], axis1=1, axis2=2))
     is_level = plain_ratio(higher, lower, left.middle[:, group])[0] < FLAT
     return bool(is_level and sums > LEAST_SUMS and large < UNEVEN * small)
+
+
+def slow_sums_are_quietest(tiles: Tiles, deep: Cancelled) -> bool:
+    """Tell whether neighbours are left with like residuals, as when the planes were sharpened along the stack.
+
+    A scene that changes slowly, or noise that was smoothed, leaves them with opposite ones.
+    """
+    fine = deep.coefficients[tiles.present > 0][..., FINE]
+    return bool(np.sum(fine[:, 1:] * fine[:, :-1]) > 0)
 
 
 def plain_ratio(own: Array, other: Array, scene: Array) -> tuple[float, float]:

@@ -89,11 +89,6 @@ class Tiles:
     def of_planes(self, planes: Array | slice) -> "Tiles":
         return Tiles(self.coefficients[:, :, planes], self.means[:, :, planes], self.live)
 
-    def neighbour_covariance(self) -> float:
-        """Return the mean product of successive planes, in the fine band."""
-        fine = self.coefficients[self.present > 0][..., FINE]
-        return float(np.mean(fine[:, 1:] * fine[:, :-1])) if self.count > 1 else 0.0
-
     def power(self, coefficients: Array, band: Array) -> Array:
         """Return the mean square in a band for each tile that counts, as (tiles, planes)."""
         return (np.square(coefficients) @ (band / band.sum()))[self.present > 0]
