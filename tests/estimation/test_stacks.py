@@ -9,6 +9,7 @@ from scipy import ndimage, signal
 from skimage import data
 
 from noiseest import InputError, estimate
+from noiseest.methods.stack.trends import quiet_trends
 
 SIDE = 96
 TEXTURES = np.array(
@@ -162,6 +163,13 @@ def test_a_movie_whose_mean_or_trend_was_subtracted(rng, count, terms):
     trends = np.vander(np.linspace(-1, 1, count), terms)
     movie -= trends @ np.linalg.lstsq(trends, movie)[0]
     assert estimate(movie.reshape(count, 64, 64), axes="TYX").std == pytest.approx(5, rel=0.05)
+
+
+@pytest.mark.parametrize(("others", "subtracted"), [([1.5, 1.5, 20, 80], 2), ([1.5, 5, 20, 80], 0)])
+def test_a_trend_was_subtracted_only_if_it_lies_below_a_floor(others, subtracted):
+    sums = np.linalg.qr(np.vander(np.arange(6.0), increasing=True))[0]  # the mean, the slope, and so on
+    projector = quiet_trends(sums * [1, 1, *others] @ sums.T, np.ones(6))
+    assert projector == pytest.approx(sums[:, :subtracted] @ sums[:, :subtracted].T, abs=1e-9)
 
 
 def test_differences_of_frames_hold_no_fixed_pattern(rng):

@@ -26,6 +26,8 @@ SAME = 1.03
 FLAT, LEAST_SUMS = 1.015, 2.5
 # The variances of successive differences lie within this factor, unless some planes are copies.
 UNEVEN = 10.0
+# Planes in no particular order leave neighbours' residuals less correlated than this.
+ALIKE = 0.15
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ def slow_sums_are_quietest(tiles: Tiles, deep: Cancelled) -> bool:
     A scene that changes slowly, or noise that was smoothed, leaves them with opposite ones.
     """
     fine = deep.coefficients[tiles.present > 0][..., FINE]
-    return bool(np.sum(fine[:, 1:] * fine[:, :-1]) > 0)
+    return bool(np.sum(fine[:, 1:] * fine[:, :-1]) > ALIKE * np.square(fine[:, 1:]).sum())
 
 
 def plain_ratio(own: Array, other: Array, scene: Array) -> tuple[float, float]:

@@ -23,5 +23,7 @@ def quiet_trends(covariance: Array, levels: Array) -> Array:
     polynomials = levels[:, None] * legvander(np.linspace(-1, 1, count), terms - 1)
     trends, others = np.hsplit(np.linalg.qr(polynomials, "complete")[0], [terms])
     variances, turns = np.linalg.eigh(trends.T @ covariance @ trends)
-    quiet = trends @ turns[:, variances < QUIET * np.linalg.eigvalsh(others.T @ covariance @ others)[0]]
+    # Unless the quietest other sums are alike, they hold some scene, and one more sum may leave as much less again.
+    least, second = np.linalg.eigvalsh(others.T @ covariance @ others)[:2]
+    quiet = trends @ turns[:, variances * second < QUIET * least**2]
     return quiet @ quiet.T
