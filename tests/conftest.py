@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import tracemalloc
@@ -15,12 +16,20 @@ from jsonschema import Draft202012Validator
 from scipy import ndimage
 
 from noiseest.cli import main
+from noiseest.cli.memory import keep_freed_memory
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 
 SCHEMA = Draft202012Validator(json.loads((files("noiseest") / "record.schema.json").read_text()))
+
+
+def pytest_collection_finish():
+    """Save time: reuse memory, and let the garbage collector pass over all that the tests have imported."""
+    keep_freed_memory()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def refuse(constant):
