@@ -23,7 +23,7 @@ from noiseest.errors import NoEstimateError
 from noiseest.field.field import Uncertainty
 from noiseest.methods import calibration, choice
 from noiseest.methods.tails import measure_tails
-from noiseest.network.prediction import predict
+from noiseest.network.reading import predict
 from noiseest.survey.survey import survey_plane
 from noiseest.synthesis.camera import Dice
 

@@ -15,7 +15,7 @@ from noiseest.field.stripes import stripe_powers
 from noiseest.network.features import describe, rings, transform
 from noiseest.network.lattice import BLOCK, Lattice, cut_lattice, cut_view, holds_data
 from noiseest.network.layers import MOST_SEEN, SPECTRUM_RINGS, TRAITS
-from noiseest.network.prediction import TEXTURE_RINGS, TEXTURE_SCALE, VARIANCE_FLOOR
+from noiseest.network.reading import TEXTURE_RINGS, TEXTURE_SCALE, VARIANCE_FLOOR
 from noiseest.survey.survey import Survey, survey_plane
 from noiseest.synthesis.camera import TO_YCC, Dice, mix
 

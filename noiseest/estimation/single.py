@@ -14,7 +14,8 @@ from noiseest.estimation.results import ChannelEstimate
 from noiseest.field.ripples import Ripple
 from noiseest.methods.choice import noise_field
 from noiseest.methods.interference import with_ripple, without_ripple
-from noiseest.network.prediction import Prediction, predict
+from noiseest.network.prediction import Prediction
+from noiseest.network.reading import predict
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane

@@ -20,7 +20,7 @@ from noiseest.estimation.results import ChannelEstimate
 from noiseest.field.field import NoiseField, Support
 from noiseest.methods.choice import noise_field
 from noiseest.network.lattice import BLOCK
-from noiseest.network.prediction import predict
+from noiseest.network.reading import predict
 from noiseest.settings import Settings
 from noiseest.survey.survey import Survey, survey_plane
 

@@ -25,6 +25,7 @@ class BlockVariances:
     variance: Array  # in squared `unit`s, since the squares of the image's own units may overflow
     weight: Array  # how much each counts
     unit: float
+    loud: Array | None = None  # if the level has a step, which places of the grid lie on its upper side
 
     def means_in(self, groups: Array) -> tuple[Array, Array, Array]:
         """Return the mean intensity, the scale and the total weight of each group of blocks."""
@@ -60,8 +61,12 @@ class BlockVariances:
         expected = np.square(curve.by_intensity(self.intensity) / self.unit)
         sums = np.zeros((2, *self.used.shape), np.float32)
         sums[:, self.used] = self.weight * np.array([self.variance, expected]) / expected.mean()
-        # A far wider kernel, with a slight weight, carries the level into places without blocks.
-        measured, explained = smoothed(sums, width) + 1e-3 * smoothed(sums, 4 * width) + 1e-9 * sums[1].mean()
+        if self.loud is None:
+            measured, explained = spread(sums, width)
+        else:  # smoothing across the step would carry the louder noise far into the quiet part
+            measured, explained = np.where(
+                self.loud, spread(sums * self.loud, width), spread(sums * ~self.loud, width)
+            )
         return Level(
             curve.intensity, curve.scale, np.sqrt(np.maximum(measured / explained, 1e-6, dtype=float))
         )
@@ -71,6 +76,11 @@ class BlockVariances:
         factor = self.with_position(curve, SLOWLY).factor[self.used]
         expected = np.square(factor * curve.by_intensity(self.intensity) / self.unit)
         return float(self.weight @ np.abs(np.log(self.variance / expected)))
+
+
+def spread(sums: Array, width: float) -> Array:
+    """Smooth two grids of sums. A far wider kernel, with a slight weight, carries them into places without blocks."""
+    return smoothed(sums, width) + 1e-3 * smoothed(sums, 4 * width) + 1e-9 * sums[1].mean()
 
 
 def smoothed(grids: Array, width: float) -> Array:

@@ -4,7 +4,7 @@ Arrays of pixels have the blocks along their *last* axis, which lets NumPy work 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,15 @@ class Lattice:
     # Each view is (channels, BLOCK, BLOCK, blocks), less the block's mean. The first is the block itself.
     # The others show 32 and 64 pixels around it, averaged over 2x2 and over 4x4 pixels.
     views: tuple[Array, Array, Array]
+
+    def subset(self, places: Array) -> "Lattice":
+        """Keep the blocks at the places whose flag is set."""
+        used, chosen = self.used & places, places[self.used]
+        own, halved, quartered = (view.compress(chosen, axis=-1) for view in self.views)
+        return replace(
+            self, used=used, y=self.y[chosen], x=self.x[chosen], present=self.present[chosen],
+            means=self.means[:, chosen], clipped=self.clipped[:, chosen], views=(own, halved, quartered),
+        )  # fmt: skip
 
 
 def cut_lattice(surveys: list[Survey], most_blocks: int = MOST_BLOCKS) -> Lattice:

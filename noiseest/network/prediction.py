@@ -10,29 +10,16 @@ from noiseest.arrays import Array
 from noiseest.field.blocks import BlockVariances
 from noiseest.field.field import Tail, Uncertainty
 from noiseest.field.level import Level, root_mean_square, varies
-from noiseest.field.spectrum import Spectrum, valid_correlation
-from noiseest.field.stripes import MEAN_OVER_MEDIAN
-from noiseest.network import layers
-from noiseest.network.features import describe, rings
-from noiseest.network.lattice import BLOCK, MOST_BLOCKS, QUICK_BLOCKS, Lattice, cut_lattice
+from noiseest.field.spectrum import Spectrum
+from noiseest.network.lattice import BLOCK, Lattice
 from noiseest.network.spectrum import spectrum_of
 from noiseest.survey.basis import PLANE, basis
 from noiseest.survey.survey import Survey
 
-# A block's texture is the scene's power over the noise's, in this ring of frequencies (half cycles per block).
-TEXTURE_RINGS = (6.5, 30)
-# The network gives arcsinh of the texture times this, which resolves faint texture and compresses an edge.
-TEXTURE_SCALE = 4
-# The network adds this many squared steps between levels to each variance.
-VARIANCE_FLOOR = 0.01
 # A block with this much more texture than the plainest is trusted by half.
 HALF_TRUST = 0.15
 # Beyond this tail weight 1/nu, which is nu = 4, an image shows its variance too poorly to be learned.
 CAPPED_TAIL = 0.25
-# This share of the blocks, those with the least texture, show how the colours share their noise.
-PLAINER = 0.3
-# They have half a say on each colour's share if the typical block has this texture. Coarse detail is far stronger.
-HALF_SAY = 0.015
 # A trait with less chance than this is ruled out.
 RULED_OUT = 0.03
 # Many curves pass for a straight line, so one is fitted only if the network gives it this chance.
@@ -153,66 +140,3 @@ class Prediction:
         """Return the most trusted blocks less their shading and over their level, as (blocks, pixels)."""
         coefficients = self.standardised[:, np.argsort(-self.trust)[:count]][basis(BLOCK).order[PLANE:]]
         return coefficients.T @ basis(BLOCK).patterns[PLANE:]
-
-
-def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Prediction]:
-    """Read one grey plane, or three of colour together. `tables` are a JPEG file's quantisation steps."""
-    lattice, weights = cut_lattice(surveys, QUICK_BLOCKS if quick else MOST_BLOCKS), layers.shipped()
-    step = surveys[len(surveys) // 2].sensor.step
-    description = describe(lattice, step, tables)
-    groups = layers.memberships(description.features, lattice.y, lattice.x)
-    blocks, whole = (part.astype(float) for part in layers.forward(weights, description.features, groups))
-    variances = np.exp(blocks[:, layers.VARIANCES].clip(-40, 40)).T
-    spectra = np.exp(whole[layers.SPECTRA].clip(-10, 10)).reshape(3, -1)
-    if len(surveys) == 1:
-        variances, spectra = variances.mean(axis=0, keepdims=True), spectra.mean(axis=0, keepdims=True)
-    texture = np.sinh(blocks[:, layers.TEXTURE].clip(0, 10)) / TEXTURE_SCALE
-    below, above = np.exp(whole[layers.REACH].clip(max=4) - layers.REACH_OFFSET).tolist()
-    # It has learned the variance plus a floor, since the logarithm of none at all is minus infinity.
-    floored, floor = variances, VARIANCE_FLOOR * (step / description.unit) ** 2
-    variances = np.maximum(floored - floor, floored / 4)
-    below, above = (distance * floored.mean() / variances.mean() for distance in (below, above))
-    traits = Traits(*(1 / (1 + np.exp(-whole[layers.LOGITS].clip(-30, 30)))).tolist())
-    novelty = layers.novelty(weights, description.features)
-    colours = None
-    if len(surveys) == 3:
-        colours, variances = between_colours(description.coefficients, texture, variances)
-    stripes = description.stripes * MEAN_OVER_MEDIAN / np.average(variances, 1, lattice.present)[:, None]
-    return [
-        Prediction(
-            survey=survey,
-            lattice=lattice,
-            blocks=BlockVariances(
-                lattice.used, BLOCK, lattice.means[index], variances[index], lattice.present, description.unit
-            ),
-            texture=texture,
-            coefficients=description.coefficients[index],
-            uncertainty=Uncertainty(below, above),
-            sign=description.sign,
-            tail=max(float(whole[layers.TAIL]), 0),
-            traits=traits,
-            ring_powers=spectra[index],
-            stripe_shares=tuple(stripes[index].tolist()),
-            colour_correlation=colours,
-            novelty=novelty,
-            jpeg_step=0.0 if tables is None else float(rings(8, (0.5, 3.2))[0] @ tables[0]),
-        )
-        for index, survey in enumerate(surveys)
-    ]
-
-
-def between_colours(coefficients: Array, texture: Array, variances: Array) -> tuple[Array, Array]:
-    """Return the correlation between the channels' noise, and the `variances` shared out among them anew.
-
-    The plainer blocks, less their shading, show both. Their say on the shares falls as the texture grows.
-    """
-    beyond_shading, plain = rings(BLOCK, (1.5, 30))[0] > 0, texture <= np.quantile(texture, PLAINER)
-    fine = coefficients[:, beyond_shading][..., plain].astype(float)  # (channels, patterns, blocks)
-    # A block with a speck or an outlier counts no more than a typical one.
-    power = np.square(fine).mean(axis=1)
-    weight = 1 / (np.maximum(power.mean(axis=0), np.quantile(power.mean(axis=0), 0.75)) + 1e-30)
-    values = (fine * np.sqrt(weight)).reshape(3, -1)
-    ratios = np.median((power + 1e-9) / variances[:, plain], axis=1)
-    shared = variances * ratios[:, None] ** (1 / (1 + np.square(np.median(texture) / HALF_SAY)))
-    correlation = valid_correlation(values @ values.T + 1e-12 * np.eye(3))
-    return correlation, shared * variances.sum() / shared.sum()

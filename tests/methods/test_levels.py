@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 from noiseest import estimate
 
@@ -45,6 +46,28 @@ def test_a_small_patch_with_more_noise_is_mapped_and_counted(camera, rng, corner
     assert np.median(result.noise_map()[top + 16 : top + 74, left + 16 : left + 74]) == pytest.approx(
         8, rel=0.15
     )
+
+
+@pytest.mark.parametrize("masked", [False, True])
+@pytest.mark.parametrize("colour", [False, True])
+def test_a_quiet_part_of_a_photograph_does_not_mislead_the_loud_one(camera, rng, colour, masked):
+    sigma = np.where(np.indices(camera.shape)[0] < 204, 4.0, 12)
+    image = np.dstack([rng.normal(camera, sigma) for _ in range(3)]) if colour else rng.normal(camera, sigma)
+    if masked:
+        image[300:400, 40:200] = sigma[300:400, 40:200] = np.nan
+    result = estimate(image)
+    assert result.std == pytest.approx(np.sqrt(np.nanmean(sigma**2)), rel=0.04)
+    errors = np.abs(np.atleast_3d(result.noise_map()) / sigma[..., None] - 1)
+    # The step is sharp on the map: within a block of it, both sides have their own level.
+    assert np.median(errors[176:192]) < 0.06 and np.median(errors[216:232]) < 0.06
+    assert np.nanmedian(errors[290:410, 30:210]) < 0.08
+
+
+def test_faint_noise_in_black_bars_does_not_mislead_the_picture_between_them(rng):
+    scene, sigma = data.coins().astype(float), np.full(data.coins().shape, 8.0)
+    for bar in (np.s_[:42], np.s_[-42:]):
+        scene[bar], sigma[bar] = 16, 1
+    assert estimate(rng.normal(scene, sigma)).std == pytest.approx(np.sqrt(np.mean(sigma**2)), rel=0.06)
 
 
 def test_a_blurred_patch_does_not_turn_grass_into_noise(camera, rng):

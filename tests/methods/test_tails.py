@@ -10,7 +10,7 @@ from scipy import ndimage
 from noiseest import estimate
 from noiseest.methods.choice import noise_field
 from noiseest.methods.tails import measure_tails
-from noiseest.network.prediction import predict
+from noiseest.network.reading import predict
 from noiseest.records.wording import figures
 from noiseest.report.histograms import histograms_figure
 from noiseest.settings import Settings

@@ -19,7 +19,7 @@ from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel_for_reading
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import FINE, Tiles, Tiling, as_pixels
 from noiseest.network.lattice import BLOCK
-from noiseest.network.prediction import predict
+from noiseest.network.reading import predict
 from noiseest.settings import Settings
 from noiseest.survey.survey import survey_plane
 
