@@ -1,5 +1,6 @@
 """Video's luma and chroma, and which of its codecs lose data."""
 
+import av
 import instruments as w
 import numpy as np
 import pytest
@@ -59,6 +60,16 @@ def test_a_copy_of_a_colour_frame_has_the_type_of_the_video(run, rng):
         ("a.mp4", "libx264", "gray", {"qp": "20"}, "h264 video"),
         ("a.webm", "libvpx-vp9", "yuv420p", {"lossless": "1"}, None),
         ("a.webm", "libvpx-vp9", "yuv420p", {"crf": "20"}, "vp9 video"),
+        ("a.avi", "libx264", "gray10le", {"qp": "0"}, None),
+        ("a.mp4", "libx264", "gray", {"qp": "1"}, "h264 video"),
+        ("a.mp4", "libx265", "gray", {"x265-params": "lossless=1:info=0"}, None),
+        ("a.mp4", "libx265", "gray", {"x265-params": "cu-lossless=1"}, "hevc video"),
+        ("a.mp4", "libsvtav1", "yuv420p", {"svtav1-params": "lossless=1"}, None),
+        ("a.mkv", "libsvtav1", "yuv420p", {"crf": "30"}, "av1 video"),
+        ("a.mkv", "libsvtav1", "yuv420p", {"crf": "1"}, "av1 video"),  # only its key frame is whole
+        ("a.avi", "snow", "gray", {"pred": "dwt53", "flags": "+qscale", "global_quality": "0"}, None),
+        ("a.avi", "snow", "gray", {"b": "1000"}, "snow video"),
+        ("a.avi", "mpeg4", "yuv420p", {}, "mpeg4 video"),
         ("a.avi", "jpegls", "gray", {}, None),
         ("a.mov", "jpeg2000", "gray", {"pred": "dwt53"}, None),
         ("a.mov", "jpeg2000", "gray", {}, "jpeg2000 video"),
@@ -71,6 +82,13 @@ def test_only_what_loses_data_is_called_lossy(rng, tmp_path, name, codec, stored
         assert raster.lossy == lossy
         if stored == "gray" and not lossy:
             np.testing.assert_array_equal(raster.load(1).pixels[..., 0], frames[1])
+    with av.open(str(tmp_path / name)) as file:
+        decoded = [frame.to_ndarray()[:64] for frame in file.decode(video=0)]  # the luma
+    given = [
+        av.VideoFrame.from_ndarray(frame, "gray").reformat(format=stored).to_ndarray()[:64]
+        for frame in frames
+    ]
+    assert np.array_equal(decoded, given) == (lossy is None)
 
 
 def test_frames_are_read_in_any_order(rng, tmp_path):

@@ -8,10 +8,10 @@ import numpy as np
 
 from noiseest.errors import ReadError
 from noiseest.extras import require
-from noiseest.images import codestreams
 from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request, stack_shape
 from noiseest.images.formats.video.colours import depth_of, has_chroma, is_neutral, pixels_of, planes_of
+from noiseest.images.formats.video.losses import is_lossless
 from noiseest.images.raster import Frame, Raster, colour_frame
 
 # FFmpeg's reader of each container, by its first bytes. Left to choose, it would also follow playlists.
@@ -23,8 +23,8 @@ CONTAINERS = {
 }
 # A video is grey if so many frames that show anything have no colour.
 TRIED_FRAMES = 25
-# What x264 and x265 note in the stream when they keep every value.
-LOSSLESS_NOTE = rb"x264 - core.* rc=cqp .*qp=0\b|x265.* lossless "
+# So many packets hold each kind of frame, and tell whether the video has lost data.
+TRIED_PACKETS = 4
 
 
 class Video:
@@ -62,38 +62,20 @@ class Video:
     def scan(self) -> tuple[int, str | None]:
         """Count the frames without decoding them, and name their codec if it has lost data."""
         stream = self.rewind()
-        first, count = None, 0
+        tried: list[Any] = []  # from the first key frame on
+        count = 0
         for packet in (packet for packet in self.container.demux(stream) if packet.size):
             if packet.is_corrupt:
                 raise CutOffError
-            first = packet if first is None and packet.is_keyframe else first
+            if (tried or packet.is_keyframe) and len(tried) < TRIED_PACKETS:
+                tried.append(packet)
             # Frames that show before the first key frame, or that an edit has cut, are never decoded.
-            if first is not None and not packet.is_discard:
-                count += None in (packet.pts, first.pts) or packet.pts >= first.pts
-        if first is None:
+            if tried and not packet.is_discard:
+                count += None in (packet.pts, tried[0].pts) or packet.pts >= tried[0].pts
+        if not tried:
             raise CutOffError
-        codec = stream.codec_context.codec
-        return count, f"{codec.canonical_name} video" if codec.lossy and not self.is_lossless(
-            stream, first
-        ) else None
-
-    def is_lossless(self, stream: Any, packet: Any) -> bool:
-        """Tell from a key frame whether a codec that can lose data has kept all."""
-        data, context = bytes(packet), stream.codec_context
-        if re.search(LOSSLESS_NOTE, (context.extradata or b"") + data[: 2**12], re.DOTALL):
-            return True
-        if codestream := codestreams.inspect(data):
-            return not codestream.lossy
-        if context.name.removeprefix("libvpx-") not in ("h264", "vp9"):
-            return False
-        # These two are lossless at a quantiser of 0, which their decoders tell if asked.
-        decoder = self.av.CodecContext.create(context.name, "r")
-        decoder.extradata, decoder.options = context.extradata, {"export_side_data": "venc_params"}
-        told = [
-            frame.side_data.get("VIDEO_ENC_PARAMS") for frame in (*decoder.decode(packet), *decoder.decode())
-        ]
-        can_be = context.name != "h264" or "4:4:4" in (context.profile or "")
-        return can_be and bool(told) and getattr(told[0], "qp", None) == 0
+        name = stream.codec_context.codec.canonical_name
+        return count, None if is_lossless(self.av, stream, tried) else f"{name} video"
 
     def frame(self, index: int) -> Any:
         if self.following is None or index < self.following:
