@@ -40,6 +40,11 @@ def usable_pixels(pixels: Array) -> Array | None:
     return None if usable is None or usable.all() else usable
 
 
+def central(shape: tuple[int, ...], side: int) -> tuple[slice, ...]:
+    """Return the index of a window in the middle of an array, of at most this side."""
+    return tuple(slice(max(length - side, 0) // 2, (length + side) // 2) for length in shape)
+
+
 def mask_digest(mask: Array) -> str:
     """Return a short name that tells one boolean mask from another."""
     return f"{'x'.join(map(str, mask.shape))}-{zlib.crc32(np.packbits(mask).tobytes()):08x}"

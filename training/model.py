@@ -99,7 +99,7 @@ def level_errors(blocks: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
 
 
 def reach_of(whole: Tensor) -> Tensor:
-    return (whole[:, layout.REACH].clamp(max=4) - layout.REACH_OFFSET).exp()
+    return (whole[:, layout.INTERVAL].clamp(max=4) - layout.INTERVAL_OFFSET).exp()
 
 
 def interval_loss(whole: Tensor, error: Tensor) -> Tensor:

@@ -121,9 +121,8 @@ class Conversion(ABC):
         with open_image(
             source, settings.channel_axis, self.max_pixels, settings.layer, settings.axes
         ) as raster:
-            if (
-                self.marks and kind
-            ):  # the work may take minutes, so a format that cannot hold it is refused first
+            # The work may take minutes, so a format that cannot hold it is refused first.
+            if self.marks and kind:
                 writing.check_holds(kind, self.corners_of(raster))
             frames = self.convert(raster, source, tell)
         if self.as_float:

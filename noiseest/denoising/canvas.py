@@ -25,9 +25,8 @@ class Canvas:
     ) -> None:
         self.sources = [held(raster.load(index)) for index in range(raster.count)]
         raster = replace(raster, load=self.sources.__getitem__)
-        self.own: dict[
-            str, ChannelProfile | None
-        ] = {}  # for each plane by its name, if the image was measured
+        # For each plane by its name, if the image was measured.
+        self.own: dict[str, ChannelProfile | None] = {}
         if profile is None:
             result = estimate_raster(raster, settings)
             profile, self.own = result.to_profile(), {one.name: one.profile for one in result.channels}

@@ -105,8 +105,8 @@ class Group:
         guess = np.array([outliers.rough_guess(plane, self.nu) for plane in even])
         covariance = self.covariance * outliers.winsorised_variance(self.nu)
         for _ in range(outliers.ROUNDS):
-            tamed = outliers.winsorised(even, guess, self.nu, 1.0 if local is None else np.sqrt(local))
-            guess = self.shrunk_together(tamed.astype(np.float32), covariance, local)
+            bounded = outliers.winsorised(even, guess, self.nu, 1.0 if local is None else np.sqrt(local))
+            guess = self.shrunk_together(bounded.astype(np.float32), covariance, local)
         return guess
 
     def shrunk_together(self, planes: Array, covariance: Array, local: Array | None) -> Array:

@@ -1,4 +1,4 @@
-"""Taming heavy tails and impulses, against which a filter of squares is helpless."""
+"""Cutting back heavy tails and impulses, against which a filter of squares is helpless."""
 
 import math
 

@@ -35,7 +35,10 @@ def as_codes(rows: Array) -> Array:
 
 
 def kendall(x: Array, y: Array) -> Kendall:
-    """Correlate the rows of two arrays of codes (see `as_codes`), with the correction for ties."""
+    """Correlate the rows of two arrays of codes (see `as_codes`), of shape (rows, n), with the correction for ties.
+
+    Once the pairs are sorted by x, the discordant ones are the inversions of y (Knight, 1966).
+    """
     n = x.shape[1]
     if n <= 2 * LEAF:
         return from_counts(n, *count_directly(x, y))
@@ -67,6 +70,11 @@ def count_directly(x: Array, y: Array) -> tuple[Array, Ties, Ties]:
 
 
 def from_counts(n: int, score: Array, x_ties: Ties, y_ties: Ties) -> Kendall:
+    """`score` is the number of concordant pairs less that of discordant ones.
+
+    Its variance under independence is that of Kendall, "Rank Correlation Methods" (1970), written in the numbers of
+    ordered pairs and triples that are not tied.
+    """
     (x_pairs, x_triples), (y_pairs, y_triples) = x_ties, y_ties
     pairs, triples = n * (n - 1.0), n * (n - 1.0) * (n - 2)
     untied = (pairs - x_pairs) * (pairs - y_pairs)
@@ -107,9 +115,8 @@ def count_inversions(rows: Array) -> tuple[Array, Array]:
         right = runs & 1
         runs ^= right
         # Each place that an element of the right half moved forward is one inversion.
-        places = (right @ np.arange(2 * half, dtype=np.uint32 if half < 2**15 else np.uint64)).reshape(
-            count, -1
-        )
+        positions: Array = np.arange(2 * half, dtype=np.uint32 if half < 2**15 else np.uint64)
+        places = (right @ positions).reshape(count, -1)
         inversions += (half * (3 * half - 1) / 2 - places).sum(axis=1)
         half *= 2
     return inversions, keys[:, :n] >> 1

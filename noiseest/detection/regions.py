@@ -90,13 +90,18 @@ def shrink_until_enough(
     enough: int,
 ) -> list[Kept]:
     """Halve the size until enough of the regions found are kept. Failing that, return the most that were."""
-    best: list[Kept] = []
+    # Keeping may take long, so a size with too few regions waits until no smaller one has enough.
+    candidates: list[tuple[list[Region], list[Kept] | None]] = []
     while True:
         regions = find(size)
-        if len(regions) > len(best):
-            best = max(best, keep(regions), key=len)
-        if len(best) >= enough or size == least:
-            return best
+        kept = keep(regions) if len(regions) >= enough else None
+        if kept and len(kept) >= enough:
+            return kept
+        candidates += [(regions, kept)] if regions else []
+        if size == least:
+            return max(
+                (keep(found) if own is None else own for found, own in candidates), key=len, default=[]
+            )
         size = max(size // 2, least)
 
 
@@ -143,7 +148,11 @@ def fill_missing(blocks: Array, usable: Array) -> Array:
 
 
 def quadrant_score(x: Array, y: Array) -> Array:
-    """Return how far being above the mean goes together, in standard errors. 0 if few values are on one side."""
+    """Return Blomqvist's (1950) quadrant correlation of each pair of rows, in standard errors.
+
+    With the shares p and q of x and of y above their means, and r of both, it is
+    (r - p q) sqrt(n / (p (1 - p) q (1 - q))). It is 0 if few values are on one side.
+    """
     ones = np.ones(x.shape[1], np.float32) / x.shape[1]
     above = [values > (values @ ones)[:, None] for values in (x.astype(np.float32), y.astype(np.float32))]
     first, second, both = (flags @ ones for flags in (*above, above[0] & above[1]))
@@ -154,7 +163,7 @@ def quadrant_score(x: Array, y: Array) -> Array:
 
 
 def accepted(blocks: Array, alpha: float) -> Array:
-    """Return the indices of the blocks that pass all four tests. No test uses a pixel twice."""
+    """Return the indices of the (blocks, side, side) that pass all four tests. No test uses a pixel twice."""
     codes = as_codes(blocks.reshape(len(blocks), -1)).reshape(blocks.shape)
     size = blocks.shape[1]
     even, odd = slice(0, size - 1, 2), slice(1, size, 2)

@@ -18,9 +18,8 @@ class Exposures:
         self.lossy: str | None = None
         self.metadata: Metadata = {}  # what all the files state alike
         self.are_slices = False  # whether slices of one volume stand in for exposures
-        self.stored: tuple[tuple[int, ...], str] | None = (
-            None  # the shape and axes, if there is only one image
-        )
+        # The shape and axes, if there is only one image.
+        self.stored: tuple[tuple[int, ...], str] | None = None
 
     def __iter__(self) -> Iterator[tuple[int, Raster]]:
         first_places: dict[str, tuple[float, ...]] = {}  # of each DICOM series

@@ -106,7 +106,7 @@ def local_noise(field: NoiseField, survey: Survey, overall: float) -> tuple[Cell
     return cells, LocalNoise.of(scales, cells.blank, survey.usable, survey.pixels.shape)
 
 
-def with_sigma(slab: ChannelEstimate, plane: Plane) -> ChannelEstimate:
+def like_slab(slab: ChannelEstimate, plane: Plane) -> ChannelEstimate:
     """Give a slice that is too small to survey its slab's figures, over its own pixels."""
     level, shape = np.full((1, 1), slab.std or slab.sigma), plane.pixels.shape
     area = plane.pixels.size if plane.usable is None else np.count_nonzero(plane.usable)
@@ -119,7 +119,10 @@ def with_sigma(slab: ChannelEstimate, plane: Plane) -> ChannelEstimate:
 
 
 def without_noise(cells: Cells, scales: Array) -> Array:
-    """Move each cell's intensity towards its surroundings' by the share of their variance that noise explains."""
+    """Move each cell's intensity towards its surroundings' by the share of their variance that noise explains.
+
+    This is Lee's (1980) filter, over 5x5 cells.
+    """
     unit = float(scales.max())
 
     def around(values: Array) -> Array:
@@ -219,7 +222,7 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
 
 def dark_profile(field: NoiseField, cells: Cells) -> ChannelProfile:
     """Return the profile of a ladder's darkest exposure, as noise of one level."""
-    std = field.level.overall(cells) * (field.tail.std_ratio or 1)
+    std = field.std(cells)
     constant = Curve("constant", (std * std, 0.0, 0.0), None, None, ())
     profile = profile_of(replace(field, level=Level.constant(std)), constant, cells, std)
     return replace(profile, intensities=np.quantile(field.curve.bins.intensity, QUANTILES))

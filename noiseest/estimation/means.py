@@ -11,7 +11,8 @@ from noiseest.detection.regions import Region, constant_blocks, cut_blocks, shri
 from noiseest.errors import NoEstimateError
 from noiseest.estimation import warnings
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.results import ChannelEstimate, Mean, RegionFit, std_of
+from noiseest.estimation.results import ChannelEstimate, Mean, RegionFit
+from noiseest.field.field import std_of
 from noiseest.settings import Settings
 from noiseest.studentt.loop import Method, fit_rows
 from noiseest.studentt.state import Samples
@@ -20,7 +21,7 @@ from noiseest.studentt.state import Samples
 NU_CAP = 100.0
 # Far finer than a region's sampling error.
 REGION_TOL = 1e-4
-# A region that needs more is sliding into a collapse, or along a nu far above the cap.
+# A region that needs more is sliding along a nu far above the cap.
 REGION_MAX_ITER = 32
 # In a larger plane, an even sample of the blocks with this many pixels in all is tested.
 MOST_TESTED = 2**20
@@ -39,16 +40,19 @@ def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> list[Re
     size = regions[0].size
     corners = np.array([(region.y, region.x) for region in regions]).T
     values = cut_blocks(plane.pixels, corners[0], corners[1], size).reshape(len(regions), -1).astype(float)
-    weights = None
+    weights, known = None, values
     if plane.usable is not None:
         present = cut_blocks(plane.usable, corners[0], corners[1], size).reshape(values.shape)
+        known = np.where(present, values, np.nan)
         values = np.where(present, values, np.take_along_axis(values, present.argmax(axis=1)[:, None], 1))
         weights = present / present.sum(axis=1, keepdims=True)
     method = Method(
         settings.nu, settings.algorithm, settings.accelerate, tol=REGION_TOL, max_iter=REGION_MAX_ITER
     )
     unit = np.median(np.abs(values)) or 1.0  # squares of the values themselves may overflow
-    fits = fit_rows(Samples((values[:, None] / unit).clip(-1e60, 1e60), weights), method)
+    fits = fit_rows(
+        Samples((values[:, None] / unit).clip(-1e60, 1e60), weights), method, collapsing_nu(known)
+    )
     mu, sigma = unit * fits.mu[:, 0], unit * np.sqrt(fits.scatter[:, 0, 0])
     sound = ~fits.flat & ~fits.collapsed & (fits.converged | (fits.nu > 1))
     return [
@@ -60,6 +64,17 @@ def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> list[Re
         )
         for i in np.flatnonzero(sound)
     ]
+
+
+def collapsing_nu(values: Array) -> Array:
+    """Return for each row of (regions, pixels), with NaN for gaps, the nu below which its likelihood has no maximum.
+
+    If k of n values are tied, the scale collapses on to them for nu < k / (n - k) (Kent, Tyler and Vardi, 1994).
+    """
+    ordered, places = np.sort(values, axis=1), np.arange(1, values.shape[1])
+    run_starts = np.maximum.accumulate(places * (ordered[:, 1:] != ordered[:, :-1]), axis=1)
+    tied = (places - run_starts).max(axis=1) + 1
+    return tied / np.maximum(np.isfinite(values).sum(axis=1) - tied, 1)
 
 
 def region_means(regions: tuple[RegionFit, ...], fixed_nu: float | None) -> tuple[Mean, Mean, int]:

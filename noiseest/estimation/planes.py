@@ -140,14 +140,8 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
         chosen = None if mask is None else mask[*wanted.part, index % mask.shape[2]]
         covers = [cover for cover in (chosen, opaque, *own) if cover is not None and not cover.all()]
         place = Placement(wanted.canvas, wanted.shape, wanted.top, wanted.left, channel=index, band=index)
-        plane = Plane(
-            name,
-            stored,
-            np.logical_and.reduce(covers) if covers else None,
-            place,
-            raster.limits,
-            names == RGB,
-        )
+        usable = np.logical_and.reduce(covers) if covers else None
+        plane = Plane(name, stored, usable, place, raster.limits, colour=names == RGB)
         if stored.dtype.kind == "c":
             yield from complex_planes(plane, settings)
         else:
@@ -172,19 +166,12 @@ def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:
             name = COLOUR_NAMES.get(letter, letter)
             if mosaic.colours.count(letter) > 1:
                 name += f" {mosaic.colours[: place + 1].count(letter)}"
-            pixels, bounds = (
-                pixels.astype(np.int32) - black,
-                bounds and (bounds[0] - black, bounds[1] - black),
-            )
+            pixels = pixels.astype(np.int32) - black
+            bounds = bounds and (bounds[0] - black, bounds[1] - black)
         usable = None if plane.usable is None else plane.usable[part]
         top, left = plane.place.top + row, plane.place.left + column
-        yield Plane(
-            name,
-            pixels,
-            usable,
-            replace(plane.place, shape=pixels.shape, top=top, left=left, stride=2),
-            bounds,
-        )
+        placement = replace(plane.place, shape=pixels.shape, top=top, left=left, stride=2)
+        yield Plane(name, pixels, usable, placement, bounds)
 
 
 def check_plane(plane: Plane, side: int) -> None:

@@ -17,8 +17,8 @@ from noiseest.estimation.results import (
     NoiseEstimate,
     PooledEstimate,
     by_label,
-    std_of,
 )
+from noiseest.field.field import std_of
 from noiseest.field.level import root_mean_square
 from noiseest.images.axes import MAX_COLOURS, Layout
 from noiseest.images.raster import Raster
@@ -124,11 +124,10 @@ def combine_pooled(channels: Sequence[PooledEstimate]) -> Estimate:
 
 
 def pooled_nu(values: Array, weights: Array) -> float:
-    return (
-        float(values[0])
-        if (values == values[0]).all()
-        else 1 / float(np.average(1 / values, weights=weights))
-    )
+    """Return the nu of the mean tail weight 1/nu."""
+    if (values == values[0]).all():
+        return float(values[0])
+    return 1 / float(np.average(1 / values, weights=weights))
 
 
 def pooled_scale(values: Array, weights: Array) -> float:

@@ -37,11 +37,6 @@ def strict(value: Any) -> Any:
     return value
 
 
-def std_of(sigma: float, nu: float) -> float | None:
-    """Return the standard deviation of a Student-t law, which exists only for nu > 2."""
-    return sigma / math.sqrt(1 - 2 / nu) if nu > 2 else None
-
-
 @dataclass(frozen=True)
 class Mean:
     """A mean of the constant regions' parameters."""

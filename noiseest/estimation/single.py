@@ -49,14 +49,13 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
     together = len(surveys) == 3 and len({survey.pixels.shape for survey in surveys.values()}) == 1
     for indices in [list(surveys)] if together else [[index] for index in surveys]:
         with skipping(*indices):
-            for index, (prediction, ripple) in zip(
-                indices, predictions_of([surveys[index] for index in indices], tables, settings), strict=True
-            ):
+            predictions = predictions_of([surveys[index] for index in indices], tables, settings)
+            for index, (prediction, ripple) in zip(indices, predictions, strict=True):
                 with skipping(index):
                     plane, survey = planes[index], prediction.survey
                     field = noise_field(prediction, settings, raw=plane.place.stride > 1)
                     if ripple and field.tail.std_ratio:
-                        std = field.level.overall(survey.cells) * field.tail.std_ratio
+                        std = field.std(survey.cells)
                         field = with_ripple(field, ripple, ripple.share * (prediction.std / std) ** 2)
                     channels[index] = with_field(channels[index], field, survey, plane.pixels.shape, settings)
     return channels

@@ -12,12 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.errors import NoEstimateError
-from noiseest.estimation.figures import with_field, with_sigma
+from noiseest.estimation.figures import like_slab, with_field
 from noiseest.estimation.means import with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.field.field import NoiseField, Support
+from noiseest.field.field import NoiseField
 from noiseest.methods.choice import noise_field
 from noiseest.network.lattice import BLOCK
 from noiseest.network.reading import predict
@@ -55,7 +55,7 @@ def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> 
     tiles = [tile_of(field, place, len(members), slab[0][0].pixels.shape) for place in range(len(members))]
     nearest = [tiles[int(np.argmin(np.abs(np.array(members) - index)))] for index in range(len(slab))]
     excess, error = np.array(
-        [excess_of(survey, own) for (_, survey), own in zip(slab, nearest, strict=True)]
+        [log_ratio_to(survey, own) for (_, survey), own in zip(slab, nearest, strict=True)]
     ).T
     usual = np.average(excess[members], weights=error[members] ** -2)
     differs = np.abs(excess - usual) > np.maximum(OWN_EVIDENCE * error, OWN_SHARE)
@@ -66,7 +66,7 @@ def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> 
                 channel = with_regions(channel, plane, settings)
             yield with_field(channel, nearest[index], survey, plane.pixels.shape, settings)
         elif not survey and plane.varied_pixels():
-            yield with_sigma(with_field(channel, field, whole, plane.pixels.shape, settings), plane)
+            yield like_slab(with_field(channel, field, whole, plane.pixels.shape, settings), plane)
         else:
             yield alone(plane, survey, settings)
 
@@ -117,9 +117,8 @@ def side_by_side(planes: list[Plane]) -> Plane:
     abreast = min(math.ceil(BLOCK / width), len(planes))
 
     def join(images: list[np.ndarray]) -> np.ndarray:
-        stack = np.array(images[: len(images) // abreast * abreast])[
-            :, top : top + height, left : left + width
-        ]
+        count = len(images) // abreast * abreast
+        stack = np.array(images[:count])[:, top : top + height, left : left + width]
         return stack.reshape(-1, abreast, height, width).swapaxes(1, 2).reshape(-1, abreast * width)
 
     usable = join(
@@ -138,26 +137,22 @@ def tile_of(field: NoiseField, place: int, count: int, shape: tuple[int, ...]) -
     level = replace(field.level, factor=field.level.by_position((place + y[:, None]) / count, x[None]))
     support = field.support
     # The pictures show the slice's own blocks. The others still count as evidence, from beyond its edges.
-    return replace(
-        field,
-        level=level,
-        support=Support(support.size, support.y * count - place, support.x, support.weights),
-    )
+    return replace(field, level=level, support=replace(support, y=support.y * count - place))
 
 
-def excess_of(survey: Survey | None, field: NoiseField) -> tuple[float, float]:
+def log_ratio_to(survey: Survey | None, field: NoiseField) -> tuple[float, float]:
     """Return the log of a slice's own rough scale over the field's, and its standard error."""
     if survey is None:
         return 0.0, 1e3
     try:
-        glance = predict([survey], quick=True)[0]
+        prediction = predict([survey], quick=True)[0]
     except NoEstimateError:
         return 0.0, 1e3
-    blocks, lattice = glance.blocks, glance.lattice
+    blocks, lattice = prediction.blocks, prediction.lattice
     logs = np.log(
         blocks.unit * np.sqrt(blocks.variance) / field.level.at(blocks.intensity, lattice.y, lattice.x)
     )
-    return float(np.average(logs, weights=glance.trust)), glance.uncertainty.error
+    return float(np.average(logs, weights=prediction.trust)), prediction.uncertainty.error
 
 
 def alone(plane: Plane, survey: Survey | None, settings: Settings) -> ChannelEstimate:
@@ -165,12 +160,7 @@ def alone(plane: Plane, survey: Survey | None, settings: Settings) -> ChannelEst
     try:
         check_plane(plane, 8)
         survey = survey or survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
-        return with_field(
-            channel,
-            noise_field(predict([survey], quick=settings.quick)[0], settings),
-            survey,
-            plane.pixels.shape,
-            settings,
-        )
+        field = noise_field(predict([survey], quick=settings.quick)[0], settings)
+        return with_field(channel, field, survey, plane.pixels.shape, settings)
     except NoEstimateError as error:
         return skipped(channel, error)

@@ -19,9 +19,9 @@ SLOWLY = 1.5
 class BlockVariances:
     """The noise's variance in some blocks of a regular grid over the plane, in reading order."""
 
-    used: Array  # which places of the grid they are
+    used: Array  # (rows, columns): which places of the grid they are
     size: int  # a block's side in pixels
-    intensity: Array  # each block's mean, in the image's units
+    intensity: Array  # (blocks,), as are the next two: each block's mean, in the image's units
     variance: Array  # in squared `unit`s, since the squares of the image's own units may overflow
     weight: Array  # how much each counts
     unit: float

@@ -12,11 +12,11 @@ UNSTEADY = 1.15
 OUTLYING = 4.0
 
 
-def steadied(levels: Array, errors: Array) -> Array:
+def shrunk_to_mean(levels: Array, errors: Array) -> Array:
     """Draw each level towards their mean, as far as chance explains their scatter. `errors` are of the logarithms.
 
-    This is the James-Stein estimator. A level that lies too far out for that scatter stays, so that one loud plane
-    among many stays loud.
+    This is the James-Stein estimator: a distance from the mean keeps the share real / (real + chance) of the two
+    variances. A level that lies too far out for that scatter stays, so that one loud plane among many stays loud.
     """
     logs, chance = np.log(levels), np.square(errors) + 1e-12
     distance = logs - np.average(logs, weights=1 / chance)

@@ -7,11 +7,11 @@ import numpy as np
 from noiseest.arrays import Array
 
 # Neighbours up to this many pixels away count.
-REACH = 4
+MOST_LAG = 4
 # A correlation counts if it exceeds this, and this many of its standard errors.
 LEAST_CORRELATION, EVIDENCE = 0.02, 4.0
 # If the furthest neighbours still have this correlation, the sum over all of them is unknown.
-MOST_AT_REACH = 0.05
+MOST_AT_RIM = 0.05
 
 
 def covariances(tiles: Array) -> Array:
@@ -19,7 +19,7 @@ def covariances(tiles: Array) -> Array:
 
     `tiles` is (tiles, side, side), with NaN for gaps.
     """
-    side, lags = tiles.shape[-1] + REACH, np.arange(-REACH, REACH + 1)
+    side, lags = tiles.shape[-1] + MOST_LAG, np.arange(-MOST_LAG, MOST_LAG + 1)
 
     def sums(values: Array) -> Array:
         power = np.square(np.abs(np.fft.rfft2(values, (side, side))))
@@ -33,14 +33,14 @@ def covariances(tiles: Array) -> Array:
 def slant_of(tiles: Array, least: float = LEAST_CORRELATION) -> Array | None:
     """Return half of how much more the neighbours down to the right share than those down to the left, or None.
 
-    It is (REACH, REACH), from one step each way. No cosine pattern shows it, since each runs along both diagonals.
+    It is (MOST_LAG, MOST_LAG), from one step each way. No cosine pattern shows it: each runs along both diagonals.
     """
     products = covariances(tiles)
-    variance = products[:, REACH, REACH]
+    variance = products[:, MOST_LAG, MOST_LAG]
     if np.count_nonzero(variance) < 2:
         return None
-    below = products[variance > 0, REACH + 1 :]
-    halves = (below[..., REACH + 1 :] - below[..., REACH - 1 :: -1]) / 2
+    below = products[variance > 0, MOST_LAG + 1 :]
+    halves = (below[..., MOST_LAG + 1 :] - below[..., MOST_LAG - 1 :: -1]) / 2
     # No tile counts for much more than the typical one.
     scale = np.maximum(variance[variance > 0], np.median(variance[variance > 0]))[:, None, None]
     slants = halves / scale / np.mean(variance[variance > 0, None, None] / scale)
@@ -59,15 +59,19 @@ def photon_spread(tiles: Array, light: Array) -> float | None:
     leverage = weight * (light - np.average(light, weights=weight))
     products = covariances(tiles)
     slopes = np.tensordot(leverage, products, 1)
-    if slopes[REACH, REACH] <= 0:
+    if slopes[MOST_LAG, MOST_LAG] <= 0:
         return 1.0
-    errors = np.linalg.norm(leverage * products[:, REACH, REACH]) / tiles.shape[-1] / slopes[REACH, REACH]
-    correlations = slopes / slopes[REACH, REACH]
+    errors = (
+        np.linalg.norm(leverage * products[:, MOST_LAG, MOST_LAG])
+        / tiles.shape[-1]
+        / slopes[MOST_LAG, MOST_LAG]
+    )
+    correlations = slopes / slopes[MOST_LAG, MOST_LAG]
     # What the furthest neighbours share too is a change in the scene, or in the light.
     rim = np.ones(correlations.shape, bool)
     rim[1:-1, 1:-1] = False
     plateau = float(correlations[rim].mean())
-    if correlations[rim].max() > max(MOST_AT_REACH, EVIDENCE * errors) and plateau > MOST_AT_REACH / 4:
+    if correlations[rim].max() > max(MOST_AT_RIM, EVIDENCE * errors) and plateau > MOST_AT_RIM / 4:
         return None
     near = correlations[~rim] - plateau
     clear = np.abs(near) > max(LEAST_CORRELATION, (EVIDENCE - 1) * errors)

@@ -19,7 +19,7 @@ EVIDENCE, MATERIAL = (8.0, 14.0), (0.04, 0.07)
 # Speckle is told from an even noise only if the intensities span this factor.
 LEAST_SPAN = 2.0
 # Below its darkest bin the curve is followed only down to this share of that bin's variance.
-LEAST_REACH = 0.05
+LEAST_EXTRAPOLATED = 0.05
 # A curve misses its bins if they lie this far from it in log scale, as a root mean square beyond their errors.
 MOST_MISFIT = 0.08
 # A slope whose log has a larger standard error than this is no gain worth the name.
@@ -95,7 +95,7 @@ class CurveFit:
         return math.sqrt(np.mean(beyond**2)) < MOST_MISFIT
 
     def scale(self, levels: Array) -> Array:
-        least = LEAST_REACH * (self.bins.scale.min() / self.unit) ** 2
+        least = LEAST_EXTRAPOLATED * (self.bins.scale.min() / self.unit) ** 2
         return self.unit * np.sqrt(np.maximum(self.variance(levels), least))
 
     def level(self, levels: Array) -> Level:
@@ -118,11 +118,8 @@ class CurveFit:
         """
         if spread is None:
             return replace(self, may_be_line=False)
-        return replace(
-            self,
-            spread=spread,
-            gain_error=math.hypot(self.gain_error, error, SPREAD_ERROR * math.log(spread)),
-        )
+        gain_error = math.hypot(self.gain_error, error, SPREAD_ERROR * math.log(spread))
+        return replace(self, spread=spread, gain_error=gain_error)
 
     def along(self, offset: float, stretch: float) -> "CurveFit":
         """Return the curve that has at `offset + stretch * I` what this one has at I."""
@@ -160,6 +157,7 @@ def looks_of_speckle(contrast: float, skewness: float) -> float:
 
 
 def powers(polynomial: Polynomial, levels: Array) -> Array:
+    """Return the design matrix (levels, terms), in the polynomial's own scaled variable."""
     offset, factor = polynomial.mapparms()
     return np.vander(offset + factor * levels, len(polynomial), increasing=True)
 
@@ -178,7 +176,7 @@ def intensity_groups(levels: Array, block_pixels: int) -> Array:
 
 
 def fit_polynomial(bins: Bins, degree: int) -> CurveFit:
-    """Fit by least squares, reweighted because a variance's error is in proportion to its true value."""
+    """Fit by iteratively reweighted least squares, since a variance's error is in proportion to its true value."""
     unit = float(np.median(bins.scale))
     variance, error = np.square(bins.scale / unit), 2 * bins.own_uncertainty()
     margin = max(unit, 1e-9 * np.abs(bins.intensity).max())
@@ -198,7 +196,7 @@ def fit_polynomial(bins: Bins, degree: int) -> CurveFit:
 
 
 def dispersion(chi_square: float, freedom: int) -> float:
-    """Return by what factor the bins scatter more, in variance, than their errors say."""
+    """Return the reduced chi-square, at least 1: how many times their stated variance the bins scatter by."""
     return max(chi_square / max(freedom, 1), 1)
 
 

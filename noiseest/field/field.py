@@ -9,6 +9,7 @@ from noiseest.arrays import Array
 from noiseest.field.curve import CurveFit
 from noiseest.field.level import Level
 from noiseest.field.spectrum import Spectrum
+from noiseest.survey.survey import Cells
 
 # A Gaussian's 95 % interval reaches this many standard errors either way.
 Z95 = 1.96
@@ -59,9 +60,8 @@ class Tail:
 
     nu: float = math.inf
     interval: tuple[float, float] | None = None  # of nu. None if the tails were not tested
-    measured_ratio: float | None = (
-        None  # std over sigma, if the variance was measured and not derived from nu
-    )
+    # Std over sigma, if the variance was measured and not derived from nu.
+    measured_ratio: float | None = None
     # What the error of nu adds to the standard errors of log sigma and of log std.
     sigma_error: float = 0.0
     std_error: float = 0.0
@@ -70,7 +70,12 @@ class Tail:
     @property
     def std_ratio(self) -> float | None:
         """The standard deviation over the scale, or None if the noise has no finite variance."""
-        return self.measured_ratio or (1 / math.sqrt(1 - 2 / self.nu) if self.nu > 2 else None)
+        return self.measured_ratio or std_of(1.0, self.nu)
+
+
+def std_of(sigma: float, nu: float) -> float | None:
+    """Return the standard deviation of a Student-t law, which exists only for nu > 2."""
+    return sigma / math.sqrt(1 - 2 / nu) if nu > 2 else None
 
 
 def nu_interval(weight: float, error: float) -> tuple[float, float]:
@@ -103,7 +108,7 @@ class Residuals:
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """The blocks that a field was read from: their centres as shares of the plane's sides, and weights."""
+    """The blocks that a field was read from. Arrays of (blocks,): their centres as shares of the sides, and weights."""
 
     size: int
     y: Array
@@ -138,15 +143,18 @@ class NoiseField:
     support: Support
     residuals: Residuals
     fixed_pattern: FixedPattern | None = None
-    by_pixel: Array | None = (
-        None  # each pixel's own level over their root mean square, if many frames show it
-    )
+    # Each pixel's own level over their root mean square, if many frames show it.
+    by_pixel: Array | None = None
     dark: "NoiseField | None" = None  # that of a ladder's darkest exposure
     notes: tuple[Note, ...] = ()  # the warnings that only the method can know of
 
     def scaled(self, factor: float) -> "NoiseField":
         dark = self.dark and self.dark.scaled(factor)
         return replace(self, level=self.level.scaled(factor), curve=self.curve.scaled(factor), dark=dark)
+
+    def std(self, cells: Cells) -> float:
+        """Return the standard deviation over the plane, or the scale of noise that has none."""
+        return self.level.overall(cells) * (self.tail.std_ratio or 1)
 
     def noting(self, *notes: Note) -> "NoiseField":
         return replace(self, notes=(*self.notes, *notes))

@@ -19,9 +19,9 @@ class Level:
     measured. The factor's cells divide the plane evenly, and its log is linear between their centres.
     """
 
-    intensity: Array
-    scale: Array
-    factor: Array = field(default_factory=lambda: np.ones((1, 1)))
+    intensity: Array  # (knots,)
+    scale: Array  # (knots,)
+    factor: Array = field(default_factory=lambda: np.ones((1, 1)))  # (rows, columns)
 
     @staticmethod
     def constant(scale: float) -> "Level":
@@ -70,7 +70,5 @@ def root_mean_square(values: Array, weights: Array | None = None) -> float:
 
 
 def varies(scales: Array, weights: Array) -> bool:
-    return bool(
-        np.sqrt(np.average(np.square(scales / root_mean_square(scales, weights) - 1), weights=weights))
-        > MATERIAL
-    )
+    departures = scales / root_mean_square(scales, weights) - 1
+    return bool(np.sqrt(np.average(np.square(departures), weights=weights)) > MATERIAL)

@@ -62,15 +62,12 @@ class LocalNoise:
     def draw(self, shape: tuple[int, ...]) -> Array:
         """Interpolate to this many rows and columns, with NaN where nothing counts."""
         centres = [(np.arange(length) + 0.5) / length for length in shape]
-        values = np.minimum(
-            np.float64(self.factor) * self.values, float(np.finfo(np.float32).max) / 2
-        ).astype(np.float32)
+        largest = float(np.finfo(np.float32).max) / 2
+        values = np.minimum(np.float64(self.factor) * self.values, largest).astype(np.float32)
         for axis in (1, 0):
             first, second, share = between(centres[axis], values.shape[axis])
-            lower = values.take(first, axis)
-            values = lower + (values.take(second, axis) - lower) * np.expand_dims(
-                share.astype(np.float32), 1 - axis
-            )
+            lower, upper = values.take(first, axis), values.take(second, axis)
+            values = lower + (upper - lower) * np.expand_dims(share.astype(np.float32), 1 - axis)
 
         def nearest(flags: Array) -> Array:
             return flags[np.ix_(*((c * n).astype(int) for c, n in zip(centres, flags.shape, strict=True)))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noiseest.arrays import Array
+from noiseest.arrays import Array, central
 
 # Ripples are looked for in a central window of at most this side, and of at least the second.
 WINDOW, LEAST_SIDE = 256, 48
@@ -32,7 +32,7 @@ class Ripple:
 
 
 def window_of(plane: Array) -> Array:
-    return plane[tuple(slice(max(side - WINDOW, 0) // 2, (side + WINDOW) // 2) for side in plane.shape)]
+    return plane[central(plane.shape, WINDOW)]
 
 
 def periodogram(plane: Array) -> Array:
@@ -46,9 +46,8 @@ def find_ripples(power: Array, variance: float, least_share: float) -> tuple[Rip
     if min(power.shape) < LEAST_SIDE:
         return ()
     steps, (height, width) = np.arange(-AROUND, AROUND + 1), power.shape
-    rows, columns = np.meshgrid(
-        *(np.fft.fftfreq(side, 1 / side) for side in power.shape), indexing="ij", copy=False
-    )
+    periods = (np.fft.fftfreq(side, 1 / side) for side in power.shape)
+    rows, columns = np.meshgrid(*periods, indexing="ij", copy=False)
     # Hann's window spreads a wave over 5x5 frequencies, with a quarter or more in the highest of each of its two peaks.
     loud = (
         (power > least_share * variance * power.size / 10)
@@ -68,9 +67,8 @@ def find_ripples(power: Array, variance: float, least_share: float) -> tuple[Rip
         mirrored = column == 0 and rows[row, column] < 0
         if mirrored or power[row, column] < PEAK * floor:
             continue
-        peak = (
-            around[AROUND - 2 : AROUND + 3, AROUND - 2 : AROUND + 3] - np.median(around) / math.log(2)
-        ).clip(0)
+        background = np.median(around) / math.log(2)  # the mean of an exponential law
+        peak = (around[AROUND - 2 : AROUND + 3, AROUND - 2 : AROUND + 3] - background).clip(0)
         down = (rows[row, column] + peak.sum(axis=1) @ np.arange(-2, 3) / peak.sum()) / height
         across = (columns[row, column] + peak.sum(axis=0) @ np.arange(-2, 3) / peak.sum()) / width
         share = 2 * float(peak.sum()) / power.size / variance

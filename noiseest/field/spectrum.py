@@ -24,13 +24,11 @@ class Spectrum:
     # The shares of the variance that whole rows and whole columns have in common. None if the scene hides them.
     stripes: tuple[float, float] | None = (0.0, 0.0)
     colours: Array | None = None  # (3, 3): the correlation between the noise of red, green and blue
-    slant: Array | None = (
-        None  # how much more is shared along one diagonal, as `covariance.slant_of` gives it
-    )
+    # How much more is shared along one diagonal, as `covariance.slant_of` gives it.
+    slant: Array | None = None
     ripples: tuple[Ripple, ...] = ()  # `power` is that of the noise without them
-    by_chance: bool = (
-        False  # whether the noise is white, and `power` departs from that only by chance and the scene
-    )
+    # Whether the noise is white, and `power` departs from that only by chance and the scene.
+    by_chance: bool = False
 
     @staticmethod
     def white(size: int) -> "Spectrum":
@@ -62,10 +60,8 @@ class Spectrum:
         """Add ripples to noise that was measured without them."""
         if not ripples:
             return self
-        rest, power = (
-            1 - sum(ripple.share for ripple in ripples),
-            np.ones(len(self.power)) if self.by_chance else self.power,
-        )
+        rest = 1 - sum(ripple.share for ripple in ripples)
+        power = np.ones(len(self.power)) if self.by_chance else self.power
         stripes = self.stripes and (rest * self.stripes[0], rest * self.stripes[1])
         return replace(self, power=power, stripes=stripes, ripples=ripples, by_chance=False)
 
@@ -79,7 +75,8 @@ class Spectrum:
         """Return the power at the frequencies of an FFT of this shape, zero first, with a mean of 1.
 
         Each pattern of a block responds to a band of frequencies, so its power is a blurred view of the spectrum.
-        Some rounds of Richardson-Lucy deconvolution undo that, and keep the power positive.
+        With that response R, some rounds of Richardson-Lucy deconvolution, P <- P * R^T (seen / R P), undo the blur
+        and keep the power positive.
         """
         frequencies = np.linspace(0, 0.5, 2 * self.size + 1)
         waves = np.exp(2j * np.pi * np.outer(np.arange(self.size), frequencies))
@@ -103,7 +100,10 @@ class Spectrum:
         return grid / grid.mean()
 
     def correlation(self) -> tuple[float, float]:
-        """Return the correlation of horizontal and of vertical neighbours."""
+        """Return the correlation of horizontal and of vertical neighbours.
+
+        By the Wiener-Khinchin theorem, it is the mean of the power times the cosine of one pixel's phase.
+        """
 
         def along(frequency: Array) -> float:
             # The cosines mirror a block at its edges, where a pixel is then its own neighbour.
@@ -129,11 +129,10 @@ class Spectrum:
 
 
 def as_measured(power: Array, weight: Array, size: int) -> Spectrum:
-    """Return the weighted spectrum of blocks of white noise, held level at the lowest frequencies."""
+    """Return the weighted mean of white noise's (blocks, patterns), held level at the lowest frequencies."""
     mean, radius = weight @ power, basis(size).radius
-    mean[radius < 3] = mean[
-        (radius >= 3) & (radius < 4.5)
-    ].mean()  # the blocks were chosen for having little there
+    # The blocks were chosen for having little there.
+    mean[radius < 3] = mean[(radius >= 3) & (radius < 4.5)].mean()
     return Spectrum(size, mean / mean.mean(), by_chance=True)
 
 

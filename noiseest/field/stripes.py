@@ -26,9 +26,8 @@ def stripe_powers(coefficients: Array, rows: Array, columns: Array) -> tuple[flo
     elsewhere = np.square(patterns[2:, 2:]).mean(axis=(0, 1)) + 1e-12
     found = []
     for along, line in ((patterns[LOWEST_FREQUENCY:, 0], rows), (patterns[0, LOWEST_FREQUENCY:], columns)):
-        weight = (line == np.unique(line)[:, None]) / (elsewhere + np.square(along).mean(axis=0)).astype(
-            float
-        )
+        power = (elsewhere + np.square(along).mean(axis=0)).astype(float)
+        weight = (line == np.unique(line)[:, None]) / power  # (lines, blocks)
         weight /= weight.sum(axis=1, keepdims=True)
         # The square of a weighted sum, less the squares of its terms, is the sum of the products of all pairs.
         products = (np.square(weight @ along.T) - np.square(weight) @ np.square(along.T)).mean(axis=1)

@@ -85,9 +85,8 @@ class Raster:
     array: Any = None  # a bare array, whose layout was only guessed
     roi: Roi | None = None  # the part of that array which is loaded
     packed: bool = False  # whether tiles that lie far apart were laid side by side
-    rounded_to: str | None = (
-        None  # the type in which a copy is written, if the frames were converted to floats
-    )
+    # The type in which a copy is written, if the frames were converted to floats.
+    rounded_to: str | None = None
     # Runs a loader of frames as `load` is run, so that a decoder's failures become our own errors.
     guard: Callable[[Callable[[int], Frame], int], Frame] = lambda read, index: read(index)
     pixel_size: tuple[float, float] | None = None  # the height and the width of a pixel, in mm
@@ -162,9 +161,8 @@ class Raster:
         if self.array is None:
             return self
         series = laid_out(self.array, guess_series_layout(self.shape), True, self.roi)
-        return replace(self, count=series.count, load=partial(self.guard, series.load)).with_layout(
-            series.arrangement()
-        )
+        guarded = replace(self, count=series.count, load=partial(self.guard, series.load))
+        return guarded.with_layout(series.arrangement())
 
     def exposures(self) -> Iterator["Raster"]:
         """Yield each exposure as an image of its own, with all its slices and channels. Nothing is loaded."""

@@ -74,7 +74,7 @@ def calibrated(
     result, notes = level_of_network(prediction), novelty_doubt(prediction)
     if fit:
         predicted, fitted = result, level_of_fit(fit.field, prediction)
-        prior = 0.5 + 0.5 * math.tanh(signs_of_fit(fit) @ shipped().log_odds / 2)
+        prior = 0.5 + 0.5 * math.tanh(signs_of_fit(fit) @ shipped().log_odds / 2)  # 1 / (1 + exp(-log odds))
         chance = posterior_chance(predicted, fitted, prior)
         joint = fitted if forced or fit.exact else weighted_mean(predicted, fitted)
         # A fit that the scene has left far less sure than the network is worth having only for its tail.
@@ -83,9 +83,8 @@ def calibrated(
         )
         use_fit = forced or (chance > 0.5 and is_useful)
         # Even a model that does not hold bounds the level where the network cannot.
-        failed = weighted_mean(
-            predicted, LogLevel(fitted.centre, fitted.uncertainty.plus(shipped().misfit_error))
-        )
+        misled = LogLevel(fitted.centre, fitted.uncertainty.plus(shipped().misfit_error))
+        failed = weighted_mean(predicted, misled)
         result = mixture(joint, failed, chance) if use_fit else mixture(predicted, joint, 1 - chance)
         disjoint = fitted.ends[0] > predicted.ends[1] or fitted.ends[1] < predicted.ends[0]
         beyond = not predicted.ends[0] < fitted.centre < predicted.ends[1]
@@ -130,16 +129,14 @@ def signs_of_fit(fit: Fit) -> Array:
 
 
 def error_density(distance: Array | float, error: Array | float) -> Array:
-    """Errors have heavier tails than a Gaussian's. This is the density of a Student-t law with nu = 4."""
+    """Errors have heavier tails than a Gaussian's. This is the Student-t density for nu = 4, with the scale `error`."""
     return 3 / 8 * (1 + np.square(distance / error) / 4) ** -2.5 / error
 
 
 def posterior_chance(predicted: LogLevel, fitted: LogLevel, prior: float) -> float:
     """Update the chance that a model holds by Bayes' rule, from how far its fit lies from the prediction."""
-    distance, error = (
-        fitted.centre - predicted.centre,
-        math.hypot(predicted.uncertainty.error, fitted.uncertainty.error),
-    )
+    distance = fitted.centre - predicted.centre
+    error = math.hypot(predicted.uncertainty.error, fitted.uncertainty.error)
     holds = prior * error_density(distance, error)
     fails = (1 - prior) * error_density(distance, math.hypot(error, shipped().misfit_error))
     return float(holds / (holds + fails))

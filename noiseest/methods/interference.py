@@ -47,6 +47,7 @@ def without_ripple(prediction: Prediction) -> tuple[Array, Ripple] | None:
 
 
 def is_suspect(prediction: Prediction) -> bool:
+    """Tell cheaply whether one pattern of the plain blocks stands out, as that of a ripple does."""
     power = (np.square(prediction.standardised) @ np.square(prediction.trust)).reshape(BLOCK, BLOCK)
     wide = np.pad(power, 3, constant_values=np.nan)
     # Stripes raise a whole line of patterns, so a peak must stand out along both axes.
@@ -57,7 +58,10 @@ def is_suspect(prediction: Prediction) -> bool:
 
 
 def fitted_wave(values: Array, ripple: Ripple) -> Array | None:
-    """Return the wave with the phase that it has around each place, or None if its amplitude is not even."""
+    """Return the wave with the phase that it has around each place, or None if its amplitude is not even.
+
+    This is complex demodulation: multiply by the conjugate wave, and smooth.
+    """
     from scipy import ndimage
 
     column, row = ripple.wave(values.shape)

@@ -35,7 +35,11 @@ POSITION_WIDTH = 1.5
 
 @cache
 def chi_moments(coils: int) -> tuple[Array, Array]:
-    """Return E[M] / sigma and xi, from the air up to a strong signal."""
+    """Return E[M] / sigma and xi, from the air up to a strong signal (Koay and Basser, J. Magn. Reson. 179, 2006).
+
+    For a signal of s sigmas, E[M] / sigma = sqrt(2) Gamma(N + 1/2) / Gamma(N) 1F1(-1/2; N; -s^2 / 2), and
+    xi = 2 N + s^2 - (E[M] / sigma)^2.
+    """
     from scipy import special
 
     signal = np.r_[0:8:0.05, np.geomspace(8, 60, 20)] * coils**0.25

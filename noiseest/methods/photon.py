@@ -40,7 +40,8 @@ SATURATED = 0.05
 MODEL_ERROR = 0.012
 # Counts whose variance equals their mean are taken for plain ones, unless the network gives that less chance.
 LEAST_CHANCE = 0.05
-# For plain counts, the variance over the mean lies between these in blocks with fewer photons than the last figure.
+# The Fano factor is the variance over the mean. For plain counts it lies between these, in blocks that have fewer
+# photons than the last figure.
 DIM_FANO, DIM = (0.65, 1.6), 2
 # However uncertain the fit, a variance that falls short of a mean above one count by this share is no counter's.
 MOST_SHORTFALL = 0.2
@@ -50,7 +51,7 @@ COINCIDENCE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Powers:
-    """What each block says of the variance. Signals are in the blocks' unit above the lowest mean."""
+    """Arrays of (blocks,). Signals are in the blocks' unit above the lowest mean, and powers in its square."""
 
     signal: Array
     around: Array  # the signal of the block's neighbourhood
@@ -85,7 +86,7 @@ def measure(prediction: Prediction) -> Fit:
     # Pixels that share some of their photons have less than their variance in the high band.
     in_high_band = basis(spectrum.size).radius / spectrum.size > math.sqrt(HIGH_EDGE) / SIZE
     kept = float(spectrum.power[in_high_band].mean()) if spectrum.correlated else 1.0
-    powers, line = settled_line(prediction, blocks, kept)
+    powers, line = iterated_line(prediction, blocks, kept)
     exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
     if not exact:
         powers, line = before_clipping(powers, line, blocks)
@@ -107,11 +108,8 @@ def measure(prediction: Prediction) -> Fit:
         residuals=Residuals.unclipped((residuals / np.sqrt(powers.expected[plainest, None])).ravel()),
     )
     is_speckle = curve.bins.contrast() and simplest_fit(curve.bins).variance.degree() == 2
-    misfit = (
-        None
-        if exact or (curve.fits and not is_speckle)
-        else "have a variance that is no straight line in their mean"
-    )
+    is_line = exact or (curve.fits and not is_speckle)
+    misfit = None if is_line else "have a variance that is no straight line in their mean"
     return Fit(field, misfit, exact=bool(exact))
 
 
@@ -121,19 +119,18 @@ def errors_of(line: Line, powers: Powers, spectrum_error: float, doubt: float) -
     `spectrum_error` is in log variance, and `doubt` is the chance that the variance follows no line.
     """
     # How much of the line rests on the texture that was subtracted, and on that which may be left?
-    raw, harsh = (fit_line(powers, sharpness) for sharpness in (0, SHARPEST))
+    least, most = (fit_line(powers, sharpness) for sharpness in (0, SHARPEST))
     mean = np.array([1, powers.signal.mean()])
     variance = max(float(line.at(mean[1])), 1e-12)
     sampling = math.sqrt(mean @ line.covariance @ mean) / variance
-    texture = abs(float(raw.at(mean[1]) - harsh.at(mean[1]))) / variance / 4
+    texture = abs(float(least.at(mean[1]) - most.at(mean[1]))) / variance / 4
     # Beyond the brightest plain blocks nothing shows that the line goes on. From the air of an MRI it does not.
     measured = (
         np.quantile(powers.expected[powers.plain], 0.99) if powers.plain.any() else powers.expected.min()
     )
     extrapolation = math.log(powers.expected.mean() / np.minimum(powers.expected, measured).mean())
-    of_gain = math.hypot(math.sqrt(line.covariance[1, 1]), (raw.gain - harsh.gain) / 4) / (
-        abs(line.gain) or 1
-    )
+    gain_error = math.hypot(math.sqrt(line.covariance[1, 1]), (least.gain - most.gain) / 4)
+    of_gain = gain_error / (abs(line.gain) or 1)
     common = math.hypot(spectrum_error, doubt * extrapolation)
     return math.hypot(sampling, texture, common) / 2, math.hypot(of_gain, common)
 
@@ -160,7 +157,7 @@ def darkest_level(blocks: Blocks, sign: int) -> float:
     )
 
 
-def settled_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[Powers, Line]:
+def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[Powers, Line]:
     """Return the blocks' powers and their line. `kept` is the noise's power in the high band, over its variance."""
     y, x = prediction.survey.places(blocks)
     signal = (blocks.mean - blocks.mean.min()) / blocks.unit
@@ -169,11 +166,8 @@ def settled_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[P
     least = LEAST_VARIANCE * expected.mean()
     expected = np.maximum(expected, least)
     # The prediction's texture is that of frequencies between the two bands, and the low band has about twice as much.
-    scene = (
-        2
-        * expected
-        * np.nan_to_num(prediction.at(prediction.texture, y, x), nan=np.median(prediction.texture))
-    )
+    texture = np.nan_to_num(prediction.at(prediction.texture, y, x), nan=np.median(prediction.texture))
+    scene = 2 * expected * texture
     gain = prediction.sign * np.ptp(expected) / np.ptp(around) if np.ptp(around) > 4 / SIZE else 0.0
     low, high = blocks.bands(blocks.power)
     # What the high band lacks, the low one has about as much more of.
@@ -184,7 +178,7 @@ def settled_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[P
     # Even where the counts are too few to show a slope, one of them is a whole step.
     least_gain = blocks.sensor.step / blocks.unit * may_be_counts(prediction)
     for _ in range(ROUNDS):
-        powers = weighed(powers, blocks, scene, powers.sign * max(abs(gain), least_gain))
+        powers = with_weights(powers, blocks, scene, powers.sign * max(abs(gain), least_gain))
         line = fit_line(powers, sharpness_of(powers))
         powers, gain = replace(powers, expected=np.maximum(line.at(around), least)), line.gain
     return powers, line
@@ -223,7 +217,7 @@ def before_clipping(powers: Powers, line: Line, blocks: Blocks) -> tuple[Powers,
     return powers, line
 
 
-def weighed(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> Powers:
+def with_weights(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> Powers:
     """Give each block its texture and its precision. `scene` is the power of the prediction's texture."""
     expected = powers.expected
     # One large pulse in a dark block is neither texture nor an outlier.
@@ -272,13 +266,13 @@ def poisson_line(blocks: Blocks, powers: Powers) -> Line | None:
     step, sign = blocks.sensor.step / blocks.unit, powers.sign
     for zero, gain in ((0.0, step), (darkest_level(blocks, sign), sign * step)):
         counted = gain * (blocks.mean - zero) / blocks.unit
-        if counted.min() > -1e-3 * step**2 and is_variance(counted.clip(0), powers, step):
+        if counted.min() > -1e-3 * step**2 and is_poisson(counted.clip(0), powers, step):
             return Line(float(counted[blocks.mean.argmin()]), gain, np.zeros((2, 2)))
     return None
 
 
-def is_variance(counted: Array, powers: Powers, step: float) -> bool:
-    """Tell whether both the dark and the bright half of the blocks have the variance that their counts give."""
+def is_poisson(counted: Array, powers: Powers, step: float) -> bool:
+    """Tell whether both the dark and the bright half of the blocks have a Fano factor of 1."""
     weight = powers.precision / powers.expected
     bright = powers.around > powers.around.mean()
     for half in (bright, ~bright) if bright.any() else (~bright,):
@@ -287,9 +281,8 @@ def is_variance(counted: Array, powers: Powers, step: float) -> bool:
         own = half * (1.0 if sparse else weight)
         fano, excess = (own @ values / (own @ counted + 1e-300) for values in (powers.high, powers.excess))
         allowed = 3 * math.hypot((powers.precision @ half) ** -0.5, 3 * MODEL_ERROR)
-        allowed, shortfall = (
-            (allowed + MOST_SHORTFALL,) * 2 if sparse else (allowed, min(allowed, MOST_SHORTFALL))
-        )
+        allowed += MOST_SHORTFALL * sparse
+        shortfall = allowed if sparse else min(allowed, MOST_SHORTFALL)
         if own @ counted and not -shortfall < fano - 1 < allowed + SHARPEST * max(excess, 0):
             return False
     return True

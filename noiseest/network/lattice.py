@@ -10,7 +10,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.survey.sampling import bounding_box
+from noiseest.survey.sampling import MOST_THINNED, bounding_box
 from noiseest.survey.survey import Survey
 
 BLOCK = 16
@@ -24,8 +24,7 @@ MOST_APART = 625
 QUICK_BLOCKS = 192
 # A block is read if it holds this share of the data that the fullest block holds.
 LEAST_PRESENT = 0.3
-# Under a sparse mask the lattice grows by up to this factor, to find as many blocks with data.
-MOST_THINNED = 8
+
 # Values this many times the typical range are cut off, so that their squares fit single precision.
 LARGEST_VALUE = 1e6
 

@@ -25,13 +25,13 @@ VARIANCES, TEXTURE, BLOCK_OUTPUTS = slice(0, 3), 3, 4
 TRAITS = ("student", "linear", "counts", "by_brightness", "by_position", "magnitude", "striped")
 # The edges of the rings in which it gives the noise's spectrum. The first holds only a block's mean.
 SPECTRUM_RINGS = (-1, 0.5, 1.2, 2.3, 3.3, 4.6, 6.5, 9, 12, 15, 18, 30)
-# What it says of the whole image: how far the interval reaches down and up, the tail weight 1/nu, the traits,
+# What it says of the whole image: the distances to its interval's two ends, the tail weight 1/nu, the traits,
 # the correlation of each pair of colours, and the log spectrum of each channel.
-REACH, TAIL, LOGITS, COLOURS = slice(0, 2), 2, slice(3, 10), slice(10, 13)
+INTERVAL, TAIL, LOGITS, COLOURS = slice(0, 2), 2, slice(3, 10), slice(10, 13)
 IMAGE_OUTPUTS = COLOURS.stop + 3 * (len(SPECTRUM_RINGS) - 1)
 SPECTRA = slice(COLOURS.stop, IMAGE_OUTPUTS)
 # Each end of the interval lies exp(output - this) away, so that an untrained network starts at 14 %.
-REACH_OFFSET = 2
+INTERVAL_OFFSET = 2
 # The interval does not narrow beyond this many blocks, which is how many the network ever saw at once.
 MOST_SEEN = 144
 

@@ -58,13 +58,13 @@ def joined(whole: Prediction, parts: list[Prediction], loud: Array) -> Predictio
         variance[chosen] = part.blocks.variance * (part.blocks.unit / whole.blocks.unit) ** 2
         texture[chosen] = part.texture
         shares.append(variance[chosen] @ part.lattice.present)
-    reaches = [(part.uncertainty.below, part.uncertainty.above) for part in parts]
+    distances = [(part.uncertainty.below, part.uncertainty.above) for part in parts]
     main = parts[np.argmax(shares)]
     return replace(
         whole,
         blocks=replace(whole.blocks, variance=variance, loud=loud),
         texture=texture,
-        uncertainty=Uncertainty(*np.average(reaches, axis=0, weights=shares).tolist()),
+        uncertainty=Uncertainty(*np.average(distances, axis=0, weights=shares).tolist()),
         traits=replace(
             main.traits, by_position=whole.traits.by_position, by_brightness=whole.traits.by_brightness
         ),

@@ -47,7 +47,7 @@ def read_lattice(lattice: Lattice, surveys: list[Survey], tables: Array | None) 
     if len(surveys) == 1:
         variances, spectra = variances.mean(axis=0, keepdims=True), spectra.mean(axis=0, keepdims=True)
     texture = np.sinh(blocks[:, layers.TEXTURE].clip(0, 10)) / TEXTURE_SCALE
-    below, above = np.exp(whole[layers.REACH].clip(max=4) - layers.REACH_OFFSET).tolist()
+    below, above = np.exp(whole[layers.INTERVAL].clip(max=4) - layers.INTERVAL_OFFSET).tolist()
     # It has learned the variance plus a floor, since the logarithm of none at all is minus infinity.
     floored, floor = variances, VARIANCE_FLOOR * (step / description.unit) ** 2
     variances = np.maximum(floored - floor, floored / 4)

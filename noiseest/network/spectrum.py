@@ -11,7 +11,7 @@ from noiseest.survey.basis import basis
 
 # So many rings are coarse. Real cameras have this share of the power that the network expects there.
 COARSE_RINGS, COARSE_SHARE = 3, 0.8
-# In the other rings the blocks have this much say beside the network.
+# In the other rings the power is a geometric mean, in which the blocks' own has this weight beside the network's.
 MEASURED_SHARE = 0.3
 
 
@@ -20,8 +20,7 @@ def spectrum_of(power: Array, trust: Array, ring_powers: Array) -> Spectrum:
     weight = trust**2 / (1 + np.minimum(power[BLOCK + 2 :].mean(axis=0), 1e3) ** 4)
     measured = power @ weight / weight.sum() + 1e-9
     averaging = rings(BLOCK, SPECTRUM_RINGS)
-    shown = averaging @ measured
-    relative = shown / ring_powers
+    relative = averaging @ measured / ring_powers
     factors = relative**MEASURED_SHARE
     # In the coarse rings the scene adds much, so the blocks give only a ceiling. Their means show nothing at all.
     factors[:COARSE_RINGS] = COARSE_SHARE * np.minimum(relative[:COARSE_RINGS], 1)

@@ -33,12 +33,10 @@ class ChannelProfile:
     zero: float = 0.0
     looks: float | None = None
     counted: bool = False  # whether the line is that of so few photons that their noise is skewed
-    dark: "ChannelProfile | None" = (
-        None  # from a ladder: the noise of its darkest frames, which all others hold too
-    )
-    by_position: Level | None = (
-        None  # a factor on the level. It belongs to the measured plane, and is not saved
-    )
+    # From a ladder: the noise of its darkest frames, which all others hold too.
+    dark: "ChannelProfile | None" = None
+    # A factor on the level. It belongs to the measured plane, and is not saved.
+    by_position: Level | None = None
 
     def std_at(self, intensity: Array) -> Array:
         if self.gain:

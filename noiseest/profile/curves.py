@@ -26,7 +26,7 @@ class Points:
     shared_error: float
 
     def precision(self) -> Array:
-        """Return the inverse of the points' covariance, by the Sherman-Morrison formula."""
+        """Return the inverse of the points' covariance diag(own^2) + shared^2, by the Sherman-Morrison formula."""
         own = self.own_error**-2
         return np.diag(own) - np.outer(own, own) / (self.shared_error**-2 + own.sum())
 
@@ -51,8 +51,8 @@ class PooledCurve:
         curve = PooledCurve(knots, np.exp(logs), np.eye(len(knots)))
         for _ in range(ROUNDS):  # of Gauss-Newton
             terms = [curve.smoothness(), *map(curve.normal_equations, images)]
-            information, pull = (np.sum(parts, axis=0) for parts in zip(*terms, strict=True))
-            step = np.linalg.solve(information, pull).clip(-1, 1)
+            information, gradient = (np.sum(parts, axis=0) for parts in zip(*terms, strict=True))
+            step = np.linalg.solve(information, gradient).clip(-1, 1)
             curve = PooledCurve(knots, curve.level * np.exp(step), information)
         return curve
 
@@ -71,13 +71,13 @@ class PooledCurve:
         return top * np.sqrt(variance), parts / variance[:, None]
 
     def normal_equations(self, image: Points) -> tuple[Array, Array]:
-        """Return what an image adds to the information, and to the pull on the log levels."""
+        """Return what an image adds to the information, and to the gradient of the likelihood in the log levels."""
         level, slopes = self.at(image.intensity)
         weighted = slopes.T @ image.precision()
         return weighted @ slopes, weighted @ np.log(image.level / level)
 
     def smoothness(self) -> tuple[Array, Array]:
-        """Return the same for the belief that each inner knot lies near the line through its neighbours."""
+        """Return the same for the prior that each inner knot lies near the line through its neighbours."""
         unit, variance = np.eye(len(self.knots)), np.square(self.level / self.level.max())
         way = (np.diff(self.knots)[:-1] / (self.knots[2:] - self.knots[:-2]))[:, None]
         parts = ((1 - way) * unit[:-2] + way * unit[2:]) * variance
@@ -91,10 +91,10 @@ class PooledCurve:
 
     def departure(self, image: Points) -> tuple[float, float]:
         """Return the log of an image's level over what the other images give there, and its standard error."""
-        information, pull = self.normal_equations(image)
+        information, gradient = self.normal_equations(image)
         covariance = np.linalg.inv(self.information - information)
         level, slopes = self.at(image.intensity)
-        residual = np.log(image.level / level) + slopes @ covariance @ pull
+        residual = np.log(image.level / level) + slopes @ covariance @ gradient
         weights = np.linalg.solve(
             np.linalg.inv(image.precision()) + slopes @ covariance @ slopes.T, np.ones(len(level))
         )

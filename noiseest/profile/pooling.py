@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.field import std_of
 from noiseest.field.level import Level, root_mean_square
 from noiseest.field.spectrum import Spectrum
 from noiseest.profile.channel import QUANTILES, ChannelProfile
@@ -49,7 +50,7 @@ def weight_of(profile: ChannelProfile) -> float:
 
 def std_ratio(nu: float) -> float:
     """Return a profile's level over the Student-t scale."""
-    return 1 / math.sqrt(1 - 2 / nu) if nu > 2 else 1.0
+    return std_of(1.0, nu) or 1.0
 
 
 def pooled_nu(images: Sequence[list[ChannelProfile]]) -> float:

@@ -13,7 +13,7 @@ from noiseest.profile.pooling import COMMON, SHARES, UNSTEADY_NU, Measured, poin
 from noiseest.profile.profile import NoiseProfile
 
 # An image's level is another one if it departs by this many standard errors, and by this factor.
-SURELY, CLEARLY = 3.5, 1.2
+EVIDENCE, LEAST_FACTOR = 3.5, 1.2
 # Its noise is of another kind if the correlation of neighbours, or 1/nu, departs by this much from the median.
 OTHER_KIND = 0.3
 # Of many bands, so many are compared.
@@ -42,7 +42,7 @@ def describes(profile: NoiseProfile, images: Sequence[Measured]) -> bool:
     """Tell whether a pooled profile is right for most planes. The planes of one stack may disagree too."""
     misses = [
         abs(math.log(rms_level(channel.profile, plane) / rms_level(plane, plane)))
-        > max(math.log(CLEARLY), SURELY * plane.error)
+        > max(math.log(LEAST_FACTOR), EVIDENCE * plane.error)
         for image in images
         for channel, planes in zip(profile.channels, image.planes, strict=True)
         for plane in planes
@@ -106,10 +106,10 @@ def with_other_level(images: Sequence[Measured]) -> Reasons:
     scores, factors = {}, {}
     for image, found in departures.items():
         logs, errors = np.transpose(found)
-        if math.sqrt(np.mean(logs**2)) > math.log(CLEARLY):
+        if math.sqrt(np.mean(logs**2)) > math.log(LEAST_FACTOR):
             scores[image] = math.sqrt(np.mean(np.square(logs / errors)))
             factors[image] = math.exp(logs[np.abs(logs / errors).argmax()])
-    least = max(SURELY, 0.8 * max(scores.values(), default=0))
+    least = max(EVIDENCE, 0.8 * max(scores.values(), default=0))
     return {
         image: f"Its noise is {factors[image]:.2g} times that of the others at the same brightness."
         for image, score in scores.items()

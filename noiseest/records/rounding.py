@@ -15,10 +15,10 @@ def exponent(value: float) -> int:
 
 def last_place(value: float, interval: Ends, digits: int) -> int:
     """Return the power of ten of the last digit. A value keeps at least `digits` significant ones."""
-    reaches = [
+    distances = [
         abs(end - value) for end in interval or () if end is not None and 0 < abs(end - value) < math.inf
     ]
-    finest = exponent(LAST_DIGIT * min(reaches)) if reaches else exponent(value)
+    finest = exponent(LAST_DIGIT * min(distances)) if distances else exponent(value)
     return max(min(finest, exponent(value) - digits + 1), exponent(value) - MOST_DIGITS + 1)
 
 
@@ -42,5 +42,5 @@ def span(value: float, interval: Sequence[float | None]) -> str:
     place = last_place(value, interval, 2)
     # An end that is many times the value would otherwise get the value's last place, and too many digits.
     far = [0 if end in (None, math.inf) else abs((end or 0) - value) for end in interval]
-    places = (max(place, exponent(reach) - 2) if reach else place for reach in far)
+    places = (max(place, exponent(distance) - 2) if distance else place for distance in far)
     return " to ".join(map(to_place, interval, places))

@@ -94,8 +94,8 @@ def typical_curve(curves: list[Record]) -> Record:
 
 
 def image_line(record: Record) -> str:
-    """What is told of a record stands beside its name if there is room, and else below."""
-    told = record.get("error") or "no estimate"
+    """The remarks on a record stand beside its name if there is room, and else below."""
+    remarks = record.get("error") or "no estimate"
     if record["status"] == "ok":
         parts = [
             unit_of(record) and f"in {unit_of(record)}",
@@ -103,10 +103,10 @@ def image_line(record: Record) -> str:
             remark(record),
             codes(record, DOUBT) and f"doubtful: {', '.join(codes(record, DOUBT))}",
         ]
-        told = "; ".join(str(part) for part in parts if part)
+        remarks = "; ".join(str(part) for part in parts if part)
     cells, name = figures(record), title_of(record)
-    together = line(cells, f"{name} ({told})" if told else name)
-    return together if len(together) <= WIDTH + 1 or not told else line(cells, name) + note(f"({told})")
+    together = line(cells, f"{name} ({remarks})" if remarks else name)
+    return together if len(together) <= WIDTH + 1 or not remarks else line(cells, name) + note(f"({remarks})")
 
 
 def channel_line(record: Record, channel: Record) -> str:
@@ -131,9 +131,9 @@ def summary(record: Record) -> str:
     channels = record["channels"]
     levels = [channel["std"] or channel["sigma"] for channel in channels if channel["status"] == "ok"]
     kind = "planes" if "pooled" in record else planes_in_words(record["axes"])
-    told = f"{len(levels)} of {len(channels)} {kind}, from {rounded(min(levels))} to {rounded(max(levels))}"
+    span = f"{len(levels)} of {len(channels)} {kind}, from {rounded(min(levels))} to {rounded(max(levels))}"
     detailed = any("curve" in channel or "regions" in channel for channel in channels)
-    return line(3 * [""], told, "  ") + note("The JSON and the CSV list each.") * detailed
+    return line(3 * [""], span, "  ") + note("The JSON and the CSV list each.") * detailed
 
 
 def details(channel: Record, with_curve: bool) -> Iterator[str]:

@@ -12,7 +12,7 @@ from noiseest.report.shown import titled
 from noiseest.studentt.distribution import student_t_pdf
 
 # The axis ends where this share of the residuals lies beyond it, but within these many scales.
-BEYOND, LEAST_REACH, MOST_REACH = 0.0005, 4.0, 30.0
+BEYOND, LEAST_LIMIT, MOST_LIMIT = 0.0005, 4.0, 30.0
 
 
 def draw_residuals(axes: Axes, channel: ChannelEstimate) -> None:
@@ -20,7 +20,7 @@ def draw_residuals(axes: Axes, channel: ChannelEstimate) -> None:
     residuals, sigma = channel.evidence.residuals, channel.evidence.residual_scale
     unclipped = (residuals.low < residuals.values) & (residuals.values < residuals.high)
     values = residuals.values + residuals.step * np.random.default_rng(0).uniform(-0.5, 0.5, len(unclipped))
-    limit = float(np.clip(np.quantile(np.abs(values), 1 - BEYOND), LEAST_REACH, MOST_REACH))
+    limit = float(np.clip(np.quantile(np.abs(values), 1 - BEYOND), LEAST_LIMIT, MOST_LIMIT))
     edges = np.linspace(-limit, limit, int(np.clip(math.sqrt(len(values)) / 2, 15, 60)))
     # A bin counts only the pixels that could have reached all of it without being clipped.
     within = (residuals.low <= edges[:-1, None]) & (edges[1:, None] <= residuals.high)

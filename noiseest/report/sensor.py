@@ -72,8 +72,8 @@ def draw_linearity(axes: Axes, channels: list[ChannelEstimate]) -> None:
             label=channel.name,
         )
     axes.axhline(0, color=GREY, lw=0.8)
-    reach = max(1.15 * np.abs(axes.get_ylim()).max(), 0.5)
-    axes.set(xlabel=signal_label(channels[0]), ylabel="deviation from a line (%)", ylim=(-reach, reach))
+    limit = max(1.15 * np.abs(axes.get_ylim()).max(), 0.5)
+    axes.set(xlabel=signal_label(channels[0]), ylabel="deviation from a line (%)", ylim=(-limit, limit))
     axes.locator_params(nbins=5)
     finish(axes, "linearity", len(channels) > 1)
 

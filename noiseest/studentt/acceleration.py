@@ -114,15 +114,15 @@ def damped_least_squares(matrix: Array, target: Array, share: Array) -> Array:
     largest = np.maximum(singular[:, :1], 1e-100)
     kept = singular > 1e-7 * largest
     singular = np.where(kept, singular / largest, 1)
-    pull = kept * singular * (target[:, None] @ left)[:, 0] / largest
-    wanted = np.sqrt(share) * np.linalg.norm(pull / singular**2, axis=1)
+    projected = kept * singular * (target[:, None] @ left)[:, 0] / largest
+    wanted = np.sqrt(share) * np.linalg.norm(projected / singular**2, axis=1)
     ridge = np.zeros_like(share)
     for _ in range(DAMPING_STEPS):  # Newton's method on 1 / norm, which is almost linear in the ridge
         damped = singular**2 + ridge[:, None]
-        norm = np.linalg.norm(pull / damped, axis=1)
-        slope = (pull**2 / damped**3).sum(axis=1)
+        norm = np.linalg.norm(projected / damped, axis=1)
+        slope = (projected**2 / damped**3).sum(axis=1)
         ridge += (norm - wanted) * norm**2 / np.maximum(wanted * slope, 1e-300)
-    return (pull / (singular**2 + ridge[:, None]))[:, None] @ right
+    return (projected / (singular**2 + ridge[:, None]))[:, None] @ right
 
 
 DRIVERS = {"none": Driver, "squarem": Squarem, "daarem": Daarem}

@@ -43,6 +43,7 @@ class Fits:
     iterations: Array
     converged: Array
     flat: Array
+    least_nu: Array  # a row that falls below this is taken to have collapsed
     history: list[Array]  # the objective of every row, after each pass
 
     @property
@@ -78,13 +79,14 @@ def iterate(
             samples, state, rows = samples.take(going), state.take(going), rows[going]
             driver.keep(going)
         old, state = driver(samples, state)
+        state.objective[state.nu < fits.least_nu[rows]] = -np.inf
         fits.iterations[rows] += driver.cost
         fits.converged[rows] = change(old, state) < tol
         fits.record(rows, state)
 
 
-def fit_rows(samples: Samples, method: Method) -> Fits:
-    """Fit a Student-t law to each row."""
+def fit_rows(samples: Samples, method: Method, least_nu: Array | None = None) -> Fits:
+    """Fit a Student-t law to each row. The fit of a row is given up once it falls below its `least_nu`."""
     samples, centre, axes, flat = standardise(samples)
     count, d, n = samples.x.shape
     _, mean, covariance = samples.moments(np.ones((count, n)))
@@ -99,6 +101,7 @@ def fit_rows(samples: Samples, method: Method) -> Fits:
         iterations=np.zeros(count, int),
         converged=np.ones(count, bool),
         flat=flat,
+        least_nu=np.zeros(count) if least_nu is None else least_nu,
         history=[],
     )
     if method.nu is not None and method.nu > GAUSSIAN_NU:

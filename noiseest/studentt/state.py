@@ -61,11 +61,11 @@ class Samples:
 class State:
     """Parameters, with the distances and the objective that they give."""
 
-    nu: Array
-    mu: Array
-    scatter: Array
-    delta: Array
-    objective: Array
+    nu: Array  # (rows,)
+    mu: Array  # (rows, d)
+    scatter: Array  # (rows, d, d)
+    delta: Array  # (rows, n)
+    objective: Array  # (rows,)
 
     def take(self, rows: Array) -> "State":
         return State(*(value[rows] for value in vars(self).values()))

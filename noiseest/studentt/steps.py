@@ -19,17 +19,22 @@ ROOT_STEP_TOL = 1e-9
 
 
 def divergence(samples: Samples, nu: Array, delta: Array) -> Array:
-    """Return the mean of gamma - log(gamma) - 1, in a form that holds for any nu and delta."""
+    """Return the mean of gamma - log(gamma) - 1, in a form that holds for any nu and delta.
+
+    gamma = (nu + d) / (nu + delta) is a sample's weight, and delta, of (rows, n), its squared Mahalanobis distance.
+    """
     d, column = samples.d, nu[:, None]
     return samples.mean((d - delta) / (column + delta) + log_one_plus(delta, nu)) - np.log1p(d / nu)
 
 
 def em_equation(samples: Samples, nu: Array, delta: Array) -> Equation:
+    """The paper's EM update: phi(new / 2) - phi((nu + d) / 2) + `divergence` = 0, with phi(x) = psi(x) - log(x)."""
     constant = divergence(samples, nu, delta) - phi((nu + samples.d) / 2)
     return lambda new: (phi(new / 2) + constant, phi_slope(new / 2) / 2)
 
 
 def mmf_equation(samples: Samples, nu: Array, delta: Array) -> Equation:
+    """The paper's multivariate myriad filter: phi(new / 2) - phi((new + d) / 2) + `divergence` = 0."""
     constant = divergence(samples, nu, delta)
     return lambda new: (gap(new, samples.d) + constant, gap_slope(new, samples.d))
 

@@ -58,7 +58,10 @@ def fades_out(blocks: Blocks, empty: Array, sparse: Array) -> bool:
 
 
 def holds_sparse_counts(cells: Array, step: float) -> Array:
-    """Tell which blocks are mostly 0, with the rest scattered or down to single counts. A mask's rim is neither."""
+    """Tell which of (blocks, side, side) are mostly 0, with the rest scattered or down to single counts.
+
+    A mask's rim is neither.
+    """
     lit = cells != 0
     borders = (lit[:, 1:] != lit[:, :-1]).sum(axis=(1, 2)) + (lit[..., 1:] != lit[..., :-1]).sum(axis=(1, 2))
     single = (lit & (np.abs(cells) < 1.5 * step)).any(axis=(1, 2))
@@ -66,6 +69,7 @@ def holds_sparse_counts(cells: Array, step: float) -> Array:
 
 
 def smooth_areas(blocks: Blocks, candidates: Array, constant: Array) -> Array:
+    """Return which blocks are no rougher than rounding leaves a smooth scene, if all the others clearly are."""
     detail = blocks.power[:, basis(blocks.size).radius > 3].mean(axis=1)
     distance = np.abs(blocks.centre - np.median(blocks.centre)) / blocks.unit
     magnitude = np.maximum(distance, 10 * np.sqrt(np.quantile(detail, 0.95)))

@@ -28,14 +28,14 @@ class Blocks:
     """Some blocks of a grid, in reading order. Values are in `unit`s about each block's `centre`."""
 
     size: int
-    used: Array  # which cells of the grid they are
-    tops: Array
+    used: Array  # (rows, columns): which cells of the grid they are
+    tops: Array  # (blocks,), as are `lefts`, `centre` and `spread`
     lefts: Array
-    centre: Array
+    centre: Array  # the median pixel
     unit: float
     values: Array  # (blocks, size * size)
-    kinds: Array  # of each pixel
-    surface: Array  # a robust fit of each block's smooth part
+    kinds: Array  # of each of those: ORDINARY, ABOVE, BELOW or MISSING
+    surface: Array  # (blocks, patterns): a robust fit of each block's smooth part
     spread: Array  # a robust scale of what that fit leaves
     sensor: Sensor
 
@@ -76,7 +76,7 @@ class Blocks:
 
     @cached_property
     def power(self) -> Array:
-        """The residuals' power in each pattern. White noise has its variance in all but the lowest."""
+        """The residuals' power, as (blocks, patterns). White noise has its variance in all but the lowest."""
         coefficients = self.residuals @ basis(self.size).patterns.T
         return np.square(coefficients) / self.present[:, None].astype(np.float32)
 
@@ -103,7 +103,7 @@ class Blocks:
         return (self.smooth(values[:, None], kernel)[:, 0] - own * values) / (1 - own)
 
     def smooth(self, values: Array, kernel: Array) -> Array:
-        """Average columns of per-block values over neighbouring blocks, with a separable kernel."""
+        """Average each column of (blocks, quantities) over neighbouring blocks, with a separable kernel."""
         grid = np.zeros((values.shape[1] + 1, *self.used.shape), np.float32)
         grid[0, self.used], grid[1:, self.used] = 1, values.T
         for _ in range(2):
@@ -184,8 +184,6 @@ def typical_range(ordered: Array, margin: int) -> float:
     ranges = ordered[:, -margin].astype(float) - ordered[:, margin - 1]
     if not ranges.any():  # sparse counts
         ranges = ordered[:, -1].astype(float) - ordered[:, 0]
-    return (
-        float(np.median(ranges[ranges >= 1e-6 * np.quantile(ranges[ranges > 0], 0.9)]))
-        if ranges.any()
-        else 0.0
-    )
+    if not ranges.any():
+        return 0.0
+    return float(np.median(ranges[ranges >= 1e-6 * np.quantile(ranges[ranges > 0], 0.9)]))

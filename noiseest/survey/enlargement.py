@@ -23,6 +23,7 @@ def original_pixels(pixels: Array) -> tuple[Array, Array] | None:
 
 
 def first_of_each_run(lines: Array) -> Array:
+    """Return the indices of the rows to keep: one for each run of equal rows, or all if such runs are not regular."""
     everything = np.arange(len(lines))
     for part in (lines[:, spread_sample(lines.shape[1], PROBES)], lines):
         same = (part[1:] == part[:-1]) | (part[1:] != part[1:])

@@ -54,6 +54,7 @@ def inspect_sensor(
     step = 0.0
     if len(levels) > 1:
         gaps = np.diff(levels)
+        # Where levels repeat, the step is the median gap, weighted by the pixels on either side.
         if counts.mean() > 1.5:
             order = np.argsort(gaps)
             support = np.minimum(counts[1:], counts[:-1])[order].cumsum()

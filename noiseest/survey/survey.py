@@ -35,7 +35,10 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A regular grid over the whole plane. `y` and `x` are its centres, as shares of the plane's sides."""
+    """A regular grid over the whole plane, as arrays of (rows, columns).
+
+    Its centres `y`, of (rows, 1), and `x`, of (1, columns), are shares of the plane's sides.
+    """
 
     y: Array
     x: Array

@@ -237,9 +237,8 @@ class Camera:
         edges = self.edges(planes[0], noise)
         if self.denoiser:
             smooth = self.denoiser(planes, noise)
-            planes = smooth + edges * np.array([1, self.colour_at_edges, self.colour_at_edges], np.float32)[
-                :, None, None
-            ] * (planes - smooth)
+            spared = np.array([1, self.colour_at_edges, self.colour_at_edges], np.float32)[:, None, None]
+            planes = smooth + edges * spared * (planes - smooth)
         amount, radius, least = self.sharpening
         if amount:
             detail = planes[0] - filters.blur(planes[0], radius)
@@ -290,9 +289,8 @@ class Camera:
         white = {"uint8": 255.0, "uint16": 65535.0}.get(image.dtype.name, max(float(image.max()), 1))
         shots = []
         for frame in frames:
-            scene = np.broadcast_to(np.moveaxis(frame * (255 / white), -1, 0), (3, *frame.shape[:2])).astype(
-                np.float32
-            )
+            planes = np.moveaxis(frame * (255 / white), -1, 0)
+            scene = np.broadcast_to(planes, (3, *frame.shape[:2])).astype(np.float32)
             shot = self.develop(self.light(scene), scene.shape[1:], dice)
             shot = shot if frame.shape[2] == 3 else mix(TO_YCC[:1], shot)
             shots.append(filters.jpeg(shot, self.tables, self.subsampling) if self.tables else shot)

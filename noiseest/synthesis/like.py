@@ -10,6 +10,7 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.images.raster import array_raster
 from noiseest.profile.channel import Channel, ChannelProfile
+from noiseest.profile.pooling import std_ratio
 from noiseest.profile.profile import NoiseProfile, parts_of
 from noiseest.synthesis.laws import MOST_COUNTS, as_speckle, with_tails
 
@@ -84,8 +85,7 @@ def pixel_noise(
     normal = fft.irfft2(fft.rfft2(white) * response, std.shape)
     if profile.looks:
         return std * as_speckle(normal, profile.looks)
-    to_scale = math.sqrt(1 - 2 / profile.nu) if profile.nu > 2 else 1
-    return std * to_scale * with_tails(normal, profile.nu)
+    return std / std_ratio(profile.nu) * with_tails(normal, profile.nu)
 
 
 def shared_noise(shape: tuple[int, ...], profile: ChannelProfile, random: np.random.Generator) -> Array:

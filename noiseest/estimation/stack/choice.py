@@ -92,7 +92,7 @@ def choose(run: Run, settings: Settings) -> Choice:
             alone = estimate_planes(
                 [planes[member] for member in members], None, replace(settings, curve=False)
             )
-            found = [judged(*one, typical, settings) for one in zip(stacks, alone, strict=True)]
+            found = [template_of(*one, typical, settings) for one in zip(stacks, alone, strict=True)]
             if any(helps for _, helps in found):
                 pairs = zip(stacks, (template for template, _ in found), strict=True)
                 left_out = tuple(member for member in range(len(planes)) if member not in surveys)
@@ -122,7 +122,9 @@ def spacings_of(cutter: Cutter, tested: Array, settings: Settings) -> list[Spaci
     return spacings
 
 
-def judged(stack: Stack, alone: ChannelEstimate, typical: int, settings: Settings) -> tuple[Template, bool]:
+def template_of(
+    stack: Stack, alone: ChannelEstimate, typical: int, settings: Settings
+) -> tuple[Template, bool]:
     """Return the stack's field, and whether it is better than the planes' own. `alone` is the `typical` step's."""
     run, course = stack.cutter.run, stack.course
     if typical not in course.known:
@@ -133,8 +135,8 @@ def judged(stack: Stack, alone: ChannelEstimate, typical: int, settings: Setting
         reading = stack.read(steps, tiles, np.arange(len(steps)), settings)
     changes = 1.0 if run.axis != "F" else share_of_changes(tiles, course.level[steps]) if reading else 0.0
     plain = from_differences(run, stack.member, steps, course, settings) if changes < 1 else None
-    if plain and (still := checked(plain, changes, reading)):
-        return like(still, alone), True
+    if plain and (still := if_confirmed(plain, changes, reading)):
+        return with_plane_traits(still, alone), True
     if reading is None:
         raise NoEstimateError("The residuals show no noise.")
     template = reading.template
@@ -157,14 +159,14 @@ def judged(stack: Stack, alone: ChannelEstimate, typical: int, settings: Setting
             raise NoEstimateError("All the planes share a part of their noise.")
         total, temporal = alone.std or alone.sigma, template.std * course.level[typical] / template.level
         template = template.with_field(fixed_pattern=FixedPattern(math.sqrt(total**2 - temporal**2), None))
-        return like(template, alone), True
+        return with_plane_traits(template, alone), True
     # A long run is measured as a stack even if there is no scene to cancel, since that is far faster.
     suffices = reading.left < CLEAN and run.axis == "F" and run.count > MOST_PLANES
     is_surer = ours[1] * own[0] < CLEAN * ours[0] * own[1] and ours[0] < own[1]
-    return like(template, alone), (reading.helps or suffices) and is_surer
+    return with_plane_traits(template, alone), (reading.helps or suffices) and is_surer
 
 
-def checked(plain: Template, changes: float, reading: Reading | None) -> Template | None:
+def if_confirmed(plain: Template, changes: float, reading: Reading | None) -> Template | None:
     """Return the field of the `plain` differences, unless the reading of the cancelled planes denies it."""
     if reading is None:
         return None if any(kind_of(code) == DOUBT for code, _ in plain.field.notes) else plain
@@ -183,7 +185,7 @@ def checked(plain: Template, changes: float, reading: Reading | None) -> Templat
     return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes)))
 
 
-def like(template: Template, alone: ChannelEstimate) -> Template:
+def with_plane_traits(template: Template, alone: ChannelEstimate) -> Template:
     """Add what only a plane itself shows: that it is an MRI magnitude, and how its colours share their noise."""
     colours = alone.profile.colour_correlation if alone.profile else None
     field = replace(template.field, spectrum=replace(template.field.spectrum, colours=colours))

@@ -8,7 +8,7 @@ from noiseest.arrays import Array
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.stack.cutter import Cutter, joined
 from noiseest.estimation.stack.runs import LEAST_STEPS
-from noiseest.field.course import steadied
+from noiseest.field.course import shrunk_to_mean
 from noiseest.field.noisemap import Placement
 from noiseest.methods.stack.cancel import MOST_PLANES, windows
 from noiseest.methods.stack.levels import fine_levels
@@ -45,16 +45,13 @@ class Course:
     def steady(self) -> None:
         """Draw the levels towards their mean, or towards their trend with the brightness if they clearly have one."""
         known = self.known
-        level, brightness, trend = (
-            (self.level / self.blend)[known],
-            self.brightness[known],
-            np.ones(len(known)),
-        )
+        level, brightness = (self.level / self.blend)[known], self.brightness[known]
+        trend = np.ones(len(known))
         if len(known) > LEAST_STEPS and np.ptp(brightness):
             place = (brightness - brightness.min()) / np.ptp(brightness)
             (slope, _), covariance = np.polyfit(place, np.log(level), 1, w=1 / self.error[known], cov=True)
             trend = np.exp(slope * place * (abs(slope) > TREND_EVIDENCE * math.sqrt(covariance[0, 0])))
-        self.level[known] = self.blend[known] * trend * steadied(level / trend, self.error[known])
+        self.level[known] = self.blend[known] * trend * shrunk_to_mean(level / trend, self.error[known])
         # A level that the planes could not tell apart lies about as near to the others as those do.
         spread = math.hypot(np.std(np.log(self.level[known])), LIKELY_SPREAD)
         self.error *= spread / np.hypot(spread, self.error)

@@ -69,9 +69,8 @@ def kinds_of(course: Course, apart: list[int]) -> Array:
     level = np.rint(np.log(course.level / np.nanmedian(course.level)) / ALIKE)
     steps = np.arange(len(level))
     single = np.where(np.isnan(level) | np.isin(steps, apart), steps, -1)
-    return np.unique(np.c_[np.nan_to_num(level), course.usable, single], axis=0, return_inverse=True)[
-        1
-    ].ravel()
+    properties = np.c_[np.nan_to_num(level), course.usable, single]
+    return np.unique(properties, axis=0, return_inverse=True)[1].ravel()
 
 
 def own_templates(

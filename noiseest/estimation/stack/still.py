@@ -37,9 +37,8 @@ def share_of_changes(tiles: Tiles, levels: Array) -> float:
 
     def differences(lag: int) -> Array:
         change = tiles.coefficients[:, :, lag:] - tiles.coefficients[:, :, :-lag]
-        return (tiles.power(change, RADIUS > 0) / (levels[lag:] ** 2 + levels[:-lag] ** 2)).mean(
-            axis=1
-        ) + 1e-30
+        expected = levels[lag:] ** 2 + levels[:-lag] ** 2
+        return (tiles.power(change, RADIUS > 0) / expected).mean(axis=1) + 1e-30
 
     def ratio(own: Array, other: Array) -> float:
         kept = np.argsort(own / other)[int(MOVING * len(own)) : len(own) - int(MOVING * len(own))]
@@ -78,7 +77,7 @@ def from_differences(
     # The frames' levels are told by the course, and the map is that of the frames' own brightness.
     notes = tuple(note for note in found.field.notes if note[0] not in ("unsteady", "unequal_frames"))
     field = replace(found.field, method="stack", notes=notes, by_pixel=None)
-    std = field.level.overall(found.survey.cells) * (field.tail.std_ratio or 1)
+    std = field.std(found.survey.cells)
     # Each frame but the first and the last is in two pairs.
     pairs = np.convolve(np.ones(len(steps) - 1), [1, 1])
     level = math.sqrt(np.average(np.square(course.level[steps]), weights=pairs))

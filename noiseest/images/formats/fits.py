@@ -148,9 +148,8 @@ def check_whole(images: list[Any], request: Request) -> None:
     for hdu in images:
         request.admit(hdu.shape[-2:])
         place = hdu.fileinfo() or {"datLoc": 0, "datSpan": 0}  # older Astropy has none for compressed images
-        if (
-            place["datLoc"] + place["datSpan"] - 2880 >= request.length()
-        ):  # the last record may lack its padding
+        # The last record may lack its padding.
+        if place["datLoc"] + place["datSpan"] - 2880 >= request.length():
             raise CutOffError
 
 

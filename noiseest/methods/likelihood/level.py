@@ -29,9 +29,8 @@ def corrected_level(
     `scales` are those of `start` in each block. `explained` is the share of the image that the fit accounts for.
     """
     bins, cells = bins_of(solution), prediction.survey.cells
-    factors, error = shrunk_factors(
-        class_means(np.log(solution.law.scale / scales), solution), bins, solution, prediction
-    )
+    logs = class_means(np.log(solution.law.scale / scales), solution)
+    factors, error = shrunk_factors(logs, bins, solution, prediction)
     # Where the fit explains nothing, a level that varies is only as sure as the prediction.
     unexplained = prediction.uncertainty.error * (1 - explained)
     if start.factor.size > 1:
@@ -57,7 +56,8 @@ def shrunk_factors(
 ) -> tuple[Array, float]:
     """Return a factor for each class, and the standard error of the log level that they give.
 
-    This is a random-effects model: the less sure a class's own log factor is, the nearer it is drawn to their mean.
+    This is a random-effects model. A class's own log factor has the error e, and the true ones scatter by t about their
+    mean. So its distance from that mean keeps the share t^2 / (t^2 + e^2).
     """
     shape_error = math.hypot(SHAPE_ERROR, prediction.uncertainty.error)
     precision = 1 / (bins.own_uncertainty() ** 2 + shape_error**2)

@@ -62,7 +62,11 @@ def ends_too_soon(residuals: Residuals, tail: float) -> bool:
 
 
 def misfit(residuals: Residuals, tail: float) -> str | None:
-    """Say how the residuals depart from the law, or return None if they do not."""
+    """Say how the residuals depart from the law, or return None if they do not.
+
+    Each is mapped to the Gaussian value of the same rank under the law, and a rounded or clipped one to a place within
+    its interval (Dunn and Smyth, 1996). Pearson's chi-square then compares those with a Gaussian.
+    """
     order = np.argsort(residuals.values)  # interpolation is several times faster in order
     chance, values, half = survival(-EDGES, tail), residuals.values[order], residuals.step / 2
     above, under = values >= residuals.high[order], values <= residuals.low[order]
@@ -73,6 +77,7 @@ def misfit(residuals: Residuals, tail: float) -> str | None:
         return (
             f"include {outlier.mean():.1%} of outliers (hot pixels, or salt and pepper), which were left out"
         )
+    # Multiples of the golden ratio spread the places evenly.
     below = (start + (end - start).clip(0) * (np.arange(len(start)) * 0.6180339887 % 1))[~outlier]
     if len(below) < 2:
         return None

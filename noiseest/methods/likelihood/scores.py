@@ -13,21 +13,21 @@ from noiseest.survey.surface import shrink
 
 @dataclass(frozen=True)
 class Scores:
-    """Means over each block's pixels.
+    """Means over each block's pixels, as (blocks,). A score is a derivative of the log-likelihood.
 
     `power` is the spectrum of the pixels' scores for their location, which no outlier can dominate, with the
     fitted surface put back. It is 1 at every frequency for white noise of the given law.
     """
 
-    scale: Array
-    tail: Array
-    power: Array
+    scale: Array  # the score for the log scale
+    tail: Array  # and for the tail weight
+    power: Array  # (blocks, patterns)
     response: Array  # how strongly those scores follow the scene: 1 on average for noise of the given law
     total: Array  # the mean power without the surface
     expected: Expectations
-    residuals: Array  # of each pixel, in units of its block's scale
+    residuals: Array  # (blocks, pixels), in units of its block's scale
     limits: tuple[Array, Array]  # the residuals at which each block clips
-    surface: Array  # improved by one step
+    surface: Array  # (blocks, patterns), improved by one step
 
 
 def intensity(blocks: Blocks, surface: Array) -> Array:

@@ -16,8 +16,8 @@ from noiseest.methods.likelihood.weights import Selection, select
 from noiseest.survey.blocks import Blocks
 
 MAX_ROUNDS = 12
-# The iteration has settled once no parameter moves by more than this many standard errors.
-SETTLED = 0.3
+# The iteration has converged once no parameter moves by more than this many standard errors.
+TOLERANCE = 0.3
 # The heaviest tails that the tables reach: nu = 0.2.
 MAX_TAIL = 5.0
 # The iteration may fit this many of the lowest patterns, which keeps shading out of the noise's tails.
@@ -34,7 +34,7 @@ class Law:
 
 @dataclass(frozen=True)
 class Solution:
-    """A settled law. The arrays of errors hold the log scale of each group, and last the tail weight."""
+    """The fitted law. The arrays of errors hold the log scale of each group, and last the tail weight."""
 
     law: Law
     error: Array  # of sampling
@@ -57,7 +57,7 @@ def solve(
     groups = np.zeros(len(blocks), int) if groups is None else groups
     if surface is None:
         surface = np.pad(blocks.surface, [(0, 0), (0, SCENE_PATTERNS - blocks.surface.shape[1])])
-    step, pace, last = blocks.sensor.step, 1.0, 0.0
+    step, damping, last = blocks.sensor.step, 1.0, 0.0
     for _ in range(MAX_ROUNDS):
         # One table serves all blocks, so each is standardised by its scale after rounding.
         typical = float(np.median(law.scale))
@@ -65,31 +65,36 @@ def solve(
         likelihood = Likelihood(law.tail, step / typical)
         scores = score_blocks(blocks, surface, typical * rounded / blocks.unit, likelihood)
         selection = select(blocks, scores, groups, free_tail or law.tail > 0)
-        move, covariance, texture_bias = newton_step(blocks, scores, selection, groups, law.tail, free_tail)
+        move, covariance, texture_bias = scoring_step(blocks, scores, selection, groups, law.tail, free_tail)
         error = np.sqrt(np.diag(covariance))
         # Where most pixels are clipped, the scale and the surfaces overshoot in turn. Shorter steps damp that.
-        pace = pace / 2 if move[:-1].sum() * last < 0 else min(1.3 * pace, 1)
+        damping = damping / 2 if move[:-1].sum() * last < 0 else min(1.3 * damping, 1)
         old, surface, last = law, scores.surface, move[:-1].sum()
-        move *= pace
+        move *= damping
         law = Law(
             np.maximum(law.scale * np.exp(move[groups]), blocks.least_scale), max(law.tail + move[-1], 0)
         )
         move[groups] = np.log(law.scale / old.scale)
-        settled = bool((np.abs(move) <= pace * SETTLED * np.hypot(error, texture_bias / 4)).all())
-        if settled:
+        converged = bool((np.abs(move) <= damping * TOLERANCE * np.hypot(error, texture_bias / 4)).all())
+        if converged:
             break
-    error = error if settled else np.hypot(error, move)
+    error = error if converged else np.hypot(error, move)
     return Solution(
         law, error, float(covariance[-1, :-1].mean()), texture_bias, groups, blocks, scores, selection
     )
 
 
-def newton_step(
+def scoring_step(
     blocks: Blocks, scores: Scores, selection: Selection, groups: Array, tail: float, free_tail: bool
 ) -> tuple[Array, Array, Array]:
-    """Return a bounded step of Fisher scoring, the covariance, and the bias of the texture left."""
-    e, weight, pixels = scores.expected, selection.weight * blocks.present, blocks.size**2
-    scale_drift, tail_drift = e.scale_drift / e.location, e.tail_drift / e.location
+    """Return a bounded step of Fisher scoring, the covariance, and the bias of the texture left.
+
+    The parameters are each group's log scale, and last the tail weight. With the information I, the step is
+    I^-1 score. Since the blocks are weighted, the covariance is the sandwich I^-1 var(score) I^-1.
+    """
+    expected, weight, pixels = scores.expected, selection.weight * blocks.present, blocks.size**2
+    scale_drift = expected.scale_drift / expected.location
+    tail_drift = expected.tail_drift / expected.location
 
     def vector(scale: Array, tail: Array) -> Array:
         return np.append(np.bincount(groups, weight * scale), weight @ tail)
@@ -101,12 +106,12 @@ def newton_step(
 
     texture = scores.total - selection.level
     score = vector(scores.scale - scale_drift * texture, scores.tail - tail_drift * texture)
-    information = matrix(e.scale, e.cross, e.tail)
+    information = matrix(expected.scale, expected.cross, expected.tail)
     own, extra = selection.weight / pixels, selection.weight * (selection.variance - 2 / pixels).clip(0)
     variance = matrix(
-        own * e.scale + extra * scale_drift**2,
-        own * e.cross + extra * scale_drift * tail_drift,
-        own * e.tail + extra * tail_drift**2,
+        own * expected.scale + extra * scale_drift**2,
+        own * expected.cross + extra * scale_drift * tail_drift,
+        own * expected.tail + extra * tail_drift**2,
     )
     scales = np.diag(information)[:-1]
     inverse = np.linalg.inv(information) if free_tail else np.diag(np.append(1 / scales, 0))

@@ -28,8 +28,7 @@ def structure_ratio(blocks: Blocks) -> Array:
     ratios = inside / (outside + 1e-9) / [EDGE_RATIO, LINE_RATIO, LINE_RATIO]
     centred = residuals - residuals.mean(axis=1, keepdims=True)
     same_row = np.arange(1, size * size) % size > 0
-    shared = np.vecdot(centred[:, size:], centred[:, :-size]) + np.vecdot(
-        centred[:, 1:] * same_row, centred[:, :-1]
-    )
-    speck = shared / (2 * np.vecdot(centred, centred) + 1e-9)
+    down = np.vecdot(centred[:, size:], centred[:, :-size])
+    across = np.vecdot(centred[:, 1:] * same_row, centred[:, :-1])
+    speck = (down + across) / (2 * np.vecdot(centred, centred) + 1e-9)
     return np.maximum(speck / SPECK_CORRELATION, ratios.max(axis=1))

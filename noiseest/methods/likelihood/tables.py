@@ -84,12 +84,14 @@ class Likelihood:
         above[1:] *= credible
         ordinary[1:] *= np.minimum(credible, credible[::-1])
         self.tables = np.hstack([ordinary, above, mirror * above[:, ::-1], np.zeros((5, BINS))])
-        self.location_score, self.curvature, self.scale_score, self.tail_score = self.tables[1:].astype(
-            np.float32
-        )
+        derivatives = self.tables[1:].astype(np.float32)
+        self.location_score, self.curvature, self.scale_score, self.tail_score = derivatives
 
     def expect(self, terms: Array, low_bin: Array, high_bin: Array) -> Array:
-        """Return the mean of each row of tables `terms`, for blocks that clip at these bins."""
+        """Return the mean under the law of each of the tables (terms, 4 * BINS), as (terms, blocks).
+
+        Each block clips at its own bins.
+        """
         ordinary, above, below, _ = np.split(terms * self.tables[0], 4, axis=1)
         before = np.cumsum(ordinary, axis=1) - ordinary / 2
         upper = np.array([np.interp(NODES - self.step / 2, NODES, row) for row in before]) + above
@@ -97,6 +99,10 @@ class Likelihood:
         return upper[:, high_bin] - lower[:, low_bin]
 
     def expectations(self, low_bin: Array, high_bin: Array) -> Expectations:
+        """Return Fisher's information, and the drifts that faint texture causes.
+
+        Texture of variance v blurs the density p into p + v p'' / 2, so a score s gains the mean v E[s p'' / (2 p)].
+        """
         _, location_score, curvature, scale, tail = self.tables
         blur = (location_score * location_score - curvature) / 2
         pairs = [(scale, scale), (scale, tail), (tail, tail), (scale, blur), (tail, blur)]
@@ -104,13 +110,17 @@ class Likelihood:
             location_score * np.array([location_score, scale, tail, blur]), low_bin, high_bin
         )
         location = np.maximum(with_location[0], LEAST_INFORMATION)
-        # Clipping couples the scores to the location, which is fitted too. Keep what it leaves of them.
+        # Clipping couples the scores to the location, which is fitted too. What it leaves is the Schur complement.
         taken = with_location[[1, 1, 2, 1, 2]] * with_location[[1, 2, 2, 3, 3]] / location
         return Expectations(location, *self.expect(np.prod(pairs, axis=1), low_bin, high_bin) - taken)
 
 
 def _point_terms(x: Array, tail: float) -> Array:
-    """Return the density and the four derivatives for exactly known residuals."""
+    """Return the density and the four derivatives for exactly known residuals, as (5, residuals).
+
+    With the tail weight t, the Student-t law gives a residual the weight w = (1 + t) / (1 + t x^2). Its score for the
+    location is w x, and that for the log scale w x^2 - 1.
+    """
     log, weight = log_density(x, tail), (1 + tail) / (1 + tail * x * x)
     curvature = weight * (1 - tail * x * x) / (1 + tail * x * x)
     tail_score = (log_density(x, tail + TAIL_NUDGE) - log) / TAIL_NUDGE

@@ -56,10 +56,8 @@ def with_errors(tail: Tail, solution: Solution, error: float) -> tuple[Tail, flo
     """
     if not 0 < solution.law.tail < 0.5 or not solution.error[-1]:
         return tail, error
-    slope, tail_variance = (
-        1 / (1 - 2 * solution.law.tail),
-        solution.error[-1] ** 2 + texture_tail(solution) ** 2,
-    )
+    slope = 1 / (1 - 2 * solution.law.tail)
+    tail_variance = solution.error[-1] ** 2 + texture_tail(solution) ** 2
     of_sigma = error**2
     of_std = max(of_sigma + 2 * slope * solution.covariance + slope**2 * tail_variance, of_sigma / 4)
     common = of_std if tail.nu > 4 else of_sigma

@@ -7,6 +7,7 @@ weight depends only on lower bands, in its block and around it, so choosing cann
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,7 @@ SUBTRACTED = 0.5
 UNEXPLAINED = 0.8
 # Photographs depart from the 1/f^2 law by about this much, relatively.
 LAW_SPREAD = 0.4
-# Texture, and the tolerances tried for it, are rounded to these levels.
+# A cell is one band of one block. Its texture, and the tolerances tried for that, are rounded to these levels.
 LEVEL_RATIO = 1.2
 LEVELS = 1e-3 * LEVEL_RATIO ** np.arange(80)
 # The flattest this many cells set the smallest tolerance, so that no single lucky block decides.
@@ -53,9 +54,17 @@ def compress(values: Array) -> Array:
     return np.log1p(np.maximum(values, 0)) + np.minimum(values, 0)
 
 
+class Bands(NamedTuple):
+    """The four bands that are read."""
+
+    means: Array  # (patterns, bands): it averages a block's powers within each band
+    predict: Array  # (patterns, bands): it gives the texture's strength, from the bands below each
+    sizes: Array  # how many patterns each has
+    texture: Array  # the power that texture of the strength 1 has in each, by the 1/f^2 law
+
+
 @cache
-def bands() -> tuple[Array, Array, Array, Array]:
-    """Return the matrices that give the bands' means and the predictions, the bands' sizes and their texture."""
+def bands() -> Bands:
     square = basis(SIZE).vertical ** 2 + basis(SIZE).horizontal ** 2
     member = np.digitize(square, BAND_EDGES, right=True)[:, None] == np.arange(1, len(BAND_EDGES))
     sizes = member.sum(axis=0)
@@ -63,7 +72,7 @@ def bands() -> tuple[Array, Array, Array, Array]:
     texture = 12 / np.maximum(square, 1) @ means
     lower = np.triu(np.ones((len(sizes), len(sizes) - 1))) * (sizes * np.sqrt(texture))[:, None]
     predict = means @ (lower / (texture @ lower))
-    return means[:, 1:].astype(np.float32), predict.astype(np.float32), sizes[1:], texture[1:]
+    return Bands(means[:, 1:].astype(np.float32), predict.astype(np.float32), sizes[1:], texture[1:])
 
 
 def posterior_means(observed: Array, deviation: Array) -> Array:
@@ -80,10 +89,8 @@ def posterior_means(observed: Array, deviation: Array) -> Array:
     for _ in range(20):
         prior = prior * ((counts / (prior @ chance.T)) @ chance) + 1e-9
     means = (prior * truths) @ chance.T / (prior @ chance.T)
-    return (
-        deviation
-        * np.where(z > 8, z, [np.interp(row, seen, mean) for row, mean in zip(z, means, strict=True)]).T
-    )
+    shrunk = [np.interp(row, seen, mean) for row, mean in zip(z, means, strict=True)]
+    return deviation * np.where(z > 8, z, shrunk).T
 
 
 def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
@@ -110,7 +117,8 @@ def mixing_gain() -> float:
     return float(np.linalg.norm(kernel))
 
 
-def closeness(texture: Array, tolerance: Array | float) -> Array:
+def weight_at(texture: Array, tolerance: Array | float) -> Array:
+    """Return the weight exp(-(texture / tolerance)^2)."""
     return np.exp(-np.square(np.minimum(texture / tolerance, 6), dtype=np.float32))
 
 
@@ -129,16 +137,19 @@ def least_level(counts: Array) -> Array:
 
 
 @cache
-def closeness_table() -> Array:
-    return closeness(LEVELS[:, None], LEVELS).astype(float)
+def weight_table() -> Array:
+    return weight_at(LEVELS[:, None], LEVELS).astype(float)
 
 
-def best_tolerance(counts: Array, trust: float) -> Array:
-    """Return each group's tolerance that gives the least squared error, of sampling and of texture together."""
-    sizes, near = bands()[2], closeness_table()
+def best_tolerance(counts: Array, bias_factor: float) -> Array:
+    """Return each group's tolerance that gives the least squared error, of sampling and of texture together.
+
+    The texture may be `bias_factor` times the predicted one.
+    """
+    sizes, near = bands().sizes, weight_table()
     cells = sizes @ counts
     variance = 2 * cells @ (near * near)
-    bias = UNEXPLAINED * trust * (cells * LEVELS) @ near
+    bias = UNEXPLAINED * bias_factor * (cells * LEVELS) @ near
     error = (variance + bias**2) / (cells @ near) ** 2
     error[np.arange(len(LEVELS)) < least_level(counts.sum(axis=1))[:, None]] = np.inf
     return LEVELS[error.argmin(axis=1)]
@@ -150,7 +161,7 @@ def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[fl
     It compares the two bands below the highest with the highest, under weights that saw none of the three.
     """
     _, _, sizes, law = bands()
-    weight = closeness(texture[:, 1], 2 * tolerance).astype(float)
+    weight = weight_at(texture[:, 1], 2 * tolerance).astype(float)
     mix = sizes[1:3] / sizes[1:3].sum()
     predicted = weight @ texture[:, 1] * (mix @ law[1:3] - law[3]) / law[1]
     measured = weight @ (power[:, 1:3] @ mix - power[:, 3])
@@ -167,8 +178,8 @@ def select(blocks: Blocks, scores: Scores, groups: Array, heavy: bool) -> Select
     pooled = counts.sum(axis=0)
     overall = max(best_tolerance(pooled[None], 1.0)[0], LEVELS[least_level(pooled[1])])
     factor, uncertainty = check_prediction(texture, power, float(overall))
-    trust = math.hypot(factor, uncertainty)
-    cells = sizes * closeness(texture, best_tolerance(counts, trust)[groups, None])
+    bias_factor = math.hypot(factor, uncertainty)
+    cells = sizes * weight_at(texture, best_tolerance(counts, bias_factor)[groups, None])
     weight = cells.sum(axis=1)
     cells /= weight[:, None]
     predicted = np.vecdot(cells, texture)
@@ -177,5 +188,5 @@ def select(blocks: Blocks, scores: Scores, groups: Array, heavy: bool) -> Select
         weight=weight / sizes.sum(),
         level=np.vecdot(cells, power) - MOST_SUBTRACTED * np.tanh(subtracted / MOST_SUBTRACTED),
         variance=2 * (cells * cells) @ (1 / sizes),
-        texture_bias=trust * predicted,
+        texture_bias=bias_factor * predicted,
     )

@@ -93,26 +93,22 @@ class DataSheet:
         chosen = max(
             near, key=lambda index: (self.rungs[index].frames, -abs(way[index] - 0.5)), default=self.top - 1
         )
-        lit, dark = (
-            self.rungs[chosen].spatial_std or 0,
-            (self.dark_mean == self.rungs[0].mean and self.rungs[0].spatial_std) or 0,
-        )
+        lit = self.rungs[chosen].spatial_std or 0
+        dark = (self.dark_mean == self.rungs[0].mean and self.rungs[0].spatial_std) or 0
         return math.sqrt(lit**2 - dark**2) / float(self.signal[chosen]) if lit > dark else None
 
     @cached_property
     def saturation_capacity(self) -> float | None:
         """The electrons at the rung where the variance peaks: (mu - mu_dark) / K, had the response stayed linear."""
         after = [rung.temporal_std / self.rungs[self.top].temporal_std for rung in self.rungs[self.top + 1 :]]
-        if not (
-            self.gain and self.is_usable and (self.has_blank_frames or min(after, default=1) ** 2 < FALLEN)
-        ):
+        saturates = self.has_blank_frames or min(after, default=1) ** 2 < FALLEN
+        if not (self.gain and self.is_usable and saturates):
             return None
         signal, light = float(self.signal[self.top]), self.light[1]
         lower = [index for index in light if self.signal[index] <= LINEAR_RANGE * signal]
         if self.top in light and len(lower) > 2:
-            signal = float(
-                np.polyval(np.polyfit([light[i] for i in lower], self.signal[lower], 1), light[self.top])
-            )
+            line = np.polyfit([light[i] for i in lower], self.signal[lower], 1)
+            signal = float(np.polyval(line, light[self.top]))
         return signal / self.gain
 
     @property

@@ -11,7 +11,7 @@ from noiseest.methods.residuals.planes import as_blocks, grid_of, robust_scale
 from noiseest.survey.blocks import SIZE, row_means
 
 # Blotches of noise do not reach across this many blocks, and along a diagonal neither do stripes.
-REACH = 2
+LAG = 2
 # Blocks that far apart share a drift if their means are correlated by more than this.
 DRIFT_CORRELATION = 0.15
 # The width, in blocks, of the Gaussian filter that follows a drift.
@@ -26,7 +26,7 @@ def smooth_part(plane: Array, usable: Array) -> tuple[Array, float]:
     present = row_means(as_blocks(usable)).reshape(grid)
     means = block_means(plane, usable).reshape(grid) / np.maximum(present, 1e-9)
     means, weight = without_outliers(means), present + 1e-6
-    if not reaches_far(means, present > 0):
+    if not is_long_ranged(means, present > 0):
         return np.zeros((1, 1), np.float32), 0.0
     smooth = ndimage.gaussian_filter(weight * means, WIDTH) / ndimage.gaussian_filter(weight, WIDTH)
     # Subtracting a filter k takes 2 k(0) - sum(k^2) of the variance of the blocks' means.
@@ -41,11 +41,11 @@ def block_means(plane: Array, usable: Array) -> Array:
     return row_means(blocks.clip(medians - limit, medians + limit) * as_blocks(usable))
 
 
-def reaches_far(means: Array, known: Array) -> bool:
-    """Tell whether blocks `REACH` apart are correlated, and by more than chance."""
+def is_long_ranged(means: Array, known: Array) -> bool:
+    """Tell whether blocks `LAG` apart are correlated, and by more than chance."""
     centred = (means - means[known].mean()) * known if known.any() else 0 * means
-    upper, lower = centred[:-REACH], centred[REACH:]
-    products = np.r_[upper[:, :-REACH] * lower[:, REACH:], upper[:, REACH:] * lower[:, :-REACH]]
+    upper, lower = centred[:-LAG], centred[LAG:]
+    products = np.r_[upper[:, :-LAG] * lower[:, LAG:], upper[:, LAG:] * lower[:, :-LAG]]
     material = DRIFT_CORRELATION * np.count_nonzero(products) * np.square(centred).sum() / max(known.sum(), 1)
     return bool(products.sum() > max(material, 4 * math.sqrt(np.square(products).sum())))
 

@@ -26,10 +26,8 @@ class Exposure:
     def __init__(self, survey: Survey, live: Array, planes: int) -> None:
         """`survey` is that of its first frame. `live` pixels can show noise. All `planes` share the time."""
         blocks = survey.overview.blocks
-        self.live, self.sums = (
-            live,
-            Sums(live.shape, float(np.median(blocks.centre)), blocks.unit, survey.sensor),
-        )
+        self.live = live
+        self.sums = Sums(live.shape, float(np.median(blocks.centre)), blocks.unit, survey.sensor)
         self.watch, self.pixels = Watch(live, blocks.unit, planes), PixelSums(blocks.unit)
         self.room = max(MEASURED_PIXELS // (planes * live.size), LEAST_MEASURED)
         self.measured: list[int] = []  # which of the watched pairs
@@ -54,9 +52,8 @@ class Exposure:
         pair = len(self.watch.pairs) - 1
         if pair >= self.room:
             gap = math.log(10) / THINNING * (pair - self.room) / self.room
-            surprises = len(self.measured) < 4 * self.room and self.watch.departs_from(
-                self.measured[-1], SURPRISE
-            )
+            has_room = len(self.measured) < 4 * self.room
+            surprises = has_room and self.watch.departs_from(self.measured[-1], SURPRISE)
             if pair - self.measured[-1] <= gap and not surprises:
                 return False
         self.measured.append(pair)

@@ -41,9 +41,8 @@ def read_noise(darkest: Exposure, field: NoiseField) -> float | None:
     points = darkest.sums.points(unit)
     variance = float(points.pooled().variance[0])
     blocks = darkest.sums.blocks(unit, robust=False)  # whose means are nearly free of the fixed pattern
-    contrast = (
-        np.ptp(np.quantile(blocks.intensity[blocks.usable > 0], [0.02, 0.98])) / unit / math.sqrt(variance)
-    )
+    span = np.ptp(np.quantile(blocks.intensity[blocks.usable > 0], [0.02, 0.98]))
+    contrast = span / unit / math.sqrt(variance)
     if curve.variance.degree() != 1 or contrast > DARK_CONTRAST or curve.variance.coef[1] <= 0:
         return None
     if points.pooled().floored[0]:  # without a pedestal, clipping hides a part of the noise

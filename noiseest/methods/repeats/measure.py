@@ -29,9 +29,8 @@ def measure(series: Series, nu: float | None) -> Measurement:
     exposures = ladder.unsaturated(measured_exposures(series))
     survey, sums, darkest = series.survey, [exposure.sums for exposure in exposures], exposures[0]
     assert survey
-    if (
-        len(exposures) > 1
-    ):  # no single frame stands for a ladder, so its survey gets the mean of the exposures
+    # No single frame stands for a ladder, so its survey gets the mean of the exposures.
+    if len(exposures) > 1:
         intensity = BlockNoise.pooled([one.blocks(darkest.sums.unit, robust=False) for one in sums]).intensity
         survey = replace(survey, pixels=stretched(intensity, survey.pixels.shape), clipped_share=0.0)
     field, blocks = field_of("repeats", sums, series.sample, survey.cells, darkest.live.shape, nu)

@@ -79,9 +79,8 @@ def hidden_variance(noise: Array, mean: Array, changed: Array, whole: Array) -> 
 def largely_changed(loud: Array, changed: Array) -> Array:
     """Return each connected loud area of which a good part has changed."""
     areas, count = ndimage.label(loud, TOUCHING)
-    shares = np.bincount(areas.ravel(), changed.ravel(), count + 1) / np.maximum(
-        np.bincount(areas.ravel()), 1
-    )
+    sizes = np.maximum(np.bincount(areas.ravel()), 1)
+    shares = np.bincount(areas.ravel(), changed.ravel(), count + 1) / sizes
     return loud & (shares > GOOD_PART)[areas]
 
 

@@ -29,7 +29,7 @@ def with_course(
     if not is_ladder:
         measured = np.array(exposure.measured)
         field = field.scaled(overall / root_mean_square(levels[np.r_[measured, measured + 1]]))
-    std = field.level.overall(cells) * (field.tail.std_ratio or 1)
+    std = field.std(cells)
     names = [f"frame {number}" for number in exposure.watch.numbers]
     field = field.noting(("unsteady", course_in_words(names, levels * std / overall)))
     if spread > SEVERALFOLD:
@@ -51,14 +51,11 @@ def with_sharing(field: NoiseField, exposure: Exposure) -> tuple[NoiseField, flo
         return field, 0.0
     factor = math.sqrt(sharing.ratio)
     # The ratio is known to within a tenth of its logarithm.
-    uncertainty = field.uncertainty.plus(abs(math.log(factor)) / 20).widened(
-        1, math.sqrt(sharing.most) / factor
-    )
+    uncertainty = field.uncertainty.plus(abs(math.log(factor)) / 20)
+    uncertainty = uncertainty.widened(1, math.sqrt(sharing.most) / factor)
     field = replace(field.scaled(factor), uncertainty=uncertainty)
-    field = replace(
-        field,
-        curve=replace(field.curve, read_noise=field.curve.read_noise and factor * field.curve.read_noise),
-    )
+    read_noise = field.curve.read_noise and factor * field.curve.read_noise
+    field = replace(field, curve=replace(field.curve, read_noise=read_noise))
     if sharing.settled:
         return field, sharing.correlation
     if factor < 1:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noiseest.arrays import Array
+from noiseest.arrays import Array, central
 from noiseest.field.field import FixedPattern
 from noiseest.methods.repeats.drift import smooth_part
 from noiseest.methods.residuals.planes import as_blocks
@@ -39,7 +39,7 @@ def fixed_pattern(mean: Array, usable: Array, temporal: Array, unit: float) -> F
     fixed = power - temporal[chosen].mean()
     if shows_scene(fixed, chance):
         return None
-    middle = tuple(slice(max(side - PICTURE_SIDE, 0) // 2, (side + PICTURE_SIDE) // 2) for side in mean.shape)
+    middle = central(mean.shape, PICTURE_SIDE)
     picture = unit * np.where(usable[middle], flat[middle], np.nan).astype(float)
     return FixedPattern(unit * math.sqrt(max(fixed.mean(), 0)), picture)
 

@@ -17,10 +17,8 @@ STILL = 1.15
 class PixelSums:
     def __init__(self, unit: float) -> None:
         self.unit, self.pairs = unit, 0
-        self.sums: list[Array | None] = [
-            None,
-            None,
-        ]  # of the squared differences, with NaN once a pixel lacks data
+        # Two planes of summed squared differences, with NaN once a pixel lacks data.
+        self.sums: list[Array | None] = [None, None]
         self.counts = [0, 0]
 
     def add(self, first: Frame, second: Frame) -> None:
@@ -36,10 +34,8 @@ class PixelSums:
             difference[~(first.usable & second.usable)] = np.nan
             sample = thinned(difference)[::7]
             difference -= np.nansum(sample) / max(np.count_nonzero(np.isfinite(sample)), 1)  # flicker
-            squares, earlier = (
-                np.square(difference, out=difference).astype(np.float32, copy=False),
-                self.sums[run % 2],
-            )
+            squares = np.square(difference, out=difference).astype(np.float32, copy=False)
+            earlier = self.sums[run % 2]
             self.sums[run % 2] = squares if earlier is None else np.add(earlier, squares, out=earlier)
         self.counts[run % 2] += 1
 
@@ -66,7 +62,7 @@ class PixelSums:
         agreement = np.corrcoef(logs)[0, 1] if all(np.ptp(one) for one in logs) else 0.0
         if agreement < LEAST_AGREEMENT:
             return None
-        # By the Spearman-Brown formula, this share of the scatter of both sums together is the pixels' own.
+        # By the Spearman-Brown formula, the share 2 r / (1 + r) of both sums' joint scatter is the pixels' own.
         own = np.average(relative, axis=0, weights=self.counts)
         variance = expected * (own + 0.05) ** (2 * agreement / (1 + agreement))
         return np.sqrt(variance / variance[known].mean()).astype(np.float32)

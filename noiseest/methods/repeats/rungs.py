@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noiseest.arrays import Array
+from noiseest.arrays import Array, central
 from noiseest.methods.repeats.brightness import SAME_MEAN, Brightness
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.pattern import fixed_pattern
@@ -36,20 +36,14 @@ class Run:
     """Sums over successive frames of one exposure, about the first one's mean and in units of its roughness."""
 
     def __init__(self, frame: Frame, brightness: Brightness, exposure_time: float | None) -> None:
-        self.brightness, self.exposure_time, self.unit = (
-            brightness,
-            exposure_time,
-            brightness.roughness or 1.0,
-        )
+        self.brightness, self.exposure_time = brightness, exposure_time
+        self.unit = brightness.roughness or 1.0
         self.first, self.count, self.variance = frame, 1, 0.0
-        self.sums: tuple[Array, Array, Array] | None = (
-            None  # the last frame, the sum of all, and their common pixels
-        )
+        # The last frame, the sum of all, and their common pixels.
+        self.sums: tuple[Array, Array, Array] | None = None
 
     def window(self, frame: Frame) -> tuple[Array, Array]:
-        middle = tuple(
-            slice(max(side - MOST_SIDE, 0) // 2, (side + MOST_SIDE) // 2) for side in frame.pixels.shape
-        )
+        middle = central(frame.pixels.shape, MOST_SIDE)
         usable = frame.usable[middle]
         values = (np.where(usable, frame.pixels[middle], 0) - np.float64(self.brightness.mean)) / self.unit
         return values.clip(-1e9, 1e9).astype(np.float32), usable
@@ -61,11 +55,9 @@ class Run:
         (last, total, common), (values, usable) = self.sums, self.window(frame)
         common = common & usable
         if common.any() and (variance := float((values - last)[common].var()) / 2):  # a copy adds nothing
-            self.sums, self.count, self.variance = (
-                (values, total + values, common),
-                self.count + 1,
-                self.variance + variance,
-            )
+            self.sums = values, total + values, common
+            self.count += 1
+            self.variance += variance
 
     def rung(self) -> Rung | None:
         if self.sums is None or self.count < 2:

@@ -76,13 +76,9 @@ class Series:
         """Tell whether the last frame made the first pair of the noisiest exposure, which is not saturated."""
         paired = [group for group in self.groups if group.exposure]
         brightest = max(paired, key=lambda group: group.brightness.roughness, default=None)
-        is_new = (
-            brightest is self.current
-            and brightest
-            and brightest.exposure
-            and brightest.exposure.sums.count == 1
-        )
-        return len(paired) > 1 and bool(is_new)
+        if len(paired) < 2 or brightest is not self.current:
+            return False
+        return bool(brightest and brightest.exposure and brightest.exposure.sums.count == 1)
 
     def leave(self) -> None:
         """Let the frames of the current exposure go, unless one still waits for a second."""

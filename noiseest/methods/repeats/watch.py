@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.course import steadied
+from noiseest.field.course import shrunk_to_mean
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.stack.tiles import FINE, MIDDLE, Tiles, Tiling
 
@@ -37,15 +37,12 @@ class Sharing:
 
 class Watch:
     def __init__(self, live: Array, unit: float, planes: int) -> None:
-        self.live, self.tiling = (
-            live,
-            Tiling.over(live.shape, live, max(WATCHED_TILES // planes, LEAST_TILES), unit),
-        )
-        self.recent: deque[Array] = deque(
-            maxlen=LAGS[-1]
-        )  # of (tiles, patterns), with NaN in a tile that lacks data
+        self.tiling = Tiling.over(live.shape, live, max(WATCHED_TILES // planes, LEAST_TILES), unit)
+        # The last frames, each as (tiles, patterns) with NaN in a tile that lacks data.
+        self.recent: deque[Array] = deque(maxlen=LAGS[-1])
         tiles = len(self.tiling.tops) * len(self.tiling.lefts)
         self.whole = self.tiling.gather(live).all(axis=(2, 3)).ravel()
+        # Sums over the differences at each lag, as (lags, tiles, bands).
         self.squares, self.counts = np.zeros((len(LAGS), tiles, 2)), np.zeros((len(LAGS), tiles, 1))
         self.total = np.zeros((tiles, FINE.size))
         self.numbers: list[int] = []
@@ -82,9 +79,8 @@ class Watch:
         louder = ((np.square(second, dtype=float) - np.square(first, dtype=float)).sum(axis=1) / both)[known]
         # The standard error of a median is 0.93 of the interquartile range over the root of the count.
         low, share, high = np.quantile(louder, [0.25, 0.5, 0.75])
-        share = float(np.clip(share, -0.99, 0.99)) * (
-            abs(share) > 4 * 0.93 * (high - low) / math.sqrt(len(louder))
-        )
+        is_significant = abs(share) > 4 * 0.93 * (high - low) / math.sqrt(len(louder))
+        share = float(np.clip(share, -0.99, 0.99)) * is_significant
         mean = float(logs[known].mean())
         return mean + math.log(1 - share), mean + math.log(1 + share), error
 
@@ -101,7 +97,7 @@ class Watch:
         logs = np.fmin(np.r_[earlier, np.nan], np.r_[np.nan, later])
         logs[np.isnan(logs)] = np.nanmedian(logs)
         errors = np.fmax(np.fmin(np.r_[error, np.nan], np.r_[np.nan, error]), np.nanmedian(error)) / 2
-        return steadied(np.exp((logs - logs.max()) / 2), errors), errors
+        return shrunk_to_mean(np.exp((logs - logs.max()) / 2), errors), errors
 
     def sharing(self) -> Sharing:
         """Follow the variance of the differences to greater distances, in both bands of plain and of rough tiles.

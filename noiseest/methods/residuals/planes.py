@@ -49,7 +49,10 @@ def robust_scale(values: Array) -> float:
 
 
 def regress(values: Array, terms: list[Array]) -> list[float]:
-    """Return the coefficients of a linear fit that gives outliers Cauchy's weights."""
+    """Return the coefficients of a linear fit, by least squares reweighted with Cauchy's 1 / (1 + (r / 3 s)^2).
+
+    r is a residual, and s their `robust_scale`.
+    """
     target, design = values.astype(float), np.array(terms, float)
     residual, fitted = target - np.median(target), np.zeros(len(terms))
     for _ in range(5):

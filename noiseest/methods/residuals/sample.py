@@ -83,9 +83,8 @@ class Sample:
             if tiles.sums in levels:
                 level = as_blocks(enlarged(np.sqrt(levels[tiles.sums].smooth, dtype=np.float32)), self.size)
                 step = np.full(tiles.noise.shape, tiles.sums.sensor.step / tiles.sums.unit / math.sqrt(2))
-                own = np.array([tiles.noise, tiles.excess, step], np.float32) * np.float32(
-                    tiles.sums.unit / unit
-                )
+                to_common = np.float32(tiles.sums.unit / unit)
+                own = np.array([tiles.noise, tiles.excess, step], np.float32) * to_common
                 parts.append(np.concatenate([own, level[None, tiles.places]]))
         return np.concatenate(parts, axis=1)
 
@@ -111,7 +110,7 @@ class Sample:
         return rows / max(rows + columns, 1), columns / max(rows + columns, 1)
 
     def spectrum(self, tiles: Array) -> Spectrum:
-        """Return the mean power of some tiles. Gaps blur a spectrum, so the fuller half of them is read."""
+        """Return the mean power of (tiles, pixels). Gaps blur a spectrum, so the fuller half of them is read."""
         present = np.isfinite(tiles).sum(axis=1)
         fullest = (
             np.nan_to_num(tiles[present >= np.median(present[present > 0])]) if present.any() else tiles[:0]
@@ -120,17 +119,13 @@ class Sample:
             return Spectrum.white(self.size)
         ripples = self.ripples()
         squares = without(ripples, fullest.reshape(-1, self.size, self.size))
-        power = np.square(squares.reshape(fullest.shape) @ basis(self.size).patterns.T, dtype=float).mean(
-            axis=0
-        )
+        coefficients = squares.reshape(fullest.shape) @ basis(self.size).patterns.T
+        power = np.square(coefficients, dtype=float).mean(axis=0)
         stripes = self.stripe_shares(ripples)
         spectrum = Spectrum(self.size, power / power.mean(), stripes=stripes)
-        spectrum = replace(
-            spectrum, correlated=spectrum.without_stripes(*stripes).is_correlated(present.sum())
-        )
-        return spectrum.with_slant(slant_of(squares[:: len(squares) // SLANT_TILES + 1])).with_ripples(
-            ripples
-        )
+        correlated = spectrum.without_stripes(*stripes).is_correlated(present.sum())
+        slant = slant_of(squares[:: len(squares) // SLANT_TILES + 1])
+        return replace(spectrum, correlated=correlated).with_slant(slant).with_ripples(ripples)
 
 
 def without(ripples: tuple[Ripple, ...], squares: Array) -> Array:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from noiseest.arrays import Array
+from noiseest.arrays import Array, central
 from noiseest.methods.residuals.planes import robust_scale, thinned
 
 # A shift counts if it adds this share to the variance of the difference.
@@ -27,7 +27,10 @@ def improves(before: Array, after: Array) -> bool:
 
 
 def cross_correlation(first: Array, second: Array) -> Array:
-    """Return the correlation of the frames at each shift, with no shift first."""
+    """Return the correlation of the frames at each shift, with no shift first.
+
+    It is the inverse FFT of their cross spectrum, under Hann's window and a band-pass filter.
+    """
     window: Array = np.outer(*(np.hanning(length).astype(np.float32) for length in first.shape))
     spectra = [fft.rfft2((frame - frame.mean()) * window) for frame in (first, second)]
     squared = np.square(fft.fftfreq(len(window)))[:, None] + np.square(fft.rfftfreq(window.shape[1]))
@@ -41,7 +44,7 @@ def cross_correlation(first: Array, second: Array) -> Array:
 
 def whole_shift(first: Array, second: Array) -> tuple[int, int]:
     """Return by how many whole pixels the second frame is displaced, if that clearly matches better than none."""
-    part = tuple(slice(max(length - WINDOW, 0) // 2, (length + WINDOW) // 2) for length in first.shape)
+    part = central(first.shape, WINDOW)
     first, second = first[part], second[part]
     match = cross_correlation(first, second)
     peak = np.unravel_index(match.argmax(), match.shape)

@@ -20,9 +20,8 @@ class Residual:
 
     noise: Array  # it has the variance of one frame, and is 0 where not `usable`
     scene: Array  # what was cancelled, with some of the noise
-    neighbours: (
-        Array  # the scene's mean over the eight pixels around each, which is free of that pixel's noise
-    )
+    # The scene's mean over the eight pixels around each, which is free of that pixel's noise.
+    neighbours: Array
     usable: Array
     still: Array  # which pixels are usable, and in a block that holds only noise
     hidden: Array  # (rows, columns) of blocks: the variance that filling in the other blocks would miss
@@ -42,10 +41,8 @@ class BlockNoise:
     @staticmethod
     def pooled(parts: list["BlockNoise"]) -> "BlockNoise":
         """Average over exposures, which all count alike."""
-        grids, weights = (
-            np.array([list(vars(part).values()) for part in parts]),
-            [part.usable + 1e-9 for part in parts],
-        )
+        grids = np.array([list(vars(part).values()) for part in parts])  # (exposures, fields, rows, columns)
+        weights = [part.usable + 1e-9 for part in parts]
         means = (np.average(grid, axis=0, weights=weights) for grid in grids.swapaxes(0, 1)[:4])
         return BlockNoise(*means, *grids[:, 4:].mean(axis=0))
 
@@ -88,7 +85,7 @@ class Sums:
         self.usable, self.intensity, self.hidden = np.zeros((3, *grid_of(shape)))
         self.still, self.square, self.log_size = np.zeros((3, *grid_of(shape)))
         self.edges: Array | None = None  # between the classes
-        self.classes = np.zeros((7, 1))
+        self.classes = np.zeros((7, 1))  # (terms, classes), with the terms that `add` lists
 
     def add(self, residual: Residual, at_floor: Array, at_ceiling: Array) -> None:
         """The last two tell which pixels lie on the sensor's limits."""
@@ -116,11 +113,8 @@ class Sums:
         ]
 
     def blocks(self, unit: float, robust: bool) -> BlockNoise:
-        usable, still, to_common = (
-            np.maximum(self.usable, 1e-9),
-            np.maximum(self.still, 1e-9),
-            (self.unit / unit) ** 2,
-        )
+        usable, still = np.maximum(self.usable, 1e-9), np.maximum(self.still, 1e-9)
+        to_common = (self.unit / unit) ** 2
         intensity = self.origin + self.unit * self.intensity / usable
         variance = to_common * (np.exp(2 * self.log_size / still) if robust else self.square / still)
         smooth = np.square(level_on_grid(fit_level(intensity, variance, self.still, unit), intensity) / unit)

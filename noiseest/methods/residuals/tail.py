@@ -75,12 +75,8 @@ def fit_law(tiles: Array, excess: Array, step: Array, nu: float | None) -> Law |
     weight -= mixing
     weight_error = math.hypot(OVERLAP * weight_error, LEAST_TAIL / 8, mixing / 3)
     if weight < max(LEAST_TAIL, 3 * weight_error):
-        return Law(
-            scale * math.exp(weight + mixing),
-            error,
-            math.inf,
-            (1 / (max(weight, 0) + 3 * weight_error), math.inf),
-        )
+        least_nu = 1 / (max(weight, 0) + 3 * weight_error)
+        return Law(scale * math.exp(weight + mixing), error, math.inf, (least_nu, math.inf))
     error = math.hypot(OVERLAP * error, mixing / 3)
     return Law(scale * math.exp(mixing), error, 1 / weight, nu_interval(weight, weight_error))
 
@@ -118,7 +114,11 @@ def level_variance(tiles: Array) -> float:
 
 
 def fit_differences(values: Array, nu: float | None) -> tuple[float, float, float, float]:
-    """Return the scale, the standard error of its log, the tail weight 1/nu, and its standard error."""
+    """Return the scale, the standard error of its log, the tail weight 1/nu, and its standard error.
+
+    They maximise the multinomial likelihood of the counts in classes of size, over theta = (log scale, tail weight).
+    The errors come from its Fisher information, n sum(p' p'^T / p).
+    """
     unit = float(np.median(np.abs(values)))
     counts = np.bincount(np.searchsorted(EDGES, np.abs(values) / unit), minlength=len(EDGES) + 1)
     sizes, table = survival_table()

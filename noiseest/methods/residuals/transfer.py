@@ -39,7 +39,11 @@ def class_edges(intensities: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """A column for each class or bin. The rows are its pixels, and their means of what the properties name."""
+    """A column for each class or bin. Its first row counts the pixels.
+
+    The others are their means of: the intensity, the variance, the relative variance of a squared residual, and lying
+    on the lower limit and on the upper one.
+    """
 
     table: Array
 

@@ -44,15 +44,15 @@ def windows(count: int, stride: int, most: int = MOST_PLANES) -> list[Array]:
 
 
 def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -> Cancelled:
+    """Cancel with the rows of this `power` of G^-1. In G, each pattern is multiplied by its frequency to the `tilt`."""
     values = tiles.coefficients / levels[:, None]
     halves = [values.take(half, axis=-1) for half in HALVES]
     tilted = (
         part * np.minimum(RADIUS[half], RADIUS[FINE].min()) ** tilt
         for part, half in zip(halves, HALVES, strict=True)
     )
-    products = np.array(
-        [part @ part.swapaxes(-1, -2) for part in tilted]
-    )  # (2, rows, columns, planes, planes)
+    # (2, rows, columns, planes, planes)
+    products = np.array([part @ part.swapaxes(-1, -2) for part in tilted])
     covariance = products[::-1] + of_other_tiles(products.sum(axis=0), tiles.present > 0)
     covariance /= np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] + 1e-300
     # A quiet trend is given as much variance as all the planes have, so that it gets next to no weight.
@@ -73,9 +73,8 @@ def cancel_for_reading(tiles: Tiles, levels: Array, power: int, thorough: bool) 
     """
     cancelled = cancel(tiles, levels, power)
     if thorough:
-        cancelled.coefficients[..., COARSEST] = cancel(tiles, levels, power, tilt=0).coefficients[
-            ..., COARSEST
-        ]
+        untilted = cancel(tiles, levels, power, tilt=0)
+        cancelled.coefficients[..., COARSEST] = untilted.coefficients[..., COARSEST]
     return cancelled
 
 

@@ -24,9 +24,8 @@ class Levels:
 
     level: Array  # the noise in the fine band
     error: Array  # the standard error of its logarithm
-    coarseness: (
-        Array  # the residual's power in the middle band over that in the fine one, in the plainest tiles
-    )
+    # The residual's power in the middle band over that in the fine one, in the plainest tiles.
+    coarseness: Array
     # The residuals' power in those bands, as (tiles, planes).
     fine: Array
     middle: Array

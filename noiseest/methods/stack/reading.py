@@ -75,14 +75,11 @@ def read_cancelled(
     # Each plane's departure from its own mean, stretched so that the variance follows it alike in all planes.
     stretched = (tiles.means - tiles.brightness) * np.square(level / levels)
     means = brightness + np.einsum("rcpq,rcq->rcp", cancelled.shares, stretched)
-    noise, whole = (
-        as_pixels(cancelled.coefficients[:, :, planes]),
-        tiles.present >= np.median(tiles.present[tiles.present > 0]),
-    )
+    noise = as_pixels(cancelled.coefficients[:, :, planes])  # (rows, columns, down, across, BLOCK, BLOCK)
+    whole = tiles.present >= np.median(tiles.present[tiles.present > 0])
     # The same for each pixel about its tile's mean.
-    detail = cancelled.shares[:, :, planes.ravel()] @ (
-        tiles.coefficients * np.square(level / levels)[:, None]
-    )
+    stretched_detail = tiles.coefficients * np.square(level / levels)[:, None]
+    detail = cancelled.shares[:, :, planes.ravel()] @ stretched_detail
     fine = np.square(cancelled.coefficients[:, :, planes]) @ FINE
     noise = evened(noise, fine, means[:, :, planes], as_pixels(detail).reshape(noise.shape), whole)
     pixels = level * noise + means[:, :, planes, None, None]
@@ -91,7 +88,7 @@ def read_cancelled(
         tiling.unit * as_image(pixels), None if live.all() else as_image(live), None, None, settings.quick
     )
     field = noise_field(predict([survey], quick=settings.quick)[0], settings)
-    std = field.level.overall(survey.cells) * (field.tail.std_ratio or 1)
+    std = field.std(survey.cells)
     own_share = np.square(cancelled.shares[tiles.present > 0][:, planes]).sum(axis=-1).mean()
     field = replace(
         with_whole_tail(field, float(own_share), noise[whole]) if settings.nu is None else field,
@@ -103,9 +100,8 @@ def read_cancelled(
         for values in (cancelled.coefficients, tiles.coefficients / levels[:, None])
     )
     unseen = min(UNSEEN * math.log(max(left, 1)), MOST_UNSEEN)
-    field = replace(
-        field, uncertainty=field.uncertainty.including(math.exp(math.hypot(field.uncertainty.above, unseen)))
-    )
+    highest = math.exp(math.hypot(field.uncertainty.above, unseen))
+    field = replace(field, uncertainty=field.uncertainty.including(highest))
     template = Template(on_the_plane(field, tiling, planes.shape), std, level, tiling.unit * brightness)
     return Reading(template, left, before)
 
@@ -159,9 +155,8 @@ def with_whole_tail(field: NoiseField, fourth_powers: float, noise: Array) -> No
     """
     tail = field.tail
     if tail.nu == math.inf:
-        return replace(
-            field, tail=replace(tail, interval=tail.interval and (tail.interval[0] * fourth_powers, math.inf))
-        )
+        allowed = tail.interval and (tail.interval[0] * fourth_powers, math.inf)
+        return replace(field, tail=replace(tail, interval=allowed))
     # A mix of levels within the tiles is no tail, and neither is what an edge has left.
     noise = noise.reshape(-1, BLOCK**2)
     mixing = 2 * level_variance(noise / (np.abs(noise).mean(axis=1, keepdims=True) + 1e-30))

@@ -39,7 +39,7 @@ class Spacing:
 
 
 @dataclass(frozen=True, eq=False)
-class Left:
+class Remainder:
     """What is left of each plane when groups of them cancel one another. It is NaN for a plane in no group."""
 
     groups: list[Array]
@@ -48,7 +48,7 @@ class Left:
     middle: Array
 
     @staticmethod
-    def by(groups: list[Array], tiles: Tiles) -> "Left":
+    def by(groups: list[Array], tiles: Tiles) -> "Remainder":
         """A plane without a partner counts only if none has one."""
         groups = [group for group in groups if len(group) > 1] or groups
         levels = np.full(tiles.count, np.nan)
@@ -56,25 +56,25 @@ class Left:
         for group in groups:
             found = fine_levels(tiles.of_planes(group))
             levels[group], fine[:, group], middle[:, group] = found.level, found.fine, found.middle
-        return Left(groups, levels, fine, middle)
+        return Remainder(groups, levels, fine, middle)
 
 
 def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     """Go on to the next distance while it leaves more, and while the network takes that for noise."""
     # At the last distance no plane has a partner, so that each stands alone.
     strides = [*sorted({min(stride, tiles.count - 1) for stride in STRIDES}), tiles.count]
-    best, stride, unproven = Left.by(windows(tiles.count, 1)[:1], tiles), 1, 1.0
+    best, stride, unproven = Remainder.by(windows(tiles.count, 1)[:1], tiles), 1, 1.0
     deep = cancel(tiles.of_planes(best.groups[0]), best.levels[best.groups[0]], DEEP, TOWARDS_FINE)
     if has_floor(tiles, best, deep):
         strides = []
     elif slow_sums_are_quietest(tiles, deep):
-        far = Left.by(windows(tiles.count, strides[1]), tiles)
+        far = Remainder.by(windows(tiles.count, strides[1]), tiles)
         if reads_higher(far, best, tiles, tiling, settings):
             best, stride, strides = far, strides[1], []
     for nearer, further in pairwise(strides):
         # Fewer planes leave more of the scene, so both distances get groups of one size.
         size = int(np.clip(math.ceil(tiles.count / further), 2, MOST_PLANES))
-        near, far = (Left.by(windows(tiles.count, one, size), tiles) for one in (nearer, further))
+        near, far = (Remainder.by(windows(tiles.count, one, size), tiles) for one in (nearer, further))
         ratio, error = plain_ratio(far.fine, near.fine, far.middle)
         if ratio < SAME + 2 * error:
             break
@@ -89,7 +89,7 @@ def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     return Spacing(stride if 2 * stride <= tiles.count else None, correlation, unproven)
 
 
-def has_floor(tiles: Tiles, left: Left, deep: Cancelled) -> bool:
+def has_floor(tiles: Tiles, left: Remainder, deep: Cancelled) -> bool:
     """Tell whether many sums of neighbouring planes leave as little as the quietest. Shared noise has no such floor."""
     group = left.groups[0]
     plain = cancel(tiles.of_planes(group), left.levels[group], 1, TOWARDS_FINE)
@@ -117,16 +117,15 @@ def plain_ratio(own: Array, other: Array, scene: Array) -> tuple[float, float]:
     both = np.isfinite(own[0] + other[0])
     own, other, scene = (power[:, both].mean(axis=1) + 1e-30 for power in (own, other, scene))
     plain = scene <= np.quantile(scene, PLAINEST)
-    return math.sqrt(own[plain].sum() / other[plain].sum()), 1 / math.sqrt(
-        2 * FINE.sum() * plain.sum() * both.sum()
-    )
+    coefficients = FINE.sum() * plain.sum() * both.sum()
+    return math.sqrt(own[plain].sum() / other[plain].sum()), 1 / math.sqrt(2 * coefficients)
 
 
-def reads_higher(far: Left, near: Left, tiles: Tiles, tiling: Tiling, settings: Settings) -> bool:
+def reads_higher(far: Remainder, near: Remainder, tiles: Tiles, tiling: Tiling, settings: Settings) -> bool:
     """Tell whether the network finds clearly more noise in what distant planes leave."""
     both = np.isfinite(far.levels + near.levels)
 
-    def interval(left: Left) -> tuple[float, float]:
+    def interval(left: Remainder) -> tuple[float, float]:
         group = left.groups[len(left.groups) // 2]
         try:
             reading = read(
@@ -139,7 +138,7 @@ def reads_higher(far: Left, near: Left, tiles: Tiles, tiling: Tiling, settings: 
     return interval(far)[0] > interval(near)[1]
 
 
-def neighbour_correlation(tiles: Tiles, left: Left) -> float:
+def neighbour_correlation(tiles: Tiles, left: Remainder) -> float:
     """The difference of planes with the noise a and b has the variance a^2 + b^2 - 2 a b correlation."""
     differences = np.diff(tiles.coefficients, axis=2)
     own, scene = (tiles.power(differences, band) for band in (FINE, MIDDLE))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noiseest.arrays import Array
+from noiseest.arrays import Array, central
 from noiseest.methods.residuals.shift import whole_shift
 
 # Frames are matched on a central window of at most this side.
@@ -19,8 +19,7 @@ class Tracker:
 
     def shift_of(self, pixels: Array) -> tuple[int, int]:
         """Return how far the scene has moved since the first frame, down and to the right."""
-        part = tuple(slice(max(length - WINDOW, 0) // 2, (length + WINDOW) // 2) for length in pixels.shape)
-        window = np.nan_to_num(pixels[part].astype(float), posinf=0, neginf=0)
+        window = np.nan_to_num(pixels[central(pixels.shape, WINDOW)].astype(float), posinf=0, neginf=0)
         window = ((window - np.median(window)) / self.unit).clip(-1e6, 1e6).astype(np.float32)
         down, right = (0, 0) if self.key is None else whole_shift(self.key, window)
         shift = self.origin[0] + down, self.origin[1] + right

@@ -72,9 +72,8 @@ def read(request: Request) -> Raster:
     starts = {letter: sorted({tile.start(letter) for tile in tiles}) for letter in letters}
     planes: dict[tuple[int, ...], list[tuple[Tile, Array]]] = {}
     for tile, box in zip(tiles, boxes, strict=True):
-        planes.setdefault(tuple(starts[letter].index(tile.start(letter)) for letter in letters), []).append(
-            (tile, box)
-        )
+        place = tuple(starts[letter].index(tile.start(letter)) for letter in letters)
+        planes.setdefault(place, []).append((tile, box))
     dtype, first = np.result_type(*{tile.dtype for tile in tiles}), planes[min(planes)][0][0]
 
     def canvas_of(tile: Tile) -> tuple[int, int]:

@@ -125,9 +125,8 @@ class File:
         elif tile.compression in (ZSTD, ZSTD_WITH_HEADER):
             header = data[: data[0]] if tile.compression == ZSTD_WITH_HEADER else b""
             data = bytes(imagecodecs.zstd_decode(data[len(header) :], out=size))
-            if (
-                header[1:3] == b"\x01\x01" and tile.dtype.itemsize == 2
-            ):  # all low bytes come before all high ones
+            # All low bytes come before all high ones.
+            if header[1:3] == b"\x01\x01" and tile.dtype.itemsize == 2:
                 data = np.frombuffer(data, np.uint8).reshape(2, -1).T.tobytes()
         elif tile.compression != RAW and not (tile.compression >= CAMERAS and len(data) == size):
             raise UnsupportedError(f"compression number {tile.compression}")

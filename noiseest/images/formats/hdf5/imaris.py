@@ -27,9 +27,8 @@ def is_imaris(nodes: Nodes) -> bool:
 def spelled(node: Any, name: str) -> str:
     """Imaris stores every attribute as an array of single letters."""
     letters = np.ravel(getattr(node, "attrs", {}).get(name, []))
-    return b"".join(one if isinstance(one, bytes) else str(one).encode() for one in letters).decode(
-        errors="replace"
-    )
+    word = b"".join(one if isinstance(one, bytes) else str(one).encode() for one in letters)
+    return word.decode(errors="replace")
 
 
 def size_of(image: Any, height: int, width: int) -> PixelSize | None:
