@@ -104,7 +104,7 @@ def odds_and_misfit(trials: list[Trial]) -> tuple[tuple[float, ...], float]:
 
 
 @click.command(help=__doc__)
-@click.option("--images", default=2500, show_default=True, help="Simulated images.")
+@click.option("--images", default=8000, show_default=True, help="Simulated images.")
 @click.option("--seed", default=1000, show_default=True, help="It must differ from that of the training.")
 @click.option(
     "-o",

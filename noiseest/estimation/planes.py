@@ -73,10 +73,13 @@ def with_found_mosaic(raster: Raster, settings: Settings, mask: Array | None) ->
     """Mark a grey image as a Bayer mosaic if its first plane looks like one, though the file does not say so."""
     if raster.mosaic or settings.bayer or settings.coils or raster.volume or raster.arrangement().channels:
         return raster
-    plane = next(planes_of(raster, settings, mask))
+    first = chosen_frames(raster, settings)[0]
+    held = {first: raster.load(first)}  # until it is measured, so that it is decoded only once
+    plane = next(planes_of(replace(raster, load=lambda i: held.get(i) or raster.load(i)), settings, mask))
     is_real = np.dtype(raster.dtype).kind != "c"
     found = is_real and not plane.colour and looks_like_mosaic(plane.pixels, plane.usable)
-    return replace(raster, mosaic=UNNAMED_MOSAIC) if found else raster
+    mosaic = UNNAMED_MOSAIC if found else None
+    return replace(raster, mosaic=mosaic, load=lambda i: held.pop(i, None) or raster.load(i))
 
 
 def chosen_frames(raster: Raster, settings: Settings) -> Sequence[int]:

@@ -24,8 +24,6 @@ LEAST_ERROR = 0.01
 # Real cameras' denoisers leave more noise than the simulated ones, which no simulation can show. So a colour
 # image's interval reaches this many times as far up, and its level lies this share of the way there.
 CAMERA_WIDENING, CAMERA_SHORTFALL = 1.5, 0.2
-# An image unlike any in training may be off by this standard error in log std.
-NOVEL_ERROR = 0.2
 # Blotches that are larger than a block can raise the noise to this many times the variation within the blocks.
 ALL_AND_MORE = 1.5
 # A fit with this many times the network's error gives a worse curve and map than the network does.
@@ -104,10 +102,7 @@ def level_of_network(prediction: Prediction) -> LogLevel:
     above *= CAMERA_WIDENING if is_camera else 1
     shortfall = CAMERA_SHORTFALL * above * own.above * is_camera
     beyond_cauchy = max(prediction.tail - 1, 0)  # such tails swamp the network's features
-    further = math.hypot(
-        LEAST_ERROR, prediction.sampling_error, NOVEL_ERROR * (prediction.novelty > 1), beyond_cauchy
-    )
-    widened = Uncertainty(below * own.below, above * own.above).plus(further)
+    widened = Uncertainty(below * own.below, above * own.above).plus(math.hypot(LEAST_ERROR, beyond_cauchy))
     # However unsure the network is, the noise cannot much exceed all that varies within the blocks.
     ceiling = math.log(ALL_AND_MORE * max(prediction.variation / prediction.std, 1)) + shortfall
     return LogLevel(
@@ -166,8 +161,8 @@ def moved(field: NoiseField, offset: float, level: LogLevel) -> NoiseField:
 
 def novelty_doubt(prediction: Prediction) -> list[Note]:
     message = (
-        "The image is unlike any that the network was trained on. Go by the wide interval, or take a second "
-        "exposure and use `noiseest repeats`."
+        "The image is unlike any that the network was trained on, so even the interval may miss. To be sure, take a "
+        "second exposure and use `noiseest repeats`."
     )
     return [("unfamiliar", message)] if prediction.novelty > 1 else []
 

@@ -29,8 +29,8 @@ from noiseest.survey.blocks import ABOVE
 
 # The chance of the Student-t model, once the pixels have shown heavy tails and independent neighbours.
 SHOWN_BY_PIXELS = 0.95
-# The network is unsure if its interval reaches further than this below its figure, in log std.
-UNSURE = 0.1
+# The noise of a mostly clipped image is unknown if its interval ends further than this below it, in log std.
+UNSURE = 0.2
 # If this share of the pixels lie on a limit, the noise may be clipped, whatever it looks like.
 PILED = 0.15
 # Rounding hides noise below this share of the step between levels, unless that step is one photon.
@@ -111,11 +111,7 @@ def likeliest_method(prediction: Prediction, tails: TailTest | None) -> str:
     student, linear = (chance_of(method, prediction, tails) for method in ("likelihood", "photon"))
     if student > max(min(linear, 0.5), RULED_OUT):
         return "likelihood"
-    if linear > LINE_CHANCE:
-        return "photon"
-    # Where the network is unsure of a grey image, a fit to its plain parts may know better.
-    is_camera = prediction.colour_correlation is not None or prediction.jpeg_step
-    return "likelihood" if prediction.uncertainty.below > UNSURE and not is_camera else "learned"
+    return "photon" if linear > LINE_CHANCE else "learned"
 
 
 def chance_of(method: str, prediction: Prediction, tails: TailTest | None) -> float:
@@ -135,7 +131,7 @@ def check_shows_noise(field: NoiseField, prediction: Prediction) -> None:
         and not photon.may_be_counts(prediction)
     ):
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
-    if survey.share_of(ABOVE) > 0.5 and field.uncertainty.below > 2 * UNSURE:
+    if survey.share_of(ABOVE) > 0.5 and field.uncertainty.below > UNSURE:
         raise NoEstimateError(
             "The image is mostly clipped, and what is left cannot be told from the scene. Record it less brightly."
         )

@@ -32,8 +32,6 @@ TOLERANCE = 0.25
 ROUNDS = 3
 # No block is expected to have less than this share of the mean variance.
 LEAST_VARIANCE = 0.003
-# A block this many standard errors above the line holds a hot pixel or a cosmic ray, and counts half.
-OUTLIER = 12.0
 # A block with this share of its pixels saturated has lost a good part of its noise.
 SATURATED = 0.05
 # The error in log std that real detectors add, by their nonlinearity and their fixed pattern.
@@ -45,8 +43,6 @@ LEAST_CHANCE = 0.05
 DIM_FANO, DIM = (0.65, 1.6), 2
 # However uncertain the fit, a variance that falls short of a mean above one count by this share is no counter's.
 MOST_SHORTFALL = 0.2
-# If it equals the mean by coincidence, the line is off by about this much in log std.
-COINCIDENCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +58,6 @@ class Powers:
     precision: Array  # 1 over the squared relative error of `high`, and less where texture may raise it
     sign: int  # of the gain, which is -1 in a negative
 
-    @property
-    def plain(self) -> Array:
-        """Which blocks hold little but noise."""
-        return self.texture < OWN_CHANCE / 2
-
 
 @dataclass(frozen=True, eq=False)
 class Line:
@@ -80,9 +71,6 @@ class Line:
 
 def measure(prediction: Prediction) -> Fit:
     survey, blocks, spectrum = prediction.survey, prediction.survey.clear_blocks(), prediction.spectrum
-    # Texture looks like a weak correlation, so that one counts only if a good part of the image has none.
-    is_plain = np.quantile(prediction.texture, 1 / 3) < TOLERANCE / 4
-    spectrum = replace(spectrum, correlated=bool(spectrum.correlated and is_plain))
     # Pixels that share some of their photons have less than their variance in the high band.
     in_high_band = basis(spectrum.size).radius / spectrum.size > math.sqrt(HIGH_EDGE) / SIZE
     kept = float(spectrum.power[in_high_band].mean()) if spectrum.correlated else 1.0
@@ -90,11 +78,11 @@ def measure(prediction: Prediction) -> Fit:
     exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
     if not exact:
         powers, line = before_clipping(powers, line, blocks)
-    error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4, 1 - prediction.traits.linear)
+    error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
     if exact:
         # That line has no error of its own, but it may be coincidence.
         line, doubt = exact, 1 - prediction.traits.counts
-        error, gain_error = doubt * min(error, COINCIDENCE), doubt * min(gain_error, 2 * COINCIDENCE)
+        error, gain_error = doubt * error, doubt * gain_error
     curve = curve_of(line, powers, blocks, math.hypot(gain_error, 2 * MODEL_ERROR))
     plainest = np.argsort(-powers.precision * powers.expected)[: SHOWN_RESIDUALS // SIZE**2]
     residuals = blocks.values[plainest] - ((blocks.mean - blocks.centre) / blocks.unit)[plainest, None]
@@ -113,26 +101,17 @@ def measure(prediction: Prediction) -> Fit:
     return Fit(field, misfit, exact=bool(exact))
 
 
-def errors_of(line: Line, powers: Powers, spectrum_error: float, doubt: float) -> tuple[float, float]:
-    """Return the standard errors of log std and of the log of the gain.
-
-    `spectrum_error` is in log variance, and `doubt` is the chance that the variance follows no line.
-    """
+def errors_of(line: Line, powers: Powers, spectrum_error: float) -> tuple[float, float]:
+    """Return the standard errors of log std and of the log of the gain. `spectrum_error` is in log variance."""
     # How much of the line rests on the texture that was subtracted, and on that which may be left?
     least, most = (fit_line(powers, sharpness) for sharpness in (0, SHARPEST))
     mean = np.array([1, powers.signal.mean()])
     variance = max(float(line.at(mean[1])), 1e-12)
     sampling = math.sqrt(mean @ line.covariance @ mean) / variance
     texture = abs(float(least.at(mean[1]) - most.at(mean[1]))) / variance / 4
-    # Beyond the brightest plain blocks nothing shows that the line goes on. From the air of an MRI it does not.
-    measured = (
-        np.quantile(powers.expected[powers.plain], 0.99) if powers.plain.any() else powers.expected.min()
-    )
-    extrapolation = math.log(powers.expected.mean() / np.minimum(powers.expected, measured).mean())
     gain_error = math.hypot(math.sqrt(line.covariance[1, 1]), (least.gain - most.gain) / 4)
     of_gain = gain_error / (abs(line.gain) or 1)
-    common = math.hypot(spectrum_error, doubt * extrapolation)
-    return math.hypot(sampling, texture, common) / 2, math.hypot(of_gain, common)
+    return math.hypot(sampling, texture, spectrum_error) / 2, math.hypot(of_gain, spectrum_error)
 
 
 def may_be_counts(prediction: Prediction) -> bool:
@@ -220,16 +199,15 @@ def before_clipping(powers: Powers, line: Line, blocks: Blocks) -> tuple[Powers,
 def with_weights(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> Powers:
     """Give each block its texture and its precision. `scene` is the power of the prediction's texture."""
     expected = powers.expected
-    # One large pulse in a dark block is neither texture nor an outlier.
+    # One large pulse in a dark block is no texture.
     ceiling = expected + (gain * (powers.signal - powers.around)).clip(0) + gain**2 / 8
     # A block's own low band shares its few photons with its high band, so that its neighbours' says more.
     own = np.arcsinh(powers.excess / ceiling)
     texture = np.maximum.reduce([np.arcsinh(scene / ceiling), blocks.beside(own), own - OWN_CHANCE])
     # Few photons make a block's power scatter by more than the Gaussian's 2 / n.
     sampling = 2 / np.sum(basis(SIZE).radius ** 2 > HIGH_EDGE) + gain**2 / (SIZE**2 * expected)
-    standard = (powers.high / ceiling - 1).clip(0, 1e6) / np.sqrt(sampling)
     saturated = np.mean(blocks.kinds == (ABOVE if powers.sign > 0 else BELOW), axis=1) / SATURATED
-    precision = (np.exp(-np.square(saturated)) + 1e-9) / sampling / (1 + (standard / OUTLIER) ** 6)
+    precision = (np.exp(-np.square(saturated)) + 1e-9) / sampling
     return replace(
         powers, texture=texture, precision=precision * ((1 + np.square(texture / TOLERANCE)) ** -3 + 1e-12)
     )

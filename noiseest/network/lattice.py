@@ -38,7 +38,7 @@ class Lattice:
     y: Array  # the blocks' centres, as shares of the plane's sides
     x: Array
     present: Array  # the share of each block's pixels that hold data
-    coverage: float  # the share of all the plane's blocks that the lattice has
+
     means: Array  # (channels, blocks), in the image's units
     clipped: Array  # (2, blocks): the share of the pixels at the lower limit, and at the upper one
     unit: float  # of the views
@@ -62,7 +62,7 @@ def cut_lattice(surveys: list[Survey], most_blocks: int = MOST_BLOCKS) -> Lattic
     shape = middle.pixels.shape
     if math.prod(shape) > 4 * MOST_BLOCKS * BLOCK**2:
         most_blocks = min(most_blocks, MOST_APART)
-    starts, coverage = lattice_starts(shape, middle.usable, most_blocks)
+    starts = lattice_starts(shape, middle.usable, most_blocks)
     # Only the rows and the columns that some view shows are ever touched.
     (rows, tops), (columns, lefts) = map(lines_in_view, starts, shape)
     planes = np.array([survey.pixels.take(rows, 0).take(columns, 1) for survey in surveys])
@@ -99,7 +99,7 @@ def cut_lattice(surveys: list[Survey], most_blocks: int = MOST_BLOCKS) -> Lattic
         for first, length, index in zip(starts, shape, np.nonzero(used), strict=True)
     )
     return Lattice(
-        starts, used, y, x, present[used], coverage, means.astype(float), np.array(clipped), unit,
+        starts, used, y, x, present[used], means.astype(float), np.array(clipped), unit,
         (own, halved, quartered),
     )  # fmt: skip
 
@@ -110,10 +110,8 @@ def share_of(flags: Array) -> Array:
     return flat.sum(axis=0, dtype=np.uint16) / len(flat) if flat.any() else np.zeros(flat.shape[-1])
 
 
-def lattice_starts(
-    shape: tuple[int, ...], usable: Array | None, most: int
-) -> tuple[tuple[Array, Array], float]:
-    """Return where the blocks start along each axis, and which share of all possible blocks that gives.
+def lattice_starts(shape: tuple[int, ...], usable: Array | None, most: int) -> tuple[Array, Array]:
+    """Return where about `most` blocks with data start along each axis.
 
     Starts are multiples of 16, which keeps the grid of a JPEG file in one phase.
     """
@@ -131,7 +129,7 @@ def lattice_starts(
         BLOCK * (first + ((np.arange(taken) + 0.5) * count / taken).astype(int))
         for first, taken, count in zip(firsts, chosen, counts, strict=True)
     )
-    return (tops, lefts), math.prod(chosen) / math.prod(counts)
+    return tops, lefts
 
 
 def lines_in_view(starts: Array, length: int) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.field.blocks import smoothed
 from noiseest.field.field import Uncertainty
-from noiseest.network.prediction import RULED_OUT, Prediction
+from noiseest.network.prediction import Prediction
 
 # The parts are read apart if the variance changes by this factor across their border.
 LEAST_STEP = 2.0
@@ -24,8 +24,7 @@ def loud_places(whole: Prediction) -> Array | None:
     logs, used = np.log(whole.blocks.variance), whole.lattice.used
     # A level that follows the brightness has a step at every edge, and the network has learned to read that.
     # A quiet part that happens to be dark leaves it in two minds about the brightness.
-    follows_brightness = whole.traits.by_brightness > 1 - RULED_OUT
-    if follows_brightness or whole.traits.by_position <= 0.5 or len(logs) < 2 * LEAST_BLOCKS:
+    if whole.traits.surely_by_brightness or whole.traits.by_position <= 0.5 or len(logs) < 2 * LEAST_BLOCKS:
         return None
     # Each block goes with most of its neighbours, so that the parts are areas and not a choice of single blocks.
     votes = np.zeros(used.shape, np.float32)

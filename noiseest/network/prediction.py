@@ -9,7 +9,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.field.blocks import BlockVariances
 from noiseest.field.field import Tail, Uncertainty
-from noiseest.field.level import Level, root_mean_square, varies
+from noiseest.field.level import Level, varies
 from noiseest.field.spectrum import Spectrum
 from noiseest.network.lattice import BLOCK, Lattice
 from noiseest.network.spectrum import spectrum_of
@@ -49,6 +49,10 @@ class Traits:
     by_position: float  # it changes with position too
     magnitude: float  # the image is an MRI magnitude with air in it
     striped: float  # whole rows or whole columns share a part of the noise
+
+    @property
+    def surely_by_brightness(self) -> bool:
+        return self.by_brightness > 1 - RULED_OUT
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,17 +112,7 @@ class Prediction:
             level = min(self.blocks.constant_level(), level, key=self.blocks.roughness_beyond)
             free = self.blocks.with_position(level, POSITION_WIDTH)
             level = free if varies(free.factor[self.lattice.used], self.lattice.present) else level
-        if self.lattice.coverage < 0.5:  # then the cells know better how much of the image is bright
-            return level
         return level.scaled(self.std / level.overall(cells))
-
-    @property
-    def sampling_error(self) -> float:
-        """The standard error in log std that comes of reading only some of the blocks."""
-        blocks, lattice = self.blocks, self.lattice
-        explained = np.square(self.level.by_intensity(blocks.intensity) / blocks.unit)
-        scatter = root_mean_square(np.abs(blocks.variance - explained) + 1e-30) / blocks.variance.mean()
-        return scatter * math.sqrt((1 - lattice.coverage) / len(lattice.y)) / 2
 
     def at(self, values: Array, y: Array, x: Array) -> Array:
         """Return the value of the nearest block at these shares of the plane's sides, or NaN if it was not read."""

@@ -22,8 +22,6 @@ TEXTURE_SCALE = 4
 VARIANCE_FLOOR = 0.01
 # This share of the blocks, those with the least texture, show how the colours share their noise.
 PLAINER = 0.3
-# They have half a say on each colour's share if the typical block has this texture. Coarse detail is far stronger.
-HALF_SAY = 0.015
 
 
 def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Prediction]:
@@ -54,9 +52,7 @@ def read_lattice(lattice: Lattice, surveys: list[Survey], tables: Array | None) 
     below, above = (distance * floored.mean() / variances.mean() for distance in (below, above))
     traits = Traits(*(1 / (1 + np.exp(-whole[layers.LOGITS].clip(-30, 30)))).tolist())
     novelty = layers.novelty(weights, description.features)
-    colours = None
-    if len(surveys) == 3:
-        colours, variances = between_colours(description.coefficients, texture, variances)
+    colours = between_colours(description.coefficients, texture) if len(surveys) == 3 else None
     stripes = description.stripes * MEAN_OVER_MEDIAN / np.average(variances, 1, lattice.present)[:, None]
     return [
         Prediction(
@@ -81,18 +77,12 @@ def read_lattice(lattice: Lattice, surveys: list[Survey], tables: Array | None) 
     ]
 
 
-def between_colours(coefficients: Array, texture: Array, variances: Array) -> tuple[Array, Array]:
-    """Return the correlation between the channels' noise, and the `variances` shared out among them anew.
-
-    The plainer blocks, less their shading, show both. Their say on the shares falls as the texture grows.
-    """
+def between_colours(coefficients: Array, texture: Array) -> Array:
+    """Return the (3, 3) correlation between the channels' noise, from the plainer blocks less their shading."""
     beyond_shading, plain = rings(BLOCK, (1.5, 30))[0] > 0, texture <= np.quantile(texture, PLAINER)
     fine = coefficients[:, beyond_shading][..., plain].astype(float)  # (channels, patterns, blocks)
     # A block with a speck or an outlier counts no more than a typical one.
-    power = np.square(fine).mean(axis=1)
-    weight = 1 / (np.maximum(power.mean(axis=0), np.quantile(power.mean(axis=0), 0.75)) + 1e-30)
+    power = np.square(fine).mean(axis=(0, 1))
+    weight = 1 / (np.maximum(power, np.quantile(power, 0.75)) + 1e-30)
     values = (fine * np.sqrt(weight)).reshape(3, -1)
-    ratios = np.median((power + 1e-9) / variances[:, plain], axis=1)
-    shared = variances * ratios[:, None] ** (1 / (1 + np.square(np.median(texture) / HALF_SAY)))
-    correlation = valid_correlation(values @ values.T + 1e-12 * np.eye(3))
-    return correlation, shared * variances.sum() / shared.sum()
+    return valid_correlation(values @ values.T + 1e-12 * np.eye(3))

@@ -84,7 +84,8 @@ def test_the_planes_of_a_stack_help_one_another(axes, scene, white, rng):
 def test_a_mosaic_keeps_its_colours(scene, rng):
     clean = (scene[:-1, :-1] + 20) * np.tile([[1, 3], [3, 0.5]], (80, 80))[:-1, :-1]
     noisy = rng.poisson(clean / 4) * 4
-    denoised, green = denoise(noisy, like=estimate(noisy, bayer=True)), np.s_[1::2, ::2]
+    ramp = rng.poisson(np.linspace(2, 200, 160), (160, 160)) * 4
+    denoised, green = denoise(noisy, like=estimate(ramp, bayer=True)), np.s_[1::2, ::2]
     peer = restoration.denoise_nl_means(1.0 * noisy[green], 5, 6, 25, sigma=38)
     assert error(denoised[green], clean[green]) < error(peer, clean[green])
     assert error(denoised, clean) < 0.7 * error(noisy, clean)

@@ -15,8 +15,6 @@ from noiseest.network.prediction import LINE_CHANCE, Prediction, capped_variance
 
 # The predicted level is off by about this share from one intensity or place to another, beyond its own error.
 SHAPE_ERROR = 0.02
-# Classes of brightness that show one level overrule the network, unless it gives a changing level this chance.
-SURELY = 0.9
 # A textured block is compared with the plain ones within about this many blocks.
 AROUND = 3.0
 
@@ -40,7 +38,7 @@ def corrected_level(
         level = start.scaled(factors[0])
     else:
         curve, line, traits = simplest_fit(bins), simplest_fit(bins, most=1), prediction.traits
-        is_even = curve.variance.degree() == 0 and traits.by_brightness < SURELY
+        is_even = curve.variance.degree() == 0 and not traits.surely_by_brightness
         if is_even or (line.is_line and traits.linear > LINE_CHANCE):
             intensities = cells.intensity[cells.weight > 0]
             return line.level(intensities), math.hypot(line.error(intensities), unexplained), line

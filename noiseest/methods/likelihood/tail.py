@@ -9,8 +9,6 @@ from noiseest.arrays import Array
 from noiseest.field.field import Z95, Tail
 from noiseest.methods.likelihood.solver import Solution
 
-# Texture that looks like noise is invisible to the prediction. This much is allowed for in the log scale.
-UNSEEN_TEXTURE = 0.002
 # Tails lighter than this (nu above 60) differ from the Gaussian by less than a scene's faint specks add.
 LEAST_TAIL = 1 / 60
 # A level that varies is never known exactly, and the mix of levels that remains has about this tail weight.
@@ -21,7 +19,7 @@ TAIL_EVIDENCE = 2.0
 
 def scale_error(solution: Solution) -> Array:
     """Return the standard error of each group's log scale, from sampling and from texture."""
-    return np.sqrt(solution.error[:-1] ** 2 + solution.texture_bias[:-1] ** 2 + UNSEEN_TEXTURE**2)
+    return np.hypot(solution.error[:-1], solution.texture_bias[:-1])
 
 
 def texture_tail(solution: Solution) -> float:

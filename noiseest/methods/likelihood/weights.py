@@ -35,8 +35,6 @@ LEVELS = 1e-3 * LEVEL_RATIO ** np.arange(80)
 LEAST_CELLS = 6
 # The texture assumed in a block per unit by which its `structure` exceeds 1.
 EDGE_TEXTURE = 10.0
-# No more power than this is subtracted: beyond it the prediction is a guess.
-MOST_SUBTRACTED = 0.4
 
 
 @dataclass(frozen=True)
@@ -186,7 +184,7 @@ def select(blocks: Blocks, scores: Scores, groups: Array, heavy: bool) -> Select
     subtracted = SUBTRACTED * min(factor, 1) * predicted
     return Selection(
         weight=weight / sizes.sum(),
-        level=np.vecdot(cells, power) - MOST_SUBTRACTED * np.tanh(subtracted / MOST_SUBTRACTED),
+        level=np.vecdot(cells, power) - subtracted,
         variance=2 * (cells * cells) @ (1 / sizes),
         texture_bias=bias_factor * predicted,
     )

@@ -39,7 +39,7 @@ class Tiling:
 
     @staticmethod
     def over(shape: tuple[int, ...], usable: Array | None, most: int, unit: float) -> "Tiling":
-        return Tiling(shape, *lattice_starts(shape, usable, most)[0], unit)
+        return Tiling(shape, *lattice_starts(shape, usable, most), unit)
 
     def gather(self, plane: Array, shift: tuple[int, int] = (0, 0)) -> Array:
         """Cut the tiles where the scene has moved by `shift`. Those that leave the plane come in opposite."""
