@@ -7,6 +7,7 @@ import click
 
 from noiseest.cli import options
 from noiseest.cli.failures import as_usage, ending_cleanly
+from noiseest.cli.memory import importing
 
 
 @click.command(cls=options.Grouped, short_help="Measure the noise of each image.")
@@ -31,7 +32,8 @@ def estimate(**chosen: Any) -> None:
       noiseest estimate photo.png --format text --report photo.html
       noiseest estimate archive/ --recursive -o noise.jsonl --resume
     """
-    from noiseest.cli.session import start
+    with importing():
+        from noiseest.cli.session import start
 
     with as_usage():
         run, job = start(chosen)

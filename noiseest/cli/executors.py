@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from noiseest.cli.memory import keep_freed_memory
+from noiseest.cli.memory import importing, keep_freed_memory
 from noiseest.cores import usable_cores
 from noiseest.errors import NoiseEstError
 from noiseest.extras import require
@@ -63,9 +63,10 @@ def processes(count: int) -> Iterator[Workers]:
     fork = sys.platform == "linux"
     if fork:
         # Once here, and not once in each worker. NumPy imports the second on its first median.
-        for name in ("noiseest.estimation.pipeline", "numpy.ma"):
-            import_module(name)
-        gc.freeze()  # or each worker's collector would touch, and so copy, all their pages
+        with importing():
+            for name in ("noiseest.estimation.pipeline", "numpy.ma"):
+                import_module(name)
+            gc.freeze()  # or each worker's collector would touch, and so copy, all their pages
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("fork" if fork else "spawn")
     with ProcessPoolExecutor(count, context, prepare_worker) as executor:

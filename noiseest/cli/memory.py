@@ -1,7 +1,9 @@
-"""The allocator's settings, for processes that are ours alone."""
+"""The settings of the allocator and of the garbage collector, for processes that are ours alone."""
 
+import gc
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 # glibc's names for the size from which memory is mapped apart, and for how much freed memory it keeps.
 M_MMAP_THRESHOLD, M_TRIM_THRESHOLD = -3, -1
@@ -16,3 +18,15 @@ def keep_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(M_MMAP_THRESHOLD, 2**23)
             mallopt(M_TRIM_THRESHOLD, 2**25)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Pause the garbage collector. Imports make many objects and no garbage, and it would walk them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -47,7 +47,12 @@ def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> list[Re
         values = np.where(present, values, np.take_along_axis(values, present.argmax(axis=1)[:, None], 1))
         weights = present / present.sum(axis=1, keepdims=True)
     method = Method(
-        settings.nu, settings.algorithm, settings.accelerate, tol=REGION_TOL, max_iter=REGION_MAX_ITER
+        settings.nu,
+        settings.algorithm,
+        settings.accelerate,
+        tol=REGION_TOL,
+        root_tol=REGION_TOL**3,
+        max_iter=REGION_MAX_ITER,
     )
     unit = np.median(np.abs(values)) or 1.0  # squares of the values themselves may overflow
     fits = fit_rows(

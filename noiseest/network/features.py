@@ -29,6 +29,8 @@ LOG_SCALE = 3
 # which the variance may be a power of, and then a block's brightness from 0 to 1 within its image.
 CANDIDATES = 17
 PREDICTORS = BRIGHTNESS = CANDIDATES + 3
+# A block with this share of clipped pixels counts half in telling which end is bright.
+HALF_CLIPPED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,8 @@ def light_of(lattice: Lattice, log_powers: Array) -> tuple[int, Array]:
     # An edge raises that ring too, but the coarsest one far more, and so counts little.
     fine, tilt = log_powers[-1].astype(float), log_powers[0] - log_powers[-1]
     weight = np.exp(-(tilt - np.quantile(tilt, 0.2)).clip(0), dtype=float)
+    # Saturation lowers it, which would pass for darkness. So clipped blocks count little too.
+    weight /= 1 + np.square(lattice.clipped.sum(axis=0) / HALF_CLIPPED)
     bounded = np.tanh(fine - np.quantile(fine, 0.2))
     sign = 1 if (weight * means.mean(axis=0)) @ (bounded - np.average(bounded, weights=weight)) >= 0 else -1
     darkest = sign * (means + (np.min if sign > 0 else np.max)(lattice.views[0], axis=(1, 2)))

@@ -70,8 +70,12 @@ def log_gamma_ratio(nu: Array, d: int) -> Array:
 
 def log_one_plus(delta: Array, nu: Array) -> Array:
     """Return log(1 + delta / nu) for rows of delta. The exact `log1p` takes three times as long as `log`."""
-    ratio = delta / nu[:, None]
-    return np.log1p(ratio, out=ratio) if nu.max() > PLAIN_LOG_NU else np.log(ratio + 1, out=ratio)
+    ratio, large = delta / nu[:, None], nu > PLAIN_LOG_NU
+    if large.all():
+        return np.log1p(ratio, out=ratio)
+    logs = np.log(ratio + 1)
+    logs[large] = np.log1p(ratio[large])
+    return logs
 
 
 def erfc(x: Array) -> Array:
@@ -90,7 +94,7 @@ def survival(x: Array, tail: float) -> Array:
     """Return the chance that the same law exceeds each of these values, which lie within 1e13 of 0."""
     if tail == 0:
         return erfc(x / math.sqrt(2)) / 2
-    edges = np.sort(np.concatenate([KNOTS, np.abs(x)]))
+    edges = np.union1d(KNOTS, np.abs(x))
     widths = np.diff(edges)
     parts = np.exp(log_density(edges[:-1, None] + widths[:, None] * POINTS, tail)) @ WEIGHTS * widths
     # Far out the density is a power law.

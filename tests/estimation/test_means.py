@@ -49,3 +49,11 @@ def test_channels_pool_by_root_mean_square(rng):
 def test_no_estimate_names_its_cause(image, cause):
     with pytest.raises(NoEstimateError, match=cause):
         estimate(image, aggregate="geometric")
+
+
+def test_regions_that_are_half_clipped_collapse_and_do_not_count(rng):
+    image = rng.normal(100, 10, (64, 128)).round()
+    image[:, 64:] = np.minimum(image[:, 64:], 96)
+    result = estimate(image, aggregate="geometric", block_size=16, min_block_size=16, alpha=0.001)
+    assert {region.x for region in result.channels[0].regions} == {0, 16, 32, 48}
+    assert result.sigma == pytest.approx(10, rel=0.06)

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from noiseest import InputError, NoEstimateError, estimate
+from noiseest.estimation.pipeline import estimate_raster
+from noiseest.images.raster import Raster, colour_frame
+from noiseest.settings import Settings
 
 
 @pytest.fixture
@@ -72,3 +75,10 @@ def test_bad_input_names_its_cause(image, options, remedy):
 def test_nothing_left_to_measure():
     with pytest.raises(NoEstimateError, match="No pixel is left"):
         estimate(np.full((30, 30), np.nan))
+
+
+def test_a_frame_is_decoded_once(rng):
+    pixels, loaded = rng.normal(100, 5, (64, 64)), []
+    raster = Raster(pixels.shape, "float64", 1, lambda index: loaded.append(index) or colour_frame(pixels))
+    assert estimate_raster(raster, Settings()).std == pytest.approx(5, rel=0.05)
+    assert loaded == [0]

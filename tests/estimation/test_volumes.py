@@ -99,3 +99,11 @@ def test_only_a_magnitudes_background_gets_the_hint(rng, coils):
 def test_complex_noise_is_per_component(rng, shape):
     result = estimate(100 * ball(shape) + rng.normal(0, 5, shape) + 1j * rng.normal(0, 5, shape))
     assert (result.std, result.noise_map().shape) == (pytest.approx(5, rel=0.04), shape)
+
+
+def test_one_plane_with_heavy_tails_is_outvoted(rng):
+    planes = rng.normal(100, 5, (12, 64, 64))
+    planes[4] = 100 + 5 * rng.standard_t(1.5, (64, 64))
+    result = estimate(planes, axes="TYX", noise="white")
+    assert result.channels[4].std is None
+    assert result.distribution == "gaussian" and result.std == pytest.approx(5, rel=0.03)

@@ -99,3 +99,13 @@ def test_mostly_clipped_noise_is_told_that_it_may_be_counts(rng):
     result = estimate(rng.normal(-3, 10, (256, 256)).round().clip(0))
     assert result.sigma == pytest.approx(10, rel=0.05)
     assert "low_counts" in [warning.code for warning in result.warnings]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_saturation_neither_passes_for_black_nor_flattens_the_line(rng, sign):
+    photons = np.linspace(20, 900, 320)
+    image = sign * (300 + 4.3 * rng.poisson(photons, (320, 320)) + rng.normal(0, 6, (320, 320))).clip(
+        max=3200
+    )
+    result = estimate(image, noise="photon", curve=True)
+    assert result.channels[0].curve.variance[1] == pytest.approx(sign * 4.3, rel=0.03)
