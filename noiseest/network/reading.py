@@ -22,6 +22,8 @@ TEXTURE_SCALE = 4
 VARIANCE_FLOOR = 0.01
 # This share of the blocks, those with the least texture, show how the colours share their noise.
 PLAINER = 0.3
+# They count as much as the network for each colour's share if the typical block has this texture.
+HALF_WEIGHT = 0.015
 
 
 def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Prediction]:
@@ -52,7 +54,9 @@ def read_lattice(lattice: Lattice, surveys: list[Survey], tables: Array | None) 
     below, above = (distance * floored.mean() / variances.mean() for distance in (below, above))
     traits = Traits(*(1 / (1 + np.exp(-whole[layers.LOGITS].clip(-30, 30)))).tolist())
     novelty = layers.novelty(weights, description.features)
-    colours = between_colours(description.coefficients, texture) if len(surveys) == 3 else None
+    colours = None
+    if len(surveys) == 3:
+        colours, variances = between_colours(description.coefficients, texture, variances)
     stripes = description.stripes * MEAN_OVER_MEDIAN / np.average(variances, 1, lattice.present)[:, None]
     return [
         Prediction(
@@ -77,12 +81,19 @@ def read_lattice(lattice: Lattice, surveys: list[Survey], tables: Array | None) 
     ]
 
 
-def between_colours(coefficients: Array, texture: Array) -> Array:
-    """Return the (3, 3) correlation between the channels' noise, from the plainer blocks less their shading."""
+def between_colours(coefficients: Array, texture: Array, variances: Array) -> tuple[Array, Array]:
+    """Return the correlation between the channels' noise, and the `variances` shared out among them anew.
+
+    The plainer blocks, less their shading, show both.
+    Their weight in the shares is 1 / (1 + (texture / HALF_WEIGHT)^2).
+    """
     beyond_shading, plain = rings(BLOCK, (1.5, 30))[0] > 0, texture <= np.quantile(texture, PLAINER)
     fine = coefficients[:, beyond_shading][..., plain].astype(float)  # (channels, patterns, blocks)
     # A block with a speck or an outlier counts no more than a typical one.
-    power = np.square(fine).mean(axis=(0, 1))
-    weight = 1 / (np.maximum(power, np.quantile(power, 0.75)) + 1e-30)
+    power = np.square(fine).mean(axis=1)
+    weight = 1 / (np.maximum(power.mean(axis=0), np.quantile(power.mean(axis=0), 0.75)) + 1e-30)
     values = (fine * np.sqrt(weight)).reshape(3, -1)
-    return valid_correlation(values @ values.T + 1e-12 * np.eye(3))
+    ratios = np.median((power + 1e-9) / variances[:, plain], axis=1)
+    shared = variances * ratios[:, None] ** (1 / (1 + np.square(np.median(texture) / HALF_WEIGHT)))
+    correlation = valid_correlation(values @ values.T + 1e-12 * np.eye(3))
+    return correlation, shared * variances.sum() / shared.sum()
