@@ -36,7 +36,10 @@ MISLED = 3
 
 @dataclass(frozen=True)
 class Trial:
-    """One simulated image. Levels are logarithms, and count from the network's."""
+    """One simulated image, or its green, since each colour reports an interval.
+
+    Levels are logarithms, and count from the network's.
+    """
 
     truth: float
     predicted: Uncertainty
@@ -55,10 +58,9 @@ def trial(seed: tuple[int, int]) -> Trial | None:
         middle = len(surveys) // 2
         prediction = predict(surveys, simulation.tables)[middle]
         lattice, blocks = prediction.lattice, prediction.blocks
-        log_variances = targets(simulation, surveys, lattice, blocks.unit, surveys[middle].sensor.step)[0][
-            :, middle
-        ]
-        truth = math.log(np.exp(log_variances) @ lattice.present / (blocks.variance @ lattice.present)) / 2
+        log_variances, _ = targets(simulation, surveys, lattice, blocks.unit, surveys[middle].sensor.step)
+        variances = np.exp(log_variances[:, middle])
+        truth = math.log(variances @ lattice.present / (blocks.variance @ lattice.present)) / 2
         tails = measure_tails(prediction)
         fit = choice.fit_of(choice.likeliest_method(prediction, tails), prediction, tails, None)
     except NoEstimateError:
@@ -74,12 +76,12 @@ def trial(seed: tuple[int, int]) -> Trial | None:
     )
 
 
-def widening(trials: list[Trial]) -> tuple[float, float]:
-    """Return the factors on the two ends that leave `OUTSIDE` beyond each, as in split conformal prediction."""
+def widening(trials: list[Trial]) -> float:
+    """Return the least factor that leaves at most `OUTSIDE` beyond either end, as in split conformal prediction."""
     below, above = np.transpose(
         [(-one.truth / one.predicted.below, one.truth / one.predicted.above) for one in trials]
     )
-    return float(np.quantile(below, 1 - OUTSIDE)), float(np.quantile(above, 1 - OUTSIDE))
+    return float(np.quantile([below, above], 1 - OUTSIDE, axis=1).max())
 
 
 def odds_and_misfit(trials: list[Trial]) -> tuple[tuple[float, ...], float]:

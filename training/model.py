@@ -98,13 +98,13 @@ def level_errors(blocks: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
     return (truth.logsumexp(1) - estimate.logsumexp(1)) / 2, (truth - estimate) / 2
 
 
-def reach_of(whole: Tensor) -> Tensor:
+def interval_of(whole: Tensor) -> Tensor:
     return (whole[:, layout.INTERVAL].clamp(max=4) - layout.INTERVAL_OFFSET).exp()
 
 
 def interval_loss(whole: Tensor, error: Tensor) -> Tensor:
     """The quantile loss, taken relative to the interval's width so that narrow ones matter too."""
-    ends = reach_of(whole)
+    ends = interval_of(whole)
     beyond = error.detach()[:, None] * torch.tensor([-1.0, 1.0]) - ends
     pinball = torch.maximum((1 - OUTSIDE) * beyond, -OUTSIDE * beyond)
     return (pinball / (ends.detach().mean(1, keepdim=True) + 0.01)).mean()

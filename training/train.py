@@ -15,7 +15,7 @@ import click
 import numpy as np
 import torch
 from detectors import DETECTORS
-from model import Batch, Network, level_errors, loss, reach_of
+from model import Batch, Network, interval_of, level_errors, loss
 from optimiser import Optimiser
 from patterns import add_photographs
 from samples import KINDS, sample
@@ -145,7 +145,7 @@ def scores(network: Network, samples: Samples, images: Array, kinds: list[str]) 
     for part in np.array_split(images, len(images) // 200 + 1):
         drawn = batch(samples, part)
         blocks, whole, _ = network(drawn)
-        error, (below, above) = level_errors(blocks, drawn)[0], reach_of(whole).T
+        error, (below, above) = level_errors(blocks, drawn)[0], interval_of(whole).T
         errors += (100 * error.abs()).tolist()
         inside += ((-below < error) & (error < above)).tolist()
     members = {name: samples["kinds"][images, KINDS.index(name)] for name in kinds}

@@ -34,7 +34,7 @@ LESS_SURE = 2.5
 class Calibration:
     """The numbers that `python run.py calibrate` fits, on simulated images that the network was not trained on."""
 
-    widening: tuple[float, float]  # of the network's interval, below and above
+    widening: float  # of the network's interval
     log_odds: tuple[float, ...]  # that a model holds: a logistic regression on `signs_of_fit`
     misfit_error: float  # the standard error in log std of a fit whose model does not hold
 
@@ -97,9 +97,8 @@ def calibrated(
 
 
 def level_of_network(prediction: Prediction) -> LogLevel:
-    own, (below, above) = prediction.uncertainty, shipped().widening
-    is_camera = prediction.colour_correlation is not None
-    above *= CAMERA_WIDENING if is_camera else 1
+    own, is_camera = prediction.uncertainty, prediction.colour_correlation is not None
+    below, above = shipped().widening, shipped().widening * (CAMERA_WIDENING if is_camera else 1)
     shortfall = CAMERA_SHORTFALL * above * own.above * is_camera
     beyond_cauchy = max(prediction.tail - 1, 0)  # such tails swamp the network's features
     widened = Uncertainty(below * own.below, above * own.above).plus(math.hypot(LEAST_ERROR, beyond_cauchy))

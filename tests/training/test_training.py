@@ -95,7 +95,7 @@ def test_the_calibration_recovers_the_numbers_behind_its_trials():
         for truth, centre, sign, held in zip(truths, fitted, signs, holds, strict=True)
     ]
     beyond = stats.norm.isf(calibrate.OUTSIDE)
-    assert calibrate.widening(trials) == pytest.approx((beyond, beyond / 2), rel=0.05)
+    assert calibrate.widening(trials) == pytest.approx(beyond, rel=0.05)
     log_odds, misfit_error = calibrate.odds_and_misfit(trials)
     assert (*log_odds, misfit_error) == pytest.approx((1, 2, 0.9), rel=0.1)
 
