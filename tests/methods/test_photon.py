@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 from noiseest import InputError, estimate
 
@@ -109,3 +110,13 @@ def test_saturation_neither_passes_for_black_nor_flattens_the_line(rng, sign):
     )
     result = estimate(image, noise="photon", curve=True)
     assert result.channels[0].curve.variance[1] == pytest.approx(sign * 4.3, rel=0.03)
+
+
+@pytest.mark.parametrize(("scene", "nu"), [(data.gravel, np.inf), (data.coins, 8)])
+def test_photon_noise_on_fine_detail_has_only_its_own_tail(rng, scene, nu):
+    clean = scene()[:320, :320].astype(float)
+    if nu == np.inf:
+        image = (2 * rng.poisson(clean / 2) + rng.normal(0, 5, clean.shape)).round().clip(0, 255)
+    else:
+        image = clean + np.sqrt(2 * clean + 25) * rng.standard_t(nu, clean.shape)
+    assert 1 / estimate(image).nu == pytest.approx(1 / nu, abs=0.04)

@@ -34,8 +34,11 @@ TRUSTED_TAIL = 0.15
 CHANCE_WITHIN = 0.49
 
 
-def measure(prediction: Prediction, nu: float | None, even: bool = False) -> Fit:
-    """`nu` is the user's, if it is fixed. If `even`, the level is taken to be the same everywhere."""
+def measure(prediction: Prediction, nu: float | None, even: bool = False, most_tail: float = math.inf) -> Fit:
+    """`nu` is the user's, if it is fixed. If `even`, the level is taken to be the same everywhere.
+
+    A fitted tail weight above `most_tail` is the scene's, and the noise is then taken to be Gaussian.
+    """
     survey = prediction.survey
     start = Level.constant(prediction.std) if even else prediction.level
     start = start.scaled(capped_variance(prediction.tail) ** -0.5)
@@ -47,7 +50,7 @@ def measure(prediction: Prediction, nu: float | None, even: bool = False) -> Fit
     elif len(start.scale) > 1:
         groups = intensity_groups(blocks.centre, blocks.size**2)
     law = Law(scales, prediction.tail if nu is None else 1 / nu if nu < NU_MAX else 0.0)
-    final, free = fit_law(blocks, law, nu is None, groups)
+    final, free = fit_law(blocks, law, nu is None, groups, most_tail)
     if np.median(final.law.scale) <= blocks.least_scale:
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
 
@@ -107,13 +110,13 @@ def readable_blocks(prediction: Prediction, level: Level) -> tuple[Blocks, Array
 
 
 def fit_law(
-    blocks: Blocks, law: Law, free_tail: bool, groups: Array | None
+    blocks: Blocks, law: Law, free_tail: bool, groups: Array | None, most_tail: float
 ) -> tuple[Solution, Solution | None]:
     """Return the final fit, without a tail if none is needed, and the fit with a free tail."""
     fit = solve(blocks, law, free_tail, groups)
     if not free_tail:
         return fit, None
-    if not is_gaussian(fit):
+    if not is_gaussian(fit) and fit.law.tail <= most_tail:
         return fit, fit
     gaussian = Law(fit.law.scale * (1 + min(fit.law.tail, 0.2)), 0.0)
     return solve(blocks, gaussian, False, groups, fit.scores.surface), fit
