@@ -96,7 +96,9 @@ def fit_of(method: str, prediction: Prediction, tails: TailTest | None, nu: floa
         return None
     most_tail = math.inf
     # Where the level follows the brightness, detail mixes levels within a block, and the fit takes that for a tail.
-    if tails and not tails.is_heavy and prediction.traits.by_brightness > 0.5:
+    # The tail test tells the two apart, unless clipping has cut off the extremes that it goes by.
+    is_tested = tails and not tails.is_heavy and not tails.is_clipped
+    if tails and is_tested and prediction.traits.by_brightness > 0.5:
         most_tail = tails.weight + 2 * tails.error
     fit = (
         photon.measure(prediction)

@@ -32,6 +32,7 @@ class TailTest:
     heavier_side: float
     error: float  # the standard error of either
     independent: bool  # whether neighbouring pixels are
+    is_clipped: bool = False  # whether most of the tested blocks have a pixel at a limit
 
     @property
     def is_heavy(self) -> bool:
@@ -52,7 +53,8 @@ def measure_tails(prediction: Prediction) -> TailTest | None:
     if len(sound) < max(2 * LEAST_BLOCKS, len(blocks) / 20):
         return None
     plain = sound[trust[sound] >= np.median(trust[sound])]
-    residuals = blocks.residuals[plain[spread_sample(len(plain), MOST_BLOCKS)]]  # (blocks, pixels)
+    plain = plain[spread_sample(len(plain), MOST_BLOCKS)]
+    residuals = blocks.residuals[plain]  # (blocks, pixels)
 
     ordered = np.sort(residuals, axis=1).astype(float)
     lower, median, upper = (
@@ -68,9 +70,9 @@ def measure_tails(prediction: Prediction) -> TailTest | None:
 
     signs = np.sign(residuals - median[:, None]).reshape(-1, SIZE, SIZE)
     shared = np.mean(signs[:, 1:] * signs[:, :-1]), np.mean(signs[..., 1:] * signs[..., :-1])
-    return TailTest(
-        lighter, heavier, max(further - lighter, error / 2), bool(np.abs(shared).max() < INDEPENDENT)
-    )
+    independent = bool(np.abs(shared).max() < INDEPENDENT)
+    is_clipped = bool(np.median(blocks.clipped[plain]) > 0)
+    return TailTest(lighter, heavier, max(further - lighter, error / 2), independent, is_clipped)
 
 
 @cache

@@ -72,3 +72,10 @@ def test_no_nu_and_no_curve_are_shown_where_no_tail_was_tested(rng):
         labels = histograms_figure(result).axes[2].get_legend_handles_labels()[1]
         assert figures(result.to_dict())[2] == shown
         assert ("fitted Gaussian" in labels) == (shown == "inf")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tail_that_is_clipped_on_one_side_is_still_found(seed):
+    image = (8 + 10 * np.random.default_rng(seed).standard_t(5, (256, 256))).round().clip(0, 255)
+    result = estimate(image.astype("u1"))
+    assert (result.sigma, result.nu) == pytest.approx((10, 5), rel=0.08)
