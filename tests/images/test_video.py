@@ -76,7 +76,8 @@ def test_a_copy_of_a_colour_frame_has_the_type_of_the_video(run, rng):
     ],
 )
 def test_only_what_loses_data_is_called_lossy(rng, tmp_path, name, codec, stored, options, lossy):
-    frames = rng.normal(120, 8, (2, 64, 64)).astype("u1")
+    # x265 reorders two frames, and stamps a clip that is no longer than that with random times.
+    frames = rng.normal(120, 8, (4, 64, 64)).astype("u1")
     w.video(tmp_path / name, frames, codec, "gray", stored, **options)
     with open_image(str(tmp_path / name)) as raster:
         assert raster.lossy == lossy

@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from noiseest.images import codestreams
 from noiseest.images.formats.video.colours import planes_of
 
@@ -59,7 +57,7 @@ def is_lossless(av: Any, stream: Any, packets: list[Any]) -> bool:
         return False
     # As for Dirac and Snow, only the length is left to tell.
     frame = next(iter([*stream.decode(packets[0]), *stream.decode()]), None)
-    return frame is not None and not codestreams.too_short(packets[0].size, np.asarray(planes_of(frame)[0]))
+    return frame is not None and not codestreams.too_short(packets[0].size, planes_of(frame)[0])
 
 
 def headers_of(av: Any, stream: Any, packets: list[Any], key: str) -> Iterator[Fields]:
