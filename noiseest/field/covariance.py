@@ -58,15 +58,11 @@ def photon_spread(tiles: Array, light: Array) -> float | None:
     weight = 1 / np.square(light)
     leverage = weight * (light - np.average(light, weights=weight))
     products = covariances(tiles)
-    slopes = np.tensordot(leverage, products, 1)
-    if slopes[MOST_LAG, MOST_LAG] <= 0:
+    variances = products[:, MOST_LAG, MOST_LAG]
+    if (slope := leverage @ variances) <= 0:
         return 1.0
-    errors = (
-        np.linalg.norm(leverage * products[:, MOST_LAG, MOST_LAG])
-        / tiles.shape[-1]
-        / slopes[MOST_LAG, MOST_LAG]
-    )
-    correlations = slopes / slopes[MOST_LAG, MOST_LAG]
+    correlations = np.tensordot(leverage, products, 1) / slope
+    errors = np.linalg.norm(leverage * variances) / tiles.shape[-1] / slope
     # What the furthest neighbours share too is a change in the scene, or in the light.
     rim = np.ones(correlations.shape, bool)
     rim[1:-1, 1:-1] = False

@@ -5,7 +5,6 @@
 3. With `coils`, the field of the magnitude is then turned into that of one receiver channel.
 """
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -94,17 +93,7 @@ def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
 def fit_of(method: str, prediction: Prediction, tails: TailTest | None, nu: float | None) -> Fit | None:
     if method == "learned":
         return None
-    most_tail = math.inf
-    # Where the level follows the brightness, detail mixes levels within a block, and the fit takes that for a tail.
-    # The tail test tells the two apart, unless clipping has cut off the extremes that it goes by.
-    is_tested = tails and not tails.is_heavy and not tails.is_clipped
-    if tails and is_tested and prediction.traits.by_brightness > 0.5:
-        most_tail = tails.weight + 2 * tails.error
-    fit = (
-        photon.measure(prediction)
-        if method == "photon"
-        else likelihood.measure(prediction, nu, most_tail=most_tail)
-    )
+    fit = photon.measure(prediction) if method == "photon" else likelihood.measure(prediction, nu, tails)
     # A Student-t fit measures the std of any other law too. A line that misses its bins measures nothing.
     return replace(
         fit, chance=0.0 if method == "photon" and fit.misfit else chance_of(method, prediction, tails)

@@ -74,8 +74,9 @@ def measure(prediction: Prediction) -> Fit:
     # Pixels that share some of their photons have less than their variance in the high band.
     in_high_band = basis(spectrum.size).radius / spectrum.size > math.sqrt(HIGH_EDGE) / SIZE
     kept = float(spectrum.power[in_high_band].mean()) if spectrum.correlated else 1.0
-    powers, line = iterated_line(prediction, blocks, kept)
-    exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
+    counted = may_be_counts(prediction)
+    powers, line = iterated_line(prediction, blocks, kept, counted)
+    exact = poisson_line(blocks, powers) if counted else None
     if not exact:
         powers, line = before_clipping(powers, line, blocks)
     error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
@@ -136,8 +137,11 @@ def darkest_level(blocks: Blocks, sign: int) -> float:
     )
 
 
-def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[Powers, Line]:
-    """Return the blocks' powers and their line. `kept` is the noise's power in the high band, over its variance."""
+def iterated_line(prediction: Prediction, blocks: Blocks, kept: float, counted: bool) -> tuple[Powers, Line]:
+    """Return the blocks' powers and their line.
+
+    `kept` is the noise's power in the high band, over its variance. If `counted`, the pixels may be plain counts.
+    """
     y, x = prediction.survey.places(blocks)
     signal = (blocks.mean - blocks.mean.min()) / blocks.unit
     around = blocks.smooth(signal[:, None], bell(0.7))[:, 0].astype(float)
@@ -155,7 +159,7 @@ def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[
         signal, around, high, low - high, expected, scene / expected, np.ones(len(blocks)), prediction.sign
     )
     # Even where the counts are too few to show a slope, one of them is a whole step.
-    least_gain = blocks.sensor.step / blocks.unit * may_be_counts(prediction)
+    least_gain = blocks.sensor.step / blocks.unit * counted
     for _ in range(ROUNDS):
         powers = with_weights(powers, blocks, scene, powers.sign * max(abs(gain), least_gain))
         line = fit_line(powers, sharpness_of(powers))

@@ -32,7 +32,7 @@ class TailTest:
     heavier_side: float
     error: float  # the standard error of either
     independent: bool  # whether neighbouring pixels are
-    is_clipped: bool = False  # whether most of the tested blocks have a pixel at a limit
+    is_clipped: bool  # whether most of the tested blocks have a pixel at a limit
 
     @property
     def is_heavy(self) -> bool:
@@ -42,6 +42,10 @@ class TailTest:
     @property
     def is_skewed(self) -> bool:
         return self.heavier_side - self.weight > max(HEAVY, 4 * self.error)
+
+    def rules_out(self, weight: float) -> bool:
+        """Clipping cuts off the extremes that the test goes by, so that it can then rule out nothing."""
+        return not self.is_heavy and not self.is_clipped and weight > self.weight + 2 * self.error
 
 
 def measure_tails(prediction: Prediction) -> TailTest | None:

@@ -24,7 +24,6 @@ MOST_APART = 625
 QUICK_BLOCKS = 192
 # A block is read if it holds this share of the data that the fullest block holds.
 LEAST_PRESENT = 0.3
-
 # Values this many times the typical range are cut off, so that their squares fit single precision.
 LARGEST_VALUE = 1e6
 
@@ -38,7 +37,6 @@ class Lattice:
     y: Array  # the blocks' centres, as shares of the plane's sides
     x: Array
     present: Array  # the share of each block's pixels that hold data
-
     means: Array  # (channels, blocks), in the image's units
     clipped: Array  # (2, blocks): the share of the pixels at the lower limit, and at the upper one
     unit: float  # of the views

@@ -131,9 +131,11 @@ def summary(record: Record) -> str:
     channels = record["channels"]
     levels = [channel["std"] or channel["sigma"] for channel in channels if channel["status"] == "ok"]
     kind = "planes" if "pooled" in record else planes_in_words(record["axes"])
-    span = f"{len(levels)} of {len(channels)} {kind}, from {rounded(min(levels))} to {rounded(max(levels))}"
+    summary = (
+        f"{len(levels)} of {len(channels)} {kind}, from {rounded(min(levels))} to {rounded(max(levels))}"
+    )
     detailed = any("curve" in channel or "regions" in channel for channel in channels)
-    return line(3 * [""], span, "  ") + note("The JSON and the CSV list each.") * detailed
+    return line(3 * [""], summary, "  ") + note("The JSON and the CSV list each.") * detailed
 
 
 def details(channel: Record, with_curve: bool) -> Iterator[str]:

@@ -19,7 +19,7 @@ UNEVEN = 1.15
 
 def as_clipped_noise(prediction: Prediction, nu: float | None) -> NoiseField | None:
     """Return the fit of one level for the whole image, if the unclipped pixels bear it out."""
-    fit, blocks = measure(prediction, nu, even=True), prediction.survey.clear_blocks()
+    fit, blocks = measure(prediction, nu, tails=None, even=True), prediction.survey.clear_blocks()
     scale = float(fit.field.level.scale[0]) / blocks.unit
     if fit.misfit or fit.explained < MOSTLY or scale < 2 * blocks.sensor.step / blocks.unit:
         return None

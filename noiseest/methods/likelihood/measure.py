@@ -19,6 +19,7 @@ from noiseest.methods.likelihood.level import corrected_level
 from noiseest.methods.likelihood.residuals import SKEWED, deviation, ends_too_soon, misfit, pool_residuals
 from noiseest.methods.likelihood.solver import Law, Solution, solve
 from noiseest.methods.likelihood.tail import is_gaussian, scale_error, tail_of, with_errors
+from noiseest.methods.tails import TailTest
 from noiseest.network.prediction import Prediction, capped_variance
 from noiseest.studentt.state import NU_MAX
 from noiseest.survey.basis import QUADRATIC
@@ -34,11 +35,8 @@ TRUSTED_TAIL = 0.15
 CHANCE_WITHIN = 0.49
 
 
-def measure(prediction: Prediction, nu: float | None, even: bool = False, most_tail: float = math.inf) -> Fit:
-    """`nu` is the user's, if it is fixed. If `even`, the level is taken to be the same everywhere.
-
-    A fitted tail weight above `most_tail` is the scene's, and the noise is then taken to be Gaussian.
-    """
+def measure(prediction: Prediction, nu: float | None, tails: TailTest | None, even: bool = False) -> Fit:
+    """`nu` is the user's, if it is fixed. If `even`, the level is taken to be the same everywhere."""
     survey = prediction.survey
     start = Level.constant(prediction.std) if even else prediction.level
     start = start.scaled(capped_variance(prediction.tail) ** -0.5)
@@ -50,7 +48,8 @@ def measure(prediction: Prediction, nu: float | None, even: bool = False, most_t
     elif len(start.scale) > 1:
         groups = intensity_groups(blocks.centre, blocks.size**2)
     law = Law(scales, prediction.tail if nu is None else 1 / nu if nu < NU_MAX else 0.0)
-    final, free = fit_law(blocks, law, nu is None, groups, most_tail)
+    first = solve(blocks, law, nu is None, groups)
+    final = without_tail(first) if nu is None and is_gaussian(first, prediction, tails) else first
     if np.median(final.law.scale) <= blocks.least_scale:
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
 
@@ -61,7 +60,7 @@ def measure(prediction: Prediction, nu: float | None, even: bool = False, most_t
     weight = final.selection.weight * by_class[final.groups]
     weight /= weight.max()
     residuals = pool_residuals(final, weight)
-    tail, error = with_errors(tail_of(final, free, nu), final, error)
+    tail, error = with_errors(tail_of(final, first) if nu is None else Tail(nu, (nu, nu)), final, error)
     field = NoiseField(
         method="likelihood",
         level=level,
@@ -109,17 +108,10 @@ def readable_blocks(prediction: Prediction, level: Level) -> tuple[Blocks, Array
     return blocks.subset(chosen), scales[chosen]
 
 
-def fit_law(
-    blocks: Blocks, law: Law, free_tail: bool, groups: Array | None, most_tail: float
-) -> tuple[Solution, Solution | None]:
-    """Return the final fit, without a tail if none is needed, and the fit with a free tail."""
-    fit = solve(blocks, law, free_tail, groups)
-    if not free_tail:
-        return fit, None
-    if not is_gaussian(fit) and fit.law.tail <= most_tail:
-        return fit, fit
-    gaussian = Law(fit.law.scale * (1 + min(fit.law.tail, 0.2)), 0.0)
-    return solve(blocks, gaussian, False, groups, fit.scores.surface), fit
+def without_tail(free: Solution) -> Solution:
+    """Fit a Gaussian instead. It starts from the Student-t law's std, which is about sigma (1 + 1/nu)."""
+    gaussian = Law(free.law.scale * (1 + min(free.law.tail, 0.2)), 0.0)
+    return solve(free.blocks, gaussian, False, free.groups, free.scores.surface)
 
 
 def explained_share(solution: Solution, prediction: Prediction) -> float:

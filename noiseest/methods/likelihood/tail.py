@@ -8,6 +8,8 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.field.field import Z95, Tail
 from noiseest.methods.likelihood.solver import Solution
+from noiseest.methods.tails import TailTest
+from noiseest.network.prediction import Prediction
 
 # Tails lighter than this (nu above 60) differ from the Gaussian by less than a scene's faint specks add.
 LEAST_TAIL = 1 / 60
@@ -28,16 +30,17 @@ def texture_tail(solution: Solution) -> float:
     return float(solution.texture_bias[-1]) + min(12 * texture_bias**2, 1.5 * texture_bias, 0.5)
 
 
-def is_gaussian(solution: Solution) -> bool:
+def is_gaussian(solution: Solution, prediction: Prediction, tails: TailTest | None) -> bool:
+    """Tell whether chance, texture or a mix of levels may have given the fitted tail."""
+    # Where the level follows the brightness, detail mixes levels within a block. The tail test sees through that.
+    if tails and prediction.traits.by_brightness > 0.5 and tails.rules_out(solution.law.tail):
+        return True
     least = MIXED_TAIL if solution.groups.any() else LEAST_TAIL
     return solution.law.tail < max(least, TAIL_EVIDENCE * solution.error[-1] + texture_tail(solution))
 
 
-def tail_of(final: Solution, free: Solution | None, nu: float | None) -> Tail:
-    """`free` is the fit with a free tail. Without one, `nu` was fixed."""
-    if free is None:
-        assert nu is not None
-        return Tail(nu, (nu, nu))
+def tail_of(final: Solution, free: Solution) -> Tail:
+    """`free` is the fit with a free tail. The `final` one is the same, or else Gaussian."""
     tail, error = free.law.tail, float(free.error[-1])
     heaviest = tail + Z95 * math.hypot(error, float(free.texture_bias[-1]))
     if final is not free:

@@ -93,7 +93,7 @@ def posterior_means(observed: Array, deviation: Array) -> Array:
 
 def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
     """Return the power of texture to expect in each band that is read, of shape (blocks, bands)."""
-    _, predict, _, texture = bands()
+    predict = bands().predict
     deviation = np.sqrt(2 * np.square(predict).sum(axis=0))
     # Power less response is the likelihood's own score for texture, so it is uncorrelated with the estimate.
     own = scores.power @ predict - scores.response[:, None] * predict.sum(axis=0)
@@ -103,7 +103,7 @@ def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
         own = np.where(edge > 0, np.maximum(own, edge), own)
     bounded = compress(own) + 0.15 * deviation**2  # compressing lowers the mean of pure noise by about this
     mixed = OWN * own + NEAR * blocks.smooth(bounded, NEAR_KERNEL) + FAR * blocks.smooth(bounded, FAR_KERNEL)
-    return texture * posterior_means(mixed, deviation * mixing_gain())
+    return bands().texture * posterior_means(mixed, deviation * mixing_gain())
 
 
 @cache
@@ -158,7 +158,7 @@ def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[fl
 
     It compares the two bands below the highest with the highest, under weights that saw none of the three.
     """
-    _, _, sizes, law = bands()
+    sizes, law = bands().sizes, bands().texture
     weight = weight_at(texture[:, 1], 2 * tolerance).astype(float)
     mix = sizes[1:3] / sizes[1:3].sum()
     predicted = weight @ texture[:, 1] * (mix @ law[1:3] - law[3]) / law[1]
@@ -170,8 +170,8 @@ def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[fl
 
 def select(blocks: Blocks, scores: Scores, groups: Array, heavy: bool) -> Selection:
     """Weigh the blocks, with a tolerance for each group of them. `heavy` says that the law may have tails."""
-    means, _, sizes, _ = bands()
-    power, texture = scores.power @ means, predict_texture(blocks, scores, heavy)
+    sizes = bands().sizes
+    power, texture = scores.power @ bands().means, predict_texture(blocks, scores, heavy)
     counts = count_cells(texture, groups)
     pooled = counts.sum(axis=0)
     overall = max(best_tolerance(pooled[None], 1.0)[0], LEVELS[least_level(pooled[1])])

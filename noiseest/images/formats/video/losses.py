@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 from noiseest.images import codestreams
@@ -74,13 +75,8 @@ def headers_of(av: Any, stream: Any, packets: list[Any], key: str) -> Iterator[F
     finally:
         av.logging.set_level(level)
     fields: Fields = {}
-    pending = False
-    for _, _, line in log:
-        if found := FIELD.match(line):
-            fields[found[1]] = int(found[2])
-            pending |= found[1] == key
-        elif pending:  # the title of the next header
-            yield dict(fields)
-            pending = False
-    if pending:
-        yield fields
+    for _, lines in groupby((FIELD.match(line) for _, _, line in log), bool):  # a title parts two headers
+        header = {found[1]: int(found[2]) for found in lines if found}
+        fields = fields | header
+        if key in header:
+            yield fields
