@@ -84,11 +84,10 @@ def calibrated(
         misled = LogLevel(fitted.centre, fitted.uncertainty.plus(shipped().misfit_error))
         failed = weighted_mean(predicted, misled)
         result = mixture(joint, failed, chance) if use_fit else mixture(predicted, joint, 1 - chance)
-        disjoint = fitted.ends[0] > predicted.ends[1] or fitted.ends[1] < predicted.ends[0]
-        beyond = not predicted.ends[0] < fitted.centre < predicted.ends[1]
-        if (disjoint and prior > 0.5) or (forced and beyond and chance < 0.5):
+        # The mixture allows for a fit that has failed, but not for one that the user insists on.
+        if forced and chance < 0.5 and not predicted.ends[0] < fitted.centre < predicted.ends[1]:
             # A field with heavy tails reports a scale, which lies below the figure that is compared.
-            to_scale = math.log(capped_ratio(fit.field.tail)) * use_fit
+            to_scale = math.log(capped_ratio(fit.field.tail))
             result = result.including(*fitted.ends, predicted.ends[0], predicted.ends[1] + to_scale)
             notes.append(disagreement_doubt(fit.field.method, fitted.centre))
         if use_fit:

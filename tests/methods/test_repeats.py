@@ -265,3 +265,49 @@ def test_cosmic_rays_get_a_doubt_and_an_interval_that_holds(scene, rng):
     frames = rng.normal(scene, 3, (3, *scene.shape))
     result = estimate_repeats(frames + 2000 * (rng.random(frames.shape) < 1e-4))
     assert "outliers" in codes(result) and result.std_ci[0] < 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_outliers_do_not_make_one_frame_louder_than_the_next(seed):
+    result = estimate_repeats(5 * np.random.default_rng(seed).standard_t(0.7, (4, 128, 128)))
+    assert result.sigma == pytest.approx(5, rel=0.04)
+    assert not {"unsteady", "unequal_frames"} & codes(result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_scene_that_shimmers_all_over_has_a_doubt(seed):
+    rng = np.random.default_rng(seed)
+    texture = 40 * smooth_noise(rng, 1.2, (160, 160))
+
+    def frame():
+        places = np.indices(texture.shape) + [0.4 * smooth_noise(rng, 4, texture.shape) for _ in "yx"]
+        return rng.normal(ndimage.map_coordinates(texture, places, mode="grid-wrap"), 3)
+
+    result = estimate_repeats([frame(), frame()])
+    assert "changing" in codes(result)
+    assert result.std_ci[0] < 3 < 6 < result.std
+
+
+def test_a_flat_field_under_a_flickering_lamp_is_one_exposure(rng):
+    result = estimate_repeats(rng.poisson(light, (96, 96)) for light in (10_000, 10_150, 9_900))
+    assert (result.std, result.warnings) == (pytest.approx(100, rel=0.02), ())
+
+
+def test_rounding_is_no_white_floor_under_blurred_noise(scene, rng):
+    result = estimate_repeats((scene + smooth_noise(rng, 1.5)).round() for _ in "ab")
+    assert "changing" not in codes(result)
+
+
+def test_noise_that_neighbours_share_keeps_its_tail(rng):
+    assert estimate_repeats(add_noise(np.zeros((160, 160)), 5, 5, blur=0.8, rng=rng) for _ in "abc").nu < 10
+
+
+def test_a_grating_that_moved_is_no_ripple(rng):
+    phases = 0.6 * np.add.outer(0.3 * np.arange(128), np.arange(128))
+    result = estimate_repeats(rng.normal(50 * np.sin(phases + shift), 2) for shift in (0, 0.25))
+    assert "shifted" in codes(result) and result.std == pytest.approx(2, rel=0.05)
+
+
+def test_two_frames_on_scales_a_few_times_apart_are_refused(scene, rng):
+    with pytest.raises(InputError, match="differ in scale"):
+        estimate_repeats([factor * rng.normal(scene + 20, 3) for factor in (1, 4)])

@@ -15,6 +15,8 @@ from noiseest.survey.basis import QUADRATIC, basis
 
 # If more of the scene than this share has changed, the rest probably holds changes too faint to be found.
 MOST_MOVED = 0.25
+# In cameras that hold still, less than this share of the variance follows the scene's gradient.
+MOST_SHIMMER = 0.05
 # Bands of frequency, in cycles per pixel. Little of a scene reaches the first, and next to nothing the others.
 BANDS = (0.25, 0.42, 0.52, math.inf)
 # The spectrum ends in a white floor if it falls by less than this factor from band to band,
@@ -38,14 +40,10 @@ def with_changes(field: NoiseField, blocks: BlockNoise, darkest: Exposure) -> No
     """Widen the interval by what changes in the scene may have added or hidden, and say so if that is much."""
     # The finest noise of what moved may as well be its texture.
     hidden, moved = blocks.std / blocks.rms(blocks.variance - blocks.hidden), blocks.left_out
-    if moved > MOST_MOVED:
-        cause = (
-            f"{moved:.0%} of the scene moves or blinks between frames, and fainter changes pass for noise."
-        )
-    elif hidden > NOTABLE:
-        cause = (
-            "The brightest parts of the scene move, so their noise cannot be told from their finest detail."
-        )
+    if moved > MOST_MOVED or hidden > NOTABLE:
+        cause = f"{moved:.0%} of the scene moves or blinks between frames, which hides its noise or passes for more."
+    elif darkest.corrections.shimmer > MOST_SHIMMER:
+        cause = "The scene's detail trembles between frames, as through warm air, and that passes for noise."
     elif has_coarse_changes(field.spectrum, darkest.sums.sensor.step / (darkest.sums.unit * blocks.std)):
         cause = (
             "Above their white noise, the frames differ in coarse detail all over, as if the scene changed."

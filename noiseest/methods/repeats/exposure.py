@@ -18,8 +18,6 @@ from noiseest.survey.survey import Survey
 MEASURED_PIXELS, LEAST_MEASURED = 2**21, 8
 # From then on the gaps grow, so that each tenfold length adds this share of as many pairs again.
 THINNING = 0.75
-# A pair whose level differs by this factor from the last measured one's is measured too.
-SURPRISE = 1.5
 
 
 class Exposure:
@@ -50,12 +48,9 @@ class Exposure:
         self.watch.add(numbers[1], second)
         self.pixels.add(first, second)
         pair = len(self.watch.pairs) - 1
-        if pair >= self.room:
-            gap = math.log(10) / THINNING * (pair - self.room) / self.room
-            has_room = len(self.measured) < 4 * self.room
-            surprises = has_room and self.watch.departs_from(self.measured[-1], SURPRISE)
-            if pair - self.measured[-1] <= gap and not surprises:
-                return False
+        gap = math.log(10) / THINNING * (pair - self.room) / self.room
+        if pair >= self.room and pair - self.measured[-1] <= gap:
+            return False
         self.measured.append(pair)
         return True
 

@@ -23,8 +23,8 @@ LEAST_SCATTER = 0.25
 SPIKE = 1.0
 # A block is loud if its differences are this many times those beside it, in a line less than this many blocks wide,
 LOUD_EDGE, THICKEST = 1.4, 3
-# or this many times the median in its group, of this many groups by brightness.
-LOUD_PATCH, PEER_GROUPS = 2.0, 6
+# or this many times those of the median block.
+LOUD_PATCH = 2.0
 # The share of the still blocks that count as the brightest.
 BRIGHTEST = 0.05
 # Chance flags far less than this share of an edge.
@@ -34,23 +34,19 @@ TOUCHING = np.ones((3, 3), bool)
 QUIET = 0.5
 
 
-def changed_blocks(noise: Array, mean: Array, derivatives: list[Array], sparse: bool) -> Array:
-    """Return a flag for each block of the grid.
-
-    `derivatives` are the gradient and Laplacian of the `mean` frame. `sparse` noise, such as a few counts,
-    is all spikes.
-    """
+def changed_blocks(noise: Array, sparse: bool) -> Array:
+    """Return a flag for each block of the grid. `sparse` noise, such as a few counts, is all spikes."""
     grid = grid_of(noise.shape)
     if not as_blocks(noise).any():
         return np.zeros(grid, bool)
     bounded = noise if sparse else without_spikes(noise)
-    evidence = np.maximum(follows_scene(noise, derivatives), coarseness(bounded, finest_noise(bounded)))
+    evidence = coarseness(bounded, finest_noise(bounded))
     changed = ndimage.binary_propagation(evidence > CHANGED, TOUCHING, evidence > SPREADING)
     if not changed.any():
         return changed
     size = row_means(np.abs(as_blocks(noise))).reshape(grid)
     edges = size > LOUD_EDGE * ndimage.grey_opening(size, THICKEST)
-    patches = size > LOUD_PATCH * median_of_peers(size, row_means(as_blocks(mean)))
+    patches = size > LOUD_PATCH * np.median(size)
     return changed | largely_changed(edges, changed) | largely_changed(patches, changed)
 
 
@@ -84,30 +80,25 @@ def largely_changed(loud: Array, changed: Array) -> Array:
     return loud & (shares > GOOD_PART)[areas]
 
 
-def median_of_peers(size: Array, brightness: Array) -> Array:
-    """Return for each block the median size among those of about its brightness."""
-    medians = np.zeros(size.size)
-    for peers in np.array_split(np.argsort(brightness), min(PEER_GROUPS, size.size)):
-        medians[peers] = np.median(size.flat[peers])
-    return medians.reshape(size.shape)
+def shimmer(noise: Array, slopes: list[Array], changed: Array) -> float:
+    """Return a lower bound on the share of the still blocks' variance that is left by small movements of the scene.
 
-
-def follows_scene(noise: Array, derivatives: list[Array]) -> Array:
-    """Return the evidence that the scene's edges have moved in each block, in standard deviations.
-
-    A shift leaves a difference in proportion to the gradient, and a change of focus to the Laplacian. Noise is as
-    likely to have either sign, so the sum of its products with them, over the root of their squares, is near a
-    standard Gaussian.
+    A shift leaves a difference in proportion to the gradient, whose two parts are the `slopes`. So each block is fitted
+    with them by least squares. Noise is fitted just as well with those of another block, and that much is subtracted.
     """
-    blocks, shape = as_blocks(noise), (len(derivatives), *grid_of(noise.shape))
-    bounded = np.arcsinh(blocks / (row_means(np.abs(blocks))[:, None] + 1e-20).astype(np.float32))
-    products = [bounded * as_blocks(derivative) for derivative in derivatives]
-    sums = SIZE * np.reshape([row_means(terms) for terms in products], shape)
-    squares = np.reshape([row_means(terms * terms) for terms in products], shape)
-    sizes = np.abs(sums) / np.sqrt(squares + 1e-20)  # (derivatives, rows, columns)
-    # Correlated noise scatters more widely. The median size of a standard Gaussian is 0.6745.
-    spreads = [max(np.median(one[one > 0]) / 0.6745, 1) if one.any() else 1 for one in sizes]
-    return np.max(sizes / np.reshape(spreads, (-1, 1, 1)), axis=0)
+    blocks = as_blocks(noise)[~changed.ravel(), :, None].astype(float)  # (blocks, pixels, 1)
+    gradients = np.stack([as_blocks(slope)[~changed.ravel()] for slope in slopes], axis=1).astype(float)
+    gradients -= gradients.mean(axis=2, keepdims=True)  # (blocks, 2, pixels)
+    inverse = np.linalg.pinv(gradients @ gradients.mT, rcond=1e-6, hermitian=True)
+
+    def explained(values: Array) -> Array:
+        products = gradients @ values
+        return (products.mT @ inverse @ products).ravel()
+
+    half = len(blocks) // 2
+    excess = explained(blocks) - np.roll(explained(np.roll(blocks, half, axis=0)), -half)
+    # The root of the sum of squares is the standard error of the sum.
+    return float((excess.sum() - 3 * np.linalg.norm(excess)) / (np.square(blocks).sum() + 1e-30))
 
 
 def without_spikes(noise: Array) -> Array:

@@ -1,7 +1,7 @@
 """The difference of two frames, without what is no noise: a shift, flicker, drift and things that moved."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -10,7 +10,7 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.field.ripples import find_ripples, periodogram, window_of
 from noiseest.methods.repeats.drift import smooth_part
-from noiseest.methods.repeats.motion import changed_blocks, hidden_variance
+from noiseest.methods.repeats.motion import changed_blocks, hidden_variance, shimmer
 from noiseest.methods.residuals.planes import (
     MOST_COMPARED,
     as_blocks,
@@ -35,16 +35,15 @@ MOST_IN_RIPPLE = 0.8
 
 @dataclass(frozen=True)
 class Corrections:
-    """What was taken out of a difference, beyond flicker."""
+    """What was taken out of a difference, beyond flicker, and what could not be."""
 
     shift: float = 0.0  # of the second frame, in pixels
     fraction: float = 0.0  # the part of that which is no whole pixel, and is corrected only to first order
     drift: bool = False
+    shimmer: float = 0.0  # the least share of the variance that small movements have left
 
     def or_larger(self, other: "Corrections") -> "Corrections":
-        return Corrections(
-            max(self.shift, other.shift), max(self.fraction, other.fraction), self.drift or other.drift
-        )
+        return Corrections(*map(max, astuple(self), astuple(other)))
 
 
 def compare(
@@ -64,13 +63,12 @@ def compare(
     noise = (difference - drift) * usable * np.float32(1 / math.sqrt(2 * (1 - lost)))
     neighbours = (9 * ndimage.uniform_filter(mean, 3, mode="mirror") - mean) / 8
     sparse = bool(2 * np.count_nonzero((first == second) & usable) > np.count_nonzero(usable))
-    changed = changed_blocks(noise, mean, [*slopes, neighbours - mean], sparse)
+    changed = changed_blocks(noise, sparse)
     still = np.zeros(usable.shape, bool)
     still[: SIZE * changed.shape[0], : SIZE * changed.shape[1]] = enlarged(~changed)
     hidden = hidden_variance(noise, mean, changed, np.reshape(as_blocks(usable).all(axis=1), changed.shape))
-    corrections = Corrections(
-        math.hypot(shift[0] - down, shift[1] - right), math.hypot(down, right), bool(lost)
-    )
+    distance, fraction = math.hypot(shift[0] - down, shift[1] - right), math.hypot(down, right)
+    corrections = Corrections(distance, fraction, bool(lost), shimmer(noise, slopes, changed))
     return Residual(noise, mean, neighbours, usable, usable & still, hidden), corrections
 
 

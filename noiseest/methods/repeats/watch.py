@@ -71,22 +71,17 @@ class Watch:
         known = np.isfinite(both)
         if known.sum() < 2 or not both[known].any():
             return math.nan, math.nan, math.nan
-        both += both[known].mean() / 20  # sparse counts leave some tiles empty
+        both += np.median(both[both > 0]) / 20  # sparse counts leave some tiles empty
         logs, earlier = np.log(both), self.last_logs
         self.last_logs = logs
         change = np.zeros(1) if earlier is None else (logs - earlier)[np.isfinite(logs + earlier)]
         error = math.sqrt(max(np.var(change) if len(change) else 0, 2 / FINE.sum()) / known.sum())
         louder = ((np.square(second, dtype=float) - np.square(first, dtype=float)).sum(axis=1) / both)[known]
-        # The standard error of a median is 0.93 of the interquartile range over the root of the count.
-        low, share, high = np.quantile(louder, [0.25, 0.5, 0.75])
-        is_significant = abs(share) > 4 * 0.93 * (high - low) / math.sqrt(len(louder))
-        share = float(np.clip(share, -0.99, 0.99)) * is_significant
+        # The sign test, at the level 0.001. It holds for any tails, though heavy ones put every tile near 1 or -1.
+        is_significant = abs(np.sign(louder).sum()) > 3.3 * math.sqrt(len(louder))
+        share = float(np.clip(np.median(louder), -0.99, 0.99)) * is_significant
         mean = float(logs[known].mean())
         return mean + math.log(1 - share), mean + math.log(1 + share), error
-
-    def departs_from(self, pair: int, factor: float) -> bool:
-        """Tell whether the last pair's level differs by this factor from that of an earlier one."""
-        return abs(max(self.pairs[-1][:2]) - max(self.pairs[pair][:2])) > 2 * math.log(factor)
 
     def levels(self) -> tuple[Array, Array]:
         """Return each frame's level, in no particular unit, and the standard error of its logarithm."""

@@ -22,8 +22,6 @@ LEAST_KEPT = 0.1
 LEAST_PIXELS = 400
 # It lies this many standard errors from the one before, and this share further from the darkest.
 DISTINCT, SPACING = 6.0, 0.08
-# In a ladder they lie this share of its range apart. Closer classes of the dark frames differ only by their pattern.
-LADDER_GAP = 0.002
 # Real sensors depart from any smooth curve by about this much in log std.
 SCATTER = 0.0025
 # EMVA 1288 fits the gain up to this share of the way to saturation.
@@ -85,19 +83,15 @@ class Points:
     def pooled(self) -> "Points":
         return Points(np.r_[self.pixels.sum(), self.table[1:] @ (self.pixels / self.pixels.sum())][:, None])
 
-    def binned(self, unit: float, least_gap: float = 0.0) -> "Points":
-        """Pool neighbouring classes that are too small, too close to tell apart, or within this share of the range."""
+    def binned(self, unit: float) -> "Points":
+        """Pool neighbouring classes that are too small, or too close to tell apart."""
         ordered = Points(self.table[:, np.argsort(self.intensity)])
         place = (ordered.intensity - ordered.intensity[0]) / unit
         error = np.sqrt(ordered.variance / ordered.pixels)
         starts = [0]
         for index in range(1, len(place)):
             start = starts[-1]
-            gap = max(
-                DISTINCT * math.hypot(error[start], error[index]),
-                SPACING * place[start],
-                least_gap * place[-1],
-            )
+            gap = max(DISTINCT * math.hypot(error[start], error[index]), SPACING * place[start])
             filled = min(ordered.pixels[start:index].sum(), ordered.pixels[index:].sum()) >= LEAST_PIXELS
             if filled and place[index] - place[start] > gap:
                 starts.append(index)
@@ -109,7 +103,7 @@ def transfer_curve(points: Points, unit: float, redundancy: float, is_ladder: bo
     """Fit the variance. `redundancy` is how many pixels tell as much as one independent one."""
 
     def bins_of(classes: Points) -> Bins:
-        binned = classes.binned(unit, LADDER_GAP * is_ladder)
+        binned = classes.binned(unit)
         error = binned.relative_error * math.sqrt(redundancy) / 2
         return Bins(binned.intensity, unit * np.sqrt(binned.variance), error, np.zeros(len(error)), SCATTER)
 

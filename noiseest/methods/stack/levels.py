@@ -8,14 +8,10 @@ from noiseest.arrays import Array
 from noiseest.methods.stack.cancel import TOWARDS_FINE, cancel
 from noiseest.methods.stack.tiles import FINE, MIDDLE, PLAINEST, Tiles
 
-# A tile counts half if its residuals are coarser than the plainest tiles' by this share, which is the scene's.
-HALF_TRUST = 0.5
 # A plane whose residual is coarser than the others' may have this power of that excess in its fine band too.
 LEAKING = 0.3
 # Before the planes are looked at, their log variances are expected to scatter by this much.
 PRIOR_SPREAD = 0.7
-# The real variances of like planes differ by this share.
-LEAST_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +30,18 @@ class Levels:
 def fine_levels(tiles: Tiles) -> Levels:
     """Least squares hardly depend on the planes' units, so they give the start. The second round leaves less scene."""
     levels = np.sqrt(tiles.power(tiles.coefficients, FINE).mean(axis=0)) + 1e-30
-    used = tiles.present > 0
     for power in (1, 2):
         cancelled = cancel(tiles, levels, power, TOWARDS_FINE)
         fine, middle = (tiles.power(cancelled.coefficients, band) + 1e-30 for band in (FINE, MIDDLE))
         coarseness = np.quantile(middle / fine, PLAINEST, axis=0)
-        of_tile = middle.sum(axis=1) / fine.sum(axis=1)
-        trust = 1 / (1 + np.square((of_tile / np.quantile(of_tile, PLAINEST) - 1).clip(0) / HALF_TRUST))
-        seen = trust @ fine / (trust @ tiles.present[used])
-        mixing = np.average(cancelled.shares[used], 0, trust * fine.sum(axis=1))
+        seen = fine.sum(axis=0) / tiles.present.sum()
+        mixing = np.average(cancelled.shares[tiles.present > 0], 0, fine.sum(axis=1))
         # How differently do the planes' powers spread over the tiles?
-        spread = trust[:, None] * fine / (trust @ fine)
+        spread = fine / fine.sum(axis=0)
         scatter = np.linalg.norm(spread - np.median(spread, axis=1, keepdims=True), axis=0)
         chance = np.sqrt(2 / FINE.sum() * np.square(spread).sum(axis=0))
         leak = LEAKING * np.log(coarseness / np.quantile(coarseness, PLAINEST)).clip(0)
-        errors = np.sqrt(np.maximum(scatter, chance) ** 2 + leak**2 + LEAST_ERROR**2)
+        errors = np.hypot(np.maximum(scatter, chance), leak)
         levels, error = unmixed(seen, errors, mixing, levels)
     return Levels(levels, error, coarseness, *(one * np.square(levels) / seen for one in (fine, middle)))
 

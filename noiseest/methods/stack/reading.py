@@ -15,7 +15,7 @@ from noiseest.field.field import NoiseField, Support, Tail
 from noiseest.field.stripes import stripe_powers
 from noiseest.methods.choice import noise_field
 from noiseest.methods.residuals.tail import LEAST_TAIL, level_variance
-from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel_for_reading
+from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import FINE, Tiles, Tiling, as_pixels
 from noiseest.network.lattice import BLOCK
@@ -35,8 +35,8 @@ HELPS = 0.5
 CLEAN = 1.2
 # Some of what is taken for scene may be coarse noise. It adds this share of its log to that of std, up to a limit.
 UNSEEN, MOST_UNSEEN = 0.3, 0.08
-# The variance follows the brightness if its slope is this many standard errors, among at least so many tiles.
-SLOPE_EVIDENCE, LEAST_TILES = 5.0, 12
+# Fewer tiles than this give no line of the variance against the brightness.
+LEAST_TILES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +50,14 @@ class Reading:
         return self.before > CLEAN and self.left - 1 < HELPS * (self.before - 1)
 
 
-def read(
-    tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings, thorough: bool = False
-) -> Reading:
+def read(tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings) -> Reading:
     """Read the noise that is common to the `chosen` planes, or to an even sample of them."""
     # Plain least squares leave each residual more of its own plane, and so more of its own kind of noise.
-    deep = cancel_for_reading(tiles, levels, DEEP if len(chosen) > 1 else 1, thorough)
+    deep = cancel(tiles, levels, DEEP if len(chosen) > 1 else 1)
     reading = read_cancelled(tiles, deep, levels, chosen, tiling, settings)
     if reading.template.field.tail.nu == math.inf:
         return reading
-    reading = read_cancelled(
-        tiles, cancel_for_reading(tiles, levels, 1, thorough), levels, chosen, tiling, settings
-    )
+    reading = read_cancelled(tiles, cancel(tiles, levels, 1), levels, chosen, tiling, settings)
     if reading.template.field.tail.nu < math.inf:
         return reading
     return read_cancelled(tiles, deep, levels, chosen, tiling, replace(settings, nu=math.inf))
@@ -128,10 +124,8 @@ def evened(noise: Array, powers: Array, means: Array, detail: Array, whole: Arra
     x, origin = x - x.mean(), x.mean()
     expected = np.full(len(y), y.mean())
     for _ in range(3):  # a variance's error is in proportion to itself
-        (slope, offset), covariance = np.polyfit(x, y, 1, w=1 / expected, cov=True)
+        slope, offset = np.polyfit(x, y, 1, w=1 / expected)
         expected = np.maximum(offset + slope * x, np.quantile(y, 0.02))
-    if abs(slope) < SLOPE_EVIDENCE * math.sqrt(covariance[0, 0]):
-        return noise
     variance = np.maximum(offset + slope * (means[..., None, None] - origin + detail), y.min() / 4)
     even = noise / np.sqrt(variance)
     before, after = (np.square(one).sum(axis=(-2, -1), keepdims=True) for one in (noise, even))

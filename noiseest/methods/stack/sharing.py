@@ -22,10 +22,6 @@ from noiseest.settings import Settings
 STRIDES = (1, 3, 9, 27)
 # Planes share nothing that matters if more distant ones leave less than this many times as much, beyond chance.
 SAME = 1.03
-# A floor is level to within this factor, over more than this many sums.
-FLAT, LEAST_SUMS = 1.015, 2.5
-# The variances of successive differences lie within this factor, unless some planes are copies.
-UNEVEN = 10.0
 # Planes in no particular order leave neighbours' residuals less correlated than this.
 ALIKE = 0.15
 
@@ -65,9 +61,7 @@ def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     strides = [*sorted({min(stride, tiles.count - 1) for stride in STRIDES}), tiles.count]
     best, stride, unproven = Remainder.by(windows(tiles.count, 1)[:1], tiles), 1, 1.0
     deep = cancel(tiles.of_planes(best.groups[0]), best.levels[best.groups[0]], DEEP, TOWARDS_FINE)
-    if has_floor(tiles, best, deep):
-        strides = []
-    elif slow_sums_are_quietest(tiles, deep):
+    if slow_sums_are_quietest(tiles, deep):
         far = Remainder.by(windows(tiles.count, strides[1]), tiles)
         if reads_higher(far, best, tiles, tiling, settings):
             best, stride, strides = far, strides[1], []
@@ -87,20 +81,6 @@ def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     if stride == 1:  # then a difference that is too large holds the scene
         return Spacing(1, max(correlation, 0.0) if unproven == 1 else None, unproven)
     return Spacing(stride if 2 * stride <= tiles.count else None, correlation, unproven)
-
-
-def has_floor(tiles: Tiles, left: Remainder, deep: Cancelled) -> bool:
-    """Tell whether many sums of neighbouring planes leave as little as the quietest. Shared noise has no such floor."""
-    group = left.groups[0]
-    plain = cancel(tiles.of_planes(group), left.levels[group], 1, TOWARDS_FINE)
-    higher, lower = (tiles.power(one.coefficients, FINE) for one in (plain, deep))
-    # Frames that come twice have a floor too, at none, but then every second difference is far smaller.
-    steps = np.diff(tiles.coefficients[:, :, group], axis=2)
-    small, large = np.quantile(np.median(tiles.power(steps, FINE), axis=0), [0.25, 0.75])
-    # Each plane's share in its own residual, summed, is about the number of such sums.
-    sums = np.median(np.trace(deep.shares[tiles.present > 0], axis1=1, axis2=2))
-    is_level = plain_ratio(higher, lower, left.middle[:, group])[0] < FLAT
-    return bool(is_level and sums > LEAST_SUMS and large < UNEVEN * small)
 
 
 def slow_sums_are_quietest(tiles: Tiles, deep: Cancelled) -> bool:
