@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.methods.tails import TailTest
@@ -42,9 +44,11 @@ def curve_of(prediction: Prediction) -> CurveFit:
     )
     most = 0 if len(prediction.level.scale) == 1 else 1 if traits.linear > 0.5 else 2
     fit = simplest_fit(bins, most)
-    return replace(
-        fit, gain_error=math.hypot(fit.gain_error, 3 * error), may_be_line=traits.linear > RULED_OUT
-    )
+    # The network errs alike in all the textured blocks of an image, so a slope that rests on them is no surer than one.
+    leverage = np.square((blocks.intensity - blocks.intensity.mean()) / blocks.unit) + 1e-30
+    textured = 1 - float(np.average(prediction.trust, weights=leverage))
+    gain_error = math.hypot(fit.gain_error, 3 * error, textured * BLOCK_ERROR)
+    return replace(fit, gain_error=gain_error, may_be_line=traits.linear > RULED_OUT)
 
 
 def tail_of(suggested: float, tails: TailTest | None) -> Tail:

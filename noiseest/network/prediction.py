@@ -9,7 +9,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.field.blocks import BlockVariances
 from noiseest.field.field import Tail, Uncertainty
-from noiseest.field.level import Level, varies
+from noiseest.field.level import Level, root_mean_square, varies
 from noiseest.field.spectrum import Spectrum
 from noiseest.network.lattice import BLOCK, Lattice
 from noiseest.network.spectrum import spectrum_of
@@ -104,7 +104,7 @@ class Prediction:
     @cached_property
     def level(self) -> Level:
         """The simplest level that the traits allow."""
-        cells, level = self.survey.cells, self.blocks.constant_level()
+        level = self.blocks.constant_level()
         if self.traits.by_brightness > 0.5 and np.ptp(self.blocks.intensity) > self.std:
             level = self.blocks.level_by_intensity()
         if self.traits.by_position > 0.5:
@@ -112,7 +112,13 @@ class Prediction:
             level = min(self.blocks.constant_level(), level, key=self.blocks.roughness_beyond)
             free = self.blocks.with_position(level, POSITION_WIDTH)
             level = free if varies(free.factor[self.lattice.used], self.lattice.present) else level
-        return level.scaled(self.std / level.overall(cells))
+        # The blocks give the variance of the share that they cover. In the rest, the curve says how much that differs.
+        cells, blocks = self.survey.cells, self.blocks
+        covered = min(blocks.weight.sum() * BLOCK**2 / (cells.weight.mean() * self.survey.pixels.size), 1)
+        in_blocks = root_mean_square(
+            level.at(blocks.intensity, self.lattice.y, self.lattice.x), blocks.weight
+        )
+        return level.scaled(self.std * (covered / level.overall(cells) + (1 - covered) / in_blocks))
 
     def at(self, values: Array, y: Array, x: Array) -> Array:
         """Return the value of the nearest block at these shares of the plane's sides, or NaN if it was not read."""

@@ -220,6 +220,11 @@ def test_unrelated_planes_are_read_alone(rng, camera):
     assert [one.std for one in result.channels] == [estimate(plane).std for plane in planes]
 
 
+def test_unrelated_textures_are_no_still_scene(rng):
+    planes = data.gravel()[:384, :256].reshape(3, 128, 2, 128).swapaxes(1, 2).reshape(6, 128, 128)
+    assert estimate(rng.normal(planes, 5), axes="TYX").std == pytest.approx(5, rel=0.3)
+
+
 def test_missing_pixels_padding_and_a_blank_frame(rng):
     stack = rng.normal(mixtures(12), 5)
     stack[:, :20], stack[3, 50:60, 40:70], stack[9] = 0, np.nan, 0

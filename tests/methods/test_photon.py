@@ -120,3 +120,19 @@ def test_photon_noise_on_fine_detail_has_only_its_own_tail(rng, scene, nu):
     else:
         image = clean + np.sqrt(2 * clean + 25) * rng.standard_t(nu, clean.shape)
     assert 1 / estimate(image).nu == pytest.approx(1 / nu, abs=0.04)
+
+
+def test_small_bright_spots_give_a_gain_with_a_wide_interval(rng):
+    spots = ndimage.gaussian_filter(1.0 * (rng.random((256, 256)) < 0.002), 2.5)
+    image = rng.normal(100 + 4 * rng.poisson(20 + 3000 * spots / spots.max()), 15).round()
+    curve = estimate(image, curve=True, noise="white").channels[0].curve
+    assert curve.gain == pytest.approx(4, rel=0.15)
+    assert curve.gain_ci[0] < 0.85 * curve.gain
+
+
+def test_the_quick_mode_counts_the_light_between_its_blocks():
+    rng = np.random.default_rng(0)
+    lights = [20 + 1e6 * ndimage.gaussian_filter(1.0 * (rng.random((640, 640)) < 5e-5), 8) for _ in range(6)]
+    for light in lights:
+        result = estimate(rng.normal(light, light**0.5), quick=True)
+        assert result.std == pytest.approx(light.mean() ** 0.5, rel=0.05)

@@ -277,10 +277,10 @@ def test_outliers_do_not_make_one_frame_louder_than_the_next(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_scene_that_shimmers_all_over_has_a_doubt(seed):
     rng = np.random.default_rng(seed)
-    texture = 40 * smooth_noise(rng, 1.2, (160, 160))
+    texture = 40 * smooth_noise(rng, 1, (160, 160))
 
     def frame():
-        places = np.indices(texture.shape) + [0.4 * smooth_noise(rng, 4, texture.shape) for _ in "yx"]
+        places = np.indices(texture.shape) + [0.3 * smooth_noise(rng, 6, texture.shape) for _ in "yx"]
         return rng.normal(ndimage.map_coordinates(texture, places, mode="grid-wrap"), 3)
 
     result = estimate_repeats([frame(), frame()])

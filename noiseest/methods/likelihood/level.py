@@ -8,6 +8,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.field.curve import Bins, CurveFit, simplest_fit
 from noiseest.field.level import Level
+from noiseest.methods.learned import curve_of
 from noiseest.methods.likelihood.scores import intensity
 from noiseest.methods.likelihood.solver import Solution
 from noiseest.methods.likelihood.tail import scale_error
@@ -42,11 +43,11 @@ def corrected_level(
         if is_even or (line.is_line and traits.linear > LINE_CHANCE):
             intensities = cells.intensity[cells.weight > 0]
             return line.level(intensities), math.hypot(line.error(intensities), unexplained), line
-        return start.times(Level(bins.intensity, factors)), math.hypot(error, unexplained), curve
-    # The classes were not of brightness, so the curve is the network's.
-    shown = prediction.blocks.bins().scaled(level.overall(cells) / prediction.std)
-    shown = replace(shown, uncertainty=np.full(len(shown.scale), math.hypot(SHAPE_ERROR, error)))
-    return level, error, simplest_fit(shown, most=2 * (len(start.scale) > 1))
+        level, error = start.times(Level(bins.intensity, factors)), math.hypot(error, unexplained)
+        if curve.variance.degree():
+            return level, error, curve
+    # The classes are not of brightness, or too textured to show its slope. So the curve is the network's.
+    return level, error, curve_of(prediction).scaled(level.overall(cells) / prediction.level.overall(cells))
 
 
 def shrunk_factors(
