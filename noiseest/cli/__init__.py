@@ -1,5 +1,7 @@
 """The `noiseest` command. Heavy modules are imported only once there is work to do."""
 
+import atexit
+import gc
 import os
 import shlex
 
@@ -48,6 +50,7 @@ def main() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     keep_freed_memory()
+    atexit.register(gc.freeze)  # or the collector walks all the modules once more as the process ends
 
 
 for command in (estimate, repeats, profile, denoise, stabilize, add_noise):

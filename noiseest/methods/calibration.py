@@ -22,8 +22,9 @@ from noiseest.network.prediction import Prediction, capped_ratio
 # Real truths are no better known than this standard error in log std.
 LEAST_ERROR = 0.01
 # Real cameras' denoisers leave more noise than the simulated ones, which no simulation can show. So a colour
-# image's interval reaches this many times as far up, and its level lies this share of the way there.
-CAMERA_WIDENING, CAMERA_SHORTFALL = 1.5, 0.2
+# image's interval reaches this many times as far up, and its level is raised by this share of the network's own
+# distance to the upper end.
+CAMERA_WIDENING, CAMERA_SHORTFALL = 1.5, 0.4
 # Blotches that are larger than a block can raise the noise to this many times the variation within the blocks.
 ALL_AND_MORE = 1.5
 # A fit with this many times the network's error gives a worse curve and map than the network does.
@@ -98,7 +99,7 @@ def calibrated(
 def level_of_network(prediction: Prediction) -> LogLevel:
     own, is_camera = prediction.uncertainty, prediction.colour_correlation is not None
     below, above = shipped().widening, shipped().widening * (CAMERA_WIDENING if is_camera else 1)
-    shortfall = CAMERA_SHORTFALL * above * own.above * is_camera
+    shortfall = CAMERA_SHORTFALL * own.above * is_camera
     beyond_cauchy = max(prediction.tail - 1, 0)  # such tails swamp the network's features
     widened = Uncertainty(below * own.below, above * own.above).plus(math.hypot(LEAST_ERROR, beyond_cauchy))
     # However unsure the network is, the noise cannot much exceed all that varies within the blocks.
