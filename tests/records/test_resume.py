@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +78,9 @@ def test_no_edit_loses_a_complete_record(records, tmp_path, style):
 def test_a_file_torn_anywhere_is_mended(records, tmp_path, style):
     path = tmp_path / "out"
     whole = resume(path, style, records[2:4])
-    for end in range(0, len(whole), 1 if style == "csv" else 3):
+    # All tears within one word or number are alike.
+    ends = [end for end in range(len(whole)) if not re.fullmatch(rb"\w{3}", whole[end - 2 : end + 1])]
+    for end in ends[:: 1 if style == "csv" else 3]:
         path.write_bytes(whole[:end])
         assert resume(path, style, records[2:4]) == whole
 
