@@ -214,6 +214,15 @@ def test_a_scene_that_drifts(rng):
     assert (result.method, result.std) == ("stack", pytest.approx(3, rel=0.06))
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_lattice_that_wobbles_is_no_still_scene(seed):
+    rng = np.random.default_rng(seed)
+    # Each frame is warped by itself, so distant frames differ no more than neighbours.
+    warps = 200 * ndimage.gaussian_filter(rng.normal(size=(3, 2, 192, 192)), (0, 0, 30, 30))
+    frames = 8 * np.cos((np.mgrid[:192, :192] + warps) / 3).sum(axis=1)
+    check(estimate(rng.normal(frames, 1), axes="TYX"), 1)
+
+
 def test_unrelated_planes_are_read_alone(rng, camera):
     planes = rng.normal([camera[top : top + 128, 100:228] for top in (0, 128, 256, 384)], 8)
     result = estimate(planes, axes="TYX")

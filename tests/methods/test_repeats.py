@@ -209,6 +209,14 @@ def test_a_padded_margin_does_not_count(rng):
     assert estimate_repeats(frames * (np.hypot(y, x) < 1.03)).std == pytest.approx(40 * 3**0.5, rel=0.015)
 
 
+def test_a_padded_margin_does_not_bend_the_curve(scene, rng):
+    y, x = np.mgrid[-1 : 1 : scene.shape[0] * 1j, -1 : 1 : scene.shape[1] * 1j]
+    frames = (50 + rng.gamma(rng.poisson(3 + scene / 20, (4, *scene.shape)), 60)).round()
+    curve = estimate_repeats((frames * (np.hypot(y, x) < 0.8)).astype(int), curve=True).channels[0].curve
+    assert curve.gain == pytest.approx(2 * 60, rel=0.03)  # photons of exponential size
+    assert curve.bins[0].intensity > 50 + 60 * (3 + scene.min() / 20) - 10
+
+
 def test_the_spectrum_is_the_mean_power_of_the_noise(scene, rng):
     def noise():
         return 4 * smooth_noise(rng, 0.6) + rng.normal(0, 2, (256, 1))

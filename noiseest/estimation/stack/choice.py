@@ -53,7 +53,7 @@ class Stack:
 
     def read(self, steps: Array, tiles: Tiles, chosen: Array, settings: Settings) -> Reading:
         levels, tiling = self.course.level[steps], self.cutter.tiling(self.member)
-        return read(tiles, levels, chosen, tiling, settings)
+        return read(tiles, levels, chosen, tiling, settings, thorough=self.unproven <= SAME)
 
 
 @dataclass(frozen=True)
@@ -179,6 +179,8 @@ def if_confirmed(plain: Template, changes: float, reading: Reading | None) -> Te
     )
     uncertainty = plain.field.uncertainty
     if notes != plain.field.notes:
+        if plain.std > CLEAN * high:  # the differences hold much of the changes, and the reading does not
+            return None
         # The reading shows what the changes may have added, so that the interval says all there is to doubt.
         read = reading.template
         uncertainty = Uncertainty.of(CHANGE_ERROR).including(read.std * plain.level / read.level / plain.std)

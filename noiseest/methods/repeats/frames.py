@@ -7,8 +7,11 @@ from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.methods.residuals.planes import stretched
+from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey
 
+# Beside a padded margin, at most this share of the pixels takes its value in one frame and not in the other.
+STRAY = 0.002
 # A blank area keeps this share of its pixels from frame to frame. The rest is its rim.
 STEADY = 0.9
 
@@ -32,6 +35,15 @@ def is_copy(first: Frame, second: Frame) -> bool:
         if len(differences) and np.ptp(differences):
             return False
     return bool(both.any())
+
+
+def padding(first: Frame, second: Frame) -> Array:
+    """Return the margin that both frames hold at their lowest value. Counts reach it too, but in other pixels."""
+    lowest = first.pixels[first.usable].min()
+    earlier, later = (first.usable & (frame.pixels == lowest) for frame in (first, second))
+    both = earlier & later
+    stray, rest = np.count_nonzero(earlier ^ later), np.count_nonzero(first.usable & ~both)
+    return both & (np.count_nonzero(both) >= SIZE**2 and stray <= STRAY * rest)
 
 
 def live_pixels(survey: Survey, first: Frame, second: Frame) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.methods.repeats.brightness import OTHER_SCALE, SAME_NOISE, Brightness
 from noiseest.methods.repeats.exposure import Exposure
-from noiseest.methods.repeats.frames import Frame, is_copy, live_pixels
+from noiseest.methods.repeats.frames import Frame, is_copy, live_pixels, padding
 from noiseest.methods.repeats.rungs import Rungs
 from noiseest.methods.residuals.sample import Sample
 from noiseest.survey.survey import Survey
@@ -103,8 +103,9 @@ class Series:
 
     def pair(self, group: Group, first: Frame, second: Frame, numbers: tuple[int, int]) -> None:
         if group.exposure is None:
-            survey = self.surveyed(first)
-            group.exposure = Exposure(survey, live_pixels(survey, first, second), self.planes)
+            padded = padding(first, second)
+            survey = self.surveyed(Frame(first.pixels, first.usable & ~padded))
+            group.exposure = Exposure(survey, live_pixels(survey, first, second) & ~padded, self.planes)
             if self.survey is None or survey.cells.weight.mean() > self.survey.cells.weight.mean():
                 self.survey = survey
         if group.exposure.follow(first, second, numbers):
