@@ -43,9 +43,8 @@ def test_each_dialect_gives_its_band_names(run, cube):
     )
     fits.HDUList([fits.PrimaryHDU(), *bands]).writeto("d.fits")
     files = "a.ome.tif", "b.tif", "c.tif", "d.fits"
-    assert [record["band_names"] for record in run("estimate", *files, "-j", 1, "--quick").records] == 4 * [
-        NAMES
-    ]
+    records = run("estimate", *files, "-j", 1, "--quick").records
+    assert [record["band_names"] for record in records] == 4 * [NAMES]
     assert "channel 4 (NIR)" in run("estimate", "b.tif", "--format", "text", "--report", "b.html").stdout
     with open("b.html") as page:
         assert "channel 2 (&lt;b&gt;)" in page.read()
