@@ -51,6 +51,20 @@ class Level:
     def scaled(self, factor: float) -> "Level":
         return replace(self, scale=factor * self.scale)
 
+    def shifted(self, offset: float) -> "Level":
+        """Return the level that has at `I + offset` what this one has at I."""
+        return replace(self, intensity=self.intensity + offset)
+
+    def extended(self, top: float) -> "Level":
+        """Continue a variance that rises, with its mean slope, up to this intensity."""
+        if top <= self.intensity[-1] or self.scale[-1] <= self.scale[0]:
+            return self
+        growth = (
+            (1 - (self.scale[0] / self.scale[-1]) ** 2) * (top - self.intensity[-1]) / np.ptp(self.intensity)
+        )
+        scale = np.append(self.scale, self.scale[-1] * np.sqrt(1 + growth))
+        return replace(self, intensity=np.append(self.intensity, top), scale=scale)
+
     def times(self, other: "Level") -> "Level":
         """Multiply by a level that depends on intensity alone."""
         knots = np.union1d(self.intensity, other.intensity)

@@ -104,6 +104,32 @@ def test_no_band_gets_the_gain_of_another(rng, cells):
     assert found == pytest.approx(8 * [1], rel=0.1)
 
 
+def test_a_still_scene_that_bleaches(rng, cells):
+    light = (
+        40
+        * cells[:192, :192]
+        * np.linspace(1, 0.9, 6)[:, None, None]
+        * TEXTURES[0].repeat(2, 0).repeat(2, 1)
+        / 128
+    )
+    check(estimate(100 + 2 * rng.poisson(light), axes="TYX"), 2 * np.sqrt(light.mean()), rel=0.01)
+
+
+@pytest.mark.parametrize("count", [6, 24])
+def test_spots_that_flash_on_a_dark_field_keep_their_noise(rng, count):
+    spots = np.zeros((count, 128, 128))
+    spots[:, *rng.integers(128, size=(2, 20))] = rng.exponential(2e4, (count, 20))
+    light = 3 + ndimage.gaussian_filter(spots, (0, 1.6, 1.6))
+    result, truth = estimate(100 + 2 * rng.poisson(light), axes="TYX"), 2 * np.sqrt(light.mean())
+    assert result.std == pytest.approx(truth, rel=0.2) and result.std_ci[0] < truth < result.std_ci[1]
+
+
+def test_noise_that_whole_rows_share_is_not_cancelled(rng):
+    result = estimate(rng.normal(mixtures(24), 5) + rng.normal(0, 6, (24, SIDE, 1)), axes="ZYX")
+    check(result, np.hypot(5, 6), rel=0.05)
+    assert result.channels[0].row_std == pytest.approx(6, rel=0.15)
+
+
 def test_heavy_tails(rng):
     result = estimate(mixtures(20) + 4 * rng.standard_t(5, (20, SIDE, SIDE)), axes="CYX")
     check(result, 4 * np.sqrt(5 / 3))
@@ -220,7 +246,8 @@ def test_a_lattice_that_wobbles_is_no_still_scene(seed):
     # Each frame is warped by itself, so distant frames differ no more than neighbours.
     warps = 200 * ndimage.gaussian_filter(rng.normal(size=(3, 2, 192, 192)), (0, 0, 30, 30))
     frames = 8 * np.cos((np.mgrid[:192, :192] + warps) / 3).sum(axis=1)
-    check(estimate(rng.normal(frames, 1), axes="TYX"), 1)
+    result = estimate(rng.normal(frames, 1), axes="TYX")
+    assert result.std == pytest.approx(1, rel=0.03) and result.std_ci[0] < 1 < result.std_ci[1]
 
 
 def test_unrelated_planes_are_read_alone(rng, camera):

@@ -68,6 +68,26 @@ def test_a_dim_flat_field_is_no_dark_frame(ladder, first):
     assert (curve.gain, curve.read_noise) == (pytest.approx(GAIN, rel=0.03), None)
 
 
+def test_dark_frames_may_hold_a_little_dark_current(rng):
+    electrons = rng.poisson(np.repeat([1.5, 100, 600], 2)[:, None, None], (6, 384, 384))
+    curve = estimate_repeats(GAIN * rng.normal(electrons, READ)).channels[0].curve
+    assert curve.read_noise == pytest.approx(GAIN * np.sqrt(1.5 + READ**2), rel=0.01)
+
+
+def test_frames_that_show_a_scene_are_not_dark_even_if_their_noise_has_no_skew(rng):
+    light = np.repeat([40, 160, 480], 2)[:, None, None] * np.linspace(0.2, 2, 192) * np.ones((192, 1))
+    curve = estimate_repeats(GAIN * rng.normal(light, np.sqrt(light + READ**2))).channels[0].curve
+    assert (curve.gain, curve.read_noise) == (pytest.approx(GAIN, rel=0.03), None)
+
+
+def test_the_gains_interval_allows_for_a_sensor_that_is_not_quite_linear(rng):
+    electrons = rng.normal(
+        rng.poisson(np.linspace(0, 7000, 8).repeat(2)[:, None, None], (16, 320, 320)), READ
+    )
+    low, high = estimate_repeats(GAIN * electrons * (1 - 0.003 * electrons / 7000)).channels[0].curve.gain_ci
+    assert low < GAIN < high
+
+
 def test_one_frame_at_each_exposure_is_refused(ladder):
     with pytest.raises(InputError, match="two or more frames at each exposure"):
         estimate_repeats(ladder(LEVELS, each=1))

@@ -74,6 +74,12 @@ def test_the_map_of_even_noise_stays_smooth(rng):
     assert np.ptp(estimate_repeats(rng.standard_t(4, (60, 64, 64))).noise_map()) < 0.1
 
 
+def test_edges_that_tremble_do_not_enter_the_map_of_single_pixels(rng, camera):
+    scene = ndimage.gaussian_filter(camera[::6, ::6], 1)
+    frames = [ndimage.shift(scene, shift, mode="nearest") for shift in rng.normal(0, 0.15, (24, 2))]
+    assert estimate_repeats(rng.normal(frames, 2)).noise_map().max() < 2.6
+
+
 def test_frames_counts_through_all_the_inputs(rng):
     parts = [rng.normal(0, level, (4, 48, 48)) for level in (9, 3, 3)]
     assert estimate_repeats(parts, frames="4:10").std == estimate_repeats(np.concatenate(parts)[4:10]).std

@@ -296,6 +296,11 @@ def test_a_scene_that_shimmers_all_over_has_a_doubt(seed):
     assert result.std_ci[0] < 3 < 6 < result.std
 
 
+def test_outliers_do_not_make_frames_seem_to_be_of_other_exposures(rng):
+    result = estimate_repeats(5 * rng.standard_t(0.7, (6, 128, 128)))
+    assert result.sigma == pytest.approx(5, rel=0.04) and "unpaired" not in codes(result)
+
+
 def test_a_flat_field_under_a_flickering_lamp_is_one_exposure(rng):
     result = estimate_repeats(rng.poisson(light, (96, 96)) for light in (10_000, 10_150, 9_900))
     assert (result.std, result.warnings) == (pytest.approx(100, rel=0.02), ())

@@ -29,8 +29,6 @@ MOST_SEARCHED = 16
 ALIKE = 0.1
 # A plane whose residual is this many times as coarse as usual may have noise of another kind. It is read by itself.
 ODD = 1.5
-# Beyond this the scene is no likely cause, and its own reading counts however unsure it is.
-ALIEN = 5.0
 
 
 def entries_of(stack: Stack, template: Template, share: float, settings: Settings) -> list[ChannelEstimate]:
@@ -86,8 +84,7 @@ def own_templates(
             if step not in window[0]:  # it is a copy
                 continue
             own = stack.read(*window, np.flatnonzero(window[0] == step), settings).template
-            least = own.std if course.coarseness[step] > ALIEN * usual else own.interval(own.level)[0]
-            if least > math.sqrt(ODD) * template.std * own.level / template.level:
+            if own.interval(own.level)[0] > math.sqrt(ODD) * template.std * own.level / template.level:
                 yield step, own
 
 
@@ -98,11 +95,11 @@ def described(
     try:
         if step not in course.known:
             raise NoEstimateError("The plane's tiles are constant.")
-        survey = survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds, quick=True)
+        survey = survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds, settings.quick)
         survey.clear_blocks()
     except NoEstimateError:
         return estimate_planes([plane], None, settings)[0]
-    field = template.for_plane(course.level[step], course.brightness[step])
+    field = template.for_plane(course.level[step], course.brightness[step], survey.cells)
     field = replace(field, uncertainty=field.uncertainty.plus(course.error[step]))
     channel = ChannelEstimate(name=plane.name, place=plane.place)
     if on_line or not field.curve.variance.degree():

@@ -81,4 +81,7 @@ def from_differences(
     # Each frame but the first and the last is in two pairs.
     pairs = np.convolve(np.ones(len(steps) - 1), [1, 1])
     level = math.sqrt(np.average(np.square(course.level[steps]), weights=pairs))
-    return Template(field, std, level, float(np.average(course.brightness[steps], weights=pairs)))
+    brightness = float(np.average(course.brightness[steps], weights=pairs))
+    # The field has that std over the first frame, which may be brighter than the mean one, as when a dye bleaches.
+    field = replace(field, level=field.level.shifted(brightness - course.brightness[steps[0]]))
+    return Template(field, std, level, brightness)

@@ -17,8 +17,8 @@ from noiseest.methods.residuals.transfer import Points, transfer_curve
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Cells
 
-# The error in log std that flicker and motion leave, and its growth with the share of blocks that were left out.
-MODEL_ERROR, FILLED_ERROR = 0.005, 0.1
+# The error in log std that flicker and motion leave.
+MODEL_ERROR = 0.005
 # If the step between levels is this many times the typical residual, rounding decides their shape, and not a tail.
 COARSE_STEP = 1.25
 # Below this nu a variance is ruled by its few largest terms, so that its own scatter understates its error.
@@ -54,24 +54,22 @@ def field_of(
         curve = curve.spread_by(photon_spread(noise.reshape(-1, sample.size, sample.size), light))
     smooth, in_sizes = blocks.level(unit), blocks.std / typical.rms(typical.smooth)
     overall = root_mean_square(smooth.at(cells.intensity, cells.y, cells.x), cells.weight)
-    filled = 1 - float(np.sum(blocks.still * blocks.smooth) / np.sum(blocks.usable * blocks.smooth))
-    systematic = math.hypot(MODEL_ERROR, FILLED_ERROR * max(filled, blocks.left_out))
     field = NoiseField(
         method=method,
         level=smooth.scaled(unit * blocks.std / overall),
         # The blocks may agree by chance if they are few, or if the level follows their own sparse counts.
-        uncertainty=Uncertainty.of(max(blocks.sampling_error, points.std_error())).plus(systematic),
+        uncertainty=Uncertainty.of(max(blocks.sampling_error, points.std_error())).plus(MODEL_ERROR),
         spectrum=spectrum,
         curve=replace(curve, skewness=skewness(noise / level / in_sizes, excess / level / in_sizes)),
         support=support_of(blocks, shape),
         residuals=shown_residuals(noise, step, level * (law.scale if law else in_sizes)),
     )
     if law:
-        field = with_tail(field, law, law.scale / in_sizes, systematic)
+        field = with_tail(field, law, law.scale / in_sizes)
     return with_outliers(field, noise, level) if resolved and not robust else field, blocks
 
 
-def with_tail(field: NoiseField, law: Law, factor: float, systematic: float) -> NoiseField:
+def with_tail(field: NoiseField, law: Law, factor: float) -> NoiseField:
     """Turn the level and the curve into the law's scale, which is `factor` times them, and keep `std` as it is."""
     if law.nu == math.inf:
         return replace(field, tail=Tail(interval=law.nu_interval))
@@ -80,7 +78,7 @@ def with_tail(field: NoiseField, law: Law, factor: float, systematic: float) -> 
         # The fitted law expects outliers too rare to have been seen.
         of_std = math.hypot(of_std, math.log(math.sqrt(1 - 2 / law.nu) / factor))
     # The heavier the tail, the more a slight misfit moves the scale.
-    of_sigma = math.hypot(law.error, systematic, 3 / law.nu * MODEL_ERROR)
+    of_sigma = math.hypot(law.error, MODEL_ERROR, 3 / law.nu * MODEL_ERROR)
     common = min(of_sigma, of_std)
     further = (math.sqrt(error**2 - common**2) for error in (of_sigma, of_std))
     tail = Tail(law.nu, law.nu_interval, 1 / factor if law.nu > 2 else None, *further)

@@ -20,8 +20,8 @@ MOST_CLIPPED = 0.01
 LEAST_KEPT = 0.1
 # A bin has at least this many pixels, for the error of its variance to be known.
 LEAST_PIXELS = 400
-# It lies this many standard errors from the one before, and this share further from the darkest.
-DISTINCT, SPACING = 6.0, 0.08
+# It lies this many standard errors from the one before.
+DISTINCT = 6.0
 # Real sensors depart from any smooth curve by about this much in log std.
 SCATTER = 0.0025
 # EMVA 1288 fits the gain up to this share of the way to saturation.
@@ -91,7 +91,7 @@ class Points:
         starts = [0]
         for index in range(1, len(place)):
             start = starts[-1]
-            gap = max(DISTINCT * math.hypot(error[start], error[index]), SPACING * place[start])
+            gap = DISTINCT * math.hypot(error[start], error[index])
             filled = min(ordered.pixels[start:index].sum(), ordered.pixels[index:].sum()) >= LEAST_PIXELS
             if filled and place[index] - place[start] > gap:
                 starts.append(index)

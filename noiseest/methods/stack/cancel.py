@@ -21,12 +21,13 @@ from noiseest.methods.stack.trends import quiet_trends
 # More planes than this cancel no better, and their weights cost more.
 MOST_PLANES = 32
 HALVES = [np.flatnonzero((RADIUS > 0) & (half == (DOWN + ACROSS) % 2)) for half in (0, 1)]
+# The patterns that are constant along a row or a column. Other tiles may have the same noise in them.
+STRIPES = DOWN * ACROSS == 0
 # Beside half of its own patterns, a tile's covariance has this share of each neighbour's, and so many typical tiles.
 NEIGHBOURS, OTHERS = 0.15, 2.0
 # Coarse patterns hold far more of the scene. To weigh them about alike, each is multiplied by its frequency to this
 # power. The second serves the levels, which only the fine band gives.
 EVEN, TOWARDS_FINE = 1.5, 3.0
-COARSEST = RADIUS < 3.2
 # The power of G^-1 that leaves the least of the scene.
 DEEP = 3
 
@@ -47,13 +48,12 @@ def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -
     """Cancel with the rows of this `power` of G^-1. In G, each pattern is multiplied by its frequency to the `tilt`."""
     values = tiles.coefficients / levels[:, None]
     halves = [values.take(half, axis=-1) for half in HALVES]
-    tilted = (
-        part * np.minimum(RADIUS[half], RADIUS[FINE].min()) ** tilt
-        for part, half in zip(halves, HALVES, strict=True)
-    )
-    # (2, rows, columns, planes, planes)
-    products = np.array([part @ part.swapaxes(-1, -2) for part in tilted])
-    covariance = products[::-1] + of_other_tiles(products.sum(axis=0), tiles.present > 0)
+    factors = np.minimum(RADIUS, RADIUS[FINE].min()) ** tilt
+    tilted = [part * factors[half] for part, half in zip(halves, HALVES, strict=True)]
+    products = np.array([part @ part.mT for part in tilted])  # (2, rows, columns, planes, planes)
+    stripes = (part[..., STRIPES[half]] for part, half in zip(tilted, HALVES, strict=True))
+    unshared = (products.sum(axis=0) - part @ part.mT for part in stripes)
+    covariance = products[::-1] + [of_other_tiles(one, tiles.present > 0) for one in unshared]
     covariance /= np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] + 1e-300
     # A quiet trend is given as much variance as all the planes have, so that it gets next to no weight.
     covariance += quiet_trends(covariance[:, tiles.present > 0].mean(axis=(0, 1)), levels)
@@ -63,19 +63,6 @@ def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -
     for own, part, half in zip(weights, halves, HALVES, strict=True):
         residuals[..., half] = own @ part
     return Cancelled(residuals, np.square(weights).mean(axis=0))
-
-
-def cancel_for_reading(tiles: Tiles, levels: Array, power: int, thorough: bool) -> Cancelled:
-    """If `thorough`, the coarsest patterns get the weights that suit them.
-
-    That is for a scene that cancels well. One that is left at every frequency must keep its coarse part, by which the
-    network knows it.
-    """
-    cancelled = cancel(tiles, levels, power)
-    if thorough:
-        untilted = cancel(tiles, levels, power, tilt=0)
-        cancelled.coefficients[..., COARSEST] = untilted.coefficients[..., COARSEST]
-    return cancelled
 
 
 def of_other_tiles(products: Array, used: Array) -> Array:

@@ -12,8 +12,6 @@ from noiseest.methods.stack.tiles import FINE, MIDDLE, PLAINEST, Tiles
 LEAKING = 0.3
 # Before the planes are looked at, their log variances are expected to scatter by this much.
 PRIOR_SPREAD = 0.7
-# The real variances of like planes differ by this share.
-LEAST_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,7 @@ def fine_levels(tiles: Tiles) -> Levels:
         scatter = np.linalg.norm(spread - np.median(spread, axis=1, keepdims=True), axis=0)
         chance = np.sqrt(2 / FINE.sum() * np.square(spread).sum(axis=0))
         leak = LEAKING * np.log(coarseness / np.quantile(coarseness, PLAINEST)).clip(0)
-        errors = np.sqrt(np.maximum(scatter, chance) ** 2 + leak**2 + LEAST_ERROR**2)
+        errors = np.hypot(np.maximum(scatter, chance), leak)
         levels, error = unmixed(seen, errors, mixing, levels)
     return Levels(levels, error, coarseness, *(one * np.square(levels) / seen for one in (fine, middle)))
 

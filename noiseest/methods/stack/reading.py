@@ -15,7 +15,8 @@ from noiseest.field.field import NoiseField, Support, Tail
 from noiseest.field.stripes import stripe_powers
 from noiseest.methods.choice import noise_field
 from noiseest.methods.residuals.tail import LEAST_TAIL, level_variance
-from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel_for_reading
+from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel
+from noiseest.methods.stack.evening import concentration, evened
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import FINE, Tiles, Tiling, as_pixels
 from noiseest.network.lattice import BLOCK
@@ -33,10 +34,9 @@ HEAVIEST = 0.36
 HELPS = 0.5
 # Pixels hold next to nothing but noise if they have less than this many times its variance.
 CLEAN = 1.2
-# Some of what is taken for scene may be coarse noise. It adds this share of its log to that of std, up to a limit.
-UNSEEN, MOST_UNSEEN = 0.3, 0.08
-# Fewer tiles than this give no line of the variance against the brightness.
-LEAST_TILES = 12
+# If a few pixels hold a tile's noise, its two halves share it, and the weights cancel some. Each plane may then take
+# this share of the log of that concentration from the log of std.
+OVERFITTED = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +50,14 @@ class Reading:
         return self.before > CLEAN and self.left - 1 < HELPS * (self.before - 1)
 
 
-def read(
-    tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings, thorough: bool = False
-) -> Reading:
+def read(tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings) -> Reading:
     """Read the noise that is common to the `chosen` planes, or to an even sample of them."""
     # Plain least squares leave each residual more of its own plane, and so more of its own kind of noise.
-    deep = cancel_for_reading(tiles, levels, DEEP if len(chosen) > 1 else 1, thorough)
+    deep = cancel(tiles, levels, DEEP if len(chosen) > 1 else 1)
     reading = read_cancelled(tiles, deep, levels, chosen, tiling, settings)
     if reading.template.field.tail.nu == math.inf:
         return reading
-    reading = read_cancelled(
-        tiles, cancel_for_reading(tiles, levels, 1, thorough), levels, chosen, tiling, settings
-    )
+    reading = read_cancelled(tiles, cancel(tiles, levels, 1), levels, chosen, tiling, settings)
     if reading.template.field.tail.nu < math.inf:
         return reading
     return read_cancelled(tiles, deep, levels, chosen, tiling, replace(settings, nu=math.inf))
@@ -75,13 +71,13 @@ def read_cancelled(
     # Each plane's departure from its own mean, stretched so that the variance follows it alike in all planes.
     stretched = (tiles.means - tiles.brightness) * np.square(level / levels)
     means = brightness + np.einsum("rcpq,rcq->rcp", cancelled.shares, stretched)
-    noise = as_pixels(cancelled.coefficients[:, :, planes])  # (rows, columns, down, across, BLOCK, BLOCK)
+    uneven = as_pixels(cancelled.coefficients[:, :, planes])  # (rows, columns, down, across, BLOCK, BLOCK)
     whole = tiles.present >= np.median(tiles.present[tiles.present > 0])
     # The same for each pixel about its tile's mean.
     stretched_detail = tiles.coefficients * np.square(level / levels)[:, None]
     detail = cancelled.shares[:, :, planes.ravel()] @ stretched_detail
     fine = np.square(cancelled.coefficients[:, :, planes]) @ FINE
-    noise = evened(noise, fine, means[:, :, planes], as_pixels(detail).reshape(noise.shape), whole)
+    noise = evened(uneven, fine, means[:, :, planes], as_pixels(detail).reshape(uneven.shape), whole)
     pixels = level * noise + means[:, :, planes, None, None]
     live = np.broadcast_to(tiles.live[:, :, None, None], pixels.shape)
     survey = survey_plane(
@@ -90,17 +86,21 @@ def read_cancelled(
     field = noise_field(predict([survey], quick=settings.quick)[0], settings)
     std = field.std(survey.cells)
     own_share = np.square(cancelled.shares[tiles.present > 0][:, planes]).sum(axis=-1).mean()
+    if settings.nu is None:
+        field = with_whole_tail(field, float(own_share), noise[whole])
     field = replace(
-        with_whole_tail(field, float(own_share), noise[whole]) if settings.nu is None else field,
+        field,
         method="stack",
+        # A plane's spots are far brighter than any tile's mean, and the weights prefer the planes where they are dim.
+        level=field.level.extended(tiling.unit * tiles.brightest),
         notes=tuple(note for note in field.notes if note[0] != "magnitude"),
     )
     left, before = (
         float(np.square(values[:, :, planes]).sum() / live.sum()) * (level * tiling.unit / std) ** 2
         for values in (cancelled.coefficients, tiles.coefficients / levels[:, None])
     )
-    unseen = min(UNSEEN * math.log(max(left, 1)), MOST_UNSEEN)
-    highest = math.exp(math.hypot(field.uncertainty.above, unseen))
+    overfitted = OVERFITTED * tiles.count * math.log(max(concentration(uneven) / concentration(noise), 1))
+    highest = math.exp(math.hypot(field.uncertainty.above, overfitted))
     field = replace(field, uncertainty=field.uncertainty.including(highest))
     template = Template(on_the_plane(field, tiling, planes.shape), std, level, tiling.unit * brightness)
     return Reading(template, left, before)
@@ -114,29 +114,6 @@ def arranged(tiles: Tiles, cancelled: Cancelled, chosen: Array) -> Array:
     down = math.isqrt(count)
     count -= count % down
     return chosen[((np.arange(count) + 0.5) * len(chosen) / count).astype(int)].reshape(down, -1)
-
-
-def evened(noise: Array, powers: Array, means: Array, detail: Array, whole: Array) -> Array:
-    """Spread each tile's variance evenly over its pixels, if it follows the brightness.
-
-    The network sees only a tile's mean brightness, and would take the louder noise on bright `detail` for scene.
-    `powers` are the tiles' in the fine band, and the `whole` tiles give their line against the `means`.
-    """
-    x, y = means[whole].ravel(), powers[whole].ravel() + 1e-30
-    if not np.ptp(x) or len(x) < LEAST_TILES:
-        return noise
-    x, origin = x - x.mean(), x.mean()
-    expected = np.full(len(y), y.mean())
-    for _ in range(3):  # a variance's error is in proportion to itself
-        slope, offset = np.polyfit(x, y, 1, w=1 / expected)
-        expected = np.maximum(offset + slope * x, np.quantile(y, 0.02))
-    variance = np.maximum(offset + slope * (means[..., None, None] - origin + detail), y.min() / 4)
-    even = noise / np.sqrt(variance)
-    before, after = (np.square(one).sum(axis=(-2, -1), keepdims=True) for one in (noise, even))
-    even *= np.sqrt(before / (after + 1e-300))
-    # A variance that the line does not describe is made less even, which raises its fourth moment.
-    fourth, was = (np.sum(np.square(np.square(one) / (before + 1e-300))) for one in (even, noise))
-    return even if fourth < was else noise
 
 
 def as_image(tiles: Array) -> Array:

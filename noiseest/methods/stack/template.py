@@ -7,6 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.field import NoiseField
+from noiseest.survey.survey import Cells
 
 # A plane has the stack's gain if its variance lies within this share of what the line gives at its brightness.
 ON_THE_LINE = 0.15
@@ -34,15 +35,17 @@ class Template:
     def with_field(self, **changes: Any) -> "Template":
         return replace(self, field=replace(self.field, **changes))
 
-    def for_plane(self, level: float, brightness: float) -> NoiseField:
-        ratio = level / self.level
+    def for_plane(self, level: float, brightness: float, cells: Cells) -> NoiseField:
+        ratio, own = level / self.level, self.field.level
         offset = brightness - ratio**2 * self.brightness
+        stretched = replace(own, intensity=offset + ratio**2 * own.intensity)
+        # Stretching changes the mean of a curve that is bent. Shifting does not.
+        overall = ratio * own.shifted(brightness - self.brightness).overall(cells)
         field = self.field.scaled(ratio)
-        curve = field.curve.along(offset, ratio**2)
         return replace(
             field,
-            level=replace(field.level, intensity=offset + ratio**2 * field.level.intensity),
-            curve=curve,
+            level=stretched.scaled(overall / stretched.overall(cells)),
+            curve=field.curve.along(offset, ratio**2),
         )
 
     def on_the_line(self, levels: Array, brightness: Array) -> Array:

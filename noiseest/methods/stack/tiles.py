@@ -86,6 +86,11 @@ class Tiles:
         """Each plane's mean."""
         return np.tensordot(self.present, self.means, 2) / self.present.sum()
 
+    @property
+    def brightest(self) -> float:
+        """The largest value of any pixel."""
+        return float((self.means + as_pixels(self.coefficients).max(axis=(3, 4))).max())
+
     def of_planes(self, planes: Array | slice) -> "Tiles":
         return Tiles(self.coefficients[:, :, planes], self.means[:, :, planes], self.live)
 
