@@ -294,6 +294,8 @@ def test_a_scene_that_shimmers_all_over_has_a_doubt(seed):
     result = estimate_repeats([frame(), frame()])
     assert "changing" in codes(result)
     assert result.std_ci[0] < 3 < 6 < result.std
+    darks = rng.normal(-300, 1, (2, 160, 160))
+    assert "changing" in codes(estimate_repeats([*darks, frame(), frame()]))
 
 
 def test_outliers_do_not_make_frames_seem_to_be_of_other_exposures(rng):

@@ -36,13 +36,14 @@ DRIFT_ERROR, FRACTION_ERROR = 0.015, 0.25
 NOTABLE_SHIFT = 0.1
 
 
-def with_changes(field: NoiseField, blocks: BlockNoise, darkest: Exposure) -> NoiseField:
+def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure]) -> NoiseField:
     """Widen the interval by what changes in the scene may have added or hidden, and say so if that is much."""
     # The finest noise of what moved may as well be its texture.
     hidden, moved = blocks.std / blocks.rms(blocks.variance - blocks.hidden), blocks.left_out
+    darkest = exposures[0]
     if moved > MOST_MOVED or hidden > NOTABLE:
         cause = f"{moved:.0%} of the scene moves or blinks between frames, which hides its noise or passes for more."
-    elif darkest.corrections.shimmer > MOST_SHIMMER:
+    elif max(exposure.corrections.shimmer for exposure in exposures) > MOST_SHIMMER:
         cause = "The scene's detail trembles between frames, as through warm air, and that passes for noise."
     elif has_coarse_changes(field.spectrum, darkest.sums.sensor.step / (darkest.sums.unit * blocks.std)):
         cause = (

@@ -34,7 +34,7 @@ def measure(series: Series, nu: float | None) -> Measurement:
         intensity = BlockNoise.pooled([one.blocks(darkest.sums.unit, robust=False) for one in sums]).intensity
         survey = replace(survey, pixels=stretched(intensity, survey.pixels.shape), clipped_share=0.0)
     field, blocks = field_of("repeats", sums, series.sample, survey.cells, darkest.live.shape, nu)
-    field = doubts.with_corrections(doubts.with_changes(field, blocks, darkest), exposures)
+    field = doubts.with_corrections(doubts.with_changes(field, blocks, exposures), exposures)
     if field.tail.nu > 2 and len(exposures) > 1:
         field = replace(field, curve=replace(field.curve, read_noise=ladder.read_noise(darkest, field)))
         if series.dark_sample and series.darkest and series.darkest.exposure is darkest:
