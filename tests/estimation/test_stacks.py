@@ -136,6 +136,17 @@ def test_heavy_tails(rng):
     assert (result.nu, result.sigma) == (pytest.approx(5, rel=0.15), pytest.approx(4, rel=0.05))
 
 
+def test_tails_that_barely_have_a_variance(rng):
+    result = estimate(mixtures(12) + 5 * rng.standard_t(2.4, (12, SIDE, SIDE)), axes="ZYX")
+    assert (result.sigma, result.nu) == pytest.approx((5, 2.4), rel=0.1)
+
+
+def test_the_level_of_a_long_movie_follows_its_light(rng):
+    light = TEXTURES[0, :64, :64] * np.linspace(1, 0.7, 40)[:, None, None]
+    channels = estimate(rng.poisson(light), axes="TYX").channels
+    assert [one.std for one in channels] == pytest.approx(np.sqrt(light.mean(axis=(1, 2))), rel=0.015)
+
+
 def test_cauchy_noise_on_a_still_scene(rng):
     result = estimate(TEXTURES[0] + 2 * rng.standard_cauchy((8, SIDE, SIDE)), axes="TYX")
     assert (result.nu, result.sigma) == pytest.approx((1, 2), rel=0.08)

@@ -303,6 +303,12 @@ def test_outliers_do_not_make_frames_seem_to_be_of_other_exposures(rng):
     assert result.sigma == pytest.approx(5, rel=0.04) and "unpaired" not in codes(result)
 
 
+def test_the_interval_allows_for_what_a_fraction_of_a_pixel_leaves(scene, rng):
+    moved = ndimage.shift(scene, (0.3, 0.2), mode="reflect")
+    result = estimate_repeats(rng.normal([scene, moved], 2))
+    assert result.std_ci[0] < 2 < result.std_ci[1]
+
+
 def test_a_flat_field_under_a_flickering_lamp_is_one_exposure(rng):
     result = estimate_repeats(rng.poisson(light, (96, 96)) for light in (10_000, 10_150, 9_900))
     assert (result.std, result.warnings) == (pytest.approx(100, rel=0.02), ())

@@ -30,8 +30,8 @@ NOTABLE, SPILLING = 1.12, 2.5
 HUMP = 3.0
 # What was left out has noise of its own, and faint changes remain. Each may move std by this share of its area.
 UNSEEN = 0.5
-# The error in log std that taking out a drift leaves, and that a shift leaves for each fraction of a pixel.
-DRIFT_ERROR, FRACTION_ERROR = 0.015, 0.25
+# The error in log std that a shift leaves for each fraction of a pixel.
+FRACTION_ERROR = 0.25
 # The user is told of a shift of this many pixels.
 NOTABLE_SHIFT = 0.1
 
@@ -63,7 +63,7 @@ def with_corrections(field: NoiseField, exposures: list[Exposure]) -> NoiseField
     if any(exposure.corrections.drift for exposure in exposures):
         # Half of the coarsest noise may go with a drift. That is a quarter in log std, and two standard errors.
         coarsest_noise = field.spectrum.power[:QUADRATIC].sum() / field.spectrum.power.sum()
-        uncertainty = uncertainty.plus(math.hypot(DRIFT_ERROR, coarsest_noise / 8))
+        uncertainty = uncertainty.plus(coarsest_noise / 8)
     field, shift = replace(field, uncertainty=uncertainty), notable_shift(exposures)
     message = (
         f"The scene moves by up to {shift:.2g} pixels, which is only partly corrected. Register the frames."

@@ -8,8 +8,6 @@ from noiseest.methods.residuals.planes import enlarged, thinned
 
 # Runs of this many pairs go to two sums in turn. The pair between two runs is left out, since it has a frame of each.
 RUN = 8
-# The two sums must agree on a pixel's noise with this correlation, for a map of single pixels to show more than chance.
-LEAST_AGREEMENT = 0.2
 # The scene has held still if the plain differences have less than this many times the variance of the noise.
 STILL = 1.15
 
@@ -60,7 +58,7 @@ class PixelSums:
             return None
         logs = [np.log(thinned(one[known]) + 0.05) for one in relative]
         agreement = np.corrcoef(logs)[0, 1] if all(np.ptp(one) for one in logs) else 0.0
-        if agreement < LEAST_AGREEMENT:
+        if agreement <= 0:
             return None
         # By the Spearman-Brown formula, the share 2 r / (1 + r) of both sums' joint scatter is the pixels' own.
         own = np.average(relative, axis=0, weights=self.counts)

@@ -16,11 +16,7 @@ from noiseest.field.curve import Bins, CurveFit, fit_polynomial, simplest_fit
 CLASSES = 10
 # A class has lost a percent of its variance if this share of its pixels is clipped in one of two frames.
 MOST_CLIPPED = 0.01
-# Clipped classes are left out only if this share of the pixels remains.
-LEAST_KEPT = 0.1
-# A bin has at least this many pixels, for the error of its variance to be known.
-LEAST_PIXELS = 400
-# It lies this many standard errors from the one before.
+# A bin lies this many standard errors from the one before.
 DISTINCT = 6.0
 # Real sensors depart from any smooth curve by about this much in log std.
 SCATTER = 0.0025
@@ -76,24 +72,21 @@ class Points:
         return float(np.linalg.norm(shares * self.relative_error)) / 2
 
     def without(self, dropped: Array) -> "Points":
-        """Leave out some, unless that is nearly all."""
-        enough = self.pixels[~dropped].sum() > LEAST_KEPT * self.pixels.sum()
-        return Points(self.table[:, ~dropped]) if enough else self
+        """Leave out some, unless that is all."""
+        return self if dropped.all() else Points(self.table[:, ~dropped])
 
     def pooled(self) -> "Points":
         return Points(np.r_[self.pixels.sum(), self.table[1:] @ (self.pixels / self.pixels.sum())][:, None])
 
     def binned(self, unit: float) -> "Points":
-        """Pool neighbouring classes that are too small, or too close to tell apart."""
+        """Pool neighbouring classes that are too close to tell apart."""
         ordered = Points(self.table[:, np.argsort(self.intensity)])
         place = (ordered.intensity - ordered.intensity[0]) / unit
         error = np.sqrt(ordered.variance / ordered.pixels)
         starts = [0]
         for index in range(1, len(place)):
             start = starts[-1]
-            gap = DISTINCT * math.hypot(error[start], error[index])
-            filled = min(ordered.pixels[start:index].sum(), ordered.pixels[index:].sum()) >= LEAST_PIXELS
-            if filled and place[index] - place[start] > gap:
+            if place[index] - place[start] > DISTINCT * math.hypot(error[start], error[index]):
                 starts.append(index)
         parts = np.split(ordered.table, starts[1:], axis=1)
         return Points(np.hstack([Points(part).pooled().table for part in parts]))

@@ -28,8 +28,6 @@ from noiseest.survey.survey import survey_plane
 READ_TILES = 256
 # Rows or columns that share this much of the variance are kept whole, so that only one plane is read.
 STRIPED = 0.03
-# Beyond this tail weight 1/nu, outliers rule the weights, and a sum of planes no longer has the noise of one.
-HEAVIEST = 0.36
 # The other planes help if they leave less than this share of the scene.
 HELPS = 0.5
 # Pixels hold next to nothing but noise if they have less than this many times its variance.
@@ -142,7 +140,8 @@ def with_whole_tail(field: NoiseField, fourth_powers: float, noise: Array) -> No
     def whole(nu: float) -> float:
         return float(np.interp(1 / nu - mixing, weights * fourth_powers ** (1 - 2 * weights), weights))
 
-    if (weight := whole(tail.nu)) > HEAVIEST or not tail.std_ratio:
+    # Without a variance, outliers rule the weights, and a sum of planes no longer has the noise of one.
+    if (weight := whole(tail.nu)) >= 0.5 or not tail.std_ratio:
         raise NoEstimateError("The tails are too heavy for other planes to help.")
     heaviest, lightest = (whole(nu) for nu in tail.interval or (tail.nu, tail.nu))
     # The rule above is good to about a tenth of the weight.
