@@ -257,8 +257,12 @@ def test_a_lattice_that_wobbles_is_no_still_scene(seed):
     # Each frame is warped by itself, so distant frames differ no more than neighbours.
     warps = 200 * ndimage.gaussian_filter(rng.normal(size=(3, 2, 192, 192)), (0, 0, 30, 30))
     frames = 8 * np.cos((np.mgrid[:192, :192] + warps) / 3).sum(axis=1)
-    result = estimate(rng.normal(frames, 1), axes="TYX")
-    assert result.std == pytest.approx(1, rel=0.03) and result.std_ci[0] < 1 < result.std_ci[1]
+    check(estimate(rng.normal(frames, 1), axes="TYX"), 1)
+
+
+def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng):
+    tissue = ndimage.gaussian_filter(rng.normal(size=(10, SIDE, SIDE)), (2.5, 3, 3))
+    check(estimate(rng.normal(60 * tissue / tissue.std(), 5), axes="ZYX"), 5, rel=0.06)
 
 
 def test_unrelated_planes_are_read_alone(rng, camera):

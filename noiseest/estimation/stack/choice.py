@@ -53,7 +53,7 @@ class Stack:
 
     def read(self, steps: Array, tiles: Tiles, chosen: Array, settings: Settings) -> Reading:
         levels, tiling = self.course.level[steps], self.cutter.tiling(self.member)
-        return read(tiles, levels, chosen, tiling, settings)
+        return read(tiles, levels, chosen, tiling, settings, thorough=self.unproven <= SAME)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ NEIGHBOURS, OTHERS = 0.15, 2.0
 # Coarse patterns hold far more of the scene. To weigh them about alike, each is multiplied by its frequency to this
 # power. The second serves the levels, which only the fine band gives.
 EVEN, TOWARDS_FINE = 1.5, 3.0
+# These patterns hold nearly all of a smooth scene, such as tissue in a volume.
+COARSEST = RADIUS < 3.2
 # The power of G^-1 that leaves the least of the scene.
 DEEP = 3
 
@@ -63,6 +65,19 @@ def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -
     for own, part, half in zip(weights, halves, HALVES, strict=True):
         residuals[..., half] = own @ part
     return Cancelled(residuals, np.square(weights).mean(axis=0))
+
+
+def cancel_for_reading(tiles: Tiles, levels: Array, power: int, thorough: bool) -> Cancelled:
+    """If `thorough`, the coarsest patterns get the weights that suit them.
+
+    That is for a scene that cancels well. One that is left at every frequency must keep its coarse part, by which the
+    network knows it.
+    """
+    cancelled = cancel(tiles, levels, power)
+    if thorough:
+        untilted = cancel(tiles, levels, power, tilt=0)
+        cancelled.coefficients[..., COARSEST] = untilted.coefficients[..., COARSEST]
+    return cancelled
 
 
 def of_other_tiles(products: Array, used: Array) -> Array:

@@ -15,7 +15,7 @@ from noiseest.field.field import NoiseField, Support, Tail
 from noiseest.field.stripes import stripe_powers
 from noiseest.methods.choice import noise_field
 from noiseest.methods.residuals.tail import LEAST_TAIL, level_variance
-from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel
+from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel_for_reading
 from noiseest.methods.stack.evening import concentration, evened
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import FINE, Tiles, Tiling, as_pixels
@@ -48,14 +48,18 @@ class Reading:
         return self.before > CLEAN and self.left - 1 < HELPS * (self.before - 1)
 
 
-def read(tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings) -> Reading:
+def read(
+    tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings, thorough: bool = False
+) -> Reading:
     """Read the noise that is common to the `chosen` planes, or to an even sample of them."""
     # Plain least squares leave each residual more of its own plane, and so more of its own kind of noise.
-    deep = cancel(tiles, levels, DEEP if len(chosen) > 1 else 1)
+    deep = cancel_for_reading(tiles, levels, DEEP if len(chosen) > 1 else 1, thorough)
     reading = read_cancelled(tiles, deep, levels, chosen, tiling, settings)
     if reading.template.field.tail.nu == math.inf:
         return reading
-    reading = read_cancelled(tiles, cancel(tiles, levels, 1), levels, chosen, tiling, settings)
+    reading = read_cancelled(
+        tiles, cancel_for_reading(tiles, levels, 1, thorough), levels, chosen, tiling, settings
+    )
     if reading.template.field.tail.nu < math.inf:
         return reading
     return read_cancelled(tiles, deep, levels, chosen, tiling, replace(settings, nu=math.inf))
