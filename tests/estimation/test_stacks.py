@@ -69,12 +69,13 @@ def test_each_band_has_its_own_level(rng):
     assert "highest in channel 15," in message
 
 
-def test_a_band_with_noise_of_another_kind_is_read_by_itself(rng):
+@pytest.mark.parametrize("band", [0, 4])
+def test_a_band_with_noise_of_another_kind_is_read_by_itself(rng, band):
     noise = rng.normal(0, 5, (12, SIDE, SIDE))
-    noise[4] = ndimage.gaussian_filter(noise[4], 0.9)
-    noise[4] *= 12 / noise[4].std()
+    noise[band] = ndimage.gaussian_filter(noise[band], 0.9)
+    noise[band] *= 12 / noise[band].std()
     channels = estimate(mixtures(12) + noise, axes="CYX").channels
-    assert (channels[4].std, channels[4].noise) == (pytest.approx(12, rel=0.15), "correlated")
+    assert (channels[band].std, channels[band].noise) == (pytest.approx(12, rel=0.15), "correlated")
     assert channels[7].std == pytest.approx(5, rel=0.04)
 
 
@@ -260,8 +261,9 @@ def test_a_lattice_that_wobbles_is_no_still_scene(seed):
     check(estimate(rng.normal(frames, 1), axes="TYX"), 1)
 
 
-def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng):
-    tissue = ndimage.gaussian_filter(rng.normal(size=(10, SIDE, SIDE)), (2.5, 3, 3))
+@pytest.mark.parametrize("widths", [(2.5, 3, 3), (1.5, 2, 2)])
+def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng, widths):
+    tissue = ndimage.gaussian_filter(rng.normal(size=(18, 128, 128)), widths)[4:14]
     check(estimate(rng.normal(60 * tissue / tissue.std(), 5), axes="ZYX"), 5, rel=0.06)
 
 

@@ -83,6 +83,10 @@ def own_templates(
             window = window if window and step in window[0] else stack.window(step)
             if step not in window[0]:  # it is a copy
                 continue
+            # The first and the last plane have neighbours on one side only, and so both keep more of the scene.
+            ends = window[0][[0, -1]]
+            if step in ends and course.coarseness[step] < ODD * course.coarseness[ends].min():
+                continue
             own = stack.read(*window, np.flatnonzero(window[0] == step), settings).template
             if own.interval(own.level)[0] > math.sqrt(ODD) * template.std * own.level / template.level:
                 yield step, own
