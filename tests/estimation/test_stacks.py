@@ -261,7 +261,7 @@ def test_a_lattice_that_wobbles_is_no_still_scene(seed):
     check(estimate(rng.normal(frames, 1), axes="TYX"), 1)
 
 
-@pytest.mark.parametrize("widths", [(2.5, 3, 3), (1.5, 2, 2)])
+@pytest.mark.parametrize("widths", [(1, 3, 3), (1.5, 2, 2)])
 def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng, widths):
     tissue = ndimage.gaussian_filter(rng.normal(size=(18, 128, 128)), widths)[4:14]
     check(estimate(rng.normal(60 * tissue / tissue.std(), 5), axes="ZYX"), 5, rel=0.06)
