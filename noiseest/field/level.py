@@ -51,9 +51,9 @@ class Level:
     def scaled(self, factor: float) -> "Level":
         return replace(self, scale=factor * self.scale)
 
-    def shifted(self, offset: float) -> "Level":
-        """Return the level that has at `I + offset` what this one has at I."""
-        return replace(self, intensity=self.intensity + offset)
+    def along(self, offset: float, stretch: float = 1.0) -> "Level":
+        """Return the level that has at `offset + stretch * I` what this one has at I."""
+        return replace(self, intensity=offset + stretch * self.intensity)
 
     def extended(self, top: float) -> "Level":
         """Continue a variance that rises, with its mean slope, up to this intensity."""

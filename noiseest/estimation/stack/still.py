@@ -83,5 +83,5 @@ def from_differences(
     level = math.sqrt(np.average(np.square(course.level[steps]), weights=pairs))
     brightness = float(np.average(course.brightness[steps], weights=pairs))
     # The field has that std over the first frame, which may be brighter than the mean one, as when a dye bleaches.
-    field = replace(field, level=field.level.shifted(brightness - course.brightness[steps[0]]))
+    field = replace(field, level=field.level.along(brightness - course.brightness[steps[0]]))
     return Template(field, std, level, brightness)

@@ -54,7 +54,7 @@ def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -
     tilted = [part * factors[half] for part, half in zip(halves, HALVES, strict=True)]
     products = np.array([part @ part.mT for part in tilted])  # (2, rows, columns, planes, planes)
     stripes = (part[..., STRIPES[half]] for part, half in zip(tilted, HALVES, strict=True))
-    unshared = (products.sum(axis=0) - part @ part.mT for part in stripes)
+    unshared = products.sum(axis=0) - [part @ part.mT for part in stripes]
     covariance = products[::-1] + [of_other_tiles(one, tiles.present > 0) for one in unshared]
     covariance /= np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] + 1e-300
     # A quiet trend is given as much variance as all the planes have, so that it gets next to no weight.

@@ -38,9 +38,9 @@ class Template:
     def for_plane(self, level: float, brightness: float, cells: Cells) -> NoiseField:
         ratio, own = level / self.level, self.field.level
         offset = brightness - ratio**2 * self.brightness
-        stretched = replace(own, intensity=offset + ratio**2 * own.intensity)
+        stretched = own.along(offset, ratio**2)
         # Stretching changes the mean of a curve that is bent. Shifting does not.
-        overall = ratio * own.shifted(brightness - self.brightness).overall(cells)
+        overall = ratio * own.along(brightness - self.brightness).overall(cells)
         field = self.field.scaled(ratio)
         return replace(
             field,
