@@ -101,6 +101,12 @@ def test_the_command_joins_all_frames_of_all_files(run, rng):
     assert "Cannot read gone.tif" in run("repeats", "a.tif", "gone.tif").stderr
 
 
+def test_flicker_on_a_fine_texture_is_no_noise(rng):
+    texture = rng.normal(3000, 400, (96, 96))
+    result = estimate_repeats(rng.normal(texture * rng.normal(1, 0.02, (8, 1, 1)), 10))
+    assert result.std == pytest.approx(10, rel=0.015) and not result.warnings
+
+
 def test_frames_of_unequal_noise_give_their_mean_variance(scene, rng):
     result = estimate_repeats([rng.normal(scene / 20, sigma) for sigma in (2, 6)])
     assert result.std == pytest.approx(math.sqrt((4 + 36) / 2), rel=0.02)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from noiseest.arrays import Array
+from noiseest.methods.residuals.evening import variance_at
 from noiseest.methods.residuals.planes import as_blocks, grid_of, robust_scale, thinned
 from noiseest.survey.blocks import SIZE, row_means
 
@@ -34,20 +35,38 @@ TOUCHING = np.ones((3, 3), bool)
 QUIET = 0.5
 
 
-def changed_blocks(noise: Array, sparse: bool) -> Array:
+def changed_blocks(noise: Array, mean: Array, sparse: bool) -> Array:
     """Return a flag for each block of the grid. `sparse` noise, such as a few counts, is all spikes."""
     grid = grid_of(noise.shape)
     if not as_blocks(noise).any():
         return np.zeros(grid, bool)
     bounded = noise if sparse else without_spikes(noise)
-    evidence = coarseness(bounded, finest_noise(bounded))
-    changed = ndimage.binary_propagation(evidence > CHANGED, TOUCHING, evidence > SPREADING)
+    changed = with_form(bounded)
+    if (
+        changed.any()
+    ):  # the louder noise on a bright spot has the spot's form, but only until it is evened out
+        even = as_if_equally_bright(bounded, mean)
+        changed &= with_form(even if sparse else without_spikes(even))
     if not changed.any():
         return changed
     size = row_means(np.abs(as_blocks(noise))).reshape(grid)
     edges = size > LOUD_EDGE * ndimage.grey_opening(size, THICKEST)
     patches = size > LOUD_PATCH * np.median(size)
     return changed | largely_changed(edges, changed) | largely_changed(patches, changed)
+
+
+def with_form(noise: Array) -> Array:
+    evidence = coarseness(noise, finest_noise(noise))
+    return ndimage.binary_propagation(evidence > CHANGED, TOUCHING, evidence > SPREADING)
+
+
+def as_if_equally_bright(noise: Array, mean: Array) -> Array:
+    """Divide the noise by the level that each pixel's brightness gives it."""
+    means, powers = (
+        row_means(as_blocks(mean)).astype(float),
+        np.square(finest_noise(noise), dtype=float).ravel(),
+    )
+    return (noise / np.sqrt(variance_at(mean, means[powers > 0], powers[powers > 0]))).astype(np.float32)
 
 
 def hidden_variance(noise: Array, mean: Array, changed: Array, whole: Array) -> Array:

@@ -63,7 +63,7 @@ def compare(
     noise = (difference - drift) * usable * np.float32(1 / math.sqrt(2 * (1 - lost)))
     neighbours = (9 * ndimage.uniform_filter(mean, 3, mode="mirror") - mean) / 8
     sparse = bool(2 * np.count_nonzero((first == second) & usable) > np.count_nonzero(usable))
-    changed = changed_blocks(noise, sparse)
+    changed = changed_blocks(noise, mean, sparse)
     still = np.zeros(usable.shape, bool)
     still[: SIZE * changed.shape[0], : SIZE * changed.shape[1]] = enlarged(~changed)
     hidden = hidden_variance(noise, mean, changed, np.reshape(as_blocks(usable).all(axis=1), changed.shape))
@@ -108,6 +108,9 @@ def without_flicker(
         return difference, (0.0, 0.0)
     values, *terms = (thinned(plane)[chosen] for plane in (difference, surroundings(mean), *slopes))
     offset, gain, down, right = regress(values, [np.ones(len(values)), *terms])
+    levels = thinned(mean)[chosen]
+    if (bounded := within_reach(gain, values, levels)) != gain:
+        gain, offset = bounded, float(np.median(values - bounded * levels))
     difference = difference - offset - gain * mean
     aligned = difference - down * slopes[0] - right * slopes[1]
     return (
@@ -115,6 +118,17 @@ def without_flicker(
         if improves(difference[usable], aligned[usable]) and not is_ripple(difference * usable)
         else (difference, (0.0, 0.0))
     )
+
+
+def within_reach(gain: float, difference: Array, mean: Array) -> float:
+    """Draw a gain into the range that the pixels' own means allow, since `surroundings` miss a fine texture.
+
+    A fit to them is off by (b - a) / (2 var(mean)) if the frames' noise has the variances a and b, and |b - a| < a + b.
+    """
+    direct = regress(difference, [np.ones(len(mean)), mean])[1]
+    noise, scene = (robust_scale(values - np.median(values)) for values in (difference, mean))
+    reach = noise**2 / (2 * scene**2 + 1e-30)
+    return float(np.clip(gain, direct - reach, direct + reach))
 
 
 def is_ripple(difference: Array) -> bool:

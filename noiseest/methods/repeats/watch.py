@@ -57,11 +57,12 @@ class Watch:
         values[~(self.whole & cut.live.all(axis=(2, 3)).ravel())] = np.nan
         for index, lag in enumerate(LAGS):
             if lag <= len(self.recent):
-                squares = np.square(values - self.recent[-lag]) @ BANDS
+                earlier, later = at_one_gain(self.recent[-lag], values)
+                if lag == 1:
+                    self.pairs.append(self.log_variances(earlier[:, FINE], later[:, FINE]))
+                squares = np.square(later - earlier) @ BANDS
                 self.squares[index] += np.nan_to_num(squares)
                 self.counts[index] += np.isfinite(squares[:, :1])
-        if self.recent:
-            self.pairs.append(self.log_variances(self.recent[-1][:, FINE], values[:, FINE]))
         self.recent.append(values)
         self.numbers.append(number)
 
@@ -126,6 +127,18 @@ class Watch:
             ratio = found.ratio * math.exp(growth)
             found, last_growth = Sharing(ratio, max(ratio, pooled), settled=False), growth
         return found
+
+
+def at_one_gain(first: Array, second: Array) -> tuple[Array, Array]:
+    """Take the flicker out of two frames' tiles (tiles, patterns), since on a fine texture it passes for noise.
+
+    The coarser patterns give each tile's gain. It applies only to the share of the fine band that both frames have.
+    """
+    mean = (first + second) / 2
+    coarse, fine = np.square(mean) @ ~FINE + 1e-30, np.square(mean) @ FINE + 1e-30
+    gain, texture = (mean * (second - first)) @ ~FINE / coarse, (first * second) @ FINE / fine
+    flicker = (gain * texture.clip(0) / 2)[:, None] * mean
+    return first + flicker, second - flicker
 
 
 def ratio_of(own: Array, other: Array) -> tuple[float, float]:

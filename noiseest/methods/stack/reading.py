@@ -14,9 +14,9 @@ from noiseest.errors import NoEstimateError
 from noiseest.field.field import NoiseField, Support, Tail
 from noiseest.field.stripes import stripe_powers
 from noiseest.methods.choice import noise_field
+from noiseest.methods.residuals.evening import concentration, evened
 from noiseest.methods.residuals.tail import LEAST_TAIL, level_variance
 from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel_for_reading
-from noiseest.methods.stack.evening import concentration, evened
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import FINE, Tiles, Tiling, as_pixels
 from noiseest.network.lattice import BLOCK

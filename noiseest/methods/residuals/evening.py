@@ -8,21 +8,25 @@ from noiseest.arrays import Array
 LEAST_TILES = 12
 
 
+def variance_at(brightness: Array, means: Array, powers: Array) -> Array:
+    """Return the line through the tiles' `powers` against their `means`, at each `brightness`."""
+    powers = powers + 1e-30
+    if len(means) < LEAST_TILES or not np.ptp(means):
+        return np.ones(brightness.shape)
+    origin, expected = means.mean(), np.full(len(powers), powers.mean())
+    for _ in range(3):  # a variance's error is in proportion to itself
+        slope, offset = np.polyfit(means - origin, powers, 1, w=1 / expected)
+        expected = np.maximum(offset + slope * (means - origin), np.quantile(powers, 0.02))
+    return np.maximum(offset + slope * (brightness - origin), powers.min() / 4)
+
+
 def evened(noise: Array, powers: Array, means: Array, detail: Array, whole: Array) -> Array:
     """Spread each tile's variance evenly over its pixels, if it follows the brightness.
 
     The network sees only a tile's mean brightness, and would take the louder noise on bright `detail` for scene.
     `powers` are the tiles' in the fine band, and the `whole` tiles give their line against the `means`.
     """
-    x, y = means[whole].ravel(), powers[whole].ravel() + 1e-30
-    if not np.ptp(x) or len(x) < LEAST_TILES:
-        return noise
-    x, origin = x - x.mean(), x.mean()
-    expected = np.full(len(y), y.mean())
-    for _ in range(3):  # a variance's error is in proportion to itself
-        slope, offset = np.polyfit(x, y, 1, w=1 / expected)
-        expected = np.maximum(offset + slope * x, np.quantile(y, 0.02))
-    variance = np.maximum(offset + slope * (means[..., None, None] - origin + detail), y.min() / 4)
+    variance = variance_at(means[..., None, None] + detail, means[whole].ravel(), powers[whole].ravel())
     even = noise / np.sqrt(variance)
     before, after = (np.square(one).sum(axis=(-2, -1), keepdims=True) for one in (noise, even))
     even *= np.sqrt(before / (after + 1e-300))
