@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, signal
 from skimage import data
 
-from noiseest import InputError, estimate
+from noiseest import InputError, estimate, estimate_repeats
 from noiseest.methods.stack.trends import quiet_trends
 
 SIDE = 96
@@ -125,6 +125,15 @@ def test_spots_that_flash_on_a_dark_field_keep_their_noise(rng, count):
     assert result.std == pytest.approx(truth, rel=0.2) and result.std_ci[0] < truth < result.std_ci[1]
 
 
+@pytest.mark.parametrize("measure", [estimate, estimate_repeats])
+def test_still_spots_on_a_dark_field_keep_their_noise(rng, measure):
+    spots = np.zeros((128, 128))
+    spots[*rng.integers(128, size=(2, 25))] = rng.uniform(5e4, 2e5, 25)
+    light = 2 + ndimage.gaussian_filter(spots, 1.6)
+    result = measure(rng.poisson(light, (10, 128, 128)), axes="TYX")
+    assert result.std == pytest.approx(np.sqrt(light.mean()), rel=0.03) and "changing" not in codes(result)
+
+
 def test_noise_that_whole_rows_share_is_not_cancelled(rng):
     result = estimate(rng.normal(mixtures(24), 5) + rng.normal(0, 6, (24, SIDE, 1)), axes="ZYX")
     check(result, np.hypot(5, 6), rel=0.05)
@@ -167,6 +176,14 @@ def test_noise_that_neighbouring_planes_share_is_counted(rng, axes, kept):
     result = estimate(np.linspace(1, 2, 60)[:, None, None] * TEXTURES[0] + 6 * noise, axes=axes)
     check(result, 6, rel=0.05)
     assert result.plane_correlation == pytest.approx(kept, abs=0.06)
+
+
+@pytest.mark.parametrize("count", [4, 7])
+def test_the_last_plane_may_share_its_noise_with_the_first(rng, count):
+    noise = ndimage.gaussian_filter1d(rng.normal(size=(count, 128, 128)), 0.75, axis=0, mode="wrap")
+    scene = np.linspace(2, 1, count)[:, None, None] * data.camera()[100:228, 200:328]
+    result = estimate(scene + 8 * noise / noise.std(), axes="CYX")
+    assert result.std == pytest.approx(8, rel=0.06) and result.std_ci[0] < 8 < result.std_ci[1]
 
 
 @pytest.mark.parametrize(
@@ -250,6 +267,14 @@ def test_a_scene_that_drifts(rng):
     frames = [scene[3 * step : 3 * step + 160, 2 * step : 2 * step + 160] for step in range(10)]
     result = estimate(rng.normal(frames, 3), axes="TYX")
     assert (result.method, result.std) == ("stack", pytest.approx(3, rel=0.06))
+
+
+def test_blurred_noise_on_a_drifting_scene_of_high_contrast(rng):
+    scene = ndimage.gaussian_filter(6.0 * data.camera()[::2, ::2], 0.7)
+    frames = [ndimage.shift(scene, (0.7 * step, -0.45 * step))[60:188, 60:188] for step in range(10)]
+    noise = ndimage.gaussian_filter(rng.normal(size=(10, 128, 128)), (0, 0.9, 0.9))
+    result = estimate(frames + 10 * noise / noise.std(), axes="TYX")
+    assert [one.std for one in result.channels] == pytest.approx(10 * [10], rel=0.15)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -17,7 +17,7 @@ from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.estimation.stack.still import from_differences, share_of_changes
 from noiseest.field.field import FixedPattern, Uncertainty
 from noiseest.methods.interference import with_ripple
-from noiseest.methods.stack.cancel import MOST_PLANES
+from noiseest.methods.stack.cancel import MOST_PLANES, windows
 from noiseest.methods.stack.reading import CLEAN, Reading, read
 from noiseest.methods.stack.sharing import SAME, Spacing, find_spacing
 from noiseest.methods.stack.template import Template
@@ -31,8 +31,6 @@ from noiseest.survey.survey import Survey, survey_plane
 LEVEL_TILES, MAP_TILES = 64, 512
 # So many successive planes show how far their noise is shared.
 TESTED = 64
-# The standard error in log std of differences, if they hold changes that are little more than noise.
-CHANGE_ERROR = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +45,8 @@ class Stack:
 
     def window(self, step: int) -> tuple[Array, Tiles]:
         """Return the steps that cancel this one, and their tiles."""
-        line = self.course.known[(self.course.known - step) % self.stride == 0]
-        parts = np.array_split(line, math.ceil(len(line) / MOST_PLANES))
-        return self.cutter.load(next(part for part in parts if part[-1] >= step))[self.member]
+        group = next(group for group in windows(self.cutter.run.count, self.stride) if step in group)
+        return self.cutter.load(np.intersect1d(group, self.course.known))[self.member]
 
     def read(self, steps: Array, tiles: Tiles, chosen: Array, settings: Settings) -> Reading:
         levels, tiling = self.course.level[steps], self.cutter.tiling(self.member)
@@ -139,7 +136,11 @@ def template_of(
         return with_plane_traits(still, alone), True
     if reading is None:
         raise NoEstimateError("The residuals show no noise.")
-    template = reading.template
+    template, own = reading.template, interval_of(alone)
+    if stack.unproven > SAME and template.interval(course.level[typical])[1] < own[0]:
+        raise NoEstimateError(
+            "Distant planes leave more, and one alone shows more still, so they share their noise."
+        )
     # If that is no shared noise, then the scene reaches the plainest tiles, and the reading may hold some of it.
     uncertainty = template.field.uncertainty.widened(
         (SAME / max(stack.unproven, SAME)) ** 2, stack.unproven**1.5
@@ -152,7 +153,7 @@ def template_of(
         )
         field = with_ripple(template.field, ripple, variance)
         template = replace(template, field=field, std=template.std * math.sqrt(1 + variance))
-    ours, own = template.interval(course.level[typical]), interval_of(alone)
+    ours = template.interval(course.level[typical])
     if ours[1] < own[0] and own[1] < CLEAN * own[0]:
         # What all exposures share is a fixed pattern. What all bands or slices share is noise.
         if run.axis != "F":
@@ -182,8 +183,7 @@ def if_confirmed(plain: Template, changes: float, reading: Reading | None) -> Te
         if plain.std > CLEAN * high:  # the differences hold much of the changes, and the reading does not
             return None
         # The reading shows what the changes may have added, so that the interval says all there is to doubt.
-        read = reading.template
-        uncertainty = Uncertainty.of(CHANGE_ERROR).including(read.std * plain.level / read.level / plain.std)
+        uncertainty = Uncertainty().including(low / plain.std, high / plain.std)
     return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes)))
 
 

@@ -88,7 +88,12 @@ def joined(steps: Array, cuts: list[Cut | None]) -> tuple[Array, Tiles]:
     varied = [cut for cut in cuts if cut]
     if not varied:
         raise NoEstimateError("The planes are constant.")
-    tiles = Tiles.of(varied)
-    if tiles.live.sum() <= LEAST_COMMON * np.median([cut.live.sum() for cut in varied]):
+    least = LEAST_COMMON * np.median([cut.live.sum() for cut in varied])
+    # No other plane cancels a seam. So tiles with one are left out, unless the scene drifts so far that most have.
+    seamless = np.logical_and.reduce([cut.seamless for cut in varied])[..., None, None]
+    tiles = Tiles.of([replace(cut, live=cut.live & seamless) for cut in varied])
+    if tiles.live.sum() <= least:
+        tiles = Tiles.of(varied)
+    if tiles.live.sum() <= least:
         raise NoEstimateError("The planes hold data in different places.")
     return steps[[cut is not None for cut in cuts]], tiles

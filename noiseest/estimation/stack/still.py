@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
@@ -14,7 +15,7 @@ from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
 from noiseest.methods.stack.cancel import cancel
 from noiseest.methods.stack.template import Template
-from noiseest.methods.stack.tiles import RADIUS, Tiles
+from noiseest.methods.stack.tiles import RADIUS, Tiles, as_coefficients, as_pixels
 from noiseest.settings import Settings
 from noiseest.survey.sampling import even_tiles
 
@@ -35,7 +36,7 @@ def share_of_changes(tiles: Tiles, levels: Array) -> float:
     Changes add at least twice as much to the differences of distant frames, and noise adds the same.
     """
 
-    def differences(lag: int) -> Array:
+    def differences(tiles: Tiles, lag: int) -> Array:
         change = tiles.coefficients[:, :, lag:] - tiles.coefficients[:, :, :-lag]
         expected = levels[lag:] ** 2 + levels[:-lag] ** 2
         return (tiles.power(change, RADIUS > 0) / expected).mean(axis=1) + 1e-30
@@ -44,13 +45,26 @@ def share_of_changes(tiles: Tiles, levels: Array) -> float:
         kept = np.argsort(own / other)[int(MOVING * len(own)) : len(own) - int(MOVING * len(own))]
         return float(own[kept].sum() / other[kept].sum())
 
-    if tiles.count < LEAST_STEPS:
-        return 0.0
-    near, far = differences(1), differences(min(tiles.count - 1, FAR))
+    if tiles.count < LEAST_STEPS:  # two frames cannot show that the scene holds still
+        return 1.0
+    near, far = differences(tiles, 1), differences(tiles, min(tiles.count - 1, FAR))
     if (share := ratio(far, near) - 1) > MOST_CHANGED:
         return 1.0
-    least = tiles.power(cancel(tiles, levels, power=1, tilt=0).coefficients, RADIUS > 0).mean(axis=1) + 1e-30
-    return max(share, 0.0) if ratio(near, least) < AS_GOOD else 1.0
+    even = with_even_differences(tiles)
+    least = even.power(cancel(even, levels, power=1, tilt=0).coefficients, RADIUS > 0).mean(axis=1) + 1e-30
+    return max(share, 0.0) if ratio(differences(even, 1), least) < AS_GOOD else 1.0
+
+
+def with_even_differences(tiles: Tiles) -> Tiles:
+    """Scale down the pixels that differ far more than the rest of their tile, as in weighted least squares.
+
+    If a few bright pixels hold a tile's noise, the weights would fit that noise, and seem to cancel a change.
+    """
+    pixels = as_pixels(tiles.coefficients)  # (rows, columns, planes, BLOCK, BLOCK)
+    variance = np.square(np.diff(pixels, axis=2)).mean(axis=2, keepdims=True)
+    variance = ndimage.uniform_filter(variance, 3, axes=(3, 4))
+    usual = 2 * np.median(variance, axis=(3, 4), keepdims=True) + 1e-30
+    return replace(tiles, coefficients=as_coefficients(pixels / np.sqrt(np.maximum(variance / usual, 1))))
 
 
 def from_differences(

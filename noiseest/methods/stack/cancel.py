@@ -41,9 +41,17 @@ class Cancelled:
 
 
 def windows(count: int, stride: int, most: int = MOST_PLANES) -> list[Array]:
-    """Divide planes into groups that cancel one another. Within a group they lie `stride` apart."""
+    """Divide planes into groups that cancel one another. Within a group they lie `stride` apart.
+
+    That holds around the ends too, since Fourier interpolation makes neighbours of the last plane and the first.
+    A group whose ends would meet there is taken twice, once without each.
+    """
     lines = (np.arange(first, count, stride) for first in range(min(stride, count)))
-    return [part for line in lines for part in np.array_split(line, math.ceil(len(line) / most))]
+    groups = []
+    for part in (part for line in lines for part in np.array_split(line, math.ceil(len(line) / most))):
+        ends_meet = len(part) > 2 and count - (part[-1] - part[0]) < stride
+        groups += [part[:-1], part[1:]] if ends_meet else [part]
+    return groups
 
 
 def cancel(tiles: Tiles, levels: Array, power: int = DEEP, tilt: float = EVEN) -> Cancelled:

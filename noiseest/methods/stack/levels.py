@@ -40,10 +40,22 @@ def fine_levels(tiles: Tiles) -> Levels:
         spread = fine / fine.sum(axis=0)
         scatter = np.linalg.norm(spread - np.median(spread, axis=1, keepdims=True), axis=0)
         chance = np.sqrt(2 / FINE.sum() * np.square(spread).sum(axis=0))
-        leak = LEAKING * np.log(coarseness / np.quantile(coarseness, PLAINEST)).clip(0)
-        errors = np.hypot(np.maximum(scatter, chance), leak)
+        errors = np.hypot(np.maximum(scatter, chance), leak(coarseness))
         levels, error = unmixed(seen, errors, mixing, levels)
     return Levels(levels, error, coarseness, *(one * np.square(levels) / seen for one in (fine, middle)))
+
+
+def leak(coarseness: Array) -> Array:
+    """Return by how much what is left of the scene may raise the log of each plane's power in the fine band.
+
+    It makes a residual coarser than the others if the noise is white, and finer if the noise is blurred. In the second
+    case the fine band holds so little noise that all of its excess may be scene.
+    """
+    coarser = LEAKING * np.log(coarseness / np.quantile(coarseness, PLAINEST))
+    # A loud plane's residual is finer too, but it is then about white, with a coarseness of 1.
+    blurred = np.square(1 - 1 / np.maximum(coarseness, 1))
+    finer = blurred * np.log(np.median(coarseness) / coarseness)
+    return np.maximum(coarser, finer).clip(0)
 
 
 def unmixed(seen: Array, errors: Array, mixing: Array, units: Array) -> tuple[Array, Array]:

@@ -58,7 +58,8 @@ class Remainder:
 def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     """Go on to the next distance while it leaves more, and while the network takes that for noise."""
     # At the last distance no plane has a partner, so that each stands alone.
-    strides = [*sorted({min(stride, tiles.count - 1) for stride in STRIDES}), tiles.count]
+    furthest = math.ceil(tiles.count / 2)
+    strides = [*sorted({min(stride, furthest) for stride in STRIDES}), tiles.count]
     best, stride, unproven = Remainder.by(windows(tiles.count, 1)[:1], tiles), 1, 1.0
     deep = cancel(tiles.of_planes(best.groups[0]), best.levels[best.groups[0]], DEEP, TOWARDS_FINE)
     if slow_sums_are_quietest(tiles, deep):
@@ -113,7 +114,7 @@ def reads_higher(far: Remainder, near: Remainder, tiles: Tiles, tiling: Tiling, 
             )
         except NoEstimateError:  # as between copies of one frame
             return 0.0, 0.0
-        return reading.template.interval(math.sqrt(np.mean(np.square(left.levels[both]))))
+        return reading.template.interval(float(np.median(left.levels[both])))
 
     return interval(far)[0] > interval(near)[1]
 

@@ -26,6 +26,9 @@ class Cut:
 
     pixels: Array  # in the tiling's unit, and 0 where not `live`
     live: Array
+    seamless: (
+        Array  # (rows, columns): whether the tile lies in one piece, and not partly at the opposite edge
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,11 @@ class Tiling:
         values = self.gather(pixels, shift).astype(float, order="C")
         live = np.ones(values.shape, bool) if usable is None else self.gather(usable, shift)
         limit = 1e30 * self.unit
-        return Cut(np.where(live, values, 0).clip(-limit, limit) / self.unit, live)
+        down, across = (
+            (starts + step) % length + BLOCK <= length
+            for starts, step, length in zip((self.tops, self.lefts), shift, self.shape, strict=True)
+        )
+        return Cut(np.where(live, values, 0).clip(-limit, limit) / self.unit, live, np.outer(down, across))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +76,7 @@ class Tiles:
         pixels = np.stack([cut.pixels * live for cut in cuts], axis=2)
         means = pixels.sum(axis=(3, 4)) / np.maximum(live.sum(axis=(2, 3)), 1)[..., None]
         pixels -= means[..., None, None] * live[:, :, None]
-        lines = cosines(BLOCK).astype(float)
-        return Tiles((lines @ pixels @ lines.T).reshape(*means.shape, -1), means, live)
+        return Tiles(as_coefficients(pixels), means, live)
 
     @property
     def count(self) -> int:
@@ -97,6 +103,12 @@ class Tiles:
     def power(self, coefficients: Array, band: Array) -> Array:
         """Return the mean square in a band for each tile that counts, as (tiles, planes)."""
         return (np.square(coefficients) @ (band / band.sum()))[self.present > 0]
+
+
+def as_coefficients(pixels: Array) -> Array:
+    """Turn (..., BLOCK, BLOCK) into (..., patterns), by the two-dimensional DCT."""
+    lines = cosines(BLOCK).astype(float)
+    return (lines @ pixels @ lines.T).reshape(*pixels.shape[:-2], -1)
 
 
 def as_pixels(coefficients: Array) -> Array:
