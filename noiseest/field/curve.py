@@ -14,8 +14,8 @@ MOST_BINS = 12
 BIN_PIXELS = 9000
 # Photographs' bins differ by this much in log scale for no reason that a curve could describe.
 BIN_SCATTER = 0.01
-# A slope, and a curvature, must lower chi-square by this much, and change the scale somewhere by the second pair.
-EVIDENCE, MATERIAL = (8.0, 14.0), (0.04, 0.07)
+# A slope or a curvature must lower chi-square by this much, and change the scale somewhere by this share.
+EVIDENCE, MATERIAL = 10.0, 0.05
 # Speckle is told from an even noise only if the intensities span this factor.
 LEAST_SPAN = 2.0
 # Below its darkest bin the curve is followed only down to this share of that bin's variance.
@@ -207,6 +207,6 @@ def simplest_fit(bins: Bins, most: int = 2) -> CurveFit:
         fit = fit_polynomial(bins, degree)
         gained = (best.chi_square - fit.chi_square) / dispersion(fit.chi_square, len(bins.scale) - degree - 1)
         change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
-        if gained > EVIDENCE[degree - 1] and change > MATERIAL[degree - 1]:
+        if gained > EVIDENCE and change > MATERIAL:
             best = fit
     return best

@@ -29,8 +29,7 @@ COUNTED, DOUBTFUL = 1.2, 2.0
 def with_background(field: NoiseField, prediction: Prediction) -> NoiseField:
     """Give a field of independent noise the spectrum and the variance that its plainer blocks show evenly."""
     lattice, blocks = prediction.lattice, prediction.blocks
-    is_striped = sum(field.spectrum.stripes or (1,)) > LEAST_DEPARTURE / 2
-    if field.spectrum.correlated or is_striped or not field.tail.std_ratio:
+    if field.spectrum.correlated or not field.tail.std_ratio:
         return field
     # The network's own verdict on a block would choose those whose coarse noise happens to be low.
     grid = np.pad(prediction.on_grid(prediction.texture), 1, constant_values=np.nan)
@@ -83,8 +82,7 @@ def even_power(power: Array, plain: Array, prediction: Prediction) -> Array | No
         or products.mean() + 2 * products.std() / math.sqrt(len(products)) > EVEN**2
     ):
         return None
-    # A few specks in some blocks are not even either.
-    return (halves[0] + halves[1]) / 2 if np.nanmedian(strength) > -EVEN / 2 else None
+    return (halves[0] + halves[1]) / 2
 
 
 def with_shading(power: Array) -> Array:

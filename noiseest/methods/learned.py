@@ -3,16 +3,14 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.methods.tails import TailTest
 from noiseest.network.lattice import BLOCK
-from noiseest.network.prediction import CAPPED_TAIL, RULED_OUT, Prediction, capped_ratio, capped_variance
+from noiseest.network.prediction import CAPPED_TAIL, RULED_OUT, Prediction, capped_ratio
 
-# The network's tail weight 1/nu is off by about this much, and by this share of it. Less than twice that is no tail.
-TAIL_ERROR, TAIL_SHARE = 0.04, 0.12
+# The network's tail weight 1/nu is off by about this much. Less than twice that is no tail.
+TAIL_ERROR = 0.04
 # Its variance for one block is off by about this share, and its level for a bin of intensity by the second.
 BLOCK_ERROR, BIN_ERROR = 0.15, 0.02
 
@@ -44,10 +42,7 @@ def curve_of(prediction: Prediction) -> CurveFit:
     )
     most = 0 if len(prediction.level.scale) == 1 else 1 if traits.linear > 0.5 else 2
     fit = simplest_fit(bins, most)
-    # The network errs alike in all the textured blocks of an image, so a slope that rests on them is no surer than one.
-    leverage = np.square((blocks.intensity - blocks.intensity.mean()) / blocks.unit) + 1e-30
-    textured = 1 - float(np.average(prediction.trust, weights=leverage))
-    gain_error = math.hypot(fit.gain_error, 3 * error, textured * BLOCK_ERROR)
+    gain_error = math.hypot(fit.gain_error, 3 * error)
     return replace(fit, gain_error=gain_error, may_be_line=traits.linear > RULED_OUT)
 
 
@@ -61,15 +56,11 @@ def tail_of(suggested: float, tails: TailTest | None) -> Tail:
     else:
         weight = suggested if suggested > CAPPED_TAIL else 0.0
     if not weight:
-        # The scene's own detail can mask a tail, so the intervals leave room for the one that was suggested.
-        unproven = capped_variance(suggested) ** 0.5 - 1
         if tails is None or tails.is_skewed:
-            return Tail(unproven=unproven)
-        return Tail(
-            interval=(nu_interval(suggested, TAIL_ERROR + tails.error)[0], math.inf), unproven=unproven
-        )
-    error = TAIL_ERROR + TAIL_SHARE * weight
-    tail, passed_on = Tail(1 / weight, nu_interval(weight, error)), error / max(1 - 2 * weight, 0.1)
+            return Tail()
+        # The scene's own detail can mask a tail, so the interval leaves room for the one that was suggested.
+        return Tail(interval=(nu_interval(suggested, TAIL_ERROR + tails.error)[0], math.inf))
+    tail, passed_on = Tail(1 / weight, nu_interval(weight, TAIL_ERROR)), TAIL_ERROR / max(1 - 2 * weight, 0.1)
     # Up to the capped tail the network gives the std itself, and beyond it the scale. The other rests on nu.
     return (
         replace(tail, std_error=passed_on) if weight > CAPPED_TAIL else replace(tail, sigma_error=passed_on)

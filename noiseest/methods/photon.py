@@ -24,8 +24,8 @@ from noiseest.survey.blocks import ABOVE, BELOW, HIGH_EDGE, SIZE, Blocks, bell
 # A scene's sharpness is the share of its low band's texture that reaches the high band. It is near 0 under a
 # microscope's blur, and up to this in a photograph.
 SHARPEST = 0.35
-# A block's own excess in the low band counts as texture beyond this, which is three times what chance gives.
-OWN_CHANCE = 1.0
+# The sharpness is read from blocks with more texture than this, which chance seldom gives.
+ROUGH = 0.5
 # Texture, as a share of the noise's power, at which a block counts an eighth.
 TOLERANCE = 0.25
 # The line settles in this many rounds.
@@ -74,9 +74,8 @@ def measure(prediction: Prediction) -> Fit:
     # Pixels that share some of their photons have less than their variance in the high band.
     in_high_band = basis(spectrum.size).radius / spectrum.size > math.sqrt(HIGH_EDGE) / SIZE
     kept = float(spectrum.power[in_high_band].mean()) if spectrum.correlated else 1.0
-    counted = may_be_counts(prediction)
-    powers, line = iterated_line(prediction, blocks, kept, counted)
-    exact = poisson_line(blocks, powers) if counted else None
+    powers, line = iterated_line(prediction, blocks, kept)
+    exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
     if not exact:
         powers, line = before_clipping(powers, line, blocks)
     error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
@@ -137,10 +136,10 @@ def darkest_level(blocks: Blocks, sign: int) -> float:
     )
 
 
-def iterated_line(prediction: Prediction, blocks: Blocks, kept: float, counted: bool) -> tuple[Powers, Line]:
+def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[Powers, Line]:
     """Return the blocks' powers and their line.
 
-    `kept` is the noise's power in the high band, over its variance. If `counted`, the pixels may be plain counts.
+    `kept` is the noise's power in the high band, over its variance.
     """
     y, x = prediction.survey.places(blocks)
     signal = (blocks.mean - blocks.mean.min()) / blocks.unit
@@ -158,10 +157,8 @@ def iterated_line(prediction: Prediction, blocks: Blocks, kept: float, counted: 
     powers = Powers(
         signal, around, high, low - high, expected, scene / expected, np.ones(len(blocks)), prediction.sign
     )
-    # Even where the counts are too few to show a slope, one of them is a whole step.
-    least_gain = blocks.sensor.step / blocks.unit * counted
     for _ in range(ROUNDS):
-        powers = with_weights(powers, blocks, scene, powers.sign * max(abs(gain), least_gain))
+        powers = with_weights(powers, blocks, scene, gain)
         line = fit_line(powers, sharpness_of(powers))
         powers, gain = replace(powers, expected=np.maximum(line.at(around), least)), line.gain
     return powers, line
@@ -207,7 +204,7 @@ def with_weights(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> P
     ceiling = expected + (gain * (powers.signal - powers.around)).clip(0) + gain**2 / 8
     # A block's own low band shares its few photons with its high band, so that its neighbours' says more.
     own = np.arcsinh(powers.excess / ceiling)
-    texture = np.maximum.reduce([np.arcsinh(scene / ceiling), blocks.beside(own), own - OWN_CHANCE])
+    texture = np.maximum(np.arcsinh(scene / ceiling), blocks.beside(own))
     # Few photons make a block's power scatter by more than the Gaussian's 2 / n.
     sampling = 2 / np.sum(basis(SIZE).radius ** 2 > HIGH_EDGE) + gain**2 / (SIZE**2 * expected)
     saturated = np.mean(blocks.kinds == (ABOVE if powers.sign > 0 else BELOW), axis=1) / SATURATED
@@ -219,7 +216,7 @@ def with_weights(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> P
 
 def sharpness_of(powers: Powers) -> float:
     """Return the share of the excess that reaches the high band, from the blocks that have much of it."""
-    rough = (powers.texture - OWN_CHANCE / 2).clip(0, 1) / (powers.expected * np.cosh(powers.texture))
+    rough = (powers.texture - ROUGH).clip(0, 1) / (powers.expected * np.cosh(powers.texture))
     beyond = rough @ (powers.high - powers.expected)
     return float(np.clip(beyond / (max(rough @ powers.excess, 0) + 3), 0, SHARPEST))
 

@@ -112,13 +112,9 @@ class Prediction:
             level = min(self.blocks.constant_level(), level, key=self.blocks.roughness_beyond)
             free = self.blocks.with_position(level, POSITION_WIDTH)
             level = free if varies(free.factor[self.lattice.used], self.lattice.present) else level
-        # The blocks give the variance of the share that they cover. In the rest, the curve says how much that differs.
-        cells, blocks = self.survey.cells, self.blocks
-        covered = min(blocks.weight.sum() * BLOCK**2 / (cells.weight.mean() * self.survey.pixels.size), 1)
-        in_blocks = root_mean_square(
-            level.at(blocks.intensity, self.lattice.y, self.lattice.x), blocks.weight
-        )
-        return level.scaled(self.std * (covered / level.overall(cells) + (1 - covered) / in_blocks))
+        # The blocks give the variance where they lie. The level's shape carries it to the rest of the plane.
+        in_blocks = level.at(self.blocks.intensity, self.lattice.y, self.lattice.x)
+        return level.scaled(self.std / root_mean_square(in_blocks, self.blocks.weight))
 
     def at(self, values: Array, y: Array, x: Array) -> Array:
         """Return the value of the nearest block at these shares of the plane's sides, or NaN if it was not read."""

@@ -9,8 +9,6 @@ from noiseest.detection.regions import spread_sample
 PROBES = 16
 # Enlarging by less than a twentieth repeats too few lines to matter.
 LEAST_REPEATED = 0.05
-# Enlarging gives runs of two adjacent lengths. Blank margins and coincidences may break this share of them.
-IRREGULAR = 0.1
 
 
 def original_pixels(pixels: Array) -> tuple[Array, Array] | None:
@@ -23,7 +21,7 @@ def original_pixels(pixels: Array) -> tuple[Array, Array] | None:
 
 
 def first_of_each_run(lines: Array) -> Array:
-    """Return the indices of the rows to keep: one for each run of equal rows, or all if such runs are not regular."""
+    """Return the indices of the rows to keep: one for each run of equal rows, or all if most runs are single rows."""
     everything = np.arange(len(lines))
     for part in (lines[:, spread_sample(lines.shape[1], PROBES)], lines):
         same = (part[1:] == part[:-1]) | (part[1:] != part[1:])
@@ -32,7 +30,7 @@ def first_of_each_run(lines: Array) -> Array:
             return everything
     runs = np.diff(np.flatnonzero(np.r_[True, ~repeats, True]))
     zoom = runs[np.abs(runs - np.sort(runs)[len(runs) // 2]) <= 1].mean()
-    if zoom < 1 + LEAST_REPEATED or np.mean(np.abs(runs - zoom) >= 1) > IRREGULAR:
+    if zoom < 1 + LEAST_REPEATED:
         return everything
     # A blank margin is one long run, and keeps its share of the lines.
     starts, counts = np.cumsum(runs) - runs, np.maximum(np.rint(runs / zoom), 1).astype(int)

@@ -5,7 +5,7 @@ import numpy as np
 from noiseest.arrays import Array
 
 # Each round of the first fit of a block's smooth part gains a factor of five or so.
-SURFACE_ROUNDS = 3
+SURFACE_ROUNDS = 2
 # A slope or a curvature is fitted once its power is this many times that of noise: 1 % do so by chance.
 SURFACE_THRESHOLD = 7.0
 

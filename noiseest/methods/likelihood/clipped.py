@@ -5,14 +5,11 @@ import math
 import numpy as np
 
 from noiseest.field.field import NoiseField
-from noiseest.methods.likelihood.measure import MOST_CLIPPED, measure
+from noiseest.methods.likelihood.measure import measure
 from noiseest.network.prediction import Prediction
-from noiseest.survey.blocks import ORDINARY
 
 # The fit describes the image if it explains this share of it. The rest may be the scene's edges.
 MOSTLY = 0.3
-# Noise that escapes a limit reaches at least this many scales beyond it, on average.
-LEAST_ESCAPE = 0.25
 # The noise is not even if its loudest parts have this many times the fitted variance.
 UNEVEN = 1.15
 
@@ -28,6 +25,4 @@ def as_clipped_noise(prediction: Prediction, nu: float | None) -> NoiseField | N
     loudest = np.argsort(predicted)[-len(blocks) // 10 - 1 :]
     fine_power = np.median(blocks.bands(blocks.power[loudest])[1])
     is_even = fine_power < UNEVEN * (scale * (fit.field.tail.std_ratio or math.inf)) ** 2
-    piled = blocks.subset(blocks.clipped > MOST_CLIPPED)
-    escaped = np.abs(piled.values[piled.kinds == ORDINARY])
-    return fit.field if is_even and (not escaped.size or escaped.mean() > LEAST_ESCAPE * scale) else None
+    return fit.field if is_even else None

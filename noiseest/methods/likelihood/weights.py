@@ -101,7 +101,7 @@ def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
         # Under heavy tails an edge passes for outliers, whose score is slight.
         edge = EDGE_TEXTURE * (structure_ratio(blocks) - 1)[:, None]
         own = np.where(edge > 0, np.maximum(own, edge), own)
-    bounded = compress(own) + 0.15 * deviation**2  # compressing lowers the mean of pure noise by about this
+    bounded = compress(own)
     mixed = OWN * own + NEAR * blocks.smooth(bounded, NEAR_KERNEL) + FAR * blocks.smooth(bounded, FAR_KERNEL)
     return bands().texture * posterior_means(mixed, deviation * mixing_gain())
 
