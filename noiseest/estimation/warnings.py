@@ -14,6 +14,7 @@ from noiseest.field.level import root_mean_square, varies
 from noiseest.records.codes import DOUBT, NoiseWarning, kind_of
 from noiseest.records.rounding import rounded
 from noiseest.settings import Settings
+from noiseest.survey.blocks import BELOW
 from noiseest.survey.survey import Cells, Survey
 
 # Fewer clipped pixels than this change nothing.
@@ -117,7 +118,7 @@ def doubts(channel: ChannelEstimate, field: NoiseField, survey: Survey) -> Notes
             f"The noise is smaller than the step between levels ({survey.sensor.step:.3g}), "
             "and may be none. Record with more bits.",
         )
-    if field.method == "likelihood" and np.mean(field.residuals.values <= field.residuals.low) > PILED:
+    if field.method == "likelihood" and survey.share_of(BELOW) > PILED:
         yield (
             "low_counts",
             "Most pixels lie on the lowest level, and count as clipped. If they are counts, pass --noise photon.",

@@ -34,6 +34,10 @@ ROUNDS = 3
 LEAST_VARIANCE = 0.003
 # A block with this share of its pixels saturated has lost a good part of its noise.
 SATURATED = 0.05
+# Unless this share of the blocks have no pixel at a limit, the slope may be that of the clipping, and is no gain.
+LEAST_UNCLIPPED = 0.1
+# A line that comes this near to 0 at black, in squared photons, counts from there and was not clipped.
+NO_VARIANCE = 0.04
 # The error in log std that real detectors add, by their nonlinearity and their fixed pattern.
 MODEL_ERROR = 0.012
 # Counts whose variance equals their mean are taken for plain ones, unless the network gives that less chance.
@@ -76,14 +80,20 @@ def measure(prediction: Prediction) -> Fit:
     kept = float(spectrum.power[in_high_band].mean()) if spectrum.correlated else 1.0
     powers, line = iterated_line(prediction, blocks, kept)
     exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
-    if not exact:
-        powers, line = before_clipping(powers, line, blocks)
+    black = ((blocks.sensor.low if powers.sign > 0 else blocks.sensor.high) - blocks.mean.min()) / blocks.unit
+    # A pile at black may be clipped read noise, or the counts of no photon. Those have no variance.
+    photon = max(abs(line.gain), blocks.sensor.step / blocks.unit)
+    at_black = float(line.at(black)) / photon**2 if math.isfinite(black) and not exact else 0.0
+    can_tell = np.mean(blocks.clipped == 0) >= LEAST_UNCLIPPED
+    if can_tell and at_black > NO_VARIANCE:
+        powers, line = before_clipping(powers, line, black)
     error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
     if exact:
         # That line has no error of its own, but it may be coincidence.
         line, doubt = exact, 1 - prediction.traits.counts
         error, gain_error = doubt * error, doubt * gain_error
     curve = curve_of(line, powers, blocks, math.hypot(gain_error, 2 * MODEL_ERROR))
+    curve = replace(curve, may_be_line=bool(can_tell or abs(at_black) < NO_VARIANCE))
     plainest = np.argsort(-powers.precision * powers.expected)[: SHOWN_RESIDUALS // SIZE**2]
     residuals = blocks.values[plainest] - ((blocks.mean - blocks.centre) / blocks.unit)[plainest, None]
     field = NoiseField(
@@ -164,18 +174,12 @@ def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[
     return powers, line
 
 
-def before_clipping(powers: Powers, line: Line, blocks: Blocks) -> tuple[Powers, Line]:
+def before_clipping(powers: Powers, line: Line, black: float) -> tuple[Powers, Line]:
     """Undo what clipping at black has done to the dark blocks' means and variances, and fit again.
 
-    A pile at black may also be the counts of no photon. But then the line has next to no variance left there.
-    Without a good share of blocks that are clear of the pile, the line cannot tell.
     A Gaussian of mean z and std 1 that is cut off at 0 has the moments z Phi + phi and (z^2 + 1) Phi + z phi.
     """
     sign = powers.sign
-    black = ((blocks.sensor.low if sign > 0 else blocks.sensor.high) - blocks.mean.min()) / blocks.unit
-    photon = max(abs(line.gain), blocks.sensor.step / blocks.unit)
-    if not math.isfinite(black) or line.at(black) < photon**2 / 16 or np.mean(blocks.clipped == 0) < 0.1:
-        return powers, line
     z = np.linspace(-2, 5, 71)
     cdf, pdf = survival(-z, 0), np.exp(log_density(z, 0))
     mean = z * cdf + pdf

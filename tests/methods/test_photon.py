@@ -58,6 +58,22 @@ def test_read_noise_that_is_clipped_at_black(cells, rng, sign):
     )
 
 
+def test_a_dark_frame_that_is_clipped_all_over_gets_no_wrong_gain(rng):
+    spots = np.zeros((320, 320))
+    spots[*rng.integers(320, size=(2, 100))] = 1000
+    image = rng.normal(4 * rng.poisson(ndimage.gaussian_filter(spots, 2)), 8).round().clip(0)
+    gain = estimate(image, curve=True, noise="photon").channels[0].curve.gain
+    assert gain is None or gain == pytest.approx(4, rel=0.1)
+
+
+def test_pulses_without_a_pedestal_get_a_doubt(rng):
+    image = rng.gamma(2 * rng.poisson(np.linspace(0.1, 0.9, 320), (320, 320)), 15).round()
+    result = estimate(image)
+    assert result.std == pytest.approx(np.sqrt(1350 * 0.5), rel=0.1) or "low_counts" in [
+        warning.code for warning in result.warnings
+    ]
+
+
 def test_a_subtracted_background(cells, rng):
     background = np.linspace(0, 8, cells.shape[1])
     check(rng.poisson(2 * cells + background) - background, 2 * cells + background, method=None)
