@@ -41,23 +41,18 @@ def changed_blocks(noise: Array, mean: Array, sparse: bool) -> Array:
     if not as_blocks(noise).any():
         return np.zeros(grid, bool)
     bounded = noise if sparse else without_spikes(noise)
-    changed = with_form(bounded)
-    if (
-        changed.any()
-    ):  # the louder noise on a bright spot has the spot's form, but only until it is evened out
+    evidence = coarseness(bounded)
+    surely = evidence > CHANGED
+    if surely.any():  # the louder noise on a bright spot has the spot's form, but only until it is evened out
         even = as_if_equally_bright(bounded, mean)
-        changed &= with_form(even if sparse else without_spikes(even))
-    if not changed.any():
-        return changed
+        surely &= coarseness(even if sparse else without_spikes(even)) > CHANGED
+    if not surely.any():
+        return surely
+    changed = ndimage.binary_propagation(surely, TOUCHING, evidence > SPREADING)
     size = row_means(np.abs(as_blocks(noise))).reshape(grid)
     edges = size > LOUD_EDGE * ndimage.grey_opening(size, THICKEST)
     patches = size > LOUD_PATCH * np.median(size)
     return changed | largely_changed(edges, changed) | largely_changed(patches, changed)
-
-
-def with_form(noise: Array) -> Array:
-    evidence = coarseness(noise, finest_noise(noise))
-    return ndimage.binary_propagation(evidence > CHANGED, TOUCHING, evidence > SPREADING)
 
 
 def as_if_equally_bright(noise: Array, mean: Array) -> Array:
@@ -137,8 +132,9 @@ def finest_noise(noise: Array, order: int = 1) -> Array:
     return np.sqrt(row_means(squares)).reshape(grid_of(noise.shape))
 
 
-def coarseness(noise: Array, fine: Array) -> Array:
+def coarseness(noise: Array) -> Array:
     """Return the evidence that each block holds a spot or a patch which its finest noise does not explain."""
+    fine = finest_noise(noise)
     coarse = np.abs(as_blocks(ndimage.gaussian_filter(noise, SPOT_WIDTH))).max(axis=1).reshape(fine.shape)
     live = (fine > 0) & (coarse > 0)
     if not live.any():
