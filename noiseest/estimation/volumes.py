@@ -26,8 +26,8 @@ from noiseest.survey.survey import Survey, survey_plane
 
 # A slab has at least this many slices, and more until they hold this many pixels that count.
 SLAB_SLICES, SLAB_PIXELS = 8, 2**16
-# A slice has a level of its own if it differs from its slab's by this many standard errors, and by this share.
-OWN_EVIDENCE, OWN_SHARE = 3.0, 0.08
+# A slice has a level of its own if it differs from its slab's by this many standard errors.
+OWN_EVIDENCE = 3.0
 
 Slice = tuple[Plane, Survey | None]
 
@@ -58,7 +58,7 @@ def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> 
         [log_ratio_to(survey, own) for (_, survey), own in zip(slab, nearest, strict=True)]
     ).T
     usual = np.average(excess[members], weights=error[members] ** -2)
-    differs = np.abs(excess - usual) > np.maximum(OWN_EVIDENCE * error, OWN_SHARE)
+    differs = np.abs(excess - usual) > OWN_EVIDENCE * error
     for index, (plane, survey) in enumerate(slab):
         channel = ChannelEstimate(name=plane.name, place=plane.place)
         if survey and not differs[index]:

@@ -27,8 +27,8 @@ AIR_TOLERANCE = 0.03
 LEAST_NOISE_IN_AIR = 0.7
 # Ringing and texture make tissue read up to this much more than the air, in log scale, under the same noise.
 TISSUE_TOLERANCE = 0.08
-# The error in log sigma that is left in the air by ghosts, and in the tissue by texture.
-AIR_ERROR, TISSUE_ERROR = 0.003, 0.015
+# The error in log sigma that texture leaves in the tissue.
+TISSUE_ERROR = 0.015
 # An uneven level is smoothed over this many blocks.
 POSITION_WIDTH = 1.5
 
@@ -123,7 +123,7 @@ def per_channel(field: NoiseField, prediction: Prediction, coils: int) -> NoiseF
     if spread > TISSUE_TOLERANCE or abs(in_tissue - math.log(overall)) > TISSUE_TOLERANCE + 2 * error:
         level, error = local.with_position(level, POSITION_WIDTH), math.hypot(error, TISSUE_ERROR)
     elif air:  # then doubts about the tissue no longer matter
-        error, doubts = math.hypot(0.7 / SIZE / math.sqrt(coils * in_air.sum()), AIR_ERROR), ()
+        error, doubts = 0.7 / SIZE / math.sqrt(coils * in_air.sum()), ()
     curve, uncertainty = simplest_fit(local.bins(), most=0), Uncertainty.of(error)
     notes = tuple(note for note in doubts if note[0] != "poor_fit")  # a magnitude is no Student-t variable
     return replace(field, level=level, uncertainty=uncertainty, notes=notes, tail=Tail(), curve=curve)

@@ -28,6 +28,8 @@ FAR, MOST_CHANGED = 4, 0.3
 AS_GOOD = 1.04
 # Things may move in this share of the tiles.
 MOVING = 0.15
+# Chance seldom gives a few pixels' differences this many times the median variance of their tile.
+LOUD = 2.0
 
 
 def share_of_changes(tiles: Tiles, levels: Array) -> float:
@@ -63,7 +65,7 @@ def with_even_differences(tiles: Tiles) -> Tiles:
     pixels = as_pixels(tiles.coefficients)  # (rows, columns, planes, BLOCK, BLOCK)
     variance = np.square(np.diff(pixels, axis=2)).mean(axis=2, keepdims=True)
     variance = ndimage.uniform_filter(variance, 3, axes=(3, 4))
-    usual = 2 * np.median(variance, axis=(3, 4), keepdims=True) + 1e-30
+    usual = LOUD * np.median(variance, axis=(3, 4), keepdims=True) + 1e-30
     return replace(tiles, coefficients=as_coefficients(pixels / np.sqrt(np.maximum(variance / usual, 1))))
 
 

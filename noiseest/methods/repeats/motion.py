@@ -57,10 +57,7 @@ def changed_blocks(noise: Array, mean: Array, sparse: bool) -> Array:
 
 def as_if_equally_bright(noise: Array, mean: Array) -> Array:
     """Divide the noise by the level that each pixel's brightness gives it."""
-    means, powers = (
-        row_means(as_blocks(mean)).astype(float),
-        np.square(finest_noise(noise), dtype=float).ravel(),
-    )
+    means, powers = row_means(as_blocks(mean)), np.square(finest_noise(noise), dtype=float).ravel()
     return (noise / np.sqrt(variance_at(mean, means[powers > 0], powers[powers > 0]))).astype(np.float32)
 
 

@@ -57,8 +57,8 @@ class Remainder:
 
 def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
     """Go on to the next distance while it leaves more, and while the network takes that for noise."""
+    furthest = math.ceil(tiles.count / 2)  # any further, and the planes would be nearer around the ends
     # At the last distance no plane has a partner, so that each stands alone.
-    furthest = math.ceil(tiles.count / 2)
     strides = [*sorted({min(stride, furthest) for stride in STRIDES}), tiles.count]
     best, stride, unproven = Remainder.by(windows(tiles.count, 1)[:1], tiles), 1, 1.0
     deep = cancel(tiles.of_planes(best.groups[0]), best.levels[best.groups[0]], DEEP, TOWARDS_FINE)
