@@ -45,8 +45,8 @@ LEAST_CHANCE = 0.05
 # The Fano factor is the variance over the mean. For plain counts it lies between these, in blocks that have fewer
 # photons than the last figure.
 DIM_FANO, DIM = (0.65, 1.6), 2
-# Below one count in each pixel, the measured Fano factor of plain counts may be this much further from 1.
-SPARSE_FANO = 0.2
+# However uncertain the fit, a variance that falls short of a mean above one count by this share is no counter's.
+MOST_SHORTFALL = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,8 +264,9 @@ def is_poisson(counted: Array, powers: Powers, step: float) -> bool:
         own = half * (1.0 if sparse else weight)
         fano, excess = (own @ values / (own @ counted + 1e-300) for values in (powers.high, powers.excess))
         allowed = 3 * math.hypot((powers.precision @ half) ** -0.5, 3 * MODEL_ERROR)
-        allowed += SPARSE_FANO * sparse
-        if own @ counted and not -allowed < fano - 1 < allowed + SHARPEST * max(excess, 0):
+        allowed += MOST_SHORTFALL * sparse
+        shortfall = allowed if sparse else min(allowed, MOST_SHORTFALL)
+        if own @ counted and not -shortfall < fano - 1 < allowed + SHARPEST * max(excess, 0):
             return False
     return True
 

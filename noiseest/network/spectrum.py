@@ -9,8 +9,8 @@ from noiseest.network.lattice import BLOCK
 from noiseest.network.layers import SPECTRUM_RINGS
 from noiseest.survey.basis import basis
 
-# So many rings are coarse.
-COARSE_RINGS = 3
+# So many rings are coarse. Real cameras have this share of the power that the network expects there.
+COARSE_RINGS, COARSE_SHARE = 3, 0.8
 # In the other rings the power is a geometric mean, in which the blocks' own has this weight beside the network's.
 MEASURED_SHARE = 0.3
 
@@ -23,7 +23,7 @@ def spectrum_of(power: Array, trust: Array, ring_powers: Array) -> Spectrum:
     relative = averaging @ measured / ring_powers
     factors = relative**MEASURED_SHARE
     # In the coarse rings the scene adds much, so the blocks give only a ceiling. Their means show nothing at all.
-    factors[:COARSE_RINGS] = np.minimum(relative[:COARSE_RINGS], 1)
+    factors[:COARSE_RINGS] = COARSE_SHARE * np.minimum(relative[:COARSE_RINGS], 1)
     factors[0] = factors[1]
     spread = measured * ((factors / relative) @ (averaging > 0))
     return Spectrum(BLOCK, spread[basis(BLOCK).order] / spread.mean())
