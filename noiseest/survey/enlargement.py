@@ -21,7 +21,7 @@ def original_pixels(pixels: Array) -> tuple[Array, Array] | None:
 
 
 def first_of_each_run(lines: Array) -> Array:
-    """Return the indices of the rows to keep: one for each run of equal rows, or all if most runs are single rows."""
+    """Return the indices of the rows to keep: one for each run of equal rows, or all if hardly any row repeats."""
     everything = np.arange(len(lines))
     for part in (lines[:, spread_sample(lines.shape[1], PROBES)], lines):
         same = (part[1:] == part[:-1]) | (part[1:] != part[1:])

@@ -41,11 +41,13 @@ def changed_blocks(noise: Array, mean: Array, sparse: bool) -> Array:
     if not as_blocks(noise).any():
         return np.zeros(grid, bool)
     bounded = noise if sparse else without_spikes(noise)
-    evidence = coarseness(bounded)
+    fine = finest_noise(bounded)
+    evidence = coarseness(bounded, fine)
     surely = evidence > CHANGED
     if surely.any():  # the louder noise on a bright spot has the spot's form, but only until it is evened out
-        even = as_if_equally_bright(bounded, mean)
-        surely &= coarseness(even if sparse else without_spikes(even)) > CHANGED
+        even = as_if_equally_bright(bounded, fine, mean)
+        even = even if sparse else without_spikes(even)
+        surely &= coarseness(even, finest_noise(even)) > CHANGED
     if not surely.any():
         return surely
     changed = ndimage.binary_propagation(surely, TOUCHING, evidence > SPREADING)
@@ -55,9 +57,9 @@ def changed_blocks(noise: Array, mean: Array, sparse: bool) -> Array:
     return changed | largely_changed(edges, changed) | largely_changed(patches, changed)
 
 
-def as_if_equally_bright(noise: Array, mean: Array) -> Array:
-    """Divide the noise by the level that each pixel's brightness gives it."""
-    means, powers = row_means(as_blocks(mean)), np.square(finest_noise(noise), dtype=float).ravel()
+def as_if_equally_bright(noise: Array, fine: Array, mean: Array) -> Array:
+    """Divide the noise by the level that each pixel's brightness gives it. `fine` is its `finest_noise`."""
+    means, powers = row_means(as_blocks(mean)), np.square(fine, dtype=float).ravel()
     return (noise / np.sqrt(variance_at(mean, means[powers > 0], powers[powers > 0]))).astype(np.float32)
 
 
@@ -129,9 +131,8 @@ def finest_noise(noise: Array, order: int = 1) -> Array:
     return np.sqrt(row_means(squares)).reshape(grid_of(noise.shape))
 
 
-def coarseness(noise: Array) -> Array:
+def coarseness(noise: Array, fine: Array) -> Array:
     """Return the evidence that each block holds a spot or a patch which its finest noise does not explain."""
-    fine = finest_noise(noise)
     coarse = np.abs(as_blocks(ndimage.gaussian_filter(noise, SPOT_WIDTH))).max(axis=1).reshape(fine.shape)
     live = (fine > 0) & (coarse > 0)
     if not live.any():

@@ -26,9 +26,8 @@ class Cut:
 
     pixels: Array  # in the tiling's unit, and 0 where not `live`
     live: Array
-    seamless: (
-        Array  # (rows, columns): whether the tile lies in one piece, and not partly at the opposite edge
-    )
+    # (rows, columns): whether the tile lies in one piece, and not partly at the opposite edge.
+    seamless: Array
 
 
 @dataclass(frozen=True, eq=False)
