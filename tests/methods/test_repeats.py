@@ -35,6 +35,14 @@ def test_flicker_drift_and_motion_are_no_noise(scene, rng, nu, count):
     assert result.sigma_ci[0] < 4 < result.sigma_ci[1]
 
 
+@pytest.mark.parametrize("contrast", [10, 50])
+def test_a_patch_that_moves_under_cauchy_noise_is_neither_noise_nor_drift(rng, contrast):
+    frames = rng.standard_cauchy((5, 192, 192))
+    for step, frame in enumerate(frames):
+        frame[60:140, 25 * step : 25 * step + 80] += contrast
+    assert estimate_repeats(frames).sigma == pytest.approx(1, rel=0.03)
+
+
 def test_correlated_noise_is_whole(scene):
     result = estimate_repeats(add_noise(scene, sigma=5, blur=1.2, rng=seed) for seed in range(3))
     assert result.std == pytest.approx(5, rel=0.02)

@@ -115,10 +115,13 @@ def shimmer(noise: Array, slopes: list[Array], changed: Array) -> float:
 
 
 def without_spikes(noise: Array) -> Array:
-    """Draw in single pixels that lie far beyond their four neighbours, or a heavy tail would hide all else."""
+    """Draw in pixels that lie far beyond three of their four neighbours, or a heavy tail would hide all else."""
     size = np.pad(np.abs(noise), 1)
+    above, below, left, right = size[:-2, 1:-1], size[2:, 1:-1], size[1:-1, :-2], size[1:-1, 2:]
+    # The second largest of the four, since the largest may be a spike too.
     beside = np.maximum(
-        np.maximum(size[:-2, 1:-1], size[2:, 1:-1]), np.maximum(size[1:-1, :-2], size[1:-1, 2:])
+        np.minimum(np.maximum(above, below), np.maximum(left, right)),
+        np.maximum(np.minimum(above, below), np.minimum(left, right)),
     )
     limit = beside + np.float32(SPIKE * robust_scale(thinned(noise)))
     return noise.clip(-limit, limit)

@@ -59,17 +59,30 @@ def compare(
     mean = (first + second) / 2
     slopes = list(np.gradient(mean))
     difference, (down, right) = without_flicker(second - first, mean, slopes, usable)
-    drift, lost = smooth_part(difference, usable)
-    noise = (difference - drift) * usable * np.float32(1 / math.sqrt(2 * (1 - lost)))
     neighbours = (9 * ndimage.uniform_filter(mean, 3, mode="mirror") - mean) / 8
     sparse = bool(2 * np.count_nonzero((first == second) & usable) > np.count_nonzero(usable))
+    noise, drifts = without_drift(difference, usable, usable)
     changed = changed_blocks(noise, mean, sparse)
-    still = np.zeros(usable.shape, bool)
-    still[: SIZE * changed.shape[0], : SIZE * changed.shape[1]] = enlarged(~changed)
+    if drifts and changed.any():  # a drift that follows something that moved leaves a halo around it
+        noise, drifts = without_drift(difference, usable, still_pixels(usable, changed))
+        changed = changed_blocks(noise, mean, sparse)
     hidden = hidden_variance(noise, mean, changed, np.reshape(as_blocks(usable).all(axis=1), changed.shape))
     distance, fraction = math.hypot(shift[0] - down, shift[1] - right), math.hypot(down, right)
-    corrections = Corrections(distance, fraction, bool(lost), shimmer(noise, slopes, changed))
-    return Residual(noise, mean, neighbours, usable, usable & still, hidden), corrections
+    corrections = Corrections(distance, fraction, drifts, shimmer(noise, slopes, changed))
+    return Residual(noise, mean, neighbours, usable, still_pixels(usable, changed), hidden), corrections
+
+
+def without_drift(difference: Array, usable: Array, fitted: Array) -> tuple[Array, bool]:
+    """Return one frame's noise, and whether a drift was subtracted. Only the `fitted` pixels show the drift."""
+    drift, lost = smooth_part(difference, fitted)
+    return (difference - drift) * usable * np.float32(1 / math.sqrt(2 * (1 - lost))), bool(lost)
+
+
+def still_pixels(usable: Array, changed: Array) -> Array:
+    """Return the usable pixels of the whole blocks that have not changed."""
+    still = np.zeros(usable.shape, bool)
+    still[: SIZE * changed.shape[0], : SIZE * changed.shape[1]] = enlarged(~changed)
+    return usable & still
 
 
 def check_same_scene(first: Array, second: Array, usable: Array) -> None:
