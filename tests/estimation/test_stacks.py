@@ -292,6 +292,17 @@ def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng, widths):
     check(estimate(rng.normal(60 * tissue / tissue.std(), 5), axes="ZYX"), 5, rel=0.06)
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_the_grain_of_thick_slices_is_not_surely_noise(seed):
+    rng = np.random.default_rng(seed)
+    tissue, grain, noise = (
+        ndimage.gaussian_filter(rng.normal(size=(16, 96, 96)), widths, mode="wrap")
+        for widths in (3, (0.4, 1.3, 1.3), (0, 0.6, 0.6))
+    )
+    result = estimate(60 * (tissue > 0) + 8 * grain / grain.std() + 5 * noise / noise.std(), axes="ZYX")
+    assert 1 < result.std_ci[0] < 5 < result.std_ci[1]
+
+
 def test_unrelated_planes_are_read_alone(rng, camera):
     planes = rng.normal([camera[top : top + 128, 100:228] for top in (0, 128, 256, 384)], 8)
     result = estimate(planes, axes="TYX")

@@ -17,6 +17,7 @@ from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.estimation.stack.still import from_differences, share_of_changes
 from noiseest.field.field import FixedPattern, Uncertainty
 from noiseest.methods.interference import with_ripple
+from noiseest.methods.repeats.doubts import white_floor
 from noiseest.methods.stack.cancel import MOST_PLANES, windows
 from noiseest.methods.stack.reading import CLEAN, Reading, read
 from noiseest.methods.stack.sharing import SAME, Spacing, find_spacing
@@ -145,6 +146,11 @@ def template_of(
     uncertainty = template.field.uncertainty.widened(
         (SAME / max(stack.unproven, SAME)) ** 2, stack.unproven**1.5
     )
+    if run.axis == "Z" and template.field.spectrum.correlated:
+        # Tissue that differs from slice to slice is not cancelled, and a sum of slices makes it as Gaussian as noise.
+        # So only a plane alone can tell how much of a correlated noise is surely noise.
+        share = own[0] / (template.std * course.level[typical] / template.level)
+        uncertainty = uncertainty.including(np.clip(share, white_floor(template.field.spectrum), 1))
     template = template.with_field(uncertainty=uncertainty)
     # A ripple is one wave at any phase, so other planes cancel it like a scene.
     for ripple in alone.profile.spectrum.ripples if alone.profile and alone.std else ():

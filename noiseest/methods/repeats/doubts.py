@@ -51,8 +51,8 @@ def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure
         )
     else:
         return replace(field, uncertainty=field.uncertainty.including(1 / hidden))
-    unseen, white_floor = 1 + UNSEEN * moved, 0.95 * math.sqrt(min(band_powers(field.spectrum)[-1], 1))
-    uncertainty = field.uncertainty.including(white_floor / hidden / unseen, hidden * unseen)
+    unseen = 1 + UNSEEN * moved
+    uncertainty = field.uncertainty.including(white_floor(field.spectrum) / hidden / unseen, hidden * unseen)
     remedy = "Go by the interval, or choose a part that holds still with --roi or --mask."
     return replace(field, uncertainty=uncertainty).noting(("changing", f"{cause} {remedy}"))
 
@@ -83,6 +83,11 @@ def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
     is_white = finer < FLAT * floor and (fine < FLAT * finer or excess > SPILLING)
     is_hump = excess > NOTABLE and coarse > HUMP * floor
     return is_white and is_hump and floor > ABOVE_ROUNDING * step**2 / 12
+
+
+def white_floor(spectrum: Spectrum) -> float:
+    """Return the share of std that is surely noise: the stripes, and white noise as strong as the finest band."""
+    return 0.95 * math.sqrt(min(band_powers(spectrum)[-1] + sum(spectrum.stripes or ()), 1))
 
 
 def band_powers(spectrum: Spectrum) -> list[float]:
