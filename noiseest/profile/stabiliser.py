@@ -88,11 +88,15 @@ class Logarithm:
 
 @dataclass(frozen=True, eq=False)
 class Integral:
-    """For any other curve: f is the integral of 1 / std. Beyond what was measured, the std is held level."""
+    """For any other curve: f is the integral of 1 / std. Beyond what was measured, the std is held level.
+
+    The way back takes the noise to be Gaussian after the transform. Before it, strong noise that grows with the
+    intensity is skewed, and a Gaussian would reach values that never occur.
+    """
 
     intensity: Array
     values: Array  # f at those intensities
-    means: Array  # the mean of f under Gaussian noise around them
+    means: Array  # the mean intensity of pixels whose f scatters about each of those values
 
     @staticmethod
     def of(profile: ChannelProfile) -> "Integral":
@@ -101,16 +105,14 @@ class Integral:
         std = profile.std_at(intensity)
         values = intensity[0] / std[0] + np.r_[0, np.cumsum(2 * np.diff(intensity) / (std[1:] + std[:-1]))]
         nodes, weights = np.polynomial.hermite_e.hermegauss(15)
-        means = (
-            continued(intensity[:, None] + std[:, None] * nodes, intensity, values) @ weights / weights.sum()
-        )
-        return Integral(intensity, values, np.maximum.accumulate(means))
+        means = continued(values[:, None] + nodes, values, intensity) @ weights / weights.sum()
+        return Integral(intensity, values, means)
 
     def forward(self, intensity: Array) -> Array:
         return continued(intensity, self.intensity, self.values)
 
     def inverse(self, values: Array) -> Array:
-        return continued(values, self.means, self.intensity)
+        return continued(values, self.values, self.means)
 
 
 def continued(places: Array, knots: Array, values: Array) -> Array:

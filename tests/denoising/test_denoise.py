@@ -64,6 +64,12 @@ def test_counts_keep_their_mean(cells, rng):
     assert error(denoised, mean) < 0.3 * np.sqrt(mean.mean())
 
 
+def test_strong_noise_on_a_pedestal_leaves_the_brightness(rng):
+    clean = np.broadcast_to(np.geomspace(10, 300, 256), (256, 256))
+    denoised = denoise(100 + clean * rng.exponential(size=clean.shape))
+    assert denoised.mean() - 100 == pytest.approx(clean.mean(), rel=0.08)
+
+
 def test_rounded_speckle_goes_though_it_has_zeros(camera, rng):
     clean = camera[:256, 128:384] + 10
     assert error(denoise(np.rint(clean * rng.gamma(1, 1, clean.shape))), clean) < 28
