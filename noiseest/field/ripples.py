@@ -7,8 +7,8 @@ import numpy as np
 
 from noiseest.arrays import Array, central
 
-# Ripples are looked for in a central window of at most this side, and of at least the second.
-WINDOW, LEAST_SIDE = 256, 48
+# Ripples are looked for in a central window of at most this side.
+WINDOW = 256
 # A peak has this many times the power of the frequencies around it. Chance reaches about 15.
 PEAK = 40.0
 # Those lie up to this many steps away. Waves with fewer than twice as many periods in the window are shading.
@@ -43,8 +43,6 @@ def periodogram(plane: Array) -> Array:
 
 def find_ripples(power: Array, variance: float, least_share: float) -> tuple[Ripple, ...]:
     """Return the narrow peaks of a periodogram that hold at least this share of the `variance`."""
-    if min(power.shape) < LEAST_SIDE:
-        return ()
     steps, (height, width) = np.arange(-AROUND, AROUND + 1), power.shape
     periods = (np.fft.fftfreq(side, 1 / side) for side in power.shape)
     rows, columns = np.meshgrid(*periods, indexing="ij", copy=False)

@@ -11,13 +11,12 @@ from functools import cache
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.detection.regions import spread_sample
 from noiseest.network.prediction import Prediction
 from noiseest.studentt.special import survival
 from noiseest.survey.blocks import SIZE
 
-# This many blocks give the tail weight to about 0.01. Fewer than the second number cannot tell.
-MOST_BLOCKS, LEAST_BLOCKS = 600, 12
+# Fewer plain blocks than this cannot tell.
+LEAST_BLOCKS = 12
 # Tails lighter than this weight 1/nu are no more than a little of the scene, or a mix of levels, would give.
 HEAVY = 0.08
 # Neighbours are independent if their signs are correlated by less than this.
@@ -57,7 +56,6 @@ def measure_tails(prediction: Prediction) -> TailTest | None:
     if len(sound) < max(2 * LEAST_BLOCKS, len(blocks) / 20):
         return None
     plain = sound[trust[sound] >= np.median(trust[sound])]
-    plain = plain[spread_sample(len(plain), MOST_BLOCKS)]
     residuals = blocks.residuals[plain]  # (blocks, pixels)
 
     ordered = np.sort(residuals, axis=1).astype(float)

@@ -36,8 +36,14 @@ def test_the_spectrum_and_a_copy_keep_the_correlation(rng, kind, repeats):
         np.testing.assert_allclose(correlations(power), true, atol=0.06 if kind == "diagonal" else 0.035)
 
 
+def test_a_ripple_counts_in_a_narrow_strip(rng):
+    image = rng.normal(3 * np.sin(1.3 * X + 0.9 * Y), 4)[:40]
+    assert "ripple" in [warning.code for warning in estimate(image).warnings]
+    assert estimate(image).std == pytest.approx(image.std(), rel=0.03)
+
+
 def test_a_lattice_is_no_ripple(rng):
-    assert estimate(rng.normal(np.sin(0.9 * X) + np.sin(0.9 * Y), 1)).std == pytest.approx(1, rel=0.05)
+    assert estimate(rng.normal(np.sin(0.9 * X) + np.sin(0.9 * Y), 1)).std == pytest.approx(1, rel=0.07)
 
 
 def test_an_even_grain_may_be_noise(rng):

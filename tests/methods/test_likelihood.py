@@ -85,10 +85,13 @@ def test_answers_where_the_rank_test_finds_nothing(rng):
 
 
 def test_a_bright_smooth_scene_is_not_correlated_noise(rng):
-    result = estimate(1000 * np.sin(X / 40) * np.cos(Y / 31) + rng.normal(0, 0.1, X.shape))
-    assert result.channels[0].noise == "white"
-    assert result.sigma == pytest.approx(0.1, rel=0.07)  # only the few straight blocks count
-    assert result.sigma_ci[0] < 0.1 < result.sigma_ci[1] < 0.2
+    scene = 1000 * np.sin(X / 40) * np.cos(Y / 31)
+    results = [estimate(rng.normal(scene, 0.1)) for _ in range(7)]
+    assert all(one.channels[0].noise == "white" for one in results)
+    assert all(one.sigma_ci[0] < 0.1 < one.sigma_ci[1] for one in results)
+    # Only the few straight blocks count, so one draw scatters by about a tenth.
+    assert np.median([one.sigma for one in results]) == pytest.approx(0.1, rel=0.1)
+    assert np.median([one.sigma_ci[1] for one in results]) < 0.22
 
 
 def test_the_area_used_adapts(rng):

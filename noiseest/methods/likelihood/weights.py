@@ -24,8 +24,6 @@ OWN, NEAR, FAR = 0.3, 0.4, 0.3
 NEAR_KERNEL, FAR_KERNEL = bell(0.8), bell(2.0)
 # The share of the predicted texture that is subtracted. Less than all, since the prediction is rough.
 SUBTRACTED = 0.5
-# The share of the predicted texture that is weighed against the sampling error, as what may remain.
-UNEXPLAINED = 0.8
 # Photographs depart from the 1/f^2 law by about this much, relatively.
 LAW_SPREAD = 0.4
 # A cell is one band of one block. Its texture, and the tolerances tried for that, are rounded to these levels.
@@ -147,7 +145,7 @@ def best_tolerance(counts: Array, bias_factor: float) -> Array:
     sizes, near = bands().sizes, weight_table()
     cells = sizes @ counts
     variance = 2 * cells @ (near * near)
-    bias = UNEXPLAINED * bias_factor * (cells * LEVELS) @ near
+    bias = bias_factor * (cells * LEVELS) @ near
     error = (variance + bias**2) / (cells @ near) ** 2
     error[np.arange(len(LEVELS)) < least_level(counts.sum(axis=1))[:, None]] = np.inf
     return LEVELS[error.argmin(axis=1)]

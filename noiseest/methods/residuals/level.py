@@ -17,8 +17,6 @@ MODELS = [(follows, width) for width in (None, *WIDTHS) for follows in (False, T
 EVIDENCE = 2.0
 # Fewer blocks than this show no more than a constant.
 LEAST_BLOCKS = 16
-# The choice is made on at most about this many.
-MOST_JUDGED = 2**14
 
 
 def block_centres(grid: tuple[int, ...]) -> tuple[Array, Array]:
@@ -55,15 +53,14 @@ def fit_model(blocks: BlockVariances, follows_brightness: bool, width: float | N
 
 def best_model(fitted: BlockVariances, judged: BlockVariances) -> tuple[bool, float | None]:
     """Return the simplest model that, fitted to some blocks, predicts the others about as well as any."""
-    part = np.s_[:: len(judged.weight) // MOST_JUDGED + 1]
-    y, x = (centres[judged.used][part] for centres in block_centres(judged.used.shape))
+    y, x = (centres[judged.used] for centres in block_centres(judged.used.shape))
     least = 1e-3 * judged.variance.mean() + 1e-30
     losses = []
     for model in MODELS:
-        scale = fit_model(fitted, *model).at(judged.intensity[part], y, x) / judged.unit
+        scale = fit_model(fitted, *model).at(judged.intensity, y, x) / judged.unit
         predicted = scale**2 + least
         # The negative log-likelihood of a variance.
-        losses.append(judged.weight[part] * (np.log(predicted) + judged.variance[part] / predicted))
+        losses.append(judged.weight * (np.log(predicted) + judged.variance / predicted))
     excess = np.array(losses) - losses[int(np.argmin(np.sum(losses, axis=1)))]
     adequate = excess.mean(axis=1) <= EVIDENCE * excess.std(axis=1) / np.sqrt(len(y))
     return MODELS[int(np.argmax(adequate))]

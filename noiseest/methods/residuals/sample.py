@@ -9,7 +9,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.covariance import slant_of
-from noiseest.field.ripples import LEAST_SIDE, Ripple, find_ripples, periodogram, window_of
+from noiseest.field.ripples import Ripple, find_ripples, periodogram, window_of
 from noiseest.field.spectrum import Spectrum, valid_correlation
 from noiseest.field.stripes import stripe_powers
 from noiseest.methods.residuals.planes import as_blocks, enlarged, robust_scale
@@ -23,8 +23,6 @@ KEPT_TILES, LEAST_TILES = 2**11, 2**6
 RIPPLE_PLANES = 16
 # They count from this share of the variance.
 LEAST_RIPPLE = 0.005
-# So many tiles show a slant of 0.02.
-SLANT_TILES = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,7 @@ class Sample:
         self.kept: list[Tiles] = []
         self.count, self.stride = 0, 1
         self.periodogram: Array | None = None  # the sum over the residuals' middles, in the first one's unit
-        self.may_ripple = min(shape) >= LEAST_SIDE and planes <= RIPPLE_PLANES
+        self.may_ripple = planes <= RIPPLE_PLANES
 
     def add(self, residual: Residual, sums: Sums) -> None:
         if self.may_ripple and (middle := window_of(residual.noise)).any():
@@ -124,8 +122,7 @@ class Sample:
         stripes = self.stripe_shares(ripples)
         spectrum = Spectrum(self.size, power / power.mean(), stripes=stripes)
         correlated = spectrum.without_stripes(*stripes).is_correlated(present.sum())
-        slant = slant_of(squares[:: len(squares) // SLANT_TILES + 1])
-        return replace(spectrum, correlated=correlated).with_slant(slant).with_ripples(ripples)
+        return replace(spectrum, correlated=correlated).with_slant(slant_of(squares)).with_ripples(ripples)
 
 
 def without(ripples: tuple[Ripple, ...], squares: Array) -> Array:
