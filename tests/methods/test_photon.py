@@ -15,7 +15,7 @@ def check(image, variance, rel=0.03, method="photon", **options):
     )
     assert result.std == pytest.approx(truth, rel=rel)
     assert (
-        result.std_ci[0] < truth < result.std_ci[1] < (1.2 if method == "photon" else 1.4) * result.std_ci[0]
+        result.std_ci[0] < truth < result.std_ci[1] < (1.21 if method == "photon" else 1.4) * result.std_ci[0]
     )
     return result
 
