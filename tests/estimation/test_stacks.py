@@ -27,8 +27,8 @@ def codes(result):
     return [warning.code for warning in result.warnings]
 
 
-def check(result, truth, rel=0.03):
-    assert result.method == "stack"
+def check(result, truth, rel=0.03, methods=("stack",)):
+    assert result.method in methods
     assert result.std == pytest.approx(truth, rel=rel)
     assert result.std_ci[0] < truth < result.std_ci[1]
     assert all(warning.kind != "doubt" for warning in result.warnings)
@@ -283,7 +283,8 @@ def test_a_lattice_that_wobbles_is_no_still_scene(seed):
     # Each frame is warped by itself, so distant frames differ no more than neighbours.
     warps = 200 * ndimage.gaussian_filter(rng.normal(size=(3, 2, 192, 192)), (0, 0, 30, 30))
     frames = 8 * np.cos((np.mgrid[:192, :192] + warps) / 3).sum(axis=1)
-    check(estimate(rng.normal(frames, 1), axes="TYX"), 1)
+    # Little of it cancels, so that a frame alone can be the surer.
+    check(estimate(rng.normal(frames, 1), axes="TYX"), 1, methods=("stack", "likelihood"))
 
 
 @pytest.mark.parametrize("widths", [(1, 3, 3), (1.5, 2, 2)])

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
@@ -13,9 +12,9 @@ from noiseest.estimation.stack.course import Course
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
-from noiseest.methods.stack.cancel import cancel
+from noiseest.methods.stack.cancel import cancel, with_even_noise
 from noiseest.methods.stack.template import Template
-from noiseest.methods.stack.tiles import RADIUS, Tiles, as_coefficients, as_pixels
+from noiseest.methods.stack.tiles import RADIUS, Tiles
 from noiseest.settings import Settings
 from noiseest.survey.sampling import even_tiles
 
@@ -28,8 +27,6 @@ FAR, MOST_CHANGED = 4, 0.3
 AS_GOOD = 1.04
 # Things may move in this share of the tiles.
 MOVING = 0.15
-# Chance seldom gives a few pixels' differences this many times the median variance of their tile.
-LOUD = 2.0
 
 
 def share_of_changes(tiles: Tiles, levels: Array) -> float:
@@ -52,21 +49,9 @@ def share_of_changes(tiles: Tiles, levels: Array) -> float:
     near, far = differences(tiles, 1), differences(tiles, min(tiles.count - 1, FAR))
     if (share := ratio(far, near) - 1) > MOST_CHANGED:
         return 1.0
-    even = with_even_differences(tiles)
+    even, _ = with_even_noise(tiles, levels)
     least = even.power(cancel(even, levels, power=1, tilt=0).coefficients, RADIUS > 0).mean(axis=1) + 1e-30
     return max(share, 0.0) if ratio(differences(even, 1), least) < AS_GOOD else 1.0
-
-
-def with_even_differences(tiles: Tiles) -> Tiles:
-    """Scale down the pixels that differ far more than the rest of their tile, as in weighted least squares.
-
-    If a few bright pixels hold a tile's noise, the weights would fit that noise, and seem to cancel a change.
-    """
-    pixels = as_pixels(tiles.coefficients)  # (rows, columns, planes, BLOCK, BLOCK)
-    variance = np.square(np.diff(pixels, axis=2)).mean(axis=2, keepdims=True)
-    variance = ndimage.uniform_filter(variance, 3, axes=(3, 4))
-    usual = LOUD * np.median(variance, axis=(3, 4), keepdims=True) + 1e-30
-    return replace(tiles, coefficients=as_coefficients(pixels / np.sqrt(np.maximum(variance / usual, 1))))
 
 
 def from_differences(

@@ -1,0 +1,19 @@
+"""Weighted sums of planes cancel the scene, and keep the noise."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from noiseest.methods.stack.cancel import DEEP, cancel_for_reading
+from noiseest.methods.stack.tiles import Tiles, as_coefficients
+
+
+@pytest.mark.parametrize("planes", [12, 24])
+def test_noise_that_a_few_pixels_hold_is_not_cancelled(rng, planes):
+    spots = np.zeros((6, 6, 1, 16, 16))
+    spots[..., 7, 7] = 1e4
+    noise = rng.normal(0, np.sqrt(1 + ndimage.gaussian_filter(spots, 1, axes=(3, 4))), (6, 6, planes, 16, 16))
+    means = noise.mean(axis=(3, 4), keepdims=True)
+    tiles = Tiles(as_coefficients(noise - means), means[..., 0, 0], np.ones((6, 6, 16, 16), bool))
+    left = cancel_for_reading(tiles, np.ones(planes), DEEP, thorough=False).coefficients
+    assert left.std() == pytest.approx(noise.std(), rel=0.07)
