@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from noiseest.methods.stack.cancel import DEEP, cancel_for_reading
+from noiseest.methods.stack.cancel import cancel
+from noiseest.methods.stack.reweighting import reweighted
 from noiseest.methods.stack.tiles import Tiles, as_coefficients
 
 
@@ -15,5 +16,6 @@ def test_noise_that_a_few_pixels_hold_is_not_cancelled(rng, planes):
     noise = rng.normal(0, np.sqrt(1 + ndimage.gaussian_filter(spots, 1, axes=(3, 4))), (6, 6, planes, 16, 16))
     means = noise.mean(axis=(3, 4), keepdims=True)
     tiles = Tiles(as_coefficients(noise - means), means[..., 0, 0], np.ones((6, 6, 16, 16), bool))
-    left = cancel_for_reading(tiles, np.ones(planes), DEEP, thorough=False).coefficients
+    even = reweighted(tiles, np.ones(planes))
+    left = even.restored(cancel(even.tiles, np.ones(planes)).coefficients)
     assert left.std() == pytest.approx(noise.std(), rel=0.07)

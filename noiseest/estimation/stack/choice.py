@@ -131,7 +131,9 @@ def template_of(
     reading = None
     with suppress(NoEstimateError):
         reading = stack.read(steps, tiles, np.arange(len(steps)), settings)
-    changes = 1.0 if run.axis != "F" else share_of_changes(tiles, course.level[steps]) if reading else 0.0
+    changes = 1.0
+    if run.axis == "F":
+        changes = share_of_changes(tiles, reading.even, course.level[steps]) if reading else 0.0
     plain = from_differences(run, stack.member, steps, course, settings) if changes < 1 else None
     if plain and (still := if_confirmed(plain, changes, reading)):
         return with_plane_traits(still, alone), True

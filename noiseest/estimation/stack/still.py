@@ -12,7 +12,7 @@ from noiseest.estimation.stack.course import Course
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
-from noiseest.methods.stack.cancel import cancel, with_even_noise
+from noiseest.methods.stack.reweighting import Reweighted
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import RADIUS, Tiles
 from noiseest.settings import Settings
@@ -29,7 +29,7 @@ AS_GOOD = 1.04
 MOVING = 0.15
 
 
-def share_of_changes(tiles: Tiles, levels: Array) -> float:
+def share_of_changes(tiles: Tiles, even: Reweighted, levels: Array) -> float:
     """Return the share of the variance of successive differences that may be the scene's, or 1 if weights do better.
 
     Changes add at least twice as much to the differences of distant frames, and noise adds the same.
@@ -49,9 +49,8 @@ def share_of_changes(tiles: Tiles, levels: Array) -> float:
     near, far = differences(tiles, 1), differences(tiles, min(tiles.count - 1, FAR))
     if (share := ratio(far, near) - 1) > MOST_CHANGED:
         return 1.0
-    even, _ = with_even_noise(tiles, levels)
-    least = even.power(cancel(even, levels, power=1, tilt=0).coefficients, RADIUS > 0).mean(axis=1) + 1e-30
-    return max(share, 0.0) if ratio(differences(even, 1), least) < AS_GOOD else 1.0
+    least = even.least.mean(axis=1) + 1e-30
+    return max(share, 0.0) if ratio(differences(even.tiles, 1), least) < AS_GOOD else 1.0
 
 
 def from_differences(

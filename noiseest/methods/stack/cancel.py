@@ -10,13 +10,12 @@ chessboard, and each half gets the weights of the other.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from noiseest.arrays import Array
-from noiseest.methods.stack.tiles import ACROSS, DOWN, FINE, RADIUS, Tiles, as_coefficients, as_pixels
+from noiseest.methods.stack.tiles import ACROSS, DOWN, FINE, RADIUS, Tiles
 from noiseest.methods.stack.trends import quiet_trends
 
 # More planes than this cancel no better, and their weights cost more.
@@ -33,10 +32,6 @@ EVEN, TOWARDS_FINE = 1.5, 3.0
 COARSEST = RADIUS < 3.2
 # The power of G^-1 that leaves the least of the scene.
 DEEP = 3
-# Chance seldom gives a few pixels this many times the median variance of their tile.
-LOUD = 2.0
-# Their scales are found in up to this many rounds, or until they change by less than this on average.
-ROUNDS, SETTLED = 3, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,32 +81,11 @@ def cancel_for_reading(tiles: Tiles, levels: Array, power: int, thorough: bool) 
     That is for a scene that cancels well. One that is left at every frequency must keep its coarse part, by which the
     network knows it.
     """
-    even, scales = with_even_noise(tiles, levels)
-    cancelled = cancel(even, levels, power)
+    cancelled = cancel(tiles, levels, power)
     if thorough:
-        untilted = cancel(even, levels, power, tilt=0)
+        untilted = cancel(tiles, levels, power, tilt=0)
         cancelled.coefficients[..., COARSEST] = untilted.coefficients[..., COARSEST]
-    return replace(
-        cancelled, coefficients=(RADIUS > 0) * as_coefficients(scales * as_pixels(cancelled.coefficients))
-    )
-
-
-def with_even_noise(tiles: Tiles, levels: Array) -> tuple[Tiles, Array]:
-    """Divide the pixels that are far noisier than the rest of their tile by their scales, and return those too.
-
-    If a few bright pixels hold a tile's noise, both halves share it, and the weights would cancel it. The scales,
-    (rows, columns, 1, BLOCK, BLOCK), come from the residuals, as in iteratively reweighted least squares.
-    """
-    pixels, even, scales = as_pixels(tiles.coefficients), tiles, np.ones(1)
-    for _ in range(ROUNDS):
-        left = scales * as_pixels(cancel(even, levels, power=1, tilt=0).coefficients)
-        variance = ndimage.uniform_filter(np.square(left).mean(axis=2, keepdims=True), 3, axes=(3, 4))
-        usual = LOUD * np.median(variance, axis=(3, 4), keepdims=True) + 1e-30
-        before, scales = scales, np.sqrt(np.maximum(variance / usual, 1))
-        even = replace(tiles, coefficients=as_coefficients(pixels / scales))
-        if np.sum(variance * np.abs(before / scales - 1)) <= SETTLED * variance.sum():
-            break
-    return even, scales
+    return cancelled
 
 
 def of_other_tiles(products: Array, used: Array) -> Array:

@@ -17,6 +17,7 @@ from noiseest.methods.choice import noise_field
 from noiseest.methods.residuals.evening import concentration, evened
 from noiseest.methods.residuals.tail import LEAST_TAIL, level_variance
 from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel_for_reading
+from noiseest.methods.stack.reweighting import Reweighted, reweighted
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import FINE, Tiles, Tiling, as_pixels
 from noiseest.network.lattice import BLOCK
@@ -42,6 +43,7 @@ class Reading:
     template: Template
     left: float  # the residuals' variance, over that of their noise
     before: float  # and that of the planes, within their tiles
+    even: Reweighted  # the tiles that the weights were found from
 
     @property
     def helps(self) -> bool:
@@ -52,22 +54,30 @@ def read(
     tiles: Tiles, levels: Array, chosen: Array, tiling: Tiling, settings: Settings, thorough: bool = False
 ) -> Reading:
     """Read the noise that is common to the `chosen` planes, or to an even sample of them."""
+    even = reweighted(tiles, levels)
     # Plain least squares leave each residual more of its own plane, and so more of its own kind of noise.
-    deep = cancel_for_reading(tiles, levels, DEEP if len(chosen) > 1 else 1, thorough)
-    reading = read_cancelled(tiles, deep, levels, chosen, tiling, settings)
+    deep = cancel_for_reading(even.tiles, levels, DEEP if len(chosen) > 1 else 1, thorough)
+    reading = read_cancelled(tiles, even, deep, levels, chosen, tiling, settings)
     if reading.template.field.tail.nu == math.inf:
         return reading
-    reading = read_cancelled(
-        tiles, cancel_for_reading(tiles, levels, 1, thorough), levels, chosen, tiling, settings
-    )
+    plain = cancel_for_reading(even.tiles, levels, 1, thorough)
+    reading = read_cancelled(tiles, even, plain, levels, chosen, tiling, settings)
     if reading.template.field.tail.nu < math.inf:
         return reading
-    return read_cancelled(tiles, deep, levels, chosen, tiling, replace(settings, nu=math.inf))
+    return read_cancelled(tiles, even, deep, levels, chosen, tiling, replace(settings, nu=math.inf))
 
 
 def read_cancelled(
-    tiles: Tiles, cancelled: Cancelled, levels: Array, chosen: Array, tiling: Tiling, settings: Settings
+    tiles: Tiles,
+    even: Reweighted,
+    cancelled: Cancelled,
+    levels: Array,
+    chosen: Array,
+    tiling: Tiling,
+    settings: Settings,
 ) -> Reading:
+    """`cancelled` is what is left of the `even` tiles."""
+    cancelled = replace(cancelled, coefficients=even.restored(cancelled.coefficients))
     planes = arranged(tiles, cancelled, chosen)  # (down, across): which planes each tile's place shows
     level, brightness = float(np.median(levels[planes])), float(np.median(tiles.brightness[planes]))
     # Each plane's departure from its own mean, stretched so that the variance follows it alike in all planes.
@@ -105,7 +115,7 @@ def read_cancelled(
     highest = math.exp(math.hypot(field.uncertainty.above, overfitted))
     field = replace(field, uncertainty=field.uncertainty.including(highest))
     template = Template(on_the_plane(field, tiling, planes.shape), std, level, tiling.unit * brightness)
-    return Reading(template, left, before)
+    return Reading(template, left, before, even)
 
 
 def arranged(tiles: Tiles, cancelled: Cancelled, chosen: Array) -> Array:
