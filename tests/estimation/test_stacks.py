@@ -1,5 +1,7 @@
 """Stacks whose planes cancel one another's scene. Each scene is texture all over, which one plane cannot read."""
 
+from functools import cache
+
 import dask.array
 import numpy as np
 import pytest
@@ -51,12 +53,15 @@ def test_three_planes_do_and_three_colours_do_not(rng):
     assert estimate(stack[0]).plane_correlation is None
 
 
+@cache
+def std_when_stored(offset, factor):
+    return estimate(factor * (np.random.default_rng(1).normal(mixtures(8), 5) + offset), axes="ZYX").std
+
+
 @settings(max_examples=4)
 @given(offset=st.sampled_from([0, -300, 1e7]), factor=st.sampled_from([1e-12, 0.3, -1, 1e20]))
 def test_an_offset_and_a_factor_only_scale_the_figures(offset, factor):
-    stack = np.random.default_rng(1).normal(mixtures(8), 5)
-    plain, other = (estimate(one, axes="ZYX") for one in (stack, factor * (stack + offset)))
-    assert other.std == pytest.approx(abs(factor) * plain.std, rel=2e-3)
+    assert std_when_stored(offset, factor) == pytest.approx(abs(factor) * std_when_stored(0, 1), rel=2e-3)
 
 
 def test_each_band_has_its_own_level(rng):

@@ -1,5 +1,6 @@
 import struct
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,11 @@ def measure(source, **options):
         return estimate_raster(raster, Settings(**options))
 
 
+@cache
+def sigma_of(values, shape):
+    return estimate(np.frombuffer(values, "uint8").reshape(shape)).sigma
+
+
 @pytest.mark.parametrize("form", w.LOSSLESS)
 def test_the_same_pixels_give_the_same_sigma(noisy, form, tmp_path):
     path = tmp_path / "é a.JPG"  # the name must not matter
@@ -36,8 +42,8 @@ def test_the_same_pixels_give_the_same_sigma(noisy, form, tmp_path):
     for source in (str(path), path.read_bytes()):
         (plane,) = planes(source).values()
         np.testing.assert_array_equal(plane.pixels, noisy)
-    result = measure(str(path))
-    assert (result.sigma, result.warnings) == (pytest.approx(estimate(noisy).sigma, rel=1e-6), ())
+    result, expected = measure(str(path)), sigma_of(noisy.tobytes(), noisy.shape)
+    assert (result.sigma, result.warnings) == (pytest.approx(expected, rel=1e-6), ())
 
 
 @pytest.mark.parametrize("form", ["jpeg", "webp lossy", "tiff jpeg"])
