@@ -3,6 +3,7 @@ import math
 import imageio.v3 as iio
 import numpy as np
 import pytest
+from skimage import color, data, transform
 
 from noiseest import NoEstimateError, add_noise, estimate
 
@@ -117,6 +118,13 @@ def test_a_huge_fixed_nu_is_the_gaussian(noisy):
 def test_hot_pixels_are_not_tails(rng):
     result = estimate(np.where(rng.random(X.shape) < 3e-4, 500, rng.normal(size=X.shape)))
     assert (result.distribution, result.sigma) == ("gaussian", pytest.approx(1, rel=0.01))
+
+
+def test_detail_all_over_a_small_image_is_no_tail():
+    scene = 1000 * transform.resize(color.rgb2gray(data.astronaut()), (80, 80), anti_aliasing=True)
+    for seed in range(8):
+        result = estimate(np.random.default_rng(seed).normal(scene, 10))
+        assert result.nu == math.inf and result.sigma_ci[0] < 10 < result.sigma_ci[1]
 
 
 @pytest.mark.parametrize("kind", ["uniform", "negative skew"])

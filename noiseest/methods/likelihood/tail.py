@@ -32,9 +32,13 @@ def texture_tail(solution: Solution) -> float:
 
 def is_gaussian(solution: Solution, prediction: Prediction, tails: TailTest | None) -> bool:
     """Tell whether chance, texture or a mix of levels may have given the fitted tail."""
-    # Where the level follows the brightness, detail mixes levels within a block. The tail test sees through that.
-    if tails and prediction.traits.by_brightness > 0.5 and tails.rules_out(solution.law.tail):
-        return True
+    if tails and tails.rules_out(solution.law.tail):
+        # Where the level follows the brightness, detail mixes levels within a block. The tail test sees through that.
+        if prediction.traits.by_brightness > 0.5:
+            return True
+        # Texture all over an image can pass for any tail. But skewed noise needs the tail for its one long side.
+        if prediction.tail < LEAST_TAIL and not tails.is_skewed:
+            return True
     least = MIXED_TAIL if solution.groups.any() else LEAST_TAIL
     return solution.law.tail < max(least, TAIL_EVIDENCE * solution.error[-1] + texture_tail(solution))
 
