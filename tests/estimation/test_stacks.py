@@ -130,6 +130,20 @@ def test_spots_that_flash_on_a_dark_field_keep_their_noise(rng, count):
     assert result.std == pytest.approx(truth, rel=0.2) and result.std_ci[0] < truth < result.std_ci[1]
 
 
+@pytest.mark.parametrize(
+    "seed", [169, 90, 231], ids=["still between them", "left by the weights", "cancelled with their noise"]
+)
+def test_flashing_spots_that_mislead_the_stack(seed):
+    rng = np.random.default_rng([77, seed])
+    frames, count = rng.choice([6, 12, 24, 48]), rng.choice([5, 20, 60, 150])
+    photons, width, dark = 10 ** rng.uniform(3, 5.3), rng.uniform(1, 2.2), 10 ** rng.uniform(0, 1.3)
+    spots = np.zeros((frames, 128, 128))
+    spots[:, *rng.integers(128, size=(2, count))] = rng.exponential(photons, (frames, count))
+    light = dark + ndimage.gaussian_filter(spots, (0, width, width))
+    result = estimate(100 + 2 * rng.poisson(light), axes="TYX")
+    assert result.std == pytest.approx(2 * np.sqrt(light.mean()), rel=0.1)
+
+
 @pytest.mark.parametrize("measure", [estimate, estimate_repeats])
 def test_still_spots_on_a_dark_field_keep_their_noise(rng, measure):
     spots = np.zeros((128, 128))

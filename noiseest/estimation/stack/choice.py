@@ -14,12 +14,13 @@ from noiseest.estimation.single import estimate_planes
 from noiseest.estimation.stack.course import Course, courses_of
 from noiseest.estimation.stack.cutter import Cutter
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
-from noiseest.estimation.stack.still import from_differences, share_of_changes
+from noiseest.estimation.stack.still import Changes, changes_if_still, from_differences
 from noiseest.field.field import FixedPattern, Uncertainty
 from noiseest.methods.interference import with_ripple
 from noiseest.methods.repeats.doubts import white_floor
 from noiseest.methods.stack.cancel import MOST_PLANES, windows
 from noiseest.methods.stack.reading import CLEAN, Reading, read
+from noiseest.methods.stack.reweighting import reweighted
 from noiseest.methods.stack.sharing import SAME, Spacing, find_spacing
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import Tiles
@@ -131,12 +132,12 @@ def template_of(
     reading = None
     with suppress(NoEstimateError):
         reading = stack.read(steps, tiles, np.arange(len(steps)), settings)
-    changes = 1.0
     if run.axis == "F":
-        changes = share_of_changes(tiles, reading.even, course.level[steps]) if reading else 0.0
-    plain = from_differences(run, stack.member, steps, course, settings) if changes < 1 else None
-    if plain and (still := if_confirmed(plain, changes, reading)):
-        return with_plane_traits(still, alone), True
+        even = reading.even if reading else reweighted(tiles, course.level[steps])
+        changes = changes_if_still(tiles, even, course.level[steps])
+        plain = from_differences(run, stack.member, steps, course, settings) if changes else None
+        if changes and plain and (still := if_confirmed(plain, changes, reading)):
+            return with_plane_traits(still, alone), True
     if reading is None:
         raise NoEstimateError("The residuals show no noise.")
     template, own = reading.template, interval_of(alone)
@@ -169,13 +170,17 @@ def template_of(
         total, temporal = alone.std or alone.sigma, template.std * course.level[typical] / template.level
         template = template.with_field(fixed_pattern=FixedPattern(math.sqrt(total**2 - temporal**2), None))
         return with_plane_traits(template, alone), True
-    # A long run is measured as a stack even if there is no scene to cancel, since that is far faster.
-    suffices = reading.left < CLEAN and run.axis == "F" and run.count > MOST_PLANES
+    # A long run is far faster as a stack, so it is measured as one even if there is no scene to cancel.
+    is_long = run.count > MOST_PLANES
+    suffices = is_long and reading.left < CLEAN and run.axis == "F"
+    # The weights cancel some of a bright spot's noise, and a plane alone follows its photon line up to the spot.
+    if (reading.even.is_spotty or alone.method == "photon") and not (is_long and ours[1] < CLEAN * ours[0]):
+        return with_plane_traits(template, alone), False
     is_surer = ours[1] * own[0] < CLEAN * ours[0] * own[1] and ours[0] < own[1]
     return with_plane_traits(template, alone), (reading.helps or suffices) and is_surer
 
 
-def if_confirmed(plain: Template, changes: float, reading: Reading | None) -> Template | None:
+def if_confirmed(plain: Template, changes: Changes, reading: Reading | None) -> Template | None:
     """Return the field of the `plain` differences, unless the reading of the cancelled planes denies it."""
     if reading is None:
         return None if any(kind_of(code) == DOUBT for code, _ in plain.field.notes) else plain
@@ -187,12 +192,12 @@ def if_confirmed(plain: Template, changes: float, reading: Reading | None) -> Te
         note for note in plain.field.notes if note[0] not in ("changing", "shifted", "shared_frames")
     )
     uncertainty = plain.field.uncertainty
-    if notes != plain.field.notes:
+    if changes.in_places or notes != plain.field.notes:
         if plain.std > CLEAN * high:  # the differences hold much of the changes, and the reading does not
             return None
         # The reading shows what the changes may have added, so that the interval says all there is to doubt.
         uncertainty = Uncertainty().including(low / plain.std, high / plain.std)
-    return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes)))
+    return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes.share)))
 
 
 def with_plane_traits(template: Template, alone: ChannelEstimate) -> Template:

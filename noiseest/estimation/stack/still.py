@@ -1,7 +1,7 @@
 """Exposures of a scene that holds still. Their plain differences show all of the noise, however coarse or heavy."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from noiseest.estimation.stack.course import Course
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
+from noiseest.methods.stack.reading import CLEAN
 from noiseest.methods.stack.reweighting import Reweighted
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import RADIUS, Tiles
@@ -29,8 +30,16 @@ AS_GOOD = 1.04
 MOVING = 0.15
 
 
-def share_of_changes(tiles: Tiles, even: Reweighted, levels: Array) -> float:
-    """Return the share of the variance of successive differences that may be the scene's, or 1 if weights do better.
+@dataclass(frozen=True)
+class Changes:
+    """What changes in a scene that mostly holds still."""
+
+    share: float  # of the variance of successive differences, in the tiles that hold still
+    in_places: bool  # whether the other tiles clearly add to that variance
+
+
+def changes_if_still(tiles: Tiles, even: Reweighted, levels: Array) -> Changes | None:
+    """Return None if the scene changes, or if weights cancel it better than successive differences do.
 
     Changes add at least twice as much to the differences of distant frames, and noise adds the same.
     """
@@ -45,12 +54,14 @@ def share_of_changes(tiles: Tiles, even: Reweighted, levels: Array) -> float:
         return float(own[kept].sum() / other[kept].sum())
 
     if tiles.count < LEAST_STEPS:  # two frames cannot show that the scene holds still
-        return 1.0
+        return None
     near, far = differences(tiles, 1), differences(tiles, min(tiles.count - 1, FAR))
     if (share := ratio(far, near) - 1) > MOST_CHANGED:
-        return 1.0
-    least = even.least.mean(axis=1) + 1e-30
-    return max(share, 0.0) if ratio(differences(even.tiles, 1), least) < AS_GOOD else 1.0
+        return None
+    plain, least = differences(even.tiles, 1), even.least.mean(axis=1) + 1e-30
+    if ratio(plain, least) >= AS_GOOD:
+        return None
+    return Changes(max(share, 0.0), bool(plain.sum() > CLEAN * least.sum()))
 
 
 def from_differences(

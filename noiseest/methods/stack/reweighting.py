@@ -17,6 +17,8 @@ from noiseest.methods.stack.tiles import RADIUS, Tiles, as_coefficients, as_pixe
 LOUD = 2.0
 # The scales are changed up to this many times, unless they would change by less than this on average.
 ROUNDS, SETTLED = 3, 0.05
+# If the squares of the scales have a higher mean than this, a few pixels hold most of what the weights leave.
+SPOTTY = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,10 @@ class Reweighted:
     tiles: Tiles  # divided by the scales
     scales: Array  # (rows, columns, 1, BLOCK, BLOCK)
     least: Array  # (tiles, planes): the power that plain least squares leave in these tiles
+
+    @property
+    def is_spotty(self) -> bool:
+        return float(np.square(self.scales).mean()) > SPOTTY
 
     def restored(self, coefficients: Array) -> Array:
         """Undo the scaling."""
