@@ -176,8 +176,9 @@ def test_the_level_of_a_long_movie_follows_its_light(rng):
     assert [one.std for one in channels] == pytest.approx(np.sqrt(light.mean(axis=(1, 2))), rel=0.015)
 
 
-def test_cauchy_noise_on_a_still_scene(rng):
-    result = estimate(TEXTURES[0] + 2 * rng.standard_cauchy((8, SIDE, SIDE)), axes="TYX")
+@pytest.mark.parametrize("count", [4, 8])
+def test_cauchy_noise_on_a_still_scene(rng, count):
+    result = estimate(TEXTURES[0] + 2 * rng.standard_cauchy((count, SIDE, SIDE)), axes="TYX")
     assert (result.nu, result.sigma) == pytest.approx((1, 2), rel=0.08)
 
 

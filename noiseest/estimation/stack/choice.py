@@ -132,12 +132,8 @@ def template_of(
     reading = None
     with suppress(NoEstimateError):
         reading = stack.read(steps, tiles, np.arange(len(steps)), settings)
-    if run.axis == "F":
-        even = reading.even if reading else reweighted(tiles, course.level[steps])
-        changes = changes_if_still(tiles, even, course.level[steps])
-        plain = from_differences(run, stack.member, steps, course, settings) if changes else None
-        if changes and plain and (still := if_confirmed(plain, changes, reading)):
-            return with_plane_traits(still, alone), True
+    if run.axis == "F" and (still := as_still_scene(stack, steps, tiles, reading, alone, settings)):
+        return with_plane_traits(still, alone), True
     if reading is None:
         raise NoEstimateError("The residuals show no noise.")
     template, own = reading.template, interval_of(alone)
@@ -174,16 +170,40 @@ def template_of(
     is_long = run.count > MOST_PLANES
     suffices = is_long and reading.left < CLEAN and run.axis == "F"
     # The weights cancel some of a bright spot's noise, and a plane alone follows its photon line up to the spot.
-    if (reading.even.is_spotty or alone.method == "photon") and not (is_long and ours[1] < CLEAN * ours[0]):
+    is_lit = follows_light(alone) or template.field.level.scale.size > 1
+    has_spots = alone.method == "photon" or (is_lit and reading.even.is_spotty)
+    if has_spots and not (is_long and ours[1] < CLEAN * ours[0]):
         return with_plane_traits(template, alone), False
     is_surer = ours[1] * own[0] < CLEAN * ours[0] * own[1] and ours[0] < own[1]
     return with_plane_traits(template, alone), (reading.helps or suffices) and is_surer
 
 
-def if_confirmed(plain: Template, changes: Changes, reading: Reading | None) -> Template | None:
+def as_still_scene(
+    stack: Stack,
+    steps: Array,
+    tiles: Tiles,
+    reading: Reading | None,
+    alone: ChannelEstimate,
+    settings: Settings,
+) -> Template | None:
+    """Return the field of the plain differences, or None if they may hold some of the scene."""
+    levels = stack.course.level[steps]
+    changes = changes_if_still(tiles, reading.even if reading else reweighted(tiles, levels), levels)
+    if reading and not changes:
+        return None
+    plain = from_differences(stack.cutter.run, stack.member, steps, stack.course, settings)
+    if plain is None:
+        return None
+    if reading and changes:
+        return if_confirmed(plain, changes, reading)
+    # Heavy tails upset the test of stillness, just as they upset the reading. But so do bright spots that flash.
+    may_be_still = changes or (plain.field.tail.nu < math.inf and not follows_light(alone))
+    has_doubt = any(kind_of(code) == DOUBT for code, _ in plain.field.notes)
+    return plain if may_be_still and not has_doubt else None
+
+
+def if_confirmed(plain: Template, changes: Changes, reading: Reading) -> Template | None:
     """Return the field of the `plain` differences, unless the reading of the cancelled planes denies it."""
-    if reading is None:
-        return None if any(kind_of(code) == DOUBT for code, _ in plain.field.notes) else plain
     low, high = reading.template.interval(plain.level)
     # Planes with little in common may be unrelated textures, which only the network can tell from noise.
     if not reading.helps and not (plain.std < high < CLEAN * low):
@@ -210,6 +230,10 @@ def with_plane_traits(template: Template, alone: ChannelEstimate) -> Template:
                 (warning.code, warning.message)
             )
     return replace(template, field=field)
+
+
+def follows_light(alone: ChannelEstimate) -> bool:
+    return any(warning.code == "signal_dependent" for warning in alone.warnings)
 
 
 def interval_of(alone: ChannelEstimate) -> Interval:

@@ -61,7 +61,7 @@ def changes_if_still(tiles: Tiles, even: Reweighted, levels: Array) -> Changes |
     plain, least = differences(even.tiles, 1), even.least.mean(axis=1) + 1e-30
     if ratio(plain, least) >= AS_GOOD:
         return None
-    return Changes(max(share, 0.0), bool(plain.sum() > CLEAN * least.sum()))
+    return Changes(max(share, 0.0), max(plain.sum() / least.sum(), far.sum() / near.sum()) > CLEAN)
 
 
 def from_differences(

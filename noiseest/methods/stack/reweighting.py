@@ -18,7 +18,7 @@ LOUD = 2.0
 # The scales are changed up to this many times, unless they would change by less than this on average.
 ROUNDS, SETTLED = 3, 0.05
 # If the squares of the scales have a higher mean than this, a few pixels hold most of what the weights leave.
-SPOTTY = 4.0
+SPOTTY = 6.0
 
 
 @dataclass(frozen=True, eq=False)
