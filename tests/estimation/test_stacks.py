@@ -170,6 +170,14 @@ def test_tails_that_barely_have_a_variance(rng):
     assert (result.sigma, result.nu) == pytest.approx((5, 2.4), rel=0.1)
 
 
+def test_a_patch_that_moves_does_not_shorten_the_tails(rng):
+    scene = np.repeat(TEXTURES[:1], 8, axis=0)
+    for step, frame in enumerate(scene):
+        frame[30:54, 5 + 2 * step :][:, :24] = 3 * TEXTURES[1, :24, :24]
+    result = estimate(scene + 3 * rng.standard_t(3, scene.shape), axes="TYX")
+    assert (result.sigma, result.nu) == (pytest.approx(3, rel=0.05), pytest.approx(3, rel=0.15))
+
+
 def test_the_level_of_a_long_movie_follows_its_light(rng):
     light = TEXTURES[0, :64, :64] * np.linspace(1, 0.7, 40)[:, None, None]
     channels = estimate(rng.poisson(light), axes="TYX").channels

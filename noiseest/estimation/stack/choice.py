@@ -159,7 +159,7 @@ def template_of(
         field = with_ripple(template.field, ripple, variance)
         template = replace(template, field=field, std=template.std * math.sqrt(1 + variance))
     ours = template.interval(course.level[typical])
-    if ours[1] < own[0] and own[1] < CLEAN * own[0]:
+    if ours[1] < own[0] and is_narrow(own):
         # What all exposures share is a fixed pattern. What all bands or slices share is noise.
         if run.axis != "F":
             raise NoEstimateError("All the planes share a part of their noise.")
@@ -169,10 +169,7 @@ def template_of(
     # A long run is far faster as a stack, so it is measured as one even if there is no scene to cancel.
     is_long = run.count > MOST_PLANES
     suffices = is_long and reading.left < CLEAN and run.axis == "F"
-    # The weights cancel some of a bright spot's noise, and a plane alone follows its photon line up to the spot.
-    is_lit = follows_light(alone) or template.field.level.scale.size > 1
-    has_spots = alone.method == "photon" or (is_lit and reading.even.is_spotty)
-    if has_spots and not (is_long and ours[1] < CLEAN * ours[0]):
+    if spots_mislead(reading, alone) and not (is_long and is_narrow(ours)):
         return with_plane_traits(template, alone), False
     is_surer = ours[1] * own[0] < CLEAN * ours[0] * own[1] and ours[0] < own[1]
     return with_plane_traits(template, alone), (reading.helps or suffices) and is_surer
@@ -232,9 +229,23 @@ def with_plane_traits(template: Template, alone: ChannelEstimate) -> Template:
     return replace(template, field=field)
 
 
+def spots_mislead(reading: Reading, alone: ChannelEstimate) -> bool:
+    """Tell whether bright spots may hold the noise. The weights cancel some of that, and a plane alone does not.
+
+    A thing that moves makes the residuals spotty too. But on a texture with even noise, a plane alone does worse.
+    """
+    if alone.method == "photon":
+        return True
+    return reading.even.is_spotty and (follows_light(alone) or is_narrow(interval_of(alone)))
+
+
 def follows_light(alone: ChannelEstimate) -> bool:
     return any(warning.code == "signal_dependent" for warning in alone.warnings)
 
 
 def interval_of(alone: ChannelEstimate) -> Interval:
     return alone.std_ci or alone.sigma_ci or (0.0, math.inf)
+
+
+def is_narrow(interval: Interval) -> bool:
+    return interval[1] < CLEAN * interval[0]

@@ -99,7 +99,9 @@ def read_cancelled(
     std = field.std(survey.cells)
     own_share = np.square(cancelled.shares[tiles.present > 0][:, planes]).sum(axis=-1).mean()
     if settings.nu is None:
-        field = with_whole_tail(field, float(own_share), noise[whole])
+        # What is left of the scene in tiles that the reading passed over has not added to its tail.
+        weights = tile_weights(field.support, noise.shape[:4])[whole]
+        field = with_whole_tail(field, float(own_share), noise[whole][weights >= weights.mean() / 2])
     field = replace(
         field,
         method="stack",
@@ -132,6 +134,14 @@ def as_image(tiles: Array) -> Array:
     """Lay out (rows, columns, down, across, BLOCK, BLOCK) so that the planes' tiles of one place lie together."""
     rows, _, down = tiles.shape[:3]
     return tiles.transpose(0, 2, 4, 1, 3, 5).reshape(rows * down * BLOCK, -1)
+
+
+def tile_weights(support: Support, shape: tuple[int, ...]) -> Array:
+    """Return how much each tile counted in the reading. `shape` is (rows, columns, down, across), as in `as_image`."""
+    rows, columns, down, across = shape
+    bins = rows * down, columns * across
+    weights = np.histogram2d(support.y, support.x, bins, [(0, 1), (0, 1)], weights=support.weights)[0]
+    return weights.reshape(rows, down, columns, across).swapaxes(1, 2)
 
 
 def with_whole_tail(field: NoiseField, fourth_powers: float, noise: Array) -> NoiseField:
