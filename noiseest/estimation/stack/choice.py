@@ -14,8 +14,8 @@ from noiseest.estimation.single import estimate_planes
 from noiseest.estimation.stack.course import Course, courses_of
 from noiseest.estimation.stack.cutter import Cutter
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
-from noiseest.estimation.stack.still import Changes, changes_if_still, from_differences
-from noiseest.field.field import FixedPattern, Uncertainty
+from noiseest.estimation.stack.still import changes_if_still, from_differences, if_confirmed
+from noiseest.field.field import FixedPattern
 from noiseest.methods.interference import with_ripple
 from noiseest.methods.repeats.doubts import white_floor
 from noiseest.methods.stack.cancel import MOST_PLANES, windows
@@ -25,7 +25,6 @@ from noiseest.methods.stack.sharing import SAME, Spacing, find_spacing
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import Tiles
 from noiseest.network.lattice import BLOCK
-from noiseest.records.codes import DOUBT, kind_of
 from noiseest.settings import Settings
 from noiseest.survey.survey import Survey, survey_plane
 
@@ -132,8 +131,14 @@ def template_of(
     reading = None
     with suppress(NoEstimateError):
         reading = stack.read(steps, tiles, np.arange(len(steps)), settings)
-    if run.axis == "F" and (still := as_still_scene(stack, steps, tiles, reading, alone, settings)):
-        return with_plane_traits(still, alone), True
+    if run.axis == "F":
+        levels = course.level[steps]
+        changes = changes_if_still(tiles, reading.even if reading else reweighted(tiles, levels), levels)
+        # Heavy tails upset the test of stillness, just as they upset the reading. But so do bright spots that flash.
+        if changes or (reading is None and not follows_light(alone)):
+            plain = from_differences(run, stack.member, steps, course, settings)
+            if plain and (still := if_confirmed(plain, changes, reading)):
+                return with_plane_traits(still, alone), True
     if reading is None:
         raise NoEstimateError("The residuals show no noise.")
     template, own = reading.template, interval_of(alone)
@@ -173,48 +178,6 @@ def template_of(
         return with_plane_traits(template, alone), False
     is_surer = ours[1] * own[0] < CLEAN * ours[0] * own[1] and ours[0] < own[1]
     return with_plane_traits(template, alone), (reading.helps or suffices) and is_surer
-
-
-def as_still_scene(
-    stack: Stack,
-    steps: Array,
-    tiles: Tiles,
-    reading: Reading | None,
-    alone: ChannelEstimate,
-    settings: Settings,
-) -> Template | None:
-    """Return the field of the plain differences, or None if they may hold some of the scene."""
-    levels = stack.course.level[steps]
-    changes = changes_if_still(tiles, reading.even if reading else reweighted(tiles, levels), levels)
-    if reading and not changes:
-        return None
-    plain = from_differences(stack.cutter.run, stack.member, steps, stack.course, settings)
-    if plain is None:
-        return None
-    if reading and changes:
-        return if_confirmed(plain, changes, reading)
-    # Heavy tails upset the test of stillness, just as they upset the reading. But so do bright spots that flash.
-    may_be_still = changes or (plain.field.tail.nu < math.inf and not follows_light(alone))
-    has_doubt = any(kind_of(code) == DOUBT for code, _ in plain.field.notes)
-    return plain if may_be_still and not has_doubt else None
-
-
-def if_confirmed(plain: Template, changes: Changes, reading: Reading) -> Template | None:
-    """Return the field of the `plain` differences, unless the reading of the cancelled planes denies it."""
-    low, high = reading.template.interval(plain.level)
-    # Planes with little in common may be unrelated textures, which only the network can tell from noise.
-    if not reading.helps and not (plain.std < high < CLEAN * low):
-        return None
-    notes = tuple(
-        note for note in plain.field.notes if note[0] not in ("changing", "shifted", "shared_frames")
-    )
-    uncertainty = plain.field.uncertainty
-    if changes.in_places or notes != plain.field.notes:
-        if plain.std > CLEAN * high:  # the differences hold much of the changes, and the reading does not
-            return None
-        # The reading shows what the changes may have added, so that the interval says all there is to doubt.
-        uncertainty = Uncertainty().including(low / plain.std, high / plain.std)
-    return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes.share)))
 
 
 def with_plane_traits(template: Template, alone: ChannelEstimate) -> Template:

@@ -10,12 +10,14 @@ from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation.repeats import new_series
 from noiseest.estimation.stack.course import Course
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
+from noiseest.field.field import Uncertainty
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import measure
-from noiseest.methods.stack.reading import CLEAN
+from noiseest.methods.stack.reading import CLEAN, Reading
 from noiseest.methods.stack.reweighting import Reweighted
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import RADIUS, Tiles
+from noiseest.records.codes import DOUBT, kind_of
 from noiseest.settings import Settings
 from noiseest.survey.sampling import even_tiles
 
@@ -96,3 +98,25 @@ def from_differences(
     # The field has that std over the first frame, which may be brighter than the mean one, as when a dye bleaches.
     field = replace(field, level=field.level.along(brightness - course.brightness[steps[0]]))
     return Template(field, std, level, brightness)
+
+
+def if_confirmed(plain: Template, changes: Changes | None, reading: Reading | None) -> Template | None:
+    """Return the field of the `plain` differences, unless the reading of the cancelled planes denies it."""
+    if reading is None or changes is None:
+        may_be_still = changes or plain.field.tail.nu < math.inf
+        has_doubt = any(kind_of(code) == DOUBT for code, _ in plain.field.notes)
+        return plain if may_be_still and not has_doubt else None
+    low, high = reading.template.interval(plain.level)
+    # Planes with little in common may be unrelated textures, which only the network can tell from noise.
+    if not reading.helps and not (plain.std < high < CLEAN * low):
+        return None
+    notes = tuple(
+        note for note in plain.field.notes if note[0] not in ("changing", "shifted", "shared_frames")
+    )
+    uncertainty = plain.field.uncertainty
+    if changes.in_places or notes != plain.field.notes:
+        if plain.std > CLEAN * high:  # the differences hold much of the changes, and the reading does not
+            return None
+        # The reading shows what the changes may have added, so that the interval says all there is to doubt.
+        uncertainty = Uncertainty().including(low / plain.std, high / plain.std)
+    return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes.share)))
