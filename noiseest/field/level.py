@@ -55,15 +55,18 @@ class Level:
         """Return the level that has at `offset + stretch * I` what this one has at I."""
         return replace(self, intensity=offset + stretch * self.intensity)
 
-    def extended(self, top: float) -> "Level":
-        """Continue a variance that rises, with its mean slope, up to this intensity."""
-        if top <= self.intensity[-1] or self.scale[-1] <= self.scale[0]:
+    def extended(self, intensities: Array) -> "Level":
+        """Continue the variance with its mean slope, where it rises, as far as these intensities go."""
+        quiet, loud = (0, -1) if self.scale[-1] > self.scale[0] else (-1, 0)
+        end = intensities.max() if loud else intensities.min()
+        beyond = (end - self.intensity[loud]) / (self.intensity[loud] - self.intensity[quiet] or np.inf)
+        if beyond <= 0:
             return self
-        growth = (
-            (1 - (self.scale[0] / self.scale[-1]) ** 2) * (top - self.intensity[-1]) / np.ptp(self.intensity)
+        scale = self.scale[loud] * np.sqrt(1 + beyond * (1 - (self.scale[quiet] / self.scale[loud]) ** 2))
+        place = len(self.scale) if loud else 0
+        return replace(
+            self, intensity=np.insert(self.intensity, place, end), scale=np.insert(self.scale, place, scale)
         )
-        scale = np.append(self.scale, self.scale[-1] * np.sqrt(1 + growth))
-        return replace(self, intensity=np.append(self.intensity, top), scale=scale)
 
     def times(self, other: "Level") -> "Level":
         """Multiply by a level that depends on intensity alone."""

@@ -107,6 +107,9 @@ class Prediction:
         level = self.blocks.constant_level()
         if self.traits.by_brightness > 0.5 and np.ptp(self.blocks.intensity) > self.std:
             level = self.blocks.level_by_intensity()
+            if self.traits.linear > LINE_CHANCE:  # a small spot is brighter than any block's mean
+                cells = self.survey.cells
+                level = level.extended(cells.intensity[cells.weight > 0])
         if self.traits.by_position > 0.5:
             # A level that follows the position passes for one that follows the brightness, if that is uneven too.
             level = min(self.blocks.constant_level(), level, key=self.blocks.roughness_beyond)

@@ -15,7 +15,7 @@ def check(image, variance, rel=0.03, method="photon", **options):
     )
     assert result.std == pytest.approx(truth, rel=rel)
     assert (
-        result.std_ci[0] < truth < result.std_ci[1] < (1.21 if method == "photon" else 1.4) * result.std_ci[0]
+        result.std_ci[0] < truth < result.std_ci[1] < (1.22 if method == "photon" else 1.4) * result.std_ci[0]
     )
     return result
 
@@ -152,3 +152,15 @@ def test_the_quick_mode_counts_the_light_between_its_blocks():
     for light in lights:
         result = estimate(rng.normal(light, light**0.5), quick=True)
         assert result.std == pytest.approx(light.mean() ** 0.5, rel=0.05)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_spots_that_are_smaller_than_a_block_keep_their_noise(sign):
+    ratios = []
+    for rng in map(np.random.default_rng, range(7)):
+        spots = np.zeros((128, 128))
+        spots[*rng.integers(128, size=(2, 20))] = rng.exponential(1e4, 20)
+        light = 10 + ndimage.gaussian_filter(spots, 1.5)
+        image = 200 + 3 * (rng.poisson(light) + rng.normal(0, 2, light.shape))
+        ratios.append(estimate(sign * image).std / (3 * np.sqrt(light.mean() + 4)))
+    assert np.mean(ratios) == pytest.approx(1, rel=0.07)

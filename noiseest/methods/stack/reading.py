@@ -106,7 +106,7 @@ def read_cancelled(
         field,
         method="stack",
         # A plane's spots are far brighter than any tile's mean, and the weights prefer the planes where they are dim.
-        level=field.level.extended(tiling.unit * tiles.brightest),
+        level=field.level.extended(np.array([tiling.unit * tiles.brightest])),
         notes=tuple(note for note in field.notes if note[0] != "magnitude"),
     )
     left, before = (
