@@ -11,6 +11,7 @@ from noiseest.estimation.planes import Plane, chosen_frames, planes_of, with_fou
 from noiseest.estimation.pooling import conclude
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.estimation.single import estimate_planes
+from noiseest.estimation.stack.alone import may_be_scene
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run, runs_of
 from noiseest.estimation.volumes import estimate_slices
 from noiseest.images.inputs import mask_of, opened
@@ -156,25 +157,28 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
     frames = len(chosen_frames(raster, settings))
     channels: list[ChannelEstimate] = []
     left: list[int] = []  # the frames that their runs did not help
+    shared: set[int] = set()  # the frames of runs whose planes share their noise
     correlations = []
     for run in runs_of(raster, settings, mask):
-        found, correlation = as_stack(run, len(run.frames) / frames, settings)
+        found, correlation, shares = as_stack(run, len(run.frames) / frames, settings)
         channels += found
         correlations.append(correlation)
+        shared.update(run.frames if shares else ())
         if not found and len(run.frames) == 1:
             channels += each_alone(run.planes(), raster, settings)
         elif not found:
             left += run.frames
     channels += frames_alone(sorted(left), raster, settings, mask)
+    channels = [may_be_scene(one) if one.place and one.place.frame in shared else one for one in channels]
     channels.sort(key=lambda one: one.place.frame if one.place else 0)
     known = [value for value in correlations if value is not None]
     return conclude(channels, raster, settings, sum(known) / len(known) if known else None)
 
 
-def as_stack(run: Run, share: float, settings: Settings) -> tuple[list[ChannelEstimate], float | None]:
-    """Return the planes' entries if they help one another, and the correlation between their noise if it is known."""
+def as_stack(run: Run, share: float, settings: Settings) -> tuple[list[ChannelEstimate], float | None, bool]:
+    """Return the planes' entries if they help one another, and the `correlation` and `shared` of their `Choice`."""
     if run.count < LEAST_STEPS:
-        return [], None
+        return [], None, False
     # These need SciPy, which takes longer to import than a photograph takes to measure.
     from noiseest.estimation.stack.choice import choose
     from noiseest.estimation.stack.entries import entries_of
@@ -186,7 +190,7 @@ def as_stack(run: Run, share: float, settings: Settings) -> tuple[list[ChannelEs
             estimate_planes([plane], None, settings)[0] for plane in run.of_members([member]).planes()
         ]
     members = (entries[member] for member in sorted(entries))
-    return list(chain.from_iterable(zip(*members, strict=True))), choice.correlation
+    return list(chain.from_iterable(zip(*members, strict=True))), choice.correlation, choice.shared
 
 
 def frames_alone(

@@ -1,6 +1,8 @@
 """The noise's power at each frequency of a block, and the correlation that follows from it."""
 
+import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from noiseest.survey.basis import basis, cosines
 LEAST_CORRELATION = 0.05
 # More rounds than this would sharpen the chance scatter of the patterns' powers, and not the spectrum.
 DECONVOLUTION_ROUNDS = 8
+# Bands of frequency, in cycles per pixel. Little of a scene reaches the first, and next to nothing the others.
+BANDS = (0.25, 0.42, 0.52, math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +126,19 @@ class Spectrum:
         terms = np.column_stack([np.ones(len(power)), *sines])
         weight = np.sqrt(np.minimum(power, 1)) * (patterns.radius > self.size / 3)
         return float(np.exp(np.linalg.lstsq(terms * weight[:, None], np.log(power) * weight)[0][0]))
+
+    def band_powers(self) -> list[float]:
+        """Return the mean power in each of the `BANDS`, away from the axes, on which stripes lie."""
+        patterns = basis(self.size)
+        frequency = patterns.radius / (2 * self.size) * (patterns.vertical * patterns.horizontal > 0)
+        return [
+            float(self.power[(low <= frequency) & (frequency < high)].mean()) + 1e-30
+            for low, high in pairwise(BANDS)
+        ]
+
+    def white_floor(self) -> float:
+        """Return the share of std that is surely noise: the stripes, and white noise as strong as the finest band."""
+        return 0.95 * math.sqrt(min(self.band_powers()[-1] + sum(self.stripes or ()), 1))
 
     def is_correlated(self, pixels: int) -> bool:
         """Among few `pixels`, a correlation must also lie four standard errors from 0."""

@@ -14,8 +14,8 @@ from noiseest.estimation.means import with_regions
 from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, Interval
 from noiseest.estimation.single import estimate_planes
-from noiseest.estimation.stack.choice import Stack
 from noiseest.estimation.stack.course import Course
+from noiseest.estimation.stack.member import Stack
 from noiseest.methods.stack.template import Template
 from noiseest.methods.stack.tiles import Tiles
 from noiseest.settings import Settings

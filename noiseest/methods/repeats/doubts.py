@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 from noiseest.field.field import NoiseField, Note
 from noiseest.field.spectrum import Spectrum
@@ -11,14 +10,12 @@ from noiseest.methods.repeats.exposure import Exposure
 from noiseest.methods.repeats.ladder import look_rescaled
 from noiseest.methods.repeats.series import Series
 from noiseest.methods.residuals.sums import BlockNoise
-from noiseest.survey.basis import QUADRATIC, basis
+from noiseest.survey.basis import QUADRATIC
 
 # If more of the scene than this share has changed, the rest probably holds changes too faint to be found.
 MOST_MOVED = 0.25
 # In cameras that hold still, less than this share of the variance follows the scene's gradient.
 MOST_SHIMMER = 0.05
-# Bands of frequency, in cycles per pixel. Little of a scene reaches the first, and next to nothing the others.
-BANDS = (0.25, 0.42, 0.52, math.inf)
 # The spectrum ends in a white floor if it falls by less than this factor from band to band,
 FLAT = 1.25
 # and if the floor is this many times what rounding gives.
@@ -52,7 +49,7 @@ def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure
     else:
         return replace(field, uncertainty=field.uncertainty.including(1 / hidden))
     unseen = 1 + UNSEEN * moved
-    uncertainty = field.uncertainty.including(white_floor(field.spectrum) / hidden / unseen, hidden * unseen)
+    uncertainty = field.uncertainty.including(field.spectrum.white_floor() / hidden / unseen, hidden * unseen)
     remedy = "Go by the interval, or choose a part that holds still with --roi or --mask."
     return replace(field, uncertainty=uncertainty).noting(("changing", f"{cause} {remedy}"))
 
@@ -78,26 +75,11 @@ def notable_shift(exposures: list[Exposure]) -> float:
 
 def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
     """Tell whether the spectrum is a hump on a white floor. Filtered noise falls all the way instead."""
-    coarse, (fine, finer, floor) = spectrum.power[:QUADRATIC].mean(), band_powers(spectrum)
+    coarse, (fine, finer, floor) = spectrum.power[:QUADRATIC].mean(), spectrum.band_powers()
     excess = math.sqrt(max(1 - sum(spectrum.stripes or ()), 0) / floor)
     is_white = finer < FLAT * floor and (fine < FLAT * finer or excess > SPILLING)
     is_hump = excess > NOTABLE and coarse > HUMP * floor
     return is_white and is_hump and floor > ABOVE_ROUNDING * step**2 / 12
-
-
-def white_floor(spectrum: Spectrum) -> float:
-    """Return the share of std that is surely noise: the stripes, and white noise as strong as the finest band."""
-    return 0.95 * math.sqrt(min(band_powers(spectrum)[-1] + sum(spectrum.stripes or ()), 1))
-
-
-def band_powers(spectrum: Spectrum) -> list[float]:
-    """Return the mean power in each of the `BANDS`, away from the axes, on which stripes lie."""
-    patterns = basis(spectrum.size)
-    frequency = patterns.radius / (2 * spectrum.size) * (patterns.vertical * patterns.horizontal > 0)
-    return [
-        float(spectrum.power[(low <= frequency) & (frequency < high)].mean()) + 1e-30
-        for low, high in pairwise(BANDS)
-    ]
 
 
 def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[Note]:

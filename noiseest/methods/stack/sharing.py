@@ -71,6 +71,9 @@ def find_spacing(tiles: Tiles, tiling: Tiling, settings: Settings) -> Spacing:
         size = int(np.clip(math.ceil(tiles.count / further), 2, MOST_PLANES))
         near, far = (Remainder.by(windows(tiles.count, one, size), tiles) for one in (nearer, further))
         ratio, error = plain_ratio(far.fine, near.fine, far.middle)
+        # The last distance may be hardly longer than the one before, so the ratio is taken for a doubling at least.
+        steps = max(1 / math.log2(further / nearer), 1)
+        ratio, error = ratio**steps, error * steps
         if ratio < SAME + 2 * error:
             break
         # If neighbours differ by more than all that noise, the scene changes fast enough to explain the ratio.

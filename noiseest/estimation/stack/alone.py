@@ -1,0 +1,30 @@
+"""The doubt of planes that are read alone, since they cancel one another's noise."""
+
+from dataclasses import replace
+
+from noiseest.estimation.results import ChannelEstimate, Interval
+from noiseest.estimation.warnings import is_wide
+from noiseest.records.codes import NoiseWarning
+
+SHARED = NoiseWarning(
+    "inconsistent",
+    "The other planes cancel much of what passes for noise in one. It is either noise that they share, as after a "
+    "filter along the stack, or a texture. Go by the interval, or measure planes that were not filtered.",
+)
+
+
+def may_be_scene(entry: ChannelEstimate) -> ChannelEstimate:
+    """What both neighbouring planes and neighbouring pixels share looks just like a texture that changes.
+
+    So the intervals reach down to the finest noise, which no texture reaches.
+    """
+    if entry.noise != "correlated" or not entry.profile:
+        return entry
+    share = entry.profile.spectrum.white_floor()
+
+    def lowered(ends: Interval | None, value: float) -> Interval | None:
+        return ends and (min(ends[0], share * value), ends[1])
+
+    sigma_ci, std_ci = lowered(entry.sigma_ci, entry.sigma), lowered(entry.std_ci, entry.std or 0)
+    doubts = (SHARED,) if is_wide(sigma_ci, entry.step or 0) else ()
+    return replace(entry, sigma_ci=sigma_ci, std_ci=std_ci, warnings=(*entry.warnings, *doubts))

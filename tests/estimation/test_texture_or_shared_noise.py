@@ -1,0 +1,72 @@
+"""Stacks in which a plane alone shows more than the planes leave of one another: a texture, or shared noise."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+from skimage import data
+
+from noiseest import estimate
+
+SIDE = 96
+SMOOTH = ndimage.gaussian_filter(data.moon()[:SIDE, :SIDE].astype(float), 2)
+
+
+def blurred(rng, shape, width):
+    values = ndimage.gaussian_filter(rng.normal(size=shape), width, axes=(-2, -1))
+    return values / values.std()
+
+
+def lingering(rng, count, width, correlation):
+    """Return noise of variance 1, as a recursive filter along the stack leaves it."""
+    noise = signal.lfilter([1], [1, -correlation], blurred(rng, (count + 80, SIDE, SIDE), width), axis=0)[80:]
+    return noise / noise.std()
+
+
+def drifting(scene, count, step):
+    return np.array([ndimage.shift(scene, index * np.array(step)) for index in range(count)])[
+        :, 20:-20, 20:-20
+    ]
+
+
+def doubts(result):
+    return [warning.code for warning in result.warnings if warning.kind == "doubt"]
+
+
+def test_a_random_texture_under_a_moving_patch_is_no_noise(rng):
+    ground, patch = 30 * blurred(rng, (2, SIDE, SIDE), 1)
+    scene = np.repeat(ground[None], 8, axis=0)
+    for step, frame in enumerate(scene):
+        frame[30:54, 5 + 2 * step :][:, :24] = 2 * patch[:24, :24]
+    result = estimate(scene + 3 * blurred(rng, scene.shape, 0.7), axes="TYX")
+    assert result.method == "stack" and result.std == pytest.approx(3, rel=0.25)
+    assert result.std_ci[0] < 3 < result.std_ci[1]
+
+
+def test_bands_of_random_textures_are_right_or_doubted(rng):
+    scene = np.tensordot(rng.uniform(0.2, 1, (10, 2)), 60 * blurred(rng, (2, SIDE, SIDE), 1.2), 1)
+    result = estimate(scene + 3 * blurred(rng, scene.shape, 1.2), axes="CYX")
+    assert result.std_ci[0] < 3 < result.std_ci[1]
+    assert result.std == pytest.approx(3, rel=0.15) or doubts(result)
+
+
+def test_a_texture_that_changes_as_shared_noise_would_is_doubted(rng):
+    scene = ndimage.gaussian_filter1d(blurred(rng, (6, SIDE, SIDE), 1.2), 2, axis=0)
+    result = estimate(30 * scene / scene.std() + 3 * blurred(rng, scene.shape, 1), axes="ZYX")
+    assert "inconsistent" in doubts(result) and result.std_ci[0] < 3
+
+
+def test_white_noise_that_all_planes_share_is_not_doubted(rng):
+    result = estimate(SMOOTH + 8 * lingering(rng, 4, 0, 0.9), axes="ZYX")
+    assert result.std == pytest.approx(8, rel=0.05) and not doubts(result)
+
+
+def test_noise_that_lingers_for_half_the_stack(rng):
+    """Of 20 planes, those 9 apart are compared with those 10 apart, which share hardly less."""
+    result = estimate(SMOOTH + 8 * lingering(rng, 20, 0.8, 0.93), axes="TYX")
+    assert result.std == pytest.approx(8, rel=0.1)
+
+
+def test_blurred_noise_that_lingers_while_the_scene_drifts_is_right_or_doubted(rng):
+    scene = drifting(data.camera()[80:216, 160:296] / 2, 10, (0.5, -0.6))
+    result = estimate(scene + 3 * lingering(rng, 10, 1, 0.85), axes="TYX")
+    assert result.std == pytest.approx(3, rel=0.15) or doubts(result)
