@@ -117,6 +117,10 @@ def if_confirmed(plain: Template, changes: Changes | None, reading: Reading | No
     if changes.in_places or notes != plain.field.notes:
         if plain.std > CLEAN * high:  # the differences hold much of the changes, and the reading does not
             return None
+        if notes == plain.field.notes:
+            # The differences are in no doubt themselves, so most of what the weights leave is noise.
+            figure = reading.template.std * plain.level / reading.template.level
+            low = max(low, min(figure, plain.std) / math.sqrt(CLEAN))
         # The reading shows what the changes may have added, so that the interval says all there is to doubt.
         uncertainty = Uncertainty().including(low / plain.std, high / plain.std)
     return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes.share)))
