@@ -70,3 +70,24 @@ def test_blurred_noise_that_lingers_while_the_scene_drifts_is_right_or_doubted(r
     scene = drifting(data.camera()[80:216, 160:296] / 2, 10, (0.5, -0.6))
     result = estimate(scene + 3 * lingering(rng, 10, 1, 0.85), axes="TYX")
     assert result.std == pytest.approx(3, rel=0.15) or doubts(result)
+
+
+def test_differences_allow_for_noise_that_lingers_beyond_their_stride(rng):
+    result = estimate(data.camera()[80:176, 160:256] / 2 + 3 * lingering(rng, 10, 0.8, 0.7), axes="TYX")
+    assert result.std_ci[0] < 3 < result.std_ci[1]
+
+
+def test_a_still_scene_keeps_the_blotches_that_its_tiles_are_too_small_for(rng):
+    shape = 4, SIDE, SIDE
+    noise = rng.normal(size=shape) + blurred(rng, shape, 3)
+    result = estimate(data.gravel()[:SIDE, :SIDE] + 3 * noise / noise.std(), axes="TYX")
+    assert result.std == pytest.approx(3, rel=0.08) and result.std_ci[0] < 3 < result.std_ci[1]
+
+
+def test_a_small_patch_that_jumps_is_within_the_interval(rng):
+    scene = np.repeat(20 * blurred(rng, (1, SIDE, SIDE), 2), 4, axis=0)
+    patch = 20 * blurred(rng, (16, 16), 0.8)
+    for step, frame in enumerate(scene):
+        frame[30:46, 5 + 3 * step :][:, :16] += patch
+    result = estimate(scene + 3 * blurred(rng, scene.shape, 1), axes="TYX")
+    assert result.std_ci[0] < 3 < result.std_ci[1]

@@ -48,12 +48,13 @@ def template_of(
         if changes or (reading is None and not follows_light(alone)):
             plain = from_differences(run, stack.member, steps, course, settings)
             if plain and (still := if_confirmed(plain, changes, reading)):
+                if stack.stride > 1:  # then it is shared noise, and no change, if distant frames differ more
+                    still = allowing_for_sharing(still, stack, steps, alone, level, settings)
                 return with_plane_traits(still, alone), True
     if reading is None:
         raise NoEstimateError("The residuals show no noise.")
     template, own = with_ripples(reading.template, alone, level), interval_of(alone)
-    excess = own[0] / template.interval(level)[1]
-    template = allowing_for_sharing(template, stack, steps, alone, excess, settings)
+    template = allowing_for_sharing(template, stack, steps, alone, level, settings)
     if run.axis == "Z" and template.field.spectrum.correlated:
         # Tissue that differs from slice to slice is not cancelled, and a sum of slices makes it as Gaussian as noise.
         # So only a plane alone can tell how much of a correlated noise is surely noise.
@@ -77,13 +78,13 @@ def template_of(
 
 
 def allowing_for_sharing(
-    template: Template, stack: Stack, steps: Array, alone: ChannelEstimate, excess: float, settings: Settings
+    template: Template, stack: Stack, steps: Array, alone: ChannelEstimate, level: float, settings: Settings
 ) -> Template:
-    """Widen the interval by what the planes may share, or give up if they do share their noise.
-
-    The plane `alone` shows at least `excess` times the template's noise.
-    """
+    """Widen the interval by what the planes may share, or give up if they do share. `level` is that of `alone`."""
     unproven = stack.unproven
+    excess = (
+        interval_of(alone)[0] / template.interval(level)[1]
+    )  # a plane alone shows at least this many times more
     if stack.cutter.tracked and template.field.spectrum.correlated and len(steps) >= LEAST_STEPS:
         in_place = stack.unproven_in_place(steps, settings)
         if excess < in_place**HIDING:

@@ -110,17 +110,17 @@ def if_confirmed(plain: Template, changes: Changes | None, reading: Reading | No
     # Planes with little in common may be unrelated textures, which only the network can tell from noise.
     if not reading.helps and not (plain.std < high < CLEAN * low):
         return None
-    notes = tuple(
-        note for note in plain.field.notes if note[0] not in ("changing", "shifted", "shared_frames")
-    )
+    of_changes = {code for code, _ in plain.field.notes} & {"changing", "shifted", "shared_frames"}
+    # The differences may hold changes that the reading has cancelled, or noise that is too coarse for its tiles.
+    is_higher = plain.std > CLEAN * high
+    if is_higher and (changes.in_places or "shifted" in of_changes):
+        return None
     uncertainty = plain.field.uncertainty
-    if changes.in_places or notes != plain.field.notes:
-        if plain.std > CLEAN * high:  # the differences hold much of the changes, and the reading does not
-            return None
-        if notes == plain.field.notes:
-            # The differences are in no doubt themselves, so most of what the weights leave is noise.
+    if is_higher or changes.in_places or of_changes:
+        if not of_changes:  # then it is in no doubt that most of what the weights leave is noise
             figure = reading.template.std * plain.level / reading.template.level
             low = max(low, min(figure, plain.std) / math.sqrt(CLEAN))
         # The reading shows what the changes may have added, so that the interval says all there is to doubt.
-        uncertainty = Uncertainty().including(low / plain.std, high / plain.std)
+        uncertainty = Uncertainty(0, uncertainty.above).including(low / plain.std, high / plain.std)
+    notes = tuple(note for note in plain.field.notes if note[0] not in of_changes)
     return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes.share)))
