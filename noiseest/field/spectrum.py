@@ -128,9 +128,13 @@ class Spectrum:
         return float(np.exp(np.linalg.lstsq(terms * weight[:, None], np.log(power) * weight)[0][0]))
 
     def band_powers(self) -> list[float]:
-        """Return the mean power in each of the `BANDS`, away from the axes, on which stripes lie."""
+        """Return the mean power in each of the `BANDS`, among the patterns nearer to the diagonal than to an axis.
+
+        Stripes lie on the axes, and beside them coarse noise leaks into the fine patterns, since a block cuts it off.
+        """
         patterns = basis(self.size)
-        frequency = patterns.radius / (2 * self.size) * (patterns.vertical * patterns.horizontal > 0)
+        is_slanted = np.abs(np.arctan2(patterns.vertical, patterns.horizontal) - np.pi / 4) < np.pi / 8
+        frequency = patterns.radius / (2 * self.size) * is_slanted
         return [
             float(self.power[(low <= frequency) & (frequency < high)].mean()) + 1e-30
             for low, high in pairwise(BANDS)

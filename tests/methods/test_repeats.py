@@ -333,6 +333,13 @@ def test_rounding_is_no_white_floor_under_blurred_noise(scene, rng):
     assert "changing" not in codes(result)
 
 
+def test_bright_spots_that_flash_all_over_do_not_hide_the_white_floor(rng):
+    flashes = rng.exponential(80_000, (4, 128, 128)) * (rng.random((4, 128, 128)) < 0.1)
+    light = 20 + ndimage.gaussian_filter(flashes, (0, 1.7, 1.7))
+    result = estimate_repeats(list(rng.poisson(light)))
+    assert "changing" in codes(result) and result.std_ci[0] < math.sqrt(light.mean())
+
+
 def test_noise_that_neighbours_share_keeps_its_tail(rng):
     assert estimate_repeats(add_noise(np.zeros((160, 160)), 5, 5, blur=0.8, rng=rng) for _ in "abc").nu < 10
 
