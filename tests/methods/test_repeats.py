@@ -333,9 +333,10 @@ def test_rounding_is_no_white_floor_under_blurred_noise(scene, rng):
     assert "changing" not in codes(result)
 
 
-def test_bright_spots_that_flash_all_over_do_not_hide_the_white_floor(rng):
+@pytest.mark.parametrize("width", [1.25, 1.7])
+def test_bright_spots_that_flash_all_over_do_not_hide_the_white_floor(rng, width):
     flashes = rng.exponential(80_000, (4, 128, 128)) * (rng.random((4, 128, 128)) < 0.1)
-    light = 20 + ndimage.gaussian_filter(flashes, (0, 1.7, 1.7))
+    light = 20 + ndimage.gaussian_filter(flashes, (0, width, width))
     result = estimate_repeats(list(rng.poisson(light)))
     assert "changing" in codes(result) and result.std_ci[0] < math.sqrt(light.mean())
 

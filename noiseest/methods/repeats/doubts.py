@@ -18,6 +18,8 @@ MOST_MOVED = 0.25
 MOST_SHIMMER = 0.05
 # The spectrum ends in a white floor if it falls by less than this factor from band to band,
 FLAT = 1.25
+# or at the last step by less than this power of the step before,
+SLOWING = 0.3
 # and if the floor is this many times what rounding gives.
 ABOVE_ROUNDING = 4.0
 # Changes deserve a doubt if they may raise std by the first factor. Beyond the second, coarse ones are
@@ -77,7 +79,9 @@ def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
     """Tell whether the spectrum is a hump on a white floor. Filtered noise falls all the way instead."""
     coarse, (fine, finer, floor) = spectrum.power[:QUADRATIC].mean(), spectrum.band_powers()
     excess = math.sqrt(max(1 - sum(spectrum.stripes or ()), 0) / floor)
-    is_white = finer < FLAT * floor and (fine < FLAT * finer or excess > SPILLING)
+    # A strong hump spills into the second band too, but the fall then slows down, as that of filtered noise does not.
+    levels_off = finer / floor < max(FLAT, (fine / finer) ** SLOWING)
+    is_white = levels_off and (fine < FLAT * finer or excess > SPILLING)
     is_hump = excess > NOTABLE and coarse > HUMP * floor
     return is_white and is_hump and floor > ABOVE_ROUNDING * step**2 / 12
 
