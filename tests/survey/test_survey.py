@@ -101,6 +101,12 @@ def test_ink_is_scene(rng):
         estimate(eight_bits(rng.normal(page(263), 6)))
 
 
+def test_mostly_clipped_noise_is_measured_where_the_rest_bounds_it(rng):
+    image = eight_bits(255.6 + 3 * rng.standard_t(1, (256, 256)))
+    assert np.mean(image == 255) > 0.6
+    assert estimate(image).sigma == pytest.approx(3, rel=0.05)
+
+
 def test_texture_in_a_mosaic_is_not_correlated_noise(rng):
     texture = ndimage.gaussian_filter(rng.normal(0, 2000, (400, 400)), 2.5)
     mosaic = rng.normal(texture, 6)
