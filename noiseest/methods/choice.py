@@ -70,11 +70,13 @@ def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
     tails, forced = measure_tails(prediction), forced_method(settings)
     method = forced or ("learned" if settings.quick else likeliest_method(prediction, tails))
     piled = prediction.survey.clipped_share > PILED and prediction.colour_correlation is None
-    if piled and not forced and not settings.quick and method != "likelihood":
+    if piled and not forced and not settings.quick:
         with suppress(NoEstimateError):
             # The network has then read the stored pixels, and has no say on the noise before clipping.
-            if clipped := as_clipped_noise(prediction, settings.nu):
-                return clipped
+            clipped = as_clipped_noise(prediction, settings.nu)
+            # Where one level will not do, the ordinary likelihood can follow it, if its model holds.
+            if clipped and not (clipped.uneven and method == "likelihood"):
+                return clipped.field
     try:
         fit = fit_of(method, prediction, tails, settings.nu)
         # A line without a slope is white noise, whose rounding only the likelihood allows for.

@@ -12,5 +12,6 @@ class Fit:
     field: NoiseField
     misfit: str | None = None  # how the residuals depart from the model, in words
     explained: float = 1.0  # the share of the image that holds the fitted noise and nothing else
+    uneven: bool = False  # whether the level changes in a way that the fit does not follow
     exact: bool = False  # whether a law of nature gives the level, so that the network has nothing to add
     chance: float = 0.5  # that the model holds, as it seemed before the fit

@@ -105,6 +105,7 @@ def test_mostly_clipped_noise_is_measured_where_the_rest_bounds_it(rng):
     image = eight_bits(255.6 + 3 * rng.standard_t(1, (256, 256)))
     assert np.mean(image == 255) > 0.6
     assert estimate(image).sigma == pytest.approx(3, rel=0.05)
+    assert estimate(image, noise="white").sigma == pytest.approx(3, rel=0.05)
 
 
 def test_texture_in_a_mosaic_is_not_correlated_noise(rng):

@@ -15,11 +15,12 @@ from noiseest.field.field import NoiseField, Residuals, Support, Tail, Uncertain
 from noiseest.field.level import Level
 from noiseest.field.spectrum import as_measured
 from noiseest.methods.fit import Fit
+from noiseest.methods.likelihood.evenness import unevenness
 from noiseest.methods.likelihood.level import corrected_level
 from noiseest.methods.likelihood.residuals import SKEWED, deviation, ends_too_soon, misfit, pool_residuals
 from noiseest.methods.likelihood.solver import Law, Solution, solve
 from noiseest.methods.likelihood.tail import is_gaussian, scale_error, tail_of, with_errors
-from noiseest.methods.tails import TailTest
+from noiseest.methods.tails import HEAVY, TailTest
 from noiseest.network.prediction import Prediction, capped_variance
 from noiseest.studentt.state import NU_MAX
 from noiseest.survey.basis import QUADRATIC
@@ -61,10 +62,14 @@ def measure(prediction: Prediction, nu: float | None, tails: TailTest | None, ev
     weight /= weight.max()
     residuals = pool_residuals(final, weight)
     tail, error = with_errors(tail_of(final, first) if nu is None else Tail(nu, (nu, nu)), final, error)
+    may_hide_unevenness = level.factor.size == 1 and (even or final.law.tail > HEAVY)
+    # The fit takes the loud parts of an uneven level for texture, so it leans low and its interval reaches further up.
+    scatter = unevenness(final, *survey.places(blocks)) if may_hide_unevenness else 0.0
+    sampling = Uncertainty.of(error)
     field = NoiseField(
         method="likelihood",
         level=level,
-        uncertainty=Uncertainty.of(error),
+        uncertainty=Uncertainty(sampling.plus(scatter).below, sampling.plus(2 * scatter).above),
         tail=tail,
         spectrum=as_measured(final.scores.power, final.selection.weight, blocks.size),
         curve=curve,
@@ -75,7 +80,7 @@ def measure(prediction: Prediction, nu: float | None, tails: TailTest | None, ev
     has_variance = 0 < final.law.tail < 0.5 or ends_too_soon(residuals, final.law.tail)
     if departure and has_variance and nu is None:
         field = with_measured_std(field, deviation(residuals, final.law.tail), departure == SKEWED)
-    return Fit(field, departure, explained)
+    return Fit(field, departure, explained, uneven=scatter > 0)
 
 
 def with_measured_std(field: NoiseField, ratio: float, skewed: bool) -> NoiseField:
