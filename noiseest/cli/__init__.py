@@ -8,11 +8,12 @@ import shlex
 import click
 
 from noiseest.cli.add_noise import add_noise
-from noiseest.cli.denoise import denoise, stabilize
+from noiseest.cli.denoise import denoise
 from noiseest.cli.estimate import estimate
 from noiseest.cli.memory import keep_freed_memory
 from noiseest.cli.profile import profile
 from noiseest.cli.repeats import repeats
+from noiseest.cli.stabilize import stabilize
 from noiseest.version import __version__
 
 

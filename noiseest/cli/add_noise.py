@@ -58,7 +58,7 @@ def add_noise(sigma: float | None, **chosen: Any) -> None:
     with as_usage():
         check_noise(**law)
         chosen = options.with_settings(chosen)
-    from noiseest.cli.conversions import AddingNoise
+    from noiseest.cli.adding import AddingNoise
 
     sys.exit(AddingNoise(law=law, **chosen).execute())
 

@@ -4,7 +4,7 @@ import os
 import sys
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -18,23 +18,27 @@ from noiseest.cli.batch import run_batch
 from noiseest.cli.executors import helpful_workers, processes
 from noiseest.cli.failures import as_usage, options_at_hand
 from noiseest.cli.job import recorded
+from noiseest.cli.like import Like, Tell
 from noiseest.cli.progress import Progress
 from noiseest.cli.targets import check_processed, target_of, targets_in
 from noiseest.cores import usable_cores
-from noiseest.errors import InputError, NoiseEstError, ReadError
-from noiseest.estimation.profiles import as_profile
+from noiseest.errors import InputError
 from noiseest.images import outputs, writing
 from noiseest.images.listing import is_folder_of_images
 from noiseest.images.marks import PROCESSED, marked
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.reading import open_image
-from noiseest.profile.profile import NoiseProfile
 from noiseest.records.advice import applicable
 from noiseest.records.record import Record, new_record
 from noiseest.records.wording import printable
 from noiseest.settings import Settings
 
-Tell = Callable[[str], object]
+
+@dataclass(frozen=True)
+class Converted:
+    """What a command made of an image. There is a frame for each of the input's, in its order."""
+
+    frames: Sequence[Frame]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,18 +52,16 @@ class Conversion(ABC):
     target: str
     settings: Settings
     max_pixels: int
-    like: str | None
-    like_layer: str | None
+    like: Like | None
     as_float: bool
     recursive: bool
     jobs: int | None
     quiet: bool
-    profile: NoiseProfile | None = None  # that of `like`, once it is loaded or measured
     cores: int = 1  # for one image
     options: frozenset[str] | None = field(default_factory=options_at_hand)
 
     @abstractmethod
-    def convert(self, raster: Raster, name: str, tell: Tell) -> Sequence[Frame]: ...
+    def convert(self, raster: Raster, name: str, tell: Tell) -> Converted: ...
 
     def execute(self) -> int:
         """Check all paths, convert all images, and return the exit status."""
@@ -68,7 +70,7 @@ class Conversion(ABC):
             self.check_streams(is_folder)
             targets = targets_in(self.source, self.target, self.recursive, self.as_float)
             self.check_targets(targets, is_folder)
-        ready = replace(self, profile=self.noise_of_like()) if self.like else self
+        ready = replace(self, like=self.like and self.like.loaded(self.settings, self.max_pixels, self.tell))
         if is_folder:
             return ready.convert_all(targets)
         replace(ready, cores=self.jobs or usable_cores()).write(self.source, targets[self.source], self.tell)
@@ -88,7 +90,7 @@ class Conversion(ABC):
 
     def check_targets(self, targets: dict[str, str], is_folder: bool) -> None:
         paths = [Path(target) for target in targets.values() if target != "-"]
-        outputs.check_separate(paths, [*targets, *filter(None, [self.like])])
+        outputs.check_separate(paths, [*targets, *([self.like.path] if self.like else [])])
         for path in paths:
             writing.format_for(path)
             if self.marks:
@@ -99,23 +101,6 @@ class Conversion(ABC):
                     path.parent.mkdir(parents=True, exist_ok=True)
             outputs.check_writable(path)
 
-    def noise_of_like(self) -> NoiseProfile:
-        """Load the profile or measure the image, and pass on any doubt about it."""
-
-        def for_like(message: str) -> str:  # the other options apply only to INPUT
-            return applicable(message, ("--layer", "--max-pixels")).replace("--layer", "--like-layer")
-
-        assert self.like
-        try:
-            profile = as_profile(self.like, layer=self.like_layer, max_pixels=self.max_pixels)
-        except NoiseEstError as error:
-            is_named = isinstance(error, ReadError) and self.like in str(error)
-            cause = "" if is_named else f"Cannot take the noise of {self.like}. "
-            raise NoiseEstError(printable(cause + for_like(str(error)))) from None
-        for doubt in profile.doubts:
-            self.tell(f"{self.like}: {doubt.code}: {for_like(doubt.message)}")
-        return profile
-
     def write(self, source: str, target: str, tell: Tell) -> None:
         settings, kind = self.settings, writing.format_for(Path(target))
         with open_image(
@@ -124,7 +109,7 @@ class Conversion(ABC):
             # The work may take minutes, so a format that cannot hold it is refused first.
             if self.marks and kind:
                 writing.check_holds(kind, self.corners_of(raster))
-            frames = self.convert(raster, source, tell)
+            frames = self.convert(raster, source, tell).frames
         if self.as_float:
             raster = replace(raster, limits=None)
         kind = kind or writing.fitting_format(frames, raster)

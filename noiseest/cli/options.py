@@ -82,6 +82,7 @@ JOBS = (
     "How many cores to use. The default is all of them, or fewer if memory is short.",
     {"type": click.IntRange(1), "metavar": "N"},
 )
+OWN_OR_LIKE = "The noise: a profile, or another image to measure. By default INPUT itself is measured."
 PICTURES = {
     "map": "Write the local noise: as an array (.npy, .tif, .fits) or a picture (.png, .pdf, .svg).",
     "spectrum": "Write the noise power spectrum: as an array for BM3D (.npy, .tif), as a table against frequency "
@@ -213,10 +214,13 @@ def converting(as_float: str | None) -> Decorator:
 
 
 def with_settings(chosen: dict[str, Any]) -> dict[str, Any]:
-    """Gather the options that say how INPUT is read."""
-    keys = {"layer", "axes", "channel_axis", "nodata", "bayer"} & chosen.keys()
-    rest = {key: value for key, value in chosen.items() if key not in keys}
-    return rest | {"settings": Settings(**{key: chosen[key] for key in keys})}
+    """Gather the options that say how INPUT is read, and those of --like."""
+    from noiseest.cli.like import Like
+
+    keys = {"layer", "axes", "channel_axis", "nodata", "bayer", "coils", "series"} & chosen.keys()
+    rest = {key: value for key, value in chosen.items() if key not in {*keys, "like_layer"}}
+    like = Like(chosen["like"], chosen["like_layer"]) if chosen["like"] else None
+    return rest | {"settings": Settings(**{key: chosen[key] for key in keys}), "like": like}
 
 
 def pictures(*kinds: str) -> Decorator:
