@@ -12,7 +12,7 @@ import tifffile
 import noiseest
 
 ROOT = Path(__file__).parents[1]
-PAGES = "tutorial", "results", "api", "profiles", "laboratory", "repeats", "stacks", "formats"
+PAGES = "tutorial", "results", "api", "profiles", "denoising", "laboratory", "repeats", "stacks", "formats"
 NUMBER = r"-?\d+\.?\d*"
 
 
