@@ -25,7 +25,7 @@ from noiseest.cores import usable_cores
 from noiseest.errors import InputError
 from noiseest.images import outputs, writing
 from noiseest.images.listing import is_folder_of_images
-from noiseest.images.marks import PROCESSED, marked
+from noiseest.images.marks import PROCESSED, marked, note_of
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.reading import open_image
 from noiseest.records.advice import applicable
@@ -39,6 +39,8 @@ class Converted:
     """What a command made of an image. There is a frame for each of the input's, in its order."""
 
     frames: Sequence[Frame]
+    removed: Sequence[Frame] | None = None  # the input less the output, as float32, if it was asked for
+    note: str = ""  # what the written file carries for a later command, which reads it with `note_in`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,11 +59,22 @@ class Conversion(ABC):
     recursive: bool
     jobs: int | None
     quiet: bool
+    overwrite: bool = False
+    removed: str | None = None  # the path of --removed
+    piped: bytes | None = None  # what standard input held
     cores: int = 1  # for one image
     options: frozenset[str] | None = field(default_factory=options_at_hand)
 
     @abstractmethod
     def convert(self, raster: Raster, name: str, tell: Tell) -> Converted: ...
+
+    def further_inputs(self) -> list[str]:
+        """Return the files that are read besides INPUT, and that no output may replace."""
+        return [self.like.path] if self.like else []
+
+    def note_in(self, name: str) -> str | None:
+        """Return the `Converted.note` with which an input was written, unless it has been changed since."""
+        return note_of(self.piped or b"" if name == "-" else name)
 
     def execute(self) -> int:
         """Check all paths, convert all images, and return the exit status."""
@@ -71,6 +84,8 @@ class Conversion(ABC):
             targets = targets_in(self.source, self.target, self.recursive, self.as_float)
             self.check_targets(targets, is_folder)
         ready = replace(self, like=self.like and self.like.loaded(self.settings, self.max_pixels, self.tell))
+        if self.source == "-":
+            ready = replace(ready, piped=sys.stdin.buffer.read())
         if is_folder:
             return ready.convert_all(targets)
         replace(ready, cores=self.jobs or usable_cores()).write(self.source, targets[self.source], self.tell)
@@ -90,10 +105,12 @@ class Conversion(ABC):
 
     def check_targets(self, targets: dict[str, str], is_folder: bool) -> None:
         paths = [Path(target) for target in targets.values() if target != "-"]
-        outputs.check_separate(paths, [*targets, *([self.like.path] if self.like else [])])
+        if self.removed:
+            paths += map(Path, targets_in(self.source, self.removed, self.recursive, True).values())
+        outputs.check_separate(paths, [*targets, *self.further_inputs()])
         for path in paths:
             writing.format_for(path)
-            if self.marks:
+            if self.marks and not self.overwrite:
                 check_processed(path)
         for path in paths:
             if is_folder or self.target.endswith(os.sep):
@@ -104,17 +121,28 @@ class Conversion(ABC):
     def write(self, source: str, target: str, tell: Tell) -> None:
         settings, kind = self.settings, writing.format_for(Path(target))
         with open_image(
-            source, settings.channel_axis, self.max_pixels, settings.layer, settings.axes
+            self.piped or b"" if source == "-" else source,
+            settings.channel_axis,
+            self.max_pixels,
+            settings.layer,
+            settings.axes,
         ) as raster:
             # The work may take minutes, so a format that cannot hold it is refused first.
             if self.marks and kind:
                 writing.check_holds(kind, self.corners_of(raster))
-            frames = self.convert(raster, source, tell).frames
+            converted = self.convert(raster, source, tell)
+            self.save(converted.frames, raster, target, converted.note, tell)
+            if self.removed and converted.removed:
+                path = targets_in(self.source, self.removed, self.recursive, True)[source]
+                self.save(converted.removed, replace(raster, limits=None), path, "", tell)
+
+    def save(self, frames: Sequence[Frame], raster: Raster, target: str, note: str, tell: Tell) -> None:
+        kind = writing.format_for(Path(target))
         if self.as_float:
             raster = replace(raster, limits=None)
         kind = kind or writing.fitting_format(frames, raster)
         data = writing.encode(kind, frames, raster, described=self.marks)
-        data = marked(data, PROCESSED) if self.marks else data
+        data = marked(data, PROCESSED, note) if self.marks else data
         if target == "-":
             with outputs.writing("standard output"):
                 sys.stdout.buffer.write(data)

@@ -76,6 +76,7 @@ BAYER = ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG)
 NOISE = ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise))
 NU = ("--nu", "Hold the Student-t degrees of freedom fixed: inf is Gaussian, 1 is Cauchy.", {"type": float})
 QUIET = ("-q --quiet", "Print no progress and no warnings, only errors.", FLAG)
+OVERWRITE = ("--overwrite", "Replace whatever file has an output's name, unless it is an input.", FLAG)
 RECURSIVE = ("-r --recursive", "Search subfolders too.", FLAG)
 JOBS = (
     "-j --jobs",
@@ -209,7 +210,12 @@ def like(text: str) -> tuple[Member, Member]:
 def converting(as_float: str | None) -> Decorator:
     """`as_float` is the help of --float, if the command has it."""
     return group(
-        "Output", *[("--float as_float", as_float, FLAG)] if as_float else [], RECURSIVE, JOBS, QUIET
+        "Output",
+        *[("--float as_float", as_float, FLAG)] if as_float else [],
+        OVERWRITE,
+        RECURSIVE,
+        JOBS,
+        QUIET,
     )
 
 

@@ -4,6 +4,7 @@ The mark holds a checksum of the rest of the file. A picture that someone has ed
 has inherited one of our headers, is therefore not taken for ours.
 """
 
+import base64
 import mmap
 import os
 import re
@@ -18,6 +19,8 @@ DIGITS = 8
 # The checksum skips this many bytes after its own digits. In a PNG they hold a checksum of those digits.
 GAP = 4
 FITS_CARD, FITS_BLOCK = 80, 2880
+NOTE, NOTE_WIDTH = b"noiseest note ", 56
+REACH = 2**20  # a mark and its note lie within this many bytes of one end
 PNG_END = 12  # the length of a PNG's last chunk
 
 
@@ -52,7 +55,10 @@ def with_fits_comment(data: bytes, note: bytes) -> bytes:
     return header + b" " * (-len(header) % FITS_BLOCK) + pixels
 
 
-def marked(data: bytes, label: bytes = LABEL) -> bytes:
+def marked(data: bytes, label: bytes = LABEL, note: str = "") -> bytes:
+    packed = base64.b64encode(zlib.compress(note.encode())) if note else b""
+    for start in range(0, len(packed), NOTE_WIDTH):
+        data = with_note(data, NOTE + packed[start : start + NOTE_WIDTH])
     draft = with_note(data, label + b"0" * DIGITS)
     return with_note(data, label + checksum(draft, draft.rindex(label) + len(label)))
 
@@ -63,11 +69,23 @@ def is_picture_of_ours(name: str) -> bool:
     return False
 
 
+def is_sealed(data: bytes | mmap.mmap, label: bytes) -> bool | None:
+    for start in (max(len(data) - FITS_BLOCK, 0), 0):
+        if found := re.search(label + rb"([0-9a-f]{8})", data[start : start + REACH]):
+            return found[1] == checksum(data, start + found.start(1))
+    return None
+
+
 def bears_mark(path: Path, label: bytes = LABEL) -> bool | None:
     """Tell whether a file is as we wrote it. Return None if it has no mark, whole or broken."""
     with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        # A mark lies at one end, so a large foreign file is never read through.
-        for start in (max(len(data) - FITS_BLOCK, 0), 0):
-            if found := re.search(label + rb"([0-9a-f]{8})", data[start : start + 2 * FITS_BLOCK]):
-                return found[1] == checksum(data, start + found.start(1))
+        return is_sealed(data, label)
+
+
+def note_of(source: str | bytes) -> str | None:
+    """Return the note in a file, given by its path or its bytes, unless another program has changed the file."""
+    with suppress(OSError, ValueError):
+        data = source if isinstance(source, bytes) else Path(source).read_bytes()
+        if is_sealed(data, PROCESSED) and (parts := re.findall(NOTE + rb"([\w+/=]+)", data)):
+            return zlib.decompress(base64.b64decode(b"".join(parts))).decode()
     return None
