@@ -2,6 +2,7 @@
 
 Such a transform f bends the values, so the mean of f(X) is not f of the mean of X. A denoiser estimates the
 former. Each inverse here therefore undoes `intensity -> mean of f(X)`, and not f itself.
+Where the level would vanish, f goes on as a straight line, so that every value has a way back.
 """
 
 import math
@@ -16,7 +17,7 @@ from noiseest.profile.channel import ChannelProfile
 
 # Beyond this many photons the mean of Anscombe's transform has a closed form, to five digits.
 MOST_TABULATED = 60
-# Speckle that was rounded to 0 has no logarithm. It counts as this share of the darkest measured intensity.
+# Speckle that was rounded to 0 has no logarithm. So that ends no lower than this share of the darkest intensity.
 LEAST_OF_DARKEST = 1e-3
 
 
@@ -28,16 +29,18 @@ class Stabiliser(Protocol):
 
 def stabiliser_of(profile: ChannelProfile) -> Stabiliser:
     if profile.gain:
-        return Anscombe(profile.gain, profile.zero)
+        least_std = float(profile.std_at(np.array(profile.zero)))
+        return Anscombe(profile.gain, profile.zero, max((least_std / profile.gain) ** 2 - 3 / 8, 0))
     if profile.looks:
-        least = max(LEAST_OF_DARKEST * profile.intensities[0] / profile.overall, 1e-9)
-        return Logarithm(profile.looks, profile.overall, least)
+        least = float(profile.std_at(np.array(0.0))) * math.sqrt(profile.looks)
+        least = max(least, LEAST_OF_DARKEST * profile.intensities[0], 1e-9 * profile.overall)
+        return Logarithm(profile.looks, profile.overall, least / profile.overall)
     return Integral.of(profile)
 
 
 @dataclass(frozen=True)
 class Anscombe:
-    """For photon noise: f = 2 sqrt(n + 3/8), with n = (intensity - zero) / gain.
+    """For photon noise: f = 2 sqrt(n + 3/8), with n = (intensity - zero) / gain, and its tangent below n = `knee`.
 
     Read noise moves `zero` below the pedestal, and so counts as further photons. That is the generalised
     Anscombe transform (Murtagh, Starck and Bijaoui, 1995), with the exact unbiased inverse of Makitalo and Foi (2011).
@@ -45,23 +48,37 @@ class Anscombe:
 
     gain: float
     zero: float
+    knee: float
 
     def forward(self, intensity: Array) -> Array:
-        return 2 * np.sqrt(np.maximum((intensity - self.zero) / self.gain + 3 / 8, 0))
+        return anscombe((intensity - self.zero) / self.gain, self.knee)
 
     def inverse(self, values: Array) -> Array:
-        rates, means = anscombe_means()
-        photons = np.where(values < means[-1], np.interp(values, means, rates), np.square(values / 2) - 1 / 8)
+        root = math.sqrt(self.knee + 3 / 8)
+        above = values - 2 * root
+        photons = self.knee + root * above + np.square(np.maximum(above, 0) / 2)  # the algebraic inverse
+        # That falls short by a quarter of a photon where f is curved, and by less among few photons.
+        rates, chances = poisson_table()
+        means = chances @ anscombe(np.arange(chances.shape[1]), self.knee)
+        photons = np.where(
+            (means[0] < values) & (values < means[-1]),
+            np.interp(values, means, rates),
+            photons + (above / 2 + 0.5).clip(0, 1) / 4 * (values > means[0]),
+        )
         return self.zero + self.gain * photons
 
 
+def anscombe(photons: Array, knee: float) -> Array:
+    tangent = np.minimum(photons - knee, 0) / math.sqrt(knee + 3 / 8)
+    return 2 * np.sqrt(np.maximum(photons, knee) + 3 / 8) + tangent
+
+
 @cache
-def anscombe_means() -> tuple[Array, Array]:
-    """Return mean counts, and the mean of 2 sqrt(n + 3/8) over the Poisson law of each."""
+def poisson_table() -> tuple[Array, Array]:
+    """Return mean counts, and for each the chance of 0, 1, 2 and more counts."""
     rates, counts = np.linspace(1e-5, MOST_TABULATED**0.5, 400) ** 2, np.arange(3 * MOST_TABULATED)
     log_factorials = np.log(counts.clip(1)).cumsum()
-    chances = np.exp(np.outer(np.log(rates), counts) - rates[:, None] - log_factorials)
-    return rates, chances @ (2 * np.sqrt(counts + 3 / 8))
+    return rates, np.exp(np.outer(np.log(rates), counts) - rates[:, None] - log_factorials)
 
 
 @dataclass(frozen=True)
@@ -70,7 +87,7 @@ class Logarithm:
 
     looks: float
     unit: float
-    least: float  # in those units
+    knee: float  # in those units. Below it, the logarithm's tangent takes over
 
     def moments(self) -> tuple[float, float]:
         """Return the mean and the standard deviation of the logarithm of that variable."""
@@ -79,11 +96,15 @@ class Logarithm:
         return special.digamma(self.looks) - math.log(self.looks), math.sqrt(special.polygamma(1, self.looks))
 
     def forward(self, intensity: Array) -> Array:
-        return np.log(np.maximum(intensity / self.unit, self.least)) / self.moments()[1]
+        relative = intensity / self.unit
+        logs = np.log(np.maximum(relative, self.knee)) + np.minimum(relative / self.knee - 1, 0)
+        return logs / self.moments()[1]
 
     def inverse(self, values: Array) -> Array:
         mean, std = self.moments()
-        return self.unit * np.exp(values * std - mean)
+        above = values * std - math.log(self.knee)
+        above = above - mean * (above + 1).clip(0, 1)  # the tangent needs no correction
+        return self.unit * self.knee * (np.exp(np.maximum(above, 0)) + np.minimum(above, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +121,8 @@ class Integral:
 
     @staticmethod
     def of(profile: ChannelProfile) -> "Integral":
-        knots, margin = profile.level.intensity, 6 * profile.level.scale.max()
+        knots = profile.level.intensity
+        margin = max(6 * profile.level.scale.max(), 1e-9 * np.abs(knots).max())  # which a float can still add
         intensity = np.union1d(knots, np.linspace(knots[0] - margin, knots[-1] + margin, 512))
         std = profile.std_at(intensity)
         values = intensity[0] / std[0] + np.r_[0, np.cumsum(2 * np.diff(intensity) / (std[1:] + std[:-1]))]
