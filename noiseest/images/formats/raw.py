@@ -1,6 +1,7 @@
 """Camera raw files: the sensor's own values, before demosaicing, white balance and rotation."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,10 +32,20 @@ def demosaiced(raw: Any) -> Raster:
 def read(request: Request) -> Raster:
     rawpy = require("rawpy", "raw", "A camera raw file")
     raw = request.resources.enter_context(rawpy.RawPy())
+    request.stream.seek(0)
     raw.open_buffer(request.stream)
     request.admit((raw.sizes.raw_height, raw.sizes.raw_width))
     raster = demosaiced(raw) if raw.raw_type == rawpy.RawType.Stack else mosaiced(raw)
     return replace(raster, metadata=metadata_of(raw, request))
+
+
+def sensor_pixels(request: Request) -> int:
+    """Return how many pixels of sensor data LibRaw finds in a file, from its header alone."""
+    rawpy = require("rawpy", "raw", "A camera raw file")
+    with suppress(rawpy.LibRawError), rawpy.RawPy() as raw:
+        raw.open_file(request.local_path())
+        return raw.sizes.raw_height * raw.sizes.raw_width
+    return 0
 
 
 def metadata_of(raw: Any, request: Request) -> Metadata:
@@ -76,7 +87,7 @@ def mosaiced(raw: Any) -> Raster:
 
 
 # Others are TIFF to the letter, and that reader hands them on.
-SIGNATURE = rb"II\*\0.{4}CR|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|.{4}ftypcrx |\0MRM|.{6}HEAPCCDR"
+SIGNATURE = rb"II\*\0.{4}(CR|IIII.waR)|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|.{4}ftypcrx |\0MRM|.{6}HEAPCCDR"
 EXTENSIONS = (
     ".dng .3fr .arw .cr2 .cr3 .crw .dcr .erf .iiq .kdc .mef .mos .mrw .nef .nrw .orf .pef .raf .rw2 .sr2 .srw"
 )

@@ -12,9 +12,9 @@ from noiseest.errors import ReadError
 from noiseest.images.axes import microscope_letters
 from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
 from noiseest.images.format import Format, Request, stack_shape
-from noiseest.images.formats import raw
+from noiseest.images.formats.tiff.camera import is_raw, read_raw
 from noiseest.images.formats.tiff.names import band_names_of
-from noiseest.images.formats.tiff.page import frame_of, loss, without_nodata
+from noiseest.images.formats.tiff.page import frame_of, is_picture, loss, pictures_of, without_nodata
 from noiseest.images.formats.tiff.scale import pixel_size_of
 from noiseest.images.formats.tiff.segments import can_crop, cropped
 from noiseest.images.formats.tiff.writing import WRITER
@@ -48,11 +48,8 @@ def read(request: Request) -> Raster:
         tifffile.TiffFile(request.stream, name="image", _multifile=False)
     )
     first = file.pages.first
-    if first.is_dng or any(
-        page.keyframe.photometric == tifffile.PHOTOMETRIC.CFA for page in [first, *(first.pages or [])]
-    ):
-        request.stream.seek(0)
-        return raw.read(request)
+    if is_raw(file, request):
+        return read_raw(file, request)
     request.admit(request.roi[2:] if request.roi and can_crop(first) else first.shape)
     series = [
         part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES
@@ -127,10 +124,6 @@ def chosen_series(file: Any, series: list[Any], layer: str | None) -> list[Any]:
     return [named[choose_layer(layer, {name: part.shape for name, part in named.items()})]]
 
 
-def is_picture(tags: Any) -> bool:
-    return not tags.is_reduced and not tags.is_mask
-
-
 def pages_of(file: Any, series: list[Any]) -> tuple[list[Any], list[Any]]:
     """Return the pages that are frames, and the mask of each or None."""
     if series[0].kind != "generic":
@@ -140,7 +133,7 @@ def pages_of(file: Any, series: list[Any]) -> tuple[list[Any], list[Any]]:
     else:
         # Nothing groups these pages, so their order is the file's, and only its flags make one a preview.
         file.pages.useframes = False
-        pages = [page for page in file.pages if is_picture(page.keyframe)] or [file.pages.first]
+        pages = pictures_of(file.pages) or pictures_of(file.pages.first.pages) or [file.pages.first]
     masks = [
         page
         for part in file.series

@@ -29,6 +29,15 @@ def name_of(code: Any) -> str:
     return getattr(code, "name", "")
 
 
+def is_picture(tags: Any) -> bool:
+    return not tags.is_reduced and not tags.is_mask
+
+
+def pictures_of(pages: Any) -> list[Any]:
+    """Return the pages that are neither previews nor masks."""
+    return [page for page in pages or () if is_picture(page.keyframe)]
+
+
 def without_nodata(pixels: Array, tags: Any) -> Array:
     """Mask GDAL's no-data value, which is text. The first page's holds for all."""
     text = tags.tags.valueof(NODATA_TAG) or tags.parent.pages.first.tags.valueof(NODATA_TAG)
