@@ -165,10 +165,12 @@ def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:
         part = np.s_[row::2, column::2]
         name, pixels, bounds = f"bayer {place // 2}{place % 2}", plane.pixels[part], plane.bounds
         if mosaic and mosaic.colours:
-            letter, black = mosaic.colours[place], mosaic.black[place]
+            letter = mosaic.colours[place]
             name = COLOUR_NAMES.get(letter, letter)
             if mosaic.colours.count(letter) > 1:
                 name += f" {mosaic.colours[: place + 1].count(letter)}"
+        if mosaic and mosaic.black:
+            black = mosaic.black[place]
             pixels = pixels.astype(np.int32) - black
             bounds = bounds and (bounds[0] - black, bounds[1] - black)
         usable = None if plane.usable is None else plane.usable[part]

@@ -11,10 +11,13 @@ from typing import Any
 Metadata = Mapping[str, str | float]
 KEYS = ("make", "model", "iso", "exposure_time", "taken", "modality", "unit")
 LONGEST_TEXT = 80
-# The tags of EXIF. Its ISO field stops at this value, beyond which the two others hold the true one.
+# The tags of EXIF.
 MAKE, MODEL, DATE, EXIF = 271, 272, 306, 34665
 EXPOSURE_TIME, ISO, ORIGINAL_DATE, ORIGINAL_ZONE = 33434, 34855, 36867, 36881
-MOST_ISO, EXPOSURE_INDEX, ISO_SPEED = 65535, 34866, 34867
+SENSITIVITY_TYPE, OUTPUT_SENSITIVITY, EXPOSURE_INDEX, ISO_SPEED = 34864, 34865, 34866, 34867
+# The ISO field stops at this value. It repeats one of three wider fields, which the sensitivity type names.
+MOST_ISO = 65535
+NAMED_SENSITIVITY = {2: EXPOSURE_INDEX, 3: ISO_SPEED, 6: EXPOSURE_INDEX}
 # A date and perhaps a time, with the separators of EXIF, of FITS, or none as in DICOM.
 MOMENT = re.compile(
     r"(\d{4})[-:./]?(\d\d)[-:./]?(\d\d)(?:[ T]?(\d\d):?(\d\d)(?::?(\d\d)(?:\.\d*)?)?\s*(Z|[-+]\d\d:?\d\d)?)?"
@@ -60,11 +63,14 @@ def stated(**values: object) -> Metadata:
 def from_tags(tags: Mapping[int, Any]) -> Metadata:
     """Read EXIF's tags by their numbers. A plain date is when the file was edited, unless it names a camera."""
     iso = amount(tags.get(ISO))
+    if not iso or iso == MOST_ISO:
+        named = NAMED_SENSITIVITY.get(tags.get(SENSITIVITY_TYPE, 0), OUTPUT_SENSITIVITY)
+        iso = next(filter(None, map(tags.get, (named, OUTPUT_SENSITIVITY, EXPOSURE_INDEX, ISO_SPEED))), None)
     date = text(tags.get(ORIGINAL_DATE) or (tags.get(DATE) if MAKE in tags or MODEL in tags else None))
     return stated(
         make=tags.get(MAKE),
         model=tags.get(MODEL),
-        iso=iso if iso and iso != MOST_ISO else tags.get(EXPOSURE_INDEX) or tags.get(ISO_SPEED),
+        iso=iso,
         exposure_time=tags.get(EXPOSURE_TIME) or None,
         taken=date and date + (text(tags.get(ORIGINAL_ZONE)) or ""),
     )
@@ -96,8 +102,8 @@ def from_container(data: bytes) -> Metadata:
     return from_exif(lambda: found and data[found.end() : found.end() + 2**16])
 
 
-def from_dicom(header: Any, scaling: Any) -> Metadata:
-    """`scaling` is the part of the header that holds the first frame's rescaling."""
+def from_dicom(header: Any, scaling: Any, exposure: Any) -> Metadata:
+    """`scaling` and `exposure` are the parts of the header that hold those of the first frame."""
 
     def get(keyword: str, source: Any = header) -> str:
         with suppress(Exception):  # pydicom checks a value only when it is read
@@ -111,11 +117,13 @@ def from_dicom(header: Any, scaling: Any) -> Metadata:
     ]
     unit = get("Units") or get("RescaleType", scaling)
     is_scaled_ct = get("Modality") == "CT" and get("RescaleIntercept", scaling)
-    milliseconds = amount(get("ExposureTime") or get("ExposureTimeInms"))
+    # ExposureTime has only whole milliseconds, so the finer fields come first.
+    microseconds = amount(get("ExposureTimeInuS"))
+    milliseconds = amount(get("ExposureTimeInms", exposure)) or amount(get("ExposureTime"))
     return stated(
         make=get("Manufacturer"),
         model=get("ManufacturerModelName"),
-        exposure_time=milliseconds and milliseconds / 1000,
+        exposure_time=microseconds / 1e6 if microseconds else milliseconds and milliseconds / 1000,
         taken=next(filter(moment, dates), None),
         modality=get("Modality"),
         unit=None if unit in ("US", "NONE") else unit or (is_scaled_ct and "HU"),  # US is "unspecified"

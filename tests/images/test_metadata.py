@@ -79,3 +79,21 @@ def test_a_date_that_is_none_is_left_out(text):
 
 def test_odd_tags():
     assert from_tags({34855: (65535, 0), 34866: 102400, 33434: np.nan, 271: b"\0\0"}) == {"iso": 102400}
+
+
+@pytest.mark.parametrize(("kind", "iso"), [(1, 80000), (2, 90000), (3, 100000), (4, 80000), (6, 90000)])
+def test_a_high_iso_is_the_one_that_its_type_names(kind, iso):
+    assert from_tags({34855: 65535, 34864: kind, 34865: 80000, 34866: 90000, 34867: 100000}) == {"iso": iso}
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"ExposureTime": 3, "ExposureTimeInuS": "3400"},
+        {"ExposureTime": 3, "ExposureTimeInms": 3.4},
+        {"SharedFunctionalGroupsSequence": w.item(CTExposureSequence=w.item(ExposureTimeInms=3.4))},
+    ],
+)
+def test_dicom_exposure_time_in_its_finest_form(noisy, tags):
+    with open_image(w.dicom(noisy, **tags)) as raster:
+        assert raster.metadata["exposure_time"] == 0.0034

@@ -1,6 +1,7 @@
 """Files that hold more than their main image, or that bend their standard."""
 
 import io
+from itertools import cycle
 
 import numpy as np
 import OpenEXR
@@ -11,7 +12,7 @@ import writers as w
 from astropy.io import fits
 from PIL import Image, ImageOps
 
-from noiseest import ReadError
+from noiseest import ReadError, estimate
 from noiseest.images.reading import open_image
 
 
@@ -95,18 +96,75 @@ def test_the_scenes_of_an_ome_tiff_are_not_joined(noisy):
     np.testing.assert_array_equal(read(buffer.getvalue(), layer="right")[1], [noisy + 1] * 2)
 
 
+def enhanced_mr(noisy, depths, parts="M", echoes="1"):
+    """Each frame is told by a letter of each string, which is repeated as needed. Its pixels hold its number."""
+    groups = [
+        w.item(
+            PlanePositionSequence=w.item(ImagePositionPatient=[0, 0, int(depth)]),
+            MRImageFrameTypeSequence=w.item(ComplexImageComponent={"M": "MAGNITUDE", "P": "PHASE"}[part]),
+            MREchoSequence=w.item(EffectiveEchoTime=float(echo)),
+        )[0]
+        for depth, part, echo in zip(depths, cycle(parts), cycle(echoes))
+    ]
+    pixels = np.stack([np.full_like(noisy, index) for index in range(len(depths))])
+    return w.dicom(pixels, Modality="MR", PerFrameFunctionalGroupsSequence=groups)
+
+
 @pytest.mark.parametrize(
-    ("depths", "axes"), [("0101", "FZYX"), ("0011", "ZFYX"), ("0000", "FYX"), ("0123", "ZYX")]
+    ("depths", "parts", "echoes", "axes", "channels"),
+    [
+        ("0101", "M", "1", "FZYX", "0000"),
+        ("0011", "M", "1", "ZFYX", "0000"),
+        ("0000", "M", "1", "FYX", "0000"),
+        ("0123", "M", "1", "ZYX", "0000"),
+        ("00110011", "M", "1", "FZFYX", "00000000"),  # label and control, each twice
+        ("0101", "MMPP", "1", "CZYX", "0011"),
+        ("0011", "M", "12", "ZCYX", "0101"),
+        ("00001111", "MP", "1", "ZFCYX", "01010101"),
+        ("00110011", "MMMMPPPP", "12", "CZCYX", "01012323"),
+        ("010101", "MMMMPP", "1", "CZYX", "001122"),  # the phase of only one of two exposures
+        ("010", "MMP", "1", "CYX", "012"),
+    ],
 )
-def test_enhanced_dicom_states_its_axes(noisy, depths, axes):
-    groups = [pydicom.Dataset() for _ in depths]
-    for group, depth in zip(groups, depths, strict=True):
-        group.PlanePositionSequence = [pydicom.Dataset()]
-        group.PlanePositionSequence[0].ImagePositionPatient = [0, 0, int(depth)]
-    assert (
-        read(w.dicom(np.stack([noisy] * 4), Modality="MR", PerFrameFunctionalGroupsSequence=groups))[0]
-        == axes
+def test_enhanced_dicom_states_its_axes(noisy, depths, parts, echoes, axes, channels):
+    with open_image(enhanced_mr(noisy, depths, parts, echoes)) as raster:
+        assert raster.axes == axes
+        places = {raster.load(i).pixels[0, 0, 0]: raster.position(i) for i in range(raster.count)}
+    assert [places[frame].channel for frame in range(len(depths))] == list(map(int, channels))
+    if "Z" in axes:
+        assert [places[frame].depth for frame in range(len(depths))] == list(map(int, depths))
+
+
+def test_enhanced_mr_names_its_channels(noisy):
+    with open_image(enhanced_mr(noisy, "0000", "MMPP", "25")) as raster:
+        assert raster.band_names == tuple(
+            f"{part}, TE {echo} ms" for part in ("magnitude", "phase") for echo in (2, 5)
+        )
+
+
+@pytest.mark.parametrize(
+    ("cards", "rows", "colours"),
+    [
+        ({"BAYERPAT": "RGGB"}, 16, "RGGB"),
+        ({"BAYERPAT": "RGGB", "XBAYROFF": 1}, 16, "GRBG"),
+        ({"COLORTYP": "BGGR", "YBAYROFF": 1}, 16, "GRBG"),
+        ({"BAYERPAT": "RGGB", "ROWORDER": "BOTTOM-UP"}, 16, "GBRG"),
+        ({"BAYERPAT": "RGGB", "ROWORDER": "BOTTOM-UP"}, 17, "RGGB"),
+        ({"BAYERPAT": "NONE"}, 16, None),
+    ],
+)
+def test_fits_states_its_mosaic(noisy, cards, rows, colours):
+    with open_image(extensions((noisy[:rows], cards))) as raster:
+        assert (raster.mosaic and raster.mosaic.colours) == colours
+
+
+def test_a_calibrated_fits_mosaic_keeps_its_fractions(rng, tmp_path):
+    stds = np.array([[0.016, 0.01], [0.01, 0.02]])
+    fits.writeto(
+        tmp_path / "a.fits", rng.normal(0.1, np.tile(stds, (96, 96))), fits.Header({"BAYERPAT": "RGGB"})
     )
+    found = {channel.name: channel.std for channel in estimate(tmp_path / "a.fits").channels}
+    assert found == pytest.approx({"red": 0.016, "green 1": 0.01, "green 2": 0.01, "blue": 0.02}, rel=0.04)
 
 
 def test_compressed_dicom_without_its_types(noisy):

@@ -45,6 +45,13 @@ def dicom(pixels, **tags):
     return saved(lambda file: data.save_as(file, enforce_file_format=True))
 
 
+def item(**tags):
+    """A DICOM sequence of one item."""
+    data = pydicom.Dataset()
+    data.update(tags)
+    return [data]
+
+
 def dng(pixels, black=0, white=4095):
     tags = [
         (50706, "B", 4, (1, 4, 0, 0)),

@@ -15,8 +15,8 @@ from noiseest.extras import require
 from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request, Writer, stack_shape, stacked
 from noiseest.images.layers import listing
-from noiseest.images.metadata import from_fits
-from noiseest.images.raster import GRAY, Frame, Raster, array_raster, colour_frame
+from noiseest.images.metadata import amount, from_fits
+from noiseest.images.raster import GRAY, Frame, Mosaic, Raster, array_raster, colour_frame
 from noiseest.images.units import PixelSize, millimetres, pixel_size
 
 # Extensions that describe the image beside them, and are no images of their own.
@@ -113,6 +113,22 @@ def size_of(header: Any) -> PixelSize | None:
     return pixel_size(*world) or pixel_size(header.get("YPIXSZ"), header.get("XPIXSZ"), "um")
 
 
+def mosaic_of(hdu: Any, primary: Any) -> Mosaic | None:
+    """Return the Bayer mosaic that a colour camera's program states, starting at the first stored pixel."""
+
+    def get(keyword: str) -> Any:
+        return hdu.header.get(keyword, primary.get(keyword))
+
+    pattern = str(get("BAYERPAT") or get("COLORTYP")).strip().upper()
+    # A cube of three planes has been demosaiced, and has only kept the keyword.
+    if not re.fullmatch("[RGBCMY]{4}", pattern) or hdu.shape[:-2] == (3,):
+        return None
+    down, across = (int(amount(get(f"{axis}BAYROFF")) or 0) for axis in "YX")
+    if get("ROWORDER") == "BOTTOM-UP":  # the pattern starts at the top, which is then the last row
+        down += hdu.shape[-2] - 1
+    return Mosaic("".join(np.roll(np.reshape(list(pattern), (2, 2)), (down, across), (0, 1)).flat), ())
+
+
 def named(file: Any, images: list[Any], layer: str) -> list[Any]:
     """Return the images that go by this name, as SCI, as SCI,2 or by their number."""
     wanted = layer.upper().replace(", ", ",")
@@ -191,6 +207,7 @@ def read(request: Request) -> Raster:
     raster = Raster(
         shape, first.dtype.name, len(planes), load, lossy=lossy, pixel_size=size, metadata=metadata
     )
+    raster = replace(raster, mosaic=mosaic_of(images[0], file[0].header))
     if len({hdu.shape[:-2] for hdu in images}) > 1:
         return raster
     letters, lengths = cube_axes(images[0]), images[0].shape[:-2]

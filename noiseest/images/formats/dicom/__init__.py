@@ -12,7 +12,13 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, stack_shape
-from noiseest.images.formats.dicom.geometry import frame_axes, functional_group, place_of, spacing_of
+from noiseest.images.formats.dicom.geometry import (
+    contrast_names,
+    frame_axes,
+    functional_group,
+    place_of,
+    spacing_of,
+)
 from noiseest.images.metadata import from_dicom
 from noiseest.images.raster import Frame, Raster, colour_frame
 
@@ -111,14 +117,18 @@ def read(request: Request) -> Raster:
     shape = stack_shape(count, first.shape[: 3 if first.shape[2] > 1 else 2])
     lossy = losses.pop() if losses else None
     lossy = lossy or ("lossy DICOM" if header.get("LossyImageCompression") == "01" else None)
-    metadata = from_dicom(header, functional_group(header, 0, "PixelValueTransformationSequence"))
+    groups = "PixelValueTransformationSequence", "CTExposureSequence"
+    metadata = from_dicom(header, *(functional_group(header, 0, name) for name in groups))
     raster = Raster(
         shape, first.dtype.name, count, load, lossy=lossy, pixel_size=spacing_of(header), metadata=metadata
     )
     if count == 1:
         place = place_of(header)
         return replace(raster, slice_of=(str(header.get("SeriesInstanceUID")), place) if place else None)
-    return raster.counting(*frame_axes(header, count)) if first.shape[2] == 1 else raster
+    if first.shape[2] > 1:
+        return raster
+    raster, names = raster.counting(*frame_axes(header, count)), contrast_names(header, count)
+    return replace(raster, band_names=names) if len(names) == raster.extent.channel else raster
 
 
 def members(path: str) -> list[str] | None:

@@ -1,6 +1,10 @@
 """Where the frames of DICOM files lie: in space, in time, and among echoes."""
 
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
+from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,23 +42,82 @@ def place_of(header: Any, index: int = 0) -> Place | None:
     return None
 
 
+class Contrast(NamedTuple):
+    """What tells the channels of an MR scan apart."""
+
+    echo: float  # its time in ms, or its number
+    component: str  # such as MAGNITUDE or PHASE
+    kind: str  # such as WATER, FAT or ADC
+
+
+def contrast_of(header: Any, index: int = 0) -> Contrast:
+    timing = functional_group(header, index, "MREchoSequence")
+    frame = functional_group(header, index, "MRImageFrameTypeSequence")
+    echo = np.ravel(timing.get("EffectiveEchoTime") or header.get("EchoNumbers") or 0)[0]
+    kind = (
+        np.ravel(frame.get("FrameType") or "")[2:4].tolist() or np.ravel(header.get("ImageType") or "")[2:3]
+    )
+    return Contrast(float(echo), frame.get("ComplexImageComponent") or "", " ".join(kind))
+
+
+def contrast_names(header: Any, count: int) -> tuple[str, ...]:
+    """Name the channels of one file by what differs between them, such as "phase, TE 4.6 ms"."""
+    contrasts = dict.fromkeys(contrast_of(header, index) for index in range(count))
+    has_components = len({one.component for one in contrasts}) > 1
+    words = [
+        (one.component.lower() if has_components else one.kind, f"TE {one.echo:g} ms") for one in contrasts
+    ]
+    differing = [column for column in zip(*words, strict=True) if len(set(column)) > 1]
+    return tuple(map(", ".join, zip(*differing, strict=True)))
+
+
 def frame_axes(header: Any, count: int) -> tuple[str, tuple[int, ...]]:
-    """Return what the frames of one file count, as letters and lengths: slices, exposures, or both."""
+    """Return what the frames of one file count, as letters and lengths: slices, exposures and channels."""
     if "PerFrameFunctionalGroupsSequence" not in header or place_of(header) is None:
         timed = any(
             word in str(header.get("FrameIncrementPointer")) for word in ("(0018,1063)", "(0018,1065)")
         )
         return "Z" if header.get("Modality") in ("MR", "CT", "PT") and not timed else "F", (count,)
     places = [place_of(header, index) for index in range(count)]
-    slices = list(dict.fromkeys(places))
-    times = count // len(slices)
-    if len(slices) == 1:
-        return "F", (count,)
-    if times > 1 and places == slices * times:
-        return "FZ", (times, len(slices))
-    if times > 1 and places == [place for place in slices for _ in range(times)]:
-        return "ZF", (len(slices), times)
-    return "Z", (count,)
+    contrasts = [contrast_of(header, index) for index in range(count)]
+    kinds = [(one.component, one.kind) for one in contrasts]
+    frames = range(count)
+    # A scanner may take some exposures of each slice in a row, and come back for more.
+    visits = [visit for visit, (_, run) in enumerate(groupby(places)) for _ in run]
+    in_a_row = ranks(frames, within=zip(visits, contrasts, strict=True))
+    returns = ranks(visits, within=zip(places, contrasts, strict=True))
+    slices = "Z", ranks(places)
+    volumes = ("F", returns), slices, ("F", in_a_row)
+    return (
+        grid_of(*volumes, ("C", ranks(contrasts)))
+        # Echoes may change from frame to frame, and magnitude to phase only after all slices.
+        or grid_of(*volumes, ("C", ranks(kinds)), ("C", ranks(contrasts, within=kinds)))
+        # Some contrasts have more volumes than others, so each volume is kept apart.
+        or grid_of(slices, ("C", ranks(frames, within=places)))
+        or ("C" if len(set(contrasts)) > 1 else "Z", (count,))
+    )
+
+
+def ranks(values: Iterable[Hashable], within: Iterable[Hashable] = repeat(None)) -> list[int]:
+    """Number the values in the order in which they first appear, and anew for each group of `within`."""
+    seen: dict[Hashable, dict[Hashable, int]] = defaultdict(dict)
+    return [
+        seen[group].setdefault(value, len(seen[group])) for value, group in zip(values, within, strict=False)
+    ]
+
+
+def grid_of(*axes: tuple[str, list[int]]) -> tuple[str, tuple[int, ...]] | None:
+    """Return the letters and lengths of the array that the frames fill in their stored order, if they do.
+
+    Each axis is given as its letter, and as every frame's index along it.
+    """
+    # An axis is the slower, the later its index first steps to 1.
+    used = sorted((axis for axis in axes if any(axis[1])), key=lambda axis: -axis[1].index(1))
+    letters, indices = zip(*used, strict=True)
+    lengths = tuple(max(along) + 1 for along in indices)
+    count = len(indices[0])
+    fills = math.prod(lengths) == count and np.array_equal(indices, np.unravel_index(range(count), lengths))
+    return ("".join(letters), lengths) if fills else None
 
 
 class Scan(NamedTuple):
@@ -62,14 +125,13 @@ class Scan(NamedTuple):
 
     series: tuple[str, int, int]  # its identifier and the size of its images
     place: Place | None
-    contrast: tuple[float, str]  # what tells channels apart: the echo, and magnitude from phase
+    contrast: Contrast
     moment: tuple[float, ...]  # what orders the files of one slice in time
 
 
 def scan_of(header: Any, folder: str) -> Scan:
     """Files without a series' identifier belong together if they share their `folder`."""
     series = str(header.get("SeriesInstanceUID") or folder), header.Rows, header.Columns
-    echo, kind = np.ravel(header.get("EchoNumbers") or 0)[0], np.ravel(header.get("ImageType") or "")[2:3]
     counters = "TemporalPositionIdentifier", "AcquisitionNumber", "InstanceNumber"
     moment = tuple(float(header.get(key) or 0) for key in counters)
-    return Scan(series, place_of(header), (float(echo), "".join(kind)), moment)
+    return Scan(series, place_of(header), contrast_of(header), moment)
