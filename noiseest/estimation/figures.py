@@ -211,6 +211,7 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
         row_std=overall * math.sqrt(rows),
         column_std=overall * math.sqrt(columns),
         colour_correlation=field.spectrum.colours,
+        chroma=field.spectrum.chroma,
         gain=slope,
         zero=-curve.variance_at_zero / slope if slope and curve.variance_at_zero else 0.0,
         looks=contrast and contrast**-2,

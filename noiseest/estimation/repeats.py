@@ -29,7 +29,7 @@ from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import Measurement, measure
 from noiseest.methods.repeats.rungs import Rungs
 from noiseest.methods.repeats.series import Series
-from noiseest.methods.residuals.sample import colour_correlation
+from noiseest.methods.residuals.sample import Colours, between_colours
 from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
@@ -162,7 +162,7 @@ def estimate_series(
             "For one image, use `noiseest estimate`."
         )
     stack.finish()
-    parts = zip(stack.shown, stack.series, stack.colour_correlations(), strict=True)
+    parts = zip(stack.shown, stack.series, stack.colours(), strict=True)
     channels, found = zip(*(estimate_plane(*plane, settings) for plane in parts), strict=True)
     known = [one.correlation for one in found if one and one.correlation is not None]
     result = conclude(
@@ -231,12 +231,12 @@ class Stack:
                 if index == len(planes) // 2 and series.just_rose():
                     self.shown = planes
 
-    def colour_correlations(self) -> Iterator[Array | None]:
-        """Yield for each plane the correlation between its frame's colours, which follow one another, or None."""
+    def colours(self) -> Iterator[Colours]:
+        """Yield for each plane how its frame's colours, which follow one another, share their noise."""
         pairs = iter(zip(self.shown, self.series, strict=True))
         for plane, series in pairs:
             samples = [series.sample, *(other.sample for _, other in islice(pairs, 2 * plane.colour))]
-            yield from [colour_correlation(samples) if plane.colour else None] * len(samples)
+            yield from [between_colours(samples) if plane.colour else (None, None)] * len(samples)
 
     def finish(self) -> None:
         """Raise an error if the frames do not belong together."""
@@ -272,7 +272,7 @@ def new_series(plane: Plane, planes: int, settings: Settings) -> Series:
 
 
 def estimate_plane(
-    plane: Plane, series: Series, colours: Array | None, settings: Settings
+    plane: Plane, series: Series, colours: Colours, settings: Settings
 ) -> tuple[ChannelEstimate, Measurement | None]:
     channel = ChannelEstimate(name=plane.name, place=plane.place)
     try:
@@ -283,7 +283,9 @@ def estimate_plane(
         return skipped(channel, error), None
     # The curve is what a ladder is taken for.
     settings = replace(settings, curve=settings.curve or found.is_ladder)
-    field = replace(found.field, spectrum=replace(found.field.spectrum, colours=colours))
+    field = replace(
+        found.field, spectrum=replace(found.field.spectrum, colours=colours[0], chroma=colours[1])
+    )
     channel = with_field(channel, field, found.survey, plane.pixels.shape, settings)
     if found.is_ladder and channel.curve and series.rungs and len(rungs := series.rungs.ladder()) > 1:
         # The darkest rung must be the dark frames, and these may not have followed one another.

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
@@ -16,7 +17,7 @@ from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.field.sensor import SensorFigures
 from noiseest.images.axes import Layout
 from noiseest.profile.channel import ChannelProfile, typical_profile
-from noiseest.profile.profile import Channel, NoiseProfile
+from noiseest.profile.profile import CAMERA_KEYS, Channel, NoiseProfile
 from noiseest.records.codes import NoiseWarning
 from noiseest.settings import Settings
 from noiseest.version import SCHEMA, __version__
@@ -312,6 +313,7 @@ class NoiseEstimate(Estimate):
         ]
         place = self.channels[0].place
         assert place
+        chromas = [one.profile.chroma for one in channels if one.profile and one.profile.chroma is not None]
         height, width = (length // place.stride for length in place.canvas)
         return NoiseProfile(
             channels=tuple(channels),
@@ -322,6 +324,8 @@ class NoiseEstimate(Estimate):
             channel_correlation=self.channel_correlation,
             plane_correlation=self.plane_correlation,
             warnings=self.warnings,
+            chroma=np.mean(chromas, axis=0) if chromas else None,
+            metadata={key: value for key, value in self.metadata.items() if key in CAMERA_KEYS},
         )
 
     def std_at(self, intensity: ArrayLike) -> Array:

@@ -28,6 +28,7 @@ class Spectrum:
     # The shares of the variance that whole rows and whole columns have in common. None if the scene hides them.
     stripes: tuple[float, float] | None = (0.0, 0.0)
     colours: Array | None = None  # (3, 3): the correlation between the noise of red, green and blue
+    chroma: Array | None = None  # the spectrum of their differences, as `chroma_spectrum` gives it
     # How much more is shared along one diagonal, as `covariance.slant_of` gives it.
     slant: Array | None = None
     ripples: tuple[Ripple, ...] = ()  # `power` is that of the noise without them

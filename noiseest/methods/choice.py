@@ -12,6 +12,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
+from noiseest.field.chroma import chroma_spectrum
 from noiseest.field.covariance import slant_of
 from noiseest.field.field import NoiseField, Note
 from noiseest.field.spectrum import LEAST_CORRELATION
@@ -148,6 +149,7 @@ def with_sharing(field: NoiseField, prediction: Prediction, settings: Settings) 
         correlated=field.spectrum.correlated or settings.noise == "correlated",
         stripes=(shares[0] / max(sum(shares), 1), shares[1] / max(sum(shares), 1)) if is_noise else None,
         colours=prediction.colour_correlation,
+        chroma=chroma_spectrum(prediction.opponent_powers, field.spectrum.correlated),
     ).with_slant(None if settings.quick else slant_in(prediction))
     message = (
         "Whole rows or columns share an offset, which may be noise or lines in the scene. "

@@ -71,6 +71,7 @@ class Prediction:
     ring_powers: Array  # the noise's spectrum, in the rings of `layers.SPECTRUM_RINGS`
     stripe_shares: tuple[float, float]  # of the variance, that whole rows and whole columns seem to share
     colour_correlation: Array | None  # between the noise of the three colours
+    opponent_powers: Array | None  # of their brightness and their chroma, as `field.chroma` measures them
     novelty: float  # above 1 for an image unlike all but one in a thousand of those in training
     jpeg_step: float  # a JPEG's mean quantisation step for coarse detail in brightness, or 0
 

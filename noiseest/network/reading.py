@@ -4,6 +4,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.blocks import BlockVariances
+from noiseest.field.chroma import opponent_powers
 from noiseest.field.field import Uncertainty
 from noiseest.field.spectrum import valid_correlation
 from noiseest.field.stripes import MEAN_OVER_MEDIAN
@@ -24,6 +25,8 @@ VARIANCE_FLOOR = 0.01
 PLAINER = 0.3
 # They count as much as the network for each colour's share if the typical block has this texture.
 HALF_WEIGHT = 0.015
+# A block shows the noise of the colour differences unless this share of its pixels is clipped.
+MOST_CLIPPED = 0.1
 
 
 def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Prediction]:
@@ -54,9 +57,12 @@ def read_lattice(lattice: Lattice, surveys: list[Survey], tables: Array | None) 
     below, above = (distance * floored.mean() / variances.mean() for distance in (below, above))
     traits = Traits(*(1 / (1 + np.exp(-whole[layers.LOGITS].clip(-30, 30)))).tolist())
     novelty = layers.novelty(weights, description.features)
-    colours = None
+    colours = opponents = None
     if len(surveys) == 3:
         colours, variances = between_colours(description.coefficients, texture, variances)
+        unclipped = lattice.clipped.sum(axis=0) < MOST_CLIPPED
+        levels = np.sqrt(variances[:, None, unclipped]).astype(np.float32)
+        opponents = opponent_powers(description.coefficients[..., unclipped] / levels)
     stripes = description.stripes * MEAN_OVER_MEDIAN / np.average(variances, 1, lattice.present)[:, None]
     return [
         Prediction(
@@ -74,6 +80,7 @@ def read_lattice(lattice: Lattice, surveys: list[Survey], tables: Array | None) 
             ring_powers=spectra[index],
             stripe_shares=tuple(stripes[index].tolist()),
             colour_correlation=colours,
+            opponent_powers=opponents,
             novelty=novelty,
             jpeg_step=0.0 if tables is None else float(rings(8, (0.5, 3.2))[0] @ tables[0]),
         )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -13,6 +14,12 @@ from noiseest.field.spectrum import Spectrum
 
 # A profile notes the intensities below which these shares of the measured image lie.
 QUANTILES = np.array([0.01, *np.arange(0.05, 1, 0.1), 0.99])
+# A pedestal hides how much of the darkest measured noise is read noise. It may be this many electrons.
+MOST_READ_NOISE = 10
+# The line of photon noise is too uncertain to be followed below this share of the darkest measured variance.
+LEAST_EXTRAPOLATED = 0.05
+# No law is followed below this share of the overall level, unless so little was measured.
+LEAST_OF_OVERALL = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,7 @@ class ChannelProfile:
     row_std: float
     column_std: float
     colour_correlation: Array | None = None  # between the noise of this channel and its fellow colours
+    chroma: Array | None = None  # the spectrum of those colours' differences, as `field.chroma` has it
     # These laws of physics hold at any intensity: variance = gain * (intensity - zero), or intensity^2 / looks.
     gain: float | None = None
     zero: float = 0.0
@@ -39,11 +47,32 @@ class ChannelProfile:
     by_position: Level | None = None
 
     def std_at(self, intensity: Array) -> Array:
+        """Return the level, which is never less than `least_level`."""
+        return np.maximum(self.by_law(intensity), self.least_level)
+
+    def by_law(self, intensity: Array) -> Array:
+        """Return the level by the law of photons or of speckle, which reach 0, or else by the measured curve."""
         if self.gain:
             return math.sqrt(self.gain) * np.sqrt(np.maximum(intensity - self.zero, 0))
         if self.looks:
             return np.abs(intensity) / math.sqrt(self.looks)
         return self.level.by_intensity(intensity)
+
+    @cached_property
+    def least_level(self) -> float:
+        """The level that is held where a law would lead below the read noise. It is above 0."""
+        if not (self.gain or self.looks):
+            return float(self.level.scale.min())
+        darkest = float(self.by_law(self.intensities[0])) or float(self.level.scale.min())
+        least = LEAST_OF_OVERALL * self.overall
+        if self.dark:
+            least = self.dark.overall
+        elif self.gain and not (
+            self.counted and abs(self.zero) < self.gain
+        ):  # plain counts have no read noise
+            at_zero = float(self.by_law(np.zeros(())))
+            least = max(least, at_zero, MOST_READ_NOISE * self.gain, math.sqrt(LEAST_EXTRAPOLATED) * darkest)
+        return min(least, darkest)
 
     def without_dark(self) -> "ChannelProfile":
         """Return the part of the noise that comes with the light."""
@@ -109,9 +138,11 @@ class Channel:
 
 def typical_profile(profiles: list[ChannelProfile], overall: float) -> ChannelProfile:
     """Return the profile whose level is nearest to the pooled one, with the mean spectrum of its like."""
-    nearest = min(profiles, key=lambda profile: abs(profile.overall - overall))
+    nearest = min(profiles, key=lambda profile: abs(math.log(profile.overall / overall)))
     alike = [one.spectrum.power for one in profiles if one.spectrum.size == nearest.spectrum.size]
     spectrum = replace(nearest.spectrum, power=np.mean(alike, axis=0))
     # A level that follows the brightness is the instrument's, whatever this plane happens to show.
     level = nearest.level if len(nearest.level.scale) > 1 else nearest.level.scaled(overall / nearest.overall)
-    return replace(nearest, overall=overall, spectrum=spectrum, level=level)
+    chromas = [one.chroma for one in profiles if one.chroma is not None]
+    chroma = np.median(chromas, axis=0) if chromas else None
+    return replace(nearest, overall=overall, spectrum=spectrum, level=level, chroma=chroma)

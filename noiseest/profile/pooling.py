@@ -26,6 +26,8 @@ MOST_MISFIT = 0.025
 UNSTEADY_NU = 4.0
 # A warning stays if images with this share of the weight have it.
 COMMON = 1 / 3
+# The pooled level is raised to that of the images themselves if it is lower by this factor.
+MOST_SHORTFALL = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +64,15 @@ def pooled_nu(images: Sequence[list[ChannelProfile]]) -> float:
     )
 
 
+def as_of(nu: float, noise: ChannelProfile) -> float:
+    """Return the factor that turns a level into that of noise with this nu."""
+    return std_ratio(nu) / std_ratio(noise.nu) if nu < UNSTEADY_NU else 1.0
+
+
 def points_of(planes: list[ChannelProfile], nu: float) -> Points:
     """Return the levels that an image's planes show, as those of noise with this nu."""
     error = float(np.mean([weight_of(plane) for plane in planes])) ** -0.5
-    levels = [
-        np.maximum(plane.std_at(plane.intensities), plane.level.scale.min())
-        * (std_ratio(nu) / std_ratio(plane.nu) if nu < UNSTEADY_NU else 1)
-        for plane in planes
-    ]
+    levels = [plane.std_at(plane.intensities) * as_of(nu, plane) for plane in planes]
     # An intensity that a tenth of the image has is known about as well as the whole.
     own_error = error * np.sqrt(0.1 * len(planes) / np.tile(SHARES, len(planes)))
     return Points(
@@ -83,9 +86,12 @@ def pool(images: Sequence[Measured]) -> NoiseProfile:
     channels = []
     for index, channel in enumerate(first.channels):
         shown = [image.planes[index] for image in images if image.planes[index]]
-        channels.append(replace(channel, profile=pooled_channel(shown) if shown else None))
+        wholes = [whole for image in images if (whole := image.profile.channels[index].profile)]
+        channels.append(replace(channel, profile=pooled_channel(shown, wholes) if shown else None))
     colours = weighted_mean([image.profile.channel_correlation for image in images], weights)
     planes = weighted_mean([image.profile.plane_correlation for image in images], weights)
+    chromas = [image.profile.chroma for image in images]
+    chroma = weighted_mean([None if one is None else np.log(one) for one in chromas], weights)
     return replace(
         first,
         channels=tuple(channels),
@@ -94,7 +100,19 @@ def pool(images: Sequence[Measured]) -> NoiseProfile:
         plane_correlation=None if planes is None else float(planes),
         warnings=common_warnings(images, weights),
         images=len(images),
+        metadata=agreed([image.profile for image in images]),
+        chroma=None if chroma is None else np.exp(chroma),
     )
+
+
+def agreed(profiles: Sequence[NoiseProfile]) -> dict[str, str | float]:
+    """Return the metadata that none of the profiles contradicts."""
+    stated = {key: value for one in profiles for key, value in one.metadata.items()}
+    return {
+        key: value
+        for key, value in stated.items()
+        if all(one.metadata.get(key, value) == value for one in profiles)
+    }
 
 
 def weighted_mean(values: Sequence[object], weights: Array) -> Array | None:
@@ -119,7 +137,8 @@ def common_warnings(images: Sequence[Measured], weights: Array) -> tuple[NoiseWa
     )
 
 
-def pooled_channel(images: Sequence[list[ChannelProfile]]) -> ChannelProfile:
+def pooled_channel(images: Sequence[list[ChannelProfile]], wholes: list[ChannelProfile]) -> ChannelProfile:
+    """Pool some planes of each image. `wholes` are the images' own profiles, over all their planes."""
     planes = [plane for own in images for plane in own]
     if len(planes) == 1:
         return replace(planes[0], by_position=None)
@@ -131,6 +150,11 @@ def pooled_channel(images: Sequence[list[ChannelProfile]]) -> ChannelProfile:
     knots = np.unique(np.r_[shown.min(), curve.knots, shown.max()]) if len(curve.knots) > 1 else curve.knots
     level = Level(knots, curve.at(knots)[0])
     overall = root_mean_square(level.by_intensity(shown), shares)
+    # A fit of logarithms gives a geometric mean. Where planes disagree, that is far below their root mean square.
+    shortfall = root_mean_square(np.array([one.overall * as_of(nu, one) for one in wholes])) / overall
+    if shortfall > MOST_SHORTFALL:
+        level, overall = level.scaled(shortfall), overall * shortfall
+        curve = replace(curve, level=curve.level * shortfall)
     # Stripes are as strong at any brightness, so the quietest images show them best.
     sizes = np.array([plane.overall / overall for plane in planes])
     stripes = np.square([(plane.row_std / overall, plane.column_std / overall) for plane in planes])

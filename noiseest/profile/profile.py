@@ -14,8 +14,12 @@ from noiseest.arrays import Array, real_array
 from noiseest.errors import InputError
 from noiseest.profile import file
 from noiseest.profile.channel import Channel
+from noiseest.profile.colours import ColourMixing
 from noiseest.profile.stabiliser import stabiliser_of
 from noiseest.records.codes import DOUBT, NoiseWarning
+
+# What a profile keeps of its images' metadata.
+CAMERA_KEYS = ("make", "model", "iso")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +39,8 @@ class NoiseProfile:
         Those of the estimates that it rests on.
     images : int
         How many images it pools.
+    metadata : dict
+        The "make", the "model" and the "iso" on which its images agree.
 
     Examples
     --------
@@ -53,6 +59,8 @@ class NoiseProfile:
     plane_correlation: float | None
     warnings: tuple[NoiseWarning, ...]
     images: int = 1
+    metadata: dict[str, str | float] = field(default_factory=dict)
+    chroma: Array | None = field(default=None, repr=False)  # the spectrum of the colour differences
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "NoiseProfile":
@@ -75,7 +83,8 @@ class NoiseProfile:
         """Return the noise's `std` at each intensity, or its `sigma` if it has no `std`.
 
         With several channels, the result has a further last axis for them, and NaN for one without an estimate.
-        Beyond the measured intensities the level is held, unless the noise is that of photons or of speckle.
+        Beyond the measured intensities the level is held. The laws of photons and of speckle go on, but never
+        below what may be the read noise.
         """
         values = np.asarray(real_array("intensity", intensity), float)
         levels = [
@@ -86,18 +95,38 @@ class NoiseProfile:
 
     def noise_spectrum(self, shape: Sequence[int] | None = None) -> Array:
         """Return the expected `abs(np.fft.fft2(noise))**2`, as (height, width) or (height, width, channels)."""
-        count, sides = len(self.channels), self.shape if shape is None else tuple(shape)
-        # The shape of an image with channels will do too.
-        sides = sides[:2] if len(sides) == 3 and sides[2] == count else sides
-        whole = all(isinstance(length, numbers.Integral) and int(length) > 0 for length in sides)
-        if len(sides) != 2 or not whole:
-            raise InputError(f"shape must be a height and a width in pixels, not {shape!r}.")
-        height, width = sides
+        count, (height, width) = len(self.channels), self._sides(shape)
         spectra = np.zeros((height, width, count))
         for index, channel in enumerate(self.channels):
             if profile := channel.profile:
                 spectra[..., index] = profile.power((height, width)) * (profile.overall**2 * height * width)
         return spectra[..., 0] if count == 1 else spectra
+
+    def colour_spectrum(self, shape: Sequence[int] | None = None) -> Array | None:
+        """Return the covariance of the stabilised noise of red, green and blue at each frequency of an FFT.
+
+        It is (height, width, 3, 3), with the zero frequency first, and its diagonal has a mean of 1. Unlike
+        `channel_correlation` it holds a camera's coarse blotches of colour. Without three colours it is None.
+        """
+        profiles = [channel.profile for channel in self.channels if channel.profile]
+        if self.channel_correlation is None or not len(profiles) == len(self.channels) == 3:
+            return None
+        sides, covariance = self._sides(shape), np.array(self.channel_correlation)
+        if mixing := ColourMixing.of(self.channels, self.channel_correlation, self.chroma):
+            covariance = (matrices := mixing.matrices(sides)) @ covariance @ matrices.mT
+        own = np.stack([one.pixel_share * one.pixel_spectrum.on_grid(sides) for one in profiles], axis=-1)
+        # Each colour has stripes and ripples of its own.
+        rest = (np.stack([one.power(sides) for one in profiles], axis=-1) - own).clip(0)
+        return covariance * np.sqrt(own[..., :, None] * own[..., None, :]) + rest[..., None] * np.eye(3)
+
+    def _sides(self, shape: Sequence[int] | None) -> tuple[int, int]:
+        sides = self.shape if shape is None else tuple(shape)
+        # The shape of an image with channels will do too.
+        sides = sides[:2] if len(sides) == 3 and sides[2] == len(self.channels) else sides
+        whole = all(isinstance(length, numbers.Integral) and int(length) > 0 for length in sides)
+        if len(sides) != 2 or not whole:
+            raise InputError(f"shape must be a height and a width in pixels, not {shape!r}.")
+        return sides[0], sides[1]
 
     def stabilize(self, image: ArrayLike) -> Array:
         """Map an image's values so that its noise has a `std` of 1 at every intensity."""

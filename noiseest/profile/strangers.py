@@ -53,7 +53,7 @@ def describes(profile: NoiseProfile, images: Sequence[Measured]) -> bool:
 
 def rms_level(noise: ChannelProfile, plane: ChannelProfile) -> float:
     """Return the root mean square of a level over the intensities of a plane."""
-    return root_mean_square(noise.std_at(plane.intensities), SHARES) or plane.overall
+    return root_mean_square(noise.std_at(plane.intensities), SHARES)
 
 
 def with_other_channels(images: Sequence[Measured]) -> Reasons:

@@ -111,8 +111,10 @@ def with_ripples(template: Template, alone: ChannelEstimate, level: float) -> Te
 
 def with_plane_traits(template: Template, alone: ChannelEstimate) -> Template:
     """Add what only a plane itself shows: that it is an MRI magnitude, and how its colours share their noise."""
-    colours = alone.profile.colour_correlation if alone.profile else None
-    field = replace(template.field, spectrum=replace(template.field.spectrum, colours=colours))
+    colours, chroma = (
+        (alone.profile.colour_correlation, alone.profile.chroma) if alone.profile else (None, None)
+    )
+    field = replace(template.field, spectrum=replace(template.field.spectrum, colours=colours, chroma=chroma))
     for warning in alone.warnings:
         if warning.code == "magnitude":
             field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(

@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.chroma import SIDE, chroma_spectrum, opponent_powers
 from noiseest.field.covariance import slant_of
 from noiseest.field.ripples import Ripple, find_ripples, periodogram, window_of
 from noiseest.field.spectrum import Spectrum, valid_correlation
@@ -23,6 +24,8 @@ KEPT_TILES, LEAST_TILES = 2**11, 2**6
 RIPPLE_PLANES = 16
 # They count from this share of the variance.
 LEAST_RIPPLE = 0.005
+
+Colours = tuple[Array | None, Array | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,16 +138,21 @@ def without(ripples: tuple[Ripple, ...], squares: Array) -> Array:
     return (flat - fitted).reshape(squares.shape)
 
 
-def colour_correlation(samples: list[Sample]) -> Array | None:
-    """Return the correlation between the noise of several channels, from the pixels that all have kept."""
+def between_colours(samples: list[Sample]) -> Colours:
+    """Return the correlation between three colours' noise and its chroma spectrum, from the pixels all have kept."""
     by_number = [{tiles.number: tiles for tiles in sample.kept} for sample in samples]
-    products = np.zeros((len(samples), len(samples)))
+    shared = [np.zeros((3, 0, samples[0].size ** 2))]
     for number in set.intersection(*map(set, by_number)):
         kept = [own[number] for own in by_number]
         places = reduce(np.intersect1d, (tiles.places for tiles in kept))
-        noise = np.array(
-            [tiles.noise[np.searchsorted(tiles.places, places)].ravel() for tiles in kept], float
-        )
-        noise = noise[:, np.isfinite(noise).all(axis=0)]
-        products += noise @ noise.T
-    return valid_correlation(products) if np.diag(products).all() else None
+        shared.append(np.array([tiles.noise[np.searchsorted(tiles.places, places)] for tiles in kept], float))
+    noise = np.concatenate(shared, axis=1)
+    present: Array = np.isfinite(noise.sum(axis=0))
+    products = noise[:, present] @ noise[:, present].T
+    if not np.diag(products).all():
+        return None, None
+    chroma = None
+    if samples[0].size == SIDE:
+        whole = noise[:, present.all(axis=1)] / np.sqrt(np.diag(products) / present.sum())[:, None, None]
+        chroma = chroma_spectrum(opponent_powers(np.kron(cosines(SIDE), cosines(SIDE)) @ whole.mT))
+    return valid_correlation(products), chroma

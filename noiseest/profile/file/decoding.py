@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.chroma import FREQUENCIES
 from noiseest.field.level import Level
 from noiseest.field.ripples import Ripple
 from noiseest.field.spectrum import Spectrum
+from noiseest.images.metadata import Metadata, stated
 from noiseest.profile.channel import QUANTILES, Channel, ChannelProfile
 from noiseest.profile.file.entries import Entry
 from noiseest.records.codes import NoiseWarning
@@ -30,6 +32,7 @@ def decoded(whole: Entry) -> dict[str, Any]:
             "the four planes of a mosaic in reading order, or have no mosaic_cell"
         )
     size, colours, planes = whole["pixel_size"], whole["channel_correlation"], whole["plane_correlation"]
+    chroma = whole.get("chroma")
     return {
         "channels": channels,
         "shape": tuple(side.count(0) for side in whole["shape"].items(2)),
@@ -44,7 +47,20 @@ def decoded(whole: Entry) -> dict[str, Any]:
             NoiseWarning(one["code"].text(), one["message"].text()) for one in whole["warnings"].items()
         ),
         "images": whole["images"].count(),
+        "metadata": metadata_of(whole.get("metadata")),
+        "chroma": np.array([one.positive() for one in chroma.items(len(FREQUENCIES))]) if chroma else None,
     }
+
+
+def metadata_of(entry: Entry) -> Metadata:
+    if not entry:
+        return {}
+    make, model, iso = entry.get("make"), entry.get("model"), entry.get("iso")
+    return stated(
+        make=make.text() if make else None,
+        model=model.text() if model else None,
+        iso=iso.positive() if iso else None,
+    )
 
 
 def correlation_of(entry: Entry, channels: int) -> Array:

@@ -59,8 +59,9 @@ def document(fields: Mapping[str, Any], most_spectra: float, most_knots: int) ->
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
-        **{key: fields[key] for key in ("images", "shape", "dtype", "axes", "pixel_size")},
+        **{key: fields[key] for key in ("images", "shape", "dtype", "axes", "pixel_size", "metadata")},
         "channel_correlation": colours and rounded(colours),
+        "chroma": None if fields["chroma"] is None else rounded(fields["chroma"], POWER_DIGITS),
         "plane_correlation": planes and rounded(planes),
         "warnings": [asdict(warning) for warning in fields["warnings"]],
         "channels": [

@@ -30,6 +30,10 @@ class Entry:
             raise DamageError(f"{place} is missing")
         return Entry(self.value[key], place)
 
+    def get(self, key: str) -> "Entry":
+        """Return a value that earlier releases did not write, and which is then null."""
+        return Entry(None) if isinstance(self.value, dict) and key not in self.value else self[key]
+
     def must_be(self, wanted: str) -> DamageError:
         return DamageError(f"{self.place or 'it'} must be {wanted}")
 

@@ -1,0 +1,65 @@
+"""How red, green and blue share their noise at each spatial frequency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noiseest.arrays import Array
+from noiseest.field.chroma import FREQUENCIES, PATTERNS, RING_MEANS, SIDE
+from noiseest.profile.channel import Channel
+
+# These project three colours on their mean, and on their differences from it.
+MEAN = np.full((3, 3), 1 / 3)
+DIFFERENCES = np.eye(3) - MEAN
+# A chroma spectrum that is everywhere within this factor of the colours' own tells nothing new.
+SAME_POWER = 1.3
+# However strong the chroma, the brightness keeps this share of its variance.
+LEAST_BRIGHTNESS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class ColourMixing:
+    """Turns noise with the colours' overall correlation and their own spectra into noise with the measured chroma.
+
+    It multiplies the colours' mean by `brightness`, and their differences by a gain that depends on the frequency.
+    """
+
+    brightness: float
+    gains: Array  # at the rings' frequencies
+    scales: Array  # for each colour, what restores its variance of 1
+
+    @staticmethod
+    def of(
+        channels: Sequence[Channel], colours: ArrayLike | None, chroma: Array | None
+    ) -> "ColourMixing | None":
+        """`colours` is the overall correlation. Return None if there is nothing to change."""
+        profiles = [channel.profile for channel in channels if channel.profile]
+        if colours is None or chroma is None or not len(profiles) == len(channels) == 3:
+            return None
+        correlation = np.asarray(colours, float)
+        shape = 2 * SIDE, 2 * SIDE  # whose first quadrant has the frequencies of a block's patterns
+        spectra = np.array([profile.pixel_spectrum.on_grid(shape) for profile in profiles])
+        share = np.trace(DIFFERENCES @ correlation) / 2
+        ratios = chroma / (share * RING_MEANS @ spectra.mean(axis=0)[:SIDE, :SIDE].ravel())
+        if np.abs(np.log(ratios)).max() < np.log(SAME_POWER):
+            return None
+        left = (3 - 2 * np.average(chroma, weights=PATTERNS)) / np.trace(MEAN @ correlation)
+        brightness, gains = max(left, LEAST_BRIGHTNESS) ** 0.5, np.sqrt(ratios)
+        matrices = ColourMixing(brightness, gains, np.ones(3)).matrices(shape)
+        variances = (
+            np.einsum("yxij,jk,yxik,iyx->i", matrices, correlation, matrices, spectra) / spectra[0].size
+        )
+        return ColourMixing(brightness, gains, variances**-0.5)
+
+    def gain(self, shape: tuple[int, int]) -> Array:
+        """Return the gain of the differences at the frequencies of an FFT."""
+        radius = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.fftfreq(shape[1]))
+        return np.exp(np.interp(radius, FREQUENCIES, np.log(self.gains)))
+
+    def matrices(self, shape: tuple[int, int]) -> Array:
+        """Return the whole mixing at those frequencies, as (height, width, 3, 3)."""
+        return self.scales[:, None] * (
+            self.brightness * MEAN + self.gain(shape)[..., None, None] * DIFFERENCES
+        )
