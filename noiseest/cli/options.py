@@ -120,7 +120,11 @@ law = group(
 records = group(
     "Records",
     ("-o --output", "Where the records go.", FILE | {"default": "-"}),
-    ("--format style", "Their format.", choice(["json", "csv", "text"], "json")),
+    (
+        "--format style",
+        "Their format. The default is text on a terminal, and json for a pipe or a file.",
+        {"type": click.Choice(["json", "csv", "text"])},
+    ),
     (
         "--require",
         "A limit on std, sigma, snr, mean, nu, std_max or another figure, such as 'std<8' or 'snr>20'. "

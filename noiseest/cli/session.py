@@ -50,7 +50,7 @@ class Run:
     quiet: bool
     style: str = "json"
     style_given: bool = False
-    means_given: bool = False  # whether the user has set an option of the constant regions
+    shows_means: bool = False  # whether the text has the two means over the constant regions
     resume: bool = False
     jobs: int | None = None
     scheduler: str | None = None
@@ -101,6 +101,8 @@ class Run:
             failed, missed_limit = self.write_records(job, inputs, earlier, listing)
         if index and listing:
             write_whole(index, [marked(b"".join(listing.page()))])
+        if self.style == "text" and not self.style_given and failed < inputs.count:
+            click.echo("For every figure, add --format json.")
         return 1 if failed else MISSED_LIMIT if missed_limit else 0
 
     def check(self, job: Job, inputs: Inputs, index: Path | None) -> None:
@@ -121,7 +123,7 @@ class Run:
         progress = Progress(total, self.quiet, earlier.outcomes if earlier else Counter())
         missed_limit = bool(earlier and earlier.missed_limit)
         with (
-            record_writer(self.output, self.style, earlier, self.means_given) as write,
+            record_writer(self.output, self.style, earlier, self.shows_means) as write,
             closing(self.records(job, inputs, progress, earlier)) as records,
             progress.shown(),
         ):
@@ -170,9 +172,12 @@ def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
         name for name in chosen if context.get_parameter_source(name) != click.core.ParameterSource.DEFAULT
     }
     of_means = {option.name for option in context.command.params if getattr(option, "group", None) == MEANS}
+    text_by_default = not chosen["style"] and chosen["output"] == "-" and sys.stdout.isatty()
+    chosen["style"] = chosen["style"] or ("text" if text_by_default else "json")
+    has_means = bool(of_means) and not chosen["quick"]
     run = Run(
         style_given="style" in given,
-        means_given=bool(given & of_means),
+        shows_means=bool(given & of_means) or (text_by_default and has_means),
         **{field.name: chosen.pop(field.name) for field in fields(Run) if field.name in chosen},
     )
     return run, replace(make_job(chosen, run.several), stored=run.output != "-" and not run.together)

@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import signal
 import subprocess
@@ -203,3 +204,28 @@ def test_an_ordinary_estimate_imports_nothing_slow(name, samples):
     command = [sys.executable, "-X", "importtime", "-m", "noiseest", "estimate", samples / name]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
     assert "numpy" in imported and not {"scipy", "matplotlib", "skimage"} & set(imported)
+
+
+def on_a_terminal(*arguments):
+    """Return the lines that a command writes to a terminal."""
+    terminal, device = os.openpty()
+    subprocess.run([*COMMAND[:-1], *arguments], stdout=device, check=True)
+    os.write(device, b"end")
+    shown = b""
+    while not shown.endswith(b"end"):
+        shown += os.read(terminal, 2**16)
+    os.close(device)
+    os.close(terminal)
+    return shown.decode().splitlines()[:-1]
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_a_terminal_gets_the_text_and_a_file_gets_json(run, image, noisy):
+    *table, arithmetic, geometric, hint = on_a_terminal("estimate", image)
+    assert table == run("estimate", image, "--format", "text").stdout.splitlines()
+    assert "arithmetic mean" in arithmetic and "geometric mean" in geometric and "--format json" in hint
+    assert on_a_terminal("estimate", image, "-o", "out") == []
+    assert json.loads(Path("out").read_text())["std"] == estimate(noisy).std
+    iio.imwrite("b.png", noisy[::-1])
+    *table, hint = on_a_terminal("repeats", image, "b.png")
+    assert table == run("repeats", image, "b.png", "--format", "text").stdout.splitlines()
