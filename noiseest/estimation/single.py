@@ -11,6 +11,7 @@ from noiseest.estimation.means import with_mean, with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
+from noiseest.field.field import NoiseField
 from noiseest.field.ripples import Ripple
 from noiseest.methods.choice import noise_field
 from noiseest.methods.interference import with_ripple, without_ripple
@@ -53,12 +54,25 @@ def estimate_planes(planes: list[Plane], tables: Array | None, settings: Setting
             for index, (prediction, ripple) in zip(indices, predictions, strict=True):
                 with skipping(index):
                     plane, survey = planes[index], prediction.survey
-                    field = noise_field(prediction, settings, raw=plane.place.stride > 1)
-                    if ripple and field.tail.std_ratio:
-                        std = field.std(survey.cells)
-                        field = with_ripple(field, ripple, ripple.share * (prediction.std / std) ** 2)
+                    field = fitted_field(prediction, ripple, settings, raw=plane.place.stride > 1)
                     channels[index] = with_field(channels[index], field, survey, plane.pixels.shape, settings)
     return channels
+
+
+def field_of(survey: Survey, settings: Settings) -> NoiseField:
+    """Return the noise field of one grey plane, by the same steps as `estimate_planes`."""
+    return fitted_field(*predictions_of([survey], None, settings)[0], settings)
+
+
+def fitted_field(
+    prediction: Prediction, ripple: Ripple | None, settings: Settings, raw: bool = False
+) -> NoiseField:
+    """Fit a model to what the network has read, and count the ripple that was taken out before."""
+    field = noise_field(prediction, settings, raw)
+    if not (ripple and field.tail.std_ratio):
+        return field
+    std = field.std(prediction.survey.cells)
+    return with_ripple(field, ripple, ripple.share * (prediction.std / std) ** 2)
 
 
 def predictions_of(

@@ -17,8 +17,9 @@ from noiseest.estimation.means import with_regions
 from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
+from noiseest.estimation.single import field_of
 from noiseest.field.field import NoiseField
-from noiseest.methods.choice import noise_field
+from noiseest.methods.interference import without_ripple
 from noiseest.network.lattice import BLOCK
 from noiseest.network.reading import predict
 from noiseest.settings import Settings
@@ -36,6 +37,9 @@ def estimate_slices(planes: Iterable[Plane], settings: Settings) -> Iterator[Cha
     for slab in slabs(planes, settings):
         # The air of a magnitude is so precise that more of it pays.
         members = middle_of(slab, SLAB_PIXELS * (4 if settings.coils else 0.5))
+        middle = members[len(members) // 2]
+        if len(members) > 1 and not settings.quick and has_ripple(slab[middle][1]):
+            members = [middle]  # side by side, the slices would break the wave at every seam
         try:
             yield from list(estimate_slab(slab, members, settings))
         except NoEstimateError:
@@ -51,7 +55,7 @@ def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> 
     )
     if whole is None:
         raise NoEstimateError("The middle of the slab shows no noise.")
-    field = noise_field(predict([whole], quick=settings.quick)[0], settings)
+    field = field_of(whole, settings)
     tiles = [tile_of(field, place, len(members), slab[0][0].pixels.shape) for place in range(len(members))]
     nearest = [tiles[int(np.argmin(np.abs(np.array(members) - index)))] for index in range(len(slab))]
     excess, error = np.array(
@@ -69,6 +73,12 @@ def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> 
             yield like_slab(with_field(channel, field, whole, plane.pixels.shape, settings), plane)
         else:
             yield alone(plane, survey, settings)
+
+
+def has_ripple(survey: Survey | None) -> bool:
+    with suppress(NoEstimateError):
+        return bool(survey and without_ripple(predict([survey], quick=True)[0]))
+    return False
 
 
 def surveyed(plane: Plane, settings: Settings) -> Survey | None:
@@ -160,7 +170,6 @@ def alone(plane: Plane, survey: Survey | None, settings: Settings) -> ChannelEst
     try:
         check_plane(plane, 8)
         survey = survey or survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
-        field = noise_field(predict([survey], quick=settings.quick)[0], settings)
-        return with_field(channel, field, survey, plane.pixels.shape, settings)
+        return with_field(channel, field_of(survey, settings), survey, plane.pixels.shape, settings)
     except NoEstimateError as error:
         return skipped(channel, error)

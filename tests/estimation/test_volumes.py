@@ -107,3 +107,11 @@ def test_one_plane_with_heavy_tails_is_outvoted(rng):
     result = estimate(planes, axes="TYX", noise="white")
     assert result.channels[4].std is None
     assert result.distribution == "gaussian" and result.std == pytest.approx(5, rel=0.03)
+
+
+@pytest.mark.parametrize("side", [128, 192], ids=["side by side", "alone"])
+def test_a_ripple_counts_in_slices_as_in_a_single_plane(rng, side):
+    z, y, x = np.ogrid[:2, :side, :side]
+    result = estimate(rng.normal(100 + 7 * np.sin(0.82 * x + 0.44 * y + 2 * z), 5), axes="ZYX")
+    assert result.std == pytest.approx(np.sqrt(5**2 + 7**2 / 2), rel=0.03)
+    assert "ripple" in [warning.code for warning in result.warnings]
