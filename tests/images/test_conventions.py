@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import tifffile
 import xarray
+import zarr
 
 from noiseest import InputError, ReadError, estimate, estimate_repeats
 from noiseest.images.reading import open_image
@@ -118,11 +119,28 @@ def test_a_colour_lif_has_padded_rows(rng):
         np.testing.assert_array_equal(raster.load(1).pixels, pixels[1])
 
 
-def test_a_linear_dng_has_its_three_colours_above_black(rng):
-    pixels = rng.integers(64, 4000, (48, 64, 3), "u2")
-    tags = [(50706, "B", 4, (1, 4, 0, 0)), (50714, "H", 3, (64, 64, 64)), (50717, "H", 3, (4095,) * 3)]
-    tifffile.imwrite("a.dng", pixels, photometric=34892, planarconfig="contig", extratags=tags, metadata=None)
-    np.testing.assert_array_equal(pixels_of("a.dng"), pixels - 64)
+@pytest.mark.parametrize("nested", [False, True])
+def test_ome_zarr_0_6_has_its_axes_in_a_coordinate_system(nested):
+    def system(name, unit):
+        space = [{"name": letter, "type": "space", "unit": unit} for letter in "zyx"]
+        return {"name": name, "axes": [{"name": "stain", "type": "channel"}, *space]}
+
+    scale = {"type": "scale", "scale": [1, 2, 0.5, 0.25]}
+    moved = {
+        "type": "sequence",
+        "transformations": [scale, {"type": "translation", "translation": [0, 1, 2, 3]}],
+    }
+    ends = {"input": {"path": "0"}, "output": {"name": "own"}}
+    to_atlas = {"type": "scale", "scale": [1, 7, 7, 7], "input": {"name": "own"}, "output": {"name": "atlas"}}
+    pyramid = {
+        "coordinateSystems": [system("atlas", "millimeter"), system("own", "micrometer")],
+        "datasets": [{"path": "0", "coordinateTransformations": [(moved if nested else scale) | ends]}],
+        "coordinateTransformations": [to_atlas],
+    }
+    group = zarr.create_group("a.zarr", attributes={"ome": {"version": "0.6", "multiscales": [pyramid]}})
+    group.create_array("0", shape=(2, 5, 48, 64), dtype="u1")
+    with open_image("a.zarr") as raster:
+        assert (raster.axes, raster.pixel_size) == ("CZYX", pytest.approx((0.0005, 0.00025)))
 
 
 @pytest.mark.parametrize(

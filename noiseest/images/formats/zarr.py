@@ -71,15 +71,27 @@ def pyramids_in(nodes: dict[str, Metadata]) -> dict[str, tuple[list[str], Metada
     return pyramids
 
 
+def ome_space(pyramid: Metadata, level: int) -> tuple[Any, list[Metadata]]:
+    """Return the axes of a level's physical space, and the transformations that lead there from its indices."""
+    changes = pyramid["datasets"][level].get("coordinateTransformations", [])
+    if "coordinateSystems" not in pyramid:  # before version 0.6. The first versions always had five axes
+        return pyramid.get("axes", "tczyx"), changes + pyramid.get("coordinateTransformations", [])
+    # The level names its own system. The pyramid's transformations lead on to others, such as an atlas.
+    output = changes[0].get("output") if changes else None
+    name, systems = output.get("name") if isinstance(output, dict) else output, pyramid["coordinateSystems"]
+    system = next((one for one in systems if one["name"] == name), systems[0])
+    return system["axes"], [part for change in changes for part in change.get("transformations", [change])]
+
+
 def ome_meaning(pyramid: Metadata, level: int, count: int) -> tuple[str | None, list[float | None]]:
-    """Return the letters of a level's axes, and the step along each in mm. The first versions always had five."""
-    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in pyramid.get("axes", "tczyx")]
+    """Return the letters of a level's axes, and the step along each in mm."""
+    stated, changes = ome_space(pyramid, level)
+    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in stated]
     if len(axes) != count:
         return None, []
     scale = [1.0] * count
-    for owner in (pyramid["datasets"][level], pyramid):
-        for change in owner.get("coordinateTransformations", []):
-            scale = [old * new for old, new in zip(scale, change.get("scale", [1] * count), strict=True)]
+    for change in changes:
+        scale = [old * new for old, new in zip(scale, change.get("scale", [1] * count), strict=True)]
     words = [axis["type"] if axis.get("type") in ("time", "channel") else axis["name"] for axis in axes]
     return axes_from_words(words), [
         millimetres(step, axis.get("unit")) for step, axis in zip(scale, axes, strict=True)
@@ -121,7 +133,8 @@ def read(request: Request) -> Raster:
         if name in levels:
             attributes = nodes[group]["attributes"]
             channels = attributes.get("ome", attributes).get("omero", {}).get("channels", [])
-            axes, steps = ome_meaning(pyramid, levels.index(name), array.ndim)
+            stated, steps = ome_meaning(pyramid, levels.index(name), array.ndim)
+            axes = stated or axes
     lossy = re.search(LOSSY_CODECS, codecs)
     attributes = node.get("attributes", {})
     if "_ARRAY_DIMENSIONS" in attributes:  # in version 2, xarray keeps its fill value as the array's own
