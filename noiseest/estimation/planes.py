@@ -145,6 +145,8 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
         place = Placement(wanted.canvas, wanted.shape, wanted.top, wanted.left, channel=index, band=index)
         usable = np.logical_and.reduce(covers) if covers else None
         plane = Plane(name, stored, usable, place, raster.limits, colour=names == RGB)
+        if any(raster.black):
+            plane = above_black(plane, raster.black[index])
         if stored.dtype.kind == "c":
             yield from complex_planes(plane, settings)
         else:
@@ -163,20 +165,23 @@ def mosaic_planes(plane: Plane, mosaic: Mosaic | None) -> Iterator[Plane]:
     for place in range(4):
         row, column = (place // 2 - plane.place.top) % 2, (place % 2 - plane.place.left) % 2
         part = np.s_[row::2, column::2]
-        name, pixels, bounds = f"bayer {place // 2}{place % 2}", plane.pixels[part], plane.bounds
+        name = f"bayer {place // 2}{place % 2}"
         if mosaic and mosaic.colours:
             letter = mosaic.colours[place]
             name = COLOUR_NAMES.get(letter, letter)
             if mosaic.colours.count(letter) > 1:
                 name += f" {mosaic.colours[: place + 1].count(letter)}"
-        if mosaic and mosaic.black:
-            black = mosaic.black[place]
-            pixels = pixels.astype(np.int32) - black
-            bounds = bounds and (bounds[0] - black, bounds[1] - black)
-        usable = None if plane.usable is None else plane.usable[part]
+        pixels, usable = plane.pixels[part], None if plane.usable is None else plane.usable[part]
         top, left = plane.place.top + row, plane.place.left + column
         placement = replace(plane.place, shape=pixels.shape, top=top, left=left, stride=2)
-        yield Plane(name, pixels, usable, placement, bounds)
+        own = Plane(name, pixels, usable, placement, plane.bounds)
+        yield above_black(own, mosaic.black[place]) if mosaic and mosaic.black else own
+
+
+def above_black(plane: Plane, black: int) -> Plane:
+    """Return a raw file's plane in counts above its black level."""
+    bounds = plane.bounds and (plane.bounds[0] - black, plane.bounds[1] - black)
+    return replace(plane, pixels=plane.pixels.astype(np.int32) - black, bounds=bounds)
 
 
 def check_plane(plane: Plane, side: int) -> None:

@@ -91,6 +91,7 @@ class Raster:
     guard: Callable[[Callable[[int], Frame], int], Frame] = lambda read, index: read(index)
     pixel_size: tuple[float, float] | None = None  # the height and the width of a pixel, in mm
     band_names: tuple[str, ...] | None = None  # what the file calls its bands or channels
+    black: tuple[int, ...] = ()  # the black level of each band of a raw file that has no mosaic
     metadata: Metadata = field(default_factory=dict)
     # For one slice of a DICOM series: the series' identifier, and where the slice lies. Files of one
     # series that lie in different places are slices of a volume, and no exposures.

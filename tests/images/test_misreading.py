@@ -193,14 +193,6 @@ def test_animated_avif_gives_every_frame(noisy, mode):
         read(data, max_pixels=2 * noisy.size)
 
 
-def test_a_monochrome_raw_file_loses_its_black_level(noisy):
-    tags = [(50706, "B", 4, (1, 4, 0, 0)), (50714, "H", 1, 100), (50717, "H", 1, 4095)]
-    buffer = io.BytesIO(w.tiff(noisy.astype("u2"), extratags=tags, metadata=None, subfiletype=0))
-    with tifffile.TiffFile(buffer) as file:
-        file.pages.first.tags["PhotometricInterpretation"].overwrite(tifffile.PHOTOMETRIC.LINEAR_RAW)
-    np.testing.assert_array_equal(read(buffer.getvalue())[1], noisy.astype(int) - 100)
-
-
 def test_a_tiff_tag_of_an_unknown_type_is_skipped(noisy):
     data = bytearray(w.tiff(noisy, extratags=[(50000, "H", 1, 7)]))
     data[tifffile.TiffFile(io.BytesIO(data)).pages.first.tags[50000].offset + 2] = 99

@@ -1,15 +1,18 @@
-"""Raw files that look like ordinary TIFF files, and the kinds of DNG."""
+"""Raw files that look like ordinary TIFF files, the kinds of DNG, and where a sensor saturates."""
 
 import io
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 import writers as w
 
-from noiseest import ReadError
+from noiseest import ReadError, estimate
+from noiseest.estimation.planes import planes_of
 from noiseest.images.reading import open_image
+from noiseest.settings import Settings
 
 NIKON = [(271, "s", 0, "NIKON CORPORATION"), (272, "s", 0, "NIKON D810")]
 BAYER = [(33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2))]
@@ -28,7 +31,7 @@ def retagged(data, page=lambda first: first, **tags):
 def dng(pixels, *tags, code=1, **options):
     """A mosaic if the pixels have two axes, and else a linear DNG. `code` is DNG's number for the compression."""
     tags = [(50706, "B", 4, (1, 4, 0, 0)), (271, "s", 0, "Acme"), *tags, *BAYER * (pixels.ndim == 2)]
-    data = w.tiff(pixels, extratags=tags, metadata=None, subfiletype=0, **options)
+    data = w.tiff(pixels.squeeze(), extratags=tags, metadata=None, subfiletype=0, **options)
     return retagged(data, PhotometricInterpretation=32803 if pixels.ndim == 2 else 34892, Compression=code)
 
 
@@ -103,3 +106,67 @@ def test_a_mosaic_in_jpeg_xl_is_interleaved(rng):
     raster, pixels = read(dng(fields, *tags, code=52546, **JPEG_XL))
     np.testing.assert_array_equal(pixels, mosaic)
     assert (raster.mosaic.colours, raster.mosaic.black, raster.limits[1]) == ("RGGB", (256,) * 4, 4095)
+
+
+@pytest.mark.parametrize("black", [(100,), (64, 70, 80)])
+def test_a_raw_file_without_a_mosaic_is_measured_above_black(rng, black):
+    pixels = rng.integers(0, 4000, (48, 64, len(black)), "u2")
+    with open_image(dng(pixels, (BLACK, "H", len(black), black))) as raster:
+        planes = [plane.pixels for plane in planes_of(raster, Settings())]
+    np.testing.assert_array_equal(np.dstack(planes), pixels - np.array(black))
+
+
+def test_a_linear_dng_is_written_in_its_own_type_and_levels(run, rng):
+    pixels = rng.normal(260, 20, (64, 64, 3)).astype("u2")
+    Path("a.dng").write_bytes(dng(pixels, (BLACK, "H", 3, (256,) * 3)))
+    assert run("denoise", "a.dng", "b.tif").exit_code == 0
+    clean = tifffile.imread("b.tif")
+    assert (clean.dtype, clean.mean()) == (np.uint16, pytest.approx(pixels.mean(), abs=0.5))
+    assert clean.std() < 8
+
+
+def exposed(rng, electrons):
+    return 2048 + 2 * rng.poisson(np.broadcast_to(electrons, (256, 256)))
+
+
+CEILINGS = {
+    "uneven": lambda rng: rng.normal(13300, 8, (256, 256)),
+    "by column": lambda rng: rng.normal(13300, 8, 256),
+    "by colour": lambda rng: (
+        np.tile([[14000, 13300], [13300, 15000]], (128, 128)) + rng.normal(0, 4, (256, 256))
+    ),
+}
+
+
+@pytest.mark.parametrize("white", [13000, 13300, 16383])
+@pytest.mark.parametrize("kind", CEILINGS)
+def test_saturated_pixels_get_one_value_and_the_others_keep_theirs(rng, kind, white):
+    light, ceiling = exposed(rng, np.linspace(250, 8000, 256)), CEILINGS[kind](rng).round()
+    stored, hot = np.minimum(light, ceiling), rng.random(light.shape) < 3e-4
+    pixels = read(w.dng(np.where(hot, 16383, stored), 2048, white))[1]
+    for part in (np.s_[row::2, column::2] for row, column in np.ndindex(2, 2)):
+        assert np.mean(pixels[part][(light > ceiling)[part]] == pixels[part].max()) > 0.99
+    sound = ~hot & (light < np.minimum(ceiling, white) - 100)
+    np.testing.assert_array_equal(pixels[sound], light[sound])
+
+
+@pytest.mark.parametrize("ceiling", [lambda rng: 13300, CEILINGS["uneven"]])
+def test_blown_highlights_do_not_lower_the_noise(rng, tmp_path, ceiling):
+    electrons = np.linspace(250, 8000, 256)
+    pixels = np.minimum(exposed(rng, electrons), ceiling(rng))
+    pixels[rng.random(pixels.shape) < 3e-4] = 15000
+    (path := tmp_path / "a.dng").write_bytes(w.dng(pixels, 2048, 16383))
+    truth = 2 * np.sqrt(electrons[2048 + 2 * electrons < 13300].mean())
+    assert estimate(path).std == pytest.approx(truth, rel=0.06)
+
+
+@pytest.mark.parametrize("scene", ["flat", "patch", "sky over grass"])
+def test_a_bright_and_quiet_area_is_no_ceiling(rng, scene):
+    level = np.full((256, 256), 15000.0)
+    if scene == "patch":
+        level[100:] = 3000
+    elif scene == "sky over grass":
+        level += np.linspace(0, -600, 256)[:, None]
+        level[128:] = rng.uniform(3000, 12000, (128, 256))
+    pixels = rng.normal(level, 20).round()
+    np.testing.assert_array_equal(read(w.dng(pixels, 2048, 16383))[1], pixels)

@@ -1,32 +1,53 @@
 """Camera raw files: the sensor's own values, before demosaicing, white balance and rotation."""
 
 import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
+from noiseest.images.ceiling import saturation_level
 from noiseest.images.format import Format, Request
 from noiseest.images.metadata import Metadata, from_container, from_exif, stated
-from noiseest.images.raster import Mosaic, Raster, band_frame, colour_frame
+from noiseest.images.raster import Mosaic, Raster, band_frame
 
 # The metadata lies within so many bytes of the start.
 HEAD_BYTES = 2**20
 
 
 def demosaiced(raw: Any) -> Raster:
-    """Return an image that has all its colours at each pixel, as a linear DNG or a small raw has."""
-    stored, black = (
-        raw.raw_image_visible[..., : raw.num_colors],
-        raw.black_level_per_channel[: raw.num_colors],
-    )
-    pixels = stored.astype("int32") - black if any(black) else stored.copy()
-    limits = -max(black), raw.white_level - min(black)
+    """Return an image without a mosaic: a linear DNG, a small raw, or that of a monochrome sensor."""
+    pixels = np.atleast_3d(raw.raw_image_visible)[..., : raw.num_colors].copy()
+    black = tuple(raw.black_level_per_channel[: pixels.shape[2]])
+    clip_saturated(np.moveaxis(pixels, 2, 0), black, raw.white_level)
+    frame = band_frame(pixels)
+    return Raster(frame.shape, pixels.dtype.name, 1, lambda _: frame, black=black)
+
+
+def mosaiced(raw: Any) -> Raster:
+    if raw.raw_pattern.shape != (2, 2):
+        raise ReadError("This raw file is not a 2x2 Bayer mosaic. Export it as a linear DNG or 16-bit TIFF.")
+    pixels, cell = raw.raw_image_visible.copy(), list(np.ndindex(2, 2))
+    top, left = raw.sizes.top_margin, raw.sizes.left_margin
+    colours = [raw.raw_color(top + row, left + column) for row, column in cell]
+    letters = "".join(chr(raw.color_desc[colour]) for colour in colours)
+    black = tuple(raw.black_level_per_channel[colour] for colour in colours)
+    clip_saturated([pixels[row::2, column::2] for row, column in cell], black, raw.white_level)
     return Raster(
-        pixels.shape, stored.dtype.name, 1, lambda _: band_frame(pixels), limits, format="camera raw"
+        pixels.shape, pixels.dtype.name, 1, lambda _: band_frame(pixels), mosaic=Mosaic(letters, black)
     )
+
+
+def clip_saturated(planes: Iterable[Array], black: Sequence[int], white: int) -> None:
+    """Give all the saturated pixels of each colour one value, in place."""
+    for plane, level in zip(planes, black, strict=True):
+        plane.clip(max=min(saturation_level(plane, level, white), np.iinfo(plane.dtype).max), out=plane)
 
 
 def read(request: Request) -> Raster:
@@ -35,8 +56,11 @@ def read(request: Request) -> Raster:
     request.stream.seek(0)
     raw.open_buffer(request.stream)
     request.admit((raw.sizes.raw_height, raw.sizes.raw_width))
-    raster = demosaiced(raw) if raw.raw_type == rawpy.RawType.Stack else mosaiced(raw)
-    return replace(raster, metadata=metadata_of(raw, request))
+    is_mosaic = raw.raw_type == rawpy.RawType.Flat and raw.raw_pattern.size > 1
+    raster = mosaiced(raw) if is_mosaic else demosaiced(raw)
+    return replace(
+        raster, limits=(0, raw.white_level), format="camera raw", metadata=metadata_of(raw, request)
+    )
 
 
 def sensor_pixels(request: Request) -> int:
@@ -61,29 +85,6 @@ def metadata_of(raw: Any, request: Request) -> Metadata:
     if other and other.iso_speed:
         found = {**stated(iso=other.iso_speed, exposure_time=other.shutter_speed), **found}
     return found
-
-
-def mosaiced(raw: Any) -> Raster:
-    if raw.raw_pattern.shape not in [(1, 1), (2, 2)]:
-        raise ReadError("This raw file is not a 2x2 Bayer mosaic. Export it as a linear DNG or 16-bit TIFF.")
-    pixels, mosaic = raw.raw_image_visible.copy(), None
-    if raw.raw_pattern.shape == (2, 2):
-        top, left = raw.sizes.top_margin, raw.sizes.left_margin
-        colours = [raw.raw_color(top + row, left + column) for row in (0, 1) for column in (0, 1)]
-        letters = "".join(chr(raw.color_desc[colour]) for colour in colours)
-        mosaic = Mosaic(letters, tuple(raw.black_level_per_channel[colour] for colour in colours))
-    limits, dtype = (0, raw.white_level), pixels.dtype.name
-    if not mosaic and (black := raw.black_level_per_channel[0]):  # a mosaic's planes each lose their own
-        pixels, limits = pixels.astype("int32") - black, (-black, raw.white_level - black)
-    return Raster(
-        pixels.shape,
-        dtype,
-        1,
-        lambda _: colour_frame(pixels),
-        limits,
-        mosaic,
-        format="camera raw",
-    )
 
 
 # Others are TIFF to the letter, and that reader hands them on.
