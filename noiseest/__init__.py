@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from noiseest.denoising.denoise import denoise
     from noiseest.detection.regions import Region, find_constant_regions
     from noiseest.estimation.pipeline import estimate
-    from noiseest.estimation.profiles import measure_profile
+    from noiseest.estimation.profiles import measure_profile, measure_profiles
     from noiseest.estimation.repeats import estimate_repeats
     from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, PooledEstimate
     from noiseest.profile.profile import NoiseProfile
@@ -39,6 +39,7 @@ __all__ = [
     "find_constant_regions",
     "fit_student_t",
     "measure_profile",
+    "measure_profiles",
     "sample_student_t",
     "student_t_logpdf",
     "student_t_pdf",
@@ -47,7 +48,7 @@ __all__ = [
 # These load on first use, so that the command's `--help` needs neither NumPy nor SciPy.
 _HOMES = {
     "denoising.denoise": ("denoise",),
-    "estimation.profiles": ("measure_profile",),
+    "estimation.profiles": ("measure_profile", "measure_profiles"),
     "profile.profile": ("NoiseProfile",),
     "detection.regions": ("Region", "find_constant_regions"),
     "estimation.pipeline": ("estimate",),

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ from noiseest.errors import InputError
 
 Array = NDArray[Any]
 Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
+# A strip of an image has about so many values, and at least so many rows.
+STRIP_VALUES, LEAST_ROWS = 2**20, 64
 
 
 def real_array(name: str, values: ArrayLike, kinds: str = "buif") -> Array:
@@ -43,6 +46,12 @@ def usable_pixels(pixels: Array) -> Array | None:
 def central(shape: tuple[int, ...], side: int) -> tuple[slice, ...]:
     """Return the index of a window in the middle of an array, of at most this side."""
     return tuple(slice(max(length - side, 0) // 2, (length + side) // 2) for length in shape)
+
+
+def strips_of(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Yield the rows of an image in strips that are small enough to copy. Each starts on an even row."""
+    rows = max(STRIP_VALUES // max(math.prod(shape[1:]), 1), LEAST_ROWS) // 2 * 2
+    return (slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows))
 
 
 def mask_digest(mask: Array) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from noiseest.checks import check_noise
+from noiseest.checks import check_amount, check_noise
 from noiseest.cli import options
 from noiseest.cli.failures import as_usage, ending_cleanly
 
@@ -29,7 +29,8 @@ from noiseest.cli.failures import as_usage, ending_cleanly
     ),
     ("--impulses", "Set this share of the pixels to salt or pepper.", {"default": 0.0, "metavar": "SHARE"}),
     ("--camera", "Photograph the image with a simulated camera, drawn at random.", options.FLAG),
-    *options.like("Add noise like that of a profile, or of another image."),
+    *options.like("Add noise like that of a profile, a folder of profiles, or another image."),
+    ("--strength", "Make the noise K times as strong.", {"default": 1.0, "metavar": "K"}),
     (
         "--seed",
         "Makes the noise repeatable. Each file of a folder still gets a draw of its own.",
@@ -52,11 +53,12 @@ def add_noise(sigma: float | None, **chosen: Any) -> None:
       noiseest add-noise clean.png shot.png --camera --seed 1
       noiseest add-noise --nu 5 --sigma 10 <clean.png | noiseest estimate -
     """
-    law = {key: chosen.pop(key) for key in ("nu", "gain", "blur", "impulses")}
+    law = {key: chosen.pop(key) for key in ("nu", "gain", "blur", "impulses", "strength")}
     check_source_of_noise(sigma, chosen["camera"], chosen["like"], law)
     law["sigma"] = sigma or 0.0
     with as_usage():
-        check_noise(**law)
+        check_noise(law["nu"], sigma or 0.0, law["gain"], law["blur"], law["impulses"])
+        check_amount("--strength", law["strength"])
         chosen = options.with_settings(chosen)
     from noiseest.cli.adding import AddingNoise
 
@@ -67,9 +69,12 @@ def check_source_of_noise(sigma: float | None, camera: bool, like: str | None, l
     described = sigma is not None or law["nu"] != math.inf or law["gain"] or law["blur"]
     if like and (described or camera):
         raise click.UsageError(
-            "--like copies a file's noise. Leave out --sigma, --nu, --gain, --blur and --camera."
+            "--like copies a file's noise. Leave out --sigma, --nu, --gain, --blur and --camera. "
+            "To scale it, give --strength."
         )
-    if camera and described:
-        raise click.UsageError("The camera makes its own noise. Leave out --sigma, --nu, --gain and --blur.")
+    if camera and (described or law["strength"] != 1):
+        raise click.UsageError(
+            "The camera makes its own noise. Leave out --sigma, --nu, --gain, --blur and --strength."
+        )
     if sigma is None and not (camera or like or law["impulses"]):
         raise click.UsageError("Missing option '--sigma'. Give it, or --like, or --camera.")

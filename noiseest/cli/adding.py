@@ -2,8 +2,9 @@
 
 import os
 import zlib
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.cli.conversion import Conversion, Converted, Tell
 from noiseest.images.raster import Raster
+from noiseest.images.spool import Spool
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.units import other_units
-from noiseest.synthesis.noise import CameraSession, add_noise, noisy_frame
+from noiseest.synthesis.like import noisy_strips
+from noiseest.synthesis.noise import CameraSession, add_noise, noisy_frame, with_impulses
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,19 +29,32 @@ class AddingNoise(Conversion):
 
     def convert(self, raster: Raster, name: str, tell: Tell) -> Converted:
         alone = name == self.source
-        profile = self.like.profile_for(raster, tell) if self.like else None
+        profile = self.profile_for(raster, tell)
         # In a folder, each file's draw follows from the seed and its name, whatever other files there are.
         key = () if alone else (zlib.crc32(os.fsencode(os.path.relpath(name, self.source))),)
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
         session = CameraSession(random, self.law["impulses"]) if self.camera else None
 
-        def noise_in(index: int) -> Callable[[Array], Array]:
-            like = profile and for_frame(profile, raster, index)
-            return session or (
-                lambda clean: add_noise(clean, rng=random, channel_axis=-1, like=like, **self.law)
+        def noisy(index: int, clean: Array) -> Iterable[tuple[slice, Array]]:
+            if session or not profile:
+                return [
+                    (
+                        slice(None),
+                        session(clean)
+                        if session
+                        else add_noise(clean, rng=random, channel_axis=-1, **self.law),
+                    )
+                ]
+            black = raster.mosaic.black if raster.mosaic and profile.is_mosaic else ()
+            strips = noisy_strips(
+                clean, for_frame(profile, raster, index), self.law["strength"], random, black
             )
+            if not self.law["impulses"]:
+                return strips
+            whole = np.concatenate([values for _, values in strips])  # whose extremes the impulses may take
+            return [(slice(None), with_impulses(whole, self.law["impulses"], clean.dtype, random))]
 
-        frames, clipped = [], 0
+        frames, clipped, values = Spool(raster.count), 0, 0
         for index in range(raster.count):
             clean = raster.load(index)
             is_checked = index == raster.count // 2
@@ -46,14 +62,19 @@ class AddingNoise(Conversion):
                 tell(f"Warning: {message}")
             dtype = "float32" if self.as_float else raster.rounded_to
             gray = raster.reads_as_gray(clean) if profile else clean.is_gray()
-            frame, count = noisy_frame(clean, gray, noise_in(index), dtype, raster.limits)
-            frames.append(frame)
-            clipped += count
+            frames[index], count = noisy_frame(clean, gray, partial(noisy, index), dtype, raster.limits)
+            clipped, values = clipped + count, values + clean.pixels.size
         if session:
             tell(f"The camera's noise has a std of {session.std:.4g}, by a second exposure.")
         elif not self.as_float and (alone or clipped):
-            tell(f"{clipped / sum(frame.pixels.size for frame in frames):.2%} of the pixels were clipped.")
+            tell(f"{clipped / values:.2%} of the pixels were clipped.")
         return Converted(frames)
+
+    def profile_for(self, raster: Raster, tell: Tell) -> NoiseProfile | None:
+        """A single profile suits a clean image from any camera at any ISO. Only a folder goes by those."""
+        if self.like and isinstance(self.like.noise, NoiseProfile):
+            return self.like.noise
+        return self.like.profile_for(raster, tell, any_iso=self.law["strength"] != 1) if self.like else None
 
 
 def for_frame(profile: NoiseProfile, raster: Raster, index: int) -> NoiseProfile:

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from noiseest.errors import NoiseEstError, ReadError
-from noiseest.estimation.profiles import as_profile
+from noiseest.estimation.like import chosen_from, noise_in
 from noiseest.images.raster import Raster
+from noiseest.profile.library import Library
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.advice import applicable
 from noiseest.records.wording import printable
@@ -18,25 +19,34 @@ Tell = Callable[[str], object]
 class Like:
     path: str
     layer: str | None
-    profile: NoiseProfile | None = None  # once it is loaded or measured
+    noise: NoiseProfile | Library | None = None  # once it is loaded or measured
 
     def loaded(self, settings: Settings, max_pixels: int, tell: Tell) -> "Like":
-        """Load the profile or measure the image, and pass on any doubt about it."""
-
-        def for_like(message: str) -> str:  # the other options apply only to INPUT
-            return applicable(message, ("--layer", "--max-pixels")).replace("--layer", "--like-layer")
-
+        """Load the profiles or measure the image, and pass on any doubt about a single one."""
         try:
-            profile = as_profile(self.path, layer=self.layer, max_pixels=max_pixels)
+            noise = noise_in(self.path, settings, max_pixels, self.layer)
         except NoiseEstError as error:
             is_named = isinstance(error, ReadError) and self.path in str(error)
             cause = "" if is_named else f"Cannot take the noise of {self.path}. "
             raise NoiseEstError(printable(cause + for_like(str(error)))) from None
+        if isinstance(noise, NoiseProfile):
+            self.tell_doubts(noise, tell)
+        return replace(self, noise=noise)
+
+    def profile_for(self, raster: Raster, tell: Tell, any_iso: bool = False) -> NoiseProfile:
+        """Return the profile that holds for this image. `any_iso` accepts one of another ISO."""
+        assert self.noise
+        profile = chosen_from(self.noise, raster, any_iso, lambda message: tell(f"Warning: {message}"))
+        if isinstance(self.noise, Library):
+            self.tell_doubts(profile, tell)
+        return profile
+
+    def tell_doubts(self, profile: NoiseProfile, tell: Tell) -> None:
         for doubt in profile.doubts:
             tell(f"{self.path}: {doubt.code}: {for_like(doubt.message)}")
-        return replace(self, profile=profile)
 
-    def profile_for(self, raster: Raster, tell: Tell) -> NoiseProfile:
-        """Return the profile that holds for this image."""
-        assert self.profile
-        return self.profile
+
+def for_like(message: str) -> str:
+    """Keep the remedies whose options reach the image of --like."""
+    options = "--layer", "--max-pixels", "--axes", "--channel-axis"
+    return applicable(message, options).replace("--layer", "--like-layer")

@@ -13,7 +13,11 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 @options.images
 @options.group(
     "The profile",
-    ("-o --output", "The profile's file, such as camera.json.", options.FILE | {"required": True}),
+    (
+        "-o --output",
+        "The profile's file, such as camera.json. A folder, such as camera/, gets one for each camera and ISO.",
+        options.FILE | {"required": True, "metavar": "PATH"},
+    ),
     (
         "--repeats together",
         "The images are exposures of one scene, or a ladder of such exposures.",
@@ -27,7 +31,7 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 @options.group("Many files", options.JOBS)
 @ending_cleanly()
 def profile(**chosen: Any) -> None:
-    """Measure one noise profile from many images of one instrument at one setting.
+    """Measure one noise profile from many images of one instrument at one setting, or one for each camera and ISO.
 
     Each IMAGE is a file or a folder. It adds the intensities that it shows, and counts by its precision. One that
     does not belong is named and left out. Give the profile as --like to denoise, stabilize and add-noise. The exit
@@ -36,6 +40,7 @@ def profile(**chosen: Any) -> None:
     \b
     Examples:
       noiseest profile photos/ -o camera.json
+      noiseest profile mixed/ -o cameras/
       noiseest profile ladder/ --repeats -o sensor.json
     """
     from noiseest.cli.profiling import start

@@ -1,5 +1,6 @@
 """One run of `noiseest profile`: each input's measurement, their pooling, and what is told about it."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -15,11 +16,12 @@ from noiseest.cli.progress import Progress
 from noiseest.cli.session import Run, make_job
 from noiseest.errors import InputError, NoiseEstError
 from noiseest.estimation.planes import Plane
-from noiseest.estimation.profiles import measured, pooled_profile
+from noiseest.estimation.profiles import measured, pooled_by_setting, pooled_profile
 from noiseest.estimation.results import NoiseEstimate
-from noiseest.images.outputs import check_separate
+from noiseest.images.outputs import check_separate, check_writable, temporary_name, writing
 from noiseest.images.series import files_of
 from noiseest.profile.file import check_replaceable
+from noiseest.profile.library import setting_of
 from noiseest.profile.pooling import Measured
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.advice import applicable
@@ -45,8 +47,7 @@ class ProfileRun(Run):
         with closing(inputs):
             with as_usage():
                 files = [file for name in inputs for file in files_of(name)]
-                check_separate([Path(self.output)], [*files, *filter(None, (job.mask, self.files_from))])
-                check_replaceable(Path(self.output))
+                self.check_output([*files, *filter(None, (job.mask, self.files_from))])
             progress = Progress(
                 (1 if self.together else inputs.count) * len(job.each_region()), self.quiet, Counter()
             )
@@ -57,14 +58,48 @@ class ProfileRun(Run):
                         unread |= record["status"] == "error"
         if not found:
             raise NoiseEstError("No image has an estimate, so no profile was written.")
-        profile = pooled_profile(found, lambda name, reason: say(f"{name}: left out: {reason}"))
-        profile.save(self.output)
-        if not self.quiet:
-            for doubt in profile.doubts:
-                say(f"{self.output}: {doubt.code}: {applicable(doubt.message, job.options)}")
-            for line in summary(profile, self.output):
-                say(line)
+        profiles = self.pooled(found)
+        for path in profiles:
+            check_replaceable(Path(path))
+        for path, profile in profiles.items():
+            profile.save(path)
+            if not self.quiet:
+                for doubt in profile.doubts:
+                    say(f"{path}: {doubt.code}: {applicable(doubt.message, job.options)}")
+                for line in summary(profile, path):
+                    say(line)
         return int(unread)
+
+    @property
+    def to_folder(self) -> bool:
+        return self.output.endswith(("/", os.sep)) or os.path.isdir(self.output)
+
+    def check_output(self, inputs: list[str]) -> None:
+        """Find out before the work starts whether the profiles can be written."""
+        path = Path(self.output)
+        check_separate([path], inputs)
+        if self.to_folder:
+            with writing(path):
+                path.mkdir(parents=True, exist_ok=True)
+            check_writable(temporary_name(path / "profile"))
+        else:
+            check_replaceable(path)
+
+    def pooled(self, found: list[Measured]) -> dict[str, NoiseProfile]:
+        """Return each profile under its path."""
+
+        def leave_out(name: str, reason: str) -> None:
+            say(f"{name}: left out: {reason}")
+
+        if self.to_folder:
+            profiles = pooled_by_setting(found, leave_out)
+            return {os.path.join(self.output, name): profile for name, profile in profiles.items()}
+        if len(settings := {setting_of(image.profile.metadata) for image in found} - {""}) > 1:
+            say(
+                f"Warning: the images have {len(settings)} settings of camera and ISO. "
+                "For a profile of each, give -o a folder, such as camera/."
+            )
+        return {self.output: pooled_profile(found, leave_out)}
 
 
 def say(message: str) -> None:

@@ -13,6 +13,7 @@ from noiseest.estimation.repeats import estimate_repeats
 from noiseest.estimation.results import NoiseEstimate, by_label
 from noiseest.images.listing import expand
 from noiseest.profile.file import is_json
+from noiseest.profile.library import camera_of, file_name, setting_of
 from noiseest.profile.pooling import Measured, pool
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.strangers import describes, strangers_among
@@ -58,6 +59,31 @@ def measure_profile(images: Any, *, repeats: bool = False, **options: Any) -> No
     """
     if repeats:
         return estimate_repeats(images, **options).to_profile()
+    found, left_out = measured_each(images, options)
+    profile = pooled_profile(found, lambda *reason: left_out.append(reason))
+    warn_of(left_out)
+    return profile
+
+
+def measure_profiles(images: Any, **options: Any) -> dict[str, NoiseProfile]:
+    """Measure a profile for each camera and ISO among some files, and return each under the name of its file.
+
+    Save them in one folder, and give that as `like`. An image that states neither its camera nor its ISO is left out
+    and named in a warning. `images` and `options` are as in `measure_profile`.
+    """
+    found, left_out = measured_each(images, options)
+    profiles = pooled_by_setting(found, lambda *reason: left_out.append(reason))
+    warn_of(left_out)
+    return profiles
+
+
+def warn_of(left_out: list[tuple[str, str]]) -> None:
+    for name, reason in left_out:
+        warnings.warn(f"{name} is left out. {reason}", stacklevel=3)
+
+
+def measured_each(images: Any, options: dict[str, Any]) -> tuple[list[Measured], list[tuple[str, str]]]:
+    """Return the images that have an estimate, and the name of each other one with the reason."""
     found: list[Measured] = []
     errors: dict[str, NoiseEstError] = {}
     for name, image in named(images, bool(options.get("series"))):
@@ -70,11 +96,7 @@ def measure_profile(images: Any, *, repeats: bool = False, **options: Any) -> No
     if errors and not found:
         name, first = next(iter(errors.items()))
         raise type(first)(f"No image gives a profile. {name}: {first}")
-    left_out = [(name, str(error)) for name, error in errors.items()]
-    profile = pooled_profile(found, lambda *reason: left_out.append(reason))
-    for name, reason in left_out:
-        warnings.warn(f"{name} is left out. {reason}", stacklevel=2)
-    return profile
+    return found, [(name, str(error)) for name, error in errors.items()]
 
 
 def named(images: Any, series: bool) -> Iterator[tuple[str, Any]]:
@@ -104,16 +126,42 @@ def pooled_profile(images: Sequence[Measured], leave_out: Callable[[str, str], N
     if not images:
         raise InputError("There are no images. Give at least one.")
     strangers, agree = strangers_among(images)
-    for image in images:
-        if image in strangers:
-            leave_out(image.name, strangers[image])
     kept = [image for image in images if image not in strangers]
     profile = pool(kept)
+    for image in images:
+        if image in strangers:
+            leave_out(image.name, strangers[image] + other_setting(image.profile, profile))
     return (
         profile
         if agree and describes(profile, kept)
         else replace(profile, warnings=(DISAGREEMENT, *profile.warnings))
     )
+
+
+def other_setting(own: NoiseProfile, pooled: NoiseProfile) -> str:
+    """Return a further sentence about an image that is left out, if its camera or its ISO explains that."""
+    setting = setting_of(own.metadata)
+    return f" It is from {setting}." if setting and setting != setting_of(pooled.metadata) else ""
+
+
+def pooled_by_setting(
+    images: Sequence[Measured], leave_out: Callable[[str, str], None]
+) -> dict[str, NoiseProfile]:
+    """Pool the images of each camera, ISO and kind of file. Return each profile under the name of its file."""
+    if not any(setting_of(image.profile.metadata) for image in images):
+        raise InputError(
+            "No image states its camera or its ISO, so they cannot be sorted. "
+            "Measure one profile, in a file such as camera.json."
+        )
+    groups: dict[str, list[Measured]] = {}
+    for image in images:
+        if setting_of(image.profile.metadata):  # some file systems ignore case
+            groups.setdefault(file_name(image.profile).casefold(), []).append(image)
+        else:
+            leave_out(image.name, "It states neither its camera nor its ISO.")
+    profiles = [pooled_profile(group, leave_out) for group in groups.values()]
+    profiles.sort(key=lambda one: (camera_of(one.metadata), one.metadata.get("iso", 0)))
+    return {file_name(profile): profile for profile in profiles}
 
 
 def as_profile(like: Like, **options: Any) -> NoiseProfile:

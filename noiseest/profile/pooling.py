@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -88,30 +89,36 @@ def pool(images: Sequence[Measured]) -> NoiseProfile:
         shown = [image.planes[index] for image in images if image.planes[index]]
         wholes = [whole for image in images if (whole := image.profile.channels[index].profile)]
         channels.append(replace(channel, profile=pooled_channel(shown, wholes) if shown else None))
-    colours = weighted_mean([image.profile.channel_correlation for image in images], weights)
     planes = weighted_mean([image.profile.plane_correlation for image in images], weights)
-    chromas = [image.profile.chroma for image in images]
-    chroma = weighted_mean([None if one is None else np.log(one) for one in chromas], weights)
     return replace(
         first,
         channels=tuple(channels),
         pixel_size=first.pixel_size if len({image.profile.pixel_size for image in images}) == 1 else None,
-        channel_correlation=None if colours is None else tuple(map(tuple, colours.tolist())),
         plane_correlation=None if planes is None else float(planes),
         warnings=common_warnings(images, weights),
         images=len(images),
         metadata=agreed([image.profile for image in images]),
-        chroma=None if chroma is None else np.exp(chroma),
+        **mean_colours([image.profile for image in images], weights),
     )
+
+
+def mean_colours(profiles: Sequence[NoiseProfile], weights: Array) -> dict[str, Any]:
+    """Return the fields of a profile that say how its colours share their noise."""
+    colours = weighted_mean([one.channel_correlation for one in profiles], weights)
+    logs = weighted_mean([None if one.chroma is None else np.log(one.chroma) for one in profiles], weights)
+    return {
+        "channel_correlation": None if colours is None else tuple(map(tuple, colours.tolist())),
+        "chroma": None if logs is None else np.exp(logs),
+    }
 
 
 def agreed(profiles: Sequence[NoiseProfile]) -> dict[str, str | float]:
     """Return the metadata that none of the profiles contradicts."""
-    stated = {key: value for one in profiles for key, value in one.metadata.items()}
+    stated = {key: value for one in reversed(profiles) for key, value in one.metadata.items()}
     return {
         key: value
         for key, value in stated.items()
-        if all(one.metadata.get(key, value) == value for one in profiles)
+        if len({str(one.metadata.get(key, value)).casefold() for one in profiles}) == 1
     }
 
 

@@ -1,18 +1,21 @@
-"""Telling whether an image is in the units that a profile was measured in."""
+"""Telling whether an image is in the units that a profile was measured in, and at intensities that it knows."""
 
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.profile import NoiseProfile
 
 # The brightest values differ by this factor if the data types differ too, and by the second if they do not.
 OTHER_TYPE, SAME_TYPE = 3.5, 10.0
 SAMPLED_ROWS = 64
+# It is told if this share of an image lies at intensities whose noise is unknown.
+MOST_UNKNOWN = 0.05
 
 
 def other_units(profile: NoiseProfile, pixels: Array, dtype: str) -> str | None:
-    """Return a message if the image's values are on another scale than those that were measured."""
-    values = np.ma.compressed(pixels[:: len(pixels) // SAMPLED_ROWS | 1])
+    """Return a message if the image's values are on another scale than the measured ones, or far beyond them."""
+    values = np.ma.compressed(pixels[:: len(pixels) // SAMPLED_ROWS | 1]).real
     values = values[np.isfinite(values)].astype(float)
     if not values.any():
         return None
@@ -25,10 +28,33 @@ def other_units(profile: NoiseProfile, pixels: Array, dtype: str) -> str | None:
     factor = SAME_TYPE if dtype == profile.dtype else OTHER_TYPE
     # A dark image is no sign of other units, unless it has another type or varies far less than the noise.
     is_smaller = ratio < 1 / factor and (dtype != profile.dtype or 0 < most - least < level)
-    if ratio < factor and not is_smaller:
-        return None
-    return (
-        f"The profile was measured on {profile.dtype} values from {low:z.4g} to {high:z.4g}, but this image has "
-        f"{dtype} values from {least:z.4g} to {most:z.4g}. If their units differ, the noise is wrong by that factor. "
-        "Convert the image, or measure a profile in its units."
-    )
+    # Floats have no scale of their own. If they lie above the measured pedestal, they are taken to share it.
+    pedestal = low - 3 * min(noise.least_level for noise in noises)
+    is_smaller &= not (dtype.startswith("float") and least >= pedestal > 0)
+    measured = f"The profile was measured on {profile.dtype} values from {low:z.4g} to {high:z.4g}"
+    if ratio >= factor or is_smaller:
+        return (
+            f"{measured}, but this image has {dtype} values from {least:z.4g} to {most:z.4g}. If their units differ, "
+            "the noise is wrong by that factor. Convert the image, or measure a profile in its units."
+        )
+    starts, ends = zip(*map(known_range, noises), strict=True)
+    for side, unknown in (("below", values < min(starts)), ("above", values > max(ends))):
+        if unknown.mean() > MOST_UNKNOWN:
+            return (
+                f"{measured}, and {unknown.mean():.0%} of this image lies well {side} them, where the level is "
+                "unknown and is held constant. Check that both have the same offset, or measure such images too."
+            )
+    return None
+
+
+def known_range(noise: ChannelProfile) -> tuple[float, float]:
+    """Return the pixel values between which a profile's level is more than a guess."""
+    margin = 3 * noise.least_level
+    if noise.gain:
+        return noise.zero + noise.least_level**2 / noise.gain - margin, np.inf
+    if noise.looks or len(noise.level.scale) == 1:
+        return -np.inf, np.inf
+    # A curve is held at its ends, which is fair for as far again as it reaches.
+    low, high = noise.intensities[[0, -1]]
+    margin = high - low + 3 * noise.level.scale.max()
+    return low - margin, high + margin

@@ -1,32 +1,43 @@
 """Noise of known parameters, to check an estimate or a denoiser against."""
 
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from noiseest.arrays import Array, Seed, generator, real_array, store_as
-from noiseest.checks import check_noise
+from noiseest.checks import check_amount, check_noise
 from noiseest.errors import InputError
-from noiseest.estimation.profiles import Like, as_profile
+from noiseest.estimation.like import noise_in
+from noiseest.estimation.profiles import Like
 from noiseest.images.raster import Frame, array_raster
+from noiseest.profile.library import Library
+from noiseest.profile.units import other_units
+from noiseest.settings import Settings
 from noiseest.synthesis.camera import Camera, Dice
 from noiseest.synthesis.laws import MOST_COUNTS, with_tails
 from noiseest.synthesis.like import with_noise_like
+
+DEFAULT_SIGMA = 10.0
+
+# Adds noise to a frame's pixels, and yields them some rows at a time.
+Noise = Callable[[Array], Iterable[tuple[slice, Array]]]
 
 
 def add_noise(
     image: ArrayLike,
     nu: float = math.inf,
-    sigma: float = 10.0,
+    sigma: float | None = None,
     *,
     gain: float = 0.0,
     blur: float = 0.0,
     impulses: float = 0.0,
     camera: bool = False,
     like: Like | None = None,
+    strength: float = 1.0,
     channel_axis: int | None = None,
     rng: Seed = None,
 ) -> Array:
@@ -37,8 +48,8 @@ def add_noise(
     image : array
     nu : float
         Degrees of freedom. `inf` is Gaussian, 1 is Cauchy.
-    sigma : float
-        The noise's scale, in the image's units.
+    sigma : float, optional
+        The noise's scale, in the image's units. It is 10 unless `like` or `camera` gives the noise.
     gain : float
         Also add photon noise: Poisson counts of `gain` each, with variance `gain * image`.
     blur : float
@@ -53,7 +64,10 @@ def add_noise(
     like : NoiseProfile, NoiseEstimate, array or path, optional
         Add noise like that which was measured, in place of `nu`, `sigma`, `gain` and `blur`: with its level at
         each intensity, its tails, its spectrum, its stripes and its correlation between colours. An array
-        or an image file is measured first. The image must be in the units of the measured one.
+        or an image file is measured first. The image must be in the units of the measured one, and a
+        warning tells if it seems not to be.
+    strength : float
+        Make the noise this many times as strong, as for another ISO. A simulated camera has its own.
     channel_axis : int, optional
         As in `estimate`. The blur mixes neither channels nor frames.
     rng : int or numpy.random.Generator, optional
@@ -64,18 +78,33 @@ def add_noise(
     >>> round(float(add_noise(np.zeros((500, 500)), sigma=3, rng=0).std()), 1)
     3.0
     """
-    check_noise(nu, sigma, gain, blur, impulses)
+    check_noise(nu, sigma or 0.0, gain, blur, impulses)
+    check_amount("strength", strength)
+    is_described = nu != math.inf or sigma is not None or gain or blur
     given, random = real_array("image", image), generator(rng)
     if like is not None:
-        if nu != math.inf or gain or blur or camera:
-            raise InputError("With like, the noise is the measured one. Leave out nu, gain, blur and camera.")
-        noisy = with_noise_like(given, as_profile(like), channel_axis, random)
+        if is_described or camera:
+            raise InputError(
+                "With like, the noise is the measured one. Leave out nu, sigma, gain, blur and camera. "
+                "To scale that noise, give strength."
+            )
+        profile = noise_in(like, Settings(channel_axis=channel_axis))
+        if isinstance(profile, Library):
+            raise InputError(
+                f"An array states no camera, by which to pick a profile in {profile.folder}. Name one file."
+            )
+        noisy = with_noise_like(given, profile, strength, channel_axis, random)
+        if message := other_units(profile, given, given.dtype.name):
+            warnings.warn(message, stacklevel=2)
         return with_impulses(noisy, impulses, given.dtype, random)
     if camera:
-        if nu != math.inf or gain or blur:
-            raise InputError("The camera makes its own noise. Leave out nu, gain and blur.")
+        if is_described or strength != 1:
+            raise InputError("The camera makes its own noise. Leave out nu, sigma, gain, blur and strength.")
         return CameraSession(random, impulses, measured=False)(given, channel_axis)
-    noisy = with_noise(given.astype(float), nu, sigma, gain, blur, channel_axis, random)
+    scale = DEFAULT_SIGMA if sigma is None else sigma
+    noisy = with_noise(given.astype(float), nu, scale, gain, blur, channel_axis, random)
+    if strength != 1:
+        noisy += (strength - 1) * np.nan_to_num(noisy - given)
     return with_impulses(noisy, impulses, given.dtype, random)
 
 
@@ -153,10 +182,22 @@ def blurred_normal(
     return field
 
 
+def check_precision(clean: Array, noisy: Array, stored: Array) -> None:
+    """Refuse to round most of the noise away."""
+    finite = np.isfinite(noisy)
+    clean, noisy, stored = clean[finite], noisy[finite], stored[finite]
+    if (
+        np.count_nonzero(np.abs(stored - noisy) > np.abs(noisy - clean) / 2)
+        > np.count_nonzero(noisy != clean) / 2
+        > 0
+    ):
+        raise InputError(f"{stored.dtype} cannot hold so little noise on these values. Leave out --float.")
+
+
 def noisy_frame(
     frame: Frame,
     gray: bool,
-    noise: Callable[[Array], Array],
+    noise: Noise,
     dtype: str | None,
     limits: tuple[float, float] | None,
 ) -> tuple[Frame, int]:
@@ -165,8 +206,15 @@ def noisy_frame(
     It has this `dtype`, or else its own. A `gray` frame gets the same noise in all its colours.
     """
     clean = real_array("The image", np.asarray(frame.pixels))
-    values = np.broadcast_to(noise(clean[..., :1] if gray else clean), clean.shape)
-    values = np.where(getattr(frame.pixels, "mask", False), clean, values)
-    dtype = dtype or clean.dtype.name
-    pixels, clipped = store_as(values, np.dtype(dtype), limits)
+    dtype, mask = (
+        dtype or clean.dtype.name,
+        np.broadcast_to(getattr(frame.pixels, "mask", False), clean.shape),
+    )
+    pixels, clipped = np.empty(clean.shape, dtype), 0
+    for rows, noisy in noise(clean[..., :1] if gray else clean):
+        values = np.where(mask[rows], clean[rows], noisy)
+        pixels[rows], count = store_as(values, pixels.dtype, limits)
+        clipped += count
+        if pixels.dtype.kind == "f" and pixels.dtype != clean.dtype:
+            check_precision(clean[rows], values, pixels[rows])
     return Frame(pixels, frame.names, None if frame.alpha is None else frame.alpha.astype(dtype)), clipped

@@ -40,6 +40,15 @@ def text_of(path: Path) -> str:
         return as_text(head + stream.read() if as_text(head).lstrip().startswith("{") else head).strip()
 
 
+def profiles_in(folder: Path) -> list[Path]:
+    """Return a folder's profiles, whole or damaged. Other JSON files, such as a photograph's sidecars, are none."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".json" and path.is_file())
+        return [path for path in paths if not path.name.startswith(".") and f'"{FORMAT}"' in text_of(path)]
+    except OSError as error:
+        raise ReadError(f"Cannot read the profiles in {folder}: {error.strerror}.") from None
+
+
 def read(path: Path) -> dict[str, Any]:
     try:
         text = text_of(path)
