@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +21,6 @@ from noiseest.synthesis.noise import CameraSession, add_noise, noisy_frame, with
 
 @dataclass(frozen=True, kw_only=True)
 class AddingNoise(Conversion):
-    marks: ClassVar[bool] = False
-
     law: dict[str, Any]
     camera: bool
     seed: int | None

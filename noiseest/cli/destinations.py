@@ -2,21 +2,23 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.errors import WriteError
 from noiseest.images.encodings import wide_encoding
+from noiseest.images.guard import check_replaceable
 from noiseest.images.listing import format_at
-from noiseest.images.marks import bears_mark
 from noiseest.images.outputs import check_separate, check_writable, identity, is_special, writing
 from noiseest.images.series import files_of
+from noiseest.images.writing import suffix_of
 from noiseest.records.store import starts_as_records
 
 
 def check_destinations(
-    job: Job, output: str, index: Path | None, inputs: Iterable[str], other_inputs: list[str]
+    job: Job, output: str, index: Path | None, inputs: Iterable[str], other_inputs: list[str], resume: bool
 ) -> None:
     """Check the records' file, the index and the pictures, and make the pictures' folders.
 
@@ -31,23 +33,27 @@ def check_destinations(
     if len(set(places)) < len(places):
         raise WriteError("Two outputs have the same path. Give each its own.")
 
-    def all_pictures() -> Iterator[tuple[str, Path]]:
-        yield from single
-        for name in inputs if job.folders else ():
-            yield from (pair for one in regions for pair in one.picture_paths(name).items())
+    def all_pictures() -> Iterator[tuple[str, Path, str | None]]:
+        """Yield each kind and path, and the input after which noiseest has named it."""
+        yield from ((kind, path, None) for kind, path in single)
+        for name in islice(inputs, 1 if job.command == "repeats" else None) if job.folders else ():
+            for kind, path in (pair for one in regions for pair in one.picture_paths(name).items()):
+                yield kind, path, name if kind in job.folders else None
 
     check_separate(
-        chain(records, (path for _, path in all_pictures())),
+        chain(records, (path for _, path, _ in all_pictures())),
         chain(chain.from_iterable(map(files_of, inputs)), other_inputs),
     )
     check_holds_records(output)
-    for kind, path in all_pictures():
-        check_replaceable(kind, path)
+    for kind, path, name in () if job.overwrite else all_pictures():
+        # --resume passes over an input that has changed, until the user deletes its record to have it done again.
+        origin = partial(job.origin, name) if name and name != "-" and not resume else None
+        check_replaceable(path, origin, f"--{kind}")
     for kind, path in job.pictures.items():
         if kind not in job.folders:
-            if path.suffix and path.suffix.lower() not in EXTENSIONS[kind]:
+            if path.suffix and not path.name.lower().endswith(EXTENSIONS[kind]):
                 raise WriteError(
-                    f"--{kind} cannot write {path.suffix}. Use one of {', '.join(EXTENSIONS[kind])}."
+                    f"--{kind} cannot write {suffix_of(path)}. Use one of {', '.join(EXTENSIONS[kind])}."
                 )
         elif os.path.isfile(path):
             raise WriteError(f"With several inputs --{kind} names a folder, but {path} is a file.")
@@ -57,25 +63,6 @@ def check_destinations(
             check_writable(path / "probe")
     for path in files:
         check_writable(path)
-
-
-def check_replaceable(kind: str, path: Path) -> None:
-    """Keep a picture, a map or a page from replacing a file that we did not write, as after `--map *.tif`."""
-    if not os.path.isfile(path) or not os.path.getsize(path):
-        return
-    with writing(path):
-        ours = bears_mark(path)
-        if ours is None:
-            from noiseest.cli.unmarked import is_unmarked_output
-
-            if is_unmarked_output(path):
-                return
-    if not ours:
-        cause = "noiseest did not write" if ours is None else "has been changed since noiseest wrote it"
-        raise WriteError(
-            f"--{kind} would overwrite {path}, which {cause}. "
-            f"Give --{kind} a path of its own, or move that file away."
-        )
 
 
 def check_holds_records(output: str) -> None:

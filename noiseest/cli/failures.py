@@ -9,6 +9,7 @@ import click
 
 from noiseest.errors import NoiseEstError
 from noiseest.records.advice import applicable
+from noiseest.records.wording import printable
 
 # The shell's statuses for a process that Ctrl-C or a closed pipe ended.
 INTERRUPTED, PIPE_CLOSED = 130, 141
@@ -22,13 +23,18 @@ def options_at_hand() -> frozenset[str] | None:
     return frozenset(name for parameter in context.command.params for name in parameter.opts)
 
 
+def worded(error: NoiseEstError) -> str:
+    """A message may quote a file's name, whose control characters must not reach the terminal."""
+    return printable(applicable(str(error), options_at_hand()))
+
+
 @contextmanager
 def as_usage() -> Iterator[None]:
     """Report our errors as wrong usage, with status 2. For the checks before the work starts."""
     try:
         yield
     except NoiseEstError as error:
-        raise click.UsageError(applicable(str(error), options_at_hand())) from None
+        raise click.UsageError(worded(error)) from None
 
 
 @contextmanager
@@ -48,7 +54,7 @@ def ending_cleanly() -> Iterator[None]:
             sys.stdout.flush()
         except OSError:
             abandon_stdout()
-        raise click.ClickException(applicable(str(error), options_at_hand())) from None
+        raise click.ClickException(worded(error)) from None
 
 
 def abandon_stdout() -> None:

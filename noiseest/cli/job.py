@@ -11,13 +11,17 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import click
+
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
+from noiseest.images.guard import check_replaceable, origin_of
 from noiseest.images.marks import marked
 from noiseest.images.outputs import write_whole
 from noiseest.images.raster import Raster
 from noiseest.images.reading import open_image, read_mask
 from noiseest.images.series import Series, as_exposures, files_of, open_series
 from noiseest.images.window import Roi
+from noiseest.images.writing import suffix_of
 from noiseest.records.advice import applicable
 from noiseest.records.codes import kind_of
 from noiseest.records.limits import Requirement, judged
@@ -35,7 +39,23 @@ FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 EXTENSIONS = {
     "overlay": FIGURES,
     "histograms": FIGURES,
-    "map": (*FIGURES[:3], ".npy", ".tif", ".tiff", ".fits", ".fit"),
+    "map": (
+        *FIGURES[:3],
+        ".npy",
+        ".tif",
+        ".tiff",
+        ".fits",
+        ".fit",
+        ".fts",
+        ".nii",
+        ".nii.gz",
+        ".mrc",
+        ".mrcs",
+        ".dcm",
+        ".ome.tif",
+        ".ome.tiff",
+        ".fits.gz",
+    ),
     "spectrum": (*FIGURES[:3], ".npy", ".tif", ".tiff", ".csv"),
     "report": (".html", ".htm"),
 }
@@ -56,6 +76,9 @@ class Job:
     rois: tuple[Roi, ...] = ()  # if there are several. `settings` has the one at hand
     piped: bytes | None = None  # what standard input held
     stored: bool = False  # whether the records go to a file, and so note each input's state for --resume
+    quiet: bool = False
+    command: str = "estimate"
+    overwrite: bool = False
     options: frozenset[str] | None = None  # those of the command, to which its messages keep
     home: str = field(default_factory=os.getcwd)  # where relative paths start, on any worker
 
@@ -76,9 +99,14 @@ class Job:
         return {
             kind: path / f"{stem}-{digest:08x}{region}-{kind}{EXTENSIONS[kind][0]}"
             if kind in self.folders
-            else path.with_stem(path.stem + region)
+            else path.with_name(path.name.removesuffix(suffix_of(path)) + region + suffix_of(path))
             for kind, path in self.pictures.items()
         }
+
+    def origin(self, name: str) -> str:
+        """Return the digest by which a picture knows the command and the input that it was made from."""
+        files = [self.piped or b""] if name == "-" else map(self.resolve, files_of(name))
+        return origin_of(f"{self.command} {self.settings.layer}", files)
 
     def misses_limit(self, record: Record) -> bool:
         is_above = self.limit is not None and level_of(record) > self.limit
@@ -158,10 +186,25 @@ class Job:
                 {"code": "above_limit", "message": message, "kind": kind_of("above_limit")}
             )
         record = judged(record, self.requirements)
+        origin = self.origin(name) if self.pictures else ""
         for kind, path in self.picture_paths(name).items():
-            write_whole(Path(self.resolve(path)), [marked(picture(kind, path, record, result, planes()))])
+            place = Path(self.resolve(path))
+            if name == "-" and kind in self.folders and not self.overwrite:  # only now is that input known
+                check_replaceable(place, lambda: origin, f"--{kind}")
+            if kind in ("map", "spectrum") and path.suffix.lower() not in (*FIGURES[:3], ".csv", ""):
+                self.write_array(kind, place, name, result, origin)
+            else:
+                write_whole(place, [marked(picture(kind, path, record, result, planes()), origin)])
             record.setdefault("pictures", {})[kind] = str(path)
         return record
+
+    def write_array(self, kind: str, path: Path, name: str, result: "NoiseEstimate", origin: str) -> None:
+        from noiseest.cli.maps import write_array
+
+        with self.opened(name) as source:
+            for warning in write_array(kind, str(path), result, source, origin):
+                if not self.quiet:
+                    click.echo(warning, err=True)
 
 
 def recorded(work: Callable[[], Record], failure: Callable[[str, str], Record]) -> Record:
@@ -181,15 +224,10 @@ def recorded(work: Callable[[], Record], failure: Callable[[str, str], Record]) 
 def picture(
     kind: str, path: Path, record: Record, result: "NoiseEstimate", planes: "Iterable[Plane]"
 ) -> bytes:
-    suffix = path.suffix.lower()
-    if suffix == ".csv":
+    if path.suffix.lower() == ".csv":
         from noiseest.profile.radial import spectrum_table
 
         return spectrum_table(result.to_profile())
-    if kind in ("map", "spectrum") and suffix in EXTENSIONS[kind][3:]:
-        from noiseest.images.writing import encode_array
-
-        return encode_array(result.noise_map() if kind == "map" else result.noise_spectrum(), path)
     from noiseest.report import pictures
     from noiseest.report.pages import report_page
 

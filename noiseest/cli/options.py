@@ -76,7 +76,8 @@ BAYER = ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG)
 NOISE = ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise))
 NU = ("--nu", "Hold the Student-t degrees of freedom fixed: inf is Gaussian, 1 is Cauchy.", {"type": float})
 QUIET = ("-q --quiet", "Print no progress and no warnings, only errors.", FLAG)
-OVERWRITE = ("--overwrite", "Replace whatever file has an output's name, unless it is an input.", FLAG)
+OVERWRITE = ("--overwrite", "Let an image, a map or a picture replace any file but an input.", FLAG)
+SERIES = ("--series", "Read the files of a DICOM series, or a folder's numbered images, as one stack.", FLAG)
 RECURSIVE = ("-r --recursive", "Search subfolders too.", FLAG)
 JOBS = (
     "-j --jobs",
@@ -85,7 +86,8 @@ JOBS = (
 )
 OWN_OR_LIKE = "The noise: a profile, or another image to measure. By default INPUT itself is measured."
 PICTURES = {
-    "map": "Write the local noise: as an array (.npy, .tif, .fits) or a picture (.png, .pdf, .svg).",
+    "map": "Write the local noise: as an image (.tif, .fits, .nii.gz, .mrc, .dcm, .npy) "
+    "or a picture (.png, .pdf, .svg).",
     "spectrum": "Write the noise power spectrum: as an array for BM3D (.npy, .tif), as a table against frequency "
     "(.csv), or as a plot (.png, .pdf, .svg).",
     "report": "Write an HTML page with the result and all pictures.",
@@ -141,7 +143,7 @@ records = group(
 inputs = group(
     "Many files",
     RECURSIVE,
-    ("--series", "Read the files of a DICOM series, or a folder's numbered images, as one stack.", FLAG),
+    SERIES,
     ("--files-from", "Also take names from this list, or from standard input if -.", FILE),
 )
 batches = group(
@@ -218,6 +220,7 @@ def converting(as_float: str | None) -> Decorator:
         *[("--float as_float", as_float, FLAG)] if as_float else [],
         OVERWRITE,
         RECURSIVE,
+        SERIES,
         JOBS,
         QUIET,
     )
@@ -234,4 +237,4 @@ def with_settings(chosen: dict[str, Any]) -> dict[str, Any]:
 
 
 def pictures(*kinds: str) -> Decorator:
-    return group("Pictures", *((f"--{name}", PICTURES[name], {"type": PATH}) for name in kinds))
+    return group("Pictures", *((f"--{name}", PICTURES[name], {"type": PATH}) for name in kinds), OVERWRITE)

@@ -100,7 +100,7 @@ class Run:
             listing = listing_of(job, earlier) if index else None
             failed, missed_limit = self.write_records(job, inputs, earlier, listing)
         if index and listing:
-            write_whole(index, [marked(b"".join(listing.page()))])
+            write_whole(index, [marked(b"".join(listing.page()), "index")])
         if self.style == "text" and not self.style_given and failed < inputs.count:
             click.echo("For every figure, add --format json.")
         return 1 if failed else MISSED_LIMIT if missed_limit else 0
@@ -113,7 +113,7 @@ class Run:
                 f"The inputs make {inputs.count} series or images, so --{min(single)} must name a folder."
             )
         other_inputs = [path for path in (job.mask, self.files_from) if path]
-        check_destinations(job, self.output, index, inputs, other_inputs)
+        check_destinations(job, self.output, index, inputs, other_inputs, self.resume)
 
     def write_records(
         self, job: Job, inputs: Inputs, earlier: Earlier | None, listing: "Index | None"
@@ -180,17 +180,20 @@ def start(chosen: dict[str, Any]) -> tuple[Run, Job]:
         shows_means=bool(given & of_means) or (text_by_default and has_means),
         **{field.name: chosen.pop(field.name) for field in fields(Run) if field.name in chosen},
     )
-    return run, replace(make_job(chosen, run.several), stored=run.output != "-" and not run.together)
+    return run, replace(
+        make_job(chosen, run.several), quiet=run.quiet, stored=run.output != "-" and not run.together
+    )
 
 
 def make_job(chosen: dict[str, Any], several: bool) -> Job:
     """Sort the options into the estimate's settings and the rest."""
+    overwrite = chosen.pop("overwrite", False)
     pictures = {kind: path for kind in EXTENSIONS if (path := chosen.pop(kind, None))}
     rois = tuple(dict.fromkeys(chosen.pop("roi")))
 
     def is_folder(kind: str, path: str) -> bool:
         # Many files may make one series, and one image has several regions. Their pictures may be named as files.
-        is_named = Path(path).suffix.lower() in EXTENSIONS[kind]
+        is_named = path.lower().endswith(EXTENSIONS[kind])
         single = chosen["series"] and is_named if several else is_named or len(rois) < 2
         return not single or os.path.isdir(path) or path.endswith(os.sep)
 
@@ -222,5 +225,7 @@ def make_job(chosen: dict[str, Any], several: bool) -> Job:
         limit,
         requirements,
         rois if len(rois) > 1 else (),
+        command=str(click.get_current_context().command.name),
+        overwrite=overwrite,
         options=options_at_hand(),
     )

@@ -1,77 +1,102 @@
-"""Where the outputs of `add-noise`, `denoise` and `stabilize` go, and what they may replace."""
+"""Where the outputs of `add-noise`, `denoise` and `stabilize` go, and in which format."""
 
-import itertools
 import os
-from functools import lru_cache
-from pathlib import Path
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import count
 
-from noiseest.errors import InputError, WriteError
-from noiseest.images.listing import images_in, is_folder_of_images, is_named_as_image
-from noiseest.images.marks import PROCESSED, bears_mark
-from noiseest.images.outputs import writing
+from noiseest.errors import InputError
+from noiseest.images import writing
+from noiseest.images.draft import Draft
+from noiseest.images.format import Format
+from noiseest.images.formats import format_named
+from noiseest.images.listing import format_at, is_folder_of_images, is_named_as_image
+from noiseest.images.series import files_of
 
-# In a folder, an image keeps its extension if that format holds its values exactly. The first hold floats too.
-ANY_TYPE = (".tif", ".tiff", ".npy", ".fits", ".fit", ".fts")
-INTEGERS = (".png", ".pgm", ".ppm", ".pnm", ".bmp")
-# These become PNG, and all others TIFF.
-PHOTOGRAPHS = (".jpg", ".jpeg", ".heic", ".heif")
+# Written in these formats, a photograph would lose its values or open in few programs. It becomes PNG.
+PHOTOGRAPHS = "JPEG", "HEIC"
+MICROSCOPES = ".nd2 .czi .lif .lsm .stk .ims .svs .ndpi .ome.zarr .dm3 .dm4 .ser .emd"
 
 
-def targets_in(source: str, target: str, recursive: bool, as_float: bool) -> dict[str, str]:
-    """Return the output's path for each input."""
-    if not is_folder_of_images(source):
-        into_folder = source != "-" and target != "-" and (os.path.isdir(target) or target.endswith(os.sep))
-        name = Path(source).with_suffix(extension_for(source, as_float)).name if into_folder else None
-        return {source: os.path.join(target, name) if name else target}
-    if not os.path.isdir(target) and (os.path.exists(target) or is_named_as_image(target)):
-        raise InputError(
-            f"{source} is a folder, so OUTPUT must name a folder too, but {target} names a file."
-        )
-    if os.path.realpath(source) == os.path.realpath(target):
+@dataclass(frozen=True)
+class Target:
+    """Where one output goes. Noiseest may choose among several formats, each with its path, the best first."""
+
+    paths: dict[str, str]  # by the format's name
+    is_typed: bool = False
+
+    @property
+    def usual(self) -> str:
+        return next(iter(self.paths.values()))
+
+    def choice_for(self, draft: Draft) -> tuple[Format, str]:
+        """Return a format that holds the values, and their meaning if one can. A typed extension leaves no choice."""
+        kinds = [format_named(name) for name in self.paths]
+        if self.is_typed and len(kinds) > 1 and (own := format_named(draft.source.format)).writer:
+            kinds.insert(0, own)
+        suitable = [kind for kind in kinds if writing.suits(kind, draft)] or kinds[-1:]
+        faithful = (kind for kind in suitable if not any(writing.warnings_for(kind, draft)))
+        kind = next(faithful, suitable[0])
+        writing.check_holds(kind, draft)
+        return kind, self.paths.get(kind.name, self.usual)
+
+
+def targets_in(source: str, names: Sequence[str], target: str, as_float: bool) -> dict[str, Target]:
+    """Return the target of each file of these inputs, or that of the only input if the user has named it."""
+    is_folder = is_folder_of_images(source)
+    into_folder = source != "-" and target != "-" and (os.path.isdir(target) or target.endswith(os.sep))
+    is_file = target == "-" or os.path.exists(target) or is_named_as_image(target)
+    if is_folder and os.path.realpath(source) == os.path.realpath(target):
         raise InputError(f"The outputs would lie among the inputs in {source}. Name another folder.")
-    names = list(images_in(source, recursive, {os.path.realpath(target)}))
-    if not names:
-        raise InputError(f"{source} holds no images. To search its subfolders too, pass --recursive.")
-    stems_in.cache_clear()
-    return {name: target_of(name, source, target, as_float) for name in names}
+    if into_folder or (is_folder and not is_file):
+        base = source if is_folder else os.path.dirname(os.path.normpath(source))
+        return chosen_names([file for name in names for file in files_of(name)], base, target, as_float)
+    if is_folder and (len(names) > 1 or len(files_of(names[0])) == 1):
+        cause = "" if target == "-" else f", but {target} names a file"
+        raise InputError(f"{source} is a folder, so OUTPUT must name a folder too{cause}.")
+    kind = writing.format_for(target)
+    return {names[0]: Target(dict.fromkeys([kind.name] if kind else ["PNG", "TIFF"], target), True)}
 
 
-def extension_for(name: str, as_float: bool) -> str:
-    suffix = Path(name).suffix
-    if suffix.lower() in ANY_TYPE or (suffix.lower() in INTEGERS and not as_float):
-        return suffix
-    return ".png" if suffix.lower() in PHOTOGRAPHS and not as_float else ".tif"
+def extensions_for(name: str, as_float: bool) -> dict[str, str]:
+    """Return the formats that an image may get in a folder, the best first, and the extension of each."""
+    own, suffix = format_at(name), writing.suffix_of(name)
+    found = {"PNG": ".png"} if own and own.name in PHOTOGRAPHS else {}
+    if suffix.lower() in MICROSCOPES.split():
+        return {"TIFF": ".ome.tif"}
+    if own and own.writer and own.name != "JPEG":
+        written = own.writer.extensions or own.extensions
+        # DICOM files often have no extension, or a number in its place.
+        is_kept = suffix.lower().removeprefix(".ome") in written or not is_named_as_image(name)
+        found[own.name] = suffix if is_kept else written[0]
+    if as_float:
+        types = {kind: writing.writer_of(format_named(kind)).dtypes for kind in found}
+        found = {kind: found[kind] for kind in found if "float32" in types[kind] or not types[kind]}
+    return found | {"TIFF": found.get("TIFF", ".tif")}
 
 
-def target_of(name: str, source: str, target: str, as_float: bool) -> str:
-    """Return the place in the folder `target` for an image in the folder `source`.
+def chosen_names(files: Sequence[str], base: str, folder: str, as_float: bool) -> dict[str, Target]:
+    """Give each file its own name in the folder, and no name to two, even where capitals make no difference.
 
     If a new extension could give it the name of another, as with a.jpg beside a.png, it keeps the old one too.
     """
-    path, extension = Path(os.path.relpath(name, source)), extension_for(name, as_float)
-    is_ambiguous = path.suffix != extension and path.stem.lower() in stems_in(os.path.dirname(name))
-    return os.path.join(target, f"{path}{extension}" if is_ambiguous else path.with_suffix(extension))
+    names = {file: os.path.relpath(file, base or ".") for file in files}
+    stems = {file: name.removesuffix(writing.suffix_of(name)) for file, name in names.items()}
+    namesakes = Counter(stem.casefold() for stem in stems.values())
+    taken, targets = {name.casefold() for name in names.values()}, {}
+    for file, name in names.items():
+        paths = {}
+        for kind, extension in extensions_for(file, as_float).items():
+            new = stems[file] + extension
+            if new != name:
+                new = unused(name if namesakes[stems[file].casefold()] > 1 else stems[file], extension, taken)
+                taken.add(new.casefold())
+            paths[kind] = os.path.join(folder, new)
+        targets[file] = Target(paths)
+    return targets
 
 
-@lru_cache(maxsize=4)
-def stems_in(folder: str) -> frozenset[str]:
-    """Return the names, less their extensions, that several of a folder's images have."""
-    stems = sorted(Path(name).stem.lower() for name in images_in(folder or ".", False, ()))
-    return frozenset(stem for stem, following in itertools.pairwise(stems) if stem == following)
-
-
-def check_processed(path: Path) -> None:
-    """Let a denoised or stabilised image replace only an empty file, or another that is as we wrote it."""
-    if not os.path.isfile(path) or not os.path.getsize(path):
-        return
-    with writing(path):
-        ours = bears_mark(path, PROCESSED)
-    if not ours:
-        cause = (
-            "is no output of denoise or stabilize"
-            if ours is None
-            else "has been changed since noiseest wrote it"
-        )
-        raise WriteError(
-            f"The output would overwrite {path}, which {cause}. Choose another path, or move that file away."
-        )
+def unused(stem: str, extension: str, taken: Collection[str]) -> str:
+    names = (f"{stem}-{number}{extension}" if number > 1 else stem + extension for number in count(1))
+    return next(name for name in names if name.casefold() not in taken)

@@ -6,9 +6,10 @@ import mmap
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import IO, Any, BinaryIO, cast
 
 import numpy as np
@@ -17,8 +18,20 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError, WriteError
 from noiseest.images import codestreams
 from noiseest.images.axes import MAX_COLOURS, Layout, microscope_letters
+from noiseest.images.draft import Draft
 from noiseest.images.faults import CutOffError, UnsupportedError
-from noiseest.images.raster import GRAY, RGB, Frame, Raster, array_raster, band_frame, colour_frame, laid_out
+from noiseest.images.header import Header
+from noiseest.images.raster import (
+    GRAY,
+    RGB,
+    Frame,
+    Raster,
+    array_raster,
+    band_frame,
+    colour_frame,
+    interleaved,
+    laid_out,
+)
 from noiseest.images.units import pixel_size
 from noiseest.images.window import Part, Roi, Window
 
@@ -77,9 +90,11 @@ class Request:
         layout = raster.arrangement()
         bands = [layout.shape[layout.order[-1]]] if layout.channels else []
         self.admit([*(self.roi[2:] if self.roi else (layout.shape[axis] for axis in layout.sides)), *bands])
-        return replace(
-            raster, pixel_size=pixel_size(*(steps[axis] for axis in layout.sides)) if steps else None
-        )
+        if not steps:
+            return raster
+        depth = steps[layout.axes.index("Z")] if "Z" in layout.axes else None
+        size = pixel_size(*(steps[axis] for axis in layout.sides))
+        return replace(raster, pixel_size=size, header=partial(Header, depth_step=depth))
 
     def raster_of_planes(
         self, sizes: Mapping[str, int], dtype: np.dtype, plane: Callable[[dict[str, int], Part], Array]
@@ -157,28 +172,37 @@ class Request:
 class Writer:
     """How a format is written, and what it can hold. Empty `dtypes` or `colours` allow any."""
 
-    encode: Callable[[Sequence[Frame], Raster], bytes]
+    write: Callable[[BinaryIO, Draft], None]  # to an empty file, in which it may seek
     dtypes: tuple[str, ...] = ()
     colours: tuple[tuple[str, ...], ...] = ()
     alpha: bool = True
     frames: bool = True
-    loses: Callable[[Frame], bool] = lambda _: False
-    # Writes the axes and the pixel size too, where `encode` gives plain pages.
-    encode_described: Callable[[Sequence[Frame], Raster], bytes] | None = None
-    encode_array: Callable[[Array], bytes] | None = None  # for a format that holds any axes
+    uneven: bool = False  # whether frames may differ in their size or their channels
+    refuses: Callable[[Draft], str | None] = lambda _: None  # names what else it cannot hold
+    loses: Callable[[Draft], bool] = lambda _: False  # whether it changes the values
+    keeps: Callable[[Draft], Collection[str]] = (
+        lambda _: ()
+    )  # of another format's meaning, in `header`'s words
+    extensions: tuple[str, ...] = ()  # if they are not all those that are read
+    is_streamed: bool = True  # whether it holds only a frame at a time
+    places_mark: bool = False  # whether it has a place for `Draft.mark`, which is otherwise appended
+    has_any_depth: bool = False  # whether it states the highest value, if that is not the type's
+    has_float_nodata: bool = False  # whether another value than NaN can mark missing floats
 
-    def cannot_hold(self, frames: Sequence[Frame]) -> str | None:
+    def cannot_hold(self, draft: Draft) -> str | None:
         """Name what would be lost."""
-        if len(frames) > 1 and not self.frames:
-            return f"{len(frames)} frames"
-        for frame in frames:
-            if self.dtypes and frame.pixels.dtype.name not in self.dtypes:
-                return f"{frame.pixels.dtype.name} pixels"
-            if self.colours and frame.names not in self.colours:
-                return f"{len(frame.names)} channel(s) of this kind"
-            if frame.alpha is not None and not self.alpha:
+        if len(draft.forms) > 1 and not self.frames:
+            return f"{len(draft.forms)} frames"
+        for form in dict.fromkeys(draft.forms):
+            if self.dtypes and form.dtype.name not in self.dtypes:
+                return f"{form.dtype.name} pixels"
+            if self.colours and form.names not in self.colours:
+                return f"{len(form.names)} channel(s) of this kind"
+            if form.has_alpha and not self.alpha:
                 return "alpha"
-        return None
+        return (
+            self.refuses(draft) if draft.is_even or self.uneven else "frames that differ in size or channels"
+        )
 
 
 @dataclass(frozen=True)
@@ -232,11 +256,6 @@ def decoded_raster(
     request: Request, data: bytes, as_frame: Callable[[Array], Frame] = colour_frame, **options: Any
 ) -> Raster:
     return single_raster(*decode(request, data, **options), as_frame)
-
-
-def interleaved(frame: Frame) -> Array:
-    pixels = frame.pixels if frame.alpha is None else np.dstack([frame.pixels, frame.alpha])
-    return np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
 
 
 def stacked(frames: Sequence[Frame]) -> Array:

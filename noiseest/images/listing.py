@@ -18,8 +18,8 @@ from noiseest.errors import ReadError
 from noiseest.images.encodings import wide_encoding
 from noiseest.images.format import Format
 from noiseest.images.formats import HEAD, formats, identify, identify_folder, identify_further_in
+from noiseest.images.marks import GZIP
 from noiseest.images.outputs import writing
-from noiseest.images.reading import GZIP
 
 # Image formats that are not read. Their files count as inputs, so that the user hears of them.
 UNREAD = (

@@ -1,91 +1,147 @@
 """The mark by which noiseest knows the pictures, maps, pages and processed images that it wrote.
 
 The mark holds a checksum of the rest of the file. A picture that someone has edited since, or an image that
-has inherited one of our headers, is therefore not taken for ours.
+has inherited one of our headers, is therefore not taken for ours. It also holds a digest of what the file was
+made from, and may come with a note for a later command.
 """
 
 import base64
-import mmap
-import os
+import gzip
+import io
 import re
 import struct
 import zlib
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, NamedTuple
 
-# A picture and a denoised or stabilised image have different labels, so that neither replaces the other.
-LABEL, PROCESSED = b"Written by noiseest, checksum ", b"Processed by noiseest, checksum "
+# A processed image has a label of its own, since it may be a slice of a series, and a picture never is.
+PICTURE, PROCESSED = b"Written by noiseest, checksum ", b"Processed by noiseest, checksum "
+SEAL = re.compile(rb" by noiseest, checksum ([0-9a-f]{8})")
 DIGITS = 8
 # The checksum skips this many bytes after its own digits. In a PNG they hold a checksum of those digits.
 GAP = 4
-FITS_CARD, FITS_BLOCK = 80, 2880
 NOTE, NOTE_WIDTH = b"noiseest note ", 56
-REACH = 2**20  # a mark and its note lie within this many bytes of one end
-PNG_END = 12  # the length of a PNG's last chunk
+REACH = 2**21  # a mark and its note lie within this many bytes of one end
+PNG, PNG_END = b"\x89PNG", 12  # how a PNG starts, and the length of its last chunk
+GZIP = b"\x1f\x8b\x08"
 
 
-def checksum(data: bytes | mmap.mmap, digits_at: int) -> bytes:
-    with memoryview(data) as view:
-        return b"%08x" % zlib.crc32(view[digits_at + DIGITS + GAP :], zlib.crc32(view[:digits_at]))
+class Mark(NamedTuple):
+    is_intact: bool  # whether the file is as we wrote it
+    is_picture: bool
+    origin: str | None  # the digest of the command and its input. Earlier releases wrote none
+    note: str | None
 
 
-def with_note(data: bytes, note: bytes) -> bytes:
-    """Return a file with a line of text in a place where its readers ignore it."""
-    if data.startswith(b"\x89PNG"):
-        chunk = b"tEXtComment\0" + note
-        framed = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        return data[:-PNG_END] + framed + data[-PNG_END:]
-    if data.startswith(b"SIMPLE  ="):
-        return with_fits_comment(data, note)
-    if data.startswith((b"P5\n", b"P6\n")):
-        return data[:3] + b"# " + note + b"\n" + data[3:]
-    if data.startswith(b"channel,"):  # a spectrum's table, whose last cell is left empty for this
-        return data[:-1] + b'"' + note + b'"\n'
-    if data.startswith(b"<"):  # HTML or SVG
-        return data + b"<!-- " + note + b" -->\n"
-    # This is a comment in PDF. Readers of TIFF, JPEG, NPY and the other images stop before it.
-    return data + b"\n% " + note + b"\n"
-
-
-def with_fits_comment(data: bytes, note: bytes) -> bytes:
-    end_card = b"END".ljust(FITS_CARD)
-    end = next(start for start in range(0, len(data), FITS_CARD) if data.startswith(end_card, start))
-    header = data[:end] + (b"COMMENT " + note).ljust(FITS_CARD) + end_card
-    pixels = data[(end // FITS_BLOCK + 1) * FITS_BLOCK :]
-    return header + b" " * (-len(header) % FITS_BLOCK) + pixels
-
-
-def marked(data: bytes, label: bytes = LABEL, note: str = "") -> bytes:
+def lines_of(label: bytes, origin: str, note: str = "") -> tuple[bytes, ...]:
+    """Return the lines that a file must hold before it is sealed. The last is the mark itself."""
     packed = base64.b64encode(zlib.compress(note.encode())) if note else b""
-    for start in range(0, len(packed), NOTE_WIDTH):
-        data = with_note(data, NOTE + packed[start : start + NOTE_WIDTH])
-    draft = with_note(data, label + b"0" * DIGITS)
-    return with_note(data, label + checksum(draft, draft.rindex(label) + len(label)))
+    parts = (NOTE + packed[start : start + NOTE_WIDTH] for start in range(0, len(packed), NOTE_WIDTH))
+    return *parts, f"From {origin}. ".encode() + label + b"0" * DIGITS
+
+
+def is_ours(text: bytes) -> bool:
+    """Tell a line of a mark, which a header must not pass on to the next file."""
+    return NOTE in text or bool(SEAL.search(text))
+
+
+def png_chunk(name: bytes, body: bytes) -> bytes:
+    return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+
+
+def append(stream: IO[bytes], lines: tuple[bytes, ...]) -> None:
+    """Put the lines at a file's end, where its readers ignore them."""
+    stream.seek(0)
+    head, text = stream.read(8), b"\n".join(lines)
+    if head.startswith(PNG):
+        stream.seek(-PNG_END, 2)
+        stream.write(png_chunk(b"tEXt", b"Comment\0" + text) + png_chunk(b"IEND", b""))
+    elif head == b"channel,":  # a spectrum's table, whose last cell is left empty for this
+        stream.seek(-1, 2)
+        stream.write(b'"' + text + b'"\n')
+    else:
+        # These are comments in HTML, SVG and PDF. Readers of TIFF, JPEG, NPY and other images stop before them.
+        stream.seek(0, 2)
+        stream.write(b"<!-- " + text + b" -->\n" if head.startswith(b"<") else b"\n% " + text + b"\n")
+
+
+def digits_in(stream: IO[bytes]) -> int | None:
+    """Return where the mark's checksum lies. A large file is never read through for this."""
+    # The formats that are written inside gzip have their mark at the start.
+    end = 0 if isinstance(stream, gzip.GzipFile) else stream.seek(0, 2)
+    for start in dict.fromkeys((max(end - REACH, 0), 0)):
+        stream.seek(start)
+        if found := list(SEAL.finditer(stream.read(REACH))):
+            return start + found[-1].start(1)
+    return None
+
+
+def checksum(stream: IO[bytes], digits_at: int) -> bytes:
+    total = 0
+    stream.seek(0)
+    for start in range(0, digits_at, REACH):
+        total = zlib.crc32(stream.read(min(REACH, digits_at - start)), total)
+    stream.seek(digits_at + DIGITS + GAP)
+    while block := stream.read(REACH):
+        total = zlib.crc32(block, total)
+    return b"%08x" % total
+
+
+def seal(stream: IO[bytes]) -> None:
+    """Fill in the checksum of a finished file."""
+    if (at := digits_in(stream)) is None:
+        return
+    digits = checksum(stream, at)
+    stream.seek(0)
+    if stream.read(len(PNG)) == PNG:
+        start = stream.seek(max(at - REACH, 0))
+        before = stream.read(at - start)
+        digits += struct.pack(">I", zlib.crc32(before[before.rindex(b"tEXtComment\0") :] + digits))
+    stream.seek(at)
+    stream.write(digits)
+
+
+def marked(data: bytes, origin: str) -> bytes:
+    """Return a picture, a table or a page with its mark."""
+    stream = io.BytesIO(data)
+    append(stream, lines_of(PICTURE, origin))
+    seal(stream)
+    return stream.getvalue()
+
+
+def mark_in(stream: IO[bytes]) -> Mark | None:
+    if (at := digits_in(stream)) is None:
+        return None
+    start = stream.seek(max(at - REACH, 0))
+    before, digits, after = stream.read(at - start), stream.read(DIGITS), stream.read(REACH)
+    is_intact = digits == checksum(stream, at)
+    origin = re.search(rb"From (\w+)\. \w+ by noiseest, checksum $", before[-80:])
+    packed = b"".join(re.findall(NOTE + rb"([\w+/=]{1,%d})" % NOTE_WIDTH, before + after))
+    note = zlib.decompress(base64.b64decode(packed)).decode() if packed and is_intact else None
+    return Mark(is_intact, before.endswith(PICTURE), origin[1].decode() if origin else None, note)
+
+
+def mark_of(source: str | Path | bytes) -> Mark | None:
+    """Return the mark of a file, given by its path or its bytes. Packing it with gzip does not change a file."""
+    with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as stream:
+        is_packed = stream.read(len(GZIP)) == GZIP
+        stream.seek(0)
+        with suppress(gzip.BadGzipFile, EOFError, zlib.error, ValueError):
+            return mark_in(gzip.GzipFile(fileobj=stream) if is_packed else stream)  # type: ignore[arg-type]
+    return None
 
 
 def is_picture_of_ours(name: str) -> bool:
     with suppress(OSError, ValueError):
-        return os.path.isfile(name) and bool(bears_mark(Path(name)))
+        mark = mark_of(name) if Path(name).is_file() else None
+        return bool(mark and mark.is_intact and mark.is_picture)
     return False
-
-
-def is_sealed(data: bytes | mmap.mmap, label: bytes) -> bool | None:
-    for start in (max(len(data) - FITS_BLOCK, 0), 0):
-        if found := re.search(label + rb"([0-9a-f]{8})", data[start : start + REACH]):
-            return found[1] == checksum(data, start + found.start(1))
-    return None
-
-
-def bears_mark(path: Path, label: bytes = LABEL) -> bool | None:
-    """Tell whether a file is as we wrote it. Return None if it has no mark, whole or broken."""
-    with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        return is_sealed(data, label)
 
 
 def note_of(source: str | bytes) -> str | None:
     """Return the note in a file, given by its path or its bytes, unless another program has changed the file."""
     with suppress(OSError, ValueError):
-        data = source if isinstance(source, bytes) else Path(source).read_bytes()
-        if is_sealed(data, PROCESSED) and (parts := re.findall(NOTE + rb"([\w+/=]+)", data)):
-            return zlib.decompress(base64.b64decode(b"".join(parts))).decode()
+        if (isinstance(source, bytes) or Path(source).is_file()) and (mark := mark_of(source)):
+            return mark.note
     return None

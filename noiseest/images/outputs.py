@@ -2,11 +2,14 @@
 
 import os
 import secrets
+import shutil
 import stat
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import BinaryIO, cast
 
 from noiseest.errors import WriteError
 from noiseest.images.formats import identify_folder
@@ -87,19 +90,34 @@ def containers_of(path: str) -> set[Path]:
     return {folder for folder in (Path(path), *Path(path).parents) if identify_folder(folder)}
 
 
-def write_whole(path: Path, parts: Iterable[bytes]) -> None:
-    """Write under a temporary name and rename, so that a failure leaves the old file or none."""
-    target = path if is_special(path) else Path(os.path.realpath(path))
-    scratch = target if is_special(path) else temporary_name(target)
+@contextmanager
+def whole_file(path: str | Path) -> Iterator[BinaryIO]:
+    """Give a file to write and seek in, which takes its name at the end. A failure leaves the old file or none.
+
+    Standard output, named "-", a pipe or a device gets a copy at the end.
+    """
+    if path == "-" or is_special(Path(path)):
+        with writing("standard output" if path == "-" else path), tempfile.TemporaryFile() as file:
+            yield cast(BinaryIO, file)
+            file.seek(0)
+            with nullcontext(sys.stdout.buffer) if path == "-" else open(path, "wb") as device:
+                shutil.copyfileobj(file, device)
+                device.flush()
+        return
+    target = Path(os.path.realpath(path))
+    scratch = temporary_name(target)
     try:
         with writing(path):
-            with open(scratch, "wb") as stream:
-                stream.writelines(parts)
-            if scratch != target:
-                with suppress(OSError):
-                    scratch.chmod(stat.S_IMODE(target.stat().st_mode))
-                os.replace(scratch, target)
-    finally:
-        if scratch != target:
+            with open(scratch, "w+b") as stream:
+                yield stream
             with suppress(OSError):
-                scratch.unlink()
+                scratch.chmod(stat.S_IMODE(target.stat().st_mode))
+            os.replace(scratch, target)
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_whole(path: Path, parts: Iterable[bytes]) -> None:
+    with whole_file(path) as stream:
+        stream.writelines(parts)

@@ -1,12 +1,16 @@
 """Reading and writing through Pillow, for the formats that it keeps exact."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.images.format import EXIF_TAG, ORIENTATION_TAG, Request, interleaved, stack_shape, upright
+from noiseest.images.draft import Draft
+from noiseest.images.exif import carried_exif
+from noiseest.images.format import EXIF_TAG, ORIENTATION_TAG, Request, stack_shape, upright
+from noiseest.images.header import PIXEL_SIZE, Header
 from noiseest.images.metadata import from_exif
 from noiseest.images.raster import CMYK, Frame, Raster, colour_frame
 from noiseest.images.units import PixelSize, from_dpi, turned
@@ -56,6 +60,14 @@ def scanned_size(image: "Image.Image") -> PixelSize | None:
     return turned(size, tags.get(ORIENTATION_TAG))
 
 
+def header_of(info: dict[Any, Any], sides: tuple[int, ...]) -> Header:
+    return Header(
+        time_step=info.get("duration", 0) / 1000 or None,
+        icc=info.get("icc_profile") or None,
+        exif=carried_exif(lambda: info.get("exif"), sides),
+    )
+
+
 def raster_of(request: Request, image: "Image.Image", count: int | None = None) -> Raster:
     count = count or int(getattr(image, "n_frames", 1))
     orientation, mode = image.getexif().get(ORIENTATION_TAG), image.mode
@@ -70,6 +82,7 @@ def raster_of(request: Request, image: "Image.Image", count: int | None = None) 
         return upright((values != 0).astype(np.uint8) if frame.mode == "1" else values, orientation)
 
     first, size, metadata = pixels(0), scanned_size(image), from_exif(image.getexif)
+    header = partial(header_of, dict(image.info), first.shape[:2])
     if count == 1:
         image.close()  # frees Pillow's own copy
 
@@ -84,25 +97,37 @@ def raster_of(request: Request, image: "Image.Image", count: int | None = None) 
         (0, 1) if mode == "1" else None,
         pixel_size=size,
         metadata=metadata,
+        header=header,
     )
 
 
-def encoder(extension: str, **options: Any) -> Callable[[Sequence[Frame], Raster], bytes]:
-    def encode(frames: Sequence[Frame], source: Raster) -> bytes:
-        import imageio.v3 as iio
+def writer(name: str, **options: Any) -> Callable[[BinaryIO, Draft], None]:
+    """Return a function that writes this format. Pillow passes over what the format has no place for."""
 
-        pixels = (
-            np.stack([interleaved(frame) for frame in frames]) if len(frames) > 1 else interleaved(frames[0])
-        )
-        mode = "CMYK" if frames[0].names == CMYK else None
-        return iio.imwrite(
-            "<bytes>",
-            pixels,
-            plugin="pillow",
-            extension=extension,
-            mode=mode,
-            is_batch=len(frames) > 1,
-            **options,
-        )
+    def write(stream: BinaryIO, draft: Draft) -> None:
+        from PIL import Image
 
-    return encode
+        header, size = draft.header, draft.source.pixel_size
+        first, *others = (
+            Image.frombytes("CMYK", page.shape[1::-1], page.tobytes())
+            if draft.forms[0].names == CMYK
+            else Image.fromarray(page)
+            for page in draft.pages()
+        )
+        stated = {
+            "icc_profile": header.icc,
+            "exif": header.exif and b"Exif\0\0" + header.exif,
+            "dpi": size and (25.4 / size[1], 25.4 / size[0]),
+            "duration": header.time_step and round(1000 * header.time_step),
+            "save_all": bool(others),
+            "append_images": others,
+        }
+        first.save(stream, name, **{key: value for key, value in stated.items() if value}, **options)
+
+    return write
+
+
+def keeps_dpi(draft: Draft) -> tuple[str, ...]:
+    """JPEG and BMP count whole dots per inch or per metre, which does for scans, and not for micrographs."""
+    size = draft.source.pixel_size
+    return (PIXEL_SIZE,) if size and all(50 <= 25.4 / side < 2**16 for side in size) else ()

@@ -21,6 +21,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.images.axes import MAX_COLOURS, Layout, Position, given_axes, guess_layout, guess_series_layout
+from noiseest.images.header import Header
 from noiseest.images.metadata import Metadata
 from noiseest.images.window import Roi, Window
 
@@ -96,6 +97,8 @@ class Raster:
     # For one slice of a DICOM series: the series' identifier, and where the slice lies. Files of one
     # series that lie in different places are slices of a volume, and no exposures.
     slice_of: tuple[str, tuple[float, ...]] | None = None
+    # Reads what else the file states, which only a writer needs. It works while the file is open.
+    header: Callable[[], Header] = Header
 
     def arrangement(self, channels: bool | None = None) -> Layout:
         if channels is None:
@@ -185,6 +188,11 @@ def colour_frame(pixels: Array, names: tuple[str, ...] | None = None) -> Frame:
     names = names or (GRAY if pixels.shape[2] < 3 else RGB)
     alpha = pixels[..., len(names)] if pixels.shape[2] > len(names) else None
     return Frame(pixels[..., : len(names)], names, alpha)
+
+
+def interleaved(frame: Frame) -> Array:
+    pixels = frame.pixels if frame.alpha is None else np.dstack([frame.pixels, frame.alpha])
+    return np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
 
 
 def band_names(count: int) -> tuple[str, ...]:

@@ -17,12 +17,11 @@ from noiseest.images.axes import MAX_COLOURS, given_axes
 from noiseest.images.faults import decoding
 from noiseest.images.format import RELEASE_BYTES, Format, Request, admit, interleaved
 from noiseest.images.formats import HEAD, identify, identify_folder, identify_further_in
+from noiseest.images.marks import GZIP
 from noiseest.images.raster import Frame, Raster, array_raster
 from noiseest.images.unknown import unknown_format
 from noiseest.images.window import Roi
 from noiseest.settings import MAX_PIXELS
-
-GZIP = b"\x1f\x8b\x08"
 
 
 def open_stream(source: str | bytes, resources: ExitStack) -> BinaryIO:
@@ -81,7 +80,12 @@ def with_given_axes(raster: Raster, axes: str | None, max_pixels: int) -> Raster
         raise InputError("The frames differ in size, so --axes cannot cut across them. End it with YX.")
     whole = array_raster(raster.restore(np.ma.stack(pages)), axes=axes)
     return replace(
-        whole, limits=raster.limits, lossy=raster.lossy, format=raster.format, metadata=raster.metadata
+        whole,
+        header=raster.header,
+        limits=raster.limits,
+        lossy=raster.lossy,
+        format=raster.format,
+        metadata=raster.metadata,
     )
 
 

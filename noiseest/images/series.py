@@ -3,9 +3,11 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from noiseest.errors import InputError, NoiseEstError, ReadError
 from noiseest.images.axes import Layout
@@ -13,6 +15,7 @@ from noiseest.images.faults import decoding
 from noiseest.images.format import Request
 from noiseest.images.formats import dicom
 from noiseest.images.formats.dicom.geometry import Scan, scan_of
+from noiseest.images.header import Header, stacked_affine
 from noiseest.images.listing import expand, format_at
 from noiseest.images.marks import is_picture_of_ours
 from noiseest.images.raster import Frame, Raster
@@ -145,18 +148,19 @@ def open_series(series: Series, settings: Settings, max_pixels: int, home: str =
     """Open the files as one image, whose first axes count them. One of them is open at a time."""
     if series.fault:
         raise ReadError(series.fault)
-    with ExitStack() as resources:
+    with ExitStack() as resources, ExitStack() as lasting:
         current: dict[int, Raster] = {}
         roi = roi_within_files(settings)
+
+        def opened(number: int) -> AbstractContextManager[Raster]:
+            path = os.path.join(home, series.files[number])
+            return open_image(path, settings.channel_axis, max_pixels, settings.layer, roi=roi)
 
         def member(number: int) -> Raster:
             if number not in current:
                 current.clear()
                 resources.close()
-                path = os.path.join(home, series.files[number])
-                current[number] = resources.enter_context(
-                    open_image(path, settings.channel_axis, max_pixels, settings.layer, roi=roi)
-                )
+                current[number] = resources.enter_context(opened(number))
             return current[number]
 
         first = member(0)
@@ -177,8 +181,33 @@ def open_series(series: Series, settings: Settings, max_pixels: int, home: str =
             lossy=series.lossy or first.lossy,
             array=None,
             slice_of=None,
+            header=lambda: series_header(series, lasting.enter_context(opened(0)), opened),
         )
         yield with_given_axes(whole.with_layout(series_layout(series, first)), settings.axes, max_pixels)
+
+
+def series_header(
+    series: Series, first: Raster, opened: Callable[[int], AbstractContextManager[Raster]]
+) -> Header:
+    """Return the first file's header, with the place of the whole volume."""
+    header = first.header()
+    if first.format == dicom.FORMAT.name:  # each file has a data set of its own
+        header = replace(header, own=None)
+    if header.affine is None or "Z" not in series.letters:
+        return header
+    numbers = np.moveaxis(np.arange(len(series.files)).reshape(series.lengths), series.letters.index("Z"), 0)
+    slices = []
+    for number in numbers.reshape(len(numbers), -1)[:, 0]:
+        with opened(number) as member:
+            slices.append(member.header().affine)
+    affine = (
+        stacked_affine(placed)
+        if len(placed := [one for one in slices if one is not None]) == len(slices)
+        else None
+    )
+    if affine is None:
+        return replace(header, affine=None, depth_step=None, own_only=("the places of the uneven slices",))
+    return replace(header, affine=affine, depth_step=float(f"{np.linalg.norm(affine[:3, 2]):.7g}"))
 
 
 def series_layout(series: Series, first: Raster) -> Layout:

@@ -17,6 +17,13 @@ LENGTHS = {
     1e3: "m meter metre",
     1e6: "km kilometer kilometre",
 }
+SECONDS = {
+    1e-6: "us \N{MICRO SIGN}s usec",
+    1e-3: "ms msec",
+    1.0: "s sec second seconds",
+    60.0: "min",
+    3600.0: "h hr hour",
+}
 # What programs write when they know nothing of the image: no resolution at all, or a screen's.
 DEFAULT_DPI = (0, 1, 72, 96, 144)
 
@@ -28,6 +35,14 @@ def millimetres(length: Any, unit: Any) -> float | None:
     with suppress(TypeError, ValueError):
         if factor and 0 < abs(float(length)) < math.inf:
             return float(f"{abs(float(length)) * factor:.7g}")  # headers hold no more digits
+    return None
+
+
+def seconds(time: Any, unit: Any) -> float | None:
+    factor = next((factor for factor, names in SECONDS.items() if str(unit).lower() in names.split()), None)
+    with suppress(TypeError, ValueError):
+        if factor and 0 < float(time) < math.inf:
+            return float(f"{float(time) * factor:.7g}")
     return None
 
 

@@ -1,6 +1,6 @@
-"""No picture, map or page replaces a file that noiseest did not write, and no run another's records."""
+"""No image, picture, map or page replaces a file that noiseest did not write, and no run another's records."""
 
-import io
+import gzip
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -9,14 +9,14 @@ import png
 import pytest
 import tifffile
 import zarr
-from astropy.io import fits
 from matplotlib.figure import Figure
+from PIL import Image
 
 from noiseest.images.marks import marked
-from noiseest.plots.canvas import ORANGE, new_figure, render
+from noiseest.plots.canvas import ORANGE
 from noiseest.records.lock import sole_writer
 
-FAST = "--aggregate=geometric"
+ADD = "add-noise --sigma 1"
 
 
 @pytest.fixture(autouse=True)
@@ -77,40 +77,62 @@ def test_our_own_output_is_replaced_until_it_is_edited(run, name):
     assert refused(run, name, "estimate", "a.png", "--map", name)
 
 
-def test_marked_files_stay_valid(noisy):
-    rows = png.Reader(bytes=marked(Path("a.png").read_bytes())).read()[2]  # it checks every chunk
+def test_a_marked_picture_stays_valid(noisy):
+    rows = png.Reader(bytes=marked(Path("a.png").read_bytes(), "test")).read()[2]  # it checks every chunk
     np.testing.assert_array_equal(list(rows), noisy)
-    for cards in (0, 29, 30):  # the mark fills the header's block, or needs another
-        buffer = io.BytesIO()
-        fits.writeto(buffer, noisy, fits.Header({f"KEY{number}": 1 for number in range(cards)}))
-        with fits.open(io.BytesIO(marked(buffer.getvalue()))) as file:
-            file.verify("exception")
-            np.testing.assert_array_equal(file[0].data, noisy)
 
 
-@pytest.mark.parametrize("kind", ["png", "jpg", "pdf", "svg"])
-def test_an_unmarked_figure_of_the_first_version_is_replaced(run, kind):
-    figure = new_figure(6, 3, "a.png")
-    figure.subplots().plot([0, 1], label="constant by Kendall's test")
-    figure.legend(loc="outside lower center", frameon=False, fontsize=8)
-    Path(f"old.{kind}").write_bytes(render(figure, kind))
-    assert run("estimate", "a.png", FAST, "--overlay", f"old.{kind}").exit_code == 0
+@pytest.mark.parametrize("command", [f"{ADD} a.png b.png", "estimate a.png --map b.png --quick"])
+def test_overwrite_replaces_anything_but_an_input(run, noisy, command):
+    iio.imwrite("b.png", noisy[::-1])
+    before = Path("b.png").read_bytes()
+    assert refused(run, "b.png", *command.split())
+    assert run(*command.split(), "--overwrite").exit_code == 0 and Path("b.png").read_bytes() != before
+    before = Path("a.png").read_bytes()
+    assert run(*command.replace("b.png", "a.png").split(), "--overwrite").exit_code == 2
+    assert Path("a.png").read_bytes() == before
 
 
-@pytest.mark.parametrize(
-    ("name", "write"), [("m.npy", np.save), ("m.tif", tifffile.imwrite), ("m.fits", fits.writeto)]
-)
-def test_an_unmarked_map_of_the_first_version_is_replaced(run, rng, name, write):
-    profile = np.interp(np.arange(64) + 0.5, np.arange(4, 64, 8), rng.uniform(2, 3, 8))
-    write(name, np.outer(profile, profile).astype("f4"))
-    assert run("estimate", "a.png", "--map", name).exit_code == 0
+@pytest.mark.parametrize("name", ["b.png", "b.pgm", "b.tif", "b.fits", "b.nii.gz", "b.mrc", "b.jpg"])
+def test_a_typed_name_replaces_any_output_until_another_program_changes_it(run, noisy, name):
+    np.save("other.npy", noisy[::-1])
+    for source in ("a.png", "other.npy"):
+        assert run(*ADD.split(), source, name).exit_code == 0
+    unpack, pack = (gzip.decompress, gzip.compress) if name.endswith(".gz") else (bytes, bytes)
+    data = bytearray(unpack(Path(name).read_bytes()))
+    data[len(data) // 2] ^= 1
+    Path(name).write_bytes(pack(data))
+    assert refused(run, name, *ADD.split(), "a.png", name)
 
 
-def test_an_unmarked_page_of_the_first_version_is_replaced(run):
-    Path("r.html").write_text(
-        '<!doctype html>\n<h1>Noise</h1>\n<p class="note">noiseest 0.1.0</p>\n</html>\n'
-    )
-    assert run("estimate", "a.png", FAST, "--report", "r.html").exit_code == 0
+@pytest.mark.parametrize("command", [f"{ADD} in/0001.png out/", "estimate in --quick --map out"])
+def test_a_chosen_name_replaces_only_what_the_same_input_gave(run, noisy, command):
+    Path("in").mkdir()
+    iio.imwrite("in/0001.png", noisy)
+    assert [run(*command.split()).exit_code for _ in "12"] == [0, 0]
+    iio.imwrite("in/0001.png", noisy[::-1])  # the next day's card, in the same place
+    assert refused(run, str(next(Path("out").iterdir())), *command.split())
+
+
+def test_a_chosen_name_keeps_the_output_of_another_command(run):
+    assert run(*ADD.split(), "a.png", "out/").exit_code == 0
+    assert refused(run, "out/a.png", "denoise", "a.png", "out/")
+
+
+def test_a_file_in_the_way_of_the_second_choice_stays(run, noisy):
+    Image.fromarray(noisy).convert("CMYK").save("print.jpg")
+    tifffile.imwrite("print.tif", noisy)
+    before = Path("print.tif").read_bytes()
+    assert "overwrite print.tif" in run(*ADD.split(), "print.jpg", ".").stderr
+    assert Path("print.tif").read_bytes() == before
+
+
+def test_no_two_inputs_share_an_output(run, noisy):
+    Path("in").mkdir()
+    for name in ("a.png", "a.jpg", "a.jpg.png", "b.jpg"):
+        iio.imwrite(f"in/{name}", noisy)
+    assert run(*ADD.split(), "in", "out", "-j", 1).exit_code == 0
+    assert {path.name for path in Path("out").iterdir()} == {"a.png", "a.jpg-2.png", "a.jpg.png", "b.png"}
 
 
 def test_a_second_run_on_one_output_is_refused(run):

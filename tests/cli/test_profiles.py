@@ -58,13 +58,12 @@ def test_nothing_is_lost(command, run, folder):
 
 
 @pytest.mark.parametrize("extension", ["png", "tif", "npy", "fits", "pgm", "bmp", "webp", "gif"])
-def test_an_output_replaces_only_its_like(extension, run, folder):
+def test_an_output_is_replaced_until_it_is_edited(extension, run, folder):
     target = Path(f"out.{extension}")
     for source in ("in/a.png", "in/b.png"):
         assert run("denoise", source, target, "--like", "p.json").exit_code == 0
     with open_image(str(target)) as raster:
         np.testing.assert_array_equal(raster.load(0).pixels[..., 0], denoise("in/b.png", "p.json").round())
-    assert run("estimate", "in/a.png", "--map", target).exit_code == 2
     target.write_bytes(target.read_bytes() + b"edited")
     assert "changed since" in run("denoise", "in/a.png", target).stderr
 

@@ -31,6 +31,10 @@ def formats() -> list[Format]:
     )
 
 
+def format_named(name: str | None) -> Format:
+    return next(kind for kind in usual_first() if kind.name == name)
+
+
 def usual_first() -> Iterator[Format]:
     yield from map(format_in, USUAL)
     yield from formats()

@@ -14,5 +14,5 @@ FORMAT = Format(
     rb"BM.{12}[\x0c-\x7c]\0\0\0",
     (".bmp",),
     read,
-    Writer(pillow.encoder(".bmp"), BYTE, PLAIN, alpha=False, frames=False),
+    Writer(pillow.writer("BMP"), BYTE, PLAIN, alpha=False, frames=False, keeps=pillow.keeps_dpi),
 )

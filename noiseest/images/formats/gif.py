@@ -2,6 +2,7 @@
 
 from noiseest.images import pillow
 from noiseest.images.format import BYTE, PLAIN, Format, Request, Writer
+from noiseest.images.header import TIME_STEP
 from noiseest.images.raster import GRAY, Raster
 
 
@@ -9,10 +10,13 @@ def read(request: Request) -> Raster:
     return pillow.raster_of(request, pillow.open_image(request, "GIF"))
 
 
-FORMAT = Format(
-    "GIF",
-    rb"GIF8[79]a",
-    (".gif",),
-    read,
-    Writer(pillow.encoder(".gif"), BYTE, PLAIN, alpha=False, loses=lambda frame: frame.names != GRAY),
+WRITER = Writer(
+    pillow.writer("GIF", loop=0),
+    BYTE,
+    PLAIN,
+    alpha=False,
+    loses=lambda draft: any(form.names != GRAY for form in draft.forms),
+    keeps=lambda _: (TIME_STEP,),
+    is_streamed=False,
 )
+FORMAT = Format("GIF", rb"GIF8[79]a", (".gif",), read, WRITER)

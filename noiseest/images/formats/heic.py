@@ -1,14 +1,36 @@
 """HEIC, at its full depth. Only the primary image is read: the others are previews, depth and gain maps."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from noiseest.extras import require
 from noiseest.images.codestreams import too_short
-from noiseest.images.format import Format, Request, single_raster
+from noiseest.images.draft import Draft
+from noiseest.images.exif import carried_exif
+from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, single_raster
+from noiseest.images.header import PROFILE, Header
 from noiseest.images.metadata import from_exif
 from noiseest.images.raster import Raster
+
+
+def header_of(info: dict[str, Any], sides: tuple[int, ...]) -> Header:
+    colours = info.get("nclx_profile") or {}
+    # These numbers stand for sRGB, for television's like of it, and for nothing stated.
+    is_usual = colours.get("color_primaries", 1) in (1, 2) and colours.get("transfer_characteristics", 1) in (
+        1,
+        2,
+        6,
+        13,
+    )
+    return Header(
+        icc=info.get("icc_profile") or None,
+        exif=carried_exif(lambda: info.get("exif"), sides),
+        own={key: colours[key] for key in ("color_primaries", "transfer_characteristics") if key in colours},
+        own_only=("the colour space",) * (not is_usual and not info.get("icc_profile")),
+    )
 
 
 def read(request: Request) -> Raster:
@@ -24,8 +46,46 @@ def read(request: Request) -> Raster:
     )
     raster = single_raster(pixels, "HEIC" if converted or too_short(request.length(), pixels) else None)
     return replace(
-        raster, limits=(0, 2 ** image.info["bit_depth"] - 1), metadata=from_exif(lambda: image.info["exif"])
+        raster,
+        limits=(0, 2 ** image.info["bit_depth"] - 1),
+        metadata=from_exif(lambda: image.info["exif"]),
+        header=partial(header_of, image.info, pixels.shape[:2]),
     )
 
 
-FORMAT = Format("HEIC", rb".{4}ftyp(he[iv][cxms]|m[is]f1)", (".heic", ".heif", ".hif"), read)
+def bits_of(draft: Draft) -> int:
+    return int(draft.source.limits[1]).bit_length() if draft.source.limits else 8 * draft.dtype.itemsize
+
+
+def write(stream: BinaryIO, draft: Draft) -> None:
+    """Write without loss: red, green and blue themselves, each at every pixel."""
+    heif, page, header = require("pillow_heif", "heic", "A HEIC file"), draft.page(0), draft.header
+    mode = ("L", "LA", "RGB", "RGBA")[draft.forms[0].samples - 1]
+    if draft.dtype != np.uint8:  # the library takes 16 bits, and keeps the highest
+        mode, page = f"{mode};16", page << (16 - bits_of(draft))
+    stated = {"icc_profile": header.icc, "exif": header.exif and b"Exif\0\0" + header.exif} | (
+        header.own or {}
+    )
+    options = {key: value for key, value in stated.items() if value}
+    options |= {"matrix_coefficients": 0, "chroma": 444} if mode.startswith("RGB") else {}
+    before, heif.options.SAVE_HDR_TO_12_BIT = heif.options.SAVE_HDR_TO_12_BIT, bits_of(draft) == 12
+    try:
+        heif.encode(mode, page.shape[1::-1], page.tobytes(), stream, quality=-1, **options)
+    finally:
+        heif.options.SAVE_HDR_TO_12_BIT = before
+    # Readers pass over a box of free space. A length of 0 lets it run to the file's end, and so hold the mark.
+    stream.write(b"\0\0\0\0free")
+
+
+WRITER = Writer(
+    write,
+    WORD,
+    PLAIN,
+    frames=False,
+    refuses=lambda draft: (
+        None if draft.dtype == np.uint8 or bits_of(draft) in (10, 12) else f"{bits_of(draft)} bits"
+    ),
+    keeps=lambda _: (PROFILE,),
+    has_any_depth=True,
+)
+FORMAT = Format("HEIC", rb".{4}ftyp(he[iv][cxms]|m[is]f1)", (".heic", ".heif", ".hif"), read, WRITER)

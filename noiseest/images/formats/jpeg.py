@@ -6,6 +6,7 @@ import numpy as np
 
 from noiseest.images import codestreams, pillow
 from noiseest.images.format import BYTE, PLAIN, Format, Request, Writer, decoded_raster
+from noiseest.images.header import PROFILE
 from noiseest.images.metadata import from_container
 from noiseest.images.raster import CMYK, Raster
 
@@ -31,6 +32,12 @@ def read(request: Request) -> Raster:
 
 
 WRITER = Writer(
-    pillow.encoder(".jpg", quality=95), BYTE, (*PLAIN, CMYK), alpha=False, frames=False, loses=lambda _: True
+    pillow.writer("JPEG", quality=95),
+    BYTE,
+    (*PLAIN, CMYK),
+    alpha=False,
+    frames=False,
+    loses=lambda _: True,
+    keeps=lambda draft: (PROFILE, *pillow.keeps_dpi(draft)),
 )
 FORMAT = Format("JPEG", rb"\xff\xd8\xff", (".jpg", ".jpeg", ".jpe", ".jfif", ".jls"), read, WRITER)

@@ -1,6 +1,7 @@
 """Leica's LIF. The image is the plane that was scanned, which may be XZ or a line over time."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from noiseest.arrays import Array
@@ -9,9 +10,10 @@ from noiseest.extras import require
 from noiseest.images.axes import microscope_letters
 from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request
+from noiseest.images.header import Header
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import Raster
-from noiseest.images.units import millimetres, pixel_size
+from noiseest.images.units import millimetres, pixel_size, seconds
 
 BLUE = "3"  # as a channel's tag
 
@@ -21,6 +23,13 @@ def step_along(image: Any, letter: str) -> float | None:
     # Some scenes have a length of 1 m for each pixel, which means that they have none.
     step = (places[-1] - places[0]) / (len(places) - 1) if letter in "XYZ" and len(places) > 1 else 1
     return millimetres(step, "m") if abs(step) < 1 else None
+
+
+def header_of(image: Any, letters: list[str]) -> Header:
+    """`letters` are the axes that count frames."""
+    depth = next((step_along(image, letter) for letter in letters if letter in "XYZ"), None)
+    times: Any = image.coords.get("T", ()) if "T" in letters else ()
+    return Header(depth, seconds((times[-1] - times[0]) / (len(times) - 1), "s") if len(times) > 1 else None)
 
 
 def channels_of(image: Any) -> list[Any]:
@@ -60,7 +69,8 @@ def read(request: Request) -> Raster:
     sizes = {renamed.get(letter, letter): length for letter, length in image.sizes.items()}
     array = mapped(image, request)
     raster = request.raster_of(array, microscope_letters(sizes)).with_band_names(names_of(image))
-    return replace(raster, pixel_size=pixel_size(*(step_along(image, letter) for letter in letters[-2:])))
+    size = pixel_size(*(step_along(image, letter) for letter in letters[-2:]))
+    return replace(raster, pixel_size=size, header=partial(header_of, image, letters[:-2]))
 
 
 FORMAT = Format("LIF", rb"\x70\0\0\0.{4}\x2a.{4}<\0L\0M\0S\0", (".lif",), read, layers=True)

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.extras import require
 from noiseest.images.format import RELEASE_BYTES, Format, Request
+from noiseest.images.header import Header
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import Raster
-from noiseest.images.units import PixelSize, pixel_size
+from noiseest.images.units import PixelSize, millimetres, pixel_size, seconds
 from noiseest.images.window import Part
 
 
@@ -35,6 +37,18 @@ def size_of(file: Any) -> PixelSize | None:
         if (steps.y, steps.x) != (1, 1):  # which stands in for no calibration
             return pixel_size(steps.y, steps.x, "um")
     return None
+
+
+def header_of(file: Any) -> Header:
+    depth = period = None
+    with suppress(Exception):  # as above
+        for loop in file.experiment:
+            if loop.type == "ZStackLoop":
+                depth = loop.parameters.stepUm
+            elif loop.type in ("TimeLoop", "NETimeLoop"):
+                phase = loop.parameters if loop.type == "TimeLoop" else loop.parameters.periods[0]
+                period = phase.periodMs or phase.periodDiff.avg  # the first is 0 for as fast as possible
+    return Header(millimetres(depth, "um"), seconds(period, "ms"))
 
 
 def read(request: Request) -> Raster:
@@ -67,6 +81,7 @@ def read(request: Request) -> Raster:
     return replace(
         request.raster_of_planes(sizes, file.dtype, plane).with_band_names(channel_names(file)),
         pixel_size=size_of(file),
+        header=partial(header_of, file),
         lossy="lossy ND2" if file.attributes.compressionType == "lossy" else None,
     )
 

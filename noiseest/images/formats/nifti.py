@@ -1,18 +1,28 @@
 """NIfTI-1 and NIfTI-2 in one file, after their scaling. The first two axes are a slice."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from noiseest.errors import ReadError
 from noiseest.extras import require
-from noiseest.images.format import Format, Request
-from noiseest.images.raster import Frame, Raster
-from noiseest.images.units import millimetres
+from noiseest.images import header as meaning
+from noiseest.images import marks
+from noiseest.images.draft import Content, Draft
+from noiseest.images.format import Format, Request, Writer
+from noiseest.images.header import Header
+from noiseest.images.raster import RGB, Frame, Raster
+from noiseest.images.units import millimetres, seconds
 
 # The standard gives the fourth axis to time, and those after it to the components of a voxel.
 AXES = "YXZFCCC"
+LONGEST_SIDE = 2**15 - 1  # of NIfTI-1
+# The types that NIfTI lacks, and those in which they are stored.
+WIDENED = {"bool": "u1", "float16": "f4"}
+# Free text, which may name a person.
+TEXTS = "descrip", "aux_file", "db_name", "intent_name"
 
 
 def steps_of(header: Any) -> list[float | None]:
@@ -22,6 +32,16 @@ def steps_of(header: Any) -> list[float | None]:
         int(header["xyzt_units"]) % 8, None if zooms[:2] == (1, 1) else "mm"
     )
     return [millimetres(zoom, unit) if axis < 3 else None for axis, zoom in enumerate(zooms)]
+
+
+def header_of(own: Any) -> Header:
+    steps, unit = steps_of(own), {8: "s", 16: "ms", 24: "us"}.get(int(own["xyzt_units"]) & 56)
+    return Header(
+        depth_step=steps[2] if len(steps) > 2 else None,
+        time_step=seconds(own["pixdim"][4], unit),
+        own=own,
+        own_only=(meaning.PLACE,) * bool(own["sform_code"] or own["qform_code"]),
+    )
 
 
 def read(request: Request) -> Raster:
@@ -38,10 +58,11 @@ def read(request: Request) -> Raster:
     stored = request.mapped(int(header.get_data_offset()), dtype, shape[::-1])
     axes, steps = AXES[: len(shape)], steps_of(header)
     if dtype.names:  # RGB or RGBA
-        return request.raster_of(
-            np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1), axes + "S", [*steps, None]
+        colours = np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1)
+        return replace(
+            request.raster_of(colours, axes + "S", [*steps, None]), header=partial(header_of, header)
         )
-    raster = request.raster_of(stored.T, axes, steps)
+    raster = replace(request.raster_of(stored.T, axes, steps), header=partial(header_of, header))
     slope, intercept = header.get_slope_inter()
     if slope is None or (slope, intercept) == (1, 0):
         return raster
@@ -53,4 +74,75 @@ def read(request: Request) -> Raster:
     return replace(raster, load=load, dtype=load(0).pixels.dtype.name)
 
 
-FORMAT = Format("NIfTI", rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n[+i]1\0|.{4}n[+i]2\0\r\n", (".nii",), read)
+def arranged(draft: Draft, axes: list[int]) -> list[int | None]:
+    """Return the image's axis for each of NIfTI's, or None where it has none: a slice, depth, time and the rest."""
+    layout = draft.layout
+    # The first axis runs along a row, except in an array that is already laid out as a scanner's.
+    placed: list[int | None] = list(layout.sides if layout.axes.startswith("YXZ") else layout.sides[::-1])
+    placed += [next((axis for axis in axes if layout.axes[axis] == letter), None) for letter in "ZF"]
+    placed += [axis for axis in axes if axis not in placed]
+    while placed[-1] is None:
+        placed.pop()
+    return placed
+
+
+def new_header(nibabel: Any, draft: Draft, placed: list[int | None], shape: list[int]) -> Any:
+    header = (nibabel.Nifti1Header if max(shape) <= LONGEST_SIDE else nibabel.Nifti2Header)()
+    header.set_data_shape(shape)
+    steps = [None if axis is None else draft.step_along(axis) for axis in placed]
+    header.set_zooms([step or 1 for step in steps])
+    header.set_xyzt_units("mm" if any(steps[:3]) else None, "sec" if any(steps[3:4]) else None)
+    if draft.header.affine is not None:
+        header.set_qform(draft.header.affine, "scanner")
+        header.set_sform(draft.header.affine, "scanner")
+    return header
+
+
+def carried_header(draft: Draft, shape: list[int]) -> Any:
+    header = draft.header.own.copy()
+    steps = header["pixdim"].copy()
+    header.set_data_shape(shape)
+    header["pixdim"] = steps
+    header.extensions[:] = [one for one in header.extensions if not marks.is_ours(one.content)]
+    if draft.content is not Content.IMAGE:
+        header["cal_min"] = header["cal_max"] = 0
+    if draft.content is Content.MAP:
+        header.extensions.clear()
+        header.set_intent("none")
+        for text in set(TEXTS) & set(header.keys()):
+            header[text] = b""
+    return header
+
+
+def write(stream: BinaryIO, draft: Draft) -> None:
+    nibabel, layout, own = require("nibabel", "nifti", "A NIfTI file"), draft.layout, draft.header.own
+    is_colour = (
+        draft.dtype == np.uint8
+        and layout.channels
+        and (draft.forms[0].names == RGB or (own and own.get_data_dtype().names))
+    )
+    colours = list(layout.order[-1:]) if is_colour else []
+    axes = [axis for axis in range(len(layout.shape)) if axis not in colours]
+    placed = list[int | None](axes) if own else arranged(draft, axes)
+    shape = [1 if axis is None else layout.shape[axis] for axis in placed]
+    header = carried_header(draft, shape) if own else new_header(nibabel, draft, placed, shape)
+    dtype = np.dtype(WIDENED.get(draft.dtype.name, draft.dtype))
+    header.set_data_dtype("RGBA"[: draft.forms[0].samples] if is_colour else dtype)
+    header.set_slope_inter(1, 0)
+    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", b"\n".join(draft.mark)))
+    header["vox_offset"] = 0
+    header.write_to(stream)
+    stream.seek(header.get_data_offset())
+    order = [axis for axis in placed[::-1] if axis is not None] + colours
+    draft.write_array(stream, order, dtype.newbyteorder(header.endianness))
+
+
+WRITER = Writer(
+    write,
+    refuses=lambda draft: "more than 7 axes" if len(arranged(draft, list(draft.layout.order))) > 7 else None,
+    keeps=lambda _: (meaning.AXES, meaning.PIXEL_SIZE, meaning.DEPTH_STEP, meaning.TIME_STEP, meaning.PLACE),
+    extensions=(".nii", ".nii.gz"),
+    places_mark=True,
+)
+SIGNATURE = rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n[+i]1\0|.{4}n[+i]2\0\r\n"
+FORMAT = Format("NIfTI", SIGNATURE, (".nii",), read, WRITER)

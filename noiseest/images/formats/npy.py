@@ -1,14 +1,12 @@
 """NumPy's NPY, mapped from the disk and never unpickled."""
 
-import io
-from typing import IO, Any
+from typing import IO, Any, BinaryIO
 
-import numpy as np
 from numpy.lib import format as npy_format
 
-from noiseest.arrays import Array
 from noiseest.errors import ReadError
-from noiseest.images.format import Format, Request, Writer, stacked
+from noiseest.images.draft import Draft
+from noiseest.images.format import Format, Request, Writer
 from noiseest.images.raster import Raster, array_raster
 
 
@@ -27,13 +25,11 @@ def read(request: Request) -> Raster:
     return array_raster(values.T if fortran else values, request.channel_axis, request.axes)
 
 
-def encode_array(array: Array) -> bytes:
-    buffer = io.BytesIO()
-    np.save(buffer, array, allow_pickle=False)
-    return buffer.getvalue()
+def write(stream: BinaryIO, draft: Draft) -> None:
+    shape = draft.layout.shape
+    described = {"descr": npy_format.dtype_to_descr(draft.dtype), "fortran_order": False}
+    npy_format.write_array_header_1_0(stream, described | {"shape": tuple(map(int, shape))})
+    draft.write_array(stream, range(len(shape)), draft.dtype)
 
 
-WRITER = Writer(
-    lambda frames, source: encode_array(source.restore(stacked(frames))), encode_array=encode_array
-)
-FORMAT = Format("NPY", rb"\x93NUMPY", (".npy",), read, WRITER)
+FORMAT = Format("NPY", rb"\x93NUMPY", (".npy",), read, Writer(write))

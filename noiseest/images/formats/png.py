@@ -1,16 +1,29 @@
 """PNG, through libpng: Pillow would return 16-bit colour as 8 bits."""
 
 import struct
-from collections.abc import Sequence
+import zlib
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import BinaryIO
+
+import numpy as np
 
 from noiseest.images import pillow
+from noiseest.images.draft import Content, Draft
+from noiseest.images.exif import carried_exif
 from noiseest.images.faults import CutOffError
-from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape, upright
+from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, stack_shape, upright
+from noiseest.images.header import PIXEL_SIZE, PROFILE, Header
+from noiseest.images.marks import png_chunk
 from noiseest.images.metadata import from_exif
-from noiseest.images.raster import Frame, Raster, colour_frame
+from noiseest.images.raster import Raster, colour_frame
 from noiseest.images.units import PixelSize, from_dpi, turned
 
 PALETTE = 3
+# Chunks that say what the colours mean. They hold for any image in the same units.
+COLOUR_CHUNKS = b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV", b"cLLI"
+FIRST_CHUNK_END, LONGEST_PROFILE = 33, 2**24
 
 
 def chunks(data: bytes) -> dict[bytes, bytes]:
@@ -32,6 +45,23 @@ def size_of(density: bytes) -> PixelSize | None:
     return from_dpi(*(0.0254 * count for count in struct.unpack_from(">II", density)))
 
 
+def header_of(found: dict[bytes, bytes], sides: tuple[int, ...]) -> Header:
+    icc = None
+    with suppress(zlib.error):  # after the profile's name comes a byte for its compression
+        icc = zlib.decompressobj().decompress(
+            found.get(b"iCCP", b"").partition(b"\0")[2][1:], LONGEST_PROFILE
+        )
+    delay, per_second = struct.unpack_from(">HH", found[b"fcTL"], 20) if b"fcTL" in found else (0, 0)
+    is_unusual = found.get(b"cICP", b"\1\15")[:2] != b"\1\15"  # other primaries or another curve than sRGB's
+    return Header(
+        time_step=delay / (per_second or 100) or None,
+        icc=icc or None,
+        exif=carried_exif(lambda: found.get(b"eXIf"), sides),
+        own={name: found[name] for name in (*COLOUR_CHUNKS, b"pHYs") if name in found},
+        own_only=("the colour space",) * (is_unusual and not icc),
+    )
+
+
 def read(request: Request) -> Raster:
     import imagecodecs
 
@@ -41,7 +71,8 @@ def read(request: Request) -> Raster:
     found = chunks(data)
     count = struct.unpack_from(">I", found[b"acTL"])[0] if b"acTL" in found else 1
     if count > 1 and depth < 16:
-        return pillow.raster_of(request, pillow.open_image(request, "PNG"))
+        raster = pillow.raster_of(request, pillow.open_image(request, "PNG"))
+        return replace(raster, header=partial(header_of, found, raster.shape[1:3]))
     request.admit((count * height, width))
     frames = imagecodecs.apng_decode(data) if count > 1 else imagecodecs.png_decode(data)[None]
     limits = None
@@ -60,15 +91,49 @@ def read(request: Request) -> Raster:
         limits,
         pixel_size=size,
         metadata=from_exif(lambda: found.get(b"eXIf")),
+        header=partial(header_of, found, shown[0].shape[:2]),
     )
 
 
-def encode(frames: Sequence[Frame], source: Raster) -> bytes:
+def density_of(size: PixelSize | None) -> bytes | None:
+    """Return the pixels per metre, if whole numbers can tell them."""
+    if size and all(100 <= 1000 / side < 2**31 for side in size):
+        return struct.pack(">IIB", round(1000 / size[1]), round(1000 / size[0]), 1)
+    return None
+
+
+def write(stream: BinaryIO, draft: Draft) -> None:
     import imagecodecs
 
-    return bytes(imagecodecs.png_encode(interleaved(frames[0])))
+    header = draft.header
+    if len(draft.frames) == 1:
+        data = imagecodecs.png_encode(draft.page(0))
+    else:
+        movie = np.stack([np.atleast_3d(page) for page in draft.pages()])
+        data = imagecodecs.apng_encode(movie, delay=round(1000 * (header.time_step or 0.1)))
+    stated = {
+        b"iCCP": header.icc and b"ICC profile\0\0" + zlib.compress(header.icc),
+        b"eXIf": header.exif,
+        b"pHYs": density_of(draft.source.pixel_size),
+    }
+    own = (header.own or {}) if draft.content is Content.IMAGE else {}
+    added = own | {name: body for name, body in stated.items() if body}
+    stream.write(data[:FIRST_CHUNK_END])
+    stream.writelines(png_chunk(name, body) for name, body in added.items())
+    stream.write(memoryview(data)[FIRST_CHUNK_END:])
 
 
-FORMAT = Format(
-    "PNG", rb"\x89PNG\r\n\x1a\n", (".png", ".apng"), read, Writer(encode, WORD, PLAIN, frames=False)
+def refuses(draft: Draft) -> str | None:
+    """Most programs show only the first frame of an animation, so a stack does not become one."""
+    return f"{len(draft.forms)} frames" if len(draft.forms) > 1 and draft.header.own is None else None
+
+
+WRITER = Writer(
+    write,
+    WORD,
+    PLAIN,
+    refuses=refuses,
+    keeps=lambda draft: (PROFILE, PIXEL_SIZE) if density_of(draft.source.pixel_size) else (PROFILE,),
+    is_streamed=False,
 )
+FORMAT = Format("PNG", rb"\x89PNG\r\n\x1a\n", (".png", ".apng"), read, WRITER)

@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from typing import BinaryIO
 
 import numpy as np
 
+from noiseest.images.draft import Draft
 from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
-from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, interleaved, stack_shape
+from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, stack_shape
 from noiseest.images.raster import Frame, Raster, colour_frame
 
 HEADER = re.compile(rb"\s*P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d+)" + rb"(?:#[^\r\n]*+)?\s")
@@ -52,15 +53,14 @@ def read(request: Request) -> Raster:
     return Raster(stack_shape(len(starts), shape), dtype.name, len(starts), load, (0, top))
 
 
-def encode(frames: Sequence[Frame], source: Raster) -> bytes:
-    parts = []
-    for pixels in map(interleaved, frames):
-        top = int(source.limits[1]) if source.limits else np.iinfo(pixels.dtype).max
-        parts.append(f"P{3 + pixels.ndim}\n{pixels.shape[1]} {pixels.shape[0]}\n{top}\n".encode())
-        parts.append(pixels.astype("u1" if top < 256 else ">u2").tobytes())
-    return b"".join(parts)
+def write(stream: BinaryIO, draft: Draft) -> None:
+    comment = b"".join(b"# " + line + b"\n" for line in draft.mark)
+    for pixels in draft.pages():
+        top = int(draft.source.limits[1]) if draft.source.limits else np.iinfo(pixels.dtype).max
+        stream.write(b"P%d\n%b%d %d\n%d\n" % (3 + pixels.ndim, comment, pixels.shape[1], len(pixels), top))
+        stream.write(pixels.astype("u1" if top < 256 else ">u2").tobytes())
+        comment = b""
 
 
-FORMAT = Format(
-    "PNM", rb"P[2356]\s+[#\d]", (".pgm", ".ppm", ".pnm"), read, Writer(encode, WORD, PLAIN, alpha=False)
-)
+WRITER = Writer(write, WORD, PLAIN, alpha=False, places_mark=True, has_any_depth=True)
+FORMAT = Format("PNM", rb"P[2356]\s+[#\d]", (".pgm", ".ppm", ".pnm"), read, WRITER)

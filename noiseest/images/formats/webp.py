@@ -5,6 +5,7 @@ from dataclasses import replace
 from noiseest.images import pillow
 from noiseest.images.codestreams import webp_is_lossy
 from noiseest.images.format import BYTE, PLAIN, Format, Request, Writer
+from noiseest.images.header import PROFILE, TIME_STEP
 from noiseest.images.raster import Raster
 
 
@@ -13,10 +14,11 @@ def read(request: Request) -> Raster:
     return replace(pillow.raster_of(request, pillow.open_image(request, "WEBP")), lossy=lossy)
 
 
-FORMAT = Format(
-    "WebP",
-    rb"RIFF.{4}WEBP",
-    (".webp",),
-    read,
-    Writer(pillow.encoder(".webp", lossless=True, exact=True), BYTE, PLAIN),
+WRITER = Writer(
+    pillow.writer("WEBP", lossless=True, exact=True),
+    BYTE,
+    PLAIN,
+    keeps=lambda _: (PROFILE, TIME_STEP),
+    is_streamed=False,
 )
+FORMAT = Format("WebP", rb"RIFF.{4}WEBP", (".webp",), read, WRITER)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from noiseest.images.faults import MalformedError
 from noiseest.images.format import Format, Request
 from noiseest.images.formats.czi.mosaic import is_sparse, packed
 from noiseest.images.formats.czi.segments import File, Tile
+from noiseest.images.header import Header
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import Frame, Raster, band_frame
-from noiseest.images.units import pixel_size
+from noiseest.images.units import millimetres, pixel_size, seconds
 
 # Each level of a pyramid has at most this share of the pixels along a side that the one below has.
 COARSER = 0.75
@@ -44,6 +46,12 @@ def metadata_of(file: File) -> Any:
     with suppress(SyntaxError):  # garbled metadata do not keep the noise from being measured
         return ElementTree.fromstring(file.xml().decode(errors="replace"))
     return ElementTree.Element("none")
+
+
+def header_of(metadata: Any) -> Header:
+    depth = metadata.findtext(".//Scaling/Items/Distance[@Id='Z']/Value")
+    period = metadata.findtext(".//Dimensions/T/Positions/Interval/Increment")
+    return Header(millimetres(depth, "m"), seconds(period, "s"))
 
 
 def chosen_scene(file: File, metadata: Any, layer: str | None) -> list[Tile]:
@@ -111,6 +119,7 @@ def read(request: Request) -> Raster:
         pixel_size=size and (size[0] / first.scale[0], size[1] / first.scale[1]),
         lossy=next(filter(None, map(file.loss, kinds)), None),
         packed=is_packed,
+        header=partial(header_of, metadata),
     )
     return raster.with_band_names(
         one.get("Name") for one in metadata.iterfind(".//Dimensions/Channels/Channel")

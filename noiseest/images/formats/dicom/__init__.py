@@ -4,6 +4,7 @@ import os
 import zlib
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,18 @@ from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, stack_shape
 from noiseest.images.formats.dicom.geometry import (
+    affine_of,
     contrast_names,
     frame_axes,
     functional_group,
     place_of,
     spacing_of,
 )
+from noiseest.images.formats.dicom.writing import WRITER
+from noiseest.images.header import Header
 from noiseest.images.metadata import from_dicom
 from noiseest.images.raster import Frame, Raster, colour_frame
+from noiseest.images.units import seconds
 
 # The transfer syntaxes of all kinds of JPEG begin with this.
 JPEG_FAMILY = "1.2.840.10008.1.2.4."
@@ -77,7 +82,42 @@ def frame_of(stored: Array, header: Any, index: int, decoders: Any) -> Frame:
     return colour_frame(values)
 
 
+def whole_header(request: Request, raster: Raster) -> Header:
+    """Read the elements after the pixels too."""
+    import pydicom
+
+    request.stream.seek(0)
+    data = pydicom.dcmread(request.stream, stop_before_pixels=True, force=True)
+    if data.file_meta.get("TransferSyntaxUID") != pydicom.uid.DeflatedExplicitVRLittleEndian:
+        with suppress(EOFError, OSError, ValueError):
+            rest = pydicom.filereader.read_dataset(request.stream, *data.original_encoding, defer_size=2**20)
+            read = (rest.get_item(tag, keep_deferred=True) for tag in list(rest.keys()) if tag.group > 0x7FE0)
+            data.update({element.tag: element for element in read if element.value is not None})
+    affine = affine_of(
+        data, [index for index in range(raster.count) if raster.position(index)[::2] == (0, 0)]
+    )
+    padding = data.get("PixelPaddingValue")
+    scaling = functional_group(data, 0, "PixelValueTransformationSequence")
+    is_stored = (
+        padding is not None and np.dtype(raster.dtype).kind in "ui" and "ModalityLUTSequence" not in scaling
+    )
+    return Header(
+        depth_step=None if affine is None else float(f"{np.linalg.norm(affine[:3, 2]):.7g}"),
+        time_step=seconds(data.get("FrameTime") or data.get("RepetitionTime"), "ms"),
+        affine=affine,
+        icc=data.get("ICCProfile"),
+        nodata=int(np.array(padding).astype(raster.dtype)) if is_stored else None,
+        white_is_zero=data.PhotometricInterpretation == "MONOCHROME1",
+        own=data,
+    )
+
+
 def read(request: Request) -> Raster:
+    raster = raster_of(request)
+    return replace(raster, header=partial(whole_header, request, raster))
+
+
+def raster_of(request: Request) -> Raster:
     pydicom, decoders = (require(name, "dicom", "A DICOM file") for name in ("pydicom", "pydicom.pixels"))
     header = header_of(request)
     request.admit((header.Rows, header.Columns))
@@ -164,4 +204,4 @@ def on_disc(folder: str, names: list[str]) -> str:
 
 # The preamble may be anything, even another format's signature. Without one, the first tag is of group 2 or 8.
 SIGNATURE = rb".{128}DICM|[\x02\x08]\0[\0-\x20]\0(UL|CS|UI|OB|[\0-\x40]\0\0\0).{0,300}1\.2\.840\.10008"
-FORMAT = Format("DICOM", SIGNATURE, (".dcm", ".dicom", ".ima"), read, precedence=2, members=members)
+FORMAT = Format("DICOM", SIGNATURE, (".dcm", ".dicom", ".ima"), read, WRITER, precedence=2, members=members)

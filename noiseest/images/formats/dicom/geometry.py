@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from noiseest.arrays import Array
+from noiseest.images.header import stacked_affine
 from noiseest.images.units import PixelSize, pixel_size
 
 Place = tuple[float, ...]
@@ -69,6 +71,23 @@ def contrast_names(header: Any, count: int) -> tuple[str, ...]:
     ]
     differing = [column for column in zip(*words, strict=True) if len(set(column)) > 1]
     return tuple(map(", ".join, zip(*differing, strict=True)))
+
+
+def affine_of(header: Any, slices: list[int]) -> Array | None:
+    """Return `Header.affine`, given the frames that make one volume."""
+    cosines = functional_group(header, 0, "PlaneOrientationSequence").get("ImageOrientationPatient")
+    measures, size, affines = functional_group(header, 0, "PixelMeasuresSequence"), spacing_of(header), []
+    with suppress(TypeError, ValueError):
+        across, down = np.array(cosines, float).reshape(2, 3)
+        step = float(measures.get("SpacingBetweenSlices") or measures.get("SliceThickness") or 1)
+        for index in slices if size else ():
+            corner = functional_group(header, index, "PlanePositionSequence").get("ImagePositionPatient")
+            columns = np.array([across, down, np.cross(across, down), corner], float).T
+            # DICOM counts towards the left and the back.
+            placed = np.vstack([columns * [*(size or ())[::-1], step, 1], [0, 0, 0, 1]])
+            affines.append(np.diag([-1, -1, 1, 1]) @ placed)
+        return stacked_affine(affines) if size else None
+    return None
 
 
 def frame_axes(header: Any, count: int) -> tuple[str, tuple[int, ...]]:

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from noiseest.images.axes import microscope_letters
 from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
 from noiseest.images.format import Format, Request, stack_shape
 from noiseest.images.formats.tiff.camera import is_raw, read_raw
+from noiseest.images.formats.tiff.header import header_of
 from noiseest.images.formats.tiff.names import band_names_of
 from noiseest.images.formats.tiff.page import frame_of, is_picture, loss, pictures_of, without_nodata
 from noiseest.images.formats.tiff.scale import pixel_size_of
@@ -56,6 +58,7 @@ def read(request: Request) -> Raster:
     ] or file.series
     series = chosen_series(file, series, request.layer)
     raster = raster_of(file, series, request).with_band_names(band_names_of(file, series[0]))
+    raster = replace(raster, header=partial(header_of, file, series[0], raster, request.stream))
     has_exif = any(tag in first.tags for tag in (MAKE, MODEL, EXIF))
     return replace(raster, metadata=from_exif(lambda: request.stream)) if has_exif else raster
 

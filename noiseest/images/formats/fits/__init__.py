@@ -1,10 +1,10 @@
 """FITS, in physical units. Every plane of every science array is a frame."""
 
-import io
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,13 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.faults import CutOffError
-from noiseest.images.format import Format, Request, Writer, stack_shape, stacked
+from noiseest.images.format import Format, Request, stack_shape
+from noiseest.images.formats.fits.writing import WRITER, Extensions
+from noiseest.images.header import Header
 from noiseest.images.layers import listing
 from noiseest.images.metadata import amount, from_fits
-from noiseest.images.raster import GRAY, Frame, Mosaic, Raster, array_raster, colour_frame
-from noiseest.images.units import PixelSize, millimetres, pixel_size
+from noiseest.images.raster import Frame, Mosaic, Raster, array_raster, colour_frame
+from noiseest.images.units import PixelSize, millimetres, pixel_size, seconds
 
 # Extensions that describe the image beside them, and are no images of their own.
 ANCILLARY = re.compile(
@@ -32,7 +34,7 @@ MOMENTS = ("DATE-OBS", "TIME-OBS", "MJD-OBS", "EXPSTART", "SAMPTIME")
 DETECTORS = ("CCDCHIP", "CCDNAME", "CCDNUM", "CHIPID", "DETECTOR", "DETSEC", "AMPNAME", "FILTER", "BAND")
 # What an axis of a cube counts, by the start of its CTYPE. Any other counts exposures.
 CUBE_AXES = {
-    "C": ("WAVE", "AWAV", "FREQ", "VELO", "VRAD", "VOPT", "ENER", "WAVN", "STOKES", "RGB"),
+    "C": ("WAVE", "AWAV", "FREQ", "VELO", "VRAD", "VOPT", "ENER", "WAVN", "STOKES", "RGB", "CHANNEL"),
     "Z": ("Z",),
 }
 # Quantising adds step^2 / 12 to the variance. A step of this share of the noise raises sigma by 1 %.
@@ -169,6 +171,22 @@ def check_whole(images: list[Any], request: Request) -> None:
             raise CutOffError
 
 
+def header_of(request: Request, file: Any, images: list[Any]) -> Header:
+    fits, first = require("astropy.io.fits", "fits", "A FITS file"), images[0].header
+    request.stream.seek(0)
+    units = request.resources.enter_context(
+        fits.open(request.stream, disable_image_compression=True, do_not_scale_image_data=True, memmap=False)
+    )
+    is_whole = first["BITPIX"] > 0 and first.get("BSCALE", 1) == 1
+    return Header(
+        depth_step=millimetres(first.get("CDELT3"), first.get("CUNIT3")),
+        time_step=seconds(first.get("CDELT3"), first.get("CUNIT3")),
+        nodata=first["BLANK"] + first.get("BZERO", 0) if is_whole and "BLANK" in first else None,
+        own=Extensions(request.stream, list(units), {file.index(hdu): hdu for hdu in images}),
+        own_only=("the world coordinates",) * ("CRVAL1" in first),
+    )
+
+
 def read(request: Request) -> Raster:
     fits = require("astropy.io.fits", "fits", "A FITS file")
     file = request.resources.enter_context(
@@ -189,7 +207,7 @@ def read(request: Request) -> Raster:
         return colour_frame(physical(hdu.section[*place, :, :], hdu.header))
 
     first, lossy = load(0).pixels, None
-    metadata = from_fits(images[0].header, file[0].header)
+    metadata, header = from_fits(images[0].header, file[0].header), partial(header_of, request, file, images)
     if isinstance(images[0], fits.CompImageHDU):
         request.stream.seek(0)
         tables = request.resources.enter_context(
@@ -202,10 +220,18 @@ def read(request: Request) -> Raster:
             array_raster(physical(images[0].data, images[0].header), request.channel_axis),
             lossy=lossy,
             metadata=metadata,
+            header=header,
         )
     shape, size = stack_shape(len(planes), images[0].shape[-2:]), size_of(images[0].header)
     raster = Raster(
-        shape, first.dtype.name, len(planes), load, lossy=lossy, pixel_size=size, metadata=metadata
+        shape,
+        first.dtype.name,
+        len(planes),
+        load,
+        lossy=lossy,
+        pixel_size=size,
+        metadata=metadata,
+        header=header,
     )
     raster = replace(raster, mosaic=mosaic_of(images[0], file[0].header))
     if len({hdu.shape[:-2] for hdu in images}) > 1:
@@ -222,23 +248,4 @@ def band_names_of(images: list[Any]) -> list[str]:
     return next((names for names in candidates if len(set(names)) == len(names)), [])
 
 
-def encode(frames: Sequence[Frame], source: Raster) -> bytes:
-    """Write a cube whose last two axes are the image, wherever the source had them."""
-    layout = source.arrangement()
-    planes = stacked(frames)[..., 0]
-    return encode_array(planes.reshape(*(layout.shape[axis] for axis in layout.leading), *planes.shape[1:]))
-
-
-def encode_array(array: Array) -> bytes:
-    buffer = io.BytesIO()
-    require("astropy.io.fits", "fits", "A FITS file").writeto(buffer, array)
-    return buffer.getvalue()
-
-
-WRITER = Writer(
-    encode,
-    colours=(GRAY,),
-    alpha=False,
-    encode_array=encode_array,
-)
 FORMAT = Format("FITS", rb"SIMPLE  =", (".fits", ".fit", ".fts", ".fz"), read, WRITER, layers=True)

@@ -1,0 +1,163 @@
+"""An image that is ready to be written, and the pieces in which writers take it."""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.images.axes import Layout
+from noiseest.images.header import Header
+from noiseest.images.raster import Frame, Raster, interleaved
+
+
+class Content(Enum):
+    """What the values are. That decides how much of the source's header still holds."""
+
+    IMAGE = auto()  # the source's, in its units
+    STABILISED = auto()  # the source's, in other units
+    DIFFERENCE = auto()  # between two images
+    MAP = auto()  # the local noise, which is passed around, and so must tell nothing about a person
+    SPECTRUM = auto()  # the noise's power, which lies in no place
+
+
+class Form(NamedTuple):
+    """All of a frame that decides whether a format can hold it."""
+
+    sides: tuple[int, ...]
+    dtype: np.dtype
+    names: tuple[str, ...]
+    has_alpha: bool
+
+    @staticmethod
+    def of(frame: Frame) -> "Form":
+        dtype = np.dtype(frame.pixels.dtype.name)
+        return Form(frame.pixels.shape[:2], dtype, frame.names, frame.alpha is not None)
+
+    @property
+    def samples(self) -> int:
+        return len(self.names) + self.has_alpha
+
+
+class Lazy(Sequence[Frame]):
+    """Frames that are made whenever they are asked for."""
+
+    def __init__(self, numbers: Sequence[int], load: Callable[[int], Frame]) -> None:
+        self.numbers, self.load = numbers, load
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        numbers = self.numbers[index]
+        return Lazy(numbers, self.load) if isinstance(index, slice) else self.load(numbers)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Frames, in which missing pixels are masked, and the `source` whose axes and header they take over."""
+
+    frames: Sequence[Frame]
+    forms: Sequence[Form]  # of each frame
+    source: Raster
+    header: Header
+    content: Content = Content.IMAGE
+    history: str = ""  # the command that made it
+    recipe: str = ""  # a digest of that command's options, the same for all files of one run
+    span: Callable[[], tuple[float, float]] | None = (
+        None  # gives `span_of` all files, if this is one of a series
+    )
+    name: str = ""  # of the file, in lower case
+    mark: tuple[bytes, ...] = ()  # lines of up to 72 letters, for a writer that has a place for them
+
+    @property
+    def layout(self) -> Layout:
+        return self.source.arrangement()
+
+    @cached_property
+    def dtype(self) -> np.dtype:
+        """The type that holds all frames."""
+        return np.result_type(*{form.dtype for form in self.forms})
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether the frames make one array."""
+        return len({(form.sides, form.samples) for form in self.forms}) == 1
+
+    @property
+    def nbytes(self) -> int:
+        return sum(math.prod(form.sides) * form.samples for form in self.forms) * self.dtype.itemsize
+
+    def step_along(self, axis: int) -> float | None:
+        """Return the step in mm, or in seconds between exposures."""
+        height, width = self.source.pixel_size or (None, None)
+        steps = {"Y": height, "X": width, "Z": self.header.depth_step, "F": self.header.time_step}
+        return steps.get(self.layout.axes[axis])
+
+    def page(self, index: int) -> Array:
+        """Return a frame with its alpha. Missing pixels have the value for no data, and no others have."""
+        frame = self.frames[index]
+        pixels, nodata = np.asarray(frame.pixels), self.header.nodata
+        if nodata is not None:
+            pixels = np.where(pixels == nodata, neighbour_of(nodata, pixels.dtype), pixels)
+        if np.ma.is_masked(frame.pixels) and (nodata is not None or pixels.dtype.kind in "fc"):
+            hole = pixels.dtype.type(np.nan if nodata is None else nodata)
+            pixels = np.where(np.ma.getmask(frame.pixels), hole, pixels)
+        page = interleaved(replace(frame, pixels=pixels))
+        return page.astype(self.dtype, copy=False) if self.is_even else page
+
+    def pages(self) -> Iterator[Array]:
+        return map(self.page, range(len(self.frames)))
+
+    def pieces(self, order: Sequence[int]) -> Iterator[Array]:
+        """Yield the whole array piece by piece, with its axes in this `order`, of which the last runs fastest."""
+        layout = self.layout
+        within = list(layout.order[len(layout.leading) :])
+        inner = next((n for n in (len(within), 2) if set(order[-n:]) == set(within[:n])), None)
+        if inner is None:
+            yield from self.pieces_across_frames(order)
+            return
+        lengths, held, page = [layout.shape[axis] for axis in layout.leading], None, np.empty(0)
+        for place in np.ndindex(*(layout.shape[axis] for axis in order[:-inner])):
+            at = dict(zip(order, place, strict=False))
+            index = (
+                int(np.ravel_multi_index([at[axis] for axis in layout.leading], lengths)) if lengths else 0
+            )
+            if index != held:
+                held, page = index, self.page(index).reshape([layout.shape[axis] for axis in within])
+            piece = page if inner == len(within) else page[..., at[within[2]]]
+            yield piece.transpose([within.index(axis) for axis in order[-inner:]])
+
+    def pieces_across_frames(self, order: Sequence[int]) -> Iterator[Array]:
+        """Each piece has a part of every frame, so the array is first put together in a temporary file."""
+        layout = self.layout
+        with tempfile.TemporaryFile() as file:
+            whole = np.memmap(file, self.dtype, "w+", shape=tuple(layout.shape[axis] for axis in order))
+            by_frame = whole.transpose([list(order).index(axis) for axis in layout.order])
+            places = np.ndindex(by_frame.shape[: len(layout.leading)])
+            for place, page in zip(places, self.pages(), strict=True):
+                by_frame[place] = page.reshape(by_frame[place].shape)
+            yield from whole.reshape(-1, *whole.shape[-2:])
+
+    def write_array(self, stream: BinaryIO, order: Sequence[int], dtype: np.dtype) -> None:
+        for piece in self.pieces(order):
+            stream.write(np.ascontiguousarray(piece, dtype).data)
+
+
+def neighbour_of(value: float, dtype: np.dtype) -> Any:
+    """Return the nearest other value of this type."""
+    if dtype.kind in "fc":
+        return dtype.type(np.nextafter(np.finfo(dtype).dtype.type(value), -np.inf if value > 0 else np.inf))
+    return dtype.type(value - 1 if value > 0 else value + 1)
+
+
+def span_of(frames: Sequence[Frame]) -> tuple[float, float]:
+    """Return the lowest and the highest value that is not missing."""
+    known = (np.ma.masked_invalid(frame.pixels) for frame in frames)
+    ends = [float(end) for values in known if values.count() for end in (values.min(), values.max())]
+    return min(ends, default=0), max(ends, default=0)

@@ -1,0 +1,237 @@
+"""Writing DICOM: the source's data set with other pixels, as an image of a new, derived series."""
+
+import copy
+import hashlib
+import math
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from noiseest.arrays import Array, store_as
+from noiseest.images.draft import Content, Draft, neighbour_of, span_of
+from noiseest.images.format import Writer
+from noiseest.images.formats.dicom.geometry import functional_group
+from noiseest.images.raster import Frame
+
+# How the source's pixels were stored, and what was computed from them.
+STALE = """PixelData FloatPixelData DoubleFloatPixelData ExtendedOffsetTable ExtendedOffsetTableLengths
+    SmallestImagePixelValue LargestImagePixelValue SmallestPixelValueInSeries LargestPixelValueInSeries
+    IconImageSequence DigitalSignaturesSequence MACParametersSequence DataSetTrailingPadding PlanarConfiguration"""
+# What turns stored values into others, and how those are shown.
+SCALING = """RescaleSlope RescaleIntercept ModalityLUTSequence RealWorldValueMappingSequence PixelPaddingValue
+    PixelPaddingRangeLimit"""
+WINDOW = (
+    "WindowCenter WindowWidth WindowCenterWidthExplanation VOILUTSequence VOILUTFunction FrameVOILUTSequence"
+)
+PHILIPS_SCALING = 0x2005100D, 0x2005100E
+# All that a map takes over. The frame of reference lets a viewer lay it on its image.
+GEOMETRY = """SOPClassUID Modality ImageType Rows Columns NumberOfFrames InstanceNumber FrameOfReferenceUID
+    ImagePositionPatient ImageOrientationPatient PatientOrientation PatientPosition PixelSpacing ImagerPixelSpacing
+    NominalScannedPixelSpacing PixelAspectRatio SliceThickness SpacingBetweenSlices SliceLocation FrameTime
+    FrameTimeVector GridFrameOffsetVector FrameIncrementPointer RescaleType Units SharedFunctionalGroupsSequence
+    PerFrameFunctionalGroupsSequence PlanePositionSequence PlaneOrientationSequence PixelMeasuresSequence
+    PixelValueTransformationSequence"""
+# The standard wants these in every file, if only empty.
+BLANKS = """PatientName PatientID PatientBirthDate PatientSex StudyDate StudyTime StudyID AccessionNumber
+    ReferringPhysicianName SeriesNumber Manufacturer PositionReferenceIndicator"""
+GROUPS = "SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"
+# The private block for a note.
+GROUP, CREATOR = 0x0009, "noiseest"
+STEPS = 60_000  # of the 65,536 in 16 bits, so many may lie between the lowest value and the highest
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A value is `slope` times its stored integer, plus `intercept`."""
+
+    slope: float
+    intercept: float
+
+
+def data_sets(data: Any) -> Iterator[Any]:
+    """Yield a data set, its functional groups and their items, which is where enhanced files describe frames."""
+    yield data
+    for group in (item for name in GROUPS for item in data.get(name) or ()):
+        yield group
+        yield from (item for element in list(group) if element.VR == "SQ" for item in element.value)
+
+
+def remove(data: Any, keywords: str) -> None:
+    for part in data_sets(data):
+        for keyword in set(keywords.split()) & set(part.dir()):
+            delattr(part, keyword)
+
+
+def anonymous(source: Any) -> Any:
+    data = type(source)()
+    for keyword in set(GEOMETRY.split()) & set(source.dir()):
+        element = source.data_element(keyword)
+        data.add_new(
+            element.tag,
+            element.VR,
+            list(map(anonymous, element.value)) if element.VR == "SQ" else element.value,
+        )
+    return data
+
+
+def copy_of(source: Any) -> Any:
+    """Return the elements alone, without the encoding of the file that they came from."""
+    data = type(source)()
+    for tag in source.keys():  # noqa: SIM118
+        with suppress(ValueError, TypeError, NotImplementedError):  # pydicom parses a value only now
+            if tag.group > 2 and tag.element:  # the others count bytes, or belong to the file
+                data.add(copy.deepcopy(source[tag]))
+    return data
+
+
+def scale_for(lowest: float, highest: float) -> Scale:
+    """Return the finest round step at which all values fit in 16 bits. Zero and whole numbers stay exact."""
+    finest = (highest - lowest or abs(lowest) or 1) / STEPS
+    power = math.floor(math.log10(finest))
+    slope = next(step for factor in (1, 2, 5, 10) if (step := float(f"{factor}e{power}")) >= finest)
+    return Scale(slope, float(f"{(math.floor(lowest / slope) - 1) * slope:.10g}"))
+
+
+def state_scale(data: Any, scale: Scale, draft: Draft) -> None:
+    """Describe unsigned words, of which 0 is missing."""
+    remove(data, SCALING)
+    for tag in PHILIPS_SCALING:
+        data.pop(tag, None)
+    shared = data.get(GROUPS[0])
+    if shared and not any("PixelValueTransformationSequence" in part for part in data_sets(data)):
+        shared[0].PixelValueTransformationSequence = [type(data)()]
+    holders = [item for part in data_sets(data) for item in part.get("PixelValueTransformationSequence", ())]
+    for holder in holders or [data]:
+        holder.RescaleSlope, holder.RescaleIntercept = f"{scale.slope:.10g}", f"{scale.intercept:.10g}"
+        if draft.content is Content.STABILISED or (
+            "RescaleType" not in holder and data.get("Modality") != "CT"
+        ):
+            holder.RescaleType = "US"  # unspecified
+    data.BitsAllocated, data.BitsStored, data.HighBit, data.PixelRepresentation = 16, 16, 15, 0
+    if any(np.ma.is_masked(np.ma.masked_invalid(frame.pixels)) for frame in draft.frames):
+        data.add_new("PixelPaddingValue", "US", 0)
+
+
+def stored_values(frame: Frame, data: Any, index: int) -> Array:
+    """Return a frame as the integers that the data set describes."""
+    holder = functional_group(data, index, "PixelValueTransformationSequence")
+    values = np.asarray(frame.pixels, float) - float(holder.get("RescaleIntercept") or 0)
+    values /= float(holder.get("RescaleSlope") or 1)
+    dtype = np.dtype(f"<{'ui'[data.PixelRepresentation]}{data.BitsAllocated // 8}")
+    lowest = -(2 ** (data.BitsStored - 1)) * data.PixelRepresentation
+    stored = store_as(np.nan_to_num(values), dtype, (lowest, lowest + 2**data.BitsStored - 1))[0]
+    if (padding := data.get("PixelPaddingValue")) is not None:
+        ends = np.array([padding, data.get("PixelPaddingRangeLimit", padding)]).astype(dtype)
+        is_padding = (ends.min() <= stored) & (stored <= ends.max())
+        is_missing = np.ma.getmaskarray(frame.pixels) | ~np.isfinite(values)
+        stored[is_missing & ~is_padding] = ends[0]
+        is_top = ends.max() >= lowest + 2**data.BitsStored - 1
+        stored[is_padding & ~is_missing] = neighbour_of(int(ends.min()), dtype) if is_top else ends.max() + 1
+    return stored
+
+
+def describe_pixels(data: Any, draft: Draft) -> None:
+    """Keep the source's integers and their scale, unless the frames are floats that those would round."""
+    source, is_colour = draft.header.own, draft.forms[0].samples > 1
+    remove(data, STALE)
+    if is_colour:
+        remove(data, " ".join(keyword for keyword in data.dir("PaletteColor")))
+        data.PhotometricInterpretation, data.PlanarConfiguration = "RGB", 0
+    else:
+        data.PhotometricInterpretation = "MONOCHROME1" if draft.header.white_is_zero else "MONOCHROME2"
+    data.SamplesPerPixel = draft.forms[0].samples
+    if "PresentationLUTShape" in data and not is_colour:
+        data.PresentationLUTShape = "INVERSE" if draft.header.white_is_zero else "IDENTITY"
+    if draft.content is not Content.IMAGE:
+        remove(data, WINDOW)
+    has_table = any("ModalityLUTSequence" in part for part in data_sets(source))
+    if source.PhotometricInterpretation == "PALETTE COLOR":
+        bits = 8 * draft.dtype.itemsize
+        data.BitsAllocated, data.BitsStored, data.PixelRepresentation = bits, bits, 0
+    elif (
+        draft.dtype == np.float32
+        or draft.content is not Content.IMAGE
+        or has_table
+        or "BitsStored" not in source
+        or source.BitsAllocated < 8
+    ):
+        state_scale(data, scale_for(*(draft.span() if draft.span else span_of(draft.frames))), draft)
+    data.HighBit = data.BitsStored - 1
+
+
+def mark_as_derived(data: Any, draft: Draft, pixels: str) -> None:
+    """The new series follows from the old one and the options, so its files agree on it without meeting."""
+    from pydicom.uid import generate_uid
+
+    source = draft.header.own
+
+    def identifier(*parts: object) -> str:
+        return generate_uid(entropy_srcs=[draft.recipe, draft.content.name, *map(str, parts)])
+
+    data.SeriesInstanceUID = identifier("series", source.get("SeriesInstanceUID"))
+    data.SOPInstanceUID = identifier("image", source.get("SOPInstanceUID"), pixels)
+    data.ImageType = ["DERIVED", "SECONDARY", *np.ravel(data.get("ImageType") or [])[2:].tolist()]
+    for part in data_sets(data):
+        if part.get("FrameType"):  # an enhanced file must stay PRIMARY
+            part.FrameType = ["DERIVED", *part.FrameType[1:]]
+            data.ImageType[1] = "PRIMARY"
+    data.DerivationDescription = draft.history
+    words = " ".join(["noiseest", *draft.history.split()[2:]])
+    data.SeriesDescription = f"{str(data.get('SeriesDescription') or '')[: 63 - len(words)]} {words}".strip()
+    if draft.content is Content.MAP:
+        data.StudyInstanceUID = identifier("study", source.get("StudyInstanceUID"))
+        data.update(dict.fromkeys(BLANKS.split(), ""))
+        return
+    if draft.source.lossy:
+        data.LossyImageCompression = "01"
+    if source.get("SOPInstanceUID"):
+        original = type(data)()
+        original.ReferencedSOPClassUID = source.get("SOPClassUID")
+        original.ReferencedSOPInstanceUID = source.SOPInstanceUID
+        data.SourceImageSequence = [original]
+
+
+def write(stream: BinaryIO, draft: Draft) -> None:
+    import pydicom
+
+    data = copy_of(pydicom.Dataset(draft.header.own))
+    data = anonymous(data) if draft.content is Content.MAP else data
+    describe_pixels(data, draft)
+    if CREATOR in data.private_creators(GROUP):
+        block = data.private_block(GROUP, CREATOR)
+        data.pop(block.get_tag(0), None)
+    *note, data.preamble = (line.ljust(128, b"\0") for line in draft.mark)
+    if note:
+        data.private_block(GROUP, CREATOR, create=True).add_new(0, "OB", b"".join(note))
+    if "NumberOfFrames" in data:
+        data.NumberOfFrames = len(draft.frames)
+    data.SOPClassUID = data.get("SOPClassUID") or pydicom.uid.SecondaryCaptureImageStorage
+    data.file_meta = pydicom.dataset.FileMetaDataset()
+    data.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
+    with tempfile.TemporaryFile() as pixels:
+        digest = hashlib.sha256()
+        for index, frame in enumerate(draft.frames):
+            stored = stored_values(frame, data, index).tobytes()
+            pixels.write(stored)
+            digest.update(stored)
+        pixels.write(bytes(pixels.tell() % 2))
+        pixels.seek(0)
+        data.add_new("PixelData", "OW" if data.BitsAllocated > 8 else "OB", pixels)
+        mark_as_derived(data, draft, digest.hexdigest())
+        pydicom.dcmwrite(stream, data, enforce_file_format=True)
+
+
+def refuses(draft: Draft) -> str | None:
+    own = draft.header.own
+    if own is None:
+        return "an image that was not read from one DICOM file"
+    if draft.forms[0].samples > 1 and draft.dtype.kind != "u":
+        return f"colours of {draft.dtype.name}"
+    return None if draft.forms[0].sides == (own.Rows, own.Columns) else "other axes than its source's"
+
+
+WRITER = Writer(write, alpha=False, refuses=refuses, places_mark=True, has_any_depth=True)

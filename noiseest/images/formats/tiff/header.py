@@ -1,0 +1,110 @@
+"""What each dialect of TIFF states beside its pixels."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO
+
+from noiseest.images.exif import carried_exif
+from noiseest.images.format import ORIENTATION_TAG
+from noiseest.images.formats.tiff.names import GDAL_TAG
+from noiseest.images.formats.tiff.page import NODATA_TAG, name_of
+from noiseest.images.header import Header
+from noiseest.images.raster import Raster
+from noiseest.images.units import millimetres, seconds
+
+DESCRIPTION_TAG, SOFTWARE_TAG, PROFILE_TAG = 270, 305, 34675
+# GeoTIFF's scale, tie points, matrix and keys, and a satellite's rational polynomial coefficients.
+PLACE_TAGS = 33550, 33922, 34264, 34735, 34736, 34737, 50844
+
+
+@dataclass(frozen=True)
+class Tags:
+    """A TIFF file's header in its own terms."""
+
+    place: list[tuple[Any, ...]]  # tags, in the form that tifffile writes
+    gdal: str | None  # XML with the names, the scale and the statistics of the bands
+    resolution: dict[str, Any]  # as tifffile's keywords
+    imagej: dict[str, Any] | None
+    ome: tuple[str, int] | None  # the XML, and which of its images was read
+    shape: tuple[int, ...]  # of the series,
+    axes: str  # and its letters as tifffile names them
+    colormap: Any  # a microscope's table for the display
+    is_planar: bool  # whether each band of a page lies in one piece
+    is_compressed: bool
+    inverted_bits: int  # if the reader has turned white-is-zero around, the bits of a pixel
+
+
+def steps_of(file: Any, series: Any) -> tuple[float | None, float | None]:
+    """Return the step between slices in mm, and that between exposures in seconds."""
+    with suppress(AttributeError, LookupError, SyntaxError, TypeError, ValueError):
+        if file.is_ome:
+            from xml.etree import ElementTree
+
+            pixels = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")[
+                file.series.index(series)
+            ]
+            return (
+                millimetres(pixels.get("PhysicalSizeZ"), pixels.get("PhysicalSizeZUnit", "um")),
+                seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")),
+            )
+        if file.is_lsm:
+            stated = file.lsm_metadata
+            return millimetres(stated["VoxelSizeZ"], "m"), seconds(stated.get("TimeIntervall"), "s")
+        stated = file.imagej_metadata  # which leaves out a spacing of 1
+        return (
+            millimetres(stated.get("spacing", 1), stated.get("zunit", stated.get("unit"))),
+            seconds(stated.get("finterval"), stated.get("tunit", "s")),
+        )
+    return None, None
+
+
+def resolution_of(page: Any) -> dict[str, Any]:
+    pair = [page.tags.valueof(name) for name in ("XResolution", "YResolution")]
+    if not all(isinstance(one, tuple) and len(one) == 2 and all(one) for one in pair):
+        return {}
+    is_turned, unit = (
+        page.tags.valueof(ORIENTATION_TAG) in (5, 6, 7, 8),
+        page.tags.valueof("ResolutionUnit", 2),
+    )
+    return {"resolution": pair[::-1] if is_turned else pair, "resolutionunit": unit if unit in (2, 3) else 1}
+
+
+def header_of(file: Any, series: Any, raster: Raster, stream: BinaryIO) -> Header:
+    page, first = series.keyframe, file.pages.first
+    space, displayed = name_of(page.photometric), file.is_imagej or file.is_ome or file.is_lsm
+    is_inverted = (
+        space == "MINISWHITE" and not displayed and page.samplesperpixel == 1 and page.dtype.kind in "ub"
+    )
+    place = [
+        (tag.code, tag.dtype, tag.count, tag.value, True) for tag in first.tags if tag.code in PLACE_TAGS
+    ]
+    own = Tags(
+        place=place,
+        gdal=first.tags.valueof(GDAL_TAG),
+        resolution=resolution_of(page),
+        imagej=file.imagej_metadata if series.kind == "imagej" else None,
+        ome=(file.ome_metadata, file.series.index(series)) if series.kind == "ome" else None,
+        shape=series.shape,
+        axes=series.axes,
+        colormap=page.colormap if displayed and space == "PALETTE" else None,
+        is_planar=page.axes.startswith("S"),
+        is_compressed=page.compression != 1,
+        inverted_bits=page.bitspersample * is_inverted,
+    )
+    layout = raster.arrangement()
+    # Programs that keep their own structure in the description tell by these two tags that a file is theirs.
+    structure = (DESCRIPTION_TAG, SOFTWARE_TAG) if series.kind not in ("generic", "uniform") else ()
+    header = Header(
+        *steps_of(file, series),
+        icc=page.tags.valueof(PROFILE_TAG),
+        exif=carried_exif(lambda: stream, tuple(layout.shape[axis] for axis in layout.sides), structure),
+        white_is_zero=space == "MINISWHITE" and not is_inverted,
+        own=own,
+        own_only=("the place on the map",) * bool(place),
+    )
+    with suppress(AttributeError, ValueError):
+        text = (
+            (page.tags.valueof(NODATA_TAG) or first.tags.valueof(NODATA_TAG)).strip("\0 ").replace(",", ".")
+        )
+        header = replace(header, nodata=int(text) if text.lstrip("-").isdecimal() else float(text))
+    return header

@@ -1,0 +1,42 @@
+"""What a file states beside its pixels, and an image that is written from it should state again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from noiseest.arrays import Array
+
+# What gives pixels their meaning, in the words by which a user hears that a format has left it out.
+AXES, NAMES, PIXEL_SIZE = "the axes' meaning", "the channels' names", "the pixel size"
+DEPTH_STEP, TIME_STEP, PLACE = "the step between slices", "the time step", "the place in the scanner"
+PROFILE, MISSING, WHITE = "the colour profile", "which pixels are missing", "that the lowest value is white"
+
+
+@dataclass(frozen=True)
+class Header:
+    """Any format's writer may use these, but for `own`. The axes and the pixel size are the `Raster`'s."""
+
+    depth_step: float | None = None  # between slices, in mm
+    time_step: float | None = None  # between exposures, in seconds
+    # From a voxel's column, row and slice to mm towards the patient's right, front and head. 4x4.
+    affine: Array | None = None
+    icc: bytes | None = None  # the colour profile
+    exif: bytes | None = None  # for upright pixels, and without a thumbnail
+    nodata: float | None = None  # the value of the pixels that are missing
+    white_is_zero: bool = False  # whether viewers show the frames' lowest value as white
+    own: Any = None  # the header in the file's own terms, for the writer of its format
+    own_only: tuple[str, ...] = ()  # the meaning that only `own` holds, in words
+
+
+def stacked_affine(slices: Sequence[Array]) -> Array | None:
+    """Return the affine of a volume from those of its slices, or None unless they lie at equal steps."""
+    whole = slices[0].copy()
+    if len(slices) == 1:
+        return whole
+    corners = np.array([one[:3, 3] for one in slices])
+    whole[:3, 2] = step = (corners[-1] - corners[0]) / (len(corners) - 1)
+    errors = np.linalg.norm(corners - corners[0] - np.outer(range(len(corners)), step), axis=1)
+    is_parallel = all(np.allclose(one[:3, :2], whole[:3, :2], atol=1e-3) for one in slices)
+    return whole if is_parallel and errors.max() < 0.1 * np.linalg.norm(step) else None

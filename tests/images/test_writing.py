@@ -1,0 +1,311 @@
+"""The next program reads a written image as it read the input. Each format is checked by its own library."""
+
+import json
+import shutil
+from pathlib import Path
+
+import mrcfile
+import nibabel
+import numpy as np
+import pillow_heif
+import pydicom
+import pytest
+import tifffile
+from astropy.io import fits
+from astropy.wcs import WCS
+from PIL import Image, ImageCms
+
+from noiseest.images import room, writing
+from noiseest.images.draft import Content
+from noiseest.images.drafting import draft_of
+from noiseest.images.marks import note_of
+from noiseest.images.reading import open_image
+
+ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+AFFINE = np.array([[-0.9, 0, 0, 30], [0, 0.9, 0, -20], [0, 0, 3, 5], [0, 0, 0, 1]])
+SKY = {
+    "CTYPE1": "RA---TAN",
+    "CTYPE2": "DEC--TAN",
+    "CRVAL1": 83.8,
+    "CRVAL2": -5.4,
+    "CDELT1": -3e-4,
+    "CDELT2": 3e-4,
+}
+GEO = [(33550, "d", 3, (30, 30, 0)), (33922, "d", 6, (0, 0, 0, 5e5, 4e6, 0)), (34735, "H", 4, (1, 1, 0, 0))]
+
+
+@pytest.fixture
+def draw(rng):
+    return lambda *shape, dtype="u2": rng.normal(100, 5, shape).astype(dtype)
+
+
+@pytest.fixture
+def copy(run):
+    """Add noise of sigma 0, so that the pixels are known, and return the warnings."""
+
+    def copied(*arguments, sigma=0):
+        result = run("add-noise", "--sigma", sigma, "--seed", 0, "-j", 1, *arguments)
+        assert result.exit_code == 0, result.stderr
+        return [line for line in result.stderr.splitlines() if "Warning" in line]
+
+    return copied
+
+
+@pytest.fixture
+def mapped(run):
+    def write(source, target, *more):
+        result = run("estimate", source, "--quick", "--map", target, *more)
+        assert result.exit_code == 0, result.stderr
+
+    return write
+
+
+def scan(name, pixels, height=0.0, **tags):
+    data = pydicom.Dataset()
+    data.SOPClassUID, data.Modality, data.PatientName = pydicom.uid.CTImageStorage, "CT", "Doe^Jane"
+    data.set_pixel_data(pixels, tags.pop("PhotometricInterpretation", "MONOCHROME2"), 16)
+    data.SOPInstanceUID, data.SeriesInstanceUID = f"1.2.9.{height:.0f}", "1.2.9"
+    data.ImagePositionPatient, data.ImageOrientationPatient = [10, 20, height], [1, 0, 0, 0, 1, 0]
+    data.update({"PixelSpacing": [0.5, 0.25], "RescaleSlope": 1, "RescaleIntercept": -100} | tags)
+    data.save_as(name, enforce_file_format=True)
+
+
+def units_of(name):
+    data = pydicom.dcmread(name)
+    return pydicom.pixels.apply_modality_lut(data.pixel_array, data)
+
+
+@pytest.mark.parametrize(
+    ("source", "target"), [("jpg", "tif"), ("tif", "png"), ("png", "webp"), ("webp", "heic"), ("heic", "jpg")]
+)
+def test_a_photograph_keeps_its_profile_and_exif_and_is_upright(copy, draw, source, target):
+    pillow_heif.register_heif_opener()
+    exif = Image.Exif()
+    exif.update({272: "Model 1", 274: 6, 34665: {34855: 800}, 34853: {1: "N"}})
+    Image.fromarray(draw(32, 48, 3, dtype="u1")).save(f"a.{source}", exif=exif.tobytes(), icc_profile=ICC)
+    copy(f"a.{source}", f"b.{target}")
+    with Image.open(f"b.{target}") as image:
+        found = image.getexif()
+        assert (image.size, image.info["icc_profile"], found.get(274, 1)) == ((32, 48), ICC, 1)
+        assert (found[272], found.get_ifd(34665)[34855], found.get_ifd(34853)[1]) == ("Model 1", 800, "N")
+
+
+@pytest.mark.parametrize("name", ["a.heic", "a.png"])
+def test_deep_heic_and_animations_keep_their_format_and_values(copy, draw, name):
+    pillow_heif.encode("RGB;16", (48, 32), (draw(32, 48, 3) << 6).tobytes(), "a.heic")
+    first, *others = map(Image.fromarray, draw(3, 32, 48, dtype="u1"))
+    first.save("a.png", save_all=True, append_images=others, duration=40)
+    assert not copy(name, "out/")
+    with open_image(name) as before, open_image(f"out/{name}") as after:
+        assert (after.shape, after.header().time_step) == (before.shape, before.header().time_step)
+        np.testing.assert_array_equal(after.load(after.count - 1).pixels, before.load(after.count - 1).pixels)
+
+
+def test_a_hyperstack_keeps_its_axes_steps_and_names_in_both_dialects(copy, mapped, draw):
+    stated = {
+        "unit": "um",
+        "spacing": 0.5,
+        "finterval": 2.5,
+        "Labels": ["DAPI", "GFP"] * 6,
+        "Info": "Jane Doe",
+    }
+    pixels = draw(2, 3, 2, 32, 40)
+    tifffile.imwrite(
+        "a.tif", pixels, imagej=True, byteorder=">", resolution=(4, 4), metadata=stated | {"axes": "TZCYX"}
+    )
+    assert not copy("a.tif", "b.tif") + copy("a.tif", "b.ome.tif") + copy("b.ome.tif", "c.tif", "--float")
+    mapped("a.tif", "map.tif")
+    for name in ("b.tif", "map.tif"):
+        with tifffile.TiffFile(name) as file:
+            assert (file.series[0].shape, file.pages.first.resolution) == (pixels.shape, (4, 4))
+            expected = stated | {"Info": None if name == "map.tif" else "Jane Doe"}
+            assert {key: file.imagej_metadata.get(key) for key in stated} == expected
+    with tifffile.TiffFile("c.tif") as file:
+        found = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
+        np.testing.assert_array_equal(file.asarray(), pixels)
+    assert [found[key] for key in ("PhysicalSizeX", "PhysicalSizeZ", "TimeIncrement")] == [0.25, 0.5, 2.5]
+    assert [channel["Name"] for channel in found["Channel"]] == ["DAPI", "GFP"]
+
+
+def test_one_scene_of_an_ome_tiff_keeps_its_optics(copy, draw):
+    pixels = draw(2, 3, 32, 40)
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        for scene in (pixels[:1, :2], pixels):
+            described = {"axes": "CZYX", "Channel": {"EmissionWavelength": [450, 520][: len(scene)]}}
+            file.write(scene, photometric="minisblack", metadata=described)
+    copy("a.ome.tif", "out/", "--layer", 1)
+    with tifffile.TiffFile("out/a.ome.tif") as file:
+        assert [part.axes for part in file.series] == ["CZYX"] and 'Wavelength="520"' in file.ome_metadata
+        np.testing.assert_array_equal(file.asarray(), pixels)
+
+
+def test_a_geotiff_keeps_its_place_and_gets_no_new_holes(copy, mapped, draw):
+    pixels = draw(2, 32, 40, dtype="u1") - 70
+    pixels[:, :8] = 0
+    tags = [*GEO, (42113, "s", 0, "0")]
+    tifffile.imwrite("a.tif", pixels, planarconfig="separate", photometric="minisblack", extratags=tags)
+    copy("a.tif", "b.tif", sigma=30)
+    mapped("a.tif", "map.tif")
+    for name, nodata, is_hole in (("b.tif", "0", np.logical_not), ("map.tif", "nan", np.isnan)):
+        with tifffile.TiffFile(name) as file:
+            found = file.pages.first.tags
+            assert [found.valueof(code) for code, *_ in tags] == [*(tag[3] for tag in GEO), nodata]
+            np.testing.assert_array_equal(is_hole(file.asarray()), pixels == 0)
+    assert copy("a.tif", "b.npy") == [
+        "Warning: this NPY file leaves out the place on the map, which pixels are missing."
+    ]
+    copy("a.tif", "c.npy", "--float")
+    np.testing.assert_array_equal(np.isnan(np.load("c.npy")), np.moveaxis(pixels == 0, 0, -1))
+
+
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+def test_fits_keeps_its_header_and_its_other_extensions(copy, mapped, draw, kind):
+    pixels, table = draw(32, 40), fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1.5])])
+    primary = fits.PrimaryHDU(header=fits.Header({"OBSERVER": "Jane Doe"}))
+    units = [primary, kind(pixels, fits.Header(SKY), "SCI"), kind(pixels // 9, name="ERR"), table]
+    fits.HDUList(units).writeto("a.fits", checksum=True)
+    copy("a.fits", "b.fits")
+    copy("b.fits", "c.fits.gz")
+    with fits.open("c.fits.gz", checksum=True) as file:
+        file.verify("exception")
+        assert (file[0].header["OBSERVER"], file[3].data["flux"], len(file[0].header["COMMENT"])) == (
+            "Jane Doe",
+            1.5,
+            1,
+        )
+        np.testing.assert_array_equal([file["SCI"].data, file["ERR"].data], [pixels, pixels // 9])
+    mapped("a.fits", "map.fits")
+    assert b"Doe" not in Path("map.fits").read_bytes()
+    for header in (fits.getheader("c.fits.gz", 1), fits.getheader("map.fits")):
+        np.testing.assert_allclose(
+            WCS(header).wcs_pix2world([[3, 4]], 0), WCS(SKY).wcs_pix2world([[3, 4]], 0)
+        )
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "u4", "f2"])
+def test_fits_holds_each_type_and_has_colours_as_planes(copy, draw, dtype):
+    np.save("a.npy", pixels := draw(32, 40, 3, dtype=dtype))
+    copy("a.npy", "b.fits")
+    np.testing.assert_array_equal(fits.getdata("b.fits"), np.moveaxis(pixels, -1, 0))
+
+
+def test_nifti_keeps_its_place_and_its_values_after_scaling(copy, mapped, draw):
+    image = nibabel.Nifti1Image(draw(32, 40, 2, 3, dtype="f4"), AFFINE, dtype="i2")
+    image.header.set_zooms((0.9, 0.9, 3, 800))
+    image.header.set_xyzt_units("mm", "msec")
+    image.header["descrip"] = "Jane Doe"
+    nibabel.save(image, "a.nii.gz")
+    copy("a.nii.gz", "out/")
+    mapped("a.nii.gz", "map.nii", "--frame", 1)
+    for name, text in (("out/a.nii.gz", b"Jane Doe"), ("map.nii", b"")):
+        found = nibabel.load(name)
+        np.testing.assert_allclose(found.affine, AFFINE)
+        assert (found.shape, found.header["descrip"].item()) == (image.shape, text)
+        assert (found.header.get_zooms()[3], found.header.get_xyzt_units()) == (800, ("mm", "msec"))
+    assert np.isfinite(found.get_fdata()).any(axis=(0, 1)).tolist() == [[False] * 3, [True, False, False]]
+    values = nibabel.load("a.nii.gz").get_fdata()
+    np.testing.assert_allclose(nibabel.load("out/a.nii.gz").get_fdata(), values, rtol=1e-6)
+    copy("a.nii.gz", "b.npy")
+    np.testing.assert_allclose(np.load("b.npy"), values)
+
+
+def test_mrc_keeps_its_voxels_origin_and_order(copy, mapped, draw):
+    with mrcfile.new("a.mrc", pixels := draw(4, 32, 40, dtype="i2")) as file:
+        file.voxel_size, file.header.origin, file.header.mapc, file.header.mapr = (2, 3, 4), (5, 6, 7), 2, 1
+    copy("a.mrc", "b.mrc", sigma=3)
+    mapped("a.mrc", "map.mrc")
+    assert mrcfile.validate("b.mrc")  # the statistics too
+    for name in ("b.mrc", "map.mrc"):
+        with mrcfile.open(name) as file:
+            found = file.voxel_size.item(), file.header.origin.item(), file.header.mapc, file.data.shape
+            assert found == ((2, 3, 4), (5, 6, 7), 2, pixels.shape)
+
+
+def test_steps_pass_from_format_to_format(copy, draw):
+    pixels, stated = draw(4, 32, 40), {"axes": "ZYX", "unit": "nm", "spacing": 3}
+    tifffile.imwrite("a.tif", pixels, imagej=True, resolution=(1, 2), metadata=stated)
+    assert not copy("a.tif", "b.fits") + copy("b.fits", "c.mrc") + copy("c.mrc", "d.nii")
+    assert mrcfile.validate("c.mrc")
+    np.testing.assert_array_equal(nibabel.load("d.nii").get_fdata(), pixels.T)
+    np.testing.assert_allclose(nibabel.load("d.nii").header.get_zooms(), [1e-6, 5e-7, 3e-6], rtol=1e-6)
+
+
+def test_a_dicom_series_comes_back_as_a_new_one(run, mapped, draw):
+    Path("in").mkdir()
+    for number, height in enumerate((4.0, 0.0, 2.0)):
+        scan(f"in/IM{number}", draw(32, 40) + np.uint16(10 * height), height)
+    for target in ("out", "volume.nii"):
+        assert run("denoise", "in", target, "--series", "-j", 1).exit_code == 0
+    files = [pydicom.dcmread(f"out/IM{number}") for number in range(3)]
+    assert len({one.SeriesInstanceUID for one in files} | {"1.2.9"}) == 2
+    assert len({one.SOPInstanceUID for one in files} | {"1.2.9.0", "1.2.9.2", "1.2.9.4"}) == 6
+    for number, one in enumerate(files):
+        values = units_of(f"out/IM{number}")
+        assert (one.ImageType[0], one.PatientName) == ("DERIVED", "Doe^Jane") and values.std() < 3
+        assert values.mean() == pytest.approx(10 * one.ImagePositionPatient[2], abs=1.5)
+    mapped("in", "map.nii", "--series")
+    for name in ("volume.nii", "map.nii"):  # a column is 0.25 mm further left, and a row 0.5 mm further back
+        np.testing.assert_allclose(nibabel.load(name).affine @ [4, 2, 1, 1], [-11, -21, 2, 1])
+
+
+def test_dicom_keeps_fractions_and_padding_by_its_slope(copy, mapped, draw):
+    pixels = draw(32, 40)
+    pixels[:8] = 0
+    scan("a.dcm", pixels)
+    data = pydicom.dcmread("a.dcm")
+    data.add_new("PixelPaddingValue", "US", 0)
+    data.save_as("a.dcm")
+    for target in ("b.dcm", "b.npy"):
+        copy("a.dcm", target, "--float", sigma=0.1)
+    mapped("a.dcm", "map.dcm")
+    np.testing.assert_allclose(units_of("b.dcm")[8:], np.load("b.npy")[8:], atol=1e-3)
+    assert units_of("map.dcm")[8:].mean() == pytest.approx(5, rel=0.15)
+    for found in map(pydicom.dcmread, ("b.dcm", "map.dcm")):
+        np.testing.assert_array_equal(found.pixel_array == found.PixelPaddingValue, pixels == 0)
+        assert found.ImagePositionPatient == [10, 20, 0]
+    assert b"Doe" not in Path("map.dcm").read_bytes() and b"1.2.9" not in Path("map.dcm").read_bytes()
+
+
+def test_white_stays_white(copy, draw):
+    pixels = draw(32, 40)
+    scan("a.dcm", pixels, PhotometricInterpretation="MONOCHROME1", RescaleIntercept=0)
+    copy("a.dcm", "b.tif")
+    copy("b.tif", "c.tif")
+    with tifffile.TiffFile("c.tif") as file:
+        assert file.pages.first.photometric == tifffile.PHOTOMETRIC.MINISWHITE
+        np.testing.assert_array_equal(file.asarray(), pixels)
+    assert "lowest value is white" in copy("a.dcm", "b.png")[0]
+
+
+def test_the_map_of_a_photograph_has_a_page_for_each_colour_and_no_exif(mapped, draw):
+    exif = Image.Exif()
+    exif[315] = "Jane Doe"
+    Image.fromarray(draw(32, 40, 3, dtype="u1")).save("a.png", exif=exif)
+    mapped("a.png", "map.tif")
+    with tifffile.TiffFile("map.tif") as file:
+        assert (file.imagej_metadata["Labels"], file.pages.first.shape) == (
+            ["red", "green", "blue"],
+            (32, 40),
+        )
+    assert b"Doe" not in Path("map.tif").read_bytes()
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".npy", ".fits", ".nii.gz", ".mrc", ".dcm"])
+def test_a_note_comes_back_and_is_not_passed_on(copy, draw, rng, suffix):
+    scan("a.dcm", draw(32, 40))
+    note = json.dumps(rng.normal(size=5000).tolist())
+    with open_image("a.dcm") as raster:
+        draft = draft_of([raster.load(0)], raster, Content.STABILISED)
+        writing.write(f"b{suffix}", writing.format_for(f"b{suffix}"), draft, "test", note)
+    copy(f"b{suffix}", f"c{suffix}")
+    assert (note_of(f"b{suffix}"), note_of(f"c{suffix}")) == (note, None)
+
+
+def test_what_cannot_fit_is_refused_before_the_work(run, draw, monkeypatch):
+    np.save("a.npy", draw(100, 100))
+    full = shutil.disk_usage(".")._replace(free=10_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: full)
+    assert "on the disk of" in run("denoise", "a.npy", "b.tif").stderr
+    monkeypatch.setattr(room, "memory_limits", lambda: [(10_000, "this machine has")])
+    assert "of memory, but this machine has" in run("denoise", "a.npy", "b.tif").stderr
+    assert not Path("b.tif").exists()
