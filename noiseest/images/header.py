@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.images.exif import Exif
 
 # What gives pixels their meaning, in the words by which a user hears that a format has left it out.
 AXES, NAMES, PIXEL_SIZE = "the axes' meaning", "the channels' names", "the pixel size"
@@ -23,7 +24,7 @@ class Header:
     # From a voxel's column, row and slice to mm towards the patient's right, front and head. 4x4.
     affine: Array | None = None
     icc: bytes | None = None  # the colour profile
-    exif: bytes | None = None  # for upright pixels, and without a thumbnail
+    exif: Exif | None = None
     nodata: float | None = None  # the value of the pixels that are missing
     white_is_zero: bool = False  # whether viewers show the frames' lowest value as white
     own: Any = None  # the header in the file's own terms, for the writer of its format

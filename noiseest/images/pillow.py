@@ -8,7 +8,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.images.draft import Draft
-from noiseest.images.exif import carried_exif
+from noiseest.images.exif import PREFIX, carried_exif
 from noiseest.images.format import EXIF_TAG, ORIENTATION_TAG, Request, stack_shape, upright
 from noiseest.images.header import PIXEL_SIZE, Header
 from noiseest.images.metadata import from_exif
@@ -64,7 +64,7 @@ def header_of(info: dict[Any, Any], sides: tuple[int, ...]) -> Header:
     return Header(
         time_step=info.get("duration", 0) / 1000 or None,
         icc=info.get("icc_profile") or None,
-        exif=carried_exif(lambda: info.get("exif"), sides),
+        exif=carried_exif(info.get("exif"), sides),
     )
 
 
@@ -116,7 +116,7 @@ def writer(name: str, **options: Any) -> Callable[[BinaryIO, Draft], None]:
         )
         stated = {
             "icc_profile": header.icc,
-            "exif": header.exif and b"Exif\0\0" + header.exif,
+            "exif": header.exif and PREFIX + header.exif.block(),
             "dpi": size and (25.4 / size[1], 25.4 / size[0]),
             "duration": header.time_step and round(1000 * header.time_step),
             "save_all": bool(others),

@@ -90,6 +90,25 @@ def test_a_photograph_keeps_its_profile_and_exif_and_is_upright(copy, draw, sour
         assert (found[272], found.get_ifd(34665)[34855], found.get_ifd(34853)[1]) == ("Model 1", 800, "N")
 
 
+def test_a_makers_note_stays_where_it_was_and_loses_its_preview(copy, draw):
+    preview, exif = b"\xff\xd8\xff\xdb the original \xff\xd9", Image.Exif()
+    exif.update({272: "Model 1", 531: 1, 34665: {37500: b"lens data " + preview}})
+    Image.fromarray(draw(32, 48, dtype="u1")).save("a.jpg", exif=exif)
+    copy("a.jpg", "b.jpg")
+    before, after = (Image.open(name).info["exif"] for name in ("a.jpg", "b.jpg"))
+    assert after.index(b"lens data") == before.index(b"lens data") and b"the original" not in after
+
+
+def test_a_mask_page_stays_one(copy, draw):
+    pixels, is_known = draw(32, 40), np.tri(32, 40, dtype=bool)
+    with tifffile.TiffWriter("a.tif") as file:
+        file.write(pixels, metadata=None)
+        file.write(is_known, photometric="mask", subfiletype=4, metadata=None)
+    copy("a.tif", "b.tif")
+    with tifffile.TiffFile("b.tif") as file:
+        np.testing.assert_array_equal([page.asarray() for page in file.pages], [pixels, is_known])
+
+
 @pytest.mark.parametrize("name", ["a.heic", "a.png"])
 def test_deep_heic_and_animations_keep_their_format_and_values(copy, draw, name):
     pillow_heif.encode("RGB;16", (48, 32), (draw(32, 48, 3) << 6).tobytes(), "a.heic")

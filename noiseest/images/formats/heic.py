@@ -9,7 +9,7 @@ import numpy as np
 from noiseest.extras import require
 from noiseest.images.codestreams import too_short
 from noiseest.images.draft import Draft
-from noiseest.images.exif import carried_exif
+from noiseest.images.exif import PREFIX, carried_exif
 from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, single_raster
 from noiseest.images.header import PROFILE, Header
 from noiseest.images.metadata import from_exif
@@ -27,7 +27,7 @@ def header_of(info: dict[str, Any], sides: tuple[int, ...]) -> Header:
     )
     return Header(
         icc=info.get("icc_profile") or None,
-        exif=carried_exif(lambda: info.get("exif"), sides),
+        exif=carried_exif(info.get("exif"), sides),
         own={key: colours[key] for key in ("color_primaries", "transfer_characteristics") if key in colours},
         own_only=("the colour space",) * (not is_usual and not info.get("icc_profile")),
     )
@@ -63,7 +63,7 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     mode = ("L", "LA", "RGB", "RGBA")[draft.forms[0].samples - 1]
     if draft.dtype != np.uint8:  # the library takes 16 bits, and keeps the highest
         mode, page = f"{mode};16", page << (16 - bits_of(draft))
-    stated = {"icc_profile": header.icc, "exif": header.exif and b"Exif\0\0" + header.exif} | (
+    stated = {"icc_profile": header.icc, "exif": header.exif and PREFIX + header.exif.block()} | (
         header.own or {}
     )
     options = {key: value for key, value in stated.items() if value}

@@ -104,12 +104,11 @@ def write(stream: BinaryIO, draft: Draft) -> None:
         )
         header.mode = utilities.mode_from_dtype(dtype)
     label(header, draft)
-    extended += b"".join(line.ljust(80) for line in draft.mark[:-1])
-    header.nsymbt, header.exttyp = (
-        len(extended),
-        (header.exttyp.item().strip() or b"MRCO") if extended else b"",
-    )
-    stream.write(header.tobytes() + extended)
+    note = b"".join(line.ljust(80) for line in draft.mark[:-1])
+    header.nsymbt = len(extended + note)
+    if not extended:
+        header.exttyp = b"MRCO" if note else b""
+    stream.write(header.tobytes() + extended + note)
     summaries = []
     for piece in draft.pieces(order):
         stream.write(np.ascontiguousarray(piece, dtype).data)

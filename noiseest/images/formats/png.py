@@ -56,7 +56,7 @@ def header_of(found: dict[bytes, bytes], sides: tuple[int, ...]) -> Header:
     return Header(
         time_step=delay / (per_second or 100) or None,
         icc=icc or None,
-        exif=carried_exif(lambda: found.get(b"eXIf"), sides),
+        exif=carried_exif(found.get(b"eXIf"), sides),
         own={name: found[name] for name in (*COLOUR_CHUNKS, b"pHYs") if name in found},
         own_only=("the colour space",) * (is_unusual and not icc),
     )
@@ -113,7 +113,7 @@ def write(stream: BinaryIO, draft: Draft) -> None:
         data = imagecodecs.apng_encode(movie, delay=round(1000 * (header.time_step or 0.1)))
     stated = {
         b"iCCP": header.icc and b"ICC profile\0\0" + zlib.compress(header.icc),
-        b"eXIf": header.exif,
+        b"eXIf": header.exif and header.exif.block(),
         b"pHYs": density_of(draft.source.pixel_size),
     }
     own = (header.own or {}) if draft.content is Content.IMAGE else {}

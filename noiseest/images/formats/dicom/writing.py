@@ -15,7 +15,7 @@ from noiseest.arrays import Array, store_as
 from noiseest.images.draft import Content, Draft, neighbour_of, span_of
 from noiseest.images.format import Writer
 from noiseest.images.formats.dicom.geometry import functional_group
-from noiseest.images.raster import Frame
+from noiseest.images.raster import RGB, Frame
 
 # How the source's pixels were stored, and what was computed from them.
 STALE = """PixelData FloatPixelData DoubleFloatPixelData ExtendedOffsetTable ExtendedOffsetTableLengths
@@ -41,6 +41,7 @@ BLANKS = """PatientName PatientID PatientBirthDate PatientSex StudyDate StudyTim
 GROUPS = "SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"
 # The private block for a note.
 GROUP, CREATOR = 0x0009, "noiseest"
+FLOATS = {32: ("FloatPixelData", "OF"), 64: ("DoubleFloatPixelData", "OD")}
 STEPS = 60_000  # of the 65,536 in 16 bits, so many may lie between the lowest value and the highest
 
 
@@ -121,6 +122,14 @@ def stored_values(frame: Frame, data: Any, index: int) -> Array:
     holder = functional_group(data, index, "PixelValueTransformationSequence")
     values = np.asarray(frame.pixels, float) - float(holder.get("RescaleIntercept") or 0)
     values /= float(holder.get("RescaleSlope") or 1)
+    if "BitsStored" not in data:
+        return np.where(np.ma.getmaskarray(frame.pixels), np.nan, values).astype(
+            f"<f{data.BitsAllocated // 8}"
+        )
+    if (
+        frame.pixels.dtype.itemsize > data.BitsAllocated // 8 and frame.names == RGB
+    ):  # from a palette of 16 bits
+        values /= 256
     dtype = np.dtype(f"<{'ui'[data.PixelRepresentation]}{data.BitsAllocated // 8}")
     lowest = -(2 ** (data.BitsStored - 1)) * data.PixelRepresentation
     stored = store_as(np.nan_to_num(values), dtype, (lowest, lowest + 2**data.BitsStored - 1))[0]
@@ -148,17 +157,13 @@ def describe_pixels(data: Any, draft: Draft) -> None:
         data.PresentationLUTShape = "INVERSE" if draft.header.white_is_zero else "IDENTITY"
     if draft.content is not Content.IMAGE:
         remove(data, WINDOW)
-    has_table = any("ModalityLUTSequence" in part for part in data_sets(source))
-    if source.PhotometricInterpretation == "PALETTE COLOR":
-        bits = 8 * draft.dtype.itemsize
-        data.BitsAllocated, data.BitsStored, data.PixelRepresentation = bits, bits, 0
-    elif (
-        draft.dtype == np.float32
-        or draft.content is not Content.IMAGE
-        or has_table
-        or "BitsStored" not in source
-        or source.BitsAllocated < 8
-    ):
+    if "BitsStored" not in source:  # a parametric map, of floats
+        data.BitsAllocated = source.BitsAllocated
+        return
+    is_rounded = draft.dtype == np.float32 or draft.content is not Content.IMAGE or source.BitsAllocated < 8
+    if is_colour and source.PhotometricInterpretation == "PALETTE COLOR":
+        data.BitsAllocated, data.BitsStored, data.PixelRepresentation = 8, 8, 0
+    elif is_rounded or any("ModalityLUTSequence" in part for part in data_sets(source)):
         state_scale(data, scale_for(*(draft.span() if draft.span else span_of(draft.frames))), draft)
     data.HighBit = data.BitsStored - 1
 
@@ -220,7 +225,8 @@ def write(stream: BinaryIO, draft: Draft) -> None:
             digest.update(stored)
         pixels.write(bytes(pixels.tell() % 2))
         pixels.seek(0)
-        data.add_new("PixelData", "OW" if data.BitsAllocated > 8 else "OB", pixels)
+        integers = "PixelData", "OW" if data.BitsAllocated > 8 else "OB"
+        data.add_new(*(integers if "BitsStored" in data else FLOATS[data.BitsAllocated]), pixels)
         mark_as_derived(data, draft, digest.hexdigest())
         pydicom.dcmwrite(stream, data, enforce_file_format=True)
 

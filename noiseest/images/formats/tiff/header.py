@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
-from noiseest.images.exif import carried_exif
+from noiseest.images.exif import DESCRIPTION, SOFTWARE, carried_exif
 from noiseest.images.format import ORIENTATION_TAG
 from noiseest.images.formats.tiff.names import GDAL_TAG
 from noiseest.images.formats.tiff.page import NODATA_TAG, name_of
@@ -12,7 +12,7 @@ from noiseest.images.header import Header
 from noiseest.images.raster import Raster
 from noiseest.images.units import millimetres, seconds
 
-DESCRIPTION_TAG, SOFTWARE_TAG, PROFILE_TAG = 270, 305, 34675
+PROFILE_TAG = 34675
 # GeoTIFF's scale, tie points, matrix and keys, and a satellite's rational polynomial coefficients.
 PLACE_TAGS = 33550, 33922, 34264, 34735, 34736, 34737, 50844
 
@@ -31,6 +31,8 @@ class Tags:
     colormap: Any  # a microscope's table for the display
     is_planar: bool  # whether each band of a page lies in one piece
     is_compressed: bool
+    is_premultiplied: bool  # whether the colours have been multiplied by their alpha
+    has_mask: bool  # whether a page of its own tells which pixels are missing
     inverted_bits: int  # if the reader has turned white-is-zero around, the bits of a pixel
 
 
@@ -89,15 +91,19 @@ def header_of(file: Any, series: Any, raster: Raster, stream: BinaryIO) -> Heade
         colormap=page.colormap if displayed and space == "PALETTE" else None,
         is_planar=page.axes.startswith("S"),
         is_compressed=page.compression != 1,
+        is_premultiplied=1 in page.extrasamples,
+        has_mask=raster.count == 1
+        and NODATA_TAG not in first.tags
+        and any(part.keyframe.is_mask for part in file.series),
         inverted_bits=page.bitspersample * is_inverted,
     )
     layout = raster.arrangement()
     # Programs that keep their own structure in the description tell by these two tags that a file is theirs.
-    structure = (DESCRIPTION_TAG, SOFTWARE_TAG) if series.kind not in ("generic", "uniform") else ()
+    structure = (DESCRIPTION, SOFTWARE) if series.kind not in ("generic", "uniform") else ()
     header = Header(
         *steps_of(file, series),
         icc=page.tags.valueof(PROFILE_TAG),
-        exif=carried_exif(lambda: stream, tuple(layout.shape[axis] for axis in layout.sides), structure),
+        exif=carried_exif(stream, tuple(layout.shape[axis] for axis in layout.sides), structure),
         white_is_zero=space == "MINISWHITE" and not is_inverted,
         own=own,
         own_only=("the place on the map",) * bool(place),

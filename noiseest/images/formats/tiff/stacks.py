@@ -2,7 +2,6 @@
 
 import math
 from typing import Any
-from xml.etree import ElementTree
 
 from noiseest.images.draft import Content, Draft
 from noiseest.images.raster import GRAY, RGB
@@ -59,6 +58,8 @@ def imagej_options(draft: Draft) -> dict[str, Any]:
 
 def ome_xml(draft: Draft) -> bytes:
     """Describe the image anew. If the source's own description still fits, keep that, with its optics and stage."""
+    from xml.etree import ElementTree
+
     import tifffile
 
     form, header, own = draft.forms[0], draft.header, draft.header.own
@@ -89,6 +90,8 @@ def ome_xml(draft: Draft) -> bytes:
 
 def with_pixels_of(made: Any, original: str, number: int) -> Any:
     """Return one image of the original description, with its pixels stored as the new one says."""
+    from xml.etree import ElementTree
+
     root = ElementTree.fromstring(original)
     image = root.findall("{*}Image")[number]
     for part in list(root):  # plates and data sets refer to the other images

@@ -10,16 +10,17 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.images import header as meaning
 from noiseest.images.draft import Content, Draft, Form, Lazy
-from noiseest.images.exif import GPS_TAG, RESOLUTION_TAGS, tags_in
-from noiseest.images.format import EXIF_TAG, Writer
-from noiseest.images.formats.tiff.header import DESCRIPTION_TAG, PROFILE_TAG, SOFTWARE_TAG
+from noiseest.images.exif import ASCII, CAMERA, DESCRIPTION, GPS, LONG, RESOLUTION, SOFTWARE, Exif
+from noiseest.images.format import Writer
+from noiseest.images.formats.tiff import stacks
+from noiseest.images.formats.tiff.header import PROFILE_TAG
 from noiseest.images.formats.tiff.names import GDAL_TAG
 from noiseest.images.formats.tiff.page import NODATA_TAG
 from noiseest.images.raster import CMYK, GRAY, RGB, Frame
 
 IMAGEJ, OME, PLAIN = "ImageJ", "OME", "plain"
 # tifffile writes no tags that point to further tags. These unused numbers hold their places in the order.
-STAND_INS = {EXIF_TAG: EXIF_TAG - 1, GPS_TAG: GPS_TAG - 1}
+STAND_INS = {CAMERA: CAMERA - 1, GPS: GPS - 1}
 LARGEST_CLASSIC = 2**32 - 2**28  # bytes of pixels, beyond which offsets of 32 bits may not do
 
 
@@ -31,19 +32,19 @@ def per_centimetre(draft: Draft) -> tuple[float, float] | None:
 
 def dialect_of(draft: Draft) -> str:
     """Return the source's own dialect, or else the most widely read one that holds the axes and their steps."""
-    from noiseest.images.formats.tiff.stacks import counted, suits_imagej
-
     own, layout = draft.header.own, draft.layout
     if not draft.is_even or draft.dtype.name in ("int64", "uint64"):
         return PLAIN
     if ".ome." in draft.name or (own and own.ome and draft.content is not Content.MAP):
         return OME
     if not (own and (own.imagej is not None or own.ome)):
-        is_unnamed = len(counted(draft) or "") < len(layout.leading) or (own and set(own.axes) & set("IQ"))
+        is_unnamed = len(stacks.counted(draft) or "") < len(layout.leading) or (
+            own and set(own.axes) & set("IQ")
+        )
         is_page = not layout.leading and (per_centimetre(draft) or not draft.source.pixel_size)
         if is_page or is_unnamed or (own and own.place):
             return PLAIN
-    return IMAGEJ if suits_imagej(draft) else OME
+    return IMAGEJ if stacks.suits_imagej(draft) else OME
 
 
 def bands_as_pages(draft: Draft) -> Draft:
@@ -75,7 +76,7 @@ def page_options(form: Form, draft: Draft) -> dict[str, Any]:
     if own and own.colormap is not None and form.dtype == np.uint8 and form.samples == 1:
         return {"photometric": "palette", "colormap": own.colormap}
     extra = ["unspecified"] * (len(form.names) - 1 if colours == grey else 0) + [
-        "unassalpha"
+        "assocalpha" if own and own.is_premultiplied else "unassalpha"
     ] * form.has_alpha
     layout = None if form.samples == 1 else "separate" if own and own.is_planar and not own.ome else "contig"
     return {"photometric": colours, "planarconfig": layout, "extrasamples": extra or None}
@@ -100,17 +101,28 @@ def gdal_xml(draft: Draft) -> str | None:
     return ElementTree.tostring(root, "unicode") if len(root) else None
 
 
-def exif_tags(exif: Any) -> list[tuple[Any, ...]]:
-    tags: list[tuple[Any, ...]] = []
-    for code, value in exif.items():
-        if code in STAND_INS:
-            tags.append((STAND_INS[code], "I", 1, 0, True))
-        elif code not in (DESCRIPTION_TAG, SOFTWARE_TAG, *RESOLUTION_TAGS):
-            if isinstance(value, str):  # Pillow has read its bytes as Latin-1
-                tags.append((code, "s", 0, value.encode("latin-1", "replace"), True))
-            elif isinstance(value, int | bytes):
-                tags.append((code, *(("H", 1) if isinstance(value, int) else ("B", len(value))), value, True))
-    return tags
+def exif_for(draft: Draft, has_room: bool) -> Exif:
+    """Return the EXIF. Only a plain, classic TIFF `has_room` for more than its text."""
+    exif = draft.header.exif or Exif("<", {}, {})
+    texts = {tag: entry for tag, entry in exif.main.items() if entry.kind == ASCII}
+    return exif if has_room and exif.further else Exif("<", texts, {})
+
+
+def exif_options(exif: Exif) -> dict[str, Any]:
+    """Return tifffile's keywords for the tags of the first page."""
+    apart = {DESCRIPTION: "description", SOFTWARE: "software"}
+    options: dict[str, Any] = {"software": "noiseest"}
+    options |= {word: exif.main[tag].data.rstrip(b"\0") for tag, word in apart.items() if tag in exif.main}
+    with suppress(KeyError, struct.error):  # the size at which a photograph is printed
+        *pair, unit = (exif.main[tag].data for tag in RESOLUTION)
+        resolution = [struct.unpack(exif.order + "II", fraction) for fraction in pair]
+        options |= (
+            {"resolution": resolution, "resolutionunit": 3 if 3 in unit else 2} if np.all(resolution) else {}
+        )
+    tags = [(tag, *entry[:3], True) for tag, entry in exif.main.items() if tag not in (*apart, *RESOLUTION)]
+    return options | {
+        "extratags": tags + [(STAND_INS[tag], *exif.pointer(0)[:3], True) for tag in exif.further]
+    }
 
 
 def further_tags(draft: Draft) -> list[tuple[Any, ...]]:
@@ -122,77 +134,78 @@ def further_tags(draft: Draft) -> list[tuple[Any, ...]]:
     return tags + ([(PROFILE_TAG, 7, len(header.icc), header.icc, True)] if header.icc else [])
 
 
-def link_exif(stream: BinaryIO, exif: Any) -> None:
+def link_exif(stream: BinaryIO, exif: Exif) -> None:
     """Append the camera's tags and those of its GPS, and let their stand-ins point to them."""
     import tifffile
-    from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
     stream.seek(0)
     with tifffile.TiffFile(stream, name="image") as file:
-        places = {
-            code: tag.offset for code in STAND_INS if (tag := file.pages.first.tags.get(STAND_INS[code]))
-        }
-    for code, place in places.items():
-        directory = ImageFileDirectory_v2(prefix=b"II", group=code)
-        directory.update(exif.get_ifd(code))
+        places = {tag: file.pages.first.tags[STAND_INS[tag]].offset for tag in exif.further}
+    for tag, place in places.items():
         stream.write(bytes(stream.seek(0, 2) % 2))
         start = stream.tell()
-        stream.write(directory.tobytes(start))
+        stream.write(exif.packed(exif.further[tag], start))
         stream.seek(place)
-        stream.write(struct.pack("<HHII", code, 4, 1, start))
+        stream.write(struct.pack(exif.order + "HHII", tag, LONG, 1, start))
+
+
+def file_options(draft: Draft, dialect: str, exif: Exif) -> dict[str, Any]:
+    """Return tifffile's keywords for all that is said once of the whole image."""
+    own, options = draft.header.own, exif_options(exif)
+    options["metadata"] = None
+    options["extratags"] += further_tags(draft)
+    if own and own.resolution and (own.resolution["resolutionunit"] != 1 or own.place):
+        options |= own.resolution
+    elif resolution := not (own and own.place) and per_centimetre(draft):
+        options |= {"resolution": resolution, "resolutionunit": "CENTIMETER"}
+    if dialect == IMAGEJ:
+        return options | {"description": None} | stacks.imagej_options(draft)
+    if own and own.is_compressed:
+        options |= {"compression": "zlib", "maxworkers": 1}
+    if dialect == OME:
+        return options | {"description": stacks.ome_xml(draft)}
+    is_shaped = draft.is_even and draft.layout.leading
+    return options | {"description": None, "metadata": shaped_description(draft)} if is_shaped else options
+
+
+def stored_page(draft: Draft, index: int) -> Array:
+    page = draft.page(index)
+    page = (2**bits - 1) - page if (bits := inverted_bits(draft)) else page
+    is_planar = page_options(draft.forms[index], draft).get("planarconfig") == "separate"
+    return np.moveaxis(page, -1, 0) if is_planar else page
 
 
 def write(stream: BinaryIO, draft: Draft) -> None:
     import tifffile
 
-    from noiseest.images.formats.tiff import stacks
-
     own = draft.header.own
     if draft.content is Content.MAP and draft.layout.channels and not (own and own.place):
         draft = bands_as_pages(draft)
+    has_mask = own and own.has_mask and draft.dtype.kind in "ui"
+    draft = replace(draft, header=replace(draft.header, nodata=None)) if has_mask else draft
     dialect, is_large = dialect_of(draft), draft.nbytes + 2**8 * len(draft.frames) > LARGEST_CLASSIC
-    exif = tags_in((not is_large and draft.header.exif) or b"")
-    options: dict[str, Any] = {"metadata": None, "extratags": further_tags(draft) + exif_tags(exif)}
-    options["software"] = str(exif.get(SOFTWARE_TAG, "noiseest")).encode("latin-1", "replace")
-    if own and own.resolution and (own.resolution["resolutionunit"] != 1 or own.place):
-        options |= own.resolution
-    elif resolution := not (own and own.place) and per_centimetre(draft):
-        options |= {"resolution": resolution, "resolutionunit": "CENTIMETER"}
-    if own and own.is_compressed and dialect != IMAGEJ:
-        options |= {"compression": "zlib", "maxworkers": 1}
-    lengths = [draft.layout.shape[axis] for axis in draft.layout.leading]
-    if dialect == IMAGEJ:
-        options |= stacks.imagej_options(draft)
-        lengths = list((stacks.counted(draft) or {}).values())
-    elif dialect == OME:
-        options["description"] = stacks.ome_xml(draft)
-    elif draft.is_even and lengths:
-        options["metadata"] = shaped_description(draft)
-    elif DESCRIPTION_TAG in exif:
-        options["description"] = str(exif[DESCRIPTION_TAG]).encode("latin-1", "replace")
-
-    def stored(index: int) -> Array:
-        page = draft.page(index)
-        page = (2**bits - 1) - page if (bits := inverted_bits(draft)) else page
-        is_planar = page_options(draft.forms[index], draft).get("planarconfig") == "separate"
-        return np.moveaxis(page, -1, 0) if is_planar else page
-
-    # ImageJ reads no BigTIFF. Of a large stack, it describes only the first page.
-    is_imagej, pages = dialect == IMAGEJ, map(stored, range(len(draft.frames)))
+    exif = exif_for(draft, dialect == PLAIN and not is_large)
+    options, lengths = (
+        file_options(draft, dialect, exif),
+        [draft.layout.shape[x] for x in draft.layout.leading],
+    )
+    lengths = list((stacks.counted(draft) or {}).values()) if dialect == IMAGEJ else lengths
+    pages = (stored_page(draft, index) for index in range(len(draft.frames)))
     handle = tifffile.FileHandle(stream, name="image")  # a temporary file has no name of its own
-    with tifffile.TiffWriter(
-        handle, bigtiff=is_large and not is_imagej, byteorder="<", imagej=is_imagej, ome=False
-    ) as file:
+    # ImageJ reads no BigTIFF. Of a large stack, it describes only the first page.
+    kind: dict[str, Any] = {"imagej": True} if dialect == IMAGEJ else {"bigtiff": is_large}
+    with tifffile.TiffWriter(handle, byteorder="<" if exif.order == "<" else ">", ome=False, **kind) as file:
         if draft.is_even and lengths:
-            shape = (*lengths, *stored(0).shape)
-            file.write(
-                pages, shape=shape, dtype=draft.dtype, **page_options(draft.forms[0], draft), **options
-            )
+            options |= {"shape": (*lengths, *stored_page(draft, 0).shape), "dtype": draft.dtype}
+            file.write(pages, **page_options(draft.forms[0], draft), **options)
         else:
             for page, form in zip(pages, draft.forms, strict=True):
                 file.write(page, **page_options(form, draft), **options)
                 options |= {"description": None, "extratags": further_tags(draft)}
-    if STAND_INS.keys() & exif.keys():
+        if has_mask:
+            is_known = ~np.ma.getmaskarray(draft.frames[0].pixels).any(axis=2)
+            file.write(is_known, photometric="mask", subfiletype=4, compression="zlib", metadata=None)
+    if exif.further:
         link_exif(stream, exif)
 
 
