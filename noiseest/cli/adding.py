@@ -43,7 +43,7 @@ class AddingNoise(Conversion):
                         else add_noise(clean, rng=random, channel_axis=-1, **self.law),
                     )
                 ]
-            black = raster.mosaic.black if raster.mosaic and profile.is_mosaic else ()
+            black = raster.mosaic.black if raster.mosaic and profile.is_mosaic else raster.black
             strips = noisy_strips(
                 clean, for_frame(profile, raster, index), self.law["strength"], random, black
             )

@@ -1,24 +1,45 @@
 """What `stabilize` does to an image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from noiseest.cli.conversion import Converted, Tell
-from noiseest.cli.denoising import UsingNoise
-from noiseest.denoising.stabilize import stabilize_canvas
+from noiseest.cli.conversion import Conversion, Converted, Tell
+from noiseest.denoising.stabilize import Transform, by_profile, transformed
+from noiseest.errors import NoEstimateError
+from noiseest.estimation.matching import with_mosaic_of
+from noiseest.estimation.pipeline import estimate_raster
 from noiseest.images.draft import Content
-from noiseest.images.raster import Raster
+from noiseest.images.raster import Frame, Raster
+from noiseest.profile.units import other_units
+from noiseest.records.advice import applicable
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stabilising(UsingNoise):
-    inverse: bool
-
+class Stabilising(Conversion):
     def purpose(self) -> tuple[str, Content]:
-        return ("stabilize --inverse", Content.IMAGE) if self.inverse else ("stabilize", Content.STABILISED)
+        return "stabilize", Content.STABILISED
 
     def convert(self, raster: Raster, name: str, tell: Tell) -> Converted:
-        canvas = self.canvas(raster, tell)
-        if not self.inverse and (message := canvas.other_units()):
-            tell(f"Warning: {message}")
-        stabilize_canvas(canvas, self.inverse)
-        return Converted(canvas.frames)
+        if self.like:
+            profile = self.like.profile_for(raster, tell)
+            if message := other_units(profile, raster.load(raster.count // 2).pixels, raster.dtype):
+                tell(f"Warning: {message}")
+        else:
+            try:
+                profile = estimate_raster(raster, self.settings).to_profile()
+            except NoEstimateError as error:
+                raise NoEstimateError(f"{error} To use the noise of other images, pass --like.") from None
+            for doubt in profile.doubts:
+                tell(f"{doubt.code}: {applicable(doubt.message, self.options)}")
+        raster = with_mosaic_of(profile, raster)
+        is_mosaic = bool(raster.mosaic or self.settings.bayer)
+        transform = Transform(raster.shape, raster.axes, self.settings.layer, is_mosaic)
+        lookup = transform.recording(by_profile(profile, raster, is_own=not self.like))
+        frames = transformed(raster, self.settings, lookup, inverse=False)
+        tell_precision(frames, tell)
+        return Converted(frames, note=transform.as_text())
+
+
+def tell_precision(frames: Sequence[Frame], tell: Tell) -> None:
+    if frames[0].pixels.real.itemsize > 4:
+        tell("float32 cannot hold this image with its noise, so the output is float64.")

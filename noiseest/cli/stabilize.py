@@ -14,7 +14,12 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 @options.group(
     "The noise",
     *options.like(options.OWN_OR_LIKE),
-    ("--inverse", "Map stabilised and denoised values back, without bias. Needs --like.", options.FLAG),
+    (
+        "--inverse",
+        "Map stabilised and denoised values back, without bias. If another program has written INPUT, "
+        "--like names the stabilised file that it read.",
+        options.FLAG,
+    ),
 )
 @options.group("Pixels", options.NODATA, options.BAYER)
 @options.reading
@@ -23,20 +28,17 @@ from noiseest.cli.failures import as_usage, ending_cleanly
 def stabilize(inverse: bool, **chosen: Any) -> None:
     """Map an image's values so that its noise has a std of 1 at every intensity.
 
-    That suits any denoiser which expects one level of noise. INPUT and OUTPUT may be folders. OUTPUT is float32,
-    so name a .tif, .npy or .fits file. It replaces only an earlier output of denoise or stabilize.
+    That suits any denoiser which expects one level of noise. INPUT and OUTPUT may be folders. OUTPUT holds
+    floats, so name a .tif, .npy or .fits file. It carries its transform, for the way back.
 
     \b
     Examples:
       noiseest stabilize cells.tif even.tif --like microscope.json
-      noiseest stabilize denoised.tif back.tif --like microscope.json --inverse
+      noiseest stabilize denoised.tif back.tif --like even.tif --inverse
     """
-    if inverse and not chosen["like"]:
-        raise click.UsageError(
-            "--inverse needs --like, with the profile or the image that was used to stabilise."
-        )
     with as_usage():
         chosen = options.with_settings(chosen)
     from noiseest.cli.stabilising import Stabilising
+    from noiseest.cli.unstabilising import Unstabilising
 
-    sys.exit(Stabilising(inverse=inverse, as_float=True, **chosen).execute())
+    sys.exit((Unstabilising if inverse else Stabilising)(as_float=True, **chosen).execute())

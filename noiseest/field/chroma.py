@@ -44,7 +44,7 @@ def opponent_powers(coefficients: Array) -> Array | None:
     return np.array([*typical, 1.25 / np.sqrt(PATTERNS * count)])
 
 
-def chroma_spectrum(powers: Array | None, correlated: bool = True) -> Array | None:
+def chroma_spectrum(powers: Array | None, correlated: bool) -> Array | None:
     """Return the noise's part of the chroma, from `opponent_powers`.
 
     A coarse ring counts as far as it continues the finer ones. It counts in full where the brightness is no
@@ -62,3 +62,16 @@ def chroma_spectrum(powers: Array | None, correlated: bool = True) -> Array | No
         continued = power[ring + 1] * max(power[ring + 1] / power[ring + 2], 1) ** LEVELLING
         power[ring] = np.clip(power[ring], power[ring + 1], max(continued, surely_noise[ring]))
     return power[:-1]
+
+
+def chroma_of_noise(tiles: Array) -> Array | None:
+    """Return the chroma spectrum of (3, tiles, pixels) that hold no scene, each colour with a variance of 1."""
+    if tiles.shape[1] < LEAST_BLOCKS or tiles.shape[2] != SIDE**2:
+        return None
+    lines = np.cos(np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5))
+    lines /= np.linalg.norm(lines, axis=1, keepdims=True)
+    coefficients = (tiles - tiles.mean(axis=0)) @ np.kron(lines, lines).T
+    power = RING_MEANS @ np.square(coefficients).mean(axis=1).sum(axis=0) / 2 + 1e-9
+    # The tiles' means also hold any change in the colour of the light.
+    power[0] = min(power[0], power[1] * max(power[1] / power[2], 1))
+    return power

@@ -7,35 +7,26 @@ Where the level would vanish, f goes on as a straight line, so that every value 
 
 import math
 from dataclasses import dataclass
-from functools import cache
-from typing import Protocol
+from functools import cache, cached_property
 
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.level import Level
 from noiseest.profile.channel import ChannelProfile
 
 # Beyond this many photons the mean of Anscombe's transform has a closed form, to five digits.
 MOST_TABULATED = 60
-# Speckle that was rounded to 0 has no logarithm. So that ends no lower than this share of the darkest intensity.
-LEAST_OF_DARKEST = 1e-3
 
 
-class Stabiliser(Protocol):
-    def forward(self, intensity: Array) -> Array: ...
-
-    def inverse(self, values: Array) -> Array: ...
-
-
-def stabiliser_of(profile: ChannelProfile) -> Stabiliser:
+def stabiliser_of(profile: ChannelProfile) -> "Stabiliser":
+    least = profile.least_level
     if profile.gain:
-        least_std = float(profile.std_at(np.array(profile.zero)))
-        return Anscombe(profile.gain, profile.zero, max((least_std / profile.gain) ** 2 - 3 / 8, 0))
+        return Anscombe(float(profile.gain), float(profile.zero), max((least / profile.gain) ** 2 - 3 / 8, 0))
     if profile.looks:
-        least = float(profile.std_at(np.array(0.0))) * math.sqrt(profile.looks)
-        least = max(least, LEAST_OF_DARKEST * profile.intensities[0], 1e-9 * profile.overall)
-        return Logarithm(profile.looks, profile.overall, least / profile.overall)
-    return Integral.of(profile)
+        knee = least * math.sqrt(profile.looks) / profile.overall
+        return Logarithm(float(profile.looks), float(profile.overall), float(knee))
+    return Integral(profile.level.intensity.tolist(), profile.level.scale.tolist())
 
 
 @dataclass(frozen=True)
@@ -115,26 +106,31 @@ class Integral:
     intensity is skewed, and a Gaussian would reach values that never occur.
     """
 
-    intensity: Array
-    values: Array  # f at those intensities
-    means: Array  # the mean intensity of pixels whose f scatters about each of those values
+    knots: list[float]  # intensities
+    levels: list[float]  # the std there
 
-    @staticmethod
-    def of(profile: ChannelProfile) -> "Integral":
-        knots = profile.level.intensity
-        margin = max(6 * profile.level.scale.max(), 1e-9 * np.abs(knots).max())  # which a float can still add
+    @cached_property
+    def table(self) -> tuple[Array, Array, Array]:
+        """Intensities, f at each, and the mean intensity of pixels whose f scatters about that value."""
+        knots = np.array(self.knots)
+        margin = max(6 * max(self.levels), 1e-9 * np.abs(knots).max())  # which a float can still add
         intensity = np.union1d(knots, np.linspace(knots[0] - margin, knots[-1] + margin, 512))
-        std = profile.std_at(intensity)
+        std = Level(knots, np.array(self.levels)).by_intensity(intensity)
         values = intensity[0] / std[0] + np.r_[0, np.cumsum(2 * np.diff(intensity) / (std[1:] + std[:-1]))]
         nodes, weights = np.polynomial.hermite_e.hermegauss(15)
         means = continued(values[:, None] + nodes, values, intensity) @ weights / weights.sum()
-        return Integral(intensity, values, means)
+        return intensity, values, means
 
     def forward(self, intensity: Array) -> Array:
-        return continued(intensity, self.intensity, self.values)
+        return continued(intensity, *self.table[:2])
 
     def inverse(self, values: Array) -> Array:
-        return continued(values, self.values, self.means)
+        return continued(values, *self.table[1:])
+
+
+Stabiliser = Anscombe | Logarithm | Integral
+# Stabilised files hold these names and the classes' fields, whose meaning must therefore stay.
+KINDS: dict[str, type[Stabiliser]] = {"Anscombe": Anscombe, "Logarithm": Logarithm, "Integral": Integral}
 
 
 def continued(places: Array, knots: Array, values: Array) -> Array:

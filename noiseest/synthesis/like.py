@@ -37,26 +37,29 @@ def with_noise_like(
 def noisy_strips(
     frame: Array, noise: NoiseProfile, strength: float, random: np.random.Generator, black: Sequence[int] = ()
 ) -> Iterator[tuple[slice, Array]]:
-    """Yield some rows at a time of (rows, columns, bands), with noise. `black` has a mosaic's four black levels."""
+    """Yield some rows at a time of (rows, columns, bands), with noise. `black` is a raw file's, by cell or by band."""
     profiles, bands = [channel.profile for channel in noise.channels], range(frame.shape[2])
-    sources: list[tuple[list[tuple[slice, slice, int]], Source, float]] = []
+    sources: list[tuple[list[tuple[slice, slice, int]], Source, Sequence[int]]] = []
     if len(profiles) == 1 or noise.is_mosaic:  # then each band gets the same noise, independently
         step = 2 if noise.is_mosaic else 1
         for band in bands:
             for cell, (row, column) in enumerate(np.ndindex(step, step)):
                 part = np.s_[row::step, column::step, band]
                 source = Source(frame[part].shape, [profiles[cell]], np.eye(1), None, random)
-                sources.append(([part], source, black[cell] if black else 0))
+                sources.append(([part], source, black[cell + band :][:1] or [0]))
     else:
         parts_of(noise.channels, frame.shape)  # refuses another number of channels
         colours = np.array(noise.channel_correlation or np.eye(len(bands)))
         mixing = ColourMixing.of(noise.channels, noise.channel_correlation, noise.chroma)
         source = Source(frame.shape[:2], profiles, colours, mixing, random)
-        sources.append(([np.s_[:, :, band] for band in bands], source, 0))
+        sources.append(([np.s_[:, :, band] for band in bands], source, black or [0] * len(bands)))
     for rows in strips_of(frame.shape):
         values = np.array(frame[rows], float)
-        for parts, source, level in sources:
-            planes = [np.nan_to_num(values[part] - level, posinf=0, neginf=0) for part in parts]
+        for parts, source, levels in sources:
+            planes = [
+                np.nan_to_num(values[part] - level, posinf=0, neginf=0)
+                for part, level in zip(parts, levels, strict=True)
+            ]
             for part, drawn in zip(parts, source.noise(planes) if planes[0].size else (), strict=False):
                 values[part] += strength * drawn
         yield rows, values

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.chroma import SIDE, chroma_spectrum, opponent_powers
+from noiseest.field.chroma import chroma_of_noise
 from noiseest.field.covariance import slant_of
 from noiseest.field.ripples import Ripple, find_ripples, periodogram, window_of
 from noiseest.field.spectrum import Spectrum, valid_correlation
@@ -151,8 +151,5 @@ def between_colours(samples: list[Sample]) -> Colours:
     products = noise[:, present] @ noise[:, present].T
     if not np.diag(products).all():
         return None, None
-    chroma = None
-    if samples[0].size == SIDE:
-        whole = noise[:, present.all(axis=1)] / np.sqrt(np.diag(products) / present.sum())[:, None, None]
-        chroma = chroma_spectrum(opponent_powers(np.kron(cosines(SIDE), cosines(SIDE)) @ whole.mT))
-    return valid_correlation(products), chroma
+    whole = noise[:, present.all(axis=1)] / np.sqrt(np.diag(products) / present.sum())[:, None, None]
+    return valid_correlation(products), chroma_of_noise(whole)

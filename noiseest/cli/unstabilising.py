@@ -1,0 +1,129 @@
+"""What `stabilize --inverse` does to an image, and where it finds the transform."""
+
+import glob
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from noiseest.cli.conversion import Conversion, Converted, Tell
+from noiseest.cli.failures import as_usage
+from noiseest.cli.stabilising import tell_precision
+from noiseest.denoising.stabilize import Transform, by_profile, transformed
+from noiseest.errors import InputError, NoiseEstError
+from noiseest.estimation.matching import with_mosaic_of
+from noiseest.images.draft import Content
+from noiseest.images.listing import images_in
+from noiseest.images.marks import note_of
+from noiseest.images.raster import Frame, Raster
+from noiseest.settings import Settings
+
+NO_TRANSFORM = (
+    "The image carries no transform: it was not stabilised, or another program has written it since. "
+    "Give --like the stabilised file that this program read, or a folder that has it under the same name."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unstabilising(Conversion):
+    """The transform is the image's own, or else that of its stabilised original, or else that of a profile."""
+
+    originals: str | None = None  # what --like names, unless that has to be loaded as a profile
+
+    def purpose(self) -> tuple[str, Content]:
+        return "stabilize --inverse", Content.IMAGE
+
+    def further_inputs(self) -> list[str]:
+        return self.files_at(self.originals) if self.originals else super().further_inputs()
+
+    def files_at(self, path: str) -> list[str]:
+        return list(images_in(path, self.recursive, ())) if os.path.isdir(path) else [path]
+
+    def execute(self) -> int:
+        if self.like and any(map(note_of, [self.source, *self.files_at(self.like.path)])):
+            return Conversion.execute(replace(self, like=None, originals=self.like.path))
+        if not self.like and os.path.isfile(self.source) and not note_of(self.source):
+            with as_usage():
+                raise InputError(NO_TRANSFORM)
+        return super().execute()
+
+    def original_of(self, name: str) -> str | None:
+        """In a folder, it has the image's name, perhaps with another extension."""
+        if not (self.originals and os.path.isdir(self.originals)):
+            return self.originals
+        folder = self.source if os.path.isdir(self.source) else os.path.dirname(name)
+        path = Path(self.originals, os.path.relpath(name, folder or os.curdir))
+        namesakes = [path] if path.exists() else path.parent.glob(f"{glob.escape(path.stem)}.*")
+        found = [str(one) for one in namesakes if note_of(str(one))]
+        return found[0] if len(found) == 1 else None
+
+    def transform_of(self, name: str) -> tuple[Transform | None, str | None]:
+        """Return an image's transform, and the original that it is from, unless the image itself carries it."""
+        if own := Transform.of_text(self.note_in(name)):
+            return own, None
+        original = self.original_of(name)
+        return (Transform.of_text(note_of(original)) if original else None), original
+
+    @contextmanager
+    def opened(self, name: str) -> Iterator[Raster]:
+        """Read the layer that was stabilised, along the same axes. Options count only for a rewritten file."""
+        transform, original = self.transform_of(name)
+        settings = Settings(series=self.settings.series) if transform and not original else self.settings
+        with ExitStack() as files:
+
+            def read(settings: Settings) -> Raster:
+                return files.enter_context(Conversion.opened(replace(self, settings=settings), name))
+
+            raster = None
+            if transform and transform.layer and not settings.layer:
+                with suppress(NoiseEstError):  # a format without layers holds that one alone
+                    raster = read(replace(settings, layer=transform.layer))
+                    settings = replace(settings, layer=transform.layer)
+            raster = raster or read(settings)
+            if (
+                transform
+                and not settings.axes
+                and settings.channel_axis is None
+                and transform.lost_axes(raster)
+            ):
+                with suppress(InputError):  # not all axes have letters
+                    raster = read(replace(settings, axes=transform.axes))
+            yield raster
+
+    def convert(self, raster: Raster, name: str, tell: Tell) -> Converted:
+        transform, original = self.transform_of(name)
+        if transform and original:
+            with self.opened(original) as before:
+                frames = transform.undone(with_holes_of(before, raster), self.settings.nodata)
+        elif transform:
+            frames = transform.undone(raster, None)
+        elif self.like:
+            profile = self.like.profile_for(raster, tell)
+            raster = with_mosaic_of(profile, raster)
+            frames = transformed(
+                raster, self.settings, by_profile(profile, raster, is_own=False), inverse=True
+            )
+        else:
+            raise InputError(NO_TRANSFORM)
+        tell_precision(frames, tell)
+        return Converted(frames)
+
+
+def with_holes_of(original: Raster, raster: Raster) -> Raster:
+    """Make the pixels NaN that the original lacks, whatever another program has put there."""
+
+    def load(index: int) -> Frame:
+        frame, before = raster.load(index), original.load(index).pixels
+        holes = np.ma.getmaskarray(before) | np.isnan(np.asarray(before))
+        if holes.shape != frame.pixels.shape or not holes.any():
+            return frame
+        return replace(frame, pixels=np.where(holes, np.nan, frame.pixels))
+
+    return (
+        replace(raster, load=load)
+        if (raster.shape, raster.axes) == (original.shape, original.axes)
+        else raster
+    )
