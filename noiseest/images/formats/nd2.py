@@ -45,9 +45,12 @@ def header_of(file: Any) -> Header:
         for loop in file.experiment:
             if loop.type == "ZStackLoop":
                 depth = loop.parameters.stepUm
-            elif loop.type in ("TimeLoop", "NETimeLoop"):
-                phase = loop.parameters if loop.type == "TimeLoop" else loop.parameters.periods[0]
-                period = phase.periodMs or phase.periodDiff.avg  # the first is 0 for as fast as possible
+            elif loop.type == "TimeLoop":
+                period = loop.parameters.periodMs
+        if not period:  # it ran as fast as it could, or in several phases
+            firsts = [number for number, at in enumerate(file.loop_indices) if sum(at.values()) == at["T"]]
+            start, end = (file.frame_metadata(n).channels[0].time.relativeTimeMs for n in (0, firsts[-1]))
+            period = (end - start) / (len(firsts) - 1)
     return Header(millimetres(depth, "um"), seconds(period, "ms"))
 
 

@@ -51,6 +51,9 @@ def metadata_of(file: File) -> Any:
 def header_of(metadata: Any) -> Header:
     depth = metadata.findtext(".//Scaling/Items/Distance[@Id='Z']/Value")
     period = metadata.findtext(".//Dimensions/T/Positions/Interval/Increment")
+    with suppress(ArithmeticError, LookupError, ValueError):
+        times = metadata.findtext(".//Dimensions/T/Positions/List/Offsets", "").split()
+        period = (float(times[-1]) - float(times[0])) / (len(times) - 1)
     return Header(millimetres(depth, "m"), seconds(period, "s"))
 
 

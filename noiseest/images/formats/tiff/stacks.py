@@ -7,7 +7,7 @@ from noiseest.images.draft import Content, Draft
 from noiseest.images.raster import GRAY, RGB
 
 # What ImageJ counts, which tifffile writes anew.
-COUNTS = "ImageJ", "images", "channels", "slices", "frames", "hyperstack"
+COUNTS = "ImageJ", "images", "channels", "slices", "frames"
 # How it shows and calibrates the values, which holds only in the image's own units.
 OF_VALUES = "min", "max", "Ranges", "cf", "c0", "c1", "c2", "c3", "c4", "vunit", "zeroclip"
 GEOMETRY = "unit", "yunit", "zunit", "tunit", "spacing", "finterval", "fps", "xorigin", "yorigin", "zorigin"

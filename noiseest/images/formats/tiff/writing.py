@@ -73,7 +73,12 @@ def page_options(form: Form, draft: Draft) -> dict[str, Any]:
     own = draft.header.own
     grey = "miniswhite" if draft.header.white_is_zero or inverted_bits(draft) else "minisblack"
     colours = {RGB: "rgb", CMYK: "separated"}.get(form.names, grey)
-    if own and own.colormap is not None and form.dtype == np.uint8 and form.samples == 1:
+    if (
+        own
+        and own.colormap is not None
+        and form.dtype == np.uint8
+        and form.samples == draft.source.extent.channel == 1
+    ):
         return {"photometric": "palette", "colormap": own.colormap}
     extra = ["unspecified"] * (len(form.names) - 1 if colours == grey else 0) + [
         "assocalpha" if own and own.is_premultiplied else "unassalpha"
@@ -111,7 +116,7 @@ def exif_for(draft: Draft, has_room: bool) -> Exif:
 def exif_options(exif: Exif) -> dict[str, Any]:
     """Return tifffile's keywords for the tags of the first page."""
     apart = {DESCRIPTION: "description", SOFTWARE: "software"}
-    options: dict[str, Any] = {"software": "noiseest"}
+    options: dict[str, Any] = {"software": False}
     options |= {word: exif.main[tag].data.rstrip(b"\0") for tag, word in apart.items() if tag in exif.main}
     with suppress(KeyError, struct.error):  # the size at which a photograph is printed
         *pair, unit = (exif.main[tag].data for tag in RESOLUTION)
