@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.methods.tails import TailTest
@@ -13,6 +15,9 @@ from noiseest.network.prediction import CAPPED_TAIL, RULED_OUT, Prediction, capp
 TAIL_ERROR = 0.04
 # Its variance for one block is off by about this share, and its level for a bin of intensity by the second.
 BLOCK_ERROR, BIN_ERROR = 0.15, 0.02
+# The standard error of the log of a slope, for each unit of log(1 + texture) in the blocks that it rests on, and for
+# their share of clipped pixels.
+TEXTURE_ERROR, CLIPPING_ERROR = 0.11, 1.0
 
 
 def measure(prediction: Prediction, tails: TailTest | None, nu: float | None) -> NoiseField:
@@ -42,8 +47,23 @@ def curve_of(prediction: Prediction) -> CurveFit:
     )
     most = 0 if len(prediction.level.scale) == 1 else 1 if traits.linear > 0.5 else 2
     fit = simplest_fit(bins, most)
-    gain_error = math.hypot(fit.gain_error, 3 * error)
+    gain_error = math.hypot(fit.gain_error, 3 * error, hidden_slope_error(prediction))
     return replace(fit, gain_error=gain_error, may_be_line=traits.linear > RULED_OUT)
+
+
+def hidden_slope_error(prediction: Prediction) -> float:
+    """Return the error in the log of the gain from blocks whose noise cannot be seen, so that the network infers it.
+
+    A slope rests on the brightest and the darkest blocks, which are just those that hold stars or are clipped. Their
+    errors are alike and do not average out. Each block counts by its leverage w (x - mean x)^2 in the regression.
+    """
+    blocks = prediction.blocks
+    weight = blocks.weight * np.square(blocks.variance.min() / blocks.variance)
+    signal = (blocks.intensity - np.average(blocks.intensity, weights=weight)) / blocks.unit
+    hidden = np.hypot(
+        TEXTURE_ERROR * np.log1p(prediction.texture), CLIPPING_ERROR * prediction.lattice.clipped.sum(axis=0)
+    )
+    return float(np.average(hidden, weights=weight * np.square(signal) + 1e-300))
 
 
 def tail_of(suggested: float, tails: TailTest | None) -> Tail:

@@ -72,6 +72,11 @@ class Line:
     def at(self, signal: Array | float) -> Array:
         return self.offset + self.gain * np.asarray(signal)
 
+    def error_at(self, signal: float) -> float:
+        """Return the standard error of the variance at this signal."""
+        terms = np.array([1, signal])
+        return math.sqrt(terms @ self.covariance @ terms)
+
 
 def measure(prediction: Prediction) -> Fit:
     survey, blocks, spectrum = prediction.survey, prediction.survey.clear_blocks(), prediction.spectrum
@@ -85,6 +90,8 @@ def measure(prediction: Prediction) -> Fit:
     photon = max(abs(line.gain), blocks.sensor.step / blocks.unit)
     at_black = float(line.at(black)) / photon**2 if math.isfinite(black) and not exact else 0.0
     can_tell = np.mean(blocks.clipped == 0) >= LEAST_UNCLIPPED
+    # Clipping bends the variance towards 0 as well, so the line must be shown to end there, and not merely allow it.
+    ends_at_black = not math.isfinite(black) or abs(at_black) + line.error_at(black) / photon**2 < NO_VARIANCE
     if can_tell and at_black > NO_VARIANCE:
         powers, line = before_clipping(powers, line, black)
     error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
@@ -93,7 +100,7 @@ def measure(prediction: Prediction) -> Fit:
         line, doubt = exact, 1 - prediction.traits.counts
         error, gain_error = doubt * error, doubt * gain_error
     curve = curve_of(line, powers, blocks, math.hypot(gain_error, 2 * MODEL_ERROR))
-    curve = replace(curve, may_be_line=bool(can_tell or abs(at_black) < NO_VARIANCE))
+    curve = replace(curve, may_be_line=bool(can_tell or exact or ends_at_black))
     plainest = np.argsort(-powers.precision * powers.expected)[: SHOWN_RESIDUALS // SIZE**2]
     residuals = blocks.values[plainest] - ((blocks.mean - blocks.centre) / blocks.unit)[plainest, None]
     field = NoiseField(
@@ -115,10 +122,10 @@ def errors_of(line: Line, powers: Powers, spectrum_error: float) -> tuple[float,
     """Return the standard errors of log std and of the log of the gain. `spectrum_error` is in log variance."""
     # How much of the line rests on the texture that was subtracted, and on that which may be left?
     least, most = (fit_line(powers, sharpness) for sharpness in (0, SHARPEST))
-    mean = np.array([1, powers.signal.mean()])
-    variance = max(float(line.at(mean[1])), 1e-12)
-    sampling = math.sqrt(mean @ line.covariance @ mean) / variance
-    texture = abs(float(least.at(mean[1]) - most.at(mean[1]))) / variance / 4
+    mean = float(powers.signal.mean())
+    variance = max(float(line.at(mean)), 1e-12)
+    sampling = line.error_at(mean) / variance
+    texture = abs(float(least.at(mean) - most.at(mean))) / variance / 4
     gain_error = math.hypot(math.sqrt(line.covariance[1, 1]), (least.gain - most.gain) / 4)
     of_gain = gain_error / (abs(line.gain) or 1)
     return math.hypot(sampling, texture, spectrum_error) / 2, math.hypot(of_gain, spectrum_error)
@@ -249,7 +256,9 @@ def poisson_line(blocks: Blocks, powers: Powers) -> Line | None:
     step, sign = blocks.sensor.step / blocks.unit, powers.sign
     for zero, gain in ((0.0, step), (darkest_level(blocks, sign), sign * step)):
         counted = gain * (blocks.mean - zero) / blocks.unit
-        if counted.min() > -1e-3 * step**2 and is_poisson(counted.clip(0), powers, step):
+        # A mean of n photons gives none with the chance exp(-n). So under a bright sky the darkest pixel is no zero.
+        is_seen = not zero or SIZE**2 * np.exp(-counted.clip(0) / step**2).sum() > LEAST_CHANCE
+        if is_seen and counted.min() > -1e-3 * step**2 and is_poisson(counted.clip(0), powers, step):
             return Line(float(counted[blocks.mean.argmin()]), gain, np.zeros((2, 2)))
     return None
 
