@@ -418,3 +418,10 @@ def test_a_black_frame_leaves_a_colour_movie_its_colours(rng, black):
     assert {one.name: one.std for one in result.pooled} == pytest.approx(
         {"red": 5, "green": 5, "blue": 5}, rel=0.03
     )
+
+
+def test_photon_counts_that_fade_keep_their_noise_in_the_brightest_planes(rng):
+    light = 2000 * np.exp(-np.linspace(0, 4, 16))[:, None, None] * (TEXTURES[1] / 255) ** 3
+    result = estimate(rng.poisson(light), axes="CYX")
+    assert result.method == "stack"
+    assert [one.std for one in result.channels] == pytest.approx(np.sqrt(light.mean(axis=(1, 2))), rel=0.1)

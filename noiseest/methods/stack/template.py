@@ -39,8 +39,10 @@ class Template:
         ratio, own = level / self.level, self.field.level
         offset = brightness - ratio**2 * self.brightness
         stretched = own.along(offset, ratio**2)
-        # Stretching changes the mean of a curve that is bent. Shifting does not.
-        overall = ratio * own.along(brightness - self.brightness).overall(cells)
+        # The curve keeps its mean only if it is stretched as the plane's intensities are: as far as light explains r^2.
+        before, after = self.field.curve.scale(np.array([self.brightness, brightness]))
+        spread = float(np.clip(after / before, min(ratio, 1), max(ratio, 1))) ** 2
+        overall = ratio * own.along(brightness - spread * self.brightness, spread).overall(cells)
         field = self.field.scaled(ratio)
         return replace(
             field,
