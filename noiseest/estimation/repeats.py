@@ -25,6 +25,7 @@ from noiseest.images.raster import Raster
 from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
 from noiseest.methods.repeats.datasheet import DataSheet
+from noiseest.methods.repeats.doubts import checked_against_frame
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import Measurement, measure
 from noiseest.methods.repeats.rungs import Rungs
@@ -286,6 +287,8 @@ def estimate_plane(
     field = replace(
         found.field, spectrum=replace(found.field.spectrum, colours=colours[0], chroma=colours[1])
     )
+    if not found.is_ladder:
+        field = checked_against_frame(field, found.survey)
     channel = with_field(channel, field, found.survey, plane.pixels.shape, settings)
     if found.is_ladder and channel.curve and series.rungs and len(rungs := series.rungs.ladder()) > 1:
         # The darkest rung must be the dark frames, and these may not have followed one another.

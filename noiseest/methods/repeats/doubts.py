@@ -4,13 +4,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from noiseest.errors import NoEstimateError
 from noiseest.field.field import NoiseField, Note
 from noiseest.field.spectrum import Spectrum
+from noiseest.methods.calibration import level_of_fit, level_of_network
 from noiseest.methods.repeats.exposure import Exposure
 from noiseest.methods.repeats.ladder import look_rescaled
 from noiseest.methods.repeats.series import Series
 from noiseest.methods.residuals.sums import BlockNoise
+from noiseest.network.reading import predict
 from noiseest.survey.basis import QUADRATIC
+from noiseest.survey.survey import Survey
 
 # If more of the scene than this share has changed, the rest probably holds changes too faint to be found.
 MOST_MOVED = 0.25
@@ -33,6 +37,8 @@ UNSEEN = 0.5
 FRACTION_ERROR = 0.25
 # The user is told of a shift of this many pixels.
 NOTABLE_SHIFT = 0.1
+# A camera's blotches can make the noise of repeats 1.6 times that of one frame alone. This is three times the variance.
+BEYOND_FRAME = math.sqrt(3)
 
 
 def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure]) -> NoiseField:
@@ -54,6 +60,32 @@ def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure
     uncertainty = field.uncertainty.including(field.spectrum.white_floor() / hidden / unseen, hidden * unseen)
     remedy = "Go by the interval, or choose a part that holds still with --roi or --mask."
     return replace(field, uncertainty=uncertainty).noting(("changing", f"{cause} {remedy}"))
+
+
+def checked_against_frame(field: NoiseField, frame: Survey) -> NoiseField:
+    """Doubt differences that hold far more than the noise of one `frame` alone, which bounds the noise from above.
+
+    Spots that flash anew in each frame leave no block of a difference plain, and so pass there for correlated noise.
+    In one frame they are a scene like any other. Optics draw nothing white, so white noise needs no check.
+    """
+    if not field.spectrum.correlated:
+        return field
+    try:
+        alone = predict([frame], quick=True)[0]
+    except NoEstimateError:
+        return field
+    excess = math.exp(level_of_fit(field, alone).centre)
+    if excess < BEYOND_FRAME:
+        return field
+    lowest = min(math.exp(level_of_network(alone).ends[0]) / excess, field.spectrum.white_floor())
+    message = (
+        f"The frames differ by {excess:.1f} times the noise that one shows alone. Either the scene changes all over, "
+        "as when molecules blink, or the noise is very coarse. Go by the interval, or use `noiseest estimate`."
+    )
+    notes = tuple(note for note in field.notes if note[0] != "changing")
+    return replace(
+        field, uncertainty=field.uncertainty.including(lowest), notes=(*notes, ("changing", message))
+    )
 
 
 def with_corrections(field: NoiseField, exposures: list[Exposure]) -> NoiseField:
