@@ -65,6 +65,10 @@ class LogLevel:
         low, high = min(self.ends[0], *logs), max(self.ends[1], *logs)
         return LogLevel(self.centre, Uncertainty(self.centre - low, high - self.centre))
 
+    def at_most(self, log: float) -> "LogLevel":
+        above = min(self.uncertainty.above, log - self.centre)
+        return LogLevel(self.centre, Uncertainty(self.uncertainty.below, above))
+
 
 def calibrated(
     prediction: Prediction, tails: TailTest | None, fit: Fit | None, nu: float | None, forced: bool
@@ -85,6 +89,9 @@ def calibrated(
         misled = LogLevel(fitted.centre, fitted.uncertainty.plus(shipped().misfit_error))
         failed = weighted_mean(predicted, misled)
         result = mixture(joint, failed, chance) if use_fit else mixture(predicted, joint, 1 - chance)
+        result = result.at_most(
+            max(ceiling_of(prediction), predicted.ends[1], result.centre + math.log(ALL_AND_MORE))
+        )
         # The mixture allows for a fit that has failed, but not for one that the user insists on.
         if forced and chance < 0.5 and not predicted.ends[0] < fitted.centre < predicted.ends[1]:
             # A field with heavy tails reports a scale, which lies below the figure that is compared.
@@ -102,11 +109,13 @@ def level_of_network(prediction: Prediction) -> LogLevel:
     shortfall = CAMERA_SHORTFALL * own.above * is_camera
     beyond_cauchy = max(prediction.tail - 1, 0)  # such tails swamp the network's features
     widened = Uncertainty(below * own.below, above * own.above).plus(math.hypot(LEAST_ERROR, beyond_cauchy))
-    # However unsure the network is, the noise cannot much exceed all that varies within the blocks.
-    ceiling = math.log(ALL_AND_MORE * max(prediction.variation / prediction.std, 1)) + shortfall
-    return LogLevel(
-        shortfall, Uncertainty(widened.below + shortfall, min(widened.above, ceiling) - shortfall)
-    )
+    level = LogLevel(shortfall, Uncertainty(widened.below + shortfall, widened.above - shortfall))
+    return level.at_most(ceiling_of(prediction) + shortfall)
+
+
+def ceiling_of(prediction: Prediction) -> float:
+    """However unsure a method is, the noise cannot much exceed all that varies within the blocks. This is its log."""
+    return math.log(ALL_AND_MORE * max(prediction.variation / prediction.std, 1))
 
 
 def level_of_fit(field: NoiseField, prediction: Prediction) -> LogLevel:
