@@ -17,6 +17,7 @@ from scipy import ndimage
 
 from noiseest.cli import main
 from noiseest.cli.memory import keep_freed_memory
+from noiseest.estimation.warnings import WIDE
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -104,3 +105,23 @@ def frames_held():
 
     yield held
     tracemalloc.stop()
+
+
+@pytest.fixture(scope="session")
+def check_level():
+    """Judge a figure that may be inexact. Neither a doubt nor a wide interval excuses any error.
+
+    The figure lies within the factor `off` of the truth. The interval holds the truth, unless it is known to miss, and
+    its ends differ by less than the factor `span`. One that starts at 0 is measured from the truth.
+    A wide one, or one that misses, has a doubt.
+    """
+
+    def check(result, truth, off, span, key="std", misses=False):
+        figure, (low, high) = getattr(result, key), getattr(result, f"{key}_ci")
+        assert truth / off < figure < truth * off
+        assert misses or low < truth < high
+        assert high < span * (low or truth)
+        is_doubted = any(warning.kind == "doubt" for warning in result.warnings)
+        assert is_doubted or (high < WIDE * low and not misses)
+
+    return check

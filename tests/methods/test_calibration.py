@@ -29,15 +29,13 @@ def test_agreement_speaks_for_a_model_and_distance_against_it():
 
 
 @pytest.mark.parametrize("texture", [data.grass, data.gravel, data.brick])
-@pytest.mark.parametrize("photons", [2000, 50_000])
-def test_the_photon_line_on_a_grainy_scene_is_right_or_in_doubt(rng, texture, photons):
+@pytest.mark.parametrize(("photons", "off"), [(2000, 2), (50_000, 8)])
+def test_a_photon_line_forced_on_a_grainy_scene_is_an_upper_bound(rng, texture, photons, off, check_level):
+    """However unsure the line is, its interval ends near all that varies in the image."""
     rate = photons * (0.1 + texture()[:256, :256] / 255)
-    result, truth = (
-        estimate(rng.normal(100 + 3 * rng.poisson(rate), 4), noise="photon"),
-        3 * rate.mean() ** 0.5,
-    )
-    doubted = any(warning.kind == "doubt" for warning in result.warnings)
-    assert result.std == pytest.approx(truth, rel=0.15) or (doubted and result.std_ci[0] < truth)
+    image = rng.normal(100 + 3 * rng.poisson(rate), 4)
+    truth = 3 * rate.mean() ** 0.5
+    check_level(estimate(image, noise="photon"), truth, off, span=2 * image.std() / truth)
 
 
 def test_a_forced_method_that_disagrees_is_in_doubt_and_the_interval_takes_in_both(rng):

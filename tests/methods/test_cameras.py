@@ -160,7 +160,7 @@ def test_the_map_of_correlated_noise(rng):
 def test_texture_without_noise_is_no_confident_number(load):
     """Shrinking takes a photograph's own noise down to about one step."""
     result = estimate(np.asarray(Image.fromarray(load()).reduce(2)))
-    assert result.sigma_ci[0] < 1.5 or "textured" in codes(result)
+    assert result.sigma_ci[0] < 1.5 and result.sigma < 3 and result.sigma_ci[1] < 8
 
 
 @pytest.mark.parametrize("quality", [40, 95])
@@ -178,4 +178,4 @@ def test_an_unfamiliar_image_gets_a_wide_interval(rng):
     y, x = np.indices((256, 256))
     result = estimate(1e4 * np.sin(x / 40) * np.cos(y / 31) + rng.normal(0, 0.1, x.shape), noise="correlated")
     assert "unfamiliar" in codes(result)
-    assert result.sigma_ci[1] > 2 * result.sigma_ci[0]
+    assert result.sigma_ci[0] < 0.1 < result.sigma < 1.5 and result.sigma_ci[1] < 200

@@ -46,12 +46,12 @@ def test_a_lattice_is_no_ripple(rng):
     assert estimate(rng.normal(np.sin(0.9 * X) + np.sin(0.9 * Y), 1)).std == pytest.approx(1, rel=0.07)
 
 
-def test_an_even_grain_may_be_noise(rng):
+def test_an_even_grain_may_be_noise(rng, check_level):
     grain = ndimage.gaussian_filter(rng.normal(size=SHAPE), 1.8)
     image = rng.normal(size=SHAPE) + 0.7 * grain / grain.std()
     result = estimate(image)
-    assert result.std_ci[0] < image.std() < result.std_ci[1]
-    assert result.std > 0.95 * image.std() or any(warning.kind == "doubt" for warning in result.warnings)
+    check_level(result, image.std(), off=1.25, span=1.35)
+    assert "grain" in [warning.code for warning in result.warnings]
 
 
 SPREADS = {

@@ -12,6 +12,8 @@ def check(image, code, *truths, **options):
     result = estimate(image, **options)
     assert code in [warning.code for warning in result.warnings]
     assert all(0.97 * result.sigma_ci[0] < truth < 1.06 * result.sigma_ci[1] for truth in truths)
+    assert all(result.sigma == pytest.approx(truth, rel=0.1) for truth in truths)
+    assert not truths or result.sigma_ci[1] < 1.3 * result.sigma_ci[0]
 
 
 @pytest.mark.parametrize("shape", [(384, 1), (1, 384)])

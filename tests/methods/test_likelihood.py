@@ -120,11 +120,12 @@ def test_hot_pixels_are_not_tails(rng):
     assert (result.distribution, result.sigma) == ("gaussian", pytest.approx(1, rel=0.01))
 
 
-def test_detail_all_over_a_small_image_is_no_tail():
+def test_detail_all_over_a_small_image_is_no_tail(check_level):
     scene = 1000 * transform.resize(color.rgb2gray(data.astronaut()), (80, 80), anti_aliasing=True)
     for seed in range(8):
         result = estimate(np.random.default_rng(seed).normal(scene, 10))
-        assert result.nu == math.inf and result.sigma_ci[0] < 10 < result.sigma_ci[1]
+        assert result.nu == math.inf
+        check_level(result, 10, off=1.3, span=9, key="sigma")
 
 
 @pytest.mark.parametrize("kind", ["uniform", "negative skew"])
@@ -135,8 +136,10 @@ def test_other_laws_are_a_poor_fit(rng, kind):
     assert estimate(image).std == pytest.approx(noise.std(), rel=0.04)
 
 
-def test_a_small_image_is_flagged(noisy):
-    assert "few_regions" in codes(estimate(noisy[:16, :16]))
+def test_a_small_image_is_flagged(noisy, check_level):
+    result = estimate(noisy[:16, :16])
+    assert "few_regions" in codes(result)
+    check_level(result, 10, off=1.1, span=1.5)
 
 
 @pytest.mark.parametrize("name", ["camera", "brick", "astronaut"])
@@ -146,15 +149,16 @@ def test_a_clean_photograph_is_never_a_confident_number(samples, name):
     except NoEstimateError as error:
         assert "no noise" in str(error)
     else:
-        assert result.warnings
+        assert "doubt" in {warning.kind for warning in result.warnings}
+        assert result.sigma < 1.5 and result.sigma_ci[1] < 2.5
 
 
-def test_texture_everywhere_is_flagged(rng):
+def test_texture_everywhere_is_flagged(rng, check_level):
     frequency = np.hypot(*np.meshgrid(*2 * [np.fft.fftfreq(256)])) + 0.01
     scene = np.fft.ifft2(np.fft.fft2(rng.normal(size=X.shape)) / frequency).real
     result = estimate(scene + rng.normal(size=X.shape), noise="white")
     assert {"textured", "inconsistent"} & codes(result)
-    assert result.sigma_ci[1] > 1.3 * result.sigma_ci[0]
+    check_level(result, 1, off=2.3, span=5.5, key="sigma")
 
 
 @pytest.mark.parametrize(

@@ -29,10 +29,11 @@ def test_shared_noise_is_no_fixed_pattern(rng):
     assert result.fixed_pattern_std == pytest.approx(2, rel=0.08)
 
 
-def test_a_series_that_is_shorter_than_its_memory_has_a_doubt(rng):
+def test_a_series_that_is_shorter_than_its_memory_has_a_doubt(rng, check_level):
     noise = signal.lfilter([0.6], [1, -0.8], rng.normal(0, 5, (38, 96, 96)), axis=0)[30:]
     result = estimate_repeats(noise)
-    assert "shared_frames" in doubts(result) and result.std_ci[0] < 5 < result.std_ci[1]
+    assert "shared_frames" in doubts(result)
+    check_level(result, 5, off=1.4, span=3.2)
 
 
 @pytest.mark.parametrize("taps", [[1, -1], [1, -0.3]], ids=["differenced", "sharpened"])

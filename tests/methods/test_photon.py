@@ -66,12 +66,11 @@ def test_a_dark_frame_that_is_clipped_all_over_gets_no_wrong_gain(rng):
     assert gain is None or gain == pytest.approx(4, rel=0.1)
 
 
-def test_pulses_without_a_pedestal_get_a_doubt(rng):
+def test_pulses_without_a_pedestal_get_a_doubt(rng, check_level):
     image = rng.gamma(2 * rng.poisson(np.linspace(0.1, 0.9, 320), (320, 320)), 15).round()
     result = estimate(image)
-    assert result.std == pytest.approx(np.sqrt(1350 * 0.5), rel=0.1) or "low_counts" in [
-        warning.code for warning in result.warnings
-    ]
+    assert "low_counts" in [warning.code for warning in result.warnings]
+    check_level(result, np.sqrt(1350 * 0.5), off=2.1, span=1.2, misses=True)
 
 
 def test_a_subtracted_background(cells, rng):

@@ -208,13 +208,21 @@ def test_blotches_on_an_empty_scene_are_noise(rng):
     assert all(warning.kind == "description" for warning in result.warnings)
 
 
-@pytest.mark.parametrize("spots", [100, 2000])
-def test_blinking_gets_a_doubt_and_an_interval_that_holds(rng, spots):
+@pytest.mark.parametrize(("spots", "off"), [(100, 2.5), (2000, 6.5)])
+def test_blinking_gets_a_doubt_and_an_interval_that_holds(rng, spots, off, check_level):
     molecules = rng.poisson(spots / 160**2, (5, 160, 160))
     light = 20 + ndimage.gaussian_filter(900.0 * molecules, (0, 1.3, 1.3))
     result = estimate_repeats(rng.poisson(light))
     assert "changing" in codes(result)
-    assert result.std_ci[0] < light.mean() ** 0.5 < result.std_ci[1]
+    check_level(result, light.mean() ** 0.5, off, span=1.7 * off)
+
+
+@pytest.mark.parametrize(("density", "width"), [(0.01, 0.7), (0.03, 1.0)])
+def test_sharp_spots_that_flash_all_over_exceed_the_noise_of_one_frame(rng, density, width, check_level):
+    flashes = ndimage.gaussian_filter(1000.0 * (rng.random((4, 128, 128)) < density), (0, width, width))
+    result = estimate_repeats(rng.normal(100 + flashes, 2))
+    assert "changing" in codes(result)
+    check_level(result, 2, off=1.1 * flashes.std() / 2, span=1.2 * flashes.std() / 2)
 
 
 def test_a_padded_margin_does_not_count(rng):
@@ -283,10 +291,11 @@ def test_very_sparse_counts(rng, mean):
     assert not {"changing", "outliers"} & codes(result)
 
 
-def test_cosmic_rays_get_a_doubt_and_an_interval_that_holds(scene, rng):
+def test_cosmic_rays_get_a_doubt_and_an_interval_that_holds(scene, rng, check_level):
     frames = rng.normal(scene, 3, (3, *scene.shape))
     result = estimate_repeats(frames + 2000 * (rng.random(frames.shape) < 1e-4))
-    assert "outliers" in codes(result) and result.std_ci[0] < 3
+    assert "outliers" in codes(result)
+    check_level(result, 3, off=7, span=11)  # with the rays, the pixels scatter by 20
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -297,7 +306,7 @@ def test_outliers_do_not_make_one_frame_louder_than_the_next(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_scene_that_shimmers_all_over_has_a_doubt(seed):
+def test_a_scene_that_shimmers_all_over_has_a_doubt(seed, check_level):
     rng = np.random.default_rng(seed)
     texture = 40 * smooth_noise(rng, 1, (160, 160))
 
@@ -307,7 +316,8 @@ def test_a_scene_that_shimmers_all_over_has_a_doubt(seed):
 
     result = estimate_repeats([frame(), frame()])
     assert "changing" in codes(result)
-    assert result.std_ci[0] < 3 < 6 < result.std
+    assert result.std > 6
+    check_level(result, 3, off=4.3, span=5)
     darks = rng.normal(-300, 1, (2, 160, 160))
     assert "changing" in codes(estimate_repeats([*darks, frame(), frame()]))
 
@@ -317,10 +327,10 @@ def test_outliers_do_not_make_frames_seem_to_be_of_other_exposures(rng):
     assert result.sigma == pytest.approx(5, rel=0.04) and "unpaired" not in codes(result)
 
 
-def test_the_interval_allows_for_what_a_fraction_of_a_pixel_leaves(scene, rng):
+def test_the_interval_allows_for_what_a_fraction_of_a_pixel_leaves(scene, rng, check_level):
     moved = ndimage.shift(scene, (0.3, 0.2), mode="reflect")
     result = estimate_repeats(rng.normal([scene, moved], 2))
-    assert result.std_ci[0] < 2 < result.std_ci[1]
+    check_level(result, 2, off=1.3, span=1.7)
 
 
 def test_a_flat_field_under_a_flickering_lamp_is_one_exposure(rng):
@@ -334,11 +344,13 @@ def test_rounding_is_no_white_floor_under_blurred_noise(scene, rng):
 
 
 @pytest.mark.parametrize("width", [1.25, 1.7])
-def test_bright_spots_that_flash_all_over_do_not_hide_the_white_floor(rng, width):
+def test_bright_spots_that_flash_all_over_do_not_hide_the_white_floor(rng, width, check_level):
     flashes = rng.exponential(80_000, (4, 128, 128)) * (rng.random((4, 128, 128)) < 0.1)
     light = 20 + ndimage.gaussian_filter(flashes, (0, width, width))
     result = estimate_repeats(list(rng.poisson(light)))
-    assert "changing" in codes(result) and result.std_ci[0] < math.sqrt(light.mean())
+    assert "changing" in codes(result)
+    truth = math.sqrt(light.mean())
+    check_level(result, truth, off=1.1 * light.std() / truth, span=1.2 * light.std() / truth)
 
 
 def test_noise_that_neighbours_share_keeps_its_tail(rng):
