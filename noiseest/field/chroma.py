@@ -10,6 +10,8 @@ from noiseest.arrays import Array
 
 # The side of the blocks, and the rings' edges in half cycles per block. The first ring holds only a block's mean.
 SIDE, EDGES = 16, (0.5, 1.5, 2.5, 4, 6, 9, 13)
+COSINES = np.cos(np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5))
+COSINES /= np.linalg.norm(COSINES, axis=1, keepdims=True)
 RADIUS = np.hypot(*np.indices((SIDE, SIDE))).ravel()
 RING = np.digitize(RADIUS, EDGES)
 PATTERNS = np.bincount(RING)
@@ -64,13 +66,17 @@ def chroma_spectrum(powers: Array | None, correlated: bool) -> Array | None:
     return power[:-1]
 
 
+def in_rings(spectrum: Array) -> Array:
+    """Return what a block's patterns see, ring by ring, of a square spectrum on the frequencies of an FFT."""
+    response = np.square(np.abs(np.fft.fft(COSINES, len(spectrum)))) / len(spectrum)
+    return RING_MEANS @ (response @ spectrum @ response.T).ravel()
+
+
 def chroma_of_noise(tiles: Array) -> Array | None:
     """Return the chroma spectrum of (3, tiles, pixels) that hold no scene, each colour with a variance of 1."""
     if tiles.shape[1] < LEAST_BLOCKS or tiles.shape[2] != SIDE**2:
         return None
-    lines = np.cos(np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5))
-    lines /= np.linalg.norm(lines, axis=1, keepdims=True)
-    coefficients = (tiles - tiles.mean(axis=0)) @ np.kron(lines, lines).T
+    coefficients = (tiles - tiles.mean(axis=0)) @ np.kron(COSINES, COSINES).T
     power = RING_MEANS @ np.square(coefficients).mean(axis=1).sum(axis=0) / 2 + 1e-9
     # The tiles' means also hold any change in the colour of the light.
     power[0] = min(power[0], power[1] * max(power[1] / power[2], 1))

@@ -1,13 +1,13 @@
 """How red, green and blue share their noise at each spatial frequency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.field.chroma import FREQUENCIES, PATTERNS, RING_MEANS, SIDE
+from noiseest.field.chroma import FREQUENCIES, PATTERNS, SIDE, in_rings
 from noiseest.profile.channel import Channel
 
 # These project three colours on their mean, and on their differences from it.
@@ -17,6 +17,8 @@ DIFFERENCES = np.eye(3) - MEAN
 SAME_POWER = 1.3
 # However strong the chroma, the brightness keeps this share of its variance.
 LEAST_BRIGHTNESS = 0.5
+# A block sees a blurred spectrum. So many rounds of correcting the gains undo that, and more would sharpen chance.
+ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +41,21 @@ class ColourMixing:
         if colours is None or chroma is None or not len(profiles) == len(channels) == 3:
             return None
         correlation = np.asarray(colours, float)
-        shape = 2 * SIDE, 2 * SIDE  # whose first quadrant has the frequencies of a block's patterns
+        shape = 4 * SIDE, 4 * SIDE
         spectra = np.array([profile.pixel_spectrum.on_grid(shape) for profile in profiles])
-        share = np.trace(DIFFERENCES @ correlation) / 2
-        ratios = chroma / (share * RING_MEANS @ spectra.mean(axis=0)[:SIDE, :SIDE].ravel())
-        if np.abs(np.log(ratios)).max() < np.log(SAME_POWER):
+        unmixed = np.trace(DIFFERENCES @ correlation) / 2 * spectra.mean(axis=0)
+        if np.abs(np.log(chroma / in_rings(unmixed))).max() < np.log(SAME_POWER):
             return None
         left = (3 - 2 * np.average(chroma, weights=PATTERNS)) / np.trace(MEAN @ correlation)
-        brightness, gains = max(left, LEAST_BRIGHTNESS) ** 0.5, np.sqrt(ratios)
-        matrices = ColourMixing(brightness, gains, np.ones(3)).matrices(shape)
+        mixing = ColourMixing(max(left, LEAST_BRIGHTNESS) ** 0.5, np.ones(len(chroma)), np.ones(3))
+        for _ in range(ROUNDS):
+            seen = in_rings(unmixed * np.square(mixing.gain(shape)))
+            mixing = replace(mixing, gains=mixing.gains * np.sqrt(chroma / seen))
+        matrices = mixing.matrices(shape)
         variances = (
             np.einsum("yxij,jk,yxik,iyx->i", matrices, correlation, matrices, spectra) / spectra[0].size
         )
-        return ColourMixing(brightness, gains, variances**-0.5)
+        return replace(mixing, scales=variances**-0.5)
 
     def gain(self, shape: tuple[int, int]) -> Array:
         """Return the gain of the differences at the frequencies of an FFT."""
