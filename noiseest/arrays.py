@@ -13,7 +13,7 @@ from noiseest.errors import InputError
 Array = NDArray[Any]
 Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 # A strip of an image has about so many values, and at least so many rows.
-STRIP_VALUES, LEAST_ROWS = 2**20, 64
+STRIP_VALUES, LEAST_ROWS = 2**19, 64
 
 
 def real_array(name: str, values: ArrayLike, kinds: str = "buif") -> Array:

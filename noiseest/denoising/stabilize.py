@@ -7,10 +7,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from noiseest.arrays import Array, strips_of
+from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.estimation.matching import noise_of
 from noiseest.estimation.planes import UNNAMED_MOSAIC, Plane, planes_of
+from noiseest.images.paged import paged_array, paged_strips
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.spool import Spool
 from noiseest.profile.profile import NoiseProfile
@@ -135,10 +136,11 @@ def transformed_frame(
     """Return None if single precision would lose the noise. Pixels without data keep their values."""
     source = raster.load(index)
     bands, is_grey = len(source.names), raster.reads_as_gray(source)
-    with np.errstate(over="ignore"):
-        pixels = np.array(
-            source.pixels, np.result_type(precision, 1j) if np.iscomplexobj(source.pixels) else precision
-        )
+    dtype = np.result_type(precision, 1j) if np.iscomplexobj(source.pixels) else precision
+    pixels = paged_array(source.pixels.shape, dtype)
+    for rows in paged_strips(pixels, source.pixels):
+        with np.errstate(over="ignore"):
+            pixels[rows] = source.pixels[rows]
     for plane in planes_of(raster, settings, frames=[index]):
         if not (stabiliser := lookup(plane, bands)):
             continue
@@ -147,7 +149,7 @@ def transformed_frame(
         target = (pixels.imag if is_imaginary(plane) else pixels.real)[
             place.top :: place.stride, place.left :: place.stride, own
         ]
-        for rows in strips_of(plane.pixels.shape):
+        for rows in paged_strips(plane.pixels, pixels):
             usable = np.array(True) if plane.usable is None else plane.usable[rows]
             given = np.where(usable, plane.pixels[rows], 0).astype(float)
             values = function(given)

@@ -13,6 +13,7 @@ from noiseest.checks import check_amount, check_noise
 from noiseest.errors import InputError
 from noiseest.estimation.like import noise_in
 from noiseest.estimation.profiles import Like
+from noiseest.images.paged import paged_array, release
 from noiseest.images.raster import Frame, array_raster
 from noiseest.profile.library import Library
 from noiseest.profile.units import other_units
@@ -210,11 +211,13 @@ def noisy_frame(
         dtype or clean.dtype.name,
         np.broadcast_to(getattr(frame.pixels, "mask", False), clean.shape),
     )
-    pixels, clipped = np.empty(clean.shape, dtype), 0
+    pixels, clipped = paged_array(clean.shape, dtype), 0
     for rows, noisy in noise(clean[..., :1] if gray else clean):
         values = np.where(mask[rows], clean[rows], noisy)
         pixels[rows], count = store_as(values, pixels.dtype, limits)
         clipped += count
         if pixels.dtype.kind == "f" and pixels.dtype != clean.dtype:
             check_precision(clean[rows], values, pixels[rows])
+        release(pixels)
+        release(clean)
     return Frame(pixels, frame.names, None if frame.alpha is None else frame.alpha.astype(dtype)), clipped

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from noiseest import estimate
+from noiseest import arrays, estimate
+from noiseest.images import paged
 
 RAMP = np.linspace(20, 300, 96) * np.ones((64, 1))
 
@@ -100,6 +101,17 @@ def test_values_below_the_measured_ones_are_told_and_come_back(run, rng):
     assert "below" in succeeds(run, "a.npy", "even.npy", "--like", "p.json").stderr
     succeeds(run, "even.npy", "back.npy", "--inverse")
     assert np.abs(np.load("back.npy") - pixels).max() < 1
+
+
+@pytest.mark.parametrize("command", [("stabilize",), ("add-noise", "--seed", 0)])
+def test_a_frame_that_lies_in_a_file_gives_the_same(run, rng, monkeypatch, command):
+    np.save("a.npy", pixels := np.tile(counts(rng), (3, 1)))
+    estimate(pixels[:64]).to_profile().save("p.json")
+    monkeypatch.setattr(arrays, "STRIP_VALUES", 1)
+    run(*command, "a.npy", "held.npy", "--like", "p.json")
+    monkeypatch.setattr(paged, "MOST_BYTES_IN_MEMORY", 0)
+    run(*command, "a.npy", "paged.npy", "--like", "p.json")
+    np.testing.assert_array_equal(np.load("paged.npy"), np.load("held.npy"))
 
 
 def test_a_stored_file_of_the_first_version_comes_back(run):
