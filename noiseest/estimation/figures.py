@@ -180,7 +180,7 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
         line = {
             "gain": gain,
             "variance_at_zero": c0 * ratio**2,
-            "gain_ci": Uncertainty.of(fit.gain_error).around(gain),
+            "gain_ci": Uncertainty.of(fit.whole_gain_error).around(gain),
         }
         return replace(curve, model="poisson-gaussian", variance=(c0, c1, 0.0), **line)  # type: ignore[arg-type]
     contrast = ratio and fit.bins.scaled(ratio).contrast()
@@ -192,7 +192,9 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
     by_intensity, shown = Level(field.level.intensity, field.level.scale), cells.intensity[cells.weight > 0]
     rows, columns = field.spectrum.stripes or (0.0, 0.0)
     contrast = curve.looks and field.curve.bins.scaled(field.tail.std_ratio or 1).contrast()
-    slope = curve.gain and curve.gain / field.curve.spread
+    # A line that is too unsure for a gain still goes on to the stars' peaks, which no block's level reaches.
+    line = describe_curve(replace(field.curve, hidden_error=0.0), overall, field.tail.std_ratio)
+    slope = line.gain and line.gain / field.curve.spread
     unplaced = by_intensity.overall(cells)
     by_position = Level(np.zeros(1), np.array([unplaced / field.level.overall(cells)]), field.level.factor)
     level = by_intensity.scaled(overall / unplaced)
@@ -213,7 +215,7 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
         colour_correlation=field.spectrum.colours,
         chroma=field.spectrum.chroma,
         gain=slope,
-        zero=-curve.variance_at_zero / slope if slope and curve.variance_at_zero else 0.0,
+        zero=-line.variance_at_zero / slope if slope and line.variance_at_zero else 0.0,
         looks=contrast and contrast**-2,
         counted=field.method in ("photon", "repeats", "stack") and field.tail.nu == math.inf,
         dark=dark_profile(field.dark, cells) if field.dark else None,

@@ -74,6 +74,8 @@ class CurveFit:
     chi_square: float
     covariance: Array
     gain_error: float = 0.0  # the standard error of the log of its slope
+    # What adds to that if the slope rests on blocks whose noise is hidden, so that the network could only infer it.
+    hidden_error: float = 0.0
     read_noise: float | None = None  # the std of dark frames, in the image's units
     skewness: float = 0.0  # of the noise, which tells the speckle of an amplitude from that of an intensity
     may_be_line: bool = True  # False if the kind of noise rules out that a straight line is more than chance
@@ -84,8 +86,12 @@ class CurveFit:
         return self.variance.degree() == 1 and self.may_be_line and self.fits
 
     @property
+    def whole_gain_error(self) -> float:
+        return math.hypot(self.gain_error, self.hidden_error)
+
+    @property
     def gives_gain(self) -> bool:
-        return self.is_line and self.variance.coef[1] > 0 and self.gain_error < MOST_GAIN_ERROR
+        return self.is_line and self.variance.coef[1] > 0 and self.whole_gain_error < MOST_GAIN_ERROR
 
     @property
     def fits(self) -> bool:

@@ -63,7 +63,7 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
     field = with_sharing(field, prediction, settings)
     if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
         field = allowing_for_patches(with_background(field, prediction), prediction)
-    if field.spectrum.correlated and field.curve.gives_gain:
+    if field.spectrum.correlated and field.curve.is_line:
         field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), SUM_ERROR))
     return field.noting(*compression_doubt(prediction))
 

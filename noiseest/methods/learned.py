@@ -47,8 +47,8 @@ def curve_of(prediction: Prediction) -> CurveFit:
     )
     most = 0 if len(prediction.level.scale) == 1 else 1 if traits.linear > 0.5 else 2
     fit = simplest_fit(bins, most)
-    gain_error = math.hypot(fit.gain_error, 3 * error, hidden_slope_error(prediction))
-    return replace(fit, gain_error=gain_error, may_be_line=traits.linear > RULED_OUT)
+    gain_error, hidden = math.hypot(fit.gain_error, 3 * error), hidden_slope_error(prediction)
+    return replace(fit, gain_error=gain_error, hidden_error=hidden, may_be_line=traits.linear > RULED_OUT)
 
 
 def hidden_slope_error(prediction: Prediction) -> float:

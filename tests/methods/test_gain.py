@@ -41,3 +41,9 @@ def test_the_darkest_pixel_of_a_bright_sky_is_no_count_of_zero(rng):
     image = (1000 + 0.75 * rng.normal(rng.poisson(30 + spots(rng, 300, 1.2, 1e4)), 3)).round()
     curve = estimate(image, curve=True, noise="photon").channels[0].curve
     assert curve.gain is None or curve.gain_ci[0] < 0.75 < curve.gain_ci[1]
+
+
+def test_the_profile_follows_the_line_up_to_the_stars_even_without_a_gain():
+    channel = estimate(star_field(np.random.default_rng(2)), curve=True).channels[0]
+    assert channel.curve.gain is None
+    assert channel.profile.std_at(3 * 10_000) == pytest.approx(3 * 100, rel=0.25)
