@@ -1,11 +1,12 @@
 """DICOM, in the modality's units, with its padding left out."""
 
 import os
+import struct
 import zlib
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from noiseest.images.units import seconds
 
 # The transfer syntaxes of all kinds of JPEG begin with this.
 JPEG_FAMILY = "1.2.840.10008.1.2.4."
+PIXEL_KEYWORDS = {0x08: "FloatPixelData", 0x09: "DoubleFloatPixelData", 0x10: "PixelData"}
 DEFLATED = b"1.2.840.10008.1.2.1.99"
 
 
@@ -64,6 +66,14 @@ def header_of(request: Request) -> Any:
     if "Rows" not in header:
         raise ReadError("The DICOM file holds no image: it is cut off, or is a report or a plan.")
     return header
+
+
+def enter_pixel_data(stream: BinaryIO, start: int, is_little_endian: bool) -> dict[str, str | None]:
+    """Go past the tag, the type and the length of the pixel data, and return the first two as pydicom takes them."""
+    stream.seek(start)
+    number, kind = struct.unpack(f"{'<' if is_little_endian else '>'}2xH2s", stream.read(6))
+    stream.seek(start + (12 if kind.isalpha() else 8))  # some writers leave out the type
+    return {"pixel_keyword": PIXEL_KEYWORDS[number], "pixel_vr": kind.decode() if kind.isalpha() else None}
 
 
 def frame_of(stored: Array, header: Any, index: int, decoders: Any) -> Frame:
@@ -135,12 +145,13 @@ def raster_of(request: Request) -> Raster:
         syntax = whole.file_meta.TransferSyntaxUID = syntax or implicit
 
     def stored_frame(index: int) -> Array:
+        if whole is not None and not syntax.startswith(JPEG_FAMILY):
+            return decoders.pixel_array(whole, index=index)
+        element = enter_pixel_data(request.stream, start, syntax.is_little_endian)
         if not syntax.startswith(JPEG_FAMILY):
-            request.stream.seek(0)
-            return decoders.pixel_array(request.stream if whole is None else whole, index=index)
-        # Go past the tag and the length of the pixel data, and past its type, which some writers leave out.
-        request.stream.seek(start + 4)
-        request.stream.seek(start + (12 if request.stream.read(2).isalpha() else 8))
+            # `pixel_array` would parse the header again for each frame, which in an enhanced file takes a second.
+            options = decoders.as_pixel_options(header, **element)
+            return decoders.get_decoder(syntax).as_array(request.stream, index=index, **options)[0]
         data = pydicom.encaps.get_frame(request.stream, index, number_of_frames=count)
         baseline = syntax.endswith((".50", ".51")) and header.SamplesPerPixel == 3
         space = "RGB" if header.PhotometricInterpretation == "RGB" else "YCbCr"
