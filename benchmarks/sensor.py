@@ -23,7 +23,7 @@ CAMERAS = [
 ]
 FIGURES = (
     "gain",
-    "read noise",
+    "read_noise",
     "dsnu",
     "prnu",
     "saturation_capacity",
@@ -57,7 +57,7 @@ def their_figures(
         spatial["var_mean" + suffix] = stack.var(axis=0, ddof=1).mean()
     results = Results1288({"temporal": temporal, "spatial": spatial}, loglevel=logging.ERROR)
     return [
-        *(results.K, results.sigma_y_dark, results.DSNU1288, results.PRNU1288 / 100),
+        *(results.K, results.sigma_d, results.DSNU1288, results.PRNU1288 / 100),
         *(results.u_e_sat, results.SNR_max, results.DR, max(-results.LE_min, results.LE_max) / 100),
     ]
 
@@ -83,11 +83,7 @@ def compared(steps: int) -> Iterator[list[str]]:
         theirs = their_figures(camera, shares, pairs, stacks)
         frames = [*pairs.reshape(-1, SIDE, SIDE), *stacks[0], *stacks[1]]
         channel = estimate_repeats(frame.astype(np.uint16) for frame in frames).channels[0]
-        ours = [
-            channel.curve.gain,
-            channel.curve.read_noise,
-            *(getattr(channel.sensor, key) for key in FIGURES[2:]),
-        ]
+        ours = [channel.curve.gain, *(getattr(channel.sensor, key) for key in FIGURES[1:])]
         differences = (
             f"{100 * (own / other - 1):+.1f}" if own else "none"
             for own, other in zip(ours, theirs, strict=True)

@@ -16,9 +16,9 @@ class Step:
 class SensorFigures:
     """Each figure is None where the frames do not show it.
 
-    `dsnu` and `saturation_capacity` are in electrons, `prnu` and `linearity_error` are shares, and `snr_max` and
-    `dynamic_range` are ratios. `linearity_basis` says what stood for the light: "exposure_time" or "equal_steps".
-    `dark_mean` is the pixel value of no light.
+    `read_noise`, `dsnu` and `saturation_capacity` are in electrons, `prnu` and `linearity_error` are shares, and
+    `snr_max` and `dynamic_range` are ratios. `linearity_basis` says what stood for the light: "exposure_time" or
+    "equal_steps". `dark_mean` is the pixel value of no light.
     """
 
     dsnu: float | None
@@ -30,3 +30,4 @@ class SensorFigures:
     linearity_basis: str | None
     dark_mean: float | None
     steps: tuple[Step, ...]
+    read_noise: float | None

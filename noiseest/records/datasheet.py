@@ -12,7 +12,7 @@ LINEARITY_BASES = {
 }
 # What it takes to see each figure.
 NEEDS = {
-    "read noise": "dark frames",
+    "read noise": "dark frames, with a noise of at least half a pixel value",
     "saturation capacity": "dark frames, and flat fields up to saturation",
     "linearity error": "five or more flat fields at equal steps of light, or with their exposure times",
     "DSNU": "dark frames, and enough of them to show a pattern",
@@ -36,7 +36,7 @@ def sheet_of(channel: Record) -> dict[str, str | None]:
 
     return {
         "gain": gain and f"{figure(curve, 'gain')} ({interval(curve, 'gain')}) per electron",
-        "read noise": electrons(gain and curve["read_noise"] and curve["read_noise"] / gain),
+        "read noise": electrons(sensor.get("read_noise")),
         "saturation capacity": electrons(sensor["saturation_capacity"]),
         "maximum SNR": ratio(sensor["snr_max"]),
         "dynamic range": ratio(sensor["dynamic_range"]),

@@ -150,7 +150,7 @@ def details(channel: Record, with_curve: bool) -> Iterator[str]:
         yield f"At intensity I, sigma^2 = {terms.replace('+ -', '- ')}."
         yield from filter(None, [curve_in_words(curve)])
     if channel.get("sensor"):
-        yield from (f"{name}: {value}" for name, value in list(sheet_of(channel).items())[2:] if value)
+        yield from (f"{name}: {value}" for name, value in list(sheet_of(channel).items())[1:] if value)
         yield from notes_on([channel])
     for region in channel.get("regions", []):
         fit = ", ".join(f"{key} {number(region[key], 'inf')}" for key in ("mu", "sigma", "nu"))

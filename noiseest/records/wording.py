@@ -188,5 +188,5 @@ def curve_in_words(curve: Record, channel: str = "gray") -> str:
         f"(95 % interval {interval(curve, 'gain')}), or {inverse} electrons per pixel value."
     )
     if read_noise := curve.get("read_noise"):
-        text += f" The read noise is {rounded(read_noise)} pixel values, or {rounded(read_noise / gain)} electrons."
+        text += f" The read noise is {rounded(read_noise)} pixel values, rounding included."
     return text

@@ -42,6 +42,16 @@ def test_a_whole_ladder_gives_the_data_sheet(rng):
     assert not [warning for warning in result.warnings if warning.kind == "doubt"]
 
 
+@pytest.mark.parametrize(("read", "step"), [(5, 1), (5, 16), (2.5, 1)])
+def test_the_read_noise_is_without_the_rounding(rng, read, step):
+    """With 10 electrons to a step, the rounding alone has a std of 2.9 electrons, and hides less than that."""
+    pattern = rng.normal(0, 5, SHAPE)
+    light = np.r_[np.zeros(16), np.repeat(np.arange(200, 2100, 200), 2)]
+    electrons = (rng.normal(rng.poisson(amount, SHAPE) + pattern, read) for amount in light)
+    result = estimate_repeats(step * np.rint(10 + one / 10).astype("u2") for one in electrons)
+    assert result.channels[0].sensor.read_noise == (pytest.approx(read, rel=0.04) if read > 3 else None)
+
+
 def test_what_the_frames_do_not_show_is_none(rng):
     unsaturated = sensor_of([0, 0, 100, 300, 700, 1500, 3000, 6000], rng)
     assert unsaturated.dsnu and unsaturated.prnu

@@ -42,6 +42,7 @@ class DataSheet:
     def figures(self) -> SensorFigures:
         deviations = self.deviations
         return SensorFigures(
+            read_noise=self.read_noise,
             dsnu=self.dsnu,
             prnu=self.prnu,
             saturation_capacity=self.saturation_capacity,
@@ -75,6 +76,13 @@ class DataSheet:
     def is_usable(self) -> bool:
         """Whether the signals are known, and are those of a flat field."""
         return self.dark_mean is not None and self.rungs[self.top].contrast < FLAT * self.signal[self.top]
+
+    @property
+    def read_noise(self) -> float | None:
+        """The temporal dark noise in electrons, without the rounding: sqrt(sigma_dark^2 - step^2 / 12) / K."""
+        if not (self.dark_std and self.gain) or self.dark_std**2 < LEAST_DARK_VARIANCE * self.step**2:
+            return None
+        return math.sqrt(self.dark_std**2 - self.step**2 / 12) / self.gain
 
     @property
     def dsnu(self) -> float | None:
