@@ -177,7 +177,7 @@ def test_records_replace_records_even_torn_ones(run, noisy, style, kept):
     ],
 )
 def test_no_output_lies_inside_an_input_container(run, noisy, command):
-    zarr.open_group("a.zarr", mode="w").create_array("v", data=noisy)
+    zarr.open_group("a.zarr", mode="w").create_array("v", shape=noisy.shape, dtype=noisy.dtype)[:] = noisy
     before = sorted(Path("a.zarr").rglob("*"))
     result = run(*command.split())
     assert (result.exit_code, sorted(Path("a.zarr").rglob("*"))) == (2, before)
