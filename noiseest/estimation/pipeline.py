@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
+from noiseest.estimation import warnings
 from noiseest.estimation.planes import Plane, chosen_frames, planes_of, with_found_mosaic
 from noiseest.estimation.pooling import conclude
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
@@ -77,7 +79,7 @@ def estimate(
         It has the shape of one frame, of one volume, or of the whole image.
     channel_axis : int, optional
         The axis that counts channels or bands. By default a short last axis counts channels, and a
-        short first one frames.
+        short first one frames, unless its three planes look like red, green and blue.
     frame : int, optional
         Use only this frame or band, counting from 0.
     frames : slice or str, optional
@@ -172,7 +174,10 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
     channels = [may_be_scene(one) if one.place and one.place.frame in shared else one for one in channels]
     channels.sort(key=lambda one: one.place.frame if one.place else 0)
     known = [value for value in correlations if value is not None]
-    return conclude(channels, raster, settings, sum(known) / len(known) if known else None)
+    result = conclude(channels, raster, settings, sum(known) / len(known) if known else None)
+    if raster.may_be_colours and any(one.method == "stack" for one in channels):
+        return replace(result, warnings=(*result.warnings, warnings.may_be_colours()))
+    return result
 
 
 def as_stack(run: Run, share: float, settings: Settings) -> tuple[list[ChannelEstimate], float | None, bool]:

@@ -197,6 +197,14 @@ def found_mosaic() -> NoiseWarning:
     return NoiseWarning("mosaic", message)
 
 
+def may_be_colours() -> NoiseWarning:
+    message = (
+        "The three planes were taken for exposures, but may be colours. The noise that colours share is then missed. "
+        "Pass --channel-axis -3 if they are colours, or name the exposures with --axes."
+    )
+    return NoiseWarning("colours", message)
+
+
 def packed_tiles() -> NoiseWarning:
     message = (
         "The tiles lie far apart, so they were laid side by side, and the shape and the pictures show them so. "

@@ -8,22 +8,23 @@ two ways: stains or chips lie in frames of their own, along C, while colours and
 an exposure as they treat any image, so its result has `pooled` channels and a map in the remaining axes.
 
 The axes are settled when the image is opened: by the user's `axes`, else by the file, else by a guess from
-the shape, and only in that last case is `array` set. No later step guesses again.
+the array, and only in that last case is `array` set. No later step guesses again.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from noiseest.arrays import Array
+from noiseest.arrays import Array, central
 from noiseest.errors import InputError
 from noiseest.images.axes import MAX_COLOURS, Layout, Position, given_axes, guess_layout, guess_series_layout
+from noiseest.images.colours import WINDOW, are_colours
 from noiseest.images.header import Header
 from noiseest.images.metadata import Metadata
-from noiseest.images.window import Roi, Window
+from noiseest.images.window import Part, Roi, Window
 
 GRAY, RGB = ("gray",), ("red", "green", "blue")
 CMYK = ("cyan", "magenta", "yellow", "black")
@@ -85,6 +86,7 @@ class Raster:
     tables: Array | None = None  # a JPEG's quantisation steps for luminance and colour, (2, 64)
     array: Any = None  # a bare array, whose layout was only guessed
     roi: Roi | None = None  # the part of that array which is loaded
+    may_be_colours: bool = False  # whether three frames that were taken for exposures could be colours
     packed: bool = False  # whether tiles that lie far apart were laid side by side
     # The type in which a copy is written, if the frames were converted to floats.
     rounded_to: str | None = None
@@ -228,13 +230,25 @@ def array_raster(
     if axes:
         return laid_out(array, Layout.named(shape, given_axes(axes, shape)), roi=roi)
     if channel_axis is None or len(shape) == 2:
-        return replace(laid_out(array, guess_layout(shape), True, roi), array=array, roi=roi)
+        return replace(guessed_raster(array, roi), array=array, roi=roi)
     if not -len(shape) <= channel_axis < len(shape):
         raise InputError(f"channel_axis {channel_axis} is not an axis of shape {shape}.")
     axis = channel_axis % len(shape)
     return laid_out(
         array, Layout(shape, (*(other for other in range(len(shape)) if other != axis), axis), True), roi=roi
     )
+
+
+def guessed_raster(array: Any, roi: Roi | None) -> Raster:
+    """Lay out an array by its shape. Three planes before the rows may be colours, as PyTorch keeps them."""
+    layout = guess_layout(tuple(array.shape))
+    if layout.axes.endswith("FYX") and layout.shape[-3] == 3 and array.dtype.kind in "uif":
+        middle = cast(Part, central(layout.shape[-2:], WINDOW))
+        verdict = are_colours([layout.frame(array, index, middle)[..., 0] for index in range(3)])
+        if verdict:
+            return array_raster(array, -3, roi=roi)
+        return replace(laid_out(array, layout, roi=roi), may_be_colours=verdict is None)
+    return laid_out(array, layout, True, roi)
 
 
 def laid_out(array: Any, layout: Layout, guess_alpha: bool = False, roi: Roi | None = None) -> Raster:

@@ -36,6 +36,7 @@ DOUBT_PHRASES = {
     "ripple": "a ripple may be noise or scene",
     "channel_skipped": "a channel has no estimate",
     "outliers": "a few outliers rule the variance",
+    "colours": "the frames may be colours",
     "slices": "slices stand in for exposures",
 }
 

@@ -214,11 +214,14 @@ def read(request: Request) -> Raster:
             fits.open(request.stream, disable_image_compression=True, memmap=False)
         )
         lossy = loss(tables[file.index(images[0])], first)
-    if request.channel_axis is not None and len(images) == 1:
+    # Three planes that nothing names may be colours, which is told as for a bare array.
+    is_bare = images[0].shape[:-2] == (3,) and not (images[0].header.get("CTYPE3") or request.axes)
+    if (request.channel_axis is not None or is_bare) and len(images) == 1:
         request.admit(images[0].shape)
         return replace(
             array_raster(physical(images[0].data, images[0].header), request.channel_axis),
             lossy=lossy,
+            pixel_size=size_of(images[0].header) if is_bare and not request.channel_axis else None,
             metadata=metadata,
             header=header,
         )

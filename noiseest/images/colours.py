@@ -1,0 +1,107 @@
+"""Whether three planes that nothing names are a picture's red, green and blue, or three exposures.
+
+It matters because a camera's colours share much of their noise, which cancels with the scene if they are taken
+for exposures. Exposures differ by their noise, by motion, and by a change of light that follows one curve.
+Colours differ in level too, but from place to place, and their differences are smooth from demosaicing.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from noiseest.arrays import Array
+
+# The side of the blocks that are compared, the fewest that can tell, and the side of the part that is looked at.
+SIDE, LEAST_BLOCKS, WINDOW = 16, 9, 512
+# Chance adds up to this much to the agreement and to the imbalance, over the root of the number of blocks.
+CHANCE_AGREEMENT, CHANCE_IMBALANCE = 2.5, 0.3
+TINY = 1e-300
+
+
+class Differences(NamedTuple):
+    """How three planes differ. The first two count in the scatter of their differences within a block."""
+
+    offset: float  # between the levels of a typical block
+    hue: float  # the part of that which no curve from one plane to another explains
+    colourfulness: float  # the same, over the contrast of the scene
+    smoothness: float  # the correlation of neighbouring pixels, in what the middle plane leaves of the others
+    imbalance: float  # the scatter of the least alike pair of planes, over that of the most alike
+    agreement: float  # the correlation of their detail, of which a scene that has moved far leaves none
+
+
+# Series of still, fading, bracketed and drifting exposures each stay below some of these.
+CLEAR = Differences(offset=0.5, hue=0.15, colourfulness=0.2, smoothness=0.45, imbalance=1.05, agreement=0.1)
+# Nearly grey photographs reach these.
+POSSIBLE = Differences(offset=0.5, hue=0.1, colourfulness=0.0, smoothness=0.4, imbalance=1.01, agreement=-1)
+
+
+def are_colours(planes: Sequence[Array]) -> bool | None:
+    """Return True for colours, False for exposures, and None if they could be either."""
+    found = differences_of(planes)
+    if found is None:
+        return False
+
+    def is_coloured(least: Differences) -> bool:
+        return (
+            found.offset > least.offset
+            and found.hue > least.hue
+            and found.colourfulness > least.colourfulness
+        )
+
+    def is_demosaiced(least: Differences) -> bool:
+        return found.smoothness > least.smoothness and found.imbalance > least.imbalance
+
+    is_tinted = found.offset > CLEAR.offset and found.agreement > CLEAR.agreement
+    if is_tinted and (is_coloured(CLEAR) or is_demosaiced(CLEAR)):
+        return True
+    return None if is_coloured(POSSIBLE) or is_demosaiced(POSSIBLE) else False
+
+
+def differences_of(planes: Sequence[Array]) -> Differences | None:
+    """Return None if the planes are too small or too flat to tell anything."""
+    blocks = whole_blocks(planes)
+    if len(blocks) < LEAST_BLOCKS:
+        return None
+    levels = blocks.mean(axis=(2, 3))
+    detail = blocks - levels[..., None, None]
+    scatters = np.median((detail - np.roll(detail, 1, axis=1)).std(axis=(2, 3)), axis=0)
+    if not (scatters.all() and levels[:, 1].std()):
+        return None
+    cubic = np.vander((levels[:, 1] - levels[:, 1].mean()) / levels[:, 1].std(), 4)
+    hue = np.median(np.abs(levels - cubic @ np.linalg.lstsq(cubic, levels)[0]), axis=0).max()
+    return Differences(
+        offset=np.median(np.abs(levels - np.roll(levels, 1, axis=1)), axis=0).max() / scatters.max(),
+        hue=hue / scatters.max(),
+        colourfulness=hue / levels.std(axis=0).mean(),
+        smoothness=smoothness_of(detail[:, ::2], detail[:, 1:2]),
+        imbalance=scatters.max() / scatters.min() - CHANCE_IMBALANCE / len(blocks) ** 0.5,
+        agreement=agreement_of(detail) - CHANCE_AGREEMENT / len(blocks) ** 0.5,
+    )
+
+
+def whole_blocks(planes: Sequence[Array]) -> Array:
+    """Return the blocks in which no pixel is missing, as (blocks, planes, rows, columns), scaled to at most 1."""
+    stack = np.stack([np.ma.filled(np.ma.asarray(plane).astype(float), np.nan) for plane in planes])
+    rows, columns = stack.shape[1] // SIDE, stack.shape[2] // SIDE
+    grid = stack[:, : rows * SIDE, : columns * SIDE].reshape(3, rows, SIDE, columns, SIDE)
+    blocks = grid.transpose(1, 3, 0, 2, 4).reshape(-1, 3, SIDE, SIDE)
+    blocks = blocks[np.isfinite(blocks).all(axis=(1, 2, 3))]
+    return blocks / (np.abs(blocks).max(initial=0) or 1)
+
+
+def agreement_of(detail: Array) -> float:
+    """Return the typical correlation between neighbouring planes, in the quarter of the blocks with most contrast."""
+    contrast = detail.std(axis=(2, 3))
+    products = (detail[:, 1:] * detail[:, :-1]).mean(axis=(2, 3))
+    correlations = products / (contrast[:, 1:] * contrast[:, :-1] + TINY)
+    return float(np.median(correlations[np.argsort(contrast.sum(axis=1))[-len(detail) // 4 :]], axis=0).max())
+
+
+def smoothness_of(outer: Array, middle: Array) -> float:
+    """Return the lower quartile over the blocks, in which the least of the scene is left."""
+    slopes = (outer * middle).mean(axis=(2, 3)) / (np.square(middle).mean(axis=(2, 3)) + TINY)
+    left = outer - slopes[..., None, None] * middle
+    variances = np.square(left).mean(axis=(2, 3))
+    correlations = 1 - np.square(np.diff(left)).mean(axis=(2, 3)) / (2 * variances + TINY)
+    return float(np.quantile(np.where(variances > 0, correlations, 0), 0.25))
