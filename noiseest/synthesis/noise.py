@@ -22,7 +22,12 @@ from noiseest.synthesis.camera import Camera, Dice
 from noiseest.synthesis.laws import MOST_COUNTS, with_tails
 from noiseest.synthesis.like import with_noise_like
 
-DEFAULT_SIGMA = 10.0
+
+class Default(float):
+    """A default value, which can be told from the same number given by a caller."""
+
+
+DEFAULT_SIGMA = Default(10.0)
 
 # Adds noise to a frame's pixels, and yields them some rows at a time.
 Noise = Callable[[Array], Iterable[tuple[slice, Array]]]
@@ -31,7 +36,7 @@ Noise = Callable[[Array], Iterable[tuple[slice, Array]]]
 def add_noise(
     image: ArrayLike,
     nu: float = math.inf,
-    sigma: float | None = None,
+    sigma: float = DEFAULT_SIGMA,
     *,
     gain: float = 0.0,
     blur: float = 0.0,
@@ -49,8 +54,8 @@ def add_noise(
     image : array
     nu : float
         Degrees of freedom. `inf` is Gaussian, 1 is Cauchy.
-    sigma : float, optional
-        The noise's scale, in the image's units. It is 10 unless `like` or `camera` gives the noise.
+    sigma : float
+        The noise's scale, in the image's units. It is refused beside `like` and `camera`.
     gain : float
         Also add photon noise: Poisson counts of `gain` each, with variance `gain * image`.
     blur : float
@@ -79,9 +84,9 @@ def add_noise(
     >>> round(float(add_noise(np.zeros((500, 500)), sigma=3, rng=0).std()), 1)
     3.0
     """
-    check_noise(nu, sigma or 0.0, gain, blur, impulses)
+    check_noise(nu, sigma, gain, blur, impulses)
     check_amount("strength", strength)
-    is_described = nu != math.inf or sigma is not None or gain or blur
+    is_described = nu != math.inf or sigma is not DEFAULT_SIGMA or gain or blur
     given, random = real_array("image", image), generator(rng)
     if like is not None:
         if is_described or camera:
@@ -102,8 +107,7 @@ def add_noise(
         if is_described or strength != 1:
             raise InputError("The camera makes its own noise. Leave out nu, sigma, gain, blur and strength.")
         return CameraSession(random, impulses, measured=False)(given, channel_axis)
-    scale = DEFAULT_SIGMA if sigma is None else sigma
-    noisy = with_noise(given.astype(float), nu, scale, gain, blur, channel_axis, random)
+    noisy = with_noise(given.astype(float), nu, sigma, gain, blur, channel_axis, random)
     if strength != 1:
         noisy += (strength - 1) * np.nan_to_num(noisy - given)
     return with_impulses(noisy, impulses, given.dtype, random)

@@ -23,13 +23,14 @@ def coarse_and_fine(noise):
     return [ndimage.uniform_filter(difference, 4).std(), np.diff(difference).std(), noise.std()]
 
 
-@pytest.mark.parametrize("exposures", [1, 2])
-def test_a_copy_has_the_colour_blotches(rng, tmp_path, exposures):
+@pytest.mark.parametrize(("exposures", "tolerance"), [(1, 0.3), (2, 0.1)])
+def test_a_copy_has_the_colour_blotches(rng, tmp_path, exposures, tolerance):
+    """One image tells each colour's level to a few percent, which lets some brightness into their differences."""
     shots = [100 + blotchy(rng) for _ in range(exposures)]
     (estimate(shots[0]) if exposures == 1 else estimate_repeats(shots)).to_profile().save(tmp_path / "a.json")
     profile = NoiseProfile.load(tmp_path / "a.json")
     copy = add_noise(np.full((256, 256, 3), 100.0), like=profile, rng=0) - 100
-    assert coarse_and_fine(copy) == pytest.approx(coarse_and_fine(shots[0] - 100), rel=0.2)
+    assert coarse_and_fine(copy) == pytest.approx(coarse_and_fine(shots[0] - 100), rel=tolerance)
     # The spectrum that the denoiser is given is that of the copy.
     power = np.abs(np.fft.fft2(copy / profile.std_at(100) @ [1, 0, -1])) ** 2 / 256**2
     expected = profile.colour_spectrum(copy.shape) @ [1, 0, -1] @ [1, 0, -1]
