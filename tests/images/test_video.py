@@ -53,6 +53,11 @@ def test_a_copy_of_a_colour_frame_has_the_type_of_the_video(run, rng):
     np.testing.assert_array_equal(first_frame("b.png"), first_frame("a.y4m").round().clip(0, 255))
 
 
+def luma_bytes(frame):
+    rows = np.frombuffer(frame.planes[0], "u1").reshape(frame.height, -1)
+    return rows[:, : frame.width * -(-frame.format.components[0].bits // 8)].copy()
+
+
 @pytest.mark.parametrize(
     ("name", "codec", "stored", "options", "lossy"),
     [
@@ -84,10 +89,9 @@ def test_only_what_loses_data_is_called_lossy(rng, tmp_path, name, codec, stored
         if stored == "gray" and not lossy:
             np.testing.assert_array_equal(raster.load(1).pixels[..., 0], frames[1])
     with av.open(str(tmp_path / name)) as file:
-        decoded = [frame.to_ndarray()[:64] for frame in file.decode(video=0)]  # the luma
+        decoded = [luma_bytes(frame) for frame in file.decode(video=0)]
     given = [
-        av.VideoFrame.from_ndarray(frame, "gray").reformat(format=stored).to_ndarray()[:64]
-        for frame in frames
+        luma_bytes(av.VideoFrame.from_ndarray(frame, "gray").reformat(format=stored)) for frame in frames
     ]
     assert np.array_equal(decoded, given) == (lossy is None)
 
