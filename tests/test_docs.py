@@ -5,9 +5,12 @@ import shlex
 import shutil
 from pathlib import Path
 
+import nibabel
 import numpy as np
+import pydicom
 import pytest
 import tifffile
+from astropy.io import fits
 
 import noiseest
 
@@ -51,9 +54,13 @@ def test_a_page_runs_and_says_what_it_shows(page, run, capsys):
 def test_the_recipes_run_and_find_the_noise_that_they_made(run, capsys):
     printed = run_page("docs/recipes.md", run, capsys)
     levels = [float(text.splitlines()[1].split()[0]) for text in printed if text]
-    assert levels[:2] == pytest.approx([8, 8], rel=0.05) and levels[-1] == pytest.approx(15, rel=0.01)
+    assert levels[:2] == pytest.approx([8, 8], rel=0.05) and levels[-2] == pytest.approx(15, rel=0.01)
+    assert levels[-1] == pytest.approx(10, rel=0.05)
     assert Path("checks.csv").read_text().count("too high by") == 2
     assert abs(np.median(tifffile.imread("clean.tif")[tifffile.imread("cells.tif") < 104]) - 103) < 0.7
+    assert {fits.getval(name, "CRVAL1") for name in ("clean.fits", "rms.fits")} == {83.8}
+    assert pydicom.dcmread("ct-denoised/1.dcm").pixel_array[150:250, 150:250].std() < 4
+    assert nibabel.load("denoised.nii.gz").header.get_zooms()[:3] == (2, 2, 2)
 
 
 @pytest.mark.parametrize("name", noiseest.__all__)

@@ -36,26 +36,11 @@ if TYPE_CHECKING:
     from noiseest.estimation.results import NoiseEstimate
 
 FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
+ARRAYS = ".npy .tif .tiff .fits .fit .fts .fits.gz .nii .nii.gz .mrc .mrcs .map .dcm"
 EXTENSIONS = {
     "overlay": FIGURES,
     "histograms": FIGURES,
-    "map": (
-        *FIGURES[:3],
-        ".npy",
-        ".tif",
-        ".tiff",
-        ".fits",
-        ".fit",
-        ".fts",
-        ".nii",
-        ".nii.gz",
-        ".mrc",
-        ".mrcs",
-        ".dcm",
-        ".ome.tif",
-        ".ome.tiff",
-        ".fits.gz",
-    ),
+    "map": (*FIGURES[:3], *ARRAYS.split()),
     "spectrum": (*FIGURES[:3], ".npy", ".tif", ".tiff", ".csv"),
     "report": (".html", ".htm"),
 }

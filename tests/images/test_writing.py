@@ -99,6 +99,15 @@ def test_a_makers_note_stays_where_it_was_and_loses_its_preview(copy, draw):
     assert after.index(b"lens data") == before.index(b"lens data") and b"the original" not in after
 
 
+@pytest.mark.parametrize(("space", "dtype"), [("cielab", "u1"), ("ycbcr", "u1"), ("rgb", "f2")])
+def test_a_tiff_keeps_its_colour_space_and_type(copy, rng, space, dtype):
+    tifffile.imwrite("a.tif", pixels := rng.integers(0, 256, (2, 16, 20, 3)).astype(dtype), photometric=space)
+    copy("a.tif", "b.tif")
+    with tifffile.TiffFile("b.tif") as file:
+        assert (file.pages.first.photometric.name.lower(), file.pages.first.dtype) == (space, dtype)
+        np.testing.assert_array_equal(file.asarray(), pixels)
+
+
 def test_a_mask_page_stays_one(copy, draw):
     pixels, is_known = draw(32, 40), np.tri(32, 40, dtype=bool)
     with tifffile.TiffWriter("a.tif") as file:

@@ -123,7 +123,7 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     )
     colours = list(layout.order[-1:]) if is_colour else []
     axes = [axis for axis in range(len(layout.shape)) if axis not in colours]
-    placed = list[int | None](axes) if own else arranged(draft, axes)
+    placed = list[int | None](axes) if own and not own.get_data_dtype().names else arranged(draft, axes)
     shape = [1 if axis is None else layout.shape[axis] for axis in placed]
     header = carried_header(draft, shape) if own else new_header(nibabel, draft, placed, shape)
     dtype = np.dtype(WIDENED.get(draft.dtype.name, draft.dtype))

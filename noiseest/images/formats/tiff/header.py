@@ -28,6 +28,7 @@ class Tags:
     ome: tuple[str, int] | None  # the XML, and which of its images was read
     shape: tuple[int, ...]  # of the series,
     axes: str  # and its letters as tifffile names them
+    photometric: str
     colormap: Any  # a microscope's table for the display
     is_planar: bool  # whether each band of a page lies in one piece
     is_compressed: bool
@@ -88,6 +89,7 @@ def header_of(file: Any, series: Any, raster: Raster, stream: BinaryIO) -> Heade
         ome=(file.ome_metadata, file.series.index(series)) if series.kind == "ome" else None,
         shape=series.shape,
         axes=series.axes,
+        photometric=space.lower(),
         colormap=page.colormap if displayed and space == "PALETTE" else None,
         is_planar=page.axes.startswith("S"),
         is_compressed=page.compression != 1,

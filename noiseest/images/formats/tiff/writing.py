@@ -15,12 +15,13 @@ from noiseest.images.format import Writer
 from noiseest.images.formats.tiff import stacks
 from noiseest.images.formats.tiff.header import PROFILE_TAG
 from noiseest.images.formats.tiff.names import GDAL_TAG
-from noiseest.images.formats.tiff.page import NODATA_TAG
+from noiseest.images.formats.tiff.page import LAB, NODATA_TAG, YCBCR
 from noiseest.images.raster import CMYK, GRAY, RGB, Frame
 
 IMAGEJ, OME, PLAIN = "ImageJ", "OME", "plain"
 # tifffile writes no tags that point to further tags. These unused numbers hold their places in the order.
 STAND_INS = {CAMERA: CAMERA - 1, GPS: GPS - 1}
+NOT_IN_OME = {"float16": "f4", "int64": "f8", "uint64": "f8"}  # and the types that a file of that name gets
 LARGEST_CLASSIC = 2**32 - 2**28  # bytes of pixels, beyond which offsets of 32 bits may not do
 
 
@@ -33,7 +34,7 @@ def per_centimetre(draft: Draft) -> tuple[float, float] | None:
 def dialect_of(draft: Draft) -> str:
     """Return the source's own dialect, or else the most widely read one that holds the axes and their steps."""
     own, layout = draft.header.own, draft.layout
-    if not draft.is_even or draft.dtype.name in ("int64", "uint64"):
+    if not draft.is_even or draft.dtype.name in NOT_IN_OME:
         return PLAIN
     if ".ome." in draft.name or (own and own.ome and draft.content is not Content.MAP):
         return OME
@@ -73,6 +74,8 @@ def page_options(form: Form, draft: Draft) -> dict[str, Any]:
     own = draft.header.own
     grey = "miniswhite" if draft.header.white_is_zero or inverted_bits(draft) else "minisblack"
     colours = {RGB: "rgb", CMYK: "separated"}.get(form.names, grey)
+    if own and form.names in (LAB, YCBCR) and form.dtype.kind != "f":
+        colours = own.photometric
     if (
         own
         and own.colormap is not None
@@ -176,8 +179,12 @@ def file_options(draft: Draft, dialect: str, exif: Exif) -> dict[str, Any]:
 def stored_page(draft: Draft, index: int) -> Array:
     page = draft.page(index)
     page = (2**bits - 1) - page if (bits := inverted_bits(draft)) else page
-    is_planar = page_options(draft.forms[index], draft).get("planarconfig") == "separate"
-    return np.moveaxis(page, -1, 0) if is_planar else page
+    options = page_options(draft.forms[index], draft)
+    if options["photometric"] == "cielab":  # the reader has widened the type, since only a* and b* are signed
+        half = 2 ** (4 * page.itemsize - 1)
+        lowest = np.array([0, -half, -half, 0][: page.shape[2]])
+        page = page.clip(lowest, lowest + 2 * half - 1).astype(f"u{page.itemsize // 2}")
+    return np.moveaxis(page, -1, 0) if options.get("planarconfig") == "separate" else page
 
 
 def write(stream: BinaryIO, draft: Draft) -> None:
@@ -186,6 +193,8 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     own = draft.header.own
     if draft.content is Content.MAP and draft.layout.channels and not (own and own.place):
         draft = bands_as_pages(draft)
+    if ".ome." in draft.name and (wider := NOT_IN_OME.get(draft.dtype.name)):
+        draft = replace(draft, forms=[form._replace(dtype=np.dtype(wider)) for form in draft.forms])
     has_mask = own and own.has_mask and draft.dtype.kind in "ui"
     draft = replace(draft, header=replace(draft.header, nodata=None)) if has_mask else draft
     dialect, is_large = dialect_of(draft), draft.nbytes + 2**8 * len(draft.frames) > LARGEST_CLASSIC
@@ -201,7 +210,8 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     kind: dict[str, Any] = {"imagej": True} if dialect == IMAGEJ else {"bigtiff": is_large}
     with tifffile.TiffWriter(handle, byteorder="<" if exif.order == "<" else ">", ome=False, **kind) as file:
         if draft.is_even and lengths:
-            options |= {"shape": (*lengths, *stored_page(draft, 0).shape), "dtype": draft.dtype}
+            first = stored_page(draft, 0)
+            options |= {"shape": (*lengths, *first.shape), "dtype": first.dtype}
             file.write(pages, **page_options(draft.forms[0], draft), **options)
         else:
             for page, form in zip(pages, draft.forms, strict=True):
