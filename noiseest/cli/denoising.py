@@ -1,43 +1,45 @@
 """What `denoise` does to an image."""
 
+import math
 import sys
 from dataclasses import dataclass
 
 from tqdm import tqdm
 
 from noiseest.cli.conversion import Conversion, Converted, Tell
-from noiseest.denoising.canvas import Canvas
-from noiseest.denoising.denoise import denoise_canvas
+from noiseest.denoising.canvas import differences
+from noiseest.denoising.denoise import denoise_raster, remembering
 from noiseest.errors import NoEstimateError
+from noiseest.images.inputs import mask_of
 from noiseest.images.raster import Raster
 from noiseest.records.advice import applicable
 
 
 @dataclass(frozen=True, kw_only=True)
-class UsingNoise(Conversion):
-    """A conversion that measures the image itself, unless it has a profile."""
+class Denoising(Conversion):
+    strength: float | None
+    mask: str | None
 
-    def canvas(self, raster: Raster, tell: Tell) -> Canvas:
-        profile = self.like.profile_for(raster, tell) if self.like else None
-        try:
-            canvas = Canvas(raster, profile, self.settings, "float32" if self.as_float else None)
-        except NoEstimateError as error:
-            raise NoEstimateError(f"{error} To use the noise of other images, pass --like.") from None
-        for doubt in () if profile else canvas.profile.doubts:
-            tell(f"{doubt.code}: {applicable(doubt.message, self.options)}")
-        return canvas
-
-
-@dataclass(frozen=True, kw_only=True)
-class Denoising(UsingNoise):
-    strength: float
+    def further_inputs(self) -> list[str]:
+        return [*super().further_inputs(), *filter(None, [self.mask])]
 
     def convert(self, raster: Raster, name: str, tell: Tell) -> Converted:
-        canvas = self.canvas(raster, tell)
-        if message := canvas.other_units():
-            tell(f"Warning: {message}")
+        raster, dtype = remembering(raster), "float32" if self.as_float else None
+        profile = self.like.profile_for(raster, tell, self.strength is not None) if self.like else None
+        mask = mask_of(self.mask, self.max_pixels) if self.mask else None
         is_hidden = self.quiet or name != self.source or not sys.stderr.isatty()
         layout = "{bar:24} {percentage:3.0f}%  {remaining} left"
-        with tqdm(total=canvas.pixels, bar_format=layout, leave=False, disable=is_hidden) as bar:
-            denoise_canvas(canvas, self.strength, self.cores, bar.update)
-        return Converted(canvas.frames)
+        with tqdm(total=math.prod(raster.shape), bar_format=layout, leave=False, disable=is_hidden) as bar:
+            try:
+                result = denoise_raster(
+                    raster, profile, self.settings, mask, self.strength, dtype, self.cores, bar.update
+                )
+            except NoEstimateError as error:
+                raise NoEstimateError(f"{error} To use the noise of other images, pass --like.") from None
+        for doubt in result.doubts:
+            tell(f"{doubt.code}: {applicable(doubt.message, self.options)}")
+        for message in result.messages:
+            tell(f"Warning: {message}")
+        removed = differences(raster, result.frames) if self.removed else None
+        # A stabilised file keeps its way back.
+        return Converted(result.frames, removed, self.note_in(name) or "")

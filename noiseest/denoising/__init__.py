@@ -1,1 +1,1 @@
-"""Removing noise that has been measured: stabilise it, shrink overlapping DCT blocks by its spectrum, and go back."""
+"""Removing noise that has been measured, and nothing else. `tile` has the steps, and `denoise` the way to them."""

@@ -1,104 +1,73 @@
-"""An image in memory, as planes that each know their noise, and the copy of it that changes are written to."""
+"""The copy of an image that changes are written to, a few frames at a time."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from noiseest.arrays import Array, store_as
-from noiseest.errors import InputError
-from noiseest.estimation.pipeline import estimate_raster
-from noiseest.estimation.planes import UNNAMED_MOSAIC, Plane, planes_of
-from noiseest.estimation.stack.runs import Run, runs_of
+from noiseest.estimation.planes import Plane
 from noiseest.images.raster import Frame, Raster
-from noiseest.profile.channel import ChannelProfile
-from noiseest.profile.profile import NoiseProfile
-from noiseest.profile.units import other_units
-from noiseest.settings import Settings
+from noiseest.images.spool import Spool
 
 
 class Canvas:
-    """Without a `profile` the image is measured. The copy has this `dtype`, or else the image's own."""
+    """The copy has this `dtype`, or else the image's own. A complex image stays complex, at that precision."""
 
-    def __init__(
-        self, raster: Raster, profile: NoiseProfile | None, settings: Settings, dtype: str | None
-    ) -> None:
-        self.sources = [held(raster.load(index)) for index in range(raster.count)]
-        raster = replace(raster, load=self.sources.__getitem__)
-        # For each plane by its name, if the image was measured.
-        self.own: dict[str, ChannelProfile | None] = {}
-        if profile is None:
-            result = estimate_raster(raster, settings)
-            profile, self.own = result.to_profile(), {one.name: one.profile for one in result.channels}
-        if profile.is_mosaic and not raster.mosaic and len(self.sources[0].names) == 1:
-            raster = replace(raster, mosaic=UNNAMED_MOSAIC)
-        self.raster, self.profile, self.settings = raster, profile, settings
-        self.grey = [raster.reads_as_gray(frame) for frame in self.sources]
-        self.frames = [self.copy_of(frame, dtype or raster.rounded_to) for frame in self.sources]
+    def __init__(self, raster: Raster, dtype: str | None) -> None:
+        self.raster, self.dtype = raster, dtype or raster.rounded_to
+        self.open: dict[int, tuple[Frame, Frame, bool]] = {}  # the source, its copy, and whether it is grey
+        self.closed = Spool(raster.count)
+        self.started: set[int] = set()
 
-    def copy_of(self, frame: Frame, dtype: str | None) -> Frame:
-        pixels, stored = np.asarray(frame.pixels), np.dtype(dtype or frame.pixels.dtype.name)
-        copy = (
-            pixels.astype(stored)
-            if stored.kind == "f" or stored == pixels.dtype
-            else store_as(pixels, stored)[0]
-        )
+    def copy_of(self, frame: Frame) -> Frame:
+        pixels, stored = np.asarray(frame.pixels), np.dtype(self.dtype or frame.pixels.dtype.name)
+        stored = np.result_type(stored, np.complex64) if pixels.dtype.kind == "c" else stored
+        is_exact = stored.kind in "fc" or stored == pixels.dtype
+        with np.errstate(over="ignore"):
+            copy = pixels.astype(stored) if is_exact else store_as(pixels, stored)[0]
         return Frame(
             copy, frame.names, None if frame.alpha is None else np.asarray(frame.alpha).astype(stored)
         )
 
-    @property
-    def pixels(self) -> int:
-        return sum(
-            frame.pixels.size // (len(frame.names) if grey else 1)
-            for frame, grey in zip(self.frames, self.grey, strict=True)
-        )
-
-    def planes(self) -> Iterator[Plane]:
-        return planes_of(self.raster, self.settings)
-
-    def runs(self) -> Iterator[Run]:
-        return runs_of(self.raster, self.settings, None)
-
-    def other_units(self) -> str | None:
-        middle = self.sources[len(self.sources) // 2]
-        return None if self.own else other_units(self.profile, middle.pixels, self.raster.dtype)
-
-    def noise_of(self, plane: Plane) -> ChannelProfile | None:
-        """Return the profile of the plane's channel."""
-        channels, place = self.profile.channels, plane.place
-        if self.own:
-            return next(channel.profile for channel in channels if channel.name == place.label)
-        if len(channels) == 1:
-            return channels[0].profile
-        count, index = self.raster.extent.channel * len(self.sources[place.frame].names), place.channel
-        if cell := place.mosaic_cell:
-            count, index = 4 * count, 4 * index + 2 * cell[0] + cell[1]
-        if count != len(channels) or bool(cell) != self.profile.is_mosaic:
-            measured = (
-                "the four planes of a mosaic" if self.profile.is_mosaic else f"{len(channels)} channels"
-            )
-            raise InputError(
-                f"The noise was measured in {measured}, but this image has {'a mosaic' if cell else count}. "
-                "Give an image like the measured ones, or a profile of one channel."
-            )
-        return channels[index].profile
-
-    def write(self, plane: Plane, part: tuple[slice, slice], values: Array, relative: bool) -> None:
-        """Set a part of a plane's copy. `relative` values are added to the stored pixels, black level and all."""
+    def add(self, plane: Plane, part: tuple[slice, slice], change: Array, where: Array | None) -> None:
+        """Add to a part of the plane's stored pixels, black level and all."""
         place = plane.place
-        bands = slice(None) if self.grey[place.frame] else slice(place.band, place.band + 1)
+        if place.frame not in self.open:
+            frame = self.raster.load(place.frame)
+            copy = self.closed[place.frame] if place.frame in self.started else self.copy_of(frame)
+            self.open[place.frame] = frame, copy, self.raster.reads_as_gray(frame)
+            self.started.add(place.frame)
+        *frames, is_grey = self.open[place.frame]
+        bands = slice(None) if is_grey else slice(place.band, place.band + 1)
         index = np.s_[place.top :: place.stride, place.left :: place.stride, bands]
-        target, values = self.frames[place.frame].pixels[index][part], values[..., None]
-        if relative:
-            values = values + np.asarray(self.sources[place.frame].pixels)[index][part]
-        usable = np.array(True) if plane.usable is None else plane.usable[part][..., None]
-        np.copyto(
-            target, store_as(np.where(usable, values, 0), target.dtype, self.raster.limits)[0], where=usable
-        )
+        source, target = (np.asarray(frame.pixels)[index][part] for frame in frames)  # type: ignore[union-attr]
+        if source.dtype.kind == "c":
+            is_imaginary = plane.name.endswith("imaginary")
+            source, target = (source.imag, target.imag) if is_imaginary else (source.real, target.real)
+        chosen = np.array(True) if where is None else where[part][..., None]
+        values = np.where(chosen, source + np.where(chosen, change[..., None], 0), 0)
+        np.copyto(target, store_as(values, target.dtype, self.raster.limits)[0], where=chosen)
+
+    def close_all_but(self, frames: Container[int]) -> None:
+        for index in [index for index in self.open if index not in frames]:
+            self.closed[index] = self.open.pop(index)[1]
+
+    def frames(self) -> Sequence[Frame]:
+        """Finish the copy, and return its frames."""
+        self.close_all_but(())
+        for index in sorted(set(range(self.raster.count)) - self.started):
+            self.closed[index] = self.copy_of(self.raster.load(index))
+            self.started.add(index)
+        return self.closed
 
 
-def held(frame: Frame) -> Frame:
-    if frame.pixels.dtype.kind == "c":
-        raise InputError("The image is complex. Give its real and its imaginary part as two images.")
-    return replace(frame, pixels=np.asanyarray(frame.pixels))
+def differences(raster: Raster, frames: Sequence[Frame]) -> Sequence[Frame]:
+    """Return the image less these frames, in single precision."""
+    spool = Spool(raster.count)
+    for index, frame in enumerate(frames):
+        source = np.asarray(raster.load(index).pixels)
+        difference = np.empty(source.shape, np.complex64 if source.dtype.kind == "c" else np.float32)
+        with np.errstate(invalid="ignore"):  # an infinite pixel has no difference
+            np.subtract(source, frame.pixels, out=difference, dtype=np.result_type(source, float))
+        spool[index] = Frame(difference, frame.names)
+    return spool

@@ -6,7 +6,8 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import groupby
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,47 +16,78 @@ from noiseest.arrays import Array
 from noiseest.checks import check_amount
 from noiseest.cores import usable_cores
 from noiseest.denoising.canvas import Canvas
-from noiseest.denoising.group import Group, Part, Sharing
-from noiseest.estimation.planes import Plane
-from noiseest.estimation.profiles import Like, as_profile
+from noiseest.denoising.fill import is_drawn
+from noiseest.denoising.group import Group, Part, groups_of
+from noiseest.denoising.noise import ImageNoise
+from noiseest.denoising.rounding import needs_floats
+from noiseest.denoising.tile import changes_in
+from noiseest.estimation.like import profile_for
+from noiseest.estimation.planes import Plane, planes_of
+from noiseest.estimation.profiles import Like
+from noiseest.estimation.stack.runs import runs_of
 from noiseest.images.format import stacked
-from noiseest.images.inputs import opened
-from noiseest.profile.channel import ChannelProfile
+from noiseest.images.inputs import mask_of, opened
+from noiseest.images.raster import Frame, Raster
+from noiseest.profile.profile import NoiseProfile
+from noiseest.records.codes import NoiseWarning
 from noiseest.settings import MAX_PIXELS, Settings
 
-# Up to this many planes of a stack are denoised together.
-MOST_PLANES = 24
-# Each thread holds about 100 MB.
+# Each thread holds 50 MB for a photograph, and up to 200 MB for a stack.
 MOST_THREADS = 16
+# Frames with so many values in all stay in memory, so that they are decoded only once.
+HELD_VALUES = 2**25
+# So many planes tell what kind of image it is.
+PROBED_PLANES = 7
+
+DRAWN = (
+    "The image consists of constant areas, as labels or a drawing do. It has no noise, and stays as it is."
+)
+SPARSE = "Rounding would change the total of such small counts, so the result is float32."
+
+
+@dataclass(frozen=True)
+class Denoised:
+    frames: Sequence[Frame]
+    doubts: tuple[NoiseWarning, ...]  # about the noise that was measured
+    messages: list[str]
 
 
 def denoise(
     image: "ArrayLike | os.PathLike[str]",
     like: Like | None = None,
     *,
-    strength: float = 1.0,
+    strength: float | None = None,
+    coils: int | None = None,
+    mask: "ArrayLike | os.PathLike[str] | None" = None,
     channel_axis: int | None = None,
     axes: str | None = None,
     layer: str | None = None,
+    series: bool = False,
     bayer: bool = False,
     nodata: float | Sequence[float] | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> Array:
     """Remove an image's noise, and return floats of its shape and in its units.
 
-    The noise's level at each intensity, its spectrum, its correlation between colours and its tails all come from a
-    measurement. Any doubt about that is repeated as a warning. Alpha, constant padding and pixels without data stay
-    as they are.
+    Only what looks like the measured noise goes. A thing that stands out of it keeps its height and its plane, an area
+    keeps its mean, and a pixel that is no measurement keeps its value. Where the noise is not known well, less is
+    removed, with a warning.
 
     Parameters
     ----------
     image : array or path
-        Grey, colour, a mosaic or a stack.
+        Grey, colour, a mosaic or a stack. A complex image gives a complex result.
     like : NoiseProfile, NoiseEstimate, array or path, optional
-        The noise: a profile or its file, a result, or another image to measure. By default the image is measured.
-    strength : float
-        The noise is taken to be this many times as strong as measured. More smooths more, and 0 changes nothing.
-    channel_axis, axes, layer, bayer, nodata, max_pixels
+        The noise: a profile, its file or a folder of them, a result, or another image to measure. By default the
+        image is measured.
+    strength : float, optional
+        The noise is taken to be this many times as strong. More smooths more, and 0 changes nothing. Any value also
+        accepts a profile of another ISO.
+    coils : int, optional
+        The image is an MRI magnitude from this many coils. Return the signal without the noise's floor.
+    mask : array or path, optional
+        Measure and denoise only where it is not zero.
+    channel_axis, axes, layer, series, bayer, nodata, max_pixels
         As in `estimate`.
 
     Examples
@@ -66,74 +98,81 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - scene) < 3)
     True
     """
-    check_amount("strength", strength)
+    check_amount("strength", 1 if strength is None else strength)
+    used = None if mask is None else mask_of(mask, max_pixels, image)
     options = {"channel_axis": channel_axis, "axes": axes, "layer": layer, "bayer": bayer, "nodata": nodata}
-    settings = Settings.of(None, range=None, roi=None, **options)
-    profile = None if like is None else as_profile(like)
+    settings = Settings.of(used, range=None, roi=None, coils=coils, series=series, **options)
     with opened(image, settings, max_pixels) as raster:
-        canvas = Canvas(raster, profile, settings, "float64")
-        doubts = [f"{doubt.code}: {doubt.message}" for doubt in canvas.profile.doubts]
-        for message in filter(None, [*doubts, canvas.other_units()]):
-            warnings.warn(message, stacklevel=2)
-        denoise_canvas(canvas, strength, usable_cores())
-    frames = canvas.frames
+        any_iso = strength is not None
+        profile = None if like is None else profile_for(like, raster, settings, any_iso, max_pixels)
+        result = denoise_raster(
+            remembering(raster), profile, settings, used, strength, "float64", usable_cores()
+        )
+    doubts = profile.doubts if profile else result.doubts
+    for message in (*(f"{doubt.code}: {doubt.message}" for doubt in doubts), *result.messages):
+        warnings.warn(message, stacklevel=2)
+    frames = result.frames
     is_plain = len(frames) == 1 and frames[0].alpha is None
     clean = raster.restore(frames[0].pixels[None] if is_plain else stacked(frames))
     return np.ma.array(clean, mask=image.mask.copy()) if isinstance(image, np.ma.MaskedArray) else clean
 
 
-def denoise_canvas(
-    canvas: Canvas, strength: float, cores: int, advance: Callable[[int], object] = lambda pixels: None
-) -> None:
-    """`advance` is told the number of pixels in each finished tile."""
+def remembering(raster: Raster) -> Raster:
+    """Keep the frames that were read last in memory."""
 
-    def work(group: Group, part: Part) -> int:
-        changes = group.changes(part)
-        for plane, change in zip(group.planes, changes, strict=True):
-            canvas.write(plane, part, change, relative=True)
-        return changes.size
+    @lru_cache(max(HELD_VALUES * raster.count // math.prod(raster.shape), 1))
+    def load(index: int) -> Frame:
+        frame = raster.load(index)
+        return replace(frame, pixels=np.asanyarray(frame.pixels))
 
-    threads, waiting = min(cores, MOST_THREADS), deque[Future[int]]()
+    return replace(raster, load=load)
+
+
+def denoise_raster(
+    raster: Raster,
+    profile: NoiseProfile | None,
+    settings: Settings,
+    mask: Array | None,
+    strength: float | None,
+    dtype: str | None,
+    cores: int,
+    advance: Callable[[int], object] = lambda pixels: None,
+) -> Denoised:
+    """Without a `dtype`, the result has the image's if it can. `advance` is told the pixels of each finished tile."""
+    if is_drawn(plane.pixels for plane in some_planes(raster, settings, mask)):
+        return Denoised(Canvas(raster, dtype).frames(), (), [DRAWN])
+    noise = ImageNoise(raster, profile, settings, mask, 1 if strength is None else strength)
+    raster, messages = noise.raster, []
+    if strength == 0:
+        return Denoised(Canvas(raster, dtype).frames(), (), [])
+    is_rounded = not dtype and np.dtype(raster.load(0).pixels.dtype).kind in "biu" and not raster.lossy
+    if is_rounded and needs_floats(filter(None, map(noise.member, some_planes(raster, settings, mask)))):
+        dtype, messages = "float32", [SPARSE]
+    canvas = Canvas(raster, dtype)
+    for group, part, changes in tiles_done(groups_of(list(runs_of(raster, settings, mask)), noise), cores):
+        canvas.close_all_but({member.plane.place.frame for member in group.members})
+        for member, change in zip(group.members, changes, strict=True):
+            canvas.add(member.plane, part, change, member.measured)
+            advance(change.size)
+    return Denoised(canvas.frames(), () if profile else noise.profile.doubts, [*noise.warnings(), *messages])
+
+
+def some_planes(raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:
+    """Yield a few planes from all over the image."""
+    frames = np.unique(np.linspace(0, raster.count - 1, PROBED_PLANES).astype(int))
+    for frame in frames.tolist():
+        planes = list(planes_of(raster, settings, mask, [frame]))
+        yield from (plane for plane in planes[:: math.ceil(len(planes) / PROBED_PLANES)] if plane.pixels.size)
+
+
+def tiles_done(groups: Iterator[Group], cores: int) -> Iterator[tuple[Group, Part, list[Array]]]:
+    """Yield each tile with its changes, in order, while threads work on the next ones."""
+    threads, waiting = min(cores, MOST_THREADS), deque[tuple[Group, Part, Future[list[Array]]]]()
     with ThreadPoolExecutor(threads) as executor:
-        for group in groups_of(canvas, strength) if strength else ():
+        for group in groups:
             for part in group.tiles():
+                waiting.append((group, part, executor.submit(changes_in, group, part)))
                 if len(waiting) > threads:
-                    advance(waiting.popleft().result())
-                waiting.append(executor.submit(work, group, part))
-        for future in waiting:
-            advance(future.result())
-
-
-def groups_of(canvas: Canvas, strength: float) -> Iterator[Group]:
-    """Yield all planes that have noise, in groups of neighbours along the axis on which they are likeliest alike."""
-    profile = canvas.profile
-    impulses = any(warning.code == "impulses" for warning in profile.warnings)
-    for run in canvas.runs():
-        count = math.ceil(run.count * len(run.load(0)) / MOST_PLANES)
-        for numbers in np.array_split(np.arange(run.count), min(count, run.count)):
-            steps = [step for number in numbers for step in by_shape(canvas, run.load(number))]
-            steps.sort(key=layout_of)
-            for _, alike in groupby(steps, layout_of):
-                members = list(alike)
-                planes, noises = zip(*(pair for step in members for pair in step), strict=True)
-                is_colour = len(members[0]) == 3 and planes[0].colour and profile.channel_correlation
-                colours = np.array(profile.channel_correlation) if is_colour else np.eye(len(members[0]))
-                covariance = Sharing(colours, profile.plane_correlation or 0.0).covariance(len(members))
-                yield Group(list(planes), list(noises), strength**2 * covariance, impulses)
-
-
-Step = list[tuple[Plane, ChannelProfile]]
-
-
-def layout_of(step: Step) -> tuple[int, ...]:
-    return len(step), *step[0][0].pixels.shape
-
-
-def by_shape(canvas: Canvas, planes: list[Plane]) -> list[Step]:
-    """Pair the planes of one step with their noise. Those of a mosaic differ in shape if its sides are odd."""
-    steps: dict[tuple[int, ...], Step] = {}
-    for plane in planes:
-        noise = canvas.own[plane.name] if canvas.own else canvas.noise_of(plane)
-        if noise and plane.pixels.size:
-            steps.setdefault(plane.pixels.shape, []).append((plane, noise))
-    return list(steps.values())
+                    done, place, future = waiting.popleft()
+                    yield done, place, future.result()
+        yield from ((group, part, future.result()) for group, part, future in waiting)

@@ -1,164 +1,156 @@
-"""Denoising a few planes of one scene together: colours, the planes of a mosaic, or neighbours in a stack."""
+"""Which planes are denoised together: colours, the planes of a mosaic, or neighbours in a stack."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
+from itertools import groupby, product
 
 import numpy as np
-from scipy import ndimage
 
 from noiseest.arrays import Array
-from noiseest.denoising import outliers
-from noiseest.denoising.shrinkage import SIDES, pattern_variances, shrunk
+from noiseest.denoising.covariance import GRID, Covariance
+from noiseest.denoising.member import Member
+from noiseest.denoising.noise import ImageNoise
+from noiseest.denoising.shrinkage import CUBE_SLICES
 from noiseest.estimation.planes import Plane
+from noiseest.estimation.stack.runs import Run
 from noiseest.field.level import Level
-from noiseest.profile.channel import ChannelProfile
-from noiseest.profile.stabiliser import stabiliser_of
+from noiseest.field.ripples import Ripple
+from noiseest.images.axes import MAX_COLOURS
 
-# Each tile is read with a margin of the largest block, which is mirrored at the image's edges.
-TILE, MARGIN = 384, max(SIDES)
-# Where colours share their noise, as after demosaicing, their differences have coarser noise than a spectrum of
-# each colour can show. Its variance is taken to be larger by this many times their correlation.
-CHROMA = 3.0
-# The planes are rotated to the principal components of their means over squares of this side.
-COARSE = 4
-# A square of this side in which all pixels are equal is padding or saturation, and stays as it is.
-BLANK = 17
-# Single precision holds stabilised values up to this far from a tile's median, and their squares.
-FURTHEST = 1e12
+# A group has up to this many planes of each slice. Large planes come in fewer, down to the second number, so as to
+# hold no more than this many pixels.
+MOST_PLANES, LEAST_PLANES, GROUP_PIXELS = 72, 8, 2**25
+# A series of at least this many volumes is denoised in slabs of slices.
+LEAST_VOLUMES = 16
+# A tile has at most this side, and with its margins about this many pixels in all its planes.
+TILE, TILE_PIXELS = 384, 2_000_000
+# The margin around a tile is half of the largest block: in a plane, and in a slab.
+MARGIN, SLAB_MARGIN = 16, 8
 
 Part = tuple[slice, slice]
+Step = list[Member]  # the planes that are stored together
 
 
-@dataclass(frozen=True)
-class Sharing:
-    """The correlation of the noise between the colours of one step, and between successive steps."""
-
-    colours: Array
-    steps: float
-
-    def covariance(self, count: int) -> Array:
-        """Return the covariance to assume for the stabilised planes of this many steps."""
-        size = len(self.colours)
-        differences = np.eye(size) - 1 / size
-        shared = max((self.colours.sum() - size) / max(size * size - size, 1), 0)
-        within = self.colours + CHROMA * shared * differences @ self.colours @ differences
-        return np.kron(self.steps ** np.abs(np.subtract.outer(range(count), range(count))), within)
-
-
+@dataclass(frozen=True, eq=False)
 class Group:
-    """Planes of one shape, each with the profile of its noise. `covariance` is that of their stabilised noise."""
+    """Planes of one shape. `covariance` is that of the stabilised noise among those of one slice."""
 
-    def __init__(
-        self, planes: list[Plane], noises: list[ChannelProfile], covariance: Array, impulses: bool
-    ) -> None:
-        self.planes, self.noises, self.covariance = planes, noises, covariance
-        self.shape: tuple[int, ...] = planes[0].pixels.shape
-        self.stabilisers = {noise: stabiliser_of(noise) for noise in set(noises)}
-        spectra = {noise: pattern_variances(noise.power((2 * MARGIN, 2 * MARGIN))) for noise in set(noises)}
-        self.variances = {side: np.array([spectra[noise][side] for noise in noises]) for side in SIDES}
-        self.nu = float(np.median([noise.nu for noise in noises]))
-        self.ends = [ends_of(plane) for plane in planes] if impulses else None
+    members: list[Member]
+    covariance: Covariance
+    slices: int
+    stains: bool  # whether the planes are a few channels, each of which may show something else
+    rotates_as_one: bool  # whether one set of principal components serves a whole tile
+    impulses: bool
+    is_magnitude: bool
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.members[0].plane.pixels.shape
+
+    @property
+    def margin(self) -> int:
+        return MARGIN if self.slices == 1 else SLAB_MARGIN
+
+    @property
+    def is_colour(self) -> bool:
+        return len(self.members) == 3 and self.members[0].plane.colour
+
+    @cached_property
+    def nu(self) -> float:
+        return float(np.median([member.profile.nu for member in self.members]))
 
     def tiles(self) -> Iterator[Part]:
         """Yield parts of about equal size that cover the planes."""
-        sides = [MARGIN * -(-length // (MARGIN * -(-length // TILE))) for length in self.shape]
-        cuts = [
-            [slice(start, min(start + side, length)) for start in range(0, length, side)]
-            for length, side in zip(self.shape, sides, strict=True)
-        ]
+        longest = min(math.sqrt(TILE_PIXELS / len(self.members)) - 2 * self.margin, TILE)
+        cuts = []
+        for length in self.shape:
+            side = self.margin * math.ceil(length / math.ceil(length / longest) / self.margin)
+            cuts.append([slice(start, min(start + side, length)) for start in range(0, length, side)])
         yield from product(cuts[0], cuts[1])
 
-    def changes(self, part: Part) -> Array:
-        """Return what denoising adds to the pixels of a part, as (planes, rows, columns)."""
-        rows, columns = (with_margin(cut, length) for cut, length in zip(part, self.shape, strict=True))
-        inner = tuple(slice(MARGIN, MARGIN + cut.stop - cut.start) for cut in part)
-        around = np.ix_(rows, columns)
-        stored = [filled(plane.pixels[around], plane.usable, around) for plane in self.planes]
-        even = np.array(
-            [self.stabilisers[noise].forward(one) for noise, one in zip(self.noises, stored, strict=True)]
-        )
-        centre = np.median(even[:, ::MARGIN, ::MARGIN], axis=(1, 2), keepdims=True)
-        even = (even - centre).clip(-FURTHEST, FURTHEST).astype(np.float32)
-        for index, ends in enumerate(self.ends or ()):
-            even[index] = outliers.without_impulses(even[index], np.isin(stored[index], ends))
-        clean = self.without_noise(even, self.local_variance(rows, columns)) + centre
-        changes = []
-        for noise, values, own in zip(self.noises, clean, stored, strict=True):
-            change = self.stabilisers[noise].inverse(values[inner]) - own[inner]
-            changes.append(np.where(blank(own, noise)[inner], 0, change))
-        return np.array(changes)
-
-    def local_variance(self, rows: Array, columns: Array) -> Array | None:
-        """Return how the variance depends on position, if the image itself was measured and showed that."""
-        y, x = (rows[:, None] + 0.5) / self.shape[0], (columns + 0.5) / self.shape[1]
-        if not any(noise.by_position for noise in self.noises):
-            return None
-        factors = [noise.by_position or Level.constant(1) for noise in self.noises]
+    def level_by_position(self, rows: Array, columns: Array) -> Array:
+        """Return a factor on the level, which is 1 unless the image itself was measured and showed another."""
+        factors = [member.profile.by_position or Level.constant(1) for member in self.members]
+        if all(factor.factor.size == 1 for factor in factors):
+            return np.ones((len(rows), len(columns)), np.float32)
+        y, x = (
+            (rows[::2, None] + 1) / self.shape[0],
+            (columns[::2] + 1) / self.shape[1],
+        )  # for each 2x2 pixels
+        factors = factors[:: math.ceil(len(factors) / LEAST_PLANES)]
         squares = (np.square(factor.scale[0] * factor.by_position(y, x)) for factor in factors)
-        return np.asarray(sum(squares) / len(factors), np.float32)
-
-    def without_noise(self, even: Array, local: Array | None) -> Array:
-        """Denoise stabilised planes. Heavy tails are cut back first."""
-        if self.nu > outliers.LIGHT_NU:
-            return self.shrunk_together(even, self.covariance, local)
-        guess = np.array([outliers.rough_guess(plane, self.nu) for plane in even])
-        covariance = self.covariance * outliers.winsorised_variance(self.nu)
-        for _ in range(outliers.ROUNDS):
-            bounded = outliers.winsorised(even, guess, self.nu, 1.0 if local is None else np.sqrt(local))
-            guess = self.shrunk_together(bounded.astype(np.float32), covariance, local)
-        return guess
-
-    def shrunk_together(self, planes: Array, covariance: Array, local: Array | None) -> Array:
-        """Rotate the planes so that the scene gathers in a few components, and denoise each of those."""
-        axes = principal_axes(planes)
-        components = np.tensordot(axes, planes, 1)
-        for index, axis in enumerate(axes):
-            variance = np.float32(max(axis @ covariance @ axis, covariance[0, 0] / 50))
-            patterns = {
-                side: variance * np.tensordot(axis**2, own, 1) for side, own in self.variances.items()
-            }
-            components[index] = shrunk(components[index], patterns, local)
-        return np.tensordot(axes.T, components, 1)
+        return np.sqrt(sum(squares) / len(factors), dtype=np.float32).repeat(2, 0).repeat(2, 1)
 
 
-def principal_axes(planes: Array) -> Array:
-    """Return the orthonormal directions, one in each row, along which the planes' coarse edges vary most and least."""
-    count, height, width = planes.shape
-    coarse = planes.reshape(count, height // COARSE, COARSE, width // COARSE, COARSE).mean(
-        axis=(2, 4), dtype=float
+def groups_of(runs: list[Run], noise: ImageNoise) -> Iterator[Group]:
+    """Yield all planes that have noise, in groups of neighbours along the axis on which they are likeliest alike."""
+    for slab in slabs_of(runs, noise):
+        first, ripples = slab[0].load(0), noise.ripples_in(slab[0])
+        fitting = GROUP_PIXELS // (len(slab) * first[0].pixels.size)
+        count = math.ceil(slab[0].count * len(first) / np.clip(fitting, LEAST_PLANES, MOST_PLANES))
+        for numbers in np.array_split(np.arange(slab[0].count), min(count, slab[0].count)):
+            slices = [
+                [step for number in numbers for step in steps_of(run.load(number), noise, ripples)]
+                for run in slab
+            ]
+            if len(slab) > 1 and all(len(steps) == len(numbers) for steps in slices):
+                yield group_of(slices, slab[0], noise)
+                continue
+            for steps in slices:
+                for _, alike in groupby(sorted(steps, key=layout_of), layout_of):
+                    yield group_of([list(alike)], slab[0], noise)
+
+
+def slabs_of(runs: list[Run], noise: ImageNoise) -> Iterator[list[Run]]:
+    """Yield each run alone, or in a long series of grey volumes, the runs of a few neighbouring slices."""
+    raster, run = noise.raster, runs[0]
+    if run.axis == "F" and run.count >= LEAST_VOLUMES and raster.extent.depth >= CUBE_SLICES:
+        planes = run.load(0)
+        if len(planes) == 1 and 2 * CUBE_SLICES * LEAST_VOLUMES * planes[0].pixels.size <= GROUP_PIXELS:
+            for channel in range(raster.extent.channel):
+                own = [run for run in runs if raster.position(run.frames[0]).channel == channel]
+                count = min(math.ceil(len(own) / (CUBE_SLICES + 2)), len(own) // CUBE_SLICES)
+                yield from ([own[index] for index in part] for part in np.array_split(range(len(own)), count))
+            return
+    yield from ([run] for run in runs)
+
+
+def steps_of(planes: list[Plane], noise: ImageNoise, ripples: tuple[Ripple, ...]) -> list[Step]:
+    """Return the planes of one step by their shape. Those of a mosaic differ in shape if its sides are odd."""
+    steps: dict[tuple[int, ...], Step] = {}
+    for member in filter(None, (noise.member(plane, ripples) for plane in planes)):
+        steps.setdefault(member.plane.pixels.shape, []).append(member)
+    return list(steps.values())
+
+
+def layout_of(step: Step) -> tuple[int, ...]:
+    return len(step), *step[0].plane.pixels.shape
+
+
+def group_of(slices: list[list[Step]], run: Run, noise: ImageNoise) -> Group:
+    steps, assumed = slices[0], noise.assumed
+    from_camera = assumed.from_camera and len(steps[0]) == 3 and steps[0][0].plane.colour
+    correlation = noise.profile.plane_correlation or 0.0
+    is_mosaic = steps[0][0].plane.place.stride > 1
+    few_channels = run.axis == "C" and not (from_camera or is_mosaic) and sum(map(len, steps)) <= MAX_COLOURS
+    if few_channels and not correlation:  # then each keeps its own spectrum
+        steps = [[member for step in steps for member in step]]
+    within = noise.colour_spectrum if from_camera else None
+    if within is None:
+        sample = steps[:: math.ceil(len(steps) / LEAST_PLANES)]
+        spectra = np.mean(
+            [[member.profile.power((GRID, GRID)) for member in step] for step in sample], axis=0
+        )
+        within = np.einsum("pyx,pq->yxpq", spectra, np.eye(len(spectra)))
+    members = [member for own in slices for step in own for member in step]
+    return Group(
+        members,
+        Covariance.of(within, len(steps), correlation),
+        len(slices),
+        stains=few_channels,
+        rotates_as_one=len(members) == 1 or (len(members) == 3 and from_camera),
+        impulses=assumed.impulses,
+        is_magnitude=bool(assumed.coils),
     )
-    edges = np.hstack([np.diff(coarse, axis=axis).reshape(count, -1) for axis in (1, 2)])
-    return np.linalg.eigh(edges @ edges.T)[1].T.astype(np.float32)
-
-
-def with_margin(cut: slice, length: int) -> Array:
-    """Return the indices of a tile along one side, to a multiple of the margin, and mirrored beyond the plane."""
-    places = np.arange(cut.start - MARGIN, cut.stop + MARGIN + (cut.start - cut.stop) % MARGIN) % (2 * length)
-    return np.minimum(places, 2 * length - 1 - places)
-
-
-def filled(pixels: Array, usable: Array | None, around: tuple[Array, ...]) -> Array:
-    """Return floats in which each pixel without data has the value of the nearest with some."""
-    if usable is None or (known := usable[around]).all():
-        return pixels.astype(float)
-    if not known.any():
-        return np.zeros(pixels.shape)
-    nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
-    return pixels[tuple(nearest)].astype(float)
-
-
-def ends_of(plane: Plane) -> tuple[float, float]:
-    values = plane.pixels if plane.usable is None else plane.pixels[plane.usable]
-    return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
-
-
-def blank(pixels: Array, noise: ChannelProfile) -> Array:
-    """Tell which pixels lie in a constant square. Where less than one photon is expected, such squares are noise."""
-    equal = (pixels == np.roll(pixels, 1, axis=0)) & (pixels == np.roll(pixels, 1, axis=1))
-    equal[0] = equal[:, 0] = False
-    if equal.sum() < BLANK**2:
-        return np.zeros(pixels.shape, bool)
-    centres = ndimage.minimum_filter(equal, BLANK - 1, origin=-1)
-    inside = ndimage.maximum_filter(centres, BLANK)
-    return inside & (np.abs(pixels - noise.zero) > noise.gain) if noise.gain else inside

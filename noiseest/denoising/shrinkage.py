@@ -1,118 +1,186 @@
-"""Shrinking the DCT of overlapping blocks, in two passes.
+"""The filter: it shrinks the DCT of overlapping blocks, in two passes.
 
 The first pass drops the coefficients that noise explains. Its result is the pilot, whose coefficients p give the
 second pass its Wiener factors p^2 / (p^2 + v), where v is the noise's variance in that pattern. Each pixel is the
-mean over all blocks that cover it, of several sizes, and a block counts the more the less noise it lets through.
+mean over all blocks that cover it, and a block counts the more the less noise it lets through.
+
+Several planes are first rotated to their principal components, so that the scene gathers in a few. The second pass
+finds them anew in each block. Planes then help one another only where they are alike.
 
 References
 ----------
 Yu and Sapiro, "DCT image denoising: a simple and effective image denoising algorithm", IPOL 1 (2011).
 Dabov, Foi, Katkovnik and Egiazarian, IEEE Trans. Image Processing 16 (2007), for the second pass and the weights.
+Gavish and Donoho, "Optimal shrinkage of singular values", IEEE Trans. Information Theory 63 (2017).
 """
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from noiseest.arrays import Array
+from noiseest.denoising.blocks import cosines, summed_blocks, summed_weights, transformed
+from noiseest.denoising.covariance import Covariance
 
-# The sides of the blocks. Small ones follow edges, and large ones remove coarse blotches.
-SIDES = (8, 16, 32)
-# Each pixel lies in this many blocks of a size along each axis.
-OVERLAP = 4
+# The blocks' sides, and the steps between them. Small blocks follow edges, and large ones remove coarse blotches.
+FIRST_BLOCKS, SECOND_BLOCKS = {16: 4}, {8: 2, 32: 16}
+# Fewer do for the differences between a camera's colours, and among several planes.
+FIRST_CHROMA, SECOND_CHROMA, SECOND_TOGETHER = {16: 8}, {32: 16}, {8: 4, 32: 16}
+# The same in a series of volumes, where a block also spans this many slices.
+FIRST_CUBES, SECOND_CUBES, CUBE_SLICES = {4: 2}, {8: 4}, 4
 # The first pass keeps a coefficient beyond this many standard deviations of the noise.
-THRESHOLD = 2.7
-# The beta of the Kaiser window, by which a block counts less at its edges.
-TAPER = 2.0
-# The blocks that start within so many rows are transformed at a time, which suits a processor's cache.
+THRESHOLD = 2.8
+# The second pass counts the variance this many times, since the pilot holds some of the same noise.
+PILOT_NOISE = 1.2
+# The blocks that start within so many rows of one plane are transformed at a time, which suits a processor's cache.
 STRIP = 128
+# The principal components of a whole tile are those of its means over squares of this side.
+COARSE = 4
 
-Variances = Mapping[int, Array]  # for each side, the noise's variance in each pattern, as (side, side)
-
-
-@cache
-def cosines(side: int) -> Array:
-    """Return the orthonormal DCT, with a pattern in each row."""
-    return fft.dct(np.eye(side, dtype=np.float32), axis=0, norm="ortho")
+# From planes, their pilot, a factor on each block's variance, and the blocks' side and step, to the sum of the
+# weighted blocks and that of their weights.
+BlockFilter = Callable[[Array, Array | None, Array, int, int], tuple[Array, Array]]
 
 
-@cache
-def taper(side: int) -> Array:
-    return np.kaiser(side, TAPER).astype(np.float32)[:, None]
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """Denoises planes whose sides are multiples of the blocks' steps. `variance` is the noise's at each pixel."""
+
+    covariance: Covariance
+    variance: Array
+    slices: int = 1  # the planes are those of so many slices, one slice after the other
+
+    def rotated(self, planes: Array, pilot: Array | None, axes: Array, chroma: bool) -> Array:
+        """Make one pass over each component along these orthonormal axes. All but the first may be `chroma`."""
+        components = np.tensordot(axes, planes, 1)
+        guides = [None] * len(axes) if pilot is None else np.tensordot(axes, pilot, 1)
+        for index, (axis, guide) in enumerate(zip(axes, guides, strict=True)):
+            passes = (FIRST_CHROMA, SECOND_CHROMA) if chroma and index else (FIRST_BLOCKS, SECOND_BLOCKS)
+            sizes = passes[pilot is not None]
+            shrunk = partial(alone, {side: self.covariance.variances_along(axis, side) for side in sizes})
+            total, weight = self.one_pass(shrunk, components[index], guide, sizes, STRIP)
+            components[index] = total / weight
+        return np.tensordot(axes.T, components, 1)
+
+    def locally_rotated(self, planes: Array, pilot: Array | None) -> Array:
+        """Make one pass in which each block has its own principal components."""
+        depth = min(self.slices, CUBE_SLICES)
+        sizes = SECOND_TOGETHER if depth == 1 else FIRST_CUBES if pilot is None else SECOND_CUBES
+        volume = planes.reshape(self.slices, -1, *planes.shape[1:])
+        total, weights = np.zeros_like(volume), np.zeros_like(volume[:, :1])
+        for first in {*range(0, self.slices - depth, 2), self.slices - depth}:
+            part = np.s_[first : first + depth]
+            guide = None if pilot is None else pilot.reshape(volume.shape)[part]
+            sums = self.one_pass(self.together, volume[part], guide, sizes, STRIP // 4)
+            total[part] += sums[0]
+            weights[part] += sums[1]
+        return (total / weights).reshape(planes.shape)
+
+    def one_pass(
+        self, shrunk: BlockFilter, planes: Array, pilot: Array | None, sizes: Mapping[int, int], strip: int
+    ) -> tuple[Array, Array]:
+        total, weights = np.zeros_like(planes), np.zeros(planes.shape[-2:], np.float32)
+        for side, step in sizes.items():
+            centres = np.s_[side // 2 : -side // 2 + 1 : step]
+            for top in range(0, len(weights) - side + 1, strip):
+                rows = np.s_[..., top : top + strip + side - step, :]
+                guide = None if pilot is None else pilot[rows]
+                sums = shrunk(planes[rows], guide, self.variance[rows][centres, centres], side, step)
+                total[rows] += sums[0]
+                weights[rows] += sums[1]
+        return total, weights
+
+    def together(
+        self, volume: Array, pilot: Array | None, factor: Array, side: int, step: int
+    ) -> tuple[Array, Array]:
+        depth, count = volume.shape[:2]
+        blocks = stacked_blocks(volume, side, step)
+        guide = blocks if pilot is None else stacked_blocks(pilot, side, step)
+
+        def variances(axes: Array) -> Array:
+            flat = self.covariance.variances_along(axes, side).reshape(*axes.shape[:-1], -1)
+            return np.tile(flat, depth) * factor[..., None, None]
+
+        usual = variances(np.eye(count, dtype=np.float32)).mean(axis=-2, keepdims=True)
+        detail = (guide / np.sqrt(usual))[..., 1:]
+        powers, axes = np.linalg.eigh(detail @ detail.mT)
+        blocks, variance = axes.mT @ blocks, variances(axes.mT)
+        if pilot is None:
+            kept = optimal_shrinkage(powers, detail.shape[-1])[..., None].repeat(blocks.shape[-1], axis=-1)
+        else:
+            kept = wiener(axes.mT @ guide, PILOT_NOISE * variance)
+        kept[..., 0] = 1
+        weight = weight_of((variance * kept * kept).mean(axis=(-2, -1)))
+        blocks = (axes * weight[..., None, None]) @ (kept * blocks)
+        blocks = blocks.reshape(*weight.shape, count, depth, side, side).transpose(3, 2, 0, 4, 1, 5)
+        total = [[summed_blocks(plane, step) for plane in planes] for planes in blocks]
+        return np.tensordot(cosines(depth).T, total, 1), summed_weights(weight, side, step)
 
 
-def pattern_variances(power: Array) -> Variances:
-    """Return the variances for noise whose spectrum, on the square grid of an FFT, has its variance as its mean."""
-    responses = {side: np.square(np.abs(fft.fft(cosines(side), len(power)))) / len(power) for side in SIDES}
-    return {
-        side: (own @ power @ own.T + 1e-6 * power.mean()).astype(np.float32)
-        for side, own in responses.items()
-    }
-
-
-def transformed(plane: Array, side: int) -> Array:
-    """Return the DCT of all blocks, as (rows of blocks, vertical pattern, columns of blocks, horizontal pattern)."""
-    step = side // OVERLAP
-    pieces = np.ascontiguousarray(sliding_window_view(plane, side, axis=1)[:, ::step])
-    along_rows = (pieces.reshape(-1, side) @ cosines(side).T).reshape(len(plane), -1)
-    strips = sliding_window_view(along_rows, side, axis=0)[::step].swapaxes(1, 2)
-    return (cosines(side) @ strips).reshape(len(strips), side, -1, side)
-
-
-def overlapped(pieces: Array) -> Array:
-    """Add up (pieces, side, ...), each of which starts a step after the one before."""
-    count, side, *rest = pieces.shape
-    total = np.zeros((count + OVERLAP - 1, side // OVERLAP, *rest), pieces.dtype)
-    for index, part in enumerate(np.split(pieces, OVERLAP, axis=1)):
-        total[index : index + count] += part
-    return total.reshape(-1, *rest)
-
-
-def spread(coefficients: Array, patterns: Array) -> Array:
-    """Return the sum of all blocks, each built from these (pixels, patterns) along both axes."""
-    rows, count, columns, _ = coefficients.shape
-    strips = overlapped(patterns @ coefficients.reshape(rows, count, -1))
-    pieces = (strips.reshape(-1, count) @ patterns.T).reshape(len(strips), columns, -1)
-    return overlapped(pieces.transpose(1, 2, 0)).T
-
-
-def filtered(
-    plane: Array, pilot: Array | None, by_pattern: Array, local: Array | None
+def alone(
+    variances: Mapping[int, Array], plane: Array, pilot: Array | None, factor: Array, side: int, step: int
 ) -> tuple[Array, Array]:
-    """Return the weighted sum of all shrunk blocks of one size, and the sum of their weights."""
-    side = len(by_pattern)
-    coefficients = transformed(plane, side)
-    variance = np.tile(by_pattern[:, None], (1, coefficients.shape[2], 1))
-    if local is not None:
-        centres = np.s_[side // 2 : -side // 2 + 1 : side // OVERLAP]
-        variance = variance * local[centres, centres][:, None, :, None]
+    """Shrink the blocks of one component, whose noise has these `variances` in the patterns of each size."""
+    coefficients = transformed(plane, side, step)
+
+    def for_patterns(by_block: Array) -> Array:
+        return by_block.repeat(side, axis=1).reshape(len(by_block), 1, -1, side)
+
+    by_pattern = np.tile(variances[side][:, None], (factor.shape[1], 1))
     if pilot is None:
-        kept = (np.square(coefficients) > THRESHOLD**2 * variance).astype(np.float32)
+        kept = np.square(coefficients)
+        np.greater(kept, by_pattern * for_patterns(THRESHOLD**2 * factor), out=kept)
     else:
-        kept = np.square(transformed(pilot, side))
-        kept /= kept + variance
+        kept = wiener(transformed(pilot, side, step), by_pattern * for_patterns(PILOT_NOISE * factor))
     kept[:, 0, :, 0] = 1  # the block's mean
-    noise_left = np.einsum("yvxh,yvxh->yxh", kept * variance, kept).sum(axis=-1) / side**2
-    weight = 1 / noise_left[:, None, :, None]
+    squares = kept if pilot is None else np.square(kept)
+    weight = weight_of(
+        np.einsum("yvxh,vxh->yxh", squares, by_pattern) @ np.ones(side, "f4") * factor / side**2
+    )
     coefficients *= kept
-    coefficients *= np.repeat(weight, side, axis=-1)
-    return spread(coefficients, taper(side) * cosines(side).T), spread(weight, taper(side))
+    coefficients *= for_patterns(weight)
+    return summed_blocks(coefficients, step), summed_weights(weight, side, step)
 
 
-def one_pass(plane: Array, pilot: Array | None, variances: Variances, local: Array | None) -> Array:
-    sums = np.zeros((2, *plane.shape), np.float32)
-    for side, by_pattern in variances.items():
-        for top in range(0, len(plane) - side + 1, STRIP):
-            rows = np.s_[top : top + STRIP + side - side // OVERLAP]
-            guide, factor = (None if one is None else one[rows] for one in (pilot, local))
-            sums[:, rows] += filtered(plane[rows], guide, by_pattern, factor)
-    return sums[0] / sums[1]
+def stacked_blocks(volume: Array, side: int, step: int) -> Array:
+    """Return the DCT of (slices, planes, rows, columns) as (rows of blocks, columns of blocks, planes, patterns)."""
+    across = np.tensordot(cosines(len(volume)), volume, 1)
+    blocks = np.array([[transformed(plane, side, step) for plane in planes] for planes in across])
+    blocks = blocks.transpose(2, 4, 1, 0, 3, 5)
+    return blocks.reshape(*blocks.shape[:3], -1)
 
 
-def shrunk(plane: Array, variances: Variances, local: Array | None = None) -> Array:
-    """Denoise a plane whose sides are multiples of the largest block's. `local` is a factor on the variances."""
-    pilot = one_pass(plane, None, variances, local)
-    return one_pass(plane, pilot, variances, local)
+def wiener(pilot: Array, variance: Array) -> Array:
+    """Return p^2 / (p^2 + v), and use up both arrays."""
+    pilot *= pilot
+    variance += pilot
+    pilot /= variance
+    return pilot
+
+
+def optimal_shrinkage(powers: Array, samples: int) -> Array:
+    """Return the share to keep of principal components with these sums of squares, in noise of variance 1.
+
+    Noise alone gives powers up to the upper edge of the Marchenko-Pastur law.
+    """
+    count = powers.shape[-1]
+    powers = np.maximum(powers, (samples**0.5 + count**0.5) ** 2)
+    return np.sqrt(
+        np.maximum((1 - (samples + count) / powers) ** 2 - 4 * samples * count / powers / powers, 0)
+    )
+
+
+def weight_of(noise_left: Array) -> Array:
+    """Return a block's weight. Overlapping blocks share their errors, so the best counts for more than 1 / variance."""
+    return 1 / np.square(noise_left)
+
+
+def principal_axes(planes: Array) -> Array:
+    """Return the orthonormal directions, one in each row, along which the planes' coarse edges vary most and least."""
+    count, height, width = planes.shape
+    coarse = planes.reshape(count, height // COARSE, COARSE, width).sum(axis=2)
+    coarse = coarse.reshape(count, -1, width // COARSE, COARSE) @ np.ones(COARSE)
+    edges = np.hstack([np.diff(coarse, axis=axis).reshape(count, -1) for axis in (1, 2)])
+    return np.linalg.eigh(edges @ edges.T)[1].T[::-1].astype(np.float32)

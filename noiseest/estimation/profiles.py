@@ -12,7 +12,6 @@ from noiseest.estimation.pipeline import estimate
 from noiseest.estimation.repeats import estimate_repeats
 from noiseest.estimation.results import NoiseEstimate, by_label
 from noiseest.images.listing import expand
-from noiseest.profile.file import is_json
 from noiseest.profile.library import camera_of, file_name, setting_of
 from noiseest.profile.pooling import Measured, pool
 from noiseest.profile.profile import NoiseProfile
@@ -162,19 +161,3 @@ def pooled_by_setting(
     profiles = [pooled_profile(group, leave_out) for group in groups.values()]
     profiles.sort(key=lambda one: (camera_of(one.metadata), one.metadata.get("iso", 0)))
     return {file_name(profile): profile for profile in profiles}
-
-
-def as_profile(like: Like, **options: Any) -> NoiseProfile:
-    """Return the profile that a `like` stands for. `options` are for an image that has to be measured."""
-    if isinstance(like, NoiseProfile):
-        return like
-    if isinstance(like, NoiseEstimate):
-        return like.to_profile()
-    if isinstance(like, str | os.PathLike):
-        path = os.fspath(like)
-        return NoiseProfile.load(path) if is_json(path) else estimate(path, **options).to_profile()
-    if getattr(like, "ndim", 0) < 2:
-        raise InputError(
-            f"like must be a profile, the result of `estimate`, an image or a path, not {type(like).__name__}."
-        )
-    return estimate(like, **options).to_profile()

@@ -9,6 +9,8 @@ from noiseest.detection.regions import cut_blocks, spread_sample
 SIDE, MOST_BLOCKS = 16, 64
 # In a mosaic, the 2x2 pattern has at least this share of the finest detail. White noise gives a tenth of that.
 LEAST_SHARE = 0.25
+# A faint pattern has this many times the power of the frequencies beside it, beyond chance. Noise gives 1.5.
+FAINTEST = 2.0
 
 
 def looks_like_mosaic(pixels: Array, usable: Array | None) -> bool:
@@ -16,16 +18,8 @@ def looks_like_mosaic(pixels: Array, usable: Array | None) -> bool:
 
     Lines that alternate along one axis alone are an amplifier's pattern, which is noise.
     """
-    rows, columns = pixels.shape[0] // SIDE, pixels.shape[1] // SIDE
-    if min(rows, columns) < 2:
+    if not len(blocks := sampled_blocks(pixels, usable, SIDE)):
         return False
-    tops, lefts = (SIDE * index for index in np.divmod(spread_sample(rows * columns, MOST_BLOCKS), columns))
-    blocks = cut_blocks(pixels, tops, lefts, SIDE).astype(float)
-    if usable is not None:
-        blocks = blocks[cut_blocks(usable, tops, lefts, SIDE).all(axis=(1, 2))]
-    if not blocks.any():
-        return False
-    blocks /= np.abs(blocks).max()
     signs = (-1.0) ** np.arange(SIDE)
     across = coherent_share(np.diff(blocks, 2, axis=2) * signs[2:])
     down = coherent_share(np.diff(blocks, 2, axis=1) * signs[2:, None])
@@ -37,3 +31,34 @@ def looks_like_mosaic(pixels: Array, usable: Array | None) -> bool:
 def coherent_share(blocks: Array) -> Array:
     """Return each block's squared mean over its mean square."""
     return np.square(blocks.mean(axis=(1, 2))) / (np.square(blocks).mean(axis=(1, 2)) + 1e-28)
+
+
+def may_be_mosaic(pixels: Array, usable: Array | None) -> bool:
+    """Tell whether a 2x2 pattern is there at all, however faint, as the tint of a night sky is.
+
+    It makes peaks at the highest frequency: along both axes, or along the diagonal.
+    """
+    if not len(blocks := sampled_blocks(pixels, usable, 2 * SIDE)):
+        return False
+    taper = np.hanning(2 * SIDE + 2)[1:-1]
+    power = (
+        np.abs(np.fft.fft2((blocks - blocks.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper))) ** 2
+    )
+    # Stripes raise a whole line of frequencies, so each peak is compared with its own line.
+    lines = np.array([power[:, 0], power[:, :, 0], power[:, SIDE] + power[:, :, SIDE]])
+    floors = lines[..., SIDE - 6 : SIDE - 1].mean(axis=-1)
+    across, down, chessboard = (lines[..., SIDE] / (floors + 1e-28)).clip(0, 20).mean(axis=1)
+    is_faint = max(min(across, down), chessboard) > FAINTEST + 8 / len(blocks) ** 0.5
+    return bool(is_faint) or looks_like_mosaic(pixels, usable)
+
+
+def sampled_blocks(pixels: Array, usable: Array | None, side: int) -> Array:
+    """Return blocks from all over the plane, scaled to at most 1. A small or an empty plane has none."""
+    rows, columns = pixels.shape[0] // side, pixels.shape[1] // side
+    if min(pixels.shape) < 2 * SIDE:
+        return np.empty(0)
+    tops, lefts = (side * index for index in np.divmod(spread_sample(rows * columns, MOST_BLOCKS), columns))
+    blocks = cut_blocks(pixels, tops, lefts, side).astype(float)
+    if usable is not None:
+        blocks = blocks[cut_blocks(usable, tops, lefts, side).all(axis=(1, 2))]
+    return blocks / np.abs(blocks).max() if blocks.any() else np.empty(0)

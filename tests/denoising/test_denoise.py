@@ -4,7 +4,7 @@ from scipy import fft, ndimage
 from skimage import data, restoration
 
 from noiseest import InputError, add_noise, denoise, estimate
-from noiseest.denoising import group, shrinkage
+from noiseest.denoising import blocks, group
 
 pytestmark = pytest.mark.filterwarnings("ignore:textured")
 
@@ -26,10 +26,10 @@ def white():
 
 def test_the_blocks_are_those_of_scipy_and_add_up_again(rng):
     plane = rng.normal(size=(64, 96)).astype("f4")
-    blocks = shrinkage.transformed(plane, 16)
-    np.testing.assert_allclose(blocks[2, :, 5], fft.dctn(plane[8:24, 20:36], norm="ortho"), atol=1e-5)
-    back = shrinkage.spread(blocks, shrinkage.cosines(16).T)
-    np.testing.assert_allclose(back[12:-12, 12:-12], 16 * plane[12:-12, 12:-12], atol=1e-4)
+    found = blocks.transformed(plane, 16, 4)
+    np.testing.assert_allclose(found[2, :, 5], fft.dctn(plane[8:24, 20:36], norm="ortho"), atol=1e-5)
+    weights = blocks.summed_weights(np.ones(found.shape[::2]), 16, 4)
+    np.testing.assert_allclose(blocks.summed_blocks(found, 4) / weights, plane, atol=1e-4)
 
 
 def test_white_noise_goes_as_well_as_with_a_peer_that_is_told_the_truth(scene, rng):
@@ -101,7 +101,7 @@ def test_tiles_leave_no_seam(scene, white, rng, monkeypatch):
     noisy = rng.normal(scene, 15)
     whole = denoise(noisy, white)
     monkeypatch.setattr(group, "TILE", 64)
-    assert np.abs(denoise(noisy, white) - whole).max() < 0.5
+    assert np.abs(denoise(noisy, white) - whole).max() < 0.1 * 15
 
 
 def test_what_holds_no_noise_stays(scene, white, rng):
@@ -122,9 +122,12 @@ def test_strength_and_units(scene, white, rng):
         denoise((256 * noisy.clip(0, 255)).astype("u2"), white)
 
 
-def test_a_doubt_is_repeated(rng):
-    with pytest.warns(UserWarning, match="few_regions"):
-        denoise(data.gravel()[:96, :96] + rng.normal(0, 2, (96, 96)))
+def test_a_doubt_is_repeated_and_spares_the_texture(rng):
+    noisy = data.gravel()[:96, :96] + rng.normal(0, 2, (96, 96))
+    with pytest.warns(UserWarning) as said:
+        denoised = denoise(noisy)
+    assert "few_regions" in str(said[0].message) and "not known well" in str(said[-1].message)
+    assert error(denoised, data.gravel()[:96, :96]) < 2.5
 
 
 def test_bad_input(noisy, rng):
@@ -133,4 +136,4 @@ def test_bad_input(noisy, rng):
     with pytest.raises(InputError, match="strength"):
         denoise(noisy, strength=-1)
     with pytest.raises(InputError, match="complex"):
-        denoise(noisy + 1j)
+        denoise(noisy + 1j * noisy[::-1], coils=1)

@@ -1,0 +1,112 @@
+"""How a plane's recorded values depend on its signal: their mean, and the level of their noise."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from noiseest.arrays import Array
+from noiseest.methods.magnitude import chi_moments
+from noiseest.profile.channel import ChannelProfile
+from noiseest.profile.stabiliser import continued
+
+KNOTS = 96
+# No level counts as less than this share of the overall one.
+LEAST_LEVEL = 0.01
+# Clipping is undone for signals up to this many levels beyond the limit. Further out, the mean hardly tells them.
+BEYOND = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseLaw:
+    """A table against the mean of the recorded values. Clipping and a magnitude make that differ from the signal."""
+
+    means: Array
+    levels: Array
+    bias: Array  # the mean less the signal
+    added: float = 0.0  # a level that is part of the `levels`, but not of the noise
+
+    @staticmethod
+    def of(profile: ChannelProfile, low: float, high: float) -> "NoiseLaw":
+        """Tabulate a profile for values from `low` to `high`, most closely where its level starts to rise."""
+        if not (profile.gain or profile.looks or len(profile.level.scale) > 1):
+            levels = np.full(2, profile.level.scale[0])
+            return NoiseLaw(np.array([low, max(high, low + levels[0])]), levels, np.zeros(2))
+        least = LEAST_LEVEL * profile.overall
+        rising = profile.zero + np.geomspace(least, max(high - profile.zero, profile.overall), KNOTS)
+        means = np.r_[profile.zero, rising, profile.level.intensity, low, high]
+        means = np.unique(means.clip(low - profile.overall, high + profile.overall))
+        # Anscombe's 3/8 of a photon keeps the noise of single photons in bounds.
+        added = math.sqrt(3 / 8) * (profile.gain or 0)
+        levels = np.hypot(profile.std_at(means), added)
+        return NoiseLaw(means, np.maximum(levels, least), np.zeros(len(means)), added)
+
+    @staticmethod
+    def of_magnitude(sigma: float, coils: int) -> "NoiseLaw":
+        """Return the law of an MRI magnitude, given the noise of one receiver channel."""
+        means, variances = (column[:-1] for column in chi_moments(coils))
+        signals = np.sqrt(np.maximum(means**2 + variances - 2 * coils, 0))  # since E[M^2] = s^2 + 2 N
+        # Nothing lies below the floor's own signal of 0, and far above it the floor is gone.
+        means, signals = np.r_[0, means, 1e3 * means[-1]], np.r_[0, signals, 1e3 * means[-1]]
+        return NoiseLaw(
+            sigma * means, sigma * np.sqrt(np.r_[variances[0], variances, 1]), sigma * (means - signals)
+        )
+
+    def clipped(self, limit: float, side: int, level: float) -> "NoiseLaw":
+        """Add Gaussian noise's clipping at a limit: from below if `side` is 1, and from above if it is -1.
+
+        A signal t levels inside the limit has a mean of t Phi(t) + phi(t) levels inside it, and a mean square of
+        (t^2 + 1) Phi(t) + t phi(t).
+        """
+        t = np.linspace(-BEYOND, 4, 26)
+        share, density = special.ndtr(t), np.exp(-t * t / 2) / math.sqrt(2 * math.pi)
+        mean = t * share + density
+        std = np.sqrt((t * t + 1) * share + t * density - mean**2)
+        law = self.with_knots(limit + side * level * np.r_[0, mean])
+        inside = side * (law.means - limit) / level
+        bias = law.bias + side * level * np.interp(inside, mean, mean - t, right=0)
+        return replace(law, levels=law.levels * np.interp(inside, mean, std), bias=bias)
+
+    def with_knots(self, knots: Array) -> "NoiseLaw":
+        means = np.union1d(self.means, knots)
+        return NoiseLaw(means, self.level_at(means), np.interp(means, self.means, self.bias), self.added)
+
+    def times(self, factors: Array | float) -> "NoiseLaw":
+        return replace(self, levels=self.levels * factors, added=self.added * float(np.min(factors)))
+
+    def level_at(self, means: Array) -> Array:
+        return np.interp(means, self.means, self.levels)
+
+    def bias_at(self, means: Array) -> Array | float:
+        return np.interp(means, self.means, self.bias) if self.bias.any() else 0.0
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return not np.ptp(self.levels)
+
+    @cached_property
+    def integral(self) -> Array:
+        """The integral of 1 over the level, at the `means`. After that transform the noise has a level of 1."""
+        return np.r_[0, np.cumsum(2 * np.diff(self.means) / (self.levels[1:] + self.levels[:-1]))]
+
+    @cached_property
+    def expected(self) -> Array:
+        """The mean of the stabilised values, at the `means`. It is f + f'' var / 2, since the transform f is curved."""
+        sides = [self.means + side * self.levels / 2 for side in (-1, 1)]
+        below, above = (continued(side, self.means, self.integral) for side in sides)
+        share = np.maximum(1 - np.square(self.added / self.levels), 0)
+        return np.maximum.accumulate(self.integral + 2 * share * (below + above - 2 * self.integral))
+
+    def stabilised(self, values: Array) -> Array:
+        if self.is_constant:
+            return (values - self.means[0]) / self.levels[0]
+        return np.interp(values, self.means, self.integral)
+
+    def tangent(self, even: Array) -> tuple[Array, Array | float]:
+        """Return the mean and the level that belong to a mean of stabilised values."""
+        if self.is_constant:
+            return self.means[0] + even * self.levels[0], self.levels[0]
+        both = np.interp(even, self.expected, self.means + 1j * self.levels)  # two tables in one search
+        return both.real + both.imag * (even - even.clip(*self.expected[[0, -1]])), both.imag

@@ -1,0 +1,138 @@
+"""One plane, with all that the denoiser knows of its noise."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.denoising.blocks import cosines, pattern_variances
+from noiseest.denoising.covariance import GRID
+from noiseest.denoising.fill import fill_of
+from noiseest.denoising.law import NoiseLaw
+from noiseest.detection.regions import cut_blocks, spread_sample
+from noiseest.estimation.planes import Plane
+from noiseest.field.ripples import Ripple
+from noiseest.profile.channel import ChannelProfile
+from noiseest.survey.sensor import histogram, inspect_sensor
+
+# Single precision holds values up to this many levels from the usual one. Pixels further out stay as they are.
+FURTHEST = 3e5
+# Clipping is undone only for noise of this many steps between values. Weaker noise cannot be told from counts.
+LEAST_CLIPPED_STEPS = 1.5
+# The level's slope against the intensity is this steep in speckle of three looks.
+SPECKLE_SLOPE = 0.58
+# A profile is checked in so many blocks of this side, in classes of intensity that hold this many each.
+CHECKED_BLOCKS, CHECKED_SIDE, CLASS_BLOCKS = 1024, 8, 48
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What is taken to hold for all planes of an image."""
+
+    strength: float
+    coils: int | None
+    impulses: bool
+    from_camera: bool  # whether its colours share their noise, as after demosaicing and a tone curve
+    is_foreign: bool  # whether the profile was measured on other images
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    plane: Plane
+    measured: Array | None  # which pixels are measurements. None if all are
+    profile: ChannelProfile  # without the `ripples`
+    ripples: tuple[Ripple, ...]
+    law: NoiseLaw
+    ends: tuple[float, float]  # the lowest and the highest measurement
+    confirmed: float  # the share of a foreign profile's level that the plane can hold
+
+    @staticmethod
+    def of(plane: Plane, profile: ChannelProfile, factor: float, assumed: Assumptions) -> "Member | None":
+        """Return None for a plane without measurements. `factor` applies to the profile's level."""
+        measured = measurements_in(plane, profile, assumed.impulses)
+        values = plane.pixels if measured is None else plane.pixels[measured]
+        if not values.size or (low := float(values.min())) == (high := float(values.max())):
+            return None
+        ripples, confirmed = profile.spectrum.ripples, 1.0
+        steady = replace(profile, spectrum=replace(profile.spectrum, ripples=())) if ripples else profile
+        if assumed.coils:
+            law = NoiseLaw.of_magnitude(float(profile.std_at(profile.intensities[-1])), assumed.coils)
+        else:
+            law = NoiseLaw.of(profile, low, high)
+            # A tone curve shifts the mean too, the other way and by an unknown amount.
+            law = law if assumed.from_camera else with_clipping(law, plane, measured, profile)
+        law = law.times(math.sqrt(1 - sum(ripple.share for ripple in ripples)))
+        if assumed.is_foreign:
+            law, confirmed = within_the_variance(law, plane.pixels, measured, steady)
+        return Member(
+            plane, measured, steady, ripples, law.times(factor * assumed.strength), (low, high), confirmed
+        )
+
+    @cached_property
+    def is_speckled(self) -> bool:
+        """Whether the level rises about as fast as the intensity."""
+        intensities = self.profile.intensities[[1, -2]]
+        return bool(np.diff(self.law.level_at(intensities)) > SPECKLE_SLOPE * np.diff(intensities))
+
+
+def measurements_in(plane: Plane, profile: ChannelProfile, impulses: bool) -> Array | None:
+    measured = np.ones(plane.pixels.shape, bool) if plane.usable is None else plane.usable
+    if not measured.any():
+        return measured
+    measured = measured & ~fill_of(plane.pixels, plane.usable, profile, impulses)
+    if plane.pixels.itemsize > 2 and measured.any():
+        levels, counts = histogram(plane.pixels, measured)
+        usual = float(levels[np.searchsorted(counts.cumsum(), counts.sum() / 2)])
+        reach = FURTHEST * float(profile.level.scale.max())
+        measured &= (plane.pixels > np.float64(usual - reach)) & (plane.pixels < np.float64(usual + reach))
+    return None if measured.all() else measured
+
+
+def with_clipping(law: NoiseLaw, plane: Plane, measured: Array | None, profile: ChannelProfile) -> NoiseLaw:
+    """Add the clipping at each end of the range where pixels pile up. Counts pile up at no photon by themselves."""
+    levels, counts = histogram(plane.pixels, measured)
+    sensor = inspect_sensor(levels, counts, profile.overall, plane.pixels.dtype, None, plane.bounds)
+    for limit, side in ((sensor.low, 1), (sensor.high, -1)):
+        if levels[0] <= limit <= levels[-1]:
+            level = float(profile.by_law(np.array(limit)))
+            is_count = side == 1 and (
+                profile.looks or (profile.counted and level < (profile.gain or math.inf))
+            )
+            if level > LEAST_CLIPPED_STEPS * sensor.step and not is_count:
+                law = law.clipped(limit, side, level)
+    return law
+
+
+def within_the_variance(
+    law: NoiseLaw, pixels: Array, measured: Array | None, profile: ChannelProfile
+) -> tuple[NoiseLaw, float]:
+    """Lower the level at intensities where the plane varies less, scene and all, than its noise alone should.
+
+    Also return the mean factor.
+    """
+    rows, columns = (length // CHECKED_SIDE for length in pixels.shape)
+    if rows * columns < CLASS_BLOCKS:
+        return law, 1.0
+    places = np.divmod(spread_sample(rows * columns, CHECKED_BLOCKS), columns)
+    tops, lefts = (CHECKED_SIDE * index for index in places)
+    blocks = cut_blocks(pixels, tops, lefts, CHECKED_SIDE).astype(float)
+    if measured is not None:
+        blocks = blocks[cut_blocks(measured, tops, lefts, CHECKED_SIDE).all(axis=(1, 2))]
+    if len(blocks) < CLASS_BLOCKS:
+        return law, 1.0
+    means, transform = blocks.mean(axis=(1, 2), keepdims=True), cosines(CHECKED_SIDE)
+    levels = law.level_at(means)
+    is_detail = np.add(*np.indices(blocks.shape[1:])) > 1
+    found = np.square(transform @ ((blocks - means) / levels) @ transform.T)[:, is_detail].sum(axis=1)
+    expected = pattern_variances(profile.power((GRID, GRID)), CHECKED_SIDE)[is_detail].sum()
+    # A block without a photon says little, and counts with the 3/8 of one that the law adds.
+    shares = found / expected + 3 / 8 * np.square((profile.gain or 0) / levels.ravel())
+    classes = np.array_split(np.argsort(means.ravel()), len(blocks) // CLASS_BLOCKS)
+    factors = np.sqrt([np.quantile(shares[members], 0.8) for members in classes]).clip(1e-3, 1)
+    if factors.min() == 1:
+        return law, 1.0
+    intensities = np.array([means[members].mean() for members in classes])
+    law = law.with_knots(intensities)
+    return law.times(np.interp(law.means, intensities, factors)), float(factors.mean())

@@ -1,0 +1,134 @@
+"""The noise that is to be removed from an image: its own or a profile's, and less of it where it is not known well."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.denoising.covariance import GRID
+from noiseest.denoising.member import Assumptions, Member
+from noiseest.denoising.ripples import changing_ripples
+from noiseest.estimation.matching import noise_of, with_mosaic_of
+from noiseest.estimation.pipeline import estimate_raster
+from noiseest.estimation.planes import UNNAMED_MOSAIC, Plane, planes_of
+from noiseest.estimation.results import ChannelEstimate
+from noiseest.estimation.stack.runs import Run
+from noiseest.field.field import Z95
+from noiseest.field.ripples import Ripple
+from noiseest.images.raster import Raster
+from noiseest.profile.profile import NoiseProfile
+from noiseest.profile.units import other_units
+from noiseest.settings import Settings
+from noiseest.survey.mosaic import may_be_mosaic
+
+# The level is the low end of its 95 % interval if that lies this far down, in the logarithm. In a narrower
+# interval it goes a smaller part of the way there. An interval that starts at 0 counts as one of this width.
+WIDE = 1.4
+# The user is told if less than this share of the level is removed.
+NOTABLE = 0.8
+# Colours whose noise has more than this correlation have been through a camera's processing.
+SHARED_COLOURS = 0.2
+# Their differences hold little of a scene, and the measured variance of their noise counts this many times.
+CHROMA_WEIGHT = 3.0
+
+
+class ImageNoise:
+    """Without a `profile`, the image is measured."""
+
+    def __init__(
+        self,
+        raster: Raster,
+        profile: NoiseProfile | None,
+        settings: Settings,
+        mask: Array | None,
+        strength: float,
+    ) -> None:
+        raster = with_faint_mosaic(raster, settings, mask)
+        self.own: dict[str, ChannelEstimate] = {}  # for each plane by its name, if the image was measured
+        if profile is None:
+            result = estimate_raster(raster, settings, mask)
+            profile, self.own = result.to_profile(), {plane.name: plane for plane in result.channels}
+        self.raster, self.profile = with_mosaic_of(profile, raster), profile
+        self.bands = len(raster.load(0).names)
+        colours = np.array(profile.channel_correlation or np.eye(3))
+        self.assumed = Assumptions(
+            strength,
+            settings.coils,
+            impulses=any(warning.code == "impulses" for warning in profile.warnings),
+            from_camera=bool(np.median(colours[np.triu_indices(3, 1)]) > SHARED_COLOURS),
+            is_foreign=not self.own,
+        )
+        # For each plane so far: the share of its level that its interval, and that its own variance, lets go.
+        self.shares: list[tuple[float, float]] = []
+        self.has_changing_ripple = False
+
+    @cached_property
+    def colour_spectrum(self) -> Array | None:
+        spectrum = self.profile.colour_spectrum((GRID, GRID))
+        if spectrum is None:
+            return None
+        differences = np.eye(3) - 1 / 3
+        return spectrum + (CHROMA_WEIGHT - 1) * differences @ spectrum @ differences
+
+    def ripples_in(self, run: Run) -> tuple[Ripple, ...]:
+        """Return a ripple that only the differences between the exposures show, if the image itself was measured."""
+        entries = (self.own.get(plane.name) for plane in run.load(run.count // 2)[:1])
+        profile = next((entry.profile for entry in entries if entry), None)
+        if run.axis != "F" or not profile or profile.spectrum.ripples:
+            return ()
+        found = changing_ripples(run, profile.overall)
+        self.has_changing_ripple |= bool(found)
+        return found
+
+    def member(self, plane: Plane, ripples: tuple[Ripple, ...] = ()) -> Member | None:
+        """Return the plane with its noise, or None if it has none. The `ripples` come on top of its profile."""
+        entry = self.own.get(plane.name)
+        profile = entry.profile if entry else noise_of(self.profile, plane, self.raster, self.bands)
+        if not (profile and plane.pixels.size):
+            return None
+        level, below = profile.overall, Z95 * profile.error
+        if entry and (interval := entry.std_ci or entry.sigma_ci):
+            level = entry.std or entry.sigma
+            below = math.log(level / interval[0]) if interval[0] else WIDE
+            # The interval also reaches down to the noise without its ripples, which are fitted apart.
+            below = max(below + math.log(1 - sum(ripple.share for ripple in profile.spectrum.ripples)) / 2, 0)
+        caution = math.exp(-below * min(below / WIDE, 1))
+        if member := Member.of(plane, profile, caution * level / profile.overall, self.assumed):
+            self.shares.append((caution, member.confirmed))
+        return member and replace(member, ripples=member.ripples or ripples)
+
+    def warnings(self) -> list[str]:
+        """Say, once the work is done, why less was removed than measured, and what to do about it."""
+        middle = self.raster.load(self.raster.count // 2)
+        units = None if self.own else other_units(self.profile, middle.pixels, self.raster.dtype)
+        messages = [units] if units else []
+        caution, confirmed = np.median(self.shares or [(1, 1)], axis=0)
+        if caution * self.assumed.strength < NOTABLE and caution < NOTABLE:
+            messages.append(
+                f"The noise is not known well, so it was taken to be {caution:.0%} of the estimate, and some may be "
+                "left. To remove it all, measure a profile from repeated exposures or from plainer images, and pass "
+                "it as --like. If you trust the estimate, raise --strength."
+            )
+        if confirmed < NOTABLE:
+            messages.append(
+                f"The image varies less than the profile's noise alone would, so that was taken to be {confirmed:.0%} "
+                "as strong. Use a profile from the same settings and intensities, or leave out --like."
+            )
+        if self.has_changing_ripple:
+            messages.append(
+                "One even wave runs across the frames, with another phase in each. It was removed as interference. "
+                "If it is the scene's, pass --like with a profile of this instrument."
+            )
+        return messages
+
+
+def with_faint_mosaic(raster: Raster, settings: Settings, mask: Array | None) -> Raster:
+    """Take a grey image for a Bayer mosaic on slighter evidence than an estimate needs, or its colours would go."""
+    is_grey = not (raster.volume or raster.arrangement().channels or raster.dtype.startswith("complex"))
+    if raster.mosaic or settings.bayer or settings.coils or not is_grey:
+        return raster
+    plane = next(planes_of(raster, settings, mask, [raster.count // 2]))
+    is_mosaic = not plane.colour and may_be_mosaic(plane.pixels, plane.usable)
+    return replace(raster, mosaic=UNNAMED_MOSAIC) if is_mosaic else raster

@@ -1,0 +1,172 @@
+"""The steps that denoise one tile of a group of planes.
+
+1. Measured ripples are fitted and subtracted.
+2. The values are stabilised, so that the noise has a level of 1 at every intensity.
+3. The filter's first pass gives a pilot.
+4. The stabiliser is replaced by its tangent at the pilot, as in the fit of a generalised linear model. What follows
+   is linear in the pixels' values, and so keeps their mean whatever the noise's skew.
+5. The second pass gives the result.
+6. What is too strong to be noise returns, to the pilot as well as to the result.
+7. The bias of clipping or of a magnitude is undone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from noiseest.arrays import Array
+from noiseest.denoising import outliers, restoration
+from noiseest.denoising.group import Group, Part
+from noiseest.denoising.member import Member
+from noiseest.denoising.outliers import Bounds
+from noiseest.denoising.ripples import fitted_ripple
+from noiseest.denoising.shrinkage import Filter, principal_axes
+
+# The mean counts an outlier up to this many times the limit that the filter sets it, if the noise has a variance.
+MEAN_LIMITS = 4
+# The logarithm gives strong speckle a long tail of dark pixels. It ends this many levels below their neighbours.
+DEEPEST = 2.0
+
+
+def changes_in(group: Group, part: Part) -> list[Array]:
+    """Return what denoising adds to the pixels of this part, in each plane."""
+    (rows, row_inside), (columns, column_inside) = (
+        with_margin(cut, length, group.margin) for cut, length in zip(part, group.shape, strict=True)
+    )
+    around, members = np.ix_(rows, columns), group.members
+    measured = np.empty((len(members), len(rows), len(columns)), bool)
+    values = np.empty(measured.shape)
+    for index, member in enumerate(members):
+        measured[index] = True if member.measured is None else member.measured[around]
+        values[index] = filled(member.plane.pixels[around], measured[index], member.ends[0])
+        for ripple in member.ripples:
+            values[index] -= fitted_ripple(values[index], ripple, member.profile.overall, rows, columns)
+    by_position = group.level_by_position(rows, columns)
+    # The mirrored margin repeats the noise, and so is no further evidence.
+    measured &= np.outer(row_inside, column_inside)
+    means = denoised(group, values, measured, by_position)
+    inner = tuple(slice(group.margin, group.margin + cut.stop - cut.start) for cut in part)
+    return [
+        signal_of(member, mean[inner], by_position[inner], group.is_magnitude) - member.plane.pixels[part]
+        for member, mean in zip(members, means, strict=True)
+    ]
+
+
+def denoised(group: Group, values: Array, measured: Array, by_position: Array) -> Array:
+    """Return the mean that each pixel would have in many exposures. `values` is used up."""
+    laws, nu = [member.law for member in group.members], group.nu
+    even, centres = np.empty(values.shape, np.float32), []
+    for index, law in enumerate(laws):
+        stabilised = law.stabilised(values[index])
+        if group.members[index].is_speckled:
+            stabilised = np.maximum(
+                stabilised, law.stabilised(ndimage.uniform_filter(values[index], 3)) - DEEPEST
+            )
+        centres.append(np.median(stabilised[::8, ::8]))
+        even[index] = stabilised - centres[-1]
+    if group.impulses:
+        ends = np.array([member.ends for member in group.members])[..., None, None]
+        repaired = outliers.without_impulses(even, (values == ends[:, 0]) | (values == ends[:, 1]))
+        for index, (law, struck) in enumerate(zip(laws, repaired != even, strict=True)):
+            values[index][struck] = law.tangent(repaired[index][struck] + centres[index])[0]
+        even = repaired
+    bounds = Bounds.around(even, outliers.limit_of(nu) * by_position) if nu <= outliers.LIGHT_NU else None
+    shrink = Filter(group.covariance, np.square(by_position * outliers.winsorised_std(nu)), group.slices)
+    pilot, axes = first_pass(group, shrink, even, bounds)
+    levels, residual = np.empty_like(even), np.empty_like(even)
+    for index, law in enumerate(laws):
+        means, level = law.tangent(pilot[index] + centres[index])
+        levels[index], residual[index] = level / law.levels.max(), (values[index] - means) / level
+    test = Test(group, even, measured, by_position, bounds, axes[:1])
+    data = pilot + outliers.winsorised(residual, bounds)
+    guide = pilot + test.not_noise(residual, pilot, rescale=False)
+    clean = (
+        shrink.rotated(data, guide, axes, True)
+        if group.rotates_as_one
+        else shrink.locally_rotated(data, guide)
+    )
+    residual += pilot - clean
+    residual -= test.not_noise(residual, clean, rescale=True)
+    limit = outliers.limit_of(nu) * (MEAN_LIMITS if nu > 2 else 1)
+    residual -= restoration.local_mean(residual.clip(-limit, limit), levels * measured)
+    for index, law in enumerate(laws):
+        values[index] -= law.levels.max() * (levels[index] * residual[index]).astype(float)
+    return values
+
+
+def first_pass(group: Group, shrink: Filter, even: Array, bounds: Bounds | None) -> tuple[Array, Array]:
+    """Return the pilot, and the principal axes of one slice's planes."""
+    if bounds:
+        guess = outliers.rough_guess(even, group.nu)
+        even = guess + outliers.winsorised(even - guess, bounds)
+    axes = principal_axes(even[: len(even) // group.slices])
+    if group.slices > 1:
+        return shrink.locally_rotated(even, None), axes
+    # Each stain makes its pilot alone, so that none is led to show another's structure.
+    first_axes = np.eye(len(even), dtype=np.float32) if group.stains else axes
+    return shrink.rotated(even, None, first_axes, group.rotates_as_one), axes
+
+
+@dataclass(frozen=True, eq=False)
+class Test:
+    """The test of a tile's residual: in each plane, and in the mixture of planes that holds most of the scene."""
+
+    group: Group
+    even: Array
+    measured: Array
+    by_position: Array
+    bounds: Bounds | None
+    main_axis: Array
+
+    def not_noise(self, residual: Array, clean: Array, rescale: bool) -> Array:
+        """Return the part of the residual that is no noise. To `rescale` is to restore the surviving detail too."""
+        nu, covariance, count = self.group.nu, self.group.covariance, self.main_axis.shape[1]
+        spectra = np.tile(
+            covariance.spectra_along(np.eye(count, dtype=np.float32)), (self.group.slices, 1, 1)
+        )
+        level = outliers.winsorised_std(nu) * self.by_position
+        bounded = outliers.winsorised(residual * self.measured, self.bounds)
+        given = np.zeros_like(residual)
+        if rescale:
+            given = restoration.faded_detail(bounded, clean, self.measured, spectra, level)
+        departures = (self.even - clean - given) * self.measured / self.by_position
+        scores = outliers.normal_scores(departures, nu) * level
+        lone = restoration.lone_pixels(scores, spectra, level)
+        given[lone] = bounded[lone] = residual[lone]
+        given += restoration.significant_part(bounded - given, scores, spectra, level, self.group.is_colour)
+        if count > 1:
+            rest = np.tensordot((bounded - given).reshape(-1, count, *level.shape), self.main_axis[0], (1, 0))
+            spectra = covariance.spectra_along(self.main_axis).repeat(len(rest), axis=0)
+            found = restoration.significant_part(rest, rest, spectra, level, False)
+            given += (found[:, None] * self.main_axis[..., None, None]).reshape(given.shape)
+        return given
+
+
+def signal_of(member: Member, means: Array, by_position: Array, is_magnitude: bool) -> Array:
+    """Take the bias out of a plane's means. No signal lies beyond the measurements."""
+    if is_magnitude:  # the floor rises with the local level
+        return (means - by_position * member.law.bias_at(means / by_position)).clip(0, member.ends[1])
+    return (means - member.law.bias_at(means)).clip(*member.ends)
+
+
+def with_margin(cut: slice, length: int, margin: int) -> tuple[Array, Array]:
+    """Return a tile's indices along one side, mirrored beyond the plane, and which of them lie inside it.
+
+    They are padded to a multiple of the margin.
+    """
+    places = np.arange(cut.start - margin, cut.stop + margin + (cut.start - cut.stop) % margin)
+    turns = places % (2 * length)
+    return np.minimum(turns, 2 * length - 1 - turns), (places >= 0) & (places < length)
+
+
+def filled(pixels: Array, measured: Array, otherwise: float) -> Array:
+    """Give each pixel that is no measurement the mean around the nearest one that is."""
+    if measured.all():
+        return pixels
+    if not measured.any():
+        return np.full(pixels.shape, otherwise)
+    values = np.where(measured, pixels, 0).astype(float)
+    sums, counts = (ndimage.correlate(one, np.ones((3, 3))) for one in (values, 1.0 * measured))
+    nearest = tuple(ndimage.distance_transform_edt(~measured, return_distances=False, return_indices=True))
+    return np.where(measured, values, sums[nearest] / counts[nearest])
