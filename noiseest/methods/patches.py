@@ -15,7 +15,7 @@ from noiseest.survey.basis import basis
 MIDDLE, FINE = 9, 15
 # A block is loud if its fine band has this many times the fitted variance,
 LOUD = 2.0
-# and white if its middle band has less than this many times that power. A scene's 1/f^2 gives about 2.2.
+# and white if its middle band has less than this many times that power. A scene's 1/f^2 gives about 2.
 WHITE = 1.9
 # A Gaussian's squared mean deviation is 2 / pi = 0.64 of its variance. Edges and hot pixels have less than this.
 GAUSSIAN = 0.55
