@@ -13,6 +13,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.images.axes import Layout
 from noiseest.images.header import Header
+from noiseest.images.paged import paged_strips
 from noiseest.images.raster import Frame, Raster, interleaved
 
 
@@ -100,8 +101,18 @@ class Draft:
         return steps.get(self.layout.axes[axis])
 
     def page(self, index: int) -> Array:
-        """Return a frame with its alpha. Missing pixels have the value for no data, and no others have."""
+        return self.finished(self.frames[index])
+
+    def strips(self, index: int) -> Iterator[Array]:
+        """Yield a page some rows at a time, so that a frame which lies in a file stays out of memory."""
         frame = self.frames[index]
+        for rows in paged_strips(np.asarray(frame.pixels)):
+            yield self.finished(
+                Frame(frame.pixels[rows], frame.names, None if frame.alpha is None else frame.alpha[rows])
+            )
+
+    def finished(self, frame: Frame) -> Array:
+        """Return a frame with its alpha. Missing pixels have the value for no data, and no others have."""
         pixels, nodata = np.asarray(frame.pixels), self.header.nodata
         if nodata is not None:
             pixels = np.where(pixels == nodata, neighbour_of(nodata, pixels.dtype), pixels)
@@ -128,6 +139,9 @@ class Draft:
             index = (
                 int(np.ravel_multi_index([at[axis] for axis in layout.leading], lengths)) if lengths else 0
             )
+            if list(order[-inner:]) == within:
+                yield from self.strips(index)
+                continue
             if index != held:
                 held, page = index, self.page(index).reshape([layout.shape[axis] for axis in within])
             piece = page if inner == len(within) else page[..., at[within[2]]]

@@ -108,6 +108,16 @@ def test_a_tiff_keeps_its_colour_space_and_type(copy, rng, space, dtype):
         np.testing.assert_array_equal(file.asarray(), pixels)
 
 
+@pytest.mark.parametrize(
+    ("name", "read"), [("b.tif", tifffile.imread), ("b.fits", fits.getdata), ("b.npy", np.load)]
+)
+def test_frames_are_written_in_strips(copy, draw, monkeypatch, name, read):
+    monkeypatch.setattr("noiseest.arrays.STRIP_VALUES", 1)
+    np.save("a.npy", pixels := draw(2, 301, 24))
+    copy("a.npy", name, "--axes", "TYX")
+    np.testing.assert_array_equal(read(name), pixels)
+
+
 def test_a_mask_page_stays_one(copy, draw):
     pixels, is_known = draw(32, 40), np.tri(32, 40, dtype=bool)
     with tifffile.TiffWriter("a.tif") as file:

@@ -99,7 +99,7 @@ def scale_for(lowest: float, highest: float) -> Scale:
 
 def state_scale(data: Any, scale: Scale, draft: Draft) -> None:
     """Describe unsigned words, of which 0 is missing."""
-    remove(data, SCALING)
+    remove(data, " ".join([SCALING, *data.dir("PaletteColor")]))
     for tag in PHILIPS_SCALING:
         data.pop(tag, None)
     shared = data.get(GROUPS[0])
@@ -150,7 +150,7 @@ def describe_pixels(data: Any, draft: Draft) -> None:
     source, is_colour = draft.header.own, draft.forms[0].samples > 1
     remove(data, STALE)
     if is_colour:
-        remove(data, " ".join(keyword for keyword in data.dir("PaletteColor")))
+        remove(data, " ".join(data.dir("PaletteColor")))
         data.PhotometricInterpretation, data.PlanarConfiguration = "RGB", 0
     else:
         data.PhotometricInterpretation = "MONOCHROME1" if draft.header.white_is_zero else "MONOCHROME2"

@@ -83,14 +83,14 @@ def write_image(
     stream: BinaryIO, cards: Sequence[Any], shape: Sequence[int], pieces: Iterator[Array], draft: Draft
 ) -> None:
     """Write a header, and as many of the `pieces` as fill its array."""
-    piece = next(pieces)
     dtype = np.dtype(WIDENED.get(draft.dtype.name, draft.dtype))
     header, zero = new_header(cards, shape, dtype, stream.tell() == 0), zero_of(dtype)
     if draft.header.nodata is not None:
         header["BLANK"] = int(draft.header.nodata) - zero
     write_header(stream, header, draft)
-    for number in range(math.prod(shape) // piece.size):
-        values = np.ascontiguousarray(next(pieces) if number else piece, dtype)
+    end = stream.tell() + math.prod(shape) * dtype.itemsize
+    while stream.tell() < end:
+        values = np.ascontiguousarray(next(pieces), dtype)
         values = values ^ dtype.type(zero) if zero else values
         stream.write(values.astype(dtype.newbyteorder(">")).data)
     stream.write(bytes(-stream.tell() % BLOCK))

@@ -1,8 +1,10 @@
 """Writing TIFF, a page at a time: as an ImageJ hyperstack, as OME-TIFF, or as plain pages."""
 
 import struct
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -176,15 +178,30 @@ def file_options(draft: Draft, dialect: str, exif: Exif) -> dict[str, Any]:
     return options | {"description": None, "metadata": shaped_description(draft)} if is_shaped else options
 
 
-def stored_page(draft: Draft, index: int) -> Array:
-    page = draft.page(index)
-    page = (2**bits - 1) - page if (bits := inverted_bits(draft)) else page
-    options = page_options(draft.forms[index], draft)
+def as_stored(pixels: Array, draft: Draft, options: dict[str, Any]) -> Array:
+    """Undo what the reader did to a page, or to some of its rows."""
+    pixels = (2**bits - 1) - pixels if (bits := inverted_bits(draft)) else pixels
     if options["photometric"] == "cielab":  # the reader has widened the type, since only a* and b* are signed
-        half = 2 ** (4 * page.itemsize - 1)
-        lowest = np.array([0, -half, -half, 0][: page.shape[2]])
-        page = page.clip(lowest, lowest + 2 * half - 1).astype(f"u{page.itemsize // 2}")
-    return np.moveaxis(page, -1, 0) if options.get("planarconfig") == "separate" else page
+        half = 2 ** (4 * pixels.itemsize - 1)
+        lowest = np.array([0, -half, -half, 0][: pixels.shape[2]])
+        pixels = pixels.clip(lowest, lowest + 2 * half - 1).astype(f"u{pixels.itemsize // 2}")
+    return np.moveaxis(pixels, -1, 0) if options.get("planarconfig") == "separate" else pixels
+
+
+def write_pages(
+    file: Any, draft: Draft, indices: range, lengths: Sequence[int], options: dict[str, Any]
+) -> None:
+    """Write frames that are alike, as an array whose first axes have these `lengths`."""
+    form = draft.forms[indices[0]]
+    options = page_options(form, draft) | options
+    if options.get("planarconfig") == "separate" or "compression" in options:
+        pieces: Iterator[Array] = map(draft.page, indices)
+    else:
+        pieces = chain.from_iterable(map(draft.strips, indices))
+    stored = (as_stored(piece, draft, options) for piece in pieces)
+    first = next(stored)
+    shape = first.shape if options.get("planarconfig") == "separate" else (form.sides[0], *first.shape[1:])
+    file.write(chain([first], stored), shape=(*lengths, *shape), dtype=first.dtype, **options)
 
 
 def write(stream: BinaryIO, draft: Draft) -> None:
@@ -199,24 +216,18 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     draft = replace(draft, header=replace(draft.header, nodata=None)) if has_mask else draft
     dialect, is_large = dialect_of(draft), draft.nbytes + 2**8 * len(draft.frames) > LARGEST_CLASSIC
     exif = exif_for(draft, dialect == PLAIN and not is_large)
-    options, lengths = (
-        file_options(draft, dialect, exif),
-        [draft.layout.shape[x] for x in draft.layout.leading],
-    )
+    options = file_options(draft, dialect, exif)
+    lengths = [draft.layout.shape[axis] for axis in draft.layout.leading]
     lengths = list((stacks.counted(draft) or {}).values()) if dialect == IMAGEJ else lengths
-    pages = (stored_page(draft, index) for index in range(len(draft.frames)))
     handle = tifffile.FileHandle(stream, name="image")  # a temporary file has no name of its own
     # ImageJ reads no BigTIFF. Of a large stack, it describes only the first page.
     kind: dict[str, Any] = {"imagej": True} if dialect == IMAGEJ else {"bigtiff": is_large}
     with tifffile.TiffWriter(handle, byteorder="<" if exif.order == "<" else ">", ome=False, **kind) as file:
-        if draft.is_even and lengths:
-            first = stored_page(draft, 0)
-            options |= {"shape": (*lengths, *first.shape), "dtype": first.dtype}
-            file.write(pages, **page_options(draft.forms[0], draft), **options)
-        else:
-            for page, form in zip(pages, draft.forms, strict=True):
-                file.write(page, **page_options(form, draft), **options)
-                options |= {"description": None, "extratags": further_tags(draft)}
+        if draft.is_even:
+            write_pages(file, draft, range(len(draft.frames)), lengths, options)
+        for index in () if draft.is_even else range(len(draft.frames)):
+            write_pages(file, draft, range(index, index + 1), (), options)
+            options |= {"description": None, "extratags": further_tags(draft)}
         if has_mask:
             is_known = ~np.ma.getmaskarray(draft.frames[0].pixels).any(axis=2)
             file.write(is_known, photometric="mask", subfiletype=4, compression="zlib", metadata=None)
