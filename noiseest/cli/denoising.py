@@ -26,13 +26,14 @@ class Denoising(Conversion):
     def convert(self, raster: Raster, name: str, tell: Tell) -> Converted:
         raster, dtype = remembering(raster), "float32" if self.as_float else None
         profile = self.like.profile_for(raster, tell, self.strength is not None) if self.like else None
+        strength = 1 if self.strength is None else self.strength
         mask = mask_of(self.mask, self.max_pixels) if self.mask else None
         is_hidden = self.quiet or name != self.source or not sys.stderr.isatty()
         layout = "{bar:24} {percentage:3.0f}%  {remaining} left"
         with tqdm(total=math.prod(raster.shape), bar_format=layout, leave=False, disable=is_hidden) as bar:
             try:
                 result = denoise_raster(
-                    raster, profile, self.settings, mask, self.strength, dtype, self.cores, bar.update
+                    raster, profile, self.settings, mask, strength, dtype, self.cores, bar.update
                 )
             except NoEstimateError as error:
                 raise NoEstimateError(f"{error} To use the noise of other images, pass --like.") from None

@@ -31,6 +31,7 @@ from noiseest.images.raster import Frame, Raster
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.codes import NoiseWarning
 from noiseest.settings import MAX_PIXELS, Settings
+from noiseest.synthesis.noise import Default
 
 # Each thread holds 50 MB for a photograph, and up to 200 MB for a stack.
 MOST_THREADS = 16
@@ -39,6 +40,7 @@ HELD_VALUES = 2**25
 # So many planes tell what kind of image it is.
 PROBED_PLANES = 7
 
+AS_MEASURED = Default(1.0)
 DRAWN = (
     "The image consists of constant areas, as labels or a drawing do. It has no noise, and stays as it is."
 )
@@ -56,7 +58,7 @@ def denoise(
     image: "ArrayLike | os.PathLike[str]",
     like: Like | None = None,
     *,
-    strength: float | None = None,
+    strength: float = AS_MEASURED,
     coils: int | None = None,
     mask: "ArrayLike | os.PathLike[str] | None" = None,
     channel_axis: int | None = None,
@@ -80,8 +82,8 @@ def denoise(
     like : NoiseProfile, NoiseEstimate, array or path, optional
         The noise: a profile, its file or a folder of them, a result, or another image to measure. By default the
         image is measured.
-    strength : float, optional
-        The noise is taken to be this many times as strong. More smooths more, and 0 changes nothing. Any value also
+    strength : float
+        The noise is taken to be this many times as strong. More smooths more, and 0 changes nothing. Giving it also
         accepts a profile of another ISO.
     coils : int, optional
         The image is an MRI magnitude from this many coils. Return the signal without the noise's floor.
@@ -98,12 +100,12 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - scene) < 3)
     True
     """
-    check_amount("strength", 1 if strength is None else strength)
+    check_amount("strength", strength)
     used = None if mask is None else mask_of(mask, max_pixels, image)
     options = {"channel_axis": channel_axis, "axes": axes, "layer": layer, "bayer": bayer, "nodata": nodata}
     settings = Settings.of(used, range=None, roi=None, coils=coils, series=series, **options)
     with opened(image, settings, max_pixels) as raster:
-        any_iso = strength is not None
+        any_iso = strength is not AS_MEASURED
         profile = None if like is None else profile_for(like, raster, settings, any_iso, max_pixels)
         result = denoise_raster(
             remembering(raster), profile, settings, used, strength, "float64", usable_cores()
@@ -133,7 +135,7 @@ def denoise_raster(
     profile: NoiseProfile | None,
     settings: Settings,
     mask: Array | None,
-    strength: float | None,
+    strength: float,
     dtype: str | None,
     cores: int,
     advance: Callable[[int], object] = lambda pixels: None,
@@ -141,7 +143,7 @@ def denoise_raster(
     """Without a `dtype`, the result has the image's if it can. `advance` is told the pixels of each finished tile."""
     if is_drawn(plane.pixels for plane in some_planes(raster, settings, mask)):
         return Denoised(Canvas(raster, dtype).frames(), (), [DRAWN])
-    noise = ImageNoise(raster, profile, settings, mask, 1 if strength is None else strength)
+    noise = ImageNoise(raster, profile, settings, mask, strength)
     raster, messages = noise.raster, []
     if strength == 0:
         return Denoised(Canvas(raster, dtype).frames(), (), [])

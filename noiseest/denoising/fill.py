@@ -55,8 +55,9 @@ def fill_of(pixels: Array, usable: Array | None, noise: ChannelProfile, impulses
         near = (pixels >= float(value) - reach) & (pixels <= float(value) + reach) & ~equal
         chance = np.count_nonzero(near[:, :-1] & equal[:, 1:]) / (np.count_nonzero(near) + 1)
         patches = improbable_patches(equal, max(chance, RARELY))
-        is_impulse = impulses and (pixels.dtype.kind == "u" or step < 100 * reach)
-        if chance < RARELY and not is_impulse and (is_pile or patches.any()):
+        is_impulse = impulses and (pixels.dtype.kind == "u" or (step < 100 * reach and not patches.any()))
+        is_spike = not is_outer and counts[index] > rival / RARELY
+        if is_spike or (chance < RARELY and not is_impulse and (is_pile or patches.any())):
             # What lies even further out, as a bad pixel's -2 beside a gap's -1, is a flag too.
             patches = equal | (pixels <= value) if index < SUSPECTS and value < 0 else equal
         fill |= patches

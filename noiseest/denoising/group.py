@@ -9,7 +9,7 @@ from itertools import groupby, product
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.denoising.covariance import GRID, Covariance
+from noiseest.denoising.covariance import Covariance
 from noiseest.denoising.member import Member
 from noiseest.denoising.noise import ImageNoise
 from noiseest.denoising.shrinkage import CUBE_SLICES
@@ -140,9 +140,7 @@ def group_of(slices: list[list[Step]], run: Run, noise: ImageNoise) -> Group:
     within = noise.colour_spectrum if from_camera else None
     if within is None:
         sample = steps[:: math.ceil(len(steps) / LEAST_PLANES)]
-        spectra = np.mean(
-            [[member.profile.power((GRID, GRID)) for member in step] for step in sample], axis=0
-        )
+        spectra = np.mean([[member.power() for member in step] for step in sample], axis=0)
         within = np.einsum("pyx,pq->yxpq", spectra, np.eye(len(spectra)))
     members = [member for own in slices for step in own for member in step]
     return Group(

@@ -23,6 +23,8 @@ FURTHEST = 3e5
 LEAST_CLIPPED_STEPS = 1.5
 # The level's slope against the intensity is this steep in speckle of three looks.
 SPECKLE_SLOPE = 0.58
+# Noise is mostly white if its finest frequencies have this share of the mean power.
+MOSTLY_WHITE = 0.7
 # A profile is checked in so many blocks of this side, in classes of intensity that hold this many each.
 CHECKED_BLOCKS, CHECKED_SIDE, CLASS_BLOCKS = 1024, 8, 48
 
@@ -47,6 +49,7 @@ class Member:
     law: NoiseLaw
     ends: tuple[float, float]  # the lowest and the highest measurement
     confirmed: float  # the share of a foreign profile's level that the plane can hold
+    low_end: float = 1.0  # that of the level's 95 % interval, over the level
 
     @staticmethod
     def of(plane: Plane, profile: ChannelProfile, factor: float, assumed: Assumptions) -> "Member | None":
@@ -69,6 +72,20 @@ class Member:
         return Member(
             plane, measured, steady, ripples, law.times(factor * assumed.strength), (low, high), confirmed
         )
+
+    def power(self) -> Array:
+        """Return the spectrum to remove, on an FFT's grid.
+
+        What mostly white noise has above its white floor may be faint things of the scene. So that counts only as
+        far as the interval's low end needs it.
+        """
+        profile = self.profile
+        power, floor = profile.power((GRID, GRID)), profile.pixel_spectrum.band_powers()[-1]
+        if not MOSTLY_WHITE < floor < 1:
+            return power
+        doubtful = min((1 - self.low_end**2) / (1 - floor), 1)
+        excess = (profile.pixel_spectrum.on_grid((GRID, GRID)) - floor).clip(0)
+        return power - doubtful * profile.pixel_share * excess
 
     @cached_property
     def is_speckled(self) -> bool:

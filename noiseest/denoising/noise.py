@@ -97,7 +97,7 @@ class ImageNoise:
         caution = math.exp(-below * min(below / WIDE, 1))
         if member := Member.of(plane, profile, caution * level / profile.overall, self.assumed):
             self.shares.append((caution, member.confirmed))
-        return member and replace(member, ripples=member.ripples or ripples)
+        return member and replace(member, ripples=member.ripples or ripples, low_end=math.exp(-below))
 
     def warnings(self) -> list[str]:
         """Say, once the work is done, why less was removed than measured, and what to do about it."""

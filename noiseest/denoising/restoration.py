@@ -19,6 +19,8 @@ from noiseest.denoising.covariance import GRID
 
 # A spot or a line is no noise beyond this many standard errors, and a single pixel beyond the second number.
 SIGNIFICANT, SIGNIFICANT_PIXEL = 4.3, 5.0
+# What once stood this far out is no chance among all the places tested, and returns whole.
+BEYOND_DOUBT = 6.0
 # The spots are about Gaussians with standard deviations of 0.7, 1.6, 3.2 and 6.5 pixels.
 SCALES = 4
 # Surviving detail is rescaled over a spot of the third size. The factor is 1, give or take this much beforehand.
@@ -27,17 +29,23 @@ DETAIL_SCALES, DETAIL_SPREAD = 3, 0.14
 MEAN_WIDTH, CELL = 12.0, 8
 
 
-def significant_part(residual: Array, scores: Array, spectra: Array, level: Array, colours: bool) -> Array:
+def significant_part(
+    residual: Array, scores: Array, spectra: Array, level: Array, colours: bool, known: dict[int, Array]
+) -> Array:
     """Return what is too strong to be noise, of a residual without lone outliers.
 
     Small filters test the `scores`, which are Gaussian even where the noise is not. `level` is the noise's standard
     deviation, and `spectra` its spectrum in each plane. What one of the `colours` shows returns in all.
+    `known` hands each filter's surest finds on to the next call.
     """
     errors, width = standard_errors(spectra), residual.shape[-1]
 
     def found(response: Array, template: int) -> Array:
-        beyond = np.abs(response) > (SIGNIFICANT * errors[template]) * level
-        return beyond | beyond.any(axis=0) if colours else beyond
+        excess = np.abs(response) / level
+        excess /= errors[template]
+        excess = np.broadcast_to(excess.max(axis=0), excess.shape) if colours else excess
+        earlier, known[template] = known.get(template, False), excess > BEYOND_DOUBT
+        return (excess > SIGNIFICANT) | earlier
 
     spot = blurred(scores, 0)
     support = grown(found(spot, 0), (1, width))

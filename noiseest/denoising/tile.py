@@ -10,7 +10,7 @@
 7. The bias of clipping or of a magnitude is undone.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
@@ -118,6 +118,7 @@ class Test:
     by_position: Array
     bounds: Bounds | None
     main_axis: Array
+    known: tuple[dict[int, Array], ...] = field(default_factory=lambda: ({}, {}))  # the finds in either
 
     def not_noise(self, residual: Array, clean: Array, rescale: bool) -> Array:
         """Return the part of the residual that is no noise. To `rescale` is to restore the surviving detail too."""
@@ -134,11 +135,13 @@ class Test:
         scores = outliers.normal_scores(departures, nu) * level
         lone = restoration.lone_pixels(scores, spectra, level)
         given[lone] = bounded[lone] = residual[lone]
-        given += restoration.significant_part(bounded - given, scores, spectra, level, self.group.is_colour)
+        given += restoration.significant_part(
+            bounded - given, scores, spectra, level, self.group.is_colour, self.known[0]
+        )
         if count > 1:
             rest = np.tensordot((bounded - given).reshape(-1, count, *level.shape), self.main_axis[0], (1, 0))
             spectra = covariance.spectra_along(self.main_axis).repeat(len(rest), axis=0)
-            found = restoration.significant_part(rest, rest, spectra, level, False)
+            found = restoration.significant_part(rest, rest, spectra, level, False, self.known[1])
             given += (found[:, None] * self.main_axis[..., None, None]).reshape(given.shape)
         return given
 
