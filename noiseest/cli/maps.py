@@ -25,14 +25,12 @@ def map_draft(result: NoiseEstimate, source: Raster, kind: str) -> Draft:
     every = [(place, None) for own in parts.values() for place, _ in own]
     one_of_each = {(place.canvas, place.band): (replace(place, frame=0), None) for place, _ in every}
     blank = assemble(list(one_of_each.values()))[0]
-    header, layout, numbers = (
-        header_for(source, Content.MAP),
-        result.layout or Layout.of_frames(result.shape),
-        sorted(parts),
-    )
+    header, layout = header_for(source, Content.MAP), result.layout or Layout.of_frames(result.shape)
+    is_placed = kind in ("NIfTI", "MRC", "DICOM") or (kind == source.format == "FITS" and header.own_only)
     # With --frame or --frames, a map lies on its image only if it has the other frames too.
-    if kind == source.format and (kind in ("NIfTI", "MRC", "DICOM") or (kind == "FITS" and header.own_only)):
-        numbers = list(range(layout.count))
+    numbers = range(layout.count) if is_placed else sorted(parts)
+    if len(numbers) < layout.count:
+        header = replace(header, time_step=None, depth_step=None)
 
     def load(number: int) -> Frame:
         return band_frame(
@@ -50,10 +48,8 @@ def fitted(layout: Layout, count: int, shape: tuple[int, ...]) -> Layout:
     """Return the image's layout, or that of so many frames of this shape if they are only a part of it."""
     if count == layout.count and np.prod(layout.shape) == count * np.prod(shape):
         return layout
-    lengths, letters = (
-        [layout.shape[axis] for axis in layout.leading],
-        [layout.axes[x] for x in layout.leading],
-    )
+    lengths = [layout.shape[axis] for axis in layout.leading]
+    letters = [layout.axes[axis] for axis in layout.leading]
     if count != layout.count or count == 1:
         lengths, letters = [count] * (count > 1), ["F"] * (count > 1)
     whole = (*lengths, *shape[: 2 + (shape[2] > 1)])

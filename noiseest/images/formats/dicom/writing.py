@@ -236,7 +236,7 @@ def write(stream: BinaryIO, draft: Draft) -> None:
 def refuses(draft: Draft) -> str | None:
     own = draft.header.own
     if own is None:
-        return "an image that was not read from one DICOM file"
+        return "a series in one file, or an image of another format"
     if draft.forms[0].samples > 1 and draft.dtype.kind != "u":
         return f"colours of {draft.dtype.name}"
     return None if draft.forms[0].sides == (own.Rows, own.Columns) else "other axes than its source's"

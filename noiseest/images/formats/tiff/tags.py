@@ -1,0 +1,83 @@
+"""The tags that a written TIFF takes over: GeoTIFF's and GDAL's, the colour profile and EXIF."""
+
+import struct
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from noiseest.images.draft import Content, Draft
+from noiseest.images.exif import ASCII, CAMERA, DESCRIPTION, GPS, LONG, RESOLUTION, SOFTWARE, Exif
+from noiseest.images.formats.tiff.header import PROFILE_TAG
+from noiseest.images.formats.tiff.names import GDAL_TAG
+from noiseest.images.formats.tiff.page import NODATA_TAG
+
+# tifffile writes no tags that point to further tags. These unused numbers hold their places in the order.
+STAND_INS = {CAMERA: CAMERA - 1, GPS: GPS - 1}
+
+
+def gdal_xml(draft: Draft) -> str | None:
+    """Return the bands' names, and what GDAL's other items say of the source that still holds."""
+    from xml.etree import ElementTree
+
+    own, root = draft.header.own, ElementTree.Element("GDALMetadata")
+    roles = {Content.MAP: ("description", "scale", "unittype")}.get(draft.content)
+    if own and own.gdal:
+        with suppress(SyntaxError):
+            for item in ElementTree.fromstring(own.gdal):
+                is_stale = item.get("name", "").startswith("STATISTICS_")
+                is_stale |= draft.content is Content.DIFFERENCE and item.get("role") == "offset"
+                root.extend([item] if not is_stale and (not roles or item.get("role") in roles) else [])
+    elif draft.layout.channels and len(names := draft.source.band_names or ()) == draft.forms[0].samples:
+        for band, name in enumerate(names):
+            described = {"name": "DESCRIPTION", "sample": str(band), "role": "description"}
+            ElementTree.SubElement(root, "Item", described).text = name
+    return ElementTree.tostring(root, "unicode") if len(root) else None
+
+
+def exif_for(draft: Draft, has_room: bool) -> Exif:
+    """Return the EXIF. Only a plain, classic TIFF `has_room` for more than its text."""
+    exif = draft.header.exif or Exif("<", {}, {})
+    texts = {tag: entry for tag, entry in exif.main.items() if entry.kind == ASCII}
+    return exif if has_room and exif.further else Exif("<", texts, {})
+
+
+def exif_options(exif: Exif) -> dict[str, Any]:
+    """Return tifffile's keywords for the tags of the first page."""
+    apart = {DESCRIPTION: "description", SOFTWARE: "software"}
+    options: dict[str, Any] = {"software": False}
+    options |= {word: exif.main[tag].data.rstrip(b"\0") for tag, word in apart.items() if tag in exif.main}
+    with suppress(KeyError, struct.error):  # the size at which a photograph is printed
+        *pair, unit = (exif.main[tag].data for tag in RESOLUTION)
+        resolution = [struct.unpack(exif.order + "II", fraction) for fraction in pair]
+        options |= (
+            {"resolution": resolution, "resolutionunit": 3 if 3 in unit else 2} if np.all(resolution) else {}
+        )
+    tags = [(tag, *entry[:3], True) for tag, entry in exif.main.items() if tag not in (*apart, *RESOLUTION)]
+    return options | {
+        "extratags": tags + [(STAND_INS[tag], *exif.pointer(0)[:3], True) for tag in exif.further]
+    }
+
+
+def further_tags(draft: Draft) -> list[tuple[Any, ...]]:
+    header, own = draft.header, draft.header.own
+    tags = list(own.place) if own else []
+    nodata = "nan" if header.nodata is None and tags and draft.dtype.kind == "f" else header.nodata
+    tags += [(NODATA_TAG, "s", 0, str(nodata), False)] if nodata is not None else []
+    tags += [(GDAL_TAG, "s", 0, xml.encode(), True)] if (xml := gdal_xml(draft)) else []
+    return tags + ([(PROFILE_TAG, 7, len(header.icc), header.icc, True)] if header.icc else [])
+
+
+def link_exif(stream: BinaryIO, exif: Exif) -> None:
+    """Append the camera's tags and those of its GPS, and let their stand-ins point to them."""
+    import tifffile
+
+    stream.seek(0)
+    with tifffile.TiffFile(stream, name="image") as file:
+        places = {tag: file.pages.first.tags[STAND_INS[tag]].offset for tag in exif.further}
+    for tag, place in places.items():
+        stream.write(bytes(stream.seek(0, 2) % 2))
+        start = stream.tell()
+        stream.write(exif.packed(exif.further[tag], start))
+        stream.seek(place)
+        stream.write(struct.pack(exif.order + "HHII", tag, LONG, 1, start))
