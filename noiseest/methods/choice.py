@@ -21,7 +21,6 @@ from noiseest.methods.background import with_background
 from noiseest.methods.fit import Fit
 from noiseest.methods.likelihood import measure as likelihood
 from noiseest.methods.likelihood.clipped import as_clipped_noise
-from noiseest.methods.patches import allowing_for_patches
 from noiseest.methods.tails import TailTest, measure_tails
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import LINE_CHANCE, RULED_OUT, Prediction
@@ -62,7 +61,7 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
         field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(("magnitude", message))
     field = with_sharing(field, prediction, settings)
     if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
-        field = allowing_for_patches(with_background(field, prediction), prediction)
+        field = with_background(field, prediction)
     if field.spectrum.correlated and field.curve.is_line:
         field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), SUM_ERROR))
     return field.noting(*compression_doubt(prediction))

@@ -134,6 +134,10 @@ def test_the_grass_of_a_clean_photograph_is_scene(camera):
     assert estimate(camera.astype("uint8")).std < 2
 
 
+def test_grass_is_no_patch_of_louder_noise(rng, camera, check_level):
+    check_level(estimate(rng.normal(camera, 4)), 4, off=1.04, span=1.15)
+
+
 def test_a_compressed_screenshot_has_no_more_noise_than_its_artefacts():
     page = Image.new("L", (500, 320), 235)
     for top in range(10, 300, 22):
@@ -162,9 +166,3 @@ def test_a_small_slice_of_anatomy_has_an_interval_that_holds(seed, check_level):
     head = ndimage.gaussian_filter(inside * np.where(folds > 0, 900.0, 600), 0.6)
     image, truth = first_and_truth(lambda: np.hypot(rng.normal(head, 10), rng.normal(0, 10, head.shape)))
     check_level(estimate(image), truth, off=1.35, span=3.2)
-
-
-def test_the_interval_takes_in_a_patch_of_louder_noise_on_a_detailed_scene(rng, check_level):
-    level = np.where(np.maximum(np.abs(Y), np.abs(X)) < 0.15, 20, 4)
-    result = estimate(rng.normal(data.coffee()[100:388, 200:488, 1], level))
-    check_level(result, np.sqrt(np.mean(level**2)), off=1.25, span=1.6)
