@@ -62,11 +62,12 @@ class ProfileRun(Run):
         for path in profiles:
             check_replaceable(Path(path))
         for path, profile in profiles.items():
+            verb = "Replaced" if os.path.isfile(path) and os.path.getsize(path) else "Wrote"
             profile.save(path)
             if not self.quiet:
                 for doubt in profile.doubts:
                     say(f"{path}: {doubt.code}: {applicable(doubt.message, job.options)}")
-                for line in summary(profile, path):
+                for line in summary(profile, f"{verb} {path}"):
                     say(line)
         return int(unread)
 
@@ -106,8 +107,8 @@ def say(message: str) -> None:
     click.echo(printable(message), err=True)
 
 
-def summary(profile: NoiseProfile, path: str) -> Iterable[str]:
-    yield f"Wrote {path}" + (f", from {profile.images} images." if profile.images > 1 else ".")
+def summary(profile: NoiseProfile, done: str) -> Iterable[str]:
+    yield done + (f", from {profile.images} images." if profile.images > 1 else ".")
     for channel in profile.channels[:4]:
         if noise := channel.profile:
             ends = noise.intensities[[0, -1]]

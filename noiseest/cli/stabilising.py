@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from noiseest.cli.conversion import Conversion, Converted, Tell
 from noiseest.denoising.stabilize import Transform, by_profile, transformed
-from noiseest.errors import NoEstimateError
+from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation.matching import with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
 from noiseest.images.draft import Content
@@ -20,6 +20,8 @@ class Stabilising(Conversion):
         return "stabilize", Content.STABILISED
 
     def convert(self, raster: Raster, name: str, tell: Tell) -> Converted:
+        if Transform.of_text(self.note_in(name)):
+            raise InputError("The image is stabilised already. To map it back, pass --inverse.")
         if self.like:
             profile = self.like.profile_for(raster, tell)
             if message := other_units(profile, raster.load(raster.count // 2).pixels, raster.dtype):
@@ -36,10 +38,10 @@ class Stabilising(Conversion):
         transform = Transform(raster.shape, raster.axes, self.settings.layer, is_mosaic)
         lookup = transform.recording(by_profile(profile, raster, is_own=not self.like))
         frames = transformed(raster, self.settings, lookup, inverse=False)
-        tell_precision(frames, tell)
+        tell_precision(frames, "stabilised", tell)
         return Converted(frames, note=transform.as_text())
 
 
-def tell_precision(frames: Sequence[Frame], tell: Tell) -> None:
+def tell_precision(frames: Sequence[Frame], kind: str, tell: Tell) -> None:
     if frames[0].pixels.real.itemsize > 4:
-        tell("float32 cannot hold this image with its noise, so the output is float64.")
+        tell(f"float32 cannot hold the {kind} image with its noise, so that is written as float64.")

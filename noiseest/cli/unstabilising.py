@@ -1,6 +1,7 @@
 """What `stabilize --inverse` does to an image, and where it finds the transform."""
 
 import glob
+import math
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from noiseest.arrays import Array
 from noiseest.cli.conversion import Conversion, Converted, Tell
 from noiseest.cli.failures import as_usage
 from noiseest.cli.stabilising import tell_precision
@@ -19,12 +21,16 @@ from noiseest.images.draft import Content
 from noiseest.images.listing import images_in
 from noiseest.images.marks import note_of
 from noiseest.images.raster import Frame, Raster
+from noiseest.profile.units import other_units
 from noiseest.settings import Settings
 
 NO_TRANSFORM = (
     "The image carries no transform: it was not stabilised, or another program has written it since. "
     "Give --like the stabilised file that this program read, or a folder that has it under the same name."
 )
+# A denoiser moves the mean by less than the noise, which is 1, plus this share of the image's standard deviation.
+MOST_SHIFT = 0.25
+SAMPLED = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +103,9 @@ class Unstabilising(Conversion):
         transform, original = self.transform_of(name)
         if transform and original:
             with self.opened(original) as before:
-                frames = transform.undone(with_holes_of(before, raster), self.settings.nodata)
+                raster = with_holes_of(before, raster)
+                frames = transform.undone(raster, self.settings.nodata)
+                check_scale(raster, before, self.settings.nodata)
         elif transform:
             frames = transform.undone(raster, None)
         elif self.like:
@@ -106,10 +114,38 @@ class Unstabilising(Conversion):
             frames = transformed(
                 raster, self.settings, by_profile(profile, raster, is_own=False), inverse=True
             )
+            if message := other_units(profile, frames[raster.count // 2].pixels, profile.dtype):
+                tell(
+                    f"Warning: the result does not fit the profile. Was the image stabilised with it? {message}"
+                )
         else:
             raise InputError(NO_TRANSFORM)
-        tell_precision(frames, tell)
+        tell_precision(frames, "restored", tell)
         return Converted(frames)
+
+
+def check_scale(raster: Raster, original: Raster, nodata: tuple[float, ...] | None) -> None:
+    """Refuse an image that cannot be the stabilised original after denoising, nor a part of that."""
+    values, before = sample_of(raster, nodata), sample_of(original, None)
+    if not (values.size and before.size):
+        return
+    if math.prod(raster.shape) == math.prod(original.shape):
+        low, high = before.mean() + MOST_SHIFT * before.std() * np.array([-1, 1])
+    else:
+        low, high = before.min(), before.max()
+    if not low - 1 <= values.mean() <= high + 1:
+        raise InputError(
+            f"The image has a mean of {values.mean():.4g}, and the stabilised original one of {before.mean():.4g}. "
+            "So it was not made from that file, or it was rescaled. Have the other program save floats, unscaled."
+        )
+
+
+def sample_of(raster: Raster, nodata: tuple[float, ...] | None) -> Array:
+    """Return some of the values that are data, from all frames."""
+    step = 6 * (math.prod(raster.shape) // (6 * SAMPLED)) + 1  # which meets each of 2, 3 or 4 colours
+    parts = [np.ma.compressed(raster.load(index).pixels.flat[::step]).real for index in range(raster.count)]
+    values = np.concatenate(parts)
+    return values[np.isfinite(values) & ~np.isin(values, nodata or ())].astype(float)
 
 
 def with_holes_of(original: Raster, raster: Raster) -> Raster:

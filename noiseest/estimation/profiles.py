@@ -13,14 +13,12 @@ from noiseest.estimation.repeats import estimate_repeats
 from noiseest.estimation.results import NoiseEstimate, by_label
 from noiseest.images.listing import expand
 from noiseest.profile.library import camera_of, file_name, setting_of
-from noiseest.profile.pooling import Measured, pool
+from noiseest.profile.pooling import Measured, pool, some_of
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.strangers import describes, strangers_among
 from noiseest.records.codes import NoiseWarning
 
 Like = NoiseProfile | NoiseEstimate | Array | str | os.PathLike[str]
-# So many planes of each channel stand for a stack.
-MOST_PLANES = 16
 DISAGREEMENT = NoiseWarning(
     "inconsistent",
     "The images, or their frames, disagree about the noise, and no majority of them tells which is meant. "
@@ -112,12 +110,8 @@ def named(images: Any, series: bool) -> Iterator[tuple[str, Any]]:
 
 def measured(name: str, result: NoiseEstimate) -> Measured:
     """Keep what pooling needs of a result, which is little."""
-    profile, planes = result.to_profile(), []
-    for members in by_label(result.channels).values():
-        # The planes of a long stack share their profiles.
-        own = list(dict.fromkeys(plane.profile for plane in members if plane.profile))
-        planes.append(own[:: len(own) // (MOST_PLANES + 1) + 1])
-    return Measured(name, profile, tuple(planes))
+    planes = (some_of(plane.profile for plane in own) for own in by_label(result.channels).values())
+    return Measured(name, result.to_profile(), tuple(planes))
 
 
 def pooled_profile(images: Sequence[Measured], leave_out: Callable[[str, str], None]) -> NoiseProfile:
@@ -158,6 +152,10 @@ def pooled_by_setting(
             groups.setdefault(file_name(image.profile).casefold(), []).append(image)
         else:
             leave_out(image.name, "It states neither its camera nor its ISO.")
-    profiles = [pooled_profile(group, leave_out) for group in groups.values()]
+    # Files may divide one camera's name differently between make and model.
+    profiles = [
+        replace(pooled_profile(group, leave_out), metadata=group[0].profile.metadata)
+        for group in groups.values()
+    ]
     profiles.sort(key=lambda one: (camera_of(one.metadata), one.metadata.get("iso", 0)))
     return {file_name(profile): profile for profile in profiles}

@@ -17,7 +17,9 @@ from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.field.sensor import SensorFigures
 from noiseest.images.axes import Layout
 from noiseest.profile.channel import ChannelProfile, typical_profile
+from noiseest.profile.pooling import some_of
 from noiseest.profile.profile import CAMERA_KEYS, Channel, NoiseProfile
+from noiseest.profile.strangers import with_common_curve
 from noiseest.records.codes import NoiseWarning
 from noiseest.settings import Settings
 from noiseest.version import SCHEMA, __version__
@@ -403,6 +405,7 @@ def profile_channel(name: str, planes: list[ChannelEstimate], total: Estimate) -
     profiles = [plane.profile for plane in planes if plane.profile]
     assert planes[0].place
     typical = typical_profile(profiles, total.std or total.sigma) if profiles else None
+    typical = typical and with_common_curve(typical, some_of(profiles))
     return Channel(name, typical and replace(typical, by_position=None), planes[0].place.mosaic_cell)
 
 

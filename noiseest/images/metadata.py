@@ -26,7 +26,11 @@ MOMENT = re.compile(
 
 def text(value: object) -> str | None:
     decoded = value.decode("utf-8", "replace") if isinstance(value, bytes) else value
-    return decoded.partition("\0")[0].strip()[:LONGEST_TEXT] if isinstance(decoded, str) else None
+    if not isinstance(decoded, str):
+        return None
+    with suppress(UnicodeError):  # Pillow takes UTF-8 for Latin-1
+        decoded = decoded.encode("latin-1").decode()
+    return decoded.partition("\0")[0].strip()[:LONGEST_TEXT]
 
 
 def amount(value: Any) -> float | None:
@@ -65,7 +69,7 @@ def from_tags(tags: Mapping[int, Any]) -> Metadata:
     iso = amount(tags.get(ISO))
     if not iso or iso == MOST_ISO:
         named = NAMED_SENSITIVITY.get(tags.get(SENSITIVITY_TYPE, 0), OUTPUT_SENSITIVITY)
-        iso = next(filter(None, map(tags.get, (named, OUTPUT_SENSITIVITY, EXPOSURE_INDEX, ISO_SPEED))), None)
+        iso = next(filter(None, map(tags.get, (named, OUTPUT_SENSITIVITY, EXPOSURE_INDEX, ISO_SPEED))), iso)
     date = text(tags.get(ORIGINAL_DATE) or (tags.get(DATE) if MAKE in tags or MODEL in tags else None))
     return stated(
         make=tags.get(MAKE),

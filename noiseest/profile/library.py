@@ -1,6 +1,5 @@
 """A folder of profiles, one for each camera and ISO, and the choice of the one that holds for an image."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,11 +31,14 @@ def setting_of(metadata: Metadata) -> str:
 
 
 def file_name(profile: NoiseProfile) -> str:
-    """Return a profile's name in a folder. One camera's raw files, JPEGs and 16-bit exports each have their own."""
+    """Return a profile's name in a folder. Each camera, ISO and kind of file has another."""
     count = len(profile.channels)
     kind = "raw" if profile.is_mosaic else {1: "grey", 3: ""}.get(count, f"{count} channels")
     dtype = "" if profile.dtype == ("uint16" if profile.is_mosaic else "uint8") else profile.dtype
-    return "-".join(re.findall(r"[\w+]+", f"{setting_of(profile.metadata)} {kind} {dtype}")) + ".json"
+    name = f"{setting_of(profile.metadata)} {kind} {dtype} {'lossy' * profile.is_lossy}"
+    # Signs are escaped, not dropped, since two models may differ in nothing else.
+    name = re.sub(r"[^\w +-]|_", lambda sign: f"%{ord(sign[0]):02X}", name)
+    return "-".join(name.replace("-", "_").split()) + ".json"
 
 
 def iso_factor(profile: NoiseProfile, metadata: Metadata) -> float:
@@ -78,9 +80,7 @@ class Library:
         metadata = raster.metadata
         # Of two profiles for one ISO, that of more images is the better.
         ranked = sorted(self.of_camera(raster), key=lambda profile: profile.images)
-        by_iso = {float(profile.metadata.get("iso", math.nan)): profile for profile in ranked}
-        if "iso" not in metadata:
-            return ranked[-1]
+        by_iso = {float(profile.metadata["iso"]): profile for profile in ranked}
         iso = float(metadata["iso"])
         below, above = [one for one in by_iso if one <= iso], [one for one in by_iso if one >= iso]
         if below and above and iso not in by_iso:
@@ -92,24 +92,24 @@ class Library:
 
     def of_camera(self, raster: Raster) -> list[NoiseProfile]:
         """Return the profiles of the image's camera that were measured on its kind of file."""
-        metadata, remedy = raster.metadata, "Give one profile's file as --like, or leave out --like."
-        if not setting_of(metadata):
+        metadata = raster.metadata
+        if "iso" not in metadata:
             raise InputError(
-                f"The image states no camera and no ISO, by which to pick a profile in {self.folder}. {remedy}"
+                f"The image states {'' if camera_of(metadata) else 'no camera and '}no ISO, by which to pick a "
+                f"profile in {self.folder}. Give one profile's file as --like, or leave out --like."
             )
         own = [
             one
             for one in self.profiles
-            if camera_of(one.metadata).casefold() == camera_of(metadata).casefold()
+            if "iso" in one.metadata and camera_of(one.metadata).casefold() == camera_of(metadata).casefold()
         ]
-        if own and "iso" not in metadata and all("iso" in one.metadata for one in own):
-            raise InputError(
-                f"The image states no ISO, by which to pick a profile in {self.folder}. {remedy}"
-            )
-        own = [one for one in own if ("iso" in one.metadata) == ("iso" in metadata)]
         if fitting := of_kind(own, raster):
             return fitting
-        kind = f" for {raster.dtype} images with these channels" if own else ""
+        kind = (
+            f" for {'lossy' if raster.lossy else 'lossless'} {raster.dtype} images with these channels"
+            if own
+            else ""
+        )
         raise InputError(
             f"{self.folder} has no profile of {setting_of(metadata)}{kind}. "
             f"Add one with `noiseest profile IMAGES -o {Path(self.folder)}/`, or leave out --like."
@@ -117,12 +117,12 @@ class Library:
 
 
 def of_kind(profiles: Sequence[NoiseProfile], raster: Raster) -> list[NoiseProfile]:
-    """Return those with the image's data type and channels. A mosaic is not always marked, nor is grey."""
+    """Return those with the image's data type, compression and channels. A mosaic is not always marked, nor is grey."""
     layout = raster.arrangement()
     count = raster.extent.channel * (layout.shape[layout.order[-1]] if layout.channels else 1)
     kinds: dict[tuple[bool, int], list[NoiseProfile]] = {}
     for profile in profiles:
-        if profile.dtype == raster.dtype:
+        if profile.dtype == raster.dtype and profile.is_lossy == bool(raster.lossy):
             kinds.setdefault((profile.is_mosaic, len(profile.channels)), []).append(profile)
     grey, mosaic = kinds.get((False, 1), []), kinds.get((True, 4 * count), [])
     if raster.mosaic or count == 1:

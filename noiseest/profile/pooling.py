@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +29,8 @@ UNSTEADY_NU = 4.0
 COMMON = 1 / 3
 # The pooled level is raised to that of the images themselves if it is lower by this factor.
 MOST_SHORTFALL = 1.5
+# So many planes of each channel stand for a stack.
+MOST_PLANES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,12 @@ class Measured:
     @property
     def weight(self) -> float:
         return float(np.mean([weight_of(noise) for noise in self.noises()]))
+
+
+def some_of(planes: Iterable[ChannelProfile | None]) -> list[ChannelProfile]:
+    """Return the profiles that stand for a channel, from its first plane to its last. Planes may share one."""
+    own = list(dict.fromkeys(filter(None, planes)))
+    return [own[round(index)] for index in np.linspace(0, len(own) - 1, min(len(own), MOST_PLANES))]
 
 
 def weight_of(profile: ChannelProfile) -> float:

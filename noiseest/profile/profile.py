@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,7 @@ from noiseest.profile import file
 from noiseest.profile.channel import Channel
 from noiseest.profile.colours import ColourMixing
 from noiseest.profile.stabiliser import stabiliser_of
+from noiseest.profile.units import other_units
 from noiseest.records.codes import DOUBT, NoiseWarning
 
 # What a profile keeps of its images' metadata.
@@ -76,6 +78,10 @@ class NoiseProfile:
         return self.channels[0].mosaic_cell is not None
 
     @property
+    def is_lossy(self) -> bool:
+        return any(warning.code == "lossy_format" for warning in self.warnings)
+
+    @property
     def doubts(self) -> tuple[NoiseWarning, ...]:
         return tuple(warning for warning in self.warnings if warning.kind == DOUBT)
 
@@ -130,7 +136,11 @@ class NoiseProfile:
 
     def stabilize(self, image: ArrayLike) -> Array:
         """Map an image's values so that its noise has a `std` of 1 at every intensity."""
-        return self._transformed(image, inverse=False)
+        given = real_array("image", image)
+        values = self._transformed(given, inverse=False)
+        if message := other_units(self, np.atleast_1d(given), given.dtype.name):
+            warnings.warn(message, stacklevel=2)
+        return values
 
     def unstabilize(self, values: ArrayLike) -> Array:
         """Map *denoised* values back from `stabilize`, without the bias of the algebraic inverse at low counts."""

@@ -3,13 +3,22 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from noiseest.field.level import root_mean_square
 from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.curves import PooledCurve
-from noiseest.profile.pooling import COMMON, SHARES, UNSTEADY_NU, Measured, points_of, pooled_nu
+from noiseest.profile.pooling import (
+    COMMON,
+    SHARES,
+    UNSTEADY_NU,
+    Measured,
+    points_of,
+    pooled_channel,
+    pooled_nu,
+)
 from noiseest.profile.profile import NoiseProfile
 
 # An image's level is another one if it departs by this many standard errors, and by this factor.
@@ -49,6 +58,25 @@ def describes(profile: NoiseProfile, images: Sequence[Measured]) -> bool:
         if channel.profile and plane.nu >= UNSTEADY_NU
     ]
     return sum(misses) <= COMMON * len(misses)
+
+
+def with_common_curve(typical: ChannelProfile, planes: list[ChannelProfile]) -> ChannelProfile:
+    """Give a stack's typical plane the curve through all planes, as when it fades, unless one of them is off it."""
+    if len(planes) < 2:
+        return typical
+    pooled = pooled_channel([planes], [typical])
+
+    def misfits(noise: ChannelProfile) -> list[float]:
+        ratios = (noise.std_at(one.intensities) / one.std_at(one.intensities) for one in planes)
+        return [root_mean_square(np.abs(np.log(ratio)), SHARES) for ratio in ratios]
+
+    allowed = [max(math.log(LEAST_FACTOR), EVIDENCE * plane.error) for plane in planes]
+    if np.greater(misfits(pooled), allowed).any():
+        return typical
+    if sum(misfits(typical)) <= sum(misfits(pooled)):
+        return replace(typical, intensities=pooled.intensities)
+    curve = "level", "intensities", "nu", "gain", "zero", "looks", "counted"
+    return replace(typical, **{name: getattr(pooled, name) for name in curve})
 
 
 def rms_level(noise: ChannelProfile, plane: ChannelProfile) -> float:

@@ -1,10 +1,11 @@
 """Telling whether an image is in the units that a profile was measured in, and at intensities that it knows."""
 
+from typing import Protocol
+
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.profile.channel import ChannelProfile
-from noiseest.profile.profile import NoiseProfile
+from noiseest.profile.channel import Channel, ChannelProfile
 
 # The brightest values differ by this factor if the data types differ too, and by the second if they do not.
 OTHER_TYPE, SAME_TYPE = 3.5, 10.0
@@ -13,11 +14,18 @@ SAMPLED_ROWS = 64
 MOST_UNKNOWN = 0.05
 
 
-def other_units(profile: NoiseProfile, pixels: Array, dtype: str) -> str | None:
+class Profile(Protocol):
+    @property
+    def channels(self) -> tuple[Channel, ...]: ...
+    @property
+    def dtype(self) -> str: ...
+
+
+def other_units(profile: Profile, pixels: Array, dtype: str) -> str | None:
     """Return a message if the image's values are on another scale than the measured ones, or far beyond them."""
     values = np.ma.compressed(pixels[:: len(pixels) // SAMPLED_ROWS | 1]).real
     values = values[np.isfinite(values)].astype(float)
-    if not values.any():
+    if not values.size:
         return None
     noises = [channel.profile for channel in profile.channels if channel.profile]
     low = min(noise.intensities[0] for noise in noises)
@@ -27,7 +35,7 @@ def other_units(profile: NoiseProfile, pixels: Array, dtype: str) -> str | None:
     ratio = max(abs(least), abs(most)) / (max(abs(low), abs(high)) + 3 * level)
     factor = SAME_TYPE if dtype == profile.dtype else OTHER_TYPE
     # A dark image is no sign of other units, unless it has another type or varies far less than the noise.
-    is_smaller = ratio < 1 / factor and (dtype != profile.dtype or 0 < most - least < level)
+    is_smaller = 0 < ratio < 1 / factor and (dtype != profile.dtype or 0 < most - least < level)
     # Floats have no scale of their own. If they lie above the measured pedestal, they are taken to share it.
     pedestal = low - 3 * min(noise.least_level for noise in noises)
     is_smaller &= not (dtype.startswith("float") and least >= pedestal > 0)
@@ -52,9 +60,9 @@ def known_range(noise: ChannelProfile) -> tuple[float, float]:
     margin = 3 * noise.least_level
     if noise.gain:
         return noise.zero + noise.least_level**2 / noise.gain - margin, np.inf
-    if noise.looks or len(noise.level.scale) == 1:
+    if noise.looks:
         return -np.inf, np.inf
-    # A curve is held at its ends, which is fair for as far again as it reaches.
+    # A curve is held at its ends, which is fair for as far again as it reaches. A flat one is no exception.
     low, high = noise.intensities[[0, -1]]
     margin = high - low + 3 * noise.level.scale.max()
     return low - margin, high + margin

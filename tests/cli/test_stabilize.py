@@ -2,13 +2,14 @@
 
 import os
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 
-from noiseest import arrays, estimate
+from noiseest import add_noise, arrays, estimate
 from noiseest.images import paged
 
 RAMP = np.linspace(20, 300, 96) * np.ones((64, 1))
@@ -57,6 +58,48 @@ def test_a_rewritten_file_takes_the_transform_and_the_holes_of_its_original(run,
     )
 
 
+def test_the_way_back_refuses_what_was_not_made_from_the_original(run, rng):
+    np.save("a.npy", pixels := counts(rng))
+    estimate(pixels).to_profile().save("p.json")
+    succeeds(run, "a.npy", "even.npy")
+    assert "stabilised already" in run("stabilize", "even.npy", "twice.npy").stderr
+    even = np.load("even.npy")
+    for wrong in (pixels, pixels[:32], (even / even.max() * 255).astype("u1"), even / even.max()):
+        np.save("b.npy", wrong)
+        result = run("stabilize", "b.npy", "back.npy", "--inverse", "--like", "even.npy")
+        assert result.exit_code == 1 and "rescaled" in result.stderr and not Path("back.npy").exists()
+    assert "does not fit" in succeeds(run, "a.npy", "c.npy", "--inverse", "--like", "p.json").stderr
+    np.save("part.npy", even[:, :16])
+    for like in ("even.npy", "p.json"):
+        assert succeeds(run, "part.npy", "back.npy", "--inverse", "--like", like).stderr == ""
+        assert np.load("back.npy").mean() == pytest.approx(pixels[:, :16].mean(), rel=0.01)
+
+
+def test_a_fading_stack_is_even_in_every_frame(run, rng):
+    steps = np.tile(np.repeat(np.linspace(10, 100, 6), 32), (192, 1))
+    clean = np.multiply.outer([30, 10, 3, 1], steps)
+    np.save("a.npy", 100 + rng.normal(2 * rng.poisson(clean / 2), 3))
+    for options in ((), ("--like", "a.npy")):
+        succeeds(run, "a.npy", "even.npy", "--axes", "TYX", *options)
+        stds = np.load("even.npy").reshape(4, 192, 6, 32).std(axis=(1, 3))
+        assert stds == pytest.approx(np.ones((4, 6)), rel=0.1)
+
+
+def test_frames_that_disagree_keep_their_root_mean_square(rng):
+    stack = rng.normal(RAMP, np.reshape([1, 1, 1, 3], (4, 1, 1)))
+    assert estimate(stack, axes="TYX").std_at([50, 250]) == pytest.approx([3**0.5] * 2, rel=0.05)
+
+
+@pytest.mark.parametrize(("value", "side"), [(0, "below"), (150, "below"), (9100, "above")])
+def test_a_flat_profile_tells_of_intensities_that_it_never_saw(rng, value, side):
+    profile = estimate(rng.normal(1100, 45, (64, 64))).to_profile()
+    for use in (profile.stabilize, lambda image: add_noise(image, like=profile)):
+        with pytest.warns(UserWarning, match=side):
+            use(np.full((16, 16), float(value)))
+        with warnings.catch_warnings(action="error"):
+            use(np.full((16, 16), 1150.0))
+
+
 def test_one_channel_of_several_gets_no_transform(run, rng):
     np.save("a.npy", np.dstack([counts(rng, gain) for gain in (1, 4, 9)]))
     succeeds(run, "a.npy", "even.npy")
@@ -81,7 +124,7 @@ def test_noise_that_float32_cannot_hold_is_kept(run, rng, mean, std):
     np.save("a.npy", pixels := rng.normal(mean, std, (64, 64)))
     succeeds(run, "a.npy", "even.npy")
     assert np.load("even.npy").std(dtype=float) == pytest.approx(1, rel=0.05)
-    assert "float64" in succeeds(run, "even.npy", "back.npy", "--inverse").stderr
+    assert "restored image" in succeeds(run, "even.npy", "back.npy", "--inverse").stderr
     assert np.abs(np.load("back.npy") - pixels).max() < 0.01 * std
     assert run("add-noise", "a.npy", "b.npy", "--sigma", std, "--float").exit_code == 1
 

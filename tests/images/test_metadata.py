@@ -79,6 +79,9 @@ def test_a_date_that_is_none_is_left_out(text):
 
 def test_odd_tags():
     assert from_tags({34855: (65535, 0), 34866: 102400, 33434: np.nan, 271: b"\0\0"}) == {"iso": 102400}
+    assert from_tags({34855: 65535}) == {"iso": 65535}
+    names = {271: "相机".encode().decode("latin-1"), 272: "Café"}  # as Pillow gives UTF-8 and Latin-1
+    assert from_tags(names) == {"make": "相机", "model": "Café"}
 
 
 @pytest.mark.parametrize(("kind", "iso"), [(1, 80000), (2, 90000), (3, 100000), (4, 80000), (6, 90000)])
