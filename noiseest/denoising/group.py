@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, product
 
@@ -143,6 +143,9 @@ def group_of(slices: list[list[Step]], run: Run, noise: ImageNoise) -> Group:
         spectra = np.mean([[member.power() for member in step] for step in sample], axis=0)
         within = np.einsum("pyx,pq->yxpq", spectra, np.eye(len(spectra)))
     members = [member for own in slices for step in own for member in step]
+    if len(slices) > 1:  # a block spans the slices, so that all need one stabiliser
+        laws = [step[0].law for step in slices[len(slices) // 2]] * len(slices)
+        members = [replace(member, law=law) for member, law in zip(members, laws, strict=True)]
     return Group(
         members,
         Covariance.of(within, len(steps), correlation),

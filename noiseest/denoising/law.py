@@ -102,7 +102,7 @@ class NoiseLaw:
     def stabilised(self, values: Array) -> Array:
         if self.is_constant:
             return (values - self.means[0]) / self.levels[0]
-        return np.interp(values, self.means, self.integral)
+        return continued(values, self.means, self.integral)
 
     def tangent(self, even: Array) -> tuple[Array, Array | float]:
         """Return the mean and the level that belong to a mean of stabilised values."""
@@ -110,3 +110,14 @@ class NoiseLaw:
             return self.means[0] + even * self.levels[0], self.levels[0]
         both = np.interp(even, self.expected, self.means + 1j * self.levels)  # two tables in one search
         return both.real + both.imag * (even - even.clip(*self.expected[[0, -1]])), both.imag
+
+
+def channel_level(level: float, intensities: Array, coils: int) -> float:
+    """Return the noise of one receiver channel, from that of a magnitude which has these local means.
+
+    The magnitude's variance is xi sigma^2, where xi depends on the mean over sigma. This solves for sigma.
+    """
+    (means, variances), sigma = chi_moments(coils), level
+    for _ in range(10):
+        sigma = level / math.sqrt(np.interp(intensities / sigma, means, variances).mean())
+    return sigma

@@ -5,19 +5,23 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.denoising.covariance import GRID
+from noiseest.denoising.law import channel_level
 from noiseest.denoising.member import Assumptions, Member
 from noiseest.denoising.ripples import changing_ripples
 from noiseest.estimation.matching import noise_of, with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
 from noiseest.estimation.planes import UNNAMED_MOSAIC, Plane, planes_of
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.estimation.stack.runs import Run
+from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.field.field import Z95
+from noiseest.field.level import Level
 from noiseest.field.ripples import Ripple
 from noiseest.images.raster import Raster
+from noiseest.profile.channel import QUANTILES
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.units import other_units
 from noiseest.settings import Settings
@@ -47,8 +51,12 @@ class ImageNoise:
     ) -> None:
         raster = with_faint_mosaic(raster, settings, mask)
         self.own: dict[str, ChannelEstimate] = {}  # for each plane by its name, if the image was measured
+        # Only the magnitude's own noise is measured with the other exposures' help, which is far more exact.
+        self.by_series = profile is None and raster.extent.time >= LEAST_STEPS
         if profile is None:
-            result = estimate_raster(raster, settings, mask)
+            result = estimate_raster(
+                raster, replace(settings, coils=None) if self.by_series else settings, mask
+            )
             profile, self.own = result.to_profile(), {plane.name: plane for plane in result.channels}
         self.raster, self.profile = with_mosaic_of(profile, raster), profile
         self.bands = len(raster.load(0).names)
@@ -95,7 +103,17 @@ class ImageNoise:
             # The interval also reaches down to the noise without its ripples, which are fitted apart.
             below = max(below + math.log(1 - sum(ripple.share for ripple in profile.spectrum.ripples)) / 2, 0)
         caution = math.exp(-below * min(below / WIDE, 1))
-        if member := Member.of(plane, profile, caution * level / profile.overall, self.assumed):
+        factor = caution * level / profile.overall
+        if self.by_series and (coils := self.assumed.coils):
+            means = ndimage.median_filter(plane.pixels.astype(np.float32), 3)
+            shown = (means > 0) if plane.usable is None else (means > 0) & plane.usable
+            sigma = (
+                channel_level(level, np.quantile(means[shown], QUANTILES[1:-1]), coils)
+                if shown.any()
+                else level
+            )
+            profile, factor = replace(profile, level=Level.constant(sigma), gain=None, looks=None), caution
+        if member := Member.of(plane, profile, factor, self.assumed):
             self.shares.append((caution, member.confirmed))
         return member and replace(member, ripples=member.ripples or ripples, low_end=math.exp(-below))
 

@@ -25,6 +25,8 @@ BEYOND_DOUBT = 6.0
 SCALES = 4
 # Surviving detail is rescaled over a spot of the third size. The factor is 1, give or take this much beforehand.
 DETAIL_SCALES, DETAIL_SPREAD = 3, 0.14
+# Detail with this many times the power at which rescaling sets in was hardly shrunk, and is left alone.
+STRONG_DETAIL = 8.0
 # Whatever its significance, the residual's mean returns over a Gaussian of so many pixels, from cells of this side.
 MEAN_WIDTH, CELL = 12.0, 8
 
@@ -82,7 +84,7 @@ def faded_detail(residual: Array, clean: Array, measured: Array, spectra: Array,
     variance = np.square(standard_errors(spectra)[0] / white[0] * level)
     ridge = variance * (white[DETAIL_SCALES - 1] / DETAIL_SPREAD) ** 2
     products, squares = (smoothed(detail * one, DETAIL_SCALES) for one in (residual, detail))
-    return detail * products / (squares + ridge)
+    return detail * products / (ridge + squares * (1 + squares / (STRONG_DETAIL * ridge)))
 
 
 def local_mean(residual: Array, weights: Array) -> Array:

@@ -56,14 +56,15 @@ def changes_in(group: Group, part: Part) -> list[Array]:
 def denoised(group: Group, values: Array, measured: Array, by_position: Array) -> Array:
     """Return the mean that each pixel would have in many exposures. `values` is used up."""
     laws, nu = [member.law for member in group.members], group.nu
-    even, centres = np.empty(values.shape, np.float32), []
+    even, count = np.empty(values.shape, np.float32), len(values) // group.slices
+    centres: list[float] = []  # which spare single precision. All slices have the same
     for index, law in enumerate(laws):
         stabilised = law.stabilised(values[index])
         if group.members[index].is_speckled:
             stabilised = np.maximum(
                 stabilised, law.stabilised(ndimage.uniform_filter(values[index], 3)) - DEEPEST
             )
-        centres.append(np.median(stabilised[::8, ::8]))
+        centres.append(np.median(stabilised[::8, ::8]) if index < count else centres[index - count])
         even[index] = stabilised - centres[-1]
     if group.impulses:
         ends = np.array([member.ends for member in group.members])[..., None, None]
