@@ -78,10 +78,6 @@ class NoiseProfile:
         return self.channels[0].mosaic_cell is not None
 
     @property
-    def is_lossy(self) -> bool:
-        return any(warning.code == "lossy_format" for warning in self.warnings)
-
-    @property
     def doubts(self) -> tuple[NoiseWarning, ...]:
         return tuple(warning for warning in self.warnings if warning.kind == DOUBT)
 
