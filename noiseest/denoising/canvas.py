@@ -5,6 +5,7 @@ from collections.abc import Container, Sequence
 import numpy as np
 
 from noiseest.arrays import Array, store_as
+from noiseest.denoising.rounding import dither
 from noiseest.estimation.planes import Plane
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.spool import Spool
@@ -44,6 +45,8 @@ class Canvas:
         if source.dtype.kind == "c":
             is_imaginary = plane.name.endswith("imaginary")
             source, target = (source.imag, target.imag) if is_imaginary else (source.real, target.real)
+        if target.dtype.kind != "f":
+            change = change + dither(place.frame, part)
         chosen = np.array(True) if where is None else where[part][..., None]
         values = np.where(chosen, source + np.where(chosen, change[..., None], 0), 0)
         np.copyto(target, store_as(values, target.dtype, self.raster.limits)[0], where=chosen)

@@ -19,7 +19,7 @@ from noiseest.denoising.canvas import Canvas
 from noiseest.denoising.fill import is_drawn
 from noiseest.denoising.group import Group, Part, groups_of
 from noiseest.denoising.noise import ImageNoise
-from noiseest.denoising.rounding import needs_floats
+from noiseest.denoising.rounding import are_sparse_counts
 from noiseest.denoising.tile import changes_in
 from noiseest.estimation.like import profile_for
 from noiseest.estimation.planes import Plane, planes_of
@@ -44,7 +44,7 @@ AS_MEASURED = Default(1.0)
 DRAWN = (
     "The image consists of constant areas, as labels or a drawing do. It has no noise, and stays as it is."
 )
-SPARSE = "Rounding would change the total of such small counts, so the result is float32."
+SPARSE = "Whole numbers cannot hold such small counts without their noise, so the result is float32."
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ def denoise_raster(
     if strength == 0:
         return Denoised(Canvas(raster, dtype).frames(), (), [])
     is_rounded = not dtype and np.dtype(raster.load(0).pixels.dtype).kind in "biu" and not raster.lossy
-    if is_rounded and needs_floats(filter(None, map(noise.member, some_planes(raster, settings, mask)))):
+    if is_rounded and are_sparse_counts(filter(None, map(noise.member, some_planes(raster, settings, mask)))):
         dtype, messages = "float32", [SPARSE]
     canvas = Canvas(raster, dtype)
     for group, part, changes in tiles_done(groups_of(list(runs_of(raster, settings, mask)), noise), cores):

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from noiseest.arrays import Array
 from noiseest.methods.magnitude import chi_moments
 from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.stabiliser import continued
 
-KNOTS = 96
-# No level counts as less than this share of the overall one.
-LEAST_LEVEL = 0.01
+KNOTS = 128
+# Noise whose level rises this steeply with the intensity is clearly skewed, as speckle of 16 looks is.
+SKEWED_SLOPE = 0.25
+# The curved transform shifts the mean by at most this many levels, as it does for speckle of one look.
+MOST_OFFSET = 0.6
 # Clipping is undone for signals up to this many levels beyond the limit. Further out, the mean hardly tells them.
 BEYOND = 1.0
 
@@ -31,17 +33,39 @@ class NoiseLaw:
     @staticmethod
     def of(profile: ChannelProfile, low: float, high: float) -> "NoiseLaw":
         """Tabulate a profile for values from `low` to `high`, most closely where its level starts to rise."""
-        if not (profile.gain or profile.looks or len(profile.level.scale) > 1):
-            levels = np.full(2, profile.level.scale[0])
-            return NoiseLaw(np.array([low, max(high, low + levels[0])]), levels, np.zeros(2))
-        least = LEAST_LEVEL * profile.overall
+        if not (profile.gain or profile.looks):
+            return NoiseLaw.of_curve(profile, low, high)
+        least = profile.least_level / 4
         rising = profile.zero + np.geomspace(least, max(high - profile.zero, profile.overall), KNOTS)
-        means = np.r_[profile.zero, rising, profile.level.intensity, low, high]
+        means = np.r_[profile.zero, rising, low, high]
         means = np.unique(means.clip(low - profile.overall, high + profile.overall))
         # Anscombe's 3/8 of a photon keeps the noise of single photons in bounds.
         added = math.sqrt(3 / 8) * (profile.gain or 0)
         levels = np.hypot(profile.std_at(means), added)
-        return NoiseLaw(means, np.maximum(levels, least), np.zeros(len(means)), added)
+        if profile.looks:
+            # Beyond the brightest speckle that was measured, the level rises no faster than that of photons.
+            brightest = profile.intensities[-1] * (1 + 6 / math.sqrt(profile.looks))
+            levels = levels / np.sqrt(np.maximum(means / brightest, 1))
+        return NoiseLaw(means, levels, np.zeros(len(means)), added)
+
+    @staticmethod
+    def of_curve(profile: ChannelProfile, low: float, high: float) -> "NoiseLaw":
+        """Tabulate a measured curve, without the wiggles that are finer than the noise itself."""
+        knots, scale = profile.level.intensity, profile.level.scale
+        if len(scale) == 1 or not knots[-1] > low < high > knots[0]:
+            levels = np.full(2, profile.std_at(np.array(low)))
+            return NoiseLaw(np.array([low, max(high, low + levels[0])]), levels, np.zeros(2))
+        if (slope := slope_of(profile)) > SKEWED_SLOPE:
+            # Then the pixels of the darkest area, which reach far below its mean, show that slope too.
+            knots, scale = np.r_[knots[0] - 7 / 8 * scale[0] / slope, knots], np.r_[scale[0] / 8, scale]
+        means = np.unique(np.r_[low, knots, high].clip(low, high))
+        for _ in range(3):  # towards knots that lie evenly in the stabilised values
+            integral = NoiseLaw(means, np.interp(means, knots, scale), means).integral
+            even, step = np.linspace(0, integral[-1], 4 * KNOTS, retstep=True)
+            means = np.interp(even, integral, means)
+        levels = np.interp(means, knots, scale)
+        levels = np.exp(ndimage.gaussian_filter1d(np.log(levels), min(1 / step, KNOTS) / 2, mode="nearest"))
+        return NoiseLaw(means, levels, np.zeros(len(means)))
 
     @staticmethod
     def of_magnitude(sigma: float, coils: int) -> "NoiseLaw":
@@ -97,7 +121,8 @@ class NoiseLaw:
         sides = [self.means + side * self.levels / 2 for side in (-1, 1)]
         below, above = (continued(side, self.means, self.integral) for side in sides)
         share = np.maximum(1 - np.square(self.added / self.levels), 0)
-        return np.maximum.accumulate(self.integral + 2 * share * (below + above - 2 * self.integral))
+        offsets = (2 * share * (below + above - 2 * self.integral)).clip(-MOST_OFFSET, MOST_OFFSET)
+        return np.maximum.accumulate(self.integral + offsets)
 
     def stabilised(self, values: Array) -> Array:
         if self.is_constant:
@@ -110,6 +135,12 @@ class NoiseLaw:
             return self.means[0] + even * self.levels[0], self.levels[0]
         both = np.interp(even, self.expected, self.means + 1j * self.levels)  # two tables in one search
         return both.real + both.imag * (even - even.clip(*self.expected[[0, -1]])), both.imag
+
+
+def slope_of(profile: ChannelProfile) -> float:
+    """Return how fast the level rises with the intensity, over most of what was measured."""
+    darker, brighter = intensities = profile.intensities[[1, -2]]
+    return float(np.diff(profile.std_at(intensities))[0] / (brighter - darker)) if brighter > darker else 0.0
 
 
 def channel_level(level: float, intensities: Array, coils: int) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,22 +10,26 @@ from noiseest.denoising.blocks import cosines, pattern_variances
 from noiseest.denoising.covariance import GRID
 from noiseest.denoising.fill import fill_of
 from noiseest.denoising.law import NoiseLaw
+from noiseest.denoising.outliers import LIGHT_NU, median
 from noiseest.detection.regions import cut_blocks, spread_sample
 from noiseest.estimation.planes import Plane
-from noiseest.field.ripples import Ripple
+from noiseest.field.ripples import Ripple, window_of
 from noiseest.profile.channel import ChannelProfile
+from noiseest.profile.pooling import std_ratio
 from noiseest.survey.sensor import histogram, inspect_sensor
 
 # Single precision holds values up to this many levels from the usual one. Pixels further out stay as they are.
 FURTHEST = 3e5
 # Clipping is undone only for noise of this many steps between values. Weaker noise cannot be told from counts.
 LEAST_CLIPPED_STEPS = 1.5
-# The level's slope against the intensity is this steep in speckle of three looks.
-SPECKLE_SLOPE = 0.58
 # Noise is mostly white if its finest frequencies have this share of the mean power.
 MOSTLY_WHITE = 0.7
+# Tails are lopsided if one has this many times as many pixels beyond so many scales as the other, and a few more.
+LOPSIDED, FAR_OUT, LEAST_OUTLIERS = 5, 6.0, 10
 # A profile is checked in so many blocks of this side, in classes of intensity that hold this many each.
 CHECKED_BLOCKS, CHECKED_SIDE, CLASS_BLOCKS = 1024, 8, 48
+# The noise in their fine patterns may be this many times as large a share of the variance as a spectrum says.
+FINE_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,12 @@ class Member:
         values = plane.pixels if measured is None else plane.pixels[measured]
         if not values.size or (low := float(values.min())) == (high := float(values.max())):
             return None
+        if profile.nu <= LIGHT_NU and is_lopsided(plane.pixels, measured, profile):
+            # Those are stars or hot pixels. They stay, and the rest of the noise is about as wide as the law's scale.
+            factor, profile = (
+                factor / (std_ratio(profile.nu) if profile.nu < 3 else 1),
+                replace(profile, nu=math.inf),
+            )
         ripples, confirmed = profile.spectrum.ripples, 1.0
         steady = replace(profile, spectrum=replace(profile.spectrum, ripples=())) if ripples else profile
         if assumed.coils:
@@ -87,12 +96,6 @@ class Member:
         excess = (profile.pixel_spectrum.on_grid((GRID, GRID)) - floor).clip(0)
         return power - doubtful * profile.pixel_share * excess
 
-    @cached_property
-    def is_speckled(self) -> bool:
-        """Whether the level rises about as fast as the intensity."""
-        intensities = self.profile.intensities[[1, -2]]
-        return bool(np.diff(self.law.level_at(intensities)) > SPECKLE_SLOPE * np.diff(intensities))
-
 
 def measurements_in(plane: Plane, profile: ChannelProfile, impulses: bool) -> Array | None:
     measured = np.ones(plane.pixels.shape, bool) if plane.usable is None else plane.usable
@@ -105,6 +108,20 @@ def measurements_in(plane: Plane, profile: ChannelProfile, impulses: bool) -> Ar
         reach = FURTHEST * float(profile.level.scale.max())
         measured &= (plane.pixels > np.float64(usual - reach)) & (plane.pixels < np.float64(usual + reach))
     return None if measured.all() else measured
+
+
+def is_lopsided(pixels: Array, measured: Array | None, profile: ChannelProfile) -> bool:
+    """Tell whether the far outliers lie on one side, which those of Student's noise do not."""
+    values = window_of(pixels).astype(float)[None]
+    middle = median(values)
+    residuals = ((values - middle) / profile.std_at(middle) * std_ratio(profile.nu))[0]
+    # Clipping cuts off one side too, so only pixels with room on both count.
+    reach, shown = 2 * FAR_OUT * profile.std_at(middle[0]), True if measured is None else window_of(measured)
+    for end in (values.min(), values.max()):
+        if np.count_nonzero(values == end) > LEAST_OUTLIERS:
+            shown = shown & (np.abs(middle[0] - end) > reach)
+    fewer, more = sorted(np.count_nonzero((side * residuals > FAR_OUT) & shown) for side in (-1, 1))
+    return bool(more > LOPSIDED * fewer + LEAST_OUTLIERS)
 
 
 def with_clipping(law: NoiseLaw, plane: Plane, measured: Array | None, profile: ChannelProfile) -> NoiseLaw:
@@ -141,13 +158,21 @@ def within_the_variance(
         return law, 1.0
     means, transform = blocks.mean(axis=(1, 2), keepdims=True), cosines(CHECKED_SIDE)
     levels = law.level_at(means)
-    is_detail = np.add(*np.indices(blocks.shape[1:])) > 1
-    found = np.square(transform @ ((blocks - means) / levels) @ transform.T)[:, is_detail].sum(axis=1)
-    expected = pattern_variances(profile.power((GRID, GRID)), CHECKED_SIDE)[is_detail].sum()
-    # A block without a photon says little, and counts with the 3/8 of one that the law adds.
-    shares = found / expected + 3 / 8 * np.square((profile.gain or 0) / levels.ravel())
+    found = np.square(transform @ ((blocks - means) / levels) @ transform.T)
+    expected = pattern_variances(profile.power((GRID, GRID)), CHECKED_SIDE)
     classes = np.array_split(np.argsort(means.ravel()), len(blocks) // CLASS_BLOCKS)
-    factors = np.sqrt([np.quantile(shares[members], 0.8) for members in classes]).clip(1e-3, 1)
+    # A block without a photon says little, and counts with the 3/8 of one that the law adds.
+    added, frequency = np.square(law.added / levels.ravel()), np.add(*np.indices(expected.shape))
+
+    def shares(patterns: Array, quantile: float) -> Array:
+        by_block = found[:, patterns].sum(axis=1) / expected[patterns].sum() + added
+        return np.array([np.quantile(by_block[members], quantile) for members in classes])
+
+    # The fine patterns hold the least of the scene, but a spectrum is less sure of their noise.
+    variances = np.minimum(
+        shares(frequency > 1, 0.8), FINE_MARGIN * shares(frequency >= CHECKED_SIDE - 2, 0.5)
+    )
+    factors = np.sqrt(variances).clip(1e-3, 1)
     if factors.min() == 1:
         return law, 1.0
     intensities = np.array([means[members].mean() for members in classes])

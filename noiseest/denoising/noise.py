@@ -28,7 +28,7 @@ from noiseest.settings import Settings
 from noiseest.survey.mosaic import may_be_mosaic
 
 # The level is the low end of its 95 % interval if that lies this far down, in the logarithm. In a narrower
-# interval it goes a smaller part of the way there. An interval that starts at 0 counts as one of this width.
+# interval it goes a smaller part of the way there.
 WIDE = 1.4
 # The user is told if less than this share of the level is removed.
 NOTABLE = 0.8
@@ -36,6 +36,10 @@ NOTABLE = 0.8
 SHARED_COLOURS = 0.2
 # Their differences hold little of a scene, and the measured variance of their noise counts this many times.
 CHROMA_WEIGHT = 3.0
+
+REMEDY = (
+    "To remove it all, measure a profile from repeated exposures or plainer images, and pass it as --like."
+)
 
 
 class ImageNoise:
@@ -70,7 +74,7 @@ class ImageNoise:
         )
         # For each plane so far: the share of its level that its interval, and that its own variance, lets go.
         self.shares: list[tuple[float, float]] = []
-        self.has_changing_ripple = False
+        self.has_changing_ripple = self.may_be_clean = False
 
     @cached_property
     def colour_spectrum(self) -> Array | None:
@@ -98,8 +102,11 @@ class ImageNoise:
             return None
         level, below = profile.overall, Z95 * profile.error
         if entry and (interval := entry.std_ci or entry.sigma_ci):
+            if not interval[0]:
+                self.may_be_clean = True
+                return None
             level = entry.std or entry.sigma
-            below = math.log(level / interval[0]) if interval[0] else WIDE
+            below = math.log(level / interval[0])
             # The interval also reaches down to the noise without its ripples, which are fitted apart.
             below = max(below + math.log(1 - sum(ripple.share for ripple in profile.spectrum.ripples)) / 2, 0)
         caution = math.exp(-below * min(below / WIDE, 1))
@@ -123,11 +130,15 @@ class ImageNoise:
         units = None if self.own else other_units(self.profile, middle.pixels, self.raster.dtype)
         messages = [units] if units else []
         caution, confirmed = np.median(self.shares or [(1, 1)], axis=0)
+        if self.may_be_clean:
+            part = (
+                "some planes, so they stay as they are" if self.shares else "this image, so it stays as it is"
+            )
+            messages.append(f"There may be no noise at all in {part}. {REMEDY}")
         if caution * self.assumed.strength < NOTABLE and caution < NOTABLE:
             messages.append(
                 f"The noise is not known well, so it was taken to be {caution:.0%} of the estimate, and some may be "
-                "left. To remove it all, measure a profile from repeated exposures or from plainer images, and pass "
-                "it as --like. If you trust the estimate, raise --strength."
+                f"left. {REMEDY} If you trust the estimate, raise --strength."
             )
         if confirmed < NOTABLE:
             messages.append(

@@ -17,8 +17,8 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.denoising.covariance import GRID
 
-# A spot or a line is no noise beyond this many standard errors, and a single pixel beyond the second number.
-SIGNIFICANT, SIGNIFICANT_PIXEL = 4.3, 5.0
+# A spot, a line and a single pixel are no noise beyond so many standard errors. A false line would be most convincing.
+SIGNIFICANT_SPOT, SIGNIFICANT_LINE, SIGNIFICANT_PIXEL = 4.3, 4.7, 5.0
 # What once stood this far out is no chance among all the places tested, and returns whole.
 BEYOND_DOUBT = 6.0
 # The spots are about Gaussians with standard deviations of 0.7, 1.6, 3.2 and 6.5 pixels.
@@ -47,14 +47,14 @@ def significant_part(
         excess /= errors[template]
         excess = np.broadcast_to(excess.max(axis=0), excess.shape) if colours else excess
         earlier, known[template] = known.get(template, False), excess > BEYOND_DOUBT
-        return (excess > SIGNIFICANT) | earlier
+        return (excess > (SIGNIFICANT_SPOT if template < SCALES else SIGNIFICANT_LINE)) | earlier
 
     spot = blurred(scores, 0)
-    support = grown(found(spot, 0), (1, width))
+    given = residual * grown(found(spot, 0), (1, width))
     for index, shift in enumerate(directions(width)):
         if (lines := found(along_line(spot, shift), SCALES + index)).any():
-            support |= grown(lines, (shift, 2 * shift, width if shift == 1 else 1))
-    given = support * residual
+            support = grown(lines, (shift, 2 * shift, width if shift == 1 else 1))
+            given += support * with_neighbours(with_neighbours(residual - given, shift), shift) / 16
     finer = blurred(residual - given, 0)
     for scale in range(1, SCALES):
         coarser = blurred(finer, scale)

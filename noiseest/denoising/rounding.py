@@ -1,25 +1,36 @@
-"""Telling whether a denoised image can be rounded to whole numbers."""
+"""Rounding a denoised image to whole numbers.
+
+Noise lets whole numbers hold a fraction in their mean. Once it is gone, an area of 100.4 would round to 100, and
+a tenth of a photon to none.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
 
+from noiseest.arrays import Array
 from noiseest.denoising.member import Member
 
+# Multiples of these lie evenly between 0 and 1 along frames, rows and columns: the powers of x, for x^4 + x^3 = 1.
+STRIDES = 0.8191725134 ** np.arange(1, 4)
 # The means over squares of this side stand in for the denoised image.
 CELL = 16
-# Rounding may change the total by this share.
-TOLERATED = 0.01
 # Counts are sparse if this share of the image has less light than so many steps between values, and a photon is
 # no more than that either.
 SPARSE_SHARE, FEW_STEPS = 0.05, 3.0
 
 
-def needs_floats(members: Iterable[Member]) -> bool:
-    """Noise lets whole numbers hold a fraction in their mean. Once it is gone, a tenth of a photon rounds to none."""
-    error = total = sparse = cells = 0.0
+def dither(frame: int, part: tuple[slice, slice]) -> Array:
+    """Return offsets within half a step, with which rounding keeps the mean of even a small area."""
+    rows, columns = np.ogrid[part]
+    return 0.999 * ((STRIDES[0] * frame + STRIDES[1] * rows + STRIDES[2] * columns) % 1 - 0.5)
+
+
+def are_sparse_counts(members: Iterable[Member]) -> bool:
+    """Tell counts so small that rounding would bring much of their noise back."""
+    sparse = cells = 0.0
     for member in members:
-        pixels, gain = member.plane.pixels, member.profile.gain
+        pixels, profile = member.plane.pixels, member.profile
         rows, columns = (max(length // CELL, 1) for length in pixels.shape)
         part = np.s_[: rows * CELL, : columns * CELL]
         measured = np.ones(pixels.shape, bool) if member.measured is None else member.measured
@@ -27,9 +38,10 @@ def needs_floats(members: Iterable[Member]) -> bool:
             one[part].reshape(rows, -1, columns, one[part].shape[1] // columns).sum(axis=(1, 3), dtype=float)
             for one in (pixels * measured, measured)
         )
-        means, counts = sums[counts > 0] / counts[counts > 0], counts[counts > 0]
-        error, total = error + counts @ (np.rint(means) - means), total + counts @ np.abs(means)
-        if gain and gain < FEW_STEPS:
-            sparse += counts @ (means - member.profile.zero < FEW_STEPS)
+        if profile.gain:
+            light = profile.zero + FEW_STEPS if profile.gain < FEW_STEPS else -np.inf
+        else:  # then the only sign of counts is that most pixels are 0
+            light = 1 / 2 if member.ends[0] == 0 else -np.inf
+        sparse += counts[sums < light * np.maximum(counts, 1)].sum()
         cells += counts.sum()
-    return abs(error) > TOLERATED * total or sparse > SPARSE_SHARE * cells
+    return sparse > SPARSE_SHARE * cells

@@ -70,7 +70,7 @@ class Filter:
         sizes = SECOND_TOGETHER if depth == 1 else FIRST_CUBES if pilot is None else SECOND_CUBES
         volume = planes.reshape(self.slices, -1, *planes.shape[1:])
         total, weights = np.zeros_like(volume), np.zeros_like(volume[:, :1])
-        for first in {*range(0, self.slices - depth, 2), self.slices - depth}:
+        for first in {*range(0, self.slices - depth, 2 if pilot is None else 1), self.slices - depth}:
             part = np.s_[first : first + depth]
             guide = None if pilot is None else pilot.reshape(volume.shape)[part]
             sums = self.one_pass(self.together, volume[part], guide, sizes, STRIP // 4)
@@ -183,4 +183,7 @@ def principal_axes(planes: Array) -> Array:
     coarse = planes.reshape(count, height // COARSE, COARSE, width).sum(axis=2)
     coarse = coarse.reshape(count, -1, width // COARSE, COARSE) @ np.ones(COARSE)
     edges = np.hstack([np.diff(coarse, axis=axis).reshape(count, -1) for axis in (1, 2)])
-    return np.linalg.eigh(edges @ edges.T)[1].T[::-1].astype(np.float32)
+    moments = edges @ edges.T
+    # A scene that is too faint to tell its own direction is likeliest to be the same in all planes.
+    chance = 4 * np.sqrt(count / edges.shape[1]) * np.median(np.linalg.eigvalsh(moments))
+    return np.linalg.eigh(moments + chance / count)[1].T[::-1].astype(np.float32)

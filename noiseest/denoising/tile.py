@@ -18,15 +18,23 @@ from scipy import ndimage
 from noiseest.arrays import Array
 from noiseest.denoising import outliers, restoration
 from noiseest.denoising.group import Group, Part
+from noiseest.denoising.law import slope_of
 from noiseest.denoising.member import Member
 from noiseest.denoising.outliers import Bounds
 from noiseest.denoising.ripples import fitted_ripple
 from noiseest.denoising.shrinkage import Filter, principal_axes
+from noiseest.images.axes import MAX_COLOURS
 
 # The mean counts an outlier up to this many times the limit that the filter sets it, if the noise has a variance.
 MEAN_LIMITS = 4
+# The tangent holds for this many levels around the pilot. What lies further out returns with the test.
+REACH = 8.0
+# Single photons are too skewed to be tested against less than this share of their law's variance.
+LEAST_REAL = 0.4
 # The logarithm gives strong speckle a long tail of dark pixels. It ends this many levels below their neighbours.
 DEEPEST = 2.0
+# That is done from this slope of the level against the intensity on, which speckle of three looks has.
+SPECKLE_SLOPE = 0.58
 
 
 def changes_in(group: Group, part: Part) -> list[Array]:
@@ -60,7 +68,7 @@ def denoised(group: Group, values: Array, measured: Array, by_position: Array) -
     centres: list[float] = []  # which spare single precision. All slices have the same
     for index, law in enumerate(laws):
         stabilised = law.stabilised(values[index])
-        if group.members[index].is_speckled:
+        if slope_of(group.members[index].profile) > SPECKLE_SLOPE:
             stabilised = np.maximum(
                 stabilised, law.stabilised(ndimage.uniform_filter(values[index], 3)) - DEEPEST
             )
@@ -75,12 +83,14 @@ def denoised(group: Group, values: Array, measured: Array, by_position: Array) -
     bounds = Bounds.around(even, outliers.limit_of(nu) * by_position) if nu <= outliers.LIGHT_NU else None
     shrink = Filter(group.covariance, np.square(by_position * outliers.winsorised_std(nu)), group.slices)
     pilot, axes = first_pass(group, shrink, even, bounds)
-    levels, residual = np.empty_like(even), np.empty_like(even)
+    means, levels, residual = np.empty_like(values), np.empty_like(even), np.empty_like(even)
     for index, law in enumerate(laws):
-        means, level = law.tangent(pilot[index] + centres[index])
-        levels[index], residual[index] = level / law.levels.max(), (values[index] - means) / level
-    test = Test(group, even, measured, by_position, bounds, axes[:1])
-    data = pilot + outliers.winsorised(residual, bounds)
+        means[index], level = law.tangent(pilot[index] + centres[index])
+        levels[index], residual[index] = level / law.levels.max(), (values[index] - means[index]) / level
+    added = np.array([law.added / law.levels.max() for law in laws], np.float32)[:, None, None]
+    real = 1 - np.square(added / levels) if added.any() else np.ones_like(added)
+    test = Test(group, even, measured, by_position, real, bounds, shared_axes(axes))
+    data = pilot + (outliers.winsorised(residual, bounds) if bounds else residual.clip(-REACH, REACH))
     guide = pilot + test.not_noise(residual, pilot, rescale=False)
     clean = (
         shrink.rotated(data, guide, axes, True)
@@ -92,7 +102,13 @@ def denoised(group: Group, values: Array, measured: Array, by_position: Array) -
     limit = outliers.limit_of(nu) * (MEAN_LIMITS if nu > 2 else 1)
     residual -= restoration.local_mean(residual.clip(-limit, limit), levels * measured)
     for index, law in enumerate(laws):
-        values[index] -= law.levels.max() * (levels[index] * residual[index]).astype(float)
+        level = law.levels.max() * levels[index].astype(float)
+        step = (values[index] - means[index]) / level - residual[index]
+        values[index], stored = means[index] + level * step, values[index].copy()
+        # Far below the pilot the tangent may cross zero, which the curve itself does not.
+        far = step < -1 / 2
+        least = law.tangent(pilot[index][far] + centres[index] + 2 * step[far])[0]
+        values[index][far] = np.maximum(values[index][far], np.minimum(least, stored[far]))
     return values
 
 
@@ -111,23 +127,25 @@ def first_pass(group: Group, shrink: Filter, even: Array, bounds: Bounds | None)
 
 @dataclass(frozen=True, eq=False)
 class Test:
-    """The test of a tile's residual: in each plane, and in the mixture of planes that holds most of the scene."""
+    """The test of a tile's residual: in each plane, and along the `shared` axes, in which faint things add up."""
 
     group: Group
     even: Array
     measured: Array
     by_position: Array
+    real: Array  # the share of the law's variance that is noise, which is small among single photons
     bounds: Bounds | None
-    main_axis: Array
+    shared: Array
     known: tuple[dict[int, Array], ...] = field(default_factory=lambda: ({}, {}))  # the finds in either
 
     def not_noise(self, residual: Array, clean: Array, rescale: bool) -> Array:
         """Return the part of the residual that is no noise. To `rescale` is to restore the surviving detail too."""
-        nu, covariance, count = self.group.nu, self.group.covariance, self.main_axis.shape[1]
+        nu, covariance, count = self.group.nu, self.group.covariance, self.shared.shape[1]
         spectra = np.tile(
             covariance.spectra_along(np.eye(count, dtype=np.float32)), (self.group.slices, 1, 1)
         )
-        level = outliers.winsorised_std(nu) * self.by_position
+        tamed = outliers.winsorised_std(nu) * self.by_position
+        level = tamed * np.sqrt(np.maximum(self.real, LEAST_REAL))
         bounded = outliers.winsorised(residual * self.measured, self.bounds)
         given = np.zeros_like(residual)
         if rescale:
@@ -139,12 +157,33 @@ class Test:
         given += restoration.significant_part(
             bounded - given, scores, spectra, level, self.group.is_colour, self.known[0]
         )
-        if count > 1:
-            rest = np.tensordot((bounded - given).reshape(-1, count, *level.shape), self.main_axis[0], (1, 0))
-            spectra = covariance.spectra_along(self.main_axis).repeat(len(rest), axis=0)
-            found = restoration.significant_part(rest, rest, spectra, level, False, self.known[1])
-            given += (found[:, None] * self.main_axis[..., None, None]).reshape(given.shape)
+        if len(self.shared):
+            spectra = np.tile(covariance.spectra_along(self.shared), (self.group.slices, 1, 1))
+            level = tamed * np.sqrt(np.maximum(self.real.mean(axis=0), LEAST_REAL / count))
+            rest = mixed(self.shared, bounded - given)
+            found = np.zeros_like(rest)
+            if rescale and count > MAX_COLOURS:
+                found = restoration.faded_detail(
+                    rest, mixed(self.shared, clean), self.measured.max(axis=0), spectra, level
+                )
+                rest -= found
+            found += restoration.significant_part(rest, rest, spectra, level, False, self.known[1])
+            given += mixed(self.shared.T, found)
         return given
+
+
+def shared_axes(principal: Array) -> Array:
+    """Return the mixtures of planes that hold most of the scene: the main one, and among many planes their mean."""
+    count = len(principal)
+    if count <= MAX_COLOURS:
+        return principal[: min(count - 1, 1)]
+    return np.linalg.qr(np.c_[np.ones(count, np.float32), principal[0]])[0].T
+
+
+def mixed(axes: Array, planes: Array) -> Array:
+    """Return each slice's mixtures of its planes, with the weights in the rows of `axes`."""
+    by_slice = planes.reshape(-1, axes.shape[1], planes[0].size)
+    return (axes @ by_slice).reshape(-1, *planes.shape[1:])
 
 
 def signal_of(member: Member, means: Array, by_position: Array, is_magnitude: bool) -> Array:

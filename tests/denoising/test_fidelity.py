@@ -41,7 +41,7 @@ def exposure(electrons, rng):
 
 @pytest.mark.parametrize(
     "thing",
-    [9 * beads(0.7), 3 * beads(2.5), 5 * sum((y - x == Y - X) & (abs(X - x) < 6) for y, x in GRID)],
+    [9 * beads(0.7), 3 * beads(2.5), 6 * sum((y - x == Y - X) & (abs(X - x) < 6) for y, x in GRID)],
     ids=["stars", "nebulae", "scratches"],
 )
 def test_small_things_keep_their_height(thing, rng):
@@ -177,3 +177,36 @@ def test_sparse_counts_keep_their_total_or_are_refused(run, rng):
     np.testing.assert_allclose(clean + tifffile.imread("c.tif"), counts, atol=1e-5)
     refusal = run("denoise", "a.png", "b.png")
     assert refusal.exit_code and ".tif" in refusal.stderr
+
+
+def test_faint_things_that_all_frames_show_add_up(rng):
+    cells = 0.6 * (beads(3) > 0.5)[:64, :64]
+    assert (
+        share_of(cells, denoise(rng.normal(50 + cells, 1, (30, 64, 64)), axes="TYX").mean(axis=0) - 50) > 0.75
+    )
+
+
+def test_outliers_on_one_side_are_the_scene(rng):
+    points = 40.0 * (rng.random(X.shape) < 0.02)
+    tails = estimate(rng.standard_t(1.5, X.shape))
+    denoised = denoise(rng.normal(points), tails)
+    assert share_of(points, denoised) > 0.95 and denoised[points == 0].std() < 0.6
+
+
+def test_a_coast_in_speckle_gets_no_dark_rim(rng):
+    clean = np.where(Y > 60 + X / 8, 100.0, 1.0)
+    assert (denoise(clean * rng.exponential(size=X.shape)) / clean).min() > 0.1
+
+
+def test_a_profile_that_is_far_too_strong_does_no_harm(camera, rng):
+    clean = camera[60:220, 160:320]
+    assert rms(denoise(rng.normal(clean, 8), estimate(rng.normal(130, 40, X.shape))) - clean) < 8
+
+
+def test_rounding_keeps_the_mean_of_an_area(run, rng):
+    noisy = rng.normal(np.where(X < 64, 100.35, 100.7), 1.5).round().astype("u2")
+    np.save("a.npy", noisy)
+    run("denoise", "a.npy", "b.npy")
+    clean = np.load("b.npy")
+    assert clean.dtype == noisy.dtype and clean.std() < 0.6
+    assert [clean[:, :48].mean(), clean[:, 80:].mean()] == pytest.approx([100.35, 100.7], abs=0.06)
