@@ -157,6 +157,8 @@ class Conversion(ABC):
 
     def write(self, name: str, tell: Tell) -> None:
         with self.opened(name) as raster:
+            if raster.warning:
+                tell(raster.warning)
             frame = math.prod(raster.shape) // raster.count
             remedy = "Cut it into tiles, or use a larger machine. --max-pixels sets a limit of your own."
             room.check_memory(frame * LEAST_BYTES_PER_VALUE, "A frame of this image", remedy)

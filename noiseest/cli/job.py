@@ -150,6 +150,8 @@ class Job:
 
         mask = self.used_pixels()
         with self.opened(name) as raster:
+            if raster.warning and not self.quiet:
+                click.echo(printable(raster.warning), err=True)
             result = estimate_raster(raster, self.settings, mask)
 
             def planes() -> "Iterable[Plane]":

@@ -37,7 +37,8 @@ def map_draft(result: NoiseEstimate, source: Raster, kind: str) -> Draft:
             np.broadcast_to(assemble(parts[number])[0], blank.shape) if number in parts else blank
         )
 
-    source = replace(source, count=len(numbers), limits=None).with_layout(
+    # The channels' names are free text, and ImageJ's are often the names of a patient's files.
+    source = replace(source, count=len(numbers), limits=None, band_names=None).with_layout(
         fitted(layout, len(numbers), blank.shape)
     )
     forms = [Form.of(band_frame(blank))] * len(numbers)
@@ -69,4 +70,4 @@ def write_array(kind: str, path: str, result: NoiseEstimate, source: Raster, ori
     assert written
     draft = map_draft(result, source, written.name) if kind == "map" else spectrum_draft(result)
     writing.write(path, written, replace(draft, recipe=origin), origin)
-    yield from writing.warnings_for(written, draft)
+    yield from writing.warnings_for(written, draft, path)

@@ -109,7 +109,7 @@ class Saver:
         if path != self.targets[file].usual:
             self.check_other_choice(file, path)
         writing.write(path, kind, draft, self.origin(file), note)
-        yield from writing.warnings_for(kind, draft)
+        yield from writing.warnings_for(kind, draft, path)
 
 
 def check_targets(savers: Sequence[Saver], inputs: Sequence[str]) -> None:

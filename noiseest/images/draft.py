@@ -94,6 +94,17 @@ class Draft:
     def nbytes(self) -> int:
         return sum(math.prod(form.sides) * form.samples for form in self.forms) * self.dtype.itemsize
 
+    @property
+    def is_restored(self) -> bool:
+        """Whether the values have come back from stabilised units."""
+        return self.history.endswith("--inverse")
+
+    def is_unchanged(self) -> bool:
+        """Tell a single frame that has its source's very pixels."""
+        if len(self.frames) > 1 or self.content is not Content.IMAGE or self.dtype != self.source.dtype:
+            return False
+        return np.array_equal(self.frames[0].pixels, self.source.load(0).pixels)
+
     def step_along(self, axis: int) -> float | None:
         """Return the step in mm, or in seconds between exposures."""
         height, width = self.source.pixel_size or (None, None)

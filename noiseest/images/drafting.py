@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from noiseest.arrays import holds_value
+from noiseest.errors import InputError
 from noiseest.images.draft import Content, Draft, Form, Lazy
 from noiseest.images.faults import decoding
-from noiseest.images.header import Header
+from noiseest.images.header import SCALE, Header
+from noiseest.images.layers import listing
 from noiseest.images.raster import Frame, Raster
 
 
@@ -18,11 +20,14 @@ def header_for(source: Raster, content: Content) -> Header:
     """Return as much of the source's header as holds for this content."""
     with decoding(source.format or "image"):
         header = source.header()
+    if header.scenes and content is not Content.MAP:
+        names = listing(dict.fromkeys(header.scenes))
+        raise InputError(f"The file holds several images, and one is written. Pick it with --layer: {names}.")
     if content is Content.IMAGE:
         return header
     header = replace(header, nodata=None)  # any value may now be a measurement
     if content is Content.STABILISED:
-        return header
+        return replace(header, own_only=tuple(what for what in header.own_only if what != SCALE))
     return replace(
         header, icc=None, white_is_zero=False, exif=None if content is Content.MAP else header.exif
     )

@@ -183,6 +183,7 @@ class Writer:
     keeps: Callable[[Draft], Collection[str]] = (
         lambda _: ()
     )  # of another format's meaning, in `header`'s words
+    drops: Callable[[Draft], Collection[str]] = lambda _: ()  # of its own format's meaning
     extensions: tuple[str, ...] = ()  # if they are not all those that are read
     is_streamed: bool = True  # whether it holds only a frame at a time
     places_mark: bool = False  # whether it has a place for `Draft.mark`, which is otherwise appended

@@ -13,6 +13,7 @@ from noiseest.images.exif import Exif
 AXES, NAMES, PIXEL_SIZE = "the axes' meaning", "the channels' names", "the pixel size"
 DEPTH_STEP, TIME_STEP, PLACE = "the step between slices", "the time step", "the place in the scanner"
 PROFILE, MISSING, WHITE = "the colour profile", "which pixels are missing", "that the lowest value is white"
+SCALE, MAP_PLACE = "the scale of the values", "the place on the map"
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,18 @@ class Header:
     exif: Exif | None = None
     nodata: float | None = None  # the value of the pixels that are missing
     white_is_zero: bool = False  # whether viewers show the frames' lowest value as white
+    is_premultiplied: bool = False  # whether the colours have been multiplied by their alpha
+    scenes: tuple[str, ...] = ()  # the layers' names, if the frames are images that have nothing in common
     own: Any = None  # the header in the file's own terms, for the writer of its format
     own_only: tuple[str, ...] = ()  # the meaning that only `own` holds, in words
+
+
+def affine_for(sides: Sequence[int], affine: Array | None, spatial: Sequence[int]) -> Array | None:
+    """Return `Header.affine` for frames with these `sides`, from one that counts along the array's `spatial` axes."""
+    if affine is None or not set(sides) <= set(spatial):
+        return None
+    row, column = map(spatial.index, sides)
+    return affine[:, [column, row, 3 - column - row, 3]]
 
 
 def stacked_affine(slices: Sequence[Array]) -> Array | None:

@@ -99,6 +99,7 @@ class Raster:
     # For one slice of a DICOM series: the series' identifier, and where the slice lies. Files of one
     # series that lie in different places are slices of a volume, and no exposures.
     slice_of: tuple[str, tuple[float, ...]] | None = None
+    warning: str | None = None  # a line for the user, about what the reader has passed over
     # Reads what else the file states, which only a writer needs. It works while the file is open.
     header: Callable[[], Header] = Header
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -17,7 +17,9 @@ from noiseest.images.axes import MAX_COLOURS, given_axes
 from noiseest.images.faults import decoding
 from noiseest.images.format import RELEASE_BYTES, Format, Request, admit, interleaved
 from noiseest.images.formats import HEAD, identify, identify_folder, identify_further_in
+from noiseest.images.header import Header, affine_for
 from noiseest.images.marks import GZIP
+from noiseest.images.masks import PlacedMask
 from noiseest.images.raster import Frame, Raster, array_raster
 from noiseest.images.unknown import unknown_format
 from noiseest.images.window import Roi
@@ -79,9 +81,16 @@ def with_given_axes(raster: Raster, axes: str | None, max_pixels: int) -> Raster
     if len({page.shape for page in pages}) > 1:
         raise InputError("The frames differ in size, so --axes cannot cut across them. End it with YX.")
     whole = array_raster(raster.restore(np.ma.stack(pages)), axes=axes)
+
+    def header() -> Header:
+        stated, layout = raster.header(), raster.arrangement()
+        spatial = [*layout.sides[::-1], raster.axes.find("Z")]
+        return replace(stated, affine=affine_for(whole.arrangement().sides, stated.affine, spatial))
+
     return replace(
         whole,
-        header=raster.header,
+        header=header,
+        warning=raster.warning,
         limits=raster.limits,
         lossy=raster.lossy,
         format=raster.format,
@@ -141,7 +150,11 @@ def open_image(
             return frame
 
         yield replace(
-            raster, load=partial(guard, raster.load), guard=guard, format=raster.format or kind.name
+            raster,
+            load=partial(guard, raster.load),
+            guard=guard,
+            format=raster.format or kind.name,
+            header=cache(raster.header),
         )
 
 
@@ -159,4 +172,8 @@ def read_mask(path: str, max_pixels: int) -> Array:
             stack.append(used if frame.alpha is None else used & (frame.alpha != 0)[..., None])
         if len({used.shape for used in stack}) > 1:
             raise ReadError("Its frames differ in size.")
-        return raster.restore(np.array(stack))
+        mask = raster.restore(np.array(stack)).view(PlacedMask)
+        if mask.shape == raster.shape:
+            with decoding(raster.format or "image"):
+                mask.axes, mask.affine = raster.axes, raster.header().affine
+        return mask

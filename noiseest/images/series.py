@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -181,7 +182,7 @@ def open_series(series: Series, settings: Settings, max_pixels: int, home: str =
             lossy=series.lossy or first.lossy,
             array=None,
             slice_of=None,
-            header=lambda: series_header(series, lasting.enter_context(opened(0)), opened),
+            header=cache(lambda: series_header(series, lasting.enter_context(opened(0)), opened)),
         )
         yield with_given_axes(whole.with_layout(series_layout(series, first)), settings.axes, max_pixels)
 

@@ -9,12 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, cast
 
+import numpy as np
+
 from noiseest.errors import WriteError
 from noiseest.images import header as meaning
 from noiseest.images import marks, outputs
-from noiseest.images.draft import Content, Draft
+from noiseest.images.draft import Content, Draft, Lazy
 from noiseest.images.format import Format, Writer
 from noiseest.images.formats import formats
+from noiseest.images.raster import Frame
 
 
 class CannotHoldError(WriteError):
@@ -53,7 +56,20 @@ def for_format(draft: Draft, kind: Format) -> Draft:
         header = replace(header, own=None)
     if draft.dtype.kind in "fc" and not (header.own and writer_of(kind).has_float_nodata):
         header = replace(header, nodata=None)
+    if header.is_premultiplied and kind.name not in ("TIFF", "NPY"):
+        frames = draft.frames
+        draft = replace(draft, frames=Lazy(range(len(frames)), lambda index: straight(frames[index])))
+        header = replace(header, is_premultiplied=False)
     return replace(draft, header=header)
+
+
+def straight(frame: Frame) -> Frame:
+    """Divide premultiplied colours by their alpha, for a format whose viewers multiply by it."""
+    if frame.alpha is None or (dtype := frame.pixels.dtype).kind != "u":
+        return frame
+    full = np.iinfo(dtype).max
+    colours = frame.pixels * (np.float32(full) / np.maximum(frame.alpha, 1))[..., None]
+    return replace(frame, pixels=colours.round().clip(max=full).astype(dtype))
 
 
 def cannot_hold(kind: Format, draft: Draft) -> str | None:
@@ -69,7 +85,7 @@ def left_out(kind: Format, draft: Draft) -> list[str]:
     """Name what gives the pixels their meaning, and has no place in this format."""
     source, header = draft.source, for_format(draft, kind).header
     if kind.name == source.format:
-        return []
+        return list(writer_of(kind).drops(draft))
     counted = {draft.layout.axes[axis] for axis in draft.layout.leading if draft.layout.shape[axis] > 1}
     stated = {
         meaning.AXES: source.array is None and counted - {"F"},
@@ -98,7 +114,8 @@ def suits(kind: Format, draft: Draft) -> bool:
     return not (cannot_hold(kind, draft) or writer_of(kind).loses(draft))
 
 
-def warnings_for(kind: Format, draft: Draft) -> Iterator[str]:
+def warnings_for(kind: Format, draft: Draft, path: str = "") -> Iterator[str]:
+    draft = replace(draft, name=Path(path).name.lower())
     if writer_of(kind).loses(draft):
         yield f"Warning: {kind.name} is lossy and changes the values. PNG and TIFF keep them."
     if looks_dark(kind, draft) and draft.source.limits:

@@ -156,7 +156,7 @@ def test_a_hyperstack_keeps_its_axes_steps_and_names_in_both_dialects(copy, mapp
     for name in ("b.tif", "map.tif"):
         with tifffile.TiffFile(name) as file:
             assert (file.series[0].shape, file.pages.first.resolution) == (pixels.shape, (4, 4))
-            expected = stated | {"Info": None if name == "map.tif" else "Jane Doe"}
+            expected = stated | ({"Info": None, "Labels": None} if name == "map.tif" else {})
             assert {key: file.imagej_metadata.get(key) for key in stated} == expected
     with tifffile.TiffFile("c.tif") as file:
         found = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
@@ -347,3 +347,98 @@ def test_what_cannot_fit_is_refused_before_the_work(run, draw, monkeypatch):
     monkeypatch.setattr(room, "memory_limits", lambda: [(10_000, "this machine has")])
     assert "of memory, but this machine has" in run("denoise", "a.npy", "b.tif").stderr
     assert not Path("b.tif").exists()
+
+
+@pytest.mark.parametrize("target", ["map.tif", "map.ome.tif"])
+def test_a_map_has_no_labels(mapped, draw, target):
+    stated = {"axes": "CYX", "Labels": ["Doe_1.tif", "Doe_2.tif"]}
+    tifffile.imwrite("a.tif", draw(2, 32, 40), imagej=True, metadata=stated)
+    mapped("a.tif", target)
+    assert not any("Doe".encode(code) in Path(target).read_bytes() for code in ("ascii", "utf-16-le"))
+
+
+def test_single_planes_of_an_ome_tiff_are_measured_together_and_written_apart(run, copy, mapped, draw):
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        for name, size in (("A1", 0.2), ("A2", 0.4)):
+            file.write(draw(32, 40), metadata={"Name": name, "PhysicalSizeX": size, "PhysicalSizeY": size})
+    mapped("a.ome.tif", "map.tif")
+    with tifffile.TiffFile("map.tif") as file:
+        assert (file.series[0].axes, file.series[0].shape) == ("QYX", (2, 32, 40))
+    assert "--layer: A1, A2" in run("denoise", "a.ome.tif", "b.ome.tif").stderr
+    copy("a.ome.tif", "b.ome.tif", "--layer", "A2")
+    found = tifffile.xml2dict(tifffile.tiffcomment("b.ome.tif"))["OME"]["Image"]
+    assert (found["Name"], found["Pixels"]["PhysicalSizeX"]) == ("A2", 0.4)
+
+
+@pytest.mark.parametrize("target", ["b.png", "b.webp", "b.tif"])
+def test_premultiplied_colours_look_the_same(copy, target):
+    pixels = np.full((16, 20, 4), (40, 20, 10, 51), "u1")
+    tifffile.imwrite("a.tif", pixels, photometric="rgb", extrasamples=["assocalpha"])
+    copy("a.tif", target)
+    assert Image.open(target).getpixel((3, 3)) == (200, 100, 50, 51)
+
+
+@pytest.mark.parametrize("shape", [[64, 80], [5, 32, 40], [50, 70]])
+def test_a_stale_description_is_ignored_and_not_passed_on(copy, draw, shape):
+    tifffile.imwrite("a.tif", pixels := draw(32, 40), description=json.dumps({"shape": shape}), metadata=None)
+    copy("a.tif", "b.tif")
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), pixels)
+    assert b'"shape"' not in Path("b.tif").read_bytes()
+
+
+def test_a_stack_that_is_cut_off_is_not_taken_for_a_crop(run, draw):
+    tifffile.imwrite("a.tif", draw(5, 32, 40))
+    Path("a.tif").write_bytes(Path("a.tif").read_bytes()[:6000])
+    assert "cut off" in run("estimate", "a.tif").records[0]["error"]
+
+
+def scaled_geotiff(name, pixels):
+    items = '<Item name="SCALE" sample="0" role="scale">0.01</Item>'
+    tifffile.imwrite(name, pixels, extratags=[(42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>")])
+
+
+def test_a_scale_that_is_left_out_is_named(copy, draw):
+    tifffile.imwrite("a.tif", draw(32, 40), imagej=True, metadata={"cf": 0, "c0": -32768, "c1": 1})
+    scaled_geotiff("geo.tif", draw(32, 40))
+    assert not copy("a.tif", "b.tif") + copy("geo.tif", "c.tif")
+    for pair in (("a.tif", "b.ome.tif"), ("geo.tif", "b.fits")):
+        assert "the scale of the values" in copy(*pair)[0]
+
+
+def test_the_frames_of_a_dose_are_slices(copy, draw):
+    tags = {"Modality": "RTDOSE", "GridFrameOffsetVector": [0, -5, -10], "DoseGridScaling": 1e-3}
+    scan("a.dcm", draw(3, 32, 40), 7.0, **tags)
+    assert "the scale of the values" in copy("a.dcm", "b.nii")[0]
+    assert nibabel.load("b.nii").shape == (40, 32, 3)
+    np.testing.assert_allclose(nibabel.load("b.nii").affine @ [4, 2, 2, 1], [-11, -21, -3, 1])
+
+
+def test_stabilised_values_have_no_unit_until_they_return(run, draw):
+    fits.writeto("a.fits", draw(64, 64), fits.Header({"BUNIT": "Jy"}))
+    scaled_geotiff("a.tif", draw(64, 64))
+    for suffix in ("fits", "tif"):
+        run("stabilize", f"a.{suffix}", f"b.{suffix}")
+        run("stabilize", f"b.{suffix}", f"c.{suffix}", "--inverse")
+    assert [fits.getheader(f"{name}.fits").get("BUNIT") for name in "bc"] == [None, "Jy"]
+    assert [b'role="scale">0.01' in Path(f"{name}.tif").read_bytes() for name in "bc"] == [False, True]
+
+
+def test_sidecars_are_named_if_they_hold_more_than_statistics(run, copy, draw):
+    tifffile.imwrite("a.tif", draw(32, 40))
+    Path("a.tif.aux.xml").write_text('<PAMDataset><MDI key="STATISTICS_MEAN">1</MDI></PAMDataset>')
+    assert not copy("a.tif", "b.tif")
+    Path("a.tif.aux.xml").write_text("<PAMDataset><NoDataValue>0</NoDataValue></PAMDataset>")
+    Path("a.tfw").write_text("30\n0\n0\n-30\n0\n0\n")
+    for line in (*copy("a.tif", "b.tif"), run("estimate", "a.tif", "--quick").stderr):
+        assert "a.tfw and a.tif.aux.xml leaves out the place on the map, the no-data value" in line
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif"])
+def test_an_unchanged_image_keeps_its_palette(copy, rng, suffix):
+    image = Image.fromarray(indices := rng.integers(0, 3, (16, 20), "u1"))
+    image.putpalette(palette := [9, 9, 200, 0, 90, 0, 9, 9, 200])  # two classes share a colour
+    image.save(f"a.{suffix}")
+    copy(f"a.{suffix}", f"b.{suffix}")
+    copy(f"a.{suffix}", f"c.{suffix}", sigma=5)
+    np.testing.assert_array_equal(Image.open(f"b.{suffix}"), indices)
+    assert (Image.open(f"b.{suffix}").getpalette()[:9], Image.open(f"c.{suffix}").mode) == (palette, "RGB")

@@ -11,6 +11,7 @@ from noiseest.extras import require
 from noiseest.images.axes import MAX_COLOURS
 from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request
+from noiseest.images.header import Header
 from noiseest.images.layers import choose_layer
 from noiseest.images.raster import GRAY, RGB, Frame, Raster
 
@@ -74,7 +75,14 @@ def read(request: Request) -> Raster:
     compression = parts[number].compression().name.removesuffix("_COMPRESSION")
     lossy = None if is_exact(compression, frame.pixels.itemsize) else f"OpenEXR {compression}"
     shape = frame.pixels.shape[: 3 if len(names) > 1 else 2]
-    return Raster(shape, frame.pixels.dtype.name, 1, lambda _: frame, lossy=lossy)
+    return Raster(
+        shape,
+        frame.pixels.dtype.name,
+        1,
+        lambda _: frame,
+        lossy=lossy,
+        header=lambda: Header(is_premultiplied=True),
+    )
 
 
 FORMAT = Format("OpenEXR", rb"v/1\x01", (".exr",), read, layers=True)

@@ -12,7 +12,7 @@ from noiseest.images import header as meaning
 from noiseest.images import marks
 from noiseest.images.draft import Content, Draft
 from noiseest.images.format import Format, Request, Writer
-from noiseest.images.header import Header
+from noiseest.images.header import Header, affine_for
 from noiseest.images.raster import RGB, Frame, Raster
 from noiseest.images.units import millimetres, seconds
 
@@ -34,13 +34,14 @@ def steps_of(header: Any) -> list[float | None]:
     return [millimetres(zoom, unit) if axis < 3 else None for axis, zoom in enumerate(zooms)]
 
 
-def header_of(own: Any) -> Header:
+def header_of(own: Any, raster: Raster) -> Header:
+    affine = own.get_best_affine() if own["sform_code"] or own["qform_code"] else None
     steps, unit = steps_of(own), {8: "s", 16: "ms", 24: "us"}.get(int(own["xyzt_units"]) & 56)
     return Header(
         depth_step=steps[2] if len(steps) > 2 else None,
         time_step=seconds(own["pixdim"][4], unit),
+        affine=affine_for(raster.arrangement().sides, affine, range(3)),
         own=own,
-        own_only=(meaning.PLACE,) * bool(own["sform_code"] or own["qform_code"]),
     )
 
 
@@ -59,10 +60,10 @@ def read(request: Request) -> Raster:
     axes, steps = AXES[: len(shape)], steps_of(header)
     if dtype.names:  # RGB or RGBA
         colours = np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1)
-        return replace(
-            request.raster_of(colours, axes + "S", [*steps, None]), header=partial(header_of, header)
-        )
-    raster = replace(request.raster_of(stored.T, axes, steps), header=partial(header_of, header))
+        raster = request.raster_of(colours, axes + "S", [*steps, None])
+        return replace(raster, header=partial(header_of, header, raster))
+    raster = request.raster_of(stored.T, axes, steps)
+    raster = replace(raster, header=partial(header_of, header, raster))
     slope, intercept = header.get_slope_inter()
     if slope is None or (slope, intercept) == (1, 0):
         return raster
@@ -93,8 +94,9 @@ def new_header(nibabel: Any, draft: Draft, placed: list[int | None], shape: list
     header.set_zooms([step or 1 for step in steps])
     header.set_xyzt_units("mm" if any(steps[:3]) else None, "sec" if any(steps[3:4]) else None)
     if draft.header.affine is not None:
-        header.set_qform(draft.header.affine, "scanner")
-        header.set_sform(draft.header.affine, "scanner")
+        affine = draft.header.affine[:, [1, 0, 2, 3] if placed[0] == draft.layout.sides[0] else range(4)]
+        header.set_qform(affine, "scanner")
+        header.set_sform(affine, "scanner")
     return header
 
 

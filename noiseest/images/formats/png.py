@@ -1,9 +1,10 @@
 """PNG, through libpng: Pillow would return 16-bit colour as 8 bits."""
 
+import io
 import struct
 import zlib
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import BinaryIO
 
@@ -26,6 +27,14 @@ COLOUR_CHUNKS = b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV", b"cLLI"
 FIRST_CHUNK_END, LONGEST_PROFILE = 33, 2**24
 
 
+@dataclass(frozen=True)
+class Chunks:
+    """A PNG file's header in its own terms."""
+
+    kept: dict[bytes, bytes]
+    paletted: bytes | None  # the whole file, if its pixels are indices into a palette
+
+
 def chunks(data: bytes) -> dict[bytes, bytes]:
     """Return the first chunk of each type, without the pixels."""
     found, position = dict[bytes, bytes](), 8
@@ -45,7 +54,7 @@ def size_of(density: bytes) -> PixelSize | None:
     return from_dpi(*(0.0254 * count for count in struct.unpack_from(">II", density)))
 
 
-def header_of(found: dict[bytes, bytes], sides: tuple[int, ...]) -> Header:
+def header_of(found: dict[bytes, bytes], sides: tuple[int, ...], paletted: bytes | None = None) -> Header:
     icc = None
     with suppress(zlib.error):  # after the profile's name comes a byte for its compression
         icc = zlib.decompressobj().decompress(
@@ -57,7 +66,7 @@ def header_of(found: dict[bytes, bytes], sides: tuple[int, ...]) -> Header:
         time_step=delay / (per_second or 100) or None,
         icc=icc or None,
         exif=carried_exif(found.get(b"eXIf"), sides),
-        own={name: found[name] for name in (*COLOUR_CHUNKS, b"pHYs") if name in found},
+        own=Chunks({name: found[name] for name in (*COLOUR_CHUNKS, b"pHYs") if name in found}, paletted),
         own_only=("the colour space",) * (is_unusual and not icc),
     )
 
@@ -91,7 +100,7 @@ def read(request: Request) -> Raster:
         limits,
         pixel_size=size,
         metadata=from_exif(lambda: found.get(b"eXIf")),
-        header=partial(header_of, found, shown[0].shape[:2]),
+        header=partial(header_of, found, shown[0].shape[:2], data if colour_type == PALETTE else None),
     )
 
 
@@ -102,11 +111,23 @@ def density_of(size: PixelSize | None) -> bytes | None:
     return None
 
 
+def upright_indices(paletted: bytes) -> bytes:
+    """Return a PNG file with only the palette and the indices of another, which may be the numbers of classes."""
+    from PIL import ImageOps, PngImagePlugin
+
+    with PngImagePlugin.PngImageFile(io.BytesIO(paletted)) as image:
+        ImageOps.exif_transpose(image, in_place=True)
+        image.save(plain := io.BytesIO(), "PNG", icc_profile=None, exif=b"")
+    return plain.getvalue()
+
+
 def write(stream: BinaryIO, draft: Draft) -> None:
     import imagecodecs
 
     header = draft.header
-    if len(draft.frames) == 1:
+    if header.own and header.own.paletted and draft.is_unchanged():
+        data: bytes | bytearray = upright_indices(header.own.paletted)
+    elif len(draft.frames) == 1:
         data = imagecodecs.png_encode(draft.page(0))
     else:
         movie = np.stack([np.atleast_3d(page) for page in draft.pages()])
@@ -116,7 +137,7 @@ def write(stream: BinaryIO, draft: Draft) -> None:
         b"eXIf": header.exif and header.exif.block(),
         b"pHYs": density_of(draft.source.pixel_size),
     }
-    own = (header.own or {}) if draft.content is Content.IMAGE else {}
+    own = header.own.kept if header.own and draft.content is Content.IMAGE else {}
     added = own | {name: body for name, body in stated.items() if body}
     stream.write(data[:FIRST_CHUNK_END])
     stream.writelines(png_chunk(name, body) for name, body in added.items())

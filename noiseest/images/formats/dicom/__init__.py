@@ -23,7 +23,7 @@ from noiseest.images.formats.dicom.geometry import (
     spacing_of,
 )
 from noiseest.images.formats.dicom.writing import WRITER
-from noiseest.images.header import Header
+from noiseest.images.header import SCALE, Header
 from noiseest.images.metadata import from_dicom
 from noiseest.images.raster import Frame, Raster, colour_frame
 from noiseest.images.units import seconds
@@ -119,6 +119,7 @@ def whole_header(request: Request, raster: Raster) -> Header:
         nodata=int(np.array(padding).astype(raster.dtype)) if is_stored else None,
         white_is_zero=data.PhotometricInterpretation == "MONOCHROME1",
         own=data,
+        own_only=(SCALE,) * (data.get("DoseGridScaling") not in (None, 1)),
     )
 
 

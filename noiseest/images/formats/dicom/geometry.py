@@ -83,6 +83,8 @@ def affine_of(header: Any, slices: list[int]) -> Array | None:
         for index in slices if size else ():
             corner = functional_group(header, index, "PlanePositionSequence").get("ImagePositionPatient")
             columns = np.array([across, down, np.cross(across, down), corner], float).T
+            if np.size(offsets := header.get("GridFrameOffsetVector")) > 1:  # a dose has one corner for all
+                columns[:, 3] += (offsets[index] - offsets[0]) * columns[:, 2]
             # DICOM counts towards the left and the back.
             placed = np.vstack([columns * [*(size or ())[::-1], step, 1], [0, 0, 0, 1]])
             affines.append(np.diag([-1, -1, 1, 1]) @ placed)
@@ -96,7 +98,7 @@ def frame_axes(header: Any, count: int) -> tuple[str, tuple[int, ...]]:
         timed = any(
             word in str(header.get("FrameIncrementPointer")) for word in ("(0018,1063)", "(0018,1065)")
         )
-        return "Z" if header.get("Modality") in ("MR", "CT", "PT") and not timed else "F", (count,)
+        return "Z" if header.get("Modality") in ("MR", "CT", "PT", "RTDOSE") and not timed else "F", (count,)
     places = [place_of(header, index) for index in range(count)]
     contrasts = [contrast_of(header, index) for index in range(count)]
     kinds = [(one.component, one.kind) for one in contrasts]

@@ -112,7 +112,7 @@ def state_scale(data: Any, scale: Scale, draft: Draft) -> None:
             "RescaleType" not in holder and data.get("Modality") != "CT"
         ):
             holder.RescaleType = "US"  # unspecified
-        elif data.get("Modality") == "CT" and draft.history.endswith("--inverse"):
+        elif data.get("Modality") == "CT" and draft.is_restored:
             holder.RescaleType = "HU"
     data.BitsAllocated, data.BitsStored, data.HighBit, data.PixelRepresentation = 16, 16, 15, 0
     if any(np.ma.is_masked(np.ma.masked_invalid(frame.pixels)) for frame in draft.frames):

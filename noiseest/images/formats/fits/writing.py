@@ -30,6 +30,8 @@ PLACE = re.compile(
     r"|[XY]PIX(EL)?SZ|(DSUN|[HC][GR]L[NT])_OBS|RSUN_(REF|OBS)|B(MAJ|MIN|PA)|ROWORDER|BUNIT|EXTNAME|EXTVER"
     r"|FILTER|BAND|CCDCHIP"
 )
+# Stabilised values have no unit. Their file keeps BUNIT under this name, for the way back.
+SET_ASIDE = "ORIGUNIT"
 DISTORTION_TABLES = "D2IMARR", "WCSDVARR", "WCS-TAB"
 # The types that FITS lacks, and those in which they are stored.
 WIDENED = {"bool": "u1", "float16": "f4", "float128": "f8"}
@@ -85,6 +87,10 @@ def write_image(
     """Write a header, and as many of the `pieces` as fill its array."""
     dtype = np.dtype(WIDENED.get(draft.dtype.name, draft.dtype))
     header, zero = new_header(cards, shape, dtype, stream.tell() == 0), zero_of(dtype)
+    if draft.content is Content.STABILISED and "BUNIT" in header:
+        header[SET_ASIDE] = header.pop("BUNIT"), "the unit before stabilising"
+    elif draft.is_restored and SET_ASIDE in header:
+        header["BUNIT"] = header.pop(SET_ASIDE)
     if draft.header.nodata is not None:
         header["BLANK"] = int(draft.header.nodata) - zero
     write_header(stream, header, draft)

@@ -1,5 +1,6 @@
 """TIFF, a page at a time, along the axes that the file states."""
 
+import json
 import math
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +20,7 @@ from noiseest.images.formats.tiff.names import band_names_of
 from noiseest.images.formats.tiff.page import frame_of, is_picture, loss, pictures_of, without_nodata
 from noiseest.images.formats.tiff.scale import pixel_size_of
 from noiseest.images.formats.tiff.segments import can_crop, cropped
+from noiseest.images.formats.tiff.sidecars import sidecar_warning
 from noiseest.images.formats.tiff.writing import WRITER
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.metadata import EXIF, MAKE, MODEL, from_exif
@@ -43,6 +45,21 @@ def check_whole(pages: list[Any], request: Request) -> None:
             raise MalformedError("it has fewer strips or tiles than its size needs")
 
 
+def has_stale_shape(file: Any) -> bool:
+    """Tell whether tifffile's description is that of another image. GDAL copies it into crops and single bands."""
+    first = file.pages.first
+    with suppress(KeyError, TypeError, ValueError):
+        stated = json.loads(first.shaped_description)
+        whole, page = ([side for side in shape if side > 1] for shape in (stated["shape"], first.shape))
+        if whole[-len(page) :] != page:
+            return True
+        if not stated.get("truncated") and math.prod(whole) > len(file.pages) * first.size:
+            # Pages are missing. If the file was cut off, its last one still points to the next.
+            file.filehandle.seek(file.pages.next_page_offset)
+            return bool(file.filehandle.read(file.tiff.offsetsize) == bytes(file.tiff.offsetsize))
+    return False
+
+
 def read(request: Request) -> Raster:
     import tifffile
 
@@ -53,18 +70,26 @@ def read(request: Request) -> Raster:
     if is_raw(file, request):
         return read_raw(file, request)
     request.admit(request.roi[2:] if request.roi and can_crop(first) else first.shape)
+    if has_stale_shape(file):
+        file.is_shaped = False
     series = [
         part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES
     ] or file.series
     series = chosen_series(file, series, request.layer)
     raster = raster_of(file, series, request).with_band_names(band_names_of(file, series[0]))
-    raster = replace(raster, header=partial(header_of, file, series[0], raster, request.stream))
+    raster = replace(
+        raster,
+        header=partial(header_of, file, series, raster, request.stream),
+        warning=request.path and sidecar_warning(request.path),
+    )
     has_exif = any(tag in first.tags for tag in (MAKE, MODEL, EXIF))
     return replace(raster, metadata=from_exif(lambda: request.stream)) if has_exif else raster
 
 
 def raster_of(file: Any, series: list[Any], request: Request) -> Raster:
     first, size = file.pages.first, pixel_size_of(file, series[0])
+    if file.is_ome and any(pixel_size_of(file, part) != size for part in series[1:]):
+        size = None
     pages, masks = pages_of(file, series)
     check_whole(pages, request)
     count, stored = len(pages), lambda index: pages[index].asarray(maxworkers=1)

@@ -1,14 +1,17 @@
 """What each dialect of TIFF states beside its pixels."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
+from noiseest.arrays import Array
 from noiseest.images.exif import DESCRIPTION, SOFTWARE, carried_exif
-from noiseest.images.format import ORIENTATION_TAG
+from noiseest.images.format import ORIENTATION_TAG, upright
 from noiseest.images.formats.tiff.names import GDAL_TAG
 from noiseest.images.formats.tiff.page import NODATA_TAG, name_of
-from noiseest.images.header import Header
+from noiseest.images.header import MAP_PLACE, SCALE, Header
+from noiseest.images.layers import numbered
 from noiseest.images.raster import Raster
 from noiseest.images.units import millimetres, seconds
 
@@ -29,10 +32,12 @@ class Tags:
     shape: tuple[int, ...]  # of the series,
     axes: str  # and its letters as tifffile names them
     photometric: str
-    colormap: Any  # a microscope's table for the display
+    colormap: Any  # a palette, or a microscope's table for the display
+    indices: (
+        Callable[[], Array] | None
+    )  # reads the first page as stored, if the reader has applied the palette
     is_planar: bool  # whether each band of a page lies in one piece
     is_compressed: bool
-    is_premultiplied: bool  # whether the colours have been multiplied by their alpha
     has_mask: bool  # whether a page of its own tells which pixels are missing
     inverted_bits: int  # if the reader has turned white-is-zero around, the bits of a pixel
 
@@ -72,7 +77,17 @@ def resolution_of(page: Any) -> dict[str, Any]:
     return {"resolution": pair[::-1] if is_turned else pair, "resolutionunit": unit if unit in (2, 3) else 1}
 
 
-def header_of(file: Any, series: Any, raster: Raster, stream: BinaryIO) -> Header:
+def has_gdal_scale(xml: str | None) -> bool:
+    from xml.etree import ElementTree
+
+    with suppress(SyntaxError, TypeError, ValueError):
+        stated = [(item.get("role"), item.text or "") for item in ElementTree.fromstring(xml or "")]
+        return any(float(text) != (role == "scale") for role, text in stated if role in ("scale", "offset"))
+    return False
+
+
+def header_of(file: Any, parts: list[Any], raster: Raster, stream: BinaryIO) -> Header:
+    series, has_scenes = parts[0], file.is_ome and len(parts) > 1
     page, first = series.keyframe, file.pages.first
     space, displayed = name_of(page.photometric), file.is_imagej or file.is_ome or file.is_lsm
     is_inverted = (
@@ -86,14 +101,18 @@ def header_of(file: Any, series: Any, raster: Raster, stream: BinaryIO) -> Heade
         gdal=first.tags.valueof(GDAL_TAG),
         resolution=resolution_of(page),
         imagej=file.imagej_metadata if series.kind == "imagej" else None,
-        ome=(file.ome_metadata, file.series.index(series)) if series.kind == "ome" else None,
+        ome=(file.ome_metadata, file.series.index(series))
+        if series.kind == "ome" and not has_scenes
+        else None,
         shape=series.shape,
-        axes=series.axes,
+        axes="I" * has_scenes + series.axes,
         photometric=space.lower(),
-        colormap=page.colormap if displayed and space == "PALETTE" else None,
+        colormap=page.colormap if space == "PALETTE" else None,
+        indices=(lambda: upright(page.asarray(), page.tags.valueof(ORIENTATION_TAG)))
+        if space == "PALETTE" and not displayed
+        else None,
         is_planar=page.axes.startswith("S"),
         is_compressed=page.compression != 1,
-        is_premultiplied=1 in page.extrasamples,
         has_mask=raster.count == 1
         and NODATA_TAG not in first.tags
         and any(part.keyframe.is_mask for part in file.series),
@@ -101,14 +120,19 @@ def header_of(file: Any, series: Any, raster: Raster, stream: BinaryIO) -> Heade
     )
     layout = raster.arrangement()
     # Programs that keep their own structure in the description tell by these two tags that a file is theirs.
-    structure = (DESCRIPTION, SOFTWARE) if series.kind not in ("generic", "uniform") else ()
+    structure = (
+        (DESCRIPTION, SOFTWARE) if first.is_shaped or series.kind not in ("generic", "uniform") else ()
+    )
+    has_scale = "cf" in (own.imagej or ()) or has_gdal_scale(own.gdal)
     header = Header(
         *steps_of(file, series),
         icc=page.tags.valueof(PROFILE_TAG),
         exif=carried_exif(stream, tuple(layout.shape[axis] for axis in layout.sides), structure),
         white_is_zero=space == "MINISWHITE" and not is_inverted,
+        is_premultiplied=1 in page.extrasamples,
+        scenes=tuple(numbered([part.name for part in parts])) if has_scenes else (),
         own=own,
-        own_only=("the place on the map",) * bool(place),
+        own_only=(MAP_PLACE,) * bool(place) + (SCALE,) * has_scale,
     )
     with suppress(AttributeError, ValueError):
         text = (

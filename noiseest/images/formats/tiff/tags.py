@@ -14,6 +14,8 @@ from noiseest.images.formats.tiff.page import NODATA_TAG
 
 # tifffile writes no tags that point to further tags. These unused numbers hold their places in the order.
 STAND_INS = {CAMERA: CAMERA - 1, GPS: GPS - 1}
+# GDAL's roles that give the values their units. A stabilised file keeps them under these names, for the way back.
+SET_ASIDE = {role: f"UNSTABILISED_{role.upper()}" for role in ("scale", "offset", "unittype")}
 
 
 def gdal_xml(draft: Draft) -> str | None:
@@ -21,10 +23,15 @@ def gdal_xml(draft: Draft) -> str | None:
     from xml.etree import ElementTree
 
     own, root = draft.header.own, ElementTree.Element("GDALMetadata")
-    roles = {Content.MAP: ("description", "scale", "unittype")}.get(draft.content)
+    roles = {Content.MAP: ("scale", "unittype")}.get(draft.content)
     if own and own.gdal:
         with suppress(SyntaxError):
             for item in ElementTree.fromstring(own.gdal):
+                for role, name in SET_ASIDE.items():
+                    if draft.content is Content.STABILISED and item.get("role") == role:
+                        item.attrib = {"name": name, "sample": item.get("sample", "0")}
+                    elif draft.is_restored and item.get("name") == name:
+                        item.attrib |= {"name": role.upper(), "role": role}
                 is_stale = item.get("name", "").startswith("STATISTICS_")
                 is_stale |= draft.content is Content.DIFFERENCE and item.get("role") == "offset"
                 root.extend([item] if not is_stale and (not roles or item.get("role") in roles) else [])

@@ -60,6 +60,13 @@ def bands_as_pages(draft: Draft) -> Draft:
     return replace(draft, frames=Lazy(range(len(forms)), band), forms=forms, source=source)
 
 
+def with_palette(draft: Draft) -> Draft:
+    """Go back from colours to their indices, which may be the numbers of classes."""
+    indices, holes = draft.header.own.indices(), np.ma.getmaskarray(draft.frames[0].pixels)
+    frame = Frame(np.ma.masked_array(indices[..., None], holes[..., :1]), GRAY)
+    return replace(draft, frames=[frame], forms=[Form.of(frame)]) if indices.dtype == np.uint8 else draft
+
+
 def inverted_bits(draft: Draft) -> int:
     """Return the bits within which the values are turned back to white-is-zero, as the source had them."""
     own = draft.header.own
@@ -77,10 +84,11 @@ def page_options(form: Form, draft: Draft) -> dict[str, Any]:
         own
         and own.colormap is not None
         and form.dtype == np.uint8
+        and (not own.indices or draft.content is Content.IMAGE)
         and form.samples == draft.source.extent.channel == 1
     ):
         return {"photometric": "palette", "colormap": own.colormap}
-    opacity = "assocalpha" if own and own.is_premultiplied else "unassalpha"
+    opacity = "assocalpha" if draft.header.is_premultiplied else "unassalpha"
     extra = ["unspecified"] * (len(form.names) - 1 if colours == grey else 0) + [opacity] * form.has_alpha
     layout = None if form.samples == 1 else "separate" if own and own.is_planar and not own.ome else "contig"
     return {"photometric": colours, "planarconfig": layout, "extrasamples": extra or None}
@@ -137,6 +145,8 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     own = draft.header.own
     if draft.content is Content.MAP and draft.layout.channels and not (own and own.place):
         draft = bands_as_pages(draft)
+    if own and own.indices and draft.forms[0].samples == 3 and draft.is_unchanged():
+        draft = with_palette(draft)
     if ".ome." in draft.name and (wider := NOT_IN_OME.get(draft.dtype.name)):
         draft = replace(draft, forms=[form._replace(dtype=np.dtype(wider)) for form in draft.forms])
     has_mask = own and own.has_mask and draft.dtype.kind in "ui"
@@ -183,6 +193,17 @@ def keeps(draft: Draft) -> list[str]:
     return kept + [what for what, is_stated in stated.items() if is_stated]
 
 
+def drops(draft: Draft) -> list[str]:
+    """Only ImageJ's own dialect has a place for its calibration of the values."""
+    is_calibrated = draft.content is Content.IMAGE and "cf" in (draft.header.own.imagej or ())
+    return [meaning.SCALE] if is_calibrated and dialect_of(draft) != IMAGEJ else []
+
+
 WRITER = Writer(
-    write, uneven=True, keeps=keeps, extensions=(".tif", ".tiff", ".btf", ".tf8"), has_float_nodata=True
+    write,
+    uneven=True,
+    keeps=keeps,
+    drops=drops,
+    extensions=(".tif", ".tiff", ".btf", ".tf8"),
+    has_float_nodata=True,
 )
