@@ -22,6 +22,8 @@ from noiseest.survey.sensor import histogram, inspect_sensor
 FURTHEST = 3e5
 # Clipping is undone only for noise of this many steps between values. Weaker noise cannot be told from counts.
 LEAST_CLIPPED_STEPS = 1.5
+# Nor is it for what may be counts, if the level at the lower limit is under this share of the overall one.
+FADED = 0.6
 # Noise is mostly white if its finest frequencies have this share of the mean power.
 MOSTLY_WHITE = 0.7
 # Tails are lopsided if one has this many times as many pixels beyond so many scales as the other, and a few more.
@@ -131,10 +133,11 @@ def with_clipping(law: NoiseLaw, plane: Plane, measured: Array | None, profile: 
     for limit, side in ((sensor.low, 1), (sensor.high, -1)):
         if levels[0] <= limit <= levels[-1]:
             level = float(profile.by_law(np.array(limit)))
-            is_count = side == 1 and (
-                profile.looks or (profile.counted and level < (profile.gain or math.inf))
+            # The noise of counts fades out towards no photon, while that which is clipped does not.
+            fades = (
+                level < profile.gain if profile.gain else profile.counted and level < FADED * profile.overall
             )
-            if level > LEAST_CLIPPED_STEPS * sensor.step and not is_count:
+            if level > LEAST_CLIPPED_STEPS * sensor.step and not (side == 1 and (fades or profile.looks)):
                 law = law.clipped(limit, side, level)
     return law
 

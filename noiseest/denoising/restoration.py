@@ -17,8 +17,8 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.denoising.covariance import GRID
 
-# A spot, a line and a single pixel are no noise beyond so many standard errors. A false line would be most convincing.
-SIGNIFICANT_SPOT, SIGNIFICANT_LINE, SIGNIFICANT_PIXEL = 4.3, 4.7, 5.0
+# A spot, a line and a single pixel are no noise beyond so many standard errors. Lines are tried four times.
+SIGNIFICANT_SPOT, SIGNIFICANT_LINE, SIGNIFICANT_PIXEL = 4.3, 4.5, 5.0
 # What once stood this far out is no chance among all the places tested, and returns whole.
 BEYOND_DOUBT = 6.0
 # The spots are about Gaussians with standard deviations of 0.7, 1.6, 3.2 and 6.5 pixels.
@@ -46,15 +46,16 @@ def significant_part(
         excess = np.abs(response) / level
         excess /= errors[template]
         excess = np.broadcast_to(excess.max(axis=0), excess.shape) if colours else excess
-        earlier, known[template] = known.get(template, False), excess > BEYOND_DOUBT
+        earlier = known.get(template, False)
+        known[template] = earlier | (excess > BEYOND_DOUBT)
         return (excess > (SIGNIFICANT_SPOT if template < SCALES else SIGNIFICANT_LINE)) | earlier
 
     spot = blurred(scores, 0)
-    given = residual * grown(found(spot, 0), (1, width))
+    support = grown(found(spot, 0), (1, width))
     for index, shift in enumerate(directions(width)):
         if (lines := found(along_line(spot, shift), SCALES + index)).any():
-            support = grown(lines, (shift, 2 * shift, width if shift == 1 else 1))
-            given += support * with_neighbours(with_neighbours(residual - given, shift), shift) / 16
+            support |= grown(lines, (shift, 2 * shift, width if shift == 1 else 1))
+    given = support * residual
     finer = blurred(residual - given, 0)
     for scale in range(1, SCALES):
         coarser = blurred(finer, scale)

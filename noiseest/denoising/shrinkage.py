@@ -19,23 +19,29 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.denoising.blocks import cosines, summed_blocks, summed_weights, transformed
 from noiseest.denoising.covariance import Covariance
+from noiseest.images.axes import MAX_COLOURS
 
 # The blocks' sides, and the steps between them. Small blocks follow edges, and large ones remove coarse blotches.
 FIRST_BLOCKS, SECOND_BLOCKS = {16: 4}, {8: 2, 32: 16}
-# Fewer do for the differences between a camera's colours, and among several planes.
-FIRST_CHROMA, SECOND_CHROMA, SECOND_TOGETHER = {16: 8}, {32: 16}, {8: 4, 32: 16}
-# The same in a series of volumes, where a block also spans this many slices.
-FIRST_CUBES, SECOND_CUBES, CUBE_SLICES = {4: 2}, {8: 4}, 4
+# Fewer do for the differences between a camera's colours, for a few planes together, and for many.
+FIRST_CHROMA, SECOND_CHROMA, SECOND_OF_FEW, SECOND_OF_MANY = {16: 8}, {32: 16}, {8: 4, 32: 16}, {8: 4}
+# In a series of volumes a block also spans this many slices, and the first pass takes these cubes.
+CUBE_SLICES, FIRST_CUBES = 4, {4: 2}
 # The first pass keeps a coefficient beyond this many standard deviations of the noise.
 THRESHOLD = 2.8
-# The second pass counts the variance this many times, since the pilot holds some of the same noise.
-PILOT_NOISE = 1.2
+# The second pass counts the variance this many times, since the pilot holds some of the same noise. That of cubes
+# holds all the noise of the components that it keeps.
+PILOT_NOISE, CUBE_PILOT_NOISE = 1.2, 2.0
 # The blocks that start within so many rows of one plane are transformed at a time, which suits a processor's cache.
 STRIP = 128
+# Among several planes, a block's mean is shrunk towards that of this many blocks a side, which has this share of
+# its variance.
+AROUND, AROUND_VARIANCE = 7, 0.2
 # The principal components of a whole tile are those of its means over squares of this side.
 COARSE = 4
 
@@ -67,7 +73,8 @@ class Filter:
     def locally_rotated(self, planes: Array, pilot: Array | None) -> Array:
         """Make one pass in which each block has its own principal components."""
         depth = min(self.slices, CUBE_SLICES)
-        sizes = SECOND_TOGETHER if depth == 1 else FIRST_CUBES if pilot is None else SECOND_CUBES
+        second = SECOND_OF_MANY if len(planes) > MAX_COLOURS else SECOND_OF_FEW
+        sizes = FIRST_CUBES if pilot is None else second
         volume = planes.reshape(self.slices, -1, *planes.shape[1:])
         total, weights = np.zeros_like(volume), np.zeros_like(volume[:, :1])
         for first in {*range(0, self.slices - depth, 2 if pilot is None else 1), self.slices - depth}:
@@ -95,25 +102,37 @@ class Filter:
     def together(
         self, volume: Array, pilot: Array | None, factor: Array, side: int, step: int
     ) -> tuple[Array, Array]:
+        """Shrink the blocks of (slices, planes, rows, columns), each along its own principal components."""
         depth, count = volume.shape[:2]
         blocks = stacked_blocks(volume, side, step)
         guide = blocks if pilot is None else stacked_blocks(pilot, side, step)
+        # Without a pilot, a block's mean stays as it is.
+        base = ndimage.uniform_filter(guide[..., 0], 1 if pilot is None else AROUND, axes=(0, 1))
+        blocks[..., 0] -= base
+        if pilot is not None:
+            guide[..., 0] -= base
 
         def variances(axes: Array) -> Array:
             flat = self.covariance.variances_along(axes, side).reshape(*axes.shape[:-1], -1)
             return np.tile(flat, depth) * factor[..., None, None]
 
         usual = variances(np.eye(count, dtype=np.float32)).mean(axis=-2, keepdims=True)
-        detail = (guide / np.sqrt(usual))[..., 1:]
+        detail = guide / np.sqrt(usual)
         powers, axes = np.linalg.eigh(detail @ detail.mT)
         blocks, variance = axes.mT @ blocks, variances(axes.mT)
         if pilot is None:
-            kept = optimal_shrinkage(powers, detail.shape[-1])[..., None].repeat(blocks.shape[-1], axis=-1)
+            kept = optimal_shrinkage(powers, detail.shape[-1] - 1)[..., None].repeat(
+                blocks.shape[-1], axis=-1
+            )
         else:
-            kept = wiener(axes.mT @ guide, PILOT_NOISE * variance)
-        kept[..., 0] = 1
-        weight = weight_of((variance * kept * kept).mean(axis=(-2, -1)))
-        blocks = (axes * weight[..., None, None]) @ (kept * blocks)
+            kept = wiener(axes.mT @ guide, (PILOT_NOISE if depth == 1 else CUBE_PILOT_NOISE) * variance)
+        noise_left = (variance * kept * kept).sum(axis=-1) + variance[..., 0] * (
+            1 if pilot is None else AROUND_VARIANCE
+        )
+        weight = weight_of(noise_left.mean(axis=-1) / kept.shape[-1])
+        blocks = axes @ (kept * blocks)
+        blocks[..., 0] += base
+        blocks *= weight[..., None, None]
         blocks = blocks.reshape(*weight.shape, count, depth, side, side).transpose(3, 2, 0, 4, 1, 5)
         total = [[summed_blocks(plane, step) for plane in planes] for planes in blocks]
         return np.tensordot(cosines(depth).T, total, 1), summed_weights(weight, side, step)

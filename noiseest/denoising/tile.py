@@ -10,8 +10,6 @@
 7. The bias of clipping or of a magnitude is undone.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
 from scipy import ndimage
 
@@ -21,6 +19,7 @@ from noiseest.denoising.group import Group, Part
 from noiseest.denoising.law import slope_of
 from noiseest.denoising.member import Member
 from noiseest.denoising.outliers import Bounds
+from noiseest.denoising.residual import ResidualTest, shared_axes
 from noiseest.denoising.ripples import fitted_ripple
 from noiseest.denoising.shrinkage import Filter, principal_axes
 from noiseest.images.axes import MAX_COLOURS
@@ -29,8 +28,6 @@ from noiseest.images.axes import MAX_COLOURS
 MEAN_LIMITS = 4
 # The tangent holds for this many levels around the pilot. What lies further out returns with the test.
 REACH = 8.0
-# Single photons are too skewed to be tested against less than this share of their law's variance.
-LEAST_REAL = 0.4
 # The logarithm gives strong speckle a long tail of dark pixels. It ends this many levels below their neighbours.
 DEEPEST = 2.0
 # That is done from this slope of the level against the intensity on, which speckle of three looks has.
@@ -61,43 +58,57 @@ def changes_in(group: Group, part: Part) -> list[Array]:
     ]
 
 
+def stabilised(group: Group, values: Array) -> tuple[Array, list[float]]:
+    """Return the stabilised planes in single precision, and the centre that was taken from each to spare that.
+
+    Salt and pepper is replaced, in `values` too.
+    """
+    even, count = np.empty(values.shape, np.float32), len(values) // group.slices
+    centres: list[float] = []
+    for index, member in enumerate(group.members):
+        plane = member.law.stabilised(values[index])
+        if slope_of(member.profile) > SPECKLE_SLOPE:
+            plane = np.maximum(
+                plane, member.law.stabilised(ndimage.uniform_filter(values[index], 3)) - DEEPEST
+            )
+        # A block spans the slices, so they share their centres.
+        centres.append(np.median(plane[::8, ::8]) if index < count else centres[index - count])
+        even[index] = plane - centres[-1]
+    if not group.impulses:
+        return even, centres
+    ends = np.array([member.ends for member in group.members])[..., None, None]
+    repaired = outliers.without_impulses(even, (values == ends[:, 0]) | (values == ends[:, 1]))
+    for index, (member, struck) in enumerate(zip(group.members, repaired != even, strict=True)):
+        values[index][struck] = member.law.tangent(repaired[index][struck] + centres[index])[0]
+    return repaired, centres
+
+
 def denoised(group: Group, values: Array, measured: Array, by_position: Array) -> Array:
     """Return the mean that each pixel would have in many exposures. `values` is used up."""
     laws, nu = [member.law for member in group.members], group.nu
-    even, count = np.empty(values.shape, np.float32), len(values) // group.slices
-    centres: list[float] = []  # which spare single precision. All slices have the same
-    for index, law in enumerate(laws):
-        stabilised = law.stabilised(values[index])
-        if slope_of(group.members[index].profile) > SPECKLE_SLOPE:
-            stabilised = np.maximum(
-                stabilised, law.stabilised(ndimage.uniform_filter(values[index], 3)) - DEEPEST
-            )
-        centres.append(np.median(stabilised[::8, ::8]) if index < count else centres[index - count])
-        even[index] = stabilised - centres[-1]
-    if group.impulses:
-        ends = np.array([member.ends for member in group.members])[..., None, None]
-        repaired = outliers.without_impulses(even, (values == ends[:, 0]) | (values == ends[:, 1]))
-        for index, (law, struck) in enumerate(zip(laws, repaired != even, strict=True)):
-            values[index][struck] = law.tangent(repaired[index][struck] + centres[index])[0]
-        even = repaired
+    even, centres = stabilised(group, values)
     bounds = Bounds.around(even, outliers.limit_of(nu) * by_position) if nu <= outliers.LIGHT_NU else None
     shrink = Filter(group.covariance, np.square(by_position * outliers.winsorised_std(nu)), group.slices)
     pilot, axes = first_pass(group, shrink, even, bounds)
+    # From here on, `residual` is the pixels less the latest result, in local levels.
     means, levels, residual = np.empty_like(values), np.empty_like(even), np.empty_like(even)
     for index, law in enumerate(laws):
         means[index], level = law.tangent(pilot[index] + centres[index])
         levels[index], residual[index] = level / law.levels.max(), (values[index] - means[index]) / level
     added = np.array([law.added / law.levels.max() for law in laws], np.float32)[:, None, None]
     real = 1 - np.square(added / levels) if added.any() else np.ones_like(added)
-    test = Test(group, even, measured, by_position, real, bounds, shared_axes(axes))
+    test = ResidualTest(group, even, measured, by_position, real, bounds, shared_axes(axes))
     data = pilot + (outliers.winsorised(residual, bounds) if bounds else residual.clip(-REACH, REACH))
-    guide = pilot + test.not_noise(residual, pilot, rescale=False)
-    clean = (
-        shrink.rotated(data, guide, axes, True)
-        if group.rotates_as_one
-        else shrink.locally_rotated(data, guide)
-    )
-    residual += pilot - clean
+    clean = pilot
+    # The first pass spreads a thing over neighbouring planes. Each local pass takes some of that back.
+    for _ in range(2 if len(laws) > MAX_COLOURS and group.slices == 1 else 1):
+        guide, earlier = clean + test.not_noise(residual, clean, rescale=False), clean
+        clean = (
+            shrink.rotated(data, guide, axes, True)
+            if group.rotates_as_one
+            else shrink.locally_rotated(data, guide)
+        )
+        residual += earlier - clean
     residual -= test.not_noise(residual, clean, rescale=True)
     limit = outliers.limit_of(nu) * (MEAN_LIMITS if nu > 2 else 1)
     residual -= restoration.local_mean(residual.clip(-limit, limit), levels * measured)
@@ -123,67 +134,6 @@ def first_pass(group: Group, shrink: Filter, even: Array, bounds: Bounds | None)
     # Each stain makes its pilot alone, so that none is led to show another's structure.
     first_axes = np.eye(len(even), dtype=np.float32) if group.stains else axes
     return shrink.rotated(even, None, first_axes, group.rotates_as_one), axes
-
-
-@dataclass(frozen=True, eq=False)
-class Test:
-    """The test of a tile's residual: in each plane, and along the `shared` axes, in which faint things add up."""
-
-    group: Group
-    even: Array
-    measured: Array
-    by_position: Array
-    real: Array  # the share of the law's variance that is noise, which is small among single photons
-    bounds: Bounds | None
-    shared: Array
-    known: tuple[dict[int, Array], ...] = field(default_factory=lambda: ({}, {}))  # the finds in either
-
-    def not_noise(self, residual: Array, clean: Array, rescale: bool) -> Array:
-        """Return the part of the residual that is no noise. To `rescale` is to restore the surviving detail too."""
-        nu, covariance, count = self.group.nu, self.group.covariance, self.shared.shape[1]
-        spectra = np.tile(
-            covariance.spectra_along(np.eye(count, dtype=np.float32)), (self.group.slices, 1, 1)
-        )
-        tamed = outliers.winsorised_std(nu) * self.by_position
-        level = tamed * np.sqrt(np.maximum(self.real, LEAST_REAL))
-        bounded = outliers.winsorised(residual * self.measured, self.bounds)
-        given = np.zeros_like(residual)
-        if rescale:
-            given = restoration.faded_detail(bounded, clean, self.measured, spectra, level)
-        departures = (self.even - clean - given) * self.measured / self.by_position
-        scores = outliers.normal_scores(departures, nu) * level
-        lone = restoration.lone_pixels(scores, spectra, level)
-        given[lone] = bounded[lone] = residual[lone]
-        given += restoration.significant_part(
-            bounded - given, scores, spectra, level, self.group.is_colour, self.known[0]
-        )
-        if len(self.shared):
-            spectra = np.tile(covariance.spectra_along(self.shared), (self.group.slices, 1, 1))
-            level = tamed * np.sqrt(np.maximum(self.real.mean(axis=0), LEAST_REAL / count))
-            rest = mixed(self.shared, bounded - given)
-            found = np.zeros_like(rest)
-            if rescale and count > MAX_COLOURS:
-                found = restoration.faded_detail(
-                    rest, mixed(self.shared, clean), self.measured.max(axis=0), spectra, level
-                )
-                rest -= found
-            found += restoration.significant_part(rest, rest, spectra, level, False, self.known[1])
-            given += mixed(self.shared.T, found)
-        return given
-
-
-def shared_axes(principal: Array) -> Array:
-    """Return the mixtures of planes that hold most of the scene: the main one, and among many planes their mean."""
-    count = len(principal)
-    if count <= MAX_COLOURS:
-        return principal[: min(count - 1, 1)]
-    return np.linalg.qr(np.c_[np.ones(count, np.float32), principal[0]])[0].T
-
-
-def mixed(axes: Array, planes: Array) -> Array:
-    """Return each slice's mixtures of its planes, with the weights in the rows of `axes`."""
-    by_slice = planes.reshape(-1, axes.shape[1], planes[0].size)
-    return (axes @ by_slice).reshape(-1, *planes.shape[1:])
 
 
 def signal_of(member: Member, means: Array, by_position: Array, is_magnitude: bool) -> Array:

@@ -9,8 +9,9 @@ from noiseest.detection.regions import cut_blocks, spread_sample
 SIDE, MOST_BLOCKS = 16, 64
 # In a mosaic, the 2x2 pattern has at least this share of the finest detail. White noise gives a tenth of that.
 LEAST_SHARE = 0.25
-# A faint pattern has this many times the power of the frequencies beside it, beyond chance. Noise gives 1.5.
-FAINTEST = 2.0
+# A faint pattern has this many times the power of the frequencies beside it, beyond chance. Noise gives 0.7.
+FAINTEST = 1.5
+DIRECTIONS = (0, 1), (1, 1), (1, 0), (1, -1)
 
 
 def looks_like_mosaic(pixels: Array, usable: Array | None) -> bool:
@@ -44,10 +45,15 @@ def may_be_mosaic(pixels: Array, usable: Array | None) -> bool:
     power = (
         np.abs(np.fft.fft2((blocks - blocks.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper))) ** 2
     )
-    # Stripes raise a whole line of frequencies, so each peak is compared with its own line.
-    lines = np.array([power[:, 0], power[:, :, 0], power[:, SIDE] + power[:, :, SIDE]])
-    floors = lines[..., SIDE - 6 : SIDE - 1].mean(axis=-1)
-    across, down, chessboard = (lines[..., SIDE] / (floors + 1e-28)).clip(0, 20).mean(axis=1)
+    # Stripes and straight edges raise a whole line of frequencies, so each peak is compared with the lines through it.
+    steps = np.arange(2, 7)
+
+    def peak(row: int, column: int) -> float:
+        lines = (power[:, row + down * steps, column + across * steps] for down, across in DIRECTIONS)
+        floor = np.max([line.mean(axis=1) for line in lines], axis=0)
+        return float((power[:, row, column] / (floor + 1e-28)).clip(0, 20).mean())
+
+    across, down, chessboard = peak(0, SIDE), peak(SIDE, 0), peak(SIDE, SIDE)
     is_faint = max(min(across, down), chessboard) > FAINTEST + 8 / len(blocks) ** 0.5
     return bool(is_faint) or looks_like_mosaic(pixels, usable)
 

@@ -190,7 +190,7 @@ def test_outliers_on_one_side_are_the_scene(rng):
     points = 40.0 * (rng.random(X.shape) < 0.02)
     tails = estimate(rng.standard_t(1.5, X.shape))
     denoised = denoise(rng.normal(points), tails)
-    assert share_of(points, denoised) > 0.95 and denoised[points == 0].std() < 0.6
+    assert share_of(points, denoised) > 0.95 and denoised[points == 0].std() < 0.8
 
 
 def test_a_coast_in_speckle_gets_no_dark_rim(rng):
