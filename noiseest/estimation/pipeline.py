@@ -175,7 +175,7 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
     channels.sort(key=lambda one: one.place.frame if one.place else 0)
     known = [value for value in correlations if value is not None]
     result = conclude(channels, raster, settings, sum(known) / len(known) if known else None)
-    if raster.may_be_colours and any(one.method == "stack" for one in channels):
+    if raster.may_be_colours and frames > 1:
         return replace(result, warnings=(*result.warnings, warnings.may_be_colours()))
     return result
 

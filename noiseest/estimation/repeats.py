@@ -25,7 +25,7 @@ from noiseest.images.raster import Raster
 from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
 from noiseest.methods.repeats.datasheet import DataSheet
-from noiseest.methods.repeats.doubts import checked_against_frame
+from noiseest.methods.repeats.doubts import checked_against_frame, without_false_gain
 from noiseest.methods.repeats.frames import Frame
 from noiseest.methods.repeats.measure import Measurement, measure
 from noiseest.methods.repeats.rungs import Rungs
@@ -289,6 +289,7 @@ def estimate_plane(
     )
     if not found.is_ladder:
         field = checked_against_frame(field, found.survey)
+    field = without_false_gain(field, None if found.is_ladder else found.survey)
     channel = with_field(channel, field, found.survey, plane.pixels.shape, settings)
     if found.is_ladder and channel.curve and series.rungs and len(rungs := series.rungs.ladder()) > 1:
         # The darkest rung must be the dark frames, and these may not have followed one another.

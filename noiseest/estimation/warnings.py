@@ -199,8 +199,8 @@ def found_mosaic() -> NoiseWarning:
 
 def may_be_colours() -> NoiseWarning:
     message = (
-        "The three planes were taken for exposures, but may be colours. The noise that colours share is then missed. "
-        "Pass --channel-axis -3 if they are colours, or name the exposures with --axes."
+        "The three planes were taken for exposures, but may be colours or other channels, whose noise is then misread "
+        "and poorly removed. Pass --channel-axis -3 if they are channels, or name the exposures with --axes."
     )
     return NoiseWarning("colours", message)
 

@@ -74,7 +74,7 @@ class CurveFit:
     chi_square: float
     covariance: Array
     gain_error: float = 0.0  # the standard error of the log of its slope
-    # What adds to that if the slope rests on blocks whose noise is hidden, so that the network could only infer it.
+    # What adds to that if the slope is inferred: by the network where noise is hidden, or from a zero that is not seen.
     hidden_error: float = 0.0
     read_noise: float | None = None  # the std of dark frames, in the image's units
     skewness: float = 0.0  # of the noise, which tells the speckle of an amplitude from that of an intensity

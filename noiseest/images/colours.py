@@ -32,30 +32,21 @@ class Differences(NamedTuple):
 
 # Series of still, fading, bracketed and drifting exposures each stay below some of these.
 CLEAR = Differences(offset=0.5, hue=0.15, colourfulness=0.2, smoothness=0.45, imbalance=1.05, agreement=0.1)
-# Nearly grey photographs reach these.
-POSSIBLE = Differences(offset=0.5, hue=0.1, colourfulness=0.0, smoothness=0.4, imbalance=1.01, agreement=-1)
+# Beyond this imbalance, the three planes do not have the same noise.
+EQUAL_NOISE = 1.01
 
 
 def are_colours(planes: Sequence[Array]) -> bool | None:
-    """Return True for colours, False for exposures, and None if they could be either."""
+    """Return True for colours, False for exposures, which are alike in level and in noise, and else None."""
     found = differences_of(planes)
     if found is None:
-        return False
-
-    def is_coloured(least: Differences) -> bool:
-        return (
-            found.offset > least.offset
-            and found.hue > least.hue
-            and found.colourfulness > least.colourfulness
-        )
-
-    def is_demosaiced(least: Differences) -> bool:
-        return found.smoothness > least.smoothness and found.imbalance > least.imbalance
-
-    is_tinted = found.offset > CLEAR.offset and found.agreement > CLEAR.agreement
-    if is_tinted and (is_coloured(CLEAR) or is_demosaiced(CLEAR)):
+        return None
+    is_tinted = found.offset > CLEAR.offset
+    is_coloured = found.hue > CLEAR.hue and found.colourfulness > CLEAR.colourfulness
+    is_demosaiced = found.smoothness > CLEAR.smoothness and found.imbalance > CLEAR.imbalance
+    if is_tinted and found.agreement > CLEAR.agreement and (is_coloured or is_demosaiced):
         return True
-    return None if is_coloured(POSSIBLE) or is_demosaiced(POSSIBLE) else False
+    return None if is_tinted or found.imbalance > EQUAL_NOISE else False
 
 
 def differences_of(planes: Sequence[Array]) -> Differences | None:

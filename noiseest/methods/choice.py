@@ -55,7 +55,7 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
     field = replace(field, curve=replace(field.curve, skewness=field.residuals.skewness()))
     if settings.coils:
         field = magnitude.per_channel(field, prediction, settings.coils)
-    elif magnitude.is_likely(prediction):
+    elif not raw and magnitude.is_likely(prediction):
         # Its noise rises from the air to the tissue, but that slope is no gain.
         message = "The background looks like an MRI magnitude's. For the noise of one receiver channel, pass --coils."
         field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(("magnitude", message))

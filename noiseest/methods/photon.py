@@ -95,12 +95,16 @@ def measure(prediction: Prediction) -> Fit:
     if can_tell and at_black > NO_VARIANCE:
         powers, line = before_clipping(powers, line, black)
     error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
+    # Far from zero, read noise on a pedestal can equal the mean too. The gain's interval then spans the free slope's.
+    from_slope = 0.0
+    if exact and not reaches_zero(exact.at(powers.signal) / exact.gain**2):
+        from_slope = gain_error + abs(math.log(max(line.gain / exact.gain, 1e-3))) / 2
     if exact:
         # That line has no error of its own, but it may be coincidence.
         line, doubt = exact, 1 - prediction.traits.counts
         error, gain_error = doubt * error, doubt * gain_error
     curve = curve_of(line, powers, blocks, math.hypot(gain_error, 2 * MODEL_ERROR))
-    curve = replace(curve, may_be_line=bool(can_tell or exact or ends_at_black))
+    curve = replace(curve, hidden_error=from_slope, may_be_line=bool(can_tell or exact or ends_at_black))
     plainest = np.argsort(-powers.precision * powers.expected)[: SHOWN_RESIDUALS // SIZE**2]
     residuals = blocks.values[plainest] - ((blocks.mean - blocks.centre) / blocks.unit)[plainest, None]
     field = NoiseField(
@@ -256,11 +260,16 @@ def poisson_line(blocks: Blocks, powers: Powers) -> Line | None:
     step, sign = blocks.sensor.step / blocks.unit, powers.sign
     for zero, gain in ((0.0, step), (darkest_level(blocks, sign), sign * step)):
         counted = gain * (blocks.mean - zero) / blocks.unit
-        # A mean of n photons gives none with the chance exp(-n). So under a bright sky the darkest pixel is no zero.
-        is_seen = not zero or SIZE**2 * np.exp(-counted.clip(0) / step**2).sum() > LEAST_CHANCE
+        # Under a bright sky the darkest pixel is no zero.
+        is_seen = not zero or reaches_zero(counted / step**2)
         if is_seen and counted.min() > -1e-3 * step**2 and is_poisson(counted.clip(0), powers, step):
             return Line(float(counted[blocks.mean.argmin()]), gain, np.zeros((2, 2)))
     return None
+
+
+def reaches_zero(photons: Array) -> bool:
+    """Tell whether blocks with these means may hold a pixel without a photon, which has the chance exp(-mean)."""
+    return bool(SIZE**2 * np.exp(-photons.clip(0)).sum() > LEAST_CHANCE)
 
 
 def is_poisson(counted: Array, powers: Powers, step: float) -> bool:

@@ -69,3 +69,16 @@ def test_the_colours_of_a_grey_scene_are_doubted(rng):
     (doubt,) = (warning for warning in estimate(planes).warnings if warning.code == "colours")
     assert doubt.kind == "doubt" and "--channel-axis" in doubt.message
     assert "colours" not in [warning.code for warning in estimate(planes, axes="TYX").warnings]
+
+
+@pytest.mark.parametrize(("levels", "stds"), [((160, 155, 75), (5, 5, 5)), ((100, 100, 100), (3, 5, 8))])
+def test_planes_of_unlike_level_or_noise_are_doubted(rng, levels, stds):
+    planes = first(rng.normal(levels, stds, (64, 64, 3)))
+    for quick in (False, True):
+        assert "colours" in [warning.code for warning in estimate(planes, quick=quick).warnings]
+
+
+def test_a_cube_that_its_header_calls_rgb_is_a_colour_image(photograph, tmp_path):
+    fits.writeto(tmp_path / "a.fits", first(photograph), fits.Header({"CTYPE3": "RGB"}))
+    with open_image(str(tmp_path / "a.fits")) as raster:
+        np.testing.assert_array_equal(raster.load(0).pixels, photograph)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from noiseest import estimate
+from noiseest import estimate, estimate_repeats
 
 
 def spots(rng, count, width, flux):
@@ -47,3 +47,22 @@ def test_the_profile_follows_the_line_up_to_the_stars_even_without_a_gain():
     channel = estimate(star_field(np.random.default_rng(2)), curve=True).channels[0]
     assert channel.curve.gain is None
     assert channel.profile.std_at(3 * 10_000) == pytest.approx(3 * 100, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_read_noise_that_equals_its_pedestal_is_no_gain_of_one(seed):
+    rng = np.random.default_rng(seed)
+    image = rng.normal(100 + 2 * rng.poisson(spots(rng, 8, 3, 5e4)), 10).round()
+    curve = estimate(image, curve=True).channels[0].curve
+    assert curve.gain is None or curve.gain_ci[0] < 2 < curve.gain_ci[1] < 2.7 * curve.gain_ci[0]
+
+
+@pytest.mark.parametrize(("count", "width", "peak"), [(100, 1.3, 15), (60, 0.7, 500)])
+def test_blinking_gives_no_gain_where_a_still_scene_does(rng, count, width, peak):
+    def gain_of(light):
+        frames = (100 + 2 * rng.normal(rng.poisson(light), 1.5)).round()
+        return estimate_repeats(frames, curve=True).channels[0].curve.gain
+
+    flashes = 2 * np.pi * width**2 * peak * (rng.random((10, 128, 128)) < count / 256**2)
+    assert gain_of(20 + ndimage.gaussian_filter(flashes, (0, width, width))) is None
+    assert gain_of(np.broadcast_to(np.linspace(20, 200, 128), flashes.shape)) == pytest.approx(2, rel=0.05)

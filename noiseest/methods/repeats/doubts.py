@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from noiseest.errors import NoEstimateError
 from noiseest.field.field import NoiseField, Note
 from noiseest.field.spectrum import Spectrum
@@ -39,6 +41,8 @@ FRACTION_ERROR = 0.25
 NOTABLE_SHIFT = 0.1
 # A camera's blotches can make the noise of repeats 1.6 times that of one frame alone. This is three times the variance.
 BEYOND_FRAME = math.sqrt(3)
+# The curve may exceed the finest noise of a frame's brightest blocks by this factor in variance, beyond chance.
+BEYOND_FINEST = 1.1
 
 
 def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure]) -> NoiseField:
@@ -86,6 +90,26 @@ def checked_against_frame(field: NoiseField, frame: Survey) -> NoiseField:
     return replace(
         field, uncertainty=field.uncertainty.including(lowest), notes=(*notes, ("changing", message))
     )
+
+
+def without_false_gain(field: NoiseField, frame: Survey | None) -> NoiseField:
+    """Withhold the gain if the scene changes. What blinks is bright and varies, which gives a slope as photons do."""
+    is_changing = any(code == "changing" for code, _ in field.notes)
+    if field.curve.is_line and (is_changing or (frame and exceeds_finest_noise(field, frame))):
+        return replace(field, curve=replace(field.curve, may_be_line=False))
+    return field
+
+
+def exceeds_finest_noise(field: NoiseField, frame: Survey) -> bool:
+    """Tell whether the curve promises more than the highest frequencies hold in the brightest tenth of one `frame`."""
+    blocks = frame.clear_blocks()
+    bright = (blocks.mean >= np.quantile(blocks.mean, 0.9)) & (blocks.clipped == 0)
+    if not bright.any():
+        return False
+    finest = blocks.power[bright, -(blocks.size**2) // 3 :]
+    variance = np.square(field.curve.scale(blocks.mean[bright]) / blocks.unit).mean()
+    allowed = BEYOND_FINEST + 3 * math.sqrt(2 / finest.size)
+    return bool(variance * field.spectrum.band_powers()[-1] > allowed * finest.mean())
 
 
 def with_corrections(field: NoiseField, exposures: list[Exposure]) -> NoiseField:

@@ -214,12 +214,14 @@ def read(request: Request) -> Raster:
             fits.open(request.stream, disable_image_compression=True, memmap=False)
         )
         lossy = loss(tables[file.index(images[0])], first)
-    # Three planes that nothing names may be colours, which is told as for a bare array.
-    is_bare = images[0].shape[:-2] == (3,) and not (images[0].header.get("CTYPE3") or request.axes)
+    # Three planes are colours if the header says so. If it says nothing, that is told as for a bare array.
+    kind = str(images[0].header.get("CTYPE3") or "").upper()
+    is_bare = images[0].shape[:-2] == (3,) and kind in ("", "RGB") and not request.axes
     if (request.channel_axis is not None or is_bare) and len(images) == 1:
         request.admit(images[0].shape)
+        axis = 0 if request.channel_axis is None and kind == "RGB" else request.channel_axis
         return replace(
-            array_raster(physical(images[0].data, images[0].header), request.channel_axis),
+            array_raster(physical(images[0].data, images[0].header), axis),
             lossy=lossy,
             pixel_size=size_of(images[0].header) if is_bare and not request.channel_axis else None,
             metadata=metadata,
