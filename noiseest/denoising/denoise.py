@@ -147,7 +147,11 @@ def denoise_raster(
     raster, messages = noise.raster, []
     if strength == 0:
         return Denoised(Canvas(raster, dtype).frames(), (), [])
-    is_rounded = not dtype and np.dtype(raster.load(0).pixels.dtype).kind in "biu" and not raster.lossy
+    is_rounded = (
+        not dtype
+        and np.dtype(raster.load(0).pixels.dtype).kind in "biu"
+        and not (raster.lossy or noise.assumed.from_camera)
+    )
     if is_rounded and are_sparse_counts(filter(None, map(noise.member, some_planes(raster, settings, mask)))):
         dtype, messages = "float32", [SPARSE]
     canvas = Canvas(raster, dtype)

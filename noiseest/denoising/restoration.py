@@ -40,12 +40,13 @@ def significant_part(
     deviation, and `spectra` its spectrum in each plane. What one of the `colours` shows returns in all.
     `known` hands each filter's surest finds on to the next call.
     """
-    errors, width = standard_errors(spectra), residual.shape[-1]
+    errors, precision, width = standard_errors(spectra), 1 / level, residual.shape[-1]
 
     def found(response: Array, template: int) -> Array:
-        excess = np.abs(response) / level
-        excess /= errors[template]
-        excess = np.broadcast_to(excess.max(axis=0), excess.shape) if colours else excess
+        excess = np.abs(response)
+        excess *= precision
+        excess *= 1 / errors[template]
+        excess = excess.max(axis=0, keepdims=True) if colours else excess
         earlier = known.get(template, False)
         known[template] = earlier | (excess > BEYOND_DOUBT)
         return (excess > (SIGNIFICANT_SPOT if template < SCALES else SIGNIFICANT_LINE)) | earlier

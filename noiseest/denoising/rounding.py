@@ -23,7 +23,8 @@ SPARSE_SHARE, FEW_STEPS = 0.05, 3.0
 def dither(frame: int, part: tuple[slice, slice]) -> Array:
     """Return offsets within half a step, with which rounding keeps the mean of even a small area."""
     rows, columns = np.ogrid[part]
-    return 0.999 * ((STRIDES[0] * frame + STRIDES[1] * rows + STRIDES[2] * columns) % 1 - 0.5)
+    phases = STRIDES[0] * frame + STRIDES[1] * rows + STRIDES[2] * columns
+    return 0.999 * (phases - np.rint(phases))
 
 
 def are_sparse_counts(members: Iterable[Member]) -> bool:

@@ -33,7 +33,7 @@ FIRST_CHROMA, SECOND_CHROMA, SECOND_OF_FEW, SECOND_OF_MANY = {16: 8}, {32: 16}, 
 # In a series of volumes a block also spans this many slices, and the first pass takes these cubes.
 CUBE_SLICES, FIRST_CUBES = 4, {4: 2}
 # The first pass keeps a coefficient beyond this many standard deviations of the noise.
-THRESHOLD = 2.8
+THRESHOLD = 2.9
 # The second pass counts the variance this many times, since the pilot holds some of the same noise. That of cubes
 # holds all the noise of the components that it keeps.
 PILOT_NOISE, CUBE_PILOT_NOISE = 1.2, 2.0

@@ -66,7 +66,10 @@ def stabilised(group: Group, values: Array) -> tuple[Array, list[float]]:
     even, count = np.empty(values.shape, np.float32), len(values) // group.slices
     centres: list[float] = []
     for index, member in enumerate(group.members):
-        plane = member.law.stabilised(values[index])
+        if member.plane.pixels.dtype == np.uint8 and not member.ripples:  # a table is much faster
+            plane = member.law.stabilised(np.arange(256.0))[values[index].astype(np.uint8)]
+        else:
+            plane = member.law.stabilised(values[index])
         if slope_of(member.profile) > SPECKLE_SLOPE:
             plane = np.maximum(
                 plane, member.law.stabilised(ndimage.uniform_filter(values[index], 3)) - DEEPEST
@@ -97,7 +100,9 @@ def denoised(group: Group, values: Array, measured: Array, by_position: Array) -
         levels[index], residual[index] = level / law.levels.max(), (values[index] - means[index]) / level
     added = np.array([law.added / law.levels.max() for law in laws], np.float32)[:, None, None]
     real = 1 - np.square(added / levels) if added.any() else np.ones_like(added)
-    test = ResidualTest(group, even, measured, by_position, real, bounds, shared_axes(axes))
+    # A camera's colours share their noise, so that adding them up reveals nothing more.
+    shared = axes[:0] if group.rotates_as_one else shared_axes(axes)
+    test = ResidualTest(group, even, measured, by_position, real, bounds, shared)
     data = pilot + (outliers.winsorised(residual, bounds) if bounds else residual.clip(-REACH, REACH))
     clean = pilot
     # The first pass spreads a thing over neighbouring planes. Each local pass takes some of that back.
