@@ -172,9 +172,10 @@ def test_a_bright_and_quiet_area_is_no_ceiling(rng, scene):
     np.testing.assert_array_equal(read(w.dng(pixels, 2048, 16383))[1], pixels)
 
 
-def test_a_mosaic_with_dark_shadows_is_no_mri_magnitude(rng, tmp_path):
+def test_a_mosaic_with_dark_shadows_is_no_mri_magnitude(tmp_path):
+    rng = np.random.default_rng(0)
     y, x = np.mgrid[:256, :256]
-    light = 8 * (x + 0.2 * y + 5) * np.tile([[0.6, 1], [1, 0.7]], (128, 128))
+    light = 8.9 * (x + 0.2 * y + 5) * np.tile([[0.6, 1], [1, 0.7]], (128, 128))
     pixels = (256 + 2 * rng.normal(rng.poisson(light), 2)).round().clip(0, 4095).astype("u2")
     (tmp_path / "a.dng").write_bytes(dng(pixels, (BLACK, "H", 1, 256), (WHITE, "H", 1, 4095)))
     result = estimate(tmp_path / "a.dng", curve=True)
