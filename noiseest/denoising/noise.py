@@ -58,9 +58,9 @@ class ImageNoise:
         # Only the magnitude's own noise is measured with the other exposures' help, which is far more exact.
         self.by_series = profile is None and raster.extent.time >= LEAST_STEPS
         if profile is None:
-            # The constant regions do not bear on a profile. No plane holds one of this size, which saves the search.
-            own = replace(settings, block_size=2**20, min_block_size=2**20)
-            result = estimate_raster(raster, replace(own, coils=None) if self.by_series else own, mask)
+            result = estimate_raster(
+                raster, replace(settings, coils=None) if self.by_series else settings, mask
+            )
             profile, self.own = result.to_profile(), {plane.name: plane for plane in result.channels}
         self.raster, self.profile = with_mosaic_of(profile, raster), profile
         self.bands = len(raster.load(0).names)
