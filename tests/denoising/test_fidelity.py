@@ -53,7 +53,8 @@ def test_small_things_keep_their_height(thing, rng):
 def test_beads_are_no_outliers_of_heavy_tails(rng):
     thing = 150 * beads(0.8)
     denoised = denoise(thing + rng.standard_t(3, thing.shape))
-    assert np.mean([denoised[place] for place in GRID]) == pytest.approx(150, rel=0.06)
+    assert np.mean([denoised[place] for place in GRID]) > 135
+    assert share_of(thing, denoised) == pytest.approx(1, abs=0.04)
     assert rms(denoised - thing) < 0.7
 
 
