@@ -106,11 +106,14 @@ class Filter:
         depth, count = volume.shape[:2]
         blocks = stacked_blocks(volume, side, step)
         guide = blocks if pilot is None else stacked_blocks(pilot, side, step)
-        # Without a pilot, a block's mean stays as it is.
-        base = ndimage.uniform_filter(guide[..., 0], 1 if pilot is None else AROUND, axes=(0, 1))
+        # A cube's mean has so little noise that it stays as it is.
+        base = (
+            ndimage.uniform_filter(guide[..., 0], AROUND, axes=(0, 1))
+            if depth == 1
+            else blocks[..., 0].copy()
+        )
         blocks[..., 0] -= base
-        if pilot is not None:
-            guide[..., 0] -= base
+        guide[..., 0] = guide[..., 0] - base if depth == 1 else 0
 
         def variances(axes: Array) -> Array:
             flat = self.covariance.variances_along(axes, side).reshape(*axes.shape[:-1], -1)
@@ -127,7 +130,7 @@ class Filter:
         else:
             kept = wiener(axes.mT @ guide, (PILOT_NOISE if depth == 1 else CUBE_PILOT_NOISE) * variance)
         noise_left = (variance * kept * kept).sum(axis=-1) + variance[..., 0] * (
-            1 if pilot is None else AROUND_VARIANCE
+            AROUND_VARIANCE if depth == 1 else 1
         )
         weight = weight_of(noise_left.mean(axis=-1) / kept.shape[-1])
         blocks = axes @ (kept * blocks)

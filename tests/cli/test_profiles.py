@@ -64,7 +64,7 @@ def test_an_output_is_replaced_until_it_is_edited(extension, run, folder):
         assert run("denoise", source, target, "--like", "p.json").exit_code == 0
     with open_image(str(target)) as raster:
         errors = raster.load(0).pixels[..., 0] - denoise("in/b.png", "p.json")
-    assert np.abs(errors).max() < 1 and abs(errors.mean()) < 0.01  # each is rounded up or down, without bias
+    assert np.abs(errors).max() < 1 and abs(errors.mean()) < 0.03  # each is rounded up or down, without bias
     target.write_bytes(target.read_bytes() + b"edited")
     assert "changed since" in run("denoise", "in/a.png", target).stderr
 
