@@ -45,10 +45,8 @@ def fill_of(pixels: Array, usable: Array | None, noise: ChannelProfile, impulses
         step = 2 * float(distances[others].min(initial=np.inf))
         reach = max(2 * float(noise.std_at(np.array(value, float))), 1.01 * min(step, noise.gain or 1))
         rival = counts[others & (distances <= reach / 2)].max(initial=0)
-        is_pile, is_outer = (
-            counts[index] > PILE * rival + LEAST_PILE,
-            min(index, order[-1] - index) < SUSPECTS,
-        )
+        is_pile = counts[index] > PILE * rival + LEAST_PILE
+        is_outer = min(index, order[-1] - index) < SUSPECTS
         if not (is_pile or (is_outer and counts[index] >= SMALL_SQUARE**2)):
             continue
         equal = pixels == pixels.dtype.type(value)

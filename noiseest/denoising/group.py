@@ -75,10 +75,8 @@ class Group:
         factors = [member.profile.by_position or Level.constant(1) for member in self.members]
         if all(factor.factor.size == 1 for factor in factors):
             return np.ones((len(rows), len(columns)), np.float32)
-        y, x = (
-            (rows[::2, None] + 1) / self.shape[0],
-            (columns[::2] + 1) / self.shape[1],
-        )  # for each 2x2 pixels
+        # It is smooth, and is worked out once for each square of 2x2 pixels.
+        y, x = (rows[::2, None] + 1) / self.shape[0], (columns[::2] + 1) / self.shape[1]
         factors = factors[:: math.ceil(len(factors) / LEAST_PLANES)]
         squares = (np.square(factor.scale[0] * factor.by_position(y, x)) for factor in factors)
         return np.sqrt(sum(squares) / len(factors), dtype=np.float32).repeat(2, 0).repeat(2, 1)

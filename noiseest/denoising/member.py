@@ -65,10 +65,8 @@ class Member:
             return None
         if profile.nu <= LIGHT_NU and is_lopsided(plane.pixels, measured, profile):
             # Those are stars or hot pixels. They stay, and the rest of the noise is about as wide as the law's scale.
-            factor, profile = (
-                factor / (std_ratio(profile.nu) if profile.nu < 3 else 1),
-                replace(profile, nu=math.inf),
-            )
+            factor /= std_ratio(profile.nu) if profile.nu < 3 else 1
+            profile = replace(profile, nu=math.inf)
         ripples, confirmed = profile.spectrum.ripples, 1.0
         steady = replace(profile, spectrum=replace(profile.spectrum, ripples=())) if ripples else profile
         if assumed.coils:
@@ -114,13 +112,14 @@ def measurements_in(plane: Plane, profile: ChannelProfile, impulses: bool) -> Ar
 
 def is_lopsided(pixels: Array, measured: Array | None, profile: ChannelProfile) -> bool:
     """Tell whether the far outliers lie on one side, which those of Student's noise do not."""
-    values = window_of(pixels).astype(float)[None]
+    shown = np.array(True) if measured is None else window_of(measured)
+    values = np.where(shown, window_of(pixels), profile.intensities[0]).astype(float)[None]
     middle = median(values)
     residuals = ((values - middle) / profile.std_at(middle) * std_ratio(profile.nu))[0]
     # Clipping cuts off one side too, so only pixels with room on both count.
-    reach, shown = 2 * FAR_OUT * profile.std_at(middle[0]), True if measured is None else window_of(measured)
+    reach = 2 * FAR_OUT * profile.std_at(middle[0])
     for end in (values.min(), values.max()):
-        if np.count_nonzero(values == end) > LEAST_OUTLIERS:
+        if np.count_nonzero((values == end) & shown) > LEAST_OUTLIERS:
             shown = shown & (np.abs(middle[0] - end) > reach)
     fewer, more = sorted(np.count_nonzero((side * residuals > FAR_OUT) & shown) for side in (-1, 1))
     return bool(more > LOPSIDED * fewer + LEAST_OUTLIERS)

@@ -58,9 +58,8 @@ class ImageNoise:
         # Only the magnitude's own noise is measured with the other exposures' help, which is far more exact.
         self.by_series = profile is None and raster.extent.time >= LEAST_STEPS
         if profile is None:
-            result = estimate_raster(
-                raster, replace(settings, coils=None) if self.by_series else settings, mask
-            )
+            measuring = replace(settings, coils=None) if self.by_series else settings
+            result = estimate_raster(raster, measuring, mask)
             profile, self.own = result.to_profile(), {plane.name: plane for plane in result.channels}
         self.raster, self.profile = with_mosaic_of(profile, raster), profile
         self.bands = len(raster.load(0).names)
@@ -112,14 +111,8 @@ class ImageNoise:
         caution = math.exp(-below * min(below / WIDE, 1))
         factor = caution * level / profile.overall
         if self.by_series and (coils := self.assumed.coils):
-            means = ndimage.median_filter(plane.pixels.astype(np.float32), 3)
-            shown = (means > 0) if plane.usable is None else (means > 0) & plane.usable
-            sigma = (
-                channel_level(level, np.quantile(means[shown], QUANTILES[1:-1]), coils)
-                if shown.any()
-                else level
-            )
-            profile, factor = replace(profile, level=Level.constant(sigma), gain=None, looks=None), caution
+            sigma = Level.constant(channel_level(level, local_means(plane), coils))
+            profile, factor = replace(profile, level=sigma, gain=None, looks=None), caution
         if member := Member.of(plane, profile, factor, self.assumed):
             self.shares.append((caution, member.confirmed))
         return member and replace(member, ripples=member.ripples or ripples, low_end=math.exp(-below))
@@ -131,10 +124,8 @@ class ImageNoise:
         messages = [units] if units else []
         caution, confirmed = np.median(self.shares or [(1, 1)], axis=0)
         if self.may_be_clean:
-            part = (
-                "some planes, so they stay as they are" if self.shares else "this image, so it stays as it is"
-            )
-            messages.append(f"There may be no noise at all in {part}. {REMEDY}")
+            part = "some planes, so they stay" if self.shares else "this image, so it stays"
+            messages.append(f"There may be no noise at all in {part} unchanged. {REMEDY}")
         if caution * self.assumed.strength < NOTABLE and caution < NOTABLE:
             messages.append(
                 f"The noise is not known well, so it was taken to be {caution:.0%} of the estimate, and some may be "
@@ -153,10 +144,17 @@ class ImageNoise:
         return messages
 
 
+def local_means(plane: Plane) -> Array:
+    """Return evenly spread quantiles of a magnitude's local means, without any background that was set to 0."""
+    means = ndimage.median_filter(plane.pixels.astype(np.float32), 3)
+    shown = (means > 0) if plane.usable is None else (means > 0) & plane.usable
+    return np.quantile(means[shown], QUANTILES[1:-1]) if shown.any() else np.zeros(1)
+
+
 def with_faint_mosaic(raster: Raster, settings: Settings, mask: Array | None) -> Raster:
     """Take a grey image for a Bayer mosaic on slighter evidence than an estimate needs, or its colours would go."""
-    is_grey = not (raster.volume or raster.arrangement().channels or raster.dtype.startswith("complex"))
-    if raster.mosaic or settings.bayer or settings.coils or not is_grey:
+    is_grey = raster.extent.channel == 1 and not (raster.volume or raster.arrangement().channels)
+    if raster.mosaic or settings.bayer or settings.coils or not is_grey or raster.dtype.startswith("complex"):
         return raster
     plane = next(planes_of(raster, settings, mask, [raster.count // 2]))
     is_mosaic = not plane.colour and may_be_mosaic(plane.pixels, plane.usable)
