@@ -98,7 +98,9 @@ def measure(prediction: Prediction) -> Fit:
     # Far from zero, read noise on a pedestal can equal the mean too. The gain's interval then spans the free slope's.
     from_slope = 0.0
     if exact and not reaches_zero(exact.at(powers.signal) / exact.gain**2):
-        from_slope = gain_error + abs(math.log(max(line.gain / exact.gain, 1e-3))) / 2
+        departure = abs(math.log(max(line.gain / exact.gain, 1e-3)))
+        # A slope that is three standard errors from 0, and within one of the line's, confirms that line.
+        from_slope = 0.0 if departure < gain_error < 1 / 3 else gain_error + departure / 2
     if exact:
         # That line has no error of its own, but it may be coincidence.
         line, doubt = exact, 1 - prediction.traits.counts

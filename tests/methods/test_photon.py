@@ -164,3 +164,12 @@ def test_spots_that_are_smaller_than_a_block_keep_their_noise(sign):
         image = 200 + 3 * (rng.poisson(light) + rng.normal(0, 2, light.shape))
         ratios.append(estimate(sign * image).std / (3 * np.sqrt(light.mean() + 4)))
     assert np.mean(ratios) == pytest.approx(1, rel=0.07)
+
+
+def test_bright_counts_keep_their_gain_if_a_slight_slope_confirms_it():
+    light = np.where(np.arange(160) < 80, 28.0, 30.5) * np.ones((160, 1))
+    curves = [
+        estimate(np.random.default_rng(seed).poisson(light), curve=True).channels[0].curve
+        for seed in range(4)
+    ]
+    assert [curve.gain for curve in curves].count(1) >= 1 and all(curve.gain in (1, None) for curve in curves)
