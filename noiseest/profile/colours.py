@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.field.chroma import FREQUENCIES, PATTERNS, SIDE, in_rings
+from noiseest.field.chroma import FREQUENCIES, SIDE, in_rings
 from noiseest.profile.channel import Channel
 
 # These project three colours on their mean, and on their differences from it.
@@ -25,10 +25,11 @@ ROUNDS = 3
 class ColourMixing:
     """Turns noise with the colours' overall correlation and their own spectra into noise with the measured chroma.
 
-    It multiplies the colours' mean by `brightness`, and their differences by a gain that depends on the frequency.
+    It multiplies the colours' differences by a gain that depends on the frequency. Their mean gives up there what
+    they take, so that each colour keeps its own measured spectrum.
     """
 
-    brightness: float
+    ratio: float  # the variance of the differences over that of the mean, before the mixing
     gains: Array  # at the rings' frequencies
     scales: Array  # for each colour, what restores its variance of 1
 
@@ -46,8 +47,8 @@ class ColourMixing:
         unmixed = np.trace(DIFFERENCES @ correlation) / 2 * spectra.mean(axis=0)
         if np.abs(np.log(chroma / in_rings(unmixed))).max() < np.log(SAME_POWER):
             return None
-        left = (3 - 2 * np.average(chroma, weights=PATTERNS)) / np.trace(MEAN @ correlation)
-        mixing = ColourMixing(max(left, LEAST_BRIGHTNESS) ** 0.5, np.ones(len(chroma)), np.ones(3))
+        ratio = np.trace(DIFFERENCES @ correlation) / np.trace(MEAN @ correlation)
+        mixing = ColourMixing(float(ratio), np.ones(len(chroma)), np.ones(3))
         for _ in range(ROUNDS):
             seen = in_rings(unmixed * np.square(mixing.gain(shape)))
             mixing = replace(mixing, gains=mixing.gains * np.sqrt(chroma / seen))
@@ -62,8 +63,12 @@ class ColourMixing:
         radius = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.fftfreq(shape[1]))
         return np.exp(np.interp(radius, FREQUENCIES, np.log(self.gains)))
 
+    def brightness(self, shape: tuple[int, int]) -> Array:
+        """Return the gain of the colours' mean likewise."""
+        return np.sqrt(np.maximum(1 + self.ratio * (1 - np.square(self.gain(shape))), LEAST_BRIGHTNESS))
+
     def matrices(self, shape: tuple[int, int]) -> Array:
         """Return the whole mixing at those frequencies, as (height, width, 3, 3)."""
         return self.scales[:, None] * (
-            self.brightness * MEAN + self.gain(shape)[..., None, None] * DIFFERENCES
+            self.brightness(shape)[..., None, None] * MEAN + self.gain(shape)[..., None, None] * DIFFERENCES
         )

@@ -43,20 +43,21 @@ class NormalFields:
         self.overlap = white[:, rows:].copy()
         responses, gain = self.filter(shape)
         waves = fft.rfft2(white)
-        if self.mixing:
+        if gain is not None:
             mean = waves.mean(axis=0)
-            waves = (waves - mean) * gain + mean * np.float32(self.mixing.brightness)
+            waves = (waves - mean) * gain[0] + mean * gain[1]
         return fft.irfft2(waves * responses, shape)[:, margin : margin + rows].astype(float)
 
     def filter(self, shape: tuple[int, int]) -> tuple[Array, Array | None]:
-        """Return each plane's response at the frequencies of a real FFT, and the gain of the colours' differences."""
+        """Return each plane's response on a real FFT's grid, and the gains of the chroma and the brightness."""
         if shape not in self.filters:
             half = np.s_[..., : shape[1] // 2 + 1]
             powers = [one.pixel_spectrum.on_grid(shape) if one else np.ones(shape) for one in self.profiles]
             responses = np.sqrt([power[half] for power in powers], dtype=np.float32)
             if self.mixing:
                 responses *= self.mixing.scales[:, None, None]
-            gain = self.mixing.gain(shape)[half].astype(np.float32) if self.mixing else None
+            gains = self.mixing and [self.mixing.gain(shape), self.mixing.brightness(shape)]
+            gain = np.array(gains, np.float32)[half] if gains else None
             self.filters = {shape: (responses, gain)}
         return self.filters[shape]
 
