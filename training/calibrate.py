@@ -21,13 +21,13 @@ from scipy import optimize, special
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.field.field import Uncertainty
-from noiseest.methods import calibration, choice
-from noiseest.methods.tails import measure_tails
 from noiseest.network.reading import predict
+from noiseest.single import calibration, choice
+from noiseest.single.tails import measure_tails
 from noiseest.survey.survey import survey_plane
 from noiseest.synthesis.camera import Dice
 
-OUTPUT = Path(__file__).parents[1] / "noiseest" / "methods" / "calibration.json"
+OUTPUT = Path(__file__).parents[1] / "noiseest" / "single" / "calibration.json"
 # The share of the truths that each end of a 95 % interval leaves outside.
 OUTSIDE = 0.025
 # A fit was misled if it is this many standard errors off.

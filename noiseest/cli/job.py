@@ -32,8 +32,8 @@ from noiseest.settings import Settings
 
 if TYPE_CHECKING:
     from noiseest.arrays import Array
-    from noiseest.estimation.planes import Plane
     from noiseest.estimation.results import NoiseEstimate
+    from noiseest.planes import Plane
 
 FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 ARRAYS = ".npy .tif .tiff .fits .fit .fts .fits.gz .nii .nii.gz .mrc .mrcs .map .dcm"
@@ -146,7 +146,7 @@ class Job:
 
     def measure(self, name: str) -> Record:
         from noiseest.estimation.pipeline import estimate_raster
-        from noiseest.estimation.planes import planes_of, with_found_mosaic
+        from noiseest.planes import planes_of, with_found_mosaic
 
         mask = self.used_pixels()
         with self.opened(name) as raster:

@@ -15,11 +15,11 @@ from noiseest.cli.job import Job
 from noiseest.cli.progress import Progress
 from noiseest.cli.session import Run, make_job
 from noiseest.errors import InputError, NoiseEstError
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.profiles import measured, pooled_by_setting, pooled_profile
 from noiseest.estimation.results import NoiseEstimate
 from noiseest.images.outputs import check_separate, check_writable, temporary_name, writing
 from noiseest.images.series import files_of
+from noiseest.planes import Plane
 from noiseest.profile.file import check_replaceable
 from noiseest.profile.library import setting_of
 from noiseest.profile.pooling import Measured

@@ -22,12 +22,12 @@ from noiseest.denoising.noise import ImageNoise
 from noiseest.denoising.rounding import are_sparse_counts
 from noiseest.denoising.tile import changes_in
 from noiseest.estimation.like import profile_for
-from noiseest.estimation.planes import Plane, planes_of
 from noiseest.estimation.profiles import Like
 from noiseest.estimation.stack.runs import runs_of
 from noiseest.images.format import stacked
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Frame, Raster
+from noiseest.planes import Plane, planes_of
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.codes import NoiseWarning
 from noiseest.settings import MAX_PIXELS, Settings

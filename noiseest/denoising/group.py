@@ -13,11 +13,11 @@ from noiseest.denoising.covariance import Covariance
 from noiseest.denoising.member import Member
 from noiseest.denoising.noise import ImageNoise
 from noiseest.denoising.shrinkage import CUBE_SLICES
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.stack.runs import Run
 from noiseest.field.level import Level
 from noiseest.field.ripples import Ripple
 from noiseest.images.axes import MAX_COLOURS
+from noiseest.planes import Plane
 
 # A group has up to this many planes of each slice. Large planes come in fewer, down to the second number, so as to
 # hold no more than this many pixels.

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage, special
 
 from noiseest.arrays import Array
-from noiseest.methods.magnitude import chi_moments
 from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.stabiliser import continued
+from noiseest.single.magnitude import chi_moments
 
 KNOTS = 128
 # Noise whose level rises this steeply with the intensity is clearly skewed, as speckle of 16 looks is.

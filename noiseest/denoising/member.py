@@ -12,8 +12,8 @@ from noiseest.denoising.fill import fill_of
 from noiseest.denoising.law import NoiseLaw
 from noiseest.denoising.outliers import LIGHT_NU, median
 from noiseest.detection.regions import cut_blocks, spread_sample
-from noiseest.estimation.planes import Plane
 from noiseest.field.ripples import Ripple, window_of
+from noiseest.planes import Plane
 from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.pooling import std_ratio
 from noiseest.survey.sensor import histogram, inspect_sensor

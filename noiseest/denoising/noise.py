@@ -14,13 +14,13 @@ from noiseest.denoising.member import Assumptions, Member
 from noiseest.denoising.ripples import changing_ripples
 from noiseest.estimation.matching import noise_of, with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
-from noiseest.estimation.planes import UNNAMED_MOSAIC, Plane, planes_of
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.field.field import Z95
 from noiseest.field.level import Level
 from noiseest.field.ripples import Ripple
 from noiseest.images.raster import Raster
+from noiseest.planes import UNNAMED_MOSAIC, Plane, planes_of
 from noiseest.profile.channel import QUANTILES
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.units import other_units

@@ -8,7 +8,7 @@ from scipy import ndimage
 from noiseest.arrays import Array
 from noiseest.estimation.stack.runs import Run
 from noiseest.field.ripples import Ripple, find_ripples, periodogram, window_of
-from noiseest.methods.interference import LEAST_SHARE, MOST_SHARE, fitted_wave
+from noiseest.single.interference import LEAST_SHARE, MOST_SHARE, fitted_wave
 
 # The phase may drift over about this many pixels.
 SQUARE = 64

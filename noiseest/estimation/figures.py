@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from noiseest.arrays import Array
 from noiseest.estimation import warnings
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, Correlation, Curve, CurveBin, Evidence, Interval
 from noiseest.field.curve import BIN_SCATTER, CurveFit, looks_of_speckle
 from noiseest.field.field import NoiseField, Uncertainty
 from noiseest.field.level import Level
 from noiseest.field.noisemap import LocalNoise
 from noiseest.field.spectrum import Spectrum
+from noiseest.planes import Plane
 from noiseest.profile.channel import QUANTILES, ChannelProfile
 from noiseest.settings import Settings
 from noiseest.survey.blocks import ABOVE, BELOW, SIZE

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from noiseest.errors import InputError
-from noiseest.estimation.planes import UNNAMED_MOSAIC, Plane
 from noiseest.images.raster import Raster
+from noiseest.planes import UNNAMED_MOSAIC, Plane
 from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.profile import NoiseProfile
 

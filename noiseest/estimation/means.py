@@ -10,9 +10,9 @@ from noiseest.arrays import Array
 from noiseest.detection.regions import Region, constant_blocks, cut_blocks, shrink_until_enough
 from noiseest.errors import NoEstimateError
 from noiseest.estimation import warnings
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, Mean, RegionFit
 from noiseest.field.field import std_of
+from noiseest.planes import Plane
 from noiseest.settings import Settings
 from noiseest.studentt.loop import Method, fit_rows
 from noiseest.studentt.state import Samples

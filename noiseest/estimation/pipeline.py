@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
 from noiseest.estimation import warnings
-from noiseest.estimation.planes import Plane, chosen_frames, planes_of, with_found_mosaic
 from noiseest.estimation.pooling import conclude
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.estimation.single import estimate_planes
@@ -18,6 +17,7 @@ from noiseest.estimation.stack.runs import LEAST_STEPS, Run, runs_of
 from noiseest.estimation.volumes import estimate_slices
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Raster
+from noiseest.planes import Plane, chosen_frames, planes_of, with_found_mosaic
 from noiseest.settings import MAX_PIXELS, Settings
 
 

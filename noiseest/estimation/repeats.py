@@ -15,7 +15,6 @@ from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation import warnings
 from noiseest.estimation.exposures import Exposures
 from noiseest.estimation.figures import with_field
-from noiseest.estimation.planes import Plane, check_plane, planes_of
 from noiseest.estimation.pooling import conclude, skipped
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.images.inputs import mask_of, opened
@@ -24,13 +23,14 @@ from noiseest.images.metadata import amount
 from noiseest.images.raster import Raster
 from noiseest.images.series import Series as FileSeries
 from noiseest.images.series import as_exposures, only_series, open_series
-from noiseest.methods.repeats.datasheet import DataSheet
-from noiseest.methods.repeats.doubts import checked_against_frame, without_false_gain
-from noiseest.methods.repeats.frames import Frame
-from noiseest.methods.repeats.measure import Measurement, measure
-from noiseest.methods.repeats.rungs import Rungs
-from noiseest.methods.repeats.series import Series
-from noiseest.methods.residuals.sample import Colours, between_colours
+from noiseest.planes import Plane, check_plane, planes_of
+from noiseest.repeats.datasheet import DataSheet
+from noiseest.repeats.doubts import checked_against_frame, without_false_gain
+from noiseest.repeats.frames import Frame
+from noiseest.repeats.measure import Measurement, measure
+from noiseest.repeats.residuals.sample import Colours, between_colours
+from noiseest.repeats.rungs import Rungs
+from noiseest.repeats.series import Series
 from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane

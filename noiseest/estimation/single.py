@@ -8,16 +8,16 @@ from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.estimation.figures import with_field
 from noiseest.estimation.means import with_mean, with_regions
-from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.field.field import NoiseField
 from noiseest.field.ripples import Ripple
-from noiseest.methods.choice import noise_field
-from noiseest.methods.interference import with_ripple, without_ripple
 from noiseest.network.prediction import Prediction
 from noiseest.network.reading import predict
+from noiseest.planes import Plane, check_plane
 from noiseest.settings import Settings
+from noiseest.single.choice import noise_field
+from noiseest.single.interference import with_ripple, without_ripple
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
 

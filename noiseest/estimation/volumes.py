@@ -14,15 +14,15 @@ import numpy as np
 from noiseest.errors import NoEstimateError
 from noiseest.estimation.figures import like_slab, with_field
 from noiseest.estimation.means import with_regions
-from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.estimation.single import field_of
 from noiseest.field.field import NoiseField
-from noiseest.methods.interference import without_ripple
 from noiseest.network.lattice import BLOCK
 from noiseest.network.reading import predict
+from noiseest.planes import Plane, check_plane
 from noiseest.settings import Settings
+from noiseest.single.interference import without_ripple
 from noiseest.survey.survey import Survey, survey_plane
 
 # A slab has at least this many slices, and more until they hold this many pixels that count.

@@ -7,9 +7,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch, Rectangle
 
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, Evidence
 from noiseest.field.noisemap import Placement
+from noiseest.planes import Plane
 from noiseest.plots.canvas import NU, ORANGE, SIGMA, SKY, frame_axes, image_panels
 from noiseest.records.rounding import rounded
 from noiseest.records.wording import tails_tested

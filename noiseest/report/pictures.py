@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import NoiseEstimate, map_panel, shown_channels
+from noiseest.planes import Plane
 from noiseest.plots.canvas import render
 from noiseest.plots.noisemap import map_figure
 from noiseest.report.histograms import histograms_figure

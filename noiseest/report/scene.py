@@ -12,8 +12,8 @@ from PIL import Image
 from skimage.measure import block_reduce
 
 from noiseest.arrays import Array
-from noiseest.estimation.planes import Plane
 from noiseest.field.noisemap import Placement
+from noiseest.planes import Plane
 from noiseest.plots.canvas import colour_bar, frame_axes, single_panel
 from noiseest.records.rounding import rounded
 

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, by_label, map_panel, typical_plane
+from noiseest.planes import Plane
 from noiseest.plots.canvas import PAGE_DPI, PAGE_PANEL, image_panels, new_figure, panel, render, single_panel
 from noiseest.plots.noisemap import draw_map
 from noiseest.report.along import directions_of, draw_along

@@ -5,8 +5,8 @@ from itertools import islice
 
 from matplotlib.axes import Axes
 
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, shown_channels
+from noiseest.planes import Plane
 from noiseest.plots.canvas import BLUE, GREEN, ORANGE, RED, SKY, are_comparable, share_limits
 from noiseest.records.wording import planes_in_words
 

@@ -10,8 +10,8 @@ import tifffile
 import writers as w
 
 from noiseest import ReadError, estimate
-from noiseest.estimation.planes import planes_of
 from noiseest.images.reading import open_image
+from noiseest.planes import planes_of
 from noiseest.settings import Settings
 
 NIKON = [(271, "s", 0, "NIKON CORPORATION"), (272, "s", 0, "NIKON D810")]

@@ -15,8 +15,8 @@ from pydicom import examples
 
 from noiseest import NoiseEstError, ReadError, estimate
 from noiseest.estimation.pipeline import estimate_raster
-from noiseest.estimation.planes import planes_of
 from noiseest.images.reading import open_image
+from noiseest.planes import planes_of
 from noiseest.settings import Settings
 
 

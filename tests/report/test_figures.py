@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from noiseest import add_noise, estimate
-from noiseest.estimation.planes import planes_of
 from noiseest.images.raster import array_raster
+from noiseest.planes import planes_of
 from noiseest.plots.canvas import render
 from noiseest.report.histograms import histograms_figure
 from noiseest.report.overlay import overlay_figure

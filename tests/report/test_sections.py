@@ -8,8 +8,8 @@ import tifffile
 from matplotlib.figure import Figure
 
 from noiseest import add_noise, estimate, estimate_repeats
-from noiseest.estimation.planes import planes_of
 from noiseest.images.raster import array_raster
+from noiseest.planes import planes_of
 from noiseest.plots import canvas
 from noiseest.report import sections
 from noiseest.report.along import draw_along

@@ -10,8 +10,8 @@ from scipy import special, stats
 from steps import STEPS
 
 from noiseest.field.field import Uncertainty
-from noiseest.methods.calibration import LogLevel
 from noiseest.network.layers import forward
+from noiseest.single.calibration import LogLevel
 from noiseest.synthesis.camera import Dice
 
 SCENE = np.linspace(0.1, 0.8, SIDE, dtype=np.float32) * np.ones((1, SIDE, 1), np.float32)

@@ -13,13 +13,13 @@ from noiseest.estimation.stack.member import Stack
 from noiseest.estimation.stack.runs import LEAST_STEPS
 from noiseest.estimation.stack.still import changes_if_still, from_differences, if_confirmed
 from noiseest.field.field import FixedPattern
-from noiseest.methods.interference import with_ripple
 from noiseest.methods.stack.cancel import MOST_PLANES
 from noiseest.methods.stack.reading import CLEAN, Reading
 from noiseest.methods.stack.reweighting import reweighted
 from noiseest.methods.stack.sharing import SAME
 from noiseest.methods.stack.template import Template
 from noiseest.settings import Settings
+from noiseest.single.interference import with_ripple
 
 # If distant planes leave r times as much as near ones, since they share less noise, the weights have hidden a factor
 # of up to r to this power.

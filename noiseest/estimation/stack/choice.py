@@ -8,7 +8,6 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.estimation.planes import Plane, check_plane
 from noiseest.estimation.single import estimate_planes
 from noiseest.estimation.stack.check import SharedNoiseError, template_of
 from noiseest.estimation.stack.course import courses_of
@@ -17,6 +16,7 @@ from noiseest.estimation.stack.member import LEVEL_TILES, MAP_TILES, Stack, spac
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.methods.stack.template import Template
 from noiseest.network.lattice import BLOCK
+from noiseest.planes import Plane, check_plane
 from noiseest.settings import Settings
 from noiseest.survey.survey import Survey, survey_plane
 

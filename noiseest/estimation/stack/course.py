@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.stack.cutter import Cutter, joined
 from noiseest.estimation.stack.runs import LEAST_STEPS
 from noiseest.field.course import shrunk_to_mean
 from noiseest.field.noisemap import Placement
 from noiseest.methods.stack.cancel import MOST_PLANES, windows
 from noiseest.methods.stack.levels import fine_levels
-from noiseest.methods.stack.tiles import Cut, Tiles
+from noiseest.network.tiles import Cut, Tiles
+from noiseest.planes import Plane
 
 # The log levels of planes that seem alike may still differ by this much.
 LIKELY_SPREAD = 0.12

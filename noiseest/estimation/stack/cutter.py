@@ -7,11 +7,11 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.stack.runs import Run
 from noiseest.methods.stack.copies import find_copies
-from noiseest.methods.stack.tiles import Cut, Tiles, Tiling, constant_patches
 from noiseest.methods.stack.tracking import Tracker
+from noiseest.network.tiles import Cut, Tiles, Tiling, constant_patches
+from noiseest.planes import Plane
 from noiseest.survey.blanks import COARSE_TIES
 from noiseest.survey.survey import Survey, both
 

@@ -11,13 +11,13 @@ from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.estimation.figures import with_field
 from noiseest.estimation.means import with_regions
-from noiseest.estimation.planes import Plane
 from noiseest.estimation.results import ChannelEstimate, Interval
 from noiseest.estimation.single import estimate_planes
 from noiseest.estimation.stack.course import Course
 from noiseest.estimation.stack.member import Stack
 from noiseest.methods.stack.template import Template
-from noiseest.methods.stack.tiles import Tiles
+from noiseest.network.tiles import Tiles
+from noiseest.planes import Plane
 from noiseest.settings import Settings
 from noiseest.survey.survey import survey_plane
 

@@ -13,7 +13,7 @@ from noiseest.estimation.stack.runs import LEAST_STEPS
 from noiseest.methods.stack.cancel import windows
 from noiseest.methods.stack.reading import Reading, read
 from noiseest.methods.stack.sharing import SAME, Spacing, find_spacing
-from noiseest.methods.stack.tiles import Tiles
+from noiseest.network.tiles import Tiles
 from noiseest.settings import Settings
 
 # This many tiles give a plane's level to under 1 %, and the second number its map.

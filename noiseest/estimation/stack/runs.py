@@ -6,9 +6,9 @@ from functools import partial
 from itertools import groupby
 
 from noiseest.arrays import Array
-from noiseest.estimation.planes import Plane, chosen_frames, planes_of
 from noiseest.images.axes import MAX_COLOURS
 from noiseest.images.raster import RGB, Raster
+from noiseest.planes import Plane, chosen_frames, planes_of
 from noiseest.settings import Settings
 
 # Two planes cannot check one another.

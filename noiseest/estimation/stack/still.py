@@ -11,13 +11,13 @@ from noiseest.estimation.repeats import new_series
 from noiseest.estimation.stack.course import Course
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.field.field import Uncertainty
-from noiseest.methods.repeats.frames import Frame
-from noiseest.methods.repeats.measure import measure
 from noiseest.methods.stack.reading import CLEAN, Reading
 from noiseest.methods.stack.reweighting import Reweighted
 from noiseest.methods.stack.template import Template
-from noiseest.methods.stack.tiles import RADIUS, Tiles
+from noiseest.network.tiles import RADIUS, Tiles
 from noiseest.records.codes import DOUBT, kind_of
+from noiseest.repeats.frames import Frame
+from noiseest.repeats.measure import measure
 from noiseest.settings import Settings
 from noiseest.survey.sampling import even_tiles
 

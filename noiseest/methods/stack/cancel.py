@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.stack.tiles import ACROSS, DOWN, FINE, RADIUS, Tiles
 from noiseest.methods.stack.trends import quiet_trends
+from noiseest.network.tiles import ACROSS, DOWN, FINE, RADIUS, Tiles
 
 # More planes than this cancel no better, and their weights cost more.
 MOST_PLANES = 32

@@ -7,7 +7,7 @@ With the planes' covariance G, the least-squares prediction of plane k from all 
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.methods.stack.tiles import FINE, Tiles
+from noiseest.network.tiles import FINE, Tiles
 
 # A plane is a sum of others if they leave less than this share of its fine band.
 EXACT = 1e-9

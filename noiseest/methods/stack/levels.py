@@ -6,7 +6,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.methods.stack.cancel import TOWARDS_FINE, cancel
-from noiseest.methods.stack.tiles import FINE, MIDDLE, PLAINEST, Tiles
+from noiseest.network.tiles import FINE, MIDDLE, PLAINEST, Tiles
 
 # A plane whose residual is coarser than the others' may have this power of that excess in its fine band too.
 LEAKING = 0.3

@@ -13,16 +13,16 @@ from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.field.field import NoiseField, Support, Tail
 from noiseest.field.stripes import stripe_powers
-from noiseest.methods.choice import noise_field
-from noiseest.methods.residuals.evening import concentration, evened
-from noiseest.methods.residuals.tail import LEAST_TAIL, level_variance
 from noiseest.methods.stack.cancel import DEEP, Cancelled, cancel_for_reading
 from noiseest.methods.stack.reweighting import Reweighted, reweighted
 from noiseest.methods.stack.template import Template
-from noiseest.methods.stack.tiles import FINE, Tiles, Tiling, as_pixels
 from noiseest.network.lattice import BLOCK
 from noiseest.network.reading import predict
+from noiseest.network.tiles import FINE, Tiles, Tiling, as_pixels
+from noiseest.repeats.residuals.evening import concentration, evened
+from noiseest.repeats.residuals.tail import LEAST_TAIL, level_variance
 from noiseest.settings import Settings
+from noiseest.single.choice import noise_field
 from noiseest.survey.survey import survey_plane
 
 # Planes are added to the image until it has about this many tiles.

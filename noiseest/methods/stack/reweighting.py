@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.methods.stack.cancel import cancel
-from noiseest.methods.stack.tiles import RADIUS, Tiles, as_coefficients, as_pixels
+from noiseest.network.tiles import RADIUS, Tiles, as_coefficients, as_pixels
 
 # Chance seldom gives a few pixels this many times the median variance of their tile.
 LOUD = 2.0

@@ -15,7 +15,7 @@ from noiseest.errors import NoEstimateError
 from noiseest.methods.stack.cancel import DEEP, MOST_PLANES, TOWARDS_FINE, Cancelled, cancel, windows
 from noiseest.methods.stack.levels import fine_levels
 from noiseest.methods.stack.reading import read
-from noiseest.methods.stack.tiles import FINE, MIDDLE, PLAINEST, Tiles, Tiling
+from noiseest.network.tiles import FINE, MIDDLE, PLAINEST, Tiles, Tiling
 from noiseest.settings import Settings
 
 # The distances that are tried. They are odd, since a scanner may take every second slice in turn.

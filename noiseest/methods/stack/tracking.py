@@ -3,7 +3,7 @@
 import numpy as np
 
 from noiseest.arrays import Array, central
-from noiseest.methods.residuals.shift import whole_shift
+from noiseest.repeats.residuals.shift import whole_shift
 
 # Frames are matched on a central window of at most this side.
 WINDOW = 128

@@ -1,0 +1,89 @@
+"""The frames of one brightness, taken a pair at a time."""
+
+import math
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.field.field import FixedPattern
+from noiseest.repeats.frames import Frame
+from noiseest.repeats.pairs import Corrections, compare
+from noiseest.repeats.pattern import fixed_pattern
+from noiseest.repeats.pixels import PixelSums
+from noiseest.repeats.residuals.sums import Residual, Sums
+from noiseest.repeats.watch import Watch
+from noiseest.survey.survey import Survey
+
+# Every pair is measured in full until the pairs of all planes have this many pixels, and at least the second number.
+MEASURED_PIXELS, LEAST_MEASURED = 2**21, 8
+# From then on the gaps grow, so that each tenfold length adds this share of as many pairs again.
+THINNING = 0.75
+
+
+class Exposure:
+    def __init__(self, survey: Survey, live: Array, planes: int) -> None:
+        """`survey` is that of its first frame. `live` pixels can show noise. All `planes` share the time."""
+        blocks = survey.overview.blocks
+        self.live = live
+        self.sums = Sums(live.shape, float(np.median(blocks.centre)), blocks.unit, survey.sensor)
+        self.watch, self.pixels = Watch(live, blocks.unit, planes), PixelSums(blocks.unit)
+        self.room = max(MEASURED_PIXELS // (planes * live.size), LEAST_MEASURED)
+        self.measured: list[int] = []  # which of the watched pairs
+        self.corrections = Corrections()  # the largest among the pairs
+        # The frames since the series last came to this exposure: their number, their sum and their common pixels.
+        self.run: tuple[int, Array, Array] | None = None
+        self.pattern: FixedPattern | None = None
+        # Sums over the pairs, of the noise's third moment and of the square of its standard error.
+        self.third_moment = self.third_error = 0.0
+
+    def in_units(self, frame: Frame) -> Array:
+        """No pixel is followed so far that its fourth power would overflow."""
+        values = np.where(frame.usable & self.live, frame.pixels, self.sums.origin).astype(float, copy=False)
+        return ((values - self.sums.origin) / self.sums.unit).clip(-1e9, 1e9).astype(np.float32)
+
+    def follow(self, first: Frame, second: Frame, numbers: tuple[int, int]) -> bool:
+        """Take in a pair cheaply, and tell whether it is to be measured."""
+        if not self.watch.numbers:
+            self.watch.add(numbers[0], first)
+        self.watch.add(numbers[1], second)
+        self.pixels.add(first, second)
+        pair = len(self.watch.pairs) - 1
+        gap = math.log(10) / THINNING * (pair - self.room) / self.room
+        if pair >= self.room and pair - self.measured[-1] <= gap:
+            return False
+        self.measured.append(pair)
+        return True
+
+    def add(self, first: Frame, second: Frame) -> Residual:
+        earlier, later, sensor = self.in_units(first), self.in_units(second), self.sums.sensor
+        residual, corrections = compare(earlier, later, first.usable & self.live, second.usable & self.live)
+        at_floor = np.minimum(first.pixels, second.pixels) <= np.float64(sensor.low)
+        self.sums.add(residual, at_floor, np.maximum(first.pixels, second.pixels) >= np.float64(sensor.high))
+        self.add_third_moment(residual)
+        self.corrections = self.corrections.or_larger(corrections)
+        count, total, common = self.run or (1, earlier.astype(float), residual.usable)
+        self.run = count + 1, np.add(total, later, out=total), common & residual.usable
+        return residual
+
+    def add_third_moment(self, residual: Residual) -> None:
+        """The covariance of a pair's variance with its mean is half of the noise's third moment."""
+        square = np.square(residual.noise[residual.still], dtype=float)
+        if len(square):
+            excess = (residual.scene - residual.neighbours)[residual.still]
+            is_ordinary = np.abs(excess) < 4 * math.sqrt(square.mean())  # and no hot pixel
+            terms = 2 * (square - square.mean()) * excess * is_ordinary
+            self.third_moment += float(terms.mean())
+            self.third_error += float(terms.var()) / len(terms)
+
+    def end_run(self) -> None:
+        """Take the fixed pattern from the frames since the last change of exposure, and let their sum go."""
+        if self.run:
+            (count, total, common), sums = self.run, self.sums
+            variance = sums.square / np.where(sums.still > 0, sums.still, np.nan)
+            # Noise with a correlation r between successive frames leaves (1 + r) / (1 - r) times as much in their mean.
+            ratio = self.watch.sharing().ratio
+            variance *= ratio * min(2 * ratio - 1, count)
+            self.pattern = fixed_pattern(
+                (total / count).astype(np.float32), common, variance.ravel() / count, sums.unit
+            )
+        self.run = None

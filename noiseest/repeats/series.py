@@ -1,0 +1,145 @@
+"""One plane's frames, taken one at a time, sorted by exposure and paired."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from noiseest.errors import InputError, NoEstimateError
+from noiseest.repeats.brightness import OTHER_SCALE, SAME_NOISE, Brightness
+from noiseest.repeats.exposure import Exposure
+from noiseest.repeats.frames import Frame, is_copy, live_pixels, padding
+from noiseest.repeats.residuals.sample import Sample
+from noiseest.repeats.rungs import Rungs
+from noiseest.survey.survey import Survey
+
+# At most this many frames wait for another of their exposure.
+MOST_WAITING = 16
+# A series that has kept one exposure for so many frames is no ladder, until it changes.
+STEADY_FRAMES = 32
+
+
+@dataclass(eq=False)
+class Group:
+    """The frames of one brightness. An exposure ladder has several such groups."""
+
+    brightness: Brightness  # of its first frame
+    first: int  # that frame's number
+    waiting: tuple[int, Frame] | None = None  # its latest frame with its number, if that is still held
+    exposure: Exposure | None = None  # from its first pair on
+    error: NoEstimateError | None = None  # why it has none
+
+
+class Series:
+    """Holds the last frame, the sum of its exposure's frames, sums for each block and a bounded sample."""
+
+    def __init__(
+        self,
+        surveyed: Callable[[Frame], Survey],
+        shape: tuple[int, ...],
+        planes: int,
+        rungs: Rungs | None = None,
+    ) -> None:
+        """`planes` is how many series share the memory. `rungs` follows the frames too, if they may be a ladder."""
+        self.surveyed, self.planes, self.sample = surveyed, planes, Sample(shape, planes)
+        self.groups: list[Group] = []
+        # The darkest group so far. From a second group on, it has a sample of its own.
+        self.darkest: Group | None = None
+        self.dark_sample: Sample | None = None
+        self.current: Group | None = None
+        self.anchor: Brightness | None = None  # of the first of the latest frames that are equally bright
+        self.rungs, self.count = rungs, 0
+        self.survey: Survey | None = None  # of the exposure with the most pixels that count
+        self.copies = 0  # frames that only repeat the one before
+        self.constant = 0  # and frames that are not added, because they are constant
+        self.mismatched = False  # whether frames of unlike brightness had to be paired
+
+    def add(self, number: int, frame: Frame, exposure_time: float | None = None) -> None:
+        brightness = Brightness.of(frame)
+        # Frames of one rung stay together, even if they lie at the edge of what their group takes in.
+        is_same = (
+            self.anchor
+            and self.anchor.is_same(brightness)
+            and self.anchor.as_rough_as(brightness, 1 + SAME_NOISE)
+        )
+        self.anchor = brightness = self.anchor if self.anchor and is_same else brightness
+        known = [self.current, *self.groups] if self.current else []
+        group = next((group for group in known if group.brightness.matches(brightness)), None)
+        if group is None:
+            self.groups.append(group := Group(brightness, number))
+        if group is not self.current:
+            self.leave()
+        self.current, self.count = group, self.count + 1
+        if self.rungs and (self.count <= STEADY_FRAMES or len(self.groups) > 1):
+            self.rungs.add(frame, brightness, exposure_time)
+        self.join(group, number, frame)
+
+    def just_rose(self) -> bool:
+        """Tell whether the last frame made the first pair of the noisiest exposure, which is not saturated."""
+        paired = [group for group in self.groups if group.exposure]
+        brightest = max(paired, key=lambda group: group.brightness.roughness, default=None)
+        if len(paired) < 2 or brightest is not self.current:
+            return False
+        return bool(brightest and brightest.exposure and brightest.exposure.sums.count == 1)
+
+    def leave(self) -> None:
+        """Let the frames of the current exposure go, unless one still waits for a second."""
+        if self.current and self.current.exposure and self.current.exposure.run:
+            self.current.exposure.end_run()
+            self.current.waiting = None
+        for group in [group for group in self.groups if group.waiting][:-MOST_WAITING]:
+            group.waiting = None
+
+    def join(self, group: Group, number: int, frame: Frame) -> None:
+        if group.waiting and is_copy(group.waiting[1], frame):
+            self.copies += 1
+            return
+        if group.waiting:
+            try:
+                self.pair(group, group.waiting[1], frame, (group.waiting[0], number))
+            except InputError as error:
+                raise InputError(f"Frames {group.waiting[0]} and {number} {error}") from None
+            except NoEstimateError as error:
+                group.error = error
+        group.waiting = number, frame
+
+    def pair(self, group: Group, first: Frame, second: Frame, numbers: tuple[int, int]) -> None:
+        if group.exposure is None:
+            padded = padding(first, second)
+            survey = self.surveyed(Frame(first.pixels, first.usable & ~padded))
+            group.exposure = Exposure(survey, live_pixels(survey, first, second) & ~padded, self.planes)
+            if self.survey is None or survey.cells.weight.mean() > self.survey.cells.weight.mean():
+                self.survey = survey
+        if group.exposure.follow(first, second, numbers):
+            residual = group.exposure.add(first, second)
+            for sample in self.samples_for(group, first.pixels.shape):
+                sample.add(residual, group.exposure.sums)
+
+    def samples_for(self, group: Group, shape: tuple[int, ...]) -> list[Sample]:
+        """Return the samples that a group's residuals belong in."""
+        self.darkest = self.darkest or group
+        if group.brightness.mean < self.darkest.brightness.mean:
+            self.darkest, self.dark_sample = group, Sample(shape, self.planes)
+        elif group is not self.darkest and not self.dark_sample:
+            self.dark_sample = self.sample.copy()
+        return (
+            [self.sample, self.dark_sample] if self.dark_sample and group is self.darkest else [self.sample]
+        )
+
+    def finish(self) -> None:
+        """End the series. If no frame found another of its exposure, take their differences for strong flicker."""
+        if len(self.groups) > 1 and not any(group.exposure or group.error for group in self.groups):
+            lone, self.groups = self.groups, self.groups[:1]
+            self.current, self.mismatched = lone[0], True
+            for group in lone[1:]:
+                self.force(lone[0], group)
+        self.leave()
+
+    def force(self, first: Group, other: Group) -> None:
+        """Pair a lone frame with the others. Unless the scales are far apart, another scene is the likelier fault."""
+        if other.waiting and other.brightness.as_rough_as(first.brightness, OTHER_SCALE):
+            self.join(first, *other.waiting)
+        if other.brightness.has_other_scale(first.brightness):
+            raise InputError(
+                f"Frames {first.first} and {other.first} differ in scale or exposure: their means are "
+                f"{first.brightness.mean:.6g} and {other.brightness.mean:.6g}. "
+                "Give two or more frames at each exposure, all on one scale."
+            )

@@ -1,0 +1,149 @@
+"""What a few tiles of every frame tell cheaply: each frame's level, and whether successive frames share noise."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.field.course import shrunk_to_mean
+from noiseest.network.tiles import FINE, MIDDLE, Tiles, Tiling
+from noiseest.repeats.frames import Frame
+
+# The planes of an exposure together are watched in about this many tiles, and each in at least the second number.
+WATCHED_TILES, LEAST_TILES = 64, 12
+# Frames are compared at these distances.
+LAGS = (1, 2, 4, 8, 16, 32)
+BANDS = np.array([FINE, MIDDLE], np.float32).T
+# A variance that grows by less than this factor from one distance to the next, beyond chance, has levelled off.
+LEVEL = 1.05
+# Bands and tiles agree if their ratios lie within this factor.
+AGREED = 1.25
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """How many times the variance of distant frames' differences is that of successive ones'."""
+
+    ratio: float = 1.0
+    most: float = 1.0  # if what some bands or tiles show beyond that is noise too
+    settled: bool = True  # whether it has levelled off
+
+    @property
+    def correlation(self) -> float:
+        return max(1 - 1 / self.ratio, -1.0)
+
+
+class Watch:
+    def __init__(self, live: Array, unit: float, planes: int) -> None:
+        self.tiling = Tiling.over(live.shape, live, max(WATCHED_TILES // planes, LEAST_TILES), unit)
+        # The last frames, each as (tiles, patterns) with NaN in a tile that lacks data.
+        self.recent: deque[Array] = deque(maxlen=LAGS[-1])
+        tiles = len(self.tiling.tops) * len(self.tiling.lefts)
+        self.whole = self.tiling.gather(live).all(axis=(2, 3)).ravel()
+        # Sums over the differences at each lag, as (lags, tiles, bands).
+        self.squares, self.counts = np.zeros((len(LAGS), tiles, 2)), np.zeros((len(LAGS), tiles, 1))
+        self.total = np.zeros((tiles, FINE.size))
+        self.numbers: list[int] = []
+        # For each pair: the log variance of the earlier and of the later frame, and the error of their mean.
+        self.pairs: list[tuple[float, float, float]] = []
+        self.last_logs: Array | None = None
+
+    def add(self, number: int, frame: Frame) -> None:
+        cut = self.tiling.cut(frame.pixels, frame.usable)
+        values = Tiles.of([cut]).coefficients.reshape(self.total.shape).clip(-1e15, 1e15).astype(np.float32)
+        self.total += values
+        values[~(self.whole & cut.live.all(axis=(2, 3)).ravel())] = np.nan
+        for index, lag in enumerate(LAGS):
+            if lag <= len(self.recent):
+                earlier, later = at_one_gain(self.recent[-lag], values)
+                if lag == 1:
+                    self.pairs.append(self.log_variances(earlier[:, FINE], later[:, FINE]))
+                squares = np.square(later - earlier) @ BANDS
+                self.squares[index] += np.nan_to_num(squares)
+                self.counts[index] += np.isfinite(squares[:, :1])
+        self.recent.append(values)
+        self.numbers.append(number)
+
+    def log_variances(self, first: Array, second: Array) -> tuple[float, float, float]:
+        """A difference gives the sum of two variances. The frames' own powers give their difference (Grubbs, 1948)."""
+        both = np.square(second - first, dtype=float).sum(axis=1)
+        known = np.isfinite(both)
+        if known.sum() < 2 or not both[known].any():
+            return math.nan, math.nan, math.nan
+        both += np.median(both[both > 0]) / 20  # sparse counts leave some tiles empty
+        logs, earlier = np.log(both), self.last_logs
+        self.last_logs = logs
+        change = np.zeros(1) if earlier is None else (logs - earlier)[np.isfinite(logs + earlier)]
+        error = math.sqrt(max(np.var(change) if len(change) else 0, 2 / FINE.sum()) / known.sum())
+        louder = ((np.square(second, dtype=float) - np.square(first, dtype=float)).sum(axis=1) / both)[known]
+        # The sign test, at the level 0.001. It holds for any tails, though heavy ones put every tile near 1 or -1.
+        is_significant = abs(np.sign(louder).sum()) > 3.3 * math.sqrt(len(louder))
+        share = float(np.clip(np.median(louder), -0.99, 0.99)) * is_significant
+        mean = float(logs[known].mean())
+        return mean + math.log(1 - share), mean + math.log(1 + share), error
+
+    def levels(self) -> tuple[Array, Array]:
+        """Return each frame's level, in no particular unit, and the standard error of its logarithm."""
+        earlier, later, error = np.array(self.pairs).T
+        if np.isnan(error).all():
+            return np.ones(len(self.numbers)), np.ones(len(self.numbers))
+        # A loud frame may raise the figures of both its neighbours.
+        logs = np.fmin(np.r_[earlier, np.nan], np.r_[np.nan, later])
+        logs[np.isnan(logs)] = np.nanmedian(logs)
+        errors = np.fmax(np.fmin(np.r_[error, np.nan], np.r_[np.nan, error]), np.nanmedian(error)) / 2
+        return shrunk_to_mean(np.exp((logs - logs.max()) / 2), errors), errors
+
+    def sharing(self) -> Sharing:
+        """Follow the variance of the differences to greater distances, in both bands of plain and of rough tiles.
+
+        Shared noise raises it in all four, at once, and ever more slowly. A scene that changes raises it in some, and
+        ever faster. Frames that alternate lower it in all four.
+        """
+        lags = [index for index, lag in enumerate(LAGS) if 2 * lag <= len(self.numbers)]
+        known = self.counts[lags].all(axis=(0, 2))
+        if len(lags) < 2 or known.sum() < 4:
+            return Sharing()
+        variances = self.squares[lags][:, known] / self.counts[lags][:, known] + 1e-30  # (lags, tiles, bands)
+        order = np.argsort(np.square(self.total[known]) @ MIDDLE)
+        found, last_growth = Sharing(), math.inf
+        for step, far in enumerate(variances[1:]):
+            groups = [
+                ratio_of(far[half, band], variances[0, half, band])
+                for half in np.array_split(order, 2)
+                for band in (0, 1)
+            ]
+            (least, error), most = min(groups), max(groups)[0]
+            pooled = ratio_of(far.sum(axis=1), variances[0].sum(axis=1))[0]
+            if step == 0 and math.log(most * LEVEL) < -2 * error:
+                return Sharing(pooled, pooled, settled=False)
+            growth = math.log((pooled if most < AGREED * least else least) / found.ratio)
+            if growth > last_growth + math.log(LEVEL):
+                return Sharing() if step == 1 else found
+            if growth < math.log(LEVEL) + 2 * error:
+                ratio = found.ratio * math.exp(max(growth, 0)) if found.ratio > 1 else 1.0
+                return Sharing(ratio, max(ratio, found.most))
+            ratio = found.ratio * math.exp(growth)
+            found, last_growth = Sharing(ratio, max(ratio, pooled), settled=False), growth
+        return found
+
+
+def at_one_gain(first: Array, second: Array) -> tuple[Array, Array]:
+    """Take the flicker out of two frames' tiles (tiles, patterns), since on a fine texture it passes for noise.
+
+    The coarser patterns give each tile's gain. It applies only to the share of the fine band that both frames have.
+    """
+    mean = (first + second) / 2
+    coarse, fine = np.square(mean) @ ~FINE + 1e-30, np.square(mean) @ FINE + 1e-30
+    gain, texture = (mean * (second - first)) @ ~FINE / coarse, (first * second) @ FINE / fine
+    flicker = (gain * texture.clip(0) / 2)[:, None] * mean
+    return first + flicker, second - flicker
+
+
+def ratio_of(own: Array, other: Array) -> tuple[float, float]:
+    """Return the ratio of two sums over tiles, and the error of its logarithm. No tile counts for much."""
+    sizes = own / own.mean() + other / other.mean()
+    weight = 1 / np.maximum(sizes, np.quantile(sizes, 0.75))
+    shares = weight * own / (weight @ own) - weight * other / (weight @ other)
+    return float(weight @ own / (weight @ other)), float(np.linalg.norm(shares))

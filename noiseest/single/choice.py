@@ -1,0 +1,175 @@
+"""From the network's prediction to the final noise field.
+
+1. A model is chosen: by the user's `noise` or `nu`, else by the pixels' tails, else by the network's traits.
+2. `calibration` joins that model's fit with the prediction, and gives the result its interval.
+3. With `coils`, the field of the magnitude is then turned into that of one receiver channel.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from noiseest.arrays import Array
+from noiseest.errors import NoEstimateError
+from noiseest.field.chroma import chroma_spectrum
+from noiseest.field.covariance import slant_of
+from noiseest.field.field import NoiseField, Note
+from noiseest.field.spectrum import LEAST_CORRELATION
+from noiseest.network.lattice import BLOCK
+from noiseest.network.prediction import LINE_CHANCE, RULED_OUT, Prediction
+from noiseest.settings import Settings
+from noiseest.single import calibration, magnitude, photon
+from noiseest.single.background import with_background
+from noiseest.single.fit import Fit
+from noiseest.single.likelihood import measure as likelihood
+from noiseest.single.likelihood.clipped import as_clipped_noise
+from noiseest.single.tails import TailTest, measure_tails
+from noiseest.studentt.state import NU_MAX
+from noiseest.survey.blocks import ABOVE
+
+# The chance of the Student-t model, once the pixels have shown heavy tails and independent neighbours.
+SHOWN_BY_PIXELS = 0.95
+# The noise of a mostly clipped image is unknown if its interval ends further than this below it, in log std.
+UNSURE = 0.2
+# If this share of the pixels lie on a limit, the noise may be clipped, whatever it looks like.
+PILED = 0.15
+# Rounding hides noise below this share of the step between levels, unless that step is one photon.
+SMOOTH = 0.25
+# A JPEG has rounded most of the noise to 0 if what is left is less than this share of its step.
+ROUNDED_AWAY = 0.25
+# Rows and columns that share less of the variance than this are taken as they are measured. More may be the
+# scene's own lines: surely so if the network gives stripes less than the second chance, and perhaps up to even odds.
+SLIGHT_STRIPES, UNSTRIPED = 0.05, 0.15
+# In one image, texture leaves the log of the sum of a pixel's correlations this uncertain.
+SUM_ERROR = 0.15
+# So many blocks show a slant of 0.05.
+SLANT_BLOCKS = 32
+
+
+def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -> NoiseField:
+    """A `raw` plane comes straight from a sensor's mosaic, so that its pixels are independent."""
+    if raw and settings.noise == "auto" and not settings.quick and prediction.traits.linear < RULED_OUT:
+        settings = replace(settings, noise="white")
+    field = calibrated_field(prediction, settings)
+    field = replace(field, curve=replace(field.curve, skewness=field.residuals.skewness()))
+    if settings.coils:
+        field = magnitude.per_channel(field, prediction, settings.coils)
+    elif not raw and magnitude.is_likely(prediction):
+        # Its noise rises from the air to the tissue, but that slope is no gain.
+        message = "The background looks like an MRI magnitude's. For the noise of one receiver channel, pass --coils."
+        field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(("magnitude", message))
+    field = with_sharing(field, prediction, settings)
+    if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
+        field = with_background(field, prediction)
+    if field.spectrum.correlated and field.curve.is_line:
+        field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), SUM_ERROR))
+    return field.noting(*compression_doubt(prediction))
+
+
+def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
+    tails, forced = measure_tails(prediction), forced_method(settings)
+    method = forced or ("learned" if settings.quick else likeliest_method(prediction, tails))
+    piled = prediction.survey.clipped_share > PILED and prediction.colour_correlation is None
+    if piled and not forced and not settings.quick:
+        with suppress(NoEstimateError):
+            # The network has then read the stored pixels, and has no say on the noise before clipping.
+            clipped = as_clipped_noise(prediction, settings.nu)
+            # Where one level will not do, the ordinary likelihood can follow it, if its model holds.
+            if clipped and not (clipped.uneven and method == "likelihood"):
+                return clipped.field
+    try:
+        fit = fit_of(method, prediction, tails, settings.nu)
+        # A line without a slope is white noise, whose rounding only the likelihood allows for.
+        is_level = method == "photon" and fit and not fit.field.curve.variance.degree()
+        if is_level and not forced and prediction.traits.student > RULED_OUT:
+            fit = fit_of("likelihood", prediction, tails, settings.nu)
+    except NoEstimateError:  # the fit's small blocks hold nothing that it can use
+        if forced:
+            raise
+        fit = None
+    field = calibration.calibrated(prediction, tails, fit, settings.nu, bool(forced))
+    check_shows_noise(field, prediction)
+    return field
+
+
+def fit_of(method: str, prediction: Prediction, tails: TailTest | None, nu: float | None) -> Fit | None:
+    if method == "learned":
+        return None
+    fit = photon.measure(prediction) if method == "photon" else likelihood.measure(prediction, nu, tails)
+    # A Student-t fit measures the std of any other law too. A line that misses its bins measures nothing.
+    return replace(
+        fit, chance=0.0 if method == "photon" and fit.misfit else chance_of(method, prediction, tails)
+    )
+
+
+def forced_method(settings: Settings) -> str | None:
+    if settings.noise == "auto":
+        return None if settings.nu is None or settings.nu >= NU_MAX or settings.quick else "likelihood"
+    return {"white": "likelihood", "photon": "photon", "correlated": "learned"}[settings.noise]
+
+
+def likeliest_method(prediction: Prediction, tails: TailTest | None) -> str:
+    """Where both models fit, only the Student-t one gives a tail."""
+    student, linear = (chance_of(method, prediction, tails) for method in ("likelihood", "photon"))
+    if student > max(min(linear, 0.5), RULED_OUT):
+        return "likelihood"
+    return "photon" if linear > LINE_CHANCE else "learned"
+
+
+def chance_of(method: str, prediction: Prediction, tails: TailTest | None) -> float:
+    """Return the probability that a method's model holds. On the tails, the pixels overrule the network."""
+    traits, heavy = prediction.traits, bool(tails and tails.is_heavy)
+    if method == "photon":
+        # A variance that equals the mean is seldom chance.
+        return 0.0 if heavy else max(traits.linear, 0.5 * photon.may_be_counts(prediction))
+    return max(traits.student, SHOWN_BY_PIXELS * bool(heavy and tails and tails.independent))
+
+
+def check_shows_noise(field: NoiseField, prediction: Prediction) -> None:
+    survey = prediction.survey
+    if (
+        field.method == "learned"
+        and prediction.std < SMOOTH * survey.sensor.step
+        and not photon.may_be_counts(prediction)
+    ):
+        raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
+    if survey.share_of(ABOVE) > 0.5 and field.uncertainty.below > UNSURE:
+        raise NoEstimateError(
+            "The image is mostly clipped, and what is left cannot be told from the scene. Record it less brightly."
+        )
+
+
+def with_sharing(field: NoiseField, prediction: Prediction, settings: Settings) -> NoiseField:
+    """Add to the spectrum what whole rows, whole columns and the colours share."""
+    shares, chance = prediction.stripe_shares, prediction.traits.striped
+    is_noise = sum(shares) < SLIGHT_STRIPES or chance > 0.5
+    spectrum = replace(
+        field.spectrum,
+        correlated=field.spectrum.correlated or settings.noise == "correlated",
+        stripes=(shares[0] / max(sum(shares), 1), shares[1] / max(sum(shares), 1)) if is_noise else None,
+        colours=prediction.colour_correlation,
+        chroma=chroma_spectrum(prediction.opponent_powers, field.spectrum.correlated),
+    ).with_slant(None if settings.quick else slant_in(prediction))
+    message = (
+        "Whole rows or columns share an offset, which may be noise or lines in the scene. "
+        "To tell them apart, take a second exposure and use `noiseest repeats`."
+    )
+    field = replace(field, spectrum=spectrum)
+    return field.noting(("banding", message)) if not is_noise and chance > UNSTRIPED else field
+
+
+def slant_in(prediction: Prediction) -> Array | None:
+    """The scene has diagonals too, so a slant must exceed the texture that the plainest blocks still have."""
+    count = min(len(prediction.trust) // 2, SLANT_BLOCKS)
+    least = LEAST_CORRELATION + float(np.median(np.sort(prediction.texture)[: count + 1]))
+    return (
+        slant_of(prediction.plainest_residuals(count).reshape(-1, BLOCK, BLOCK), least) if count > 1 else None
+    )
+
+
+def compression_doubt(prediction: Prediction) -> list[Note]:
+    message = (
+        "Compression has removed most of the noise. To judge the camera, measure a raw file or a finer JPEG."
+    )
+    return [("compressed", message)] if prediction.std < ROUNDED_AWAY * prediction.jpeg_step else []
