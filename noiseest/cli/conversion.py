@@ -26,9 +26,8 @@ from noiseest.cores import usable_cores
 from noiseest.errors import InputError
 from noiseest.images import room
 from noiseest.images.draft import Content
-from noiseest.images.guard import origin_of
 from noiseest.images.listing import images_in, is_folder_of_images
-from noiseest.images.marks import note_of
+from noiseest.images.marks import note_of, origin_of
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.reading import open_image
 from noiseest.images.series import Series, files_of, gathered, open_series

@@ -1,5 +1,6 @@
 """Checking every output of `noiseest estimate` before the work starts."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -8,10 +9,16 @@ from pathlib import Path
 
 from noiseest.cli.job import EXTENSIONS, Job
 from noiseest.errors import WriteError
-from noiseest.images.encodings import wide_encoding
-from noiseest.images.guard import check_replaceable
 from noiseest.images.listing import format_at
-from noiseest.images.outputs import check_separate, check_writable, identity, is_special, writing
+from noiseest.images.marks import objection_to
+from noiseest.images.outputs import (
+    check_replaceable,
+    check_separate,
+    check_writable,
+    identity,
+    is_special,
+    writing,
+)
 from noiseest.images.series import files_of
 from noiseest.images.writing import suffix_of
 from noiseest.records.store import starts_as_records
@@ -44,11 +51,12 @@ def check_destinations(
         chain(records, (path for _, path, _ in all_pictures())),
         chain(chain.from_iterable(map(files_of, inputs)), other_inputs),
     )
-    check_holds_records(output)
+    for path in records:
+        check_replaceable(path, unless_records, "-o")
     for kind, path, name in () if job.overwrite else all_pictures():
         # --resume passes over an input that has changed, until the user deletes its record to have it done again.
         origin = partial(job.origin, name) if name and name != "-" and not resume else None
-        check_replaceable(path, origin, f"--{kind}")
+        check_replaceable(path, partial(objection_to, origin=origin), f"--{kind}")
     for kind, path in job.pictures.items():
         if kind not in job.folders:
             if path.suffix and not path.name.lower().endswith(EXTENSIONS[kind]):
@@ -65,14 +73,11 @@ def check_destinations(
         check_writable(path)
 
 
-def check_holds_records(output: str) -> None:
-    """Let records replace only an empty file or other records, and so nothing after `-o *.raw`."""
-    if output == "-" or not os.path.isfile(output):
-        return
-    with writing(output), open(output, "rb") as stream:
+def unless_records(path: Path) -> str | None:
+    """Object to replacing any file but other records, and so to `-o *.raw`."""
+    with open(path, "rb") as stream:
         head = stream.read(2**12)
-    if head and not starts_as_records(head.decode(wide_encoding(head) or "utf-8-sig", "replace")):
-        raise WriteError(
-            f"-o {output} would overwrite {'an image' if format_at(output) else 'a file that holds no records'}. "
-            "Give -o a name of its own, such as noise.jsonl, or move that file away."
-        )
+    if starts_as_records(head.decode(json.detect_encoding(head), "replace")):
+        return None
+    cause = "is an image" if format_at(path) else "holds no records"
+    return f"{cause}. Give -o a name of its own, such as noise.jsonl, or move that file away"

@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING
 import click
 
 from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
-from noiseest.images.guard import check_replaceable, origin_of
-from noiseest.images.marks import marked
-from noiseest.images.outputs import write_whole
+from noiseest.images.marks import marked, objection_to, origin_of
+from noiseest.images.outputs import check_replaceable, write_whole
 from noiseest.images.raster import Raster
 from noiseest.images.reading import open_image, read_mask
 from noiseest.images.series import Series, as_exposures, files_of, open_series
@@ -177,7 +176,7 @@ class Job:
         for kind, path in self.picture_paths(name).items():
             place = Path(self.resolve(path))
             if name == "-" and kind in self.folders and not self.overwrite:  # only now is that input known
-                check_replaceable(place, lambda: origin, f"--{kind}")
+                check_replaceable(place, partial(objection_to, origin=lambda: origin), f"--{kind}")
             if kind in ("map", "spectrum") and path.suffix.lower() not in (*FIGURES[:3], ".csv", ""):
                 self.write_array(kind, place, name, result, origin)
             else:

@@ -20,7 +20,7 @@ from noiseest.estimation.results import NoiseEstimate
 from noiseest.images.outputs import check_separate, check_writable, temporary_name, writing
 from noiseest.images.series import files_of
 from noiseest.planes import Plane
-from noiseest.profile.file import check_replaceable
+from noiseest.profile.file import check_destination
 from noiseest.profile.library import setting_of
 from noiseest.profile.pooling import Measured
 from noiseest.profile.profile import NoiseProfile
@@ -60,7 +60,7 @@ class ProfileRun(Run):
             raise NoiseEstError("No image has an estimate, so no profile was written.")
         profiles = self.pooled(found)
         for path in profiles:
-            check_replaceable(Path(path))
+            check_destination(Path(path))
         for path, profile in profiles.items():
             verb = "Replaced" if os.path.isfile(path) and os.path.getsize(path) else "Wrote"
             profile.save(path)
@@ -84,7 +84,7 @@ class ProfileRun(Run):
                 path.mkdir(parents=True, exist_ok=True)
             check_writable(temporary_name(path / "profile"))
         else:
-            check_replaceable(path)
+            check_destination(path)
 
     def pooled(self, found: list[Measured]) -> dict[str, NoiseProfile]:
         """Return each profile under its path."""

@@ -14,7 +14,8 @@ from noiseest.errors import InputError, WriteError
 from noiseest.images import outputs, room, writing
 from noiseest.images.draft import Content, Draft, Form, Lazy, span_of
 from noiseest.images.drafting import draft_of, header_for
-from noiseest.images.guard import check_replaceable, origin_of
+from noiseest.images.marks import objection_to, origin_of
+from noiseest.images.outputs import check_replaceable
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.series import files_of
 from noiseest.settings import Settings
@@ -43,7 +44,8 @@ class Saver:
 
     def check_replaceable(self, file: str, path: str) -> None:
         if path != "-" and not self.overwrite:
-            check_replaceable(Path(path), None if self.targets[file].is_typed else partial(self.origin, file))
+            origin = None if self.targets[file].is_typed else partial(self.origin, file)
+            check_replaceable(Path(path), partial(objection_to, origin=origin))
 
     def foresee(self, name: str, raster: Raster) -> dict[str, int]:
         """Refuse now what would fail after minutes of work. Return the bytes that go to each path."""

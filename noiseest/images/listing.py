@@ -1,7 +1,7 @@
 """From folders and lists to the names of the inputs."""
 
 import codecs
-import csv
+import json
 import os
 import pickle
 import re
@@ -10,12 +10,10 @@ import tempfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import nullcontext, suppress
-from itertools import chain
 from pathlib import Path
 from typing import IO
 
 from noiseest.errors import ReadError
-from noiseest.images.encodings import wide_encoding
 from noiseest.images.format import Format
 from noiseest.images.formats import HEAD, formats, identify, identify_folder, identify_further_in
 from noiseest.images.marks import GZIP
@@ -28,48 +26,42 @@ UNREAD = (
 CHUNK = 2**16
 
 
-def split(chunks: Iterable[bytes], separator: bytes) -> Iterator[bytes]:
-    rest = b""
-    for chunk in chunks:
-        *whole, rest = (rest + chunk).split(separator)
-        yield from whole
-    yield rest
-
-
-def chunks_of(stream: IO[bytes]) -> Iterator[bytes]:
-    return iter(lambda: stream.read(CHUNK), b"")
-
-
 def listed_names(path: str) -> Iterator[str]:
     """Yield the names in a list: one per line, or separated by NUL as `find -print0` writes them."""
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-            first = stream.read(CHUNK)
-            if identify(first) and not os.path.lexists(re.split(b"[\0\r\n]", first)[0]):
+            head = stream.read(CHUNK)
+            if identify(head) and not os.path.lexists(re.split(b"[\0\r\n]", head)[0]):
                 raise ReadError(f"--files-from needs a list of names, but {path} is an image.")
-            if encoding := wide_encoding(first):
-                first = os.fsencode((first + stream.read()).decode(encoding, "replace"))
-            separator = next((mark for mark in (b"\0", b"\n", b"\r") if mark in first), b"\n")
-            for name in split(chain([first.removeprefix(codecs.BOM_UTF8)], chunks_of(stream)), separator):
-                if separator != b"\0":
-                    name = as_meant(name.removesuffix(b"\r").replace(b"\0", b""))
+            encoding = json.detect_encoding(head)
+            # The list ".\0./a.png\0" starts as UTF-16 without a mark does, but has no line's end.
+            if encoding.endswith("e") and not any(end.encode(encoding) in head for end in "\r\n"):
+                encoding = "utf-8"
+            if not encoding.startswith("utf-8"):
+                head = os.fsencode((head + stream.read()).decode(encoding, "replace"))
+            separator = next((mark for mark in (b"\0", b"\n", b"\r") if mark in head), b"\n")
+            for line in map(os.fsdecode, split(head.removeprefix(codecs.BOM_UTF8), stream, separator)):
+                name = line if separator == b"\0" else as_meant(line.removesuffix("\r").replace("\0", ""))
                 if name.strip():
-                    yield "./-" if name == b"-" else os.fsdecode(name)
+                    yield "./-" if name == "-" else name
     except OSError as error:
         raise ReadError(f"Cannot read the list {path}: {error.strerror}.") from None
 
 
-def as_meant(line: bytes) -> bytes:
-    """Return the line if it names a file, and else the name that a spreadsheet or an editor has dressed up."""
-    if os.path.lexists(line):
-        return line
-    bare = line.strip(b",;\t \xa0")
-    for text in (os.fsdecode(line.strip(b",;\t ")), bare.decode("cp1252", "replace")):
-        with suppress(csv.Error, UnicodeError):
-            for name in (text.strip(), *next(csv.reader([text], delimiter="\x1f"), [])):
-                if os.path.lexists(name):
-                    return os.fsencode(name)
-    return line if bare.strip(b'",;') else b""
+def split(text: bytes, rest: IO[bytes], separator: bytes) -> Iterator[bytes]:
+    """Yield the parts of a text that goes on in a stream, which may be too long to hold."""
+    while chunk := rest.read(CHUNK):
+        *parts, text = (text + chunk).split(separator)
+        yield from parts
+    yield from text.split(separator)
+
+
+def as_meant(line: str) -> str:
+    """Return the name in a line. A spreadsheet may have added quotes and empty cells, in Windows' own encoding."""
+    cell = line.strip(",;\t ").strip()
+    bare = cell.strip('"').replace('""', '"')
+    spellings = line, cell, bare, os.fsencode(bare).decode("cp1252", "replace").strip()
+    return next(filter(os.path.lexists, spellings), line if spellings[-1].strip('",;') else "")
 
 
 def format_at(path: str | Path) -> Format | None:

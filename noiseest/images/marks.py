@@ -7,10 +7,13 @@ made from, and may come with a note for a later command.
 
 import base64
 import gzip
+import hashlib
 import io
+import os
 import re
 import struct
 import zlib
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -25,6 +28,8 @@ NOTE, NOTE_WIDTH = b"noiseest note ", 56
 REACH = 2**21  # a mark and its note lie within this many bytes of one end
 PNG, PNG_END = b"\x89PNG", 12  # how a PNG starts, and the length of its last chunk
 GZIP = b"\x1f\x8b\x08"
+# An input is known by so many blocks of so many bytes, spread evenly. Its noise makes each block unique.
+DIGEST_BLOCKS, DIGEST_BLOCK_BYTES = 64, 2**18
 
 
 class Mark(NamedTuple):
@@ -145,3 +150,44 @@ def note_of(source: str | bytes) -> str | None:
         if (isinstance(source, bytes) or Path(source).is_file()) and (mark := mark_of(source)):
             return mark.note
     return None
+
+
+def origin_of(command: str, inputs: Iterable[str | bytes]) -> str:
+    """Return a digest of a command and of what its inputs hold, wherever they lie and whatever their names."""
+    digest = hashlib.blake2b(os.fsencode(command), digest_size=8)
+    for source in inputs:
+        for block in [source] if isinstance(source, bytes) else blocks_of(Path(source), DIGEST_BLOCKS):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def blocks_of(path: Path, count: int) -> Iterator[bytes]:
+    if os.path.isdir(path):  # a Zarr
+        files = sorted(os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names)
+        for file in files[:: len(files) // (16 * count) + 1]:
+            yield from blocks_of(Path(file), 1)
+    elif os.path.isfile(path) and os.access(path, os.R_OK):
+        size = path.stat().st_size
+        yield str(size).encode()
+        with open(path, "rb") as stream:
+            for start in range(0, size, max(size // count, DIGEST_BLOCK_BYTES)):
+                stream.seek(start)
+                yield stream.read(DIGEST_BLOCK_BYTES)
+
+
+def objection_to(path: Path, origin: Callable[[], str] | None = None) -> str | None:
+    """Say why an image, a map, a picture or a page may not replace this file, unless it is as noiseest wrote it.
+
+    If noiseest chose the name, the file must also have the new output's `origin`.
+    """
+    if not (mark := mark_of(path)):
+        cause = "noiseest did not write"
+    elif not mark.is_intact:
+        cause = "has been changed since noiseest wrote it"
+    elif not origin or (mark.is_picture and not mark.origin) or mark.origin == origin():
+        return None  # the name of a picture in a folder has a digest of its input's path
+    elif mark.origin:
+        cause = "was made from another input, or by another command"
+    else:
+        cause = "does not say what it was made from"
+    return f"{cause}. Choose another path, or move that file away, or pass --overwrite"

@@ -6,7 +6,7 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -63,6 +63,17 @@ def check_writable(path: Path) -> None:
         probe = temporary_name(target)
         probe.touch(exist_ok=False)
         probe.unlink()
+
+
+def check_replaceable(path: Path, objection: Callable[[Path], str | None], what: str = "The output") -> None:
+    """Let an output replace only an empty file, or one to which its kind has no `objection`.
+
+    That is the rest of a sentence: what is wrong with the file, and the remedy.
+    """
+    with writing(path):
+        cause = objection(path) if os.path.isfile(path) and os.path.getsize(path) else None
+    if cause:
+        raise WriteError(f"{what} would overwrite {path}, which {cause}.")
 
 
 def check_separate(outputs: Iterable[Path], inputs: Iterable[str]) -> None:

@@ -18,6 +18,7 @@ from noiseest import NoiseEstError
 from noiseest.cli import executors
 from noiseest.cli.batch import AHEAD, run_batch
 from noiseest.cli.job import Job
+from noiseest.images.listing import listed_names
 from noiseest.settings import Settings
 
 COMMAND = [sys.executable, "-m", "noiseest", "estimate"]
@@ -57,6 +58,11 @@ def test_files_from(run, folder, separator, encoding):
     names = ["in/deep/no extension", "in/1.png", "é.png"]
     listing = (separator.join(names) + 2 * separator).encode(encoding)
     assert files(run("estimate", "--files-from", "-", input=listing)) == names
+
+
+def test_a_list_from_find_that_starts_with_a_dot_is_not_utf_16(tmp_path):
+    (tmp_path / "list").write_bytes(b".\0./a\nb.png\0")
+    assert list(listed_names(str(tmp_path / "list"))) == [".", "./a\nb.png"]
 
 
 def test_output_is_the_same_for_any_number_of_workers(run, folder):

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from noiseest.errors import ReadError, WriteError
-from noiseest.images.encodings import wide_encoding
-from noiseest.images.outputs import check_writable, write_whole, writing
+from noiseest.errors import ReadError
+from noiseest.images.outputs import check_replaceable, check_writable, write_whole
 from noiseest.profile.file.decoding import decoded
 from noiseest.profile.file.encoding import FORMAT, FORMAT_VERSION, encoded
 from noiseest.profile.file.entries import DamageError, Entry
@@ -19,7 +18,7 @@ REMEDY = "Make one with `noiseest profile`."
 
 
 def as_text(data: bytes) -> str:
-    return data.decode(wide_encoding(data) or "utf-8-sig", "replace")
+    return data.decode(json.detect_encoding(data), "replace")
 
 
 def is_json(path: str | Path) -> bool:
@@ -87,19 +86,18 @@ def parsed(text: str) -> object:
         raise DamageError("it is not valid JSON") from None
 
 
-def check_replaceable(path: Path) -> None:
-    """Let a profile replace only an empty file or another profile."""
+def unless_profile(path: Path) -> str | None:
+    """Object to replacing any file but another profile."""
+    if not (text := text_of(path)) or (text.startswith("{") and f'"{FORMAT}"' in text):
+        return None
+    return "is no profile. Give it a name of its own, such as camera.json, or move that file away"
+
+
+def check_destination(path: Path) -> None:
     check_writable(path)
-    if os.path.isfile(path):
-        with writing(path):
-            text = text_of(path)
-        if text and not (text.startswith("{") and f'"{FORMAT}"' in text):
-            raise WriteError(
-                f"The profile would overwrite {path}, which is no profile. "
-                "Give it a name of its own, such as camera.json, or move that file away."
-            )
+    check_replaceable(path, unless_profile, "The profile")
 
 
 def write(path: Path, fields: Mapping[str, Any]) -> None:
-    check_replaceable(path)
+    check_destination(path)
     write_whole(path, [encoded(fields)])
