@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -96,6 +97,12 @@ def test_a_file_that_an_editor_saved_again_is_read(encoding, tmp_path):
             r"channels\[0\].noise.photons.slope must be above 0",
         ),
         (lambda text: text.replace('"row_std"', '"rows"'), "row_std is missing"),
+        (lambda text: text.replace('"images": 1', '"images": NaN'), "images must be of the type integer"),
+        (lambda text: text.replace('"zero": ', '"zero": 1e999, "was": '), "zero must be of the type number"),
+        (lambda text: text.replace('"intensity": [', '"intensity": [1e9, '), "curve.intensity must rise"),
+        (lambda text: text.replace('"level": [', '"level": [1, '), "level must have one entry for each"),
+        (lambda text: text.replace('"spectrum": 0', '"spectrum": 7'), "spectrum must be at most .*Restore"),
+        (lambda text: re.sub(r'("power": \[\s*\[)', r"\1 1,", text), r"spectra\[0\].power must be square"),
         (lambda text: '{"schema": 1, "file": "a.png"}', "holds records"),
         (lambda text: '{"name": "a package"}', "is no noise profile"),
     ],

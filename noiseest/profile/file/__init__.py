@@ -10,7 +10,7 @@ from noiseest.errors import ReadError
 from noiseest.images.outputs import check_replaceable, check_writable, write_whole
 from noiseest.profile.file.decoding import decoded
 from noiseest.profile.file.encoding import FORMAT, FORMAT_VERSION, encoded
-from noiseest.profile.file.entries import DamageError, Entry
+from noiseest.profile.file.validation import DamageError, check_consistency, check_schema, parsed
 
 # So much of a file tells what it is.
 HEAD = 2**12
@@ -49,6 +49,7 @@ def profiles_in(folder: Path) -> list[Path]:
 
 
 def read(path: Path) -> dict[str, Any]:
+    """Return the fields of the profile in a file, or say what is wrong with it."""
     try:
         text = text_of(path)
     except OSError as error:
@@ -59,31 +60,21 @@ def read(path: Path) -> dict[str, Any]:
         is_record = text.startswith(('{"schema"', "schema,", "file,"))
         raise ReadError(f"{path} {'holds records, and ' * is_record}is no noise profile. {REMEDY}")
     try:
-        whole = Entry(parsed(text))
-        if whole["format"].text() != FORMAT:
+        document = parsed(text)
+        if not isinstance(document, dict) or document.get("format", FORMAT) != FORMAT:
             raise ReadError(f"{path} is no noise profile. {REMEDY}")
-        if (version := whole["format_version"].count()) > FORMAT_VERSION:
+        if isinstance(version := document.get("format_version"), float) and version > FORMAT_VERSION:
             raise ReadError(
-                f"The profile {path} has format {version}, and this noiseest reads up to format {FORMAT_VERSION}. "
+                f"The profile {path} has format {version:g}, and this noiseest reads up to format {FORMAT_VERSION}. "
                 "Upgrade noiseest."
             )
-        return decoded(whole)
+        check_schema(document)
+        check_consistency(document)
     except DamageError as error:
         raise ReadError(
             f"The profile {path} is damaged: {error}. Restore it from a copy, or measure it again."
         ) from None
-
-
-def parsed(text: str) -> object:
-    if "\N{REPLACEMENT CHARACTER}" in text:
-        raise DamageError("its text is not in UTF-8")
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        is_whole = not text.startswith("{") or text.count("{") <= text.count("}")
-        raise DamageError(f"line {error.lineno} is not valid JSON" if is_whole else "it is cut off") from None
-    except (RecursionError, ValueError):
-        raise DamageError("it is not valid JSON") from None
+    return decoded(document)
 
 
 def unless_profile(path: Path) -> str | None:
