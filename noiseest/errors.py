@@ -1,8 +1,25 @@
 """Everything the library raises. Each message names the cause and, where there is one, the remedy."""
 
+from collections.abc import Collection
+
 
 class NoiseEstError(Exception):
-    """Base class of all errors of this library."""
+    """Base class of all errors of this library.
+
+    `by_option` has further remedies, each under the option that it needs, since not every command has that.
+    """
+
+    def __init__(self, message: str | None = None, by_option: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.by_option = by_option or {}
+
+    def __str__(self) -> str:
+        return self.for_shell()
+
+    def for_shell(self, options: Collection[str] | None = None) -> str:
+        """Return the message for a command with these options. None stands for all."""
+        remedies = (text for option, text in self.by_option.items() if options is None or option in options)
+        return " ".join([super().__str__(), *remedies])
 
 
 class InputError(NoiseEstError, ValueError):

@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from noiseest.cli import main
 from noiseest.cli.memory import keep_freed_memory
-from noiseest.estimation.warnings import WIDE
+from noiseest.estimation.findings import WIDE
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -32,7 +32,6 @@ from noiseest.images.raster import Frame, Raster
 from noiseest.images.reading import open_image
 from noiseest.images.series import Series, files_of, gathered, open_series
 from noiseest.images.writing import CannotHoldError
-from noiseest.records.advice import applicable
 from noiseest.records.record import Record, new_record
 from noiseest.records.wording import printable
 from noiseest.settings import Settings
@@ -198,7 +197,7 @@ class Conversion(ABC):
                 return self.failure(name, f"{error} To name it, give this image alone as INPUT.")
             return new_record(name, status="ok", warnings=[], notes=notes)
 
-        return recorded(work, partial(self.failure, name))
+        return recorded(work, partial(self.failure, name), self.options)
 
     def failure(self, name: str, error: str, status: str = "error") -> Record:
-        return new_record(name, status=status, error=applicable(error, self.options), warnings=[])
+        return new_record(name, status=status, error=error, warnings=[])

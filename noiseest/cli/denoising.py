@@ -12,7 +12,6 @@ from noiseest.denoising.denoise import denoise_raster, remembering
 from noiseest.errors import NoEstimateError
 from noiseest.images.inputs import mask_of
 from noiseest.images.raster import Raster
-from noiseest.records.advice import applicable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +37,7 @@ class Denoising(Conversion):
             except NoEstimateError as error:
                 raise NoEstimateError(f"{error} To use the noise of other images, pass --like.") from None
         for doubt in result.doubts:
-            tell(f"{doubt.code}: {applicable(doubt.message, self.options)}")
+            tell(f"{doubt.code}: {doubt.for_shell(self.options)}")
         for message in result.messages:
             tell(f"Warning: {message}")
         removed = differences(raster, result.frames) if self.removed else None

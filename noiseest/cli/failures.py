@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 import click
 
 from noiseest.errors import NoiseEstError
-from noiseest.records.advice import applicable
 from noiseest.records.wording import printable
 
 # The shell's statuses for a process that Ctrl-C or a closed pipe ended.
@@ -25,7 +24,7 @@ def options_at_hand() -> frozenset[str] | None:
 
 def worded(error: NoiseEstError) -> str:
     """A message may quote a file's name, whose control characters must not reach the terminal."""
-    return printable(applicable(str(error), options_at_hand()))
+    return printable(error.for_shell(options_at_hand()))
 
 
 @contextmanager

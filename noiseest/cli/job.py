@@ -21,7 +21,6 @@ from noiseest.images.reading import open_image, read_mask
 from noiseest.images.series import Series, as_exposures, files_of, open_series
 from noiseest.images.window import Roi
 from noiseest.images.writing import suffix_of
-from noiseest.records.advice import applicable
 from noiseest.records.codes import kind_of
 from noiseest.records.limits import Requirement, judged
 from noiseest.records.record import Record, level_of, new_record
@@ -98,7 +97,7 @@ class Job:
 
     def __call__(self, name: str) -> Record:
         state = state_of(map(self.resolve, files_of(name))) if self.stored and name != "-" else None
-        record = recorded(lambda: self.measure(name), partial(self.failure, name))
+        record = recorded(lambda: self.measure(name), partial(self.failure, name), self.options)
         return record | {"file_state": str(state)} if state else record
 
     def repeats(self, others: Iterator[str], count: int) -> Record:
@@ -119,10 +118,10 @@ class Job:
             result, planes = estimate_series(rasters(), self.settings, self.used_pixels())
             return self.record(first, result, lambda: planes)
 
-        return recorded(measure, partial(self.failure, first))
+        return recorded(measure, partial(self.failure, first), self.options)
 
     def failure(self, name: str, error: str, status: str = "error") -> Record:
-        error = applicable(error, self.options) + " No picture was drawn." * bool(self.pictures)
+        error += " No picture was drawn." * bool(self.pictures)
         return new_record(name, status=status, error=error, warnings=[], settings=self.settings.to_dict())
 
     def opened(self, name: str) -> "AbstractContextManager[Raster]":
@@ -160,10 +159,7 @@ class Job:
 
     def record(self, name: str, result: "NoiseEstimate", planes: "Callable[[], Iterable[Plane]]") -> Record:
         """Write the pictures, and return the record that lists them."""
-        record = new_record(name, **result.to_dict(self.regions))
-        for entry in (record, *record["channels"], *record.get("pooled", [])):
-            for warning in entry["warnings"]:
-                warning["message"] = applicable(warning["message"], self.options)
+        record = new_record(name, **result.to_dict(self.regions, self.options))
         if isinstance(name, Series):
             record["files"] = name.files
         if self.limit is not None and level_of(record) > self.limit:
@@ -193,16 +189,20 @@ class Job:
                     click.echo(warning, err=True)
 
 
-def recorded(work: Callable[[], Record], failure: Callable[[str, str], Record]) -> Record:
+def recorded(
+    work: Callable[[], Record], failure: Callable[[str, str], Record], options: frozenset[str] | None
+) -> Record:
     """Return an input's record, or that of its failure. Only a failure to write, which would hit all, is raised."""
     try:
         return work()
     except (WriteError, BrokenPipeError):
         raise
     except NoiseEstError as error:
-        return failure(str(error), "no_estimate" if isinstance(error, NoEstimateError) else "error")
+        return failure(
+            error.for_shell(options), "no_estimate" if isinstance(error, NoEstimateError) else "error"
+        )
     except MemoryError:
-        return failure("Out of memory. Use --roi, or fewer workers with -j.", "error")
+        return failure("Out of memory. Use fewer workers, or `noiseest estimate --roi`.", "error")
     except Exception as error:  # a fault of ours must not cost the other inputs their results
         return failure(f"Internal error, please report it: {type(error).__name__}: {error}", "error")
 
@@ -218,7 +218,7 @@ def picture(
     from noiseest.report.pages import report_page
 
     if kind == "report":
-        return b"".join(report_page(record, pictures.report_sections(result, planes)))
+        return b"".join(report_page(record, result.warnings, pictures.report_sections(result, planes)))
     return pictures.draw(kind, path.suffix, result, planes, printable(title_of(record)))
 
 

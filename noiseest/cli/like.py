@@ -8,11 +8,12 @@ from noiseest.estimation.like import chosen_from, noise_in
 from noiseest.images.raster import Raster
 from noiseest.profile.library import Library
 from noiseest.profile.profile import NoiseProfile
-from noiseest.records.advice import applicable
 from noiseest.records.wording import printable
 from noiseest.settings import Settings
 
 Tell = Callable[[str], object]
+# The options that reach the image of --like.
+LIKE_OPTIONS = "--layer", "--max-pixels", "--axes", "--channel-axis"
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,9 @@ class Like:
         except NoiseEstError as error:
             is_named = isinstance(error, ReadError) and self.path in str(error)
             cause = "" if is_named else f"Cannot take the noise of {self.path}. "
-            raise NoiseEstError(printable(cause + for_like(str(error)))) from None
+            raise NoiseEstError(
+                printable(cause + error.for_shell(LIKE_OPTIONS).replace("--layer", "--like-layer"))
+            ) from None
         if isinstance(noise, NoiseProfile):
             self.tell_doubts(noise, tell)
         return replace(self, noise=noise)
@@ -43,10 +46,4 @@ class Like:
 
     def tell_doubts(self, profile: NoiseProfile, tell: Tell) -> None:
         for doubt in profile.doubts:
-            tell(f"{self.path}: {doubt.code}: {for_like(doubt.message)}")
-
-
-def for_like(message: str) -> str:
-    """Keep the remedies whose options reach the image of --like."""
-    options = "--layer", "--max-pixels", "--axes", "--channel-axis"
-    return applicable(message, options).replace("--layer", "--like-layer")
+            tell(f"{self.path}: {doubt.code}: {doubt.for_shell(LIKE_OPTIONS)}")

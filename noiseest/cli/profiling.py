@@ -24,7 +24,6 @@ from noiseest.profile.file import check_destination
 from noiseest.profile.library import setting_of
 from noiseest.profile.pooling import Measured
 from noiseest.profile.profile import NoiseProfile
-from noiseest.records.advice import applicable
 from noiseest.records.record import Record, new_record
 from noiseest.records.rounding import rounded
 from noiseest.records.wording import printable, title_of
@@ -66,7 +65,7 @@ class ProfileRun(Run):
             profile.save(path)
             if not self.quiet:
                 for doubt in profile.doubts:
-                    say(f"{path}: {doubt.code}: {applicable(doubt.message, job.options)}")
+                    say(f"{path}: {doubt.code}: {doubt.for_shell(job.options)}")
                 for line in summary(profile, f"{verb} {path}"):
                     say(line)
         return int(unread)

@@ -11,7 +11,6 @@ from noiseest.estimation.pipeline import estimate_raster
 from noiseest.images.draft import Content
 from noiseest.images.raster import Frame, Raster
 from noiseest.profile.units import other_units
-from noiseest.records.advice import applicable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +31,7 @@ class Stabilising(Conversion):
             except NoEstimateError as error:
                 raise NoEstimateError(f"{error} To use the noise of other images, pass --like.") from None
             for doubt in profile.doubts:
-                tell(f"{doubt.code}: {applicable(doubt.message, self.options)}")
+                tell(f"{doubt.code}: {doubt.for_shell(self.options)}")
         raster = with_mosaic_of(profile, raster)
         is_mosaic = bool(raster.mosaic or self.settings.bayer)
         transform = Transform(raster.shape, raster.axes, self.settings.layer, is_mosaic)

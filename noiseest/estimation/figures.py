@@ -7,7 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from noiseest.arrays import Array
-from noiseest.estimation import warnings
+from noiseest.estimation.findings import interval_findings, noise_findings, recording_findings
+from noiseest.estimation.messages import worded
 from noiseest.estimation.results import ChannelEstimate, Correlation, Curve, CurveBin, Evidence, Interval
 from noiseest.field.curve import BIN_SCATTER, CurveFit, looks_of_speckle
 from noiseest.field.field import NoiseField, Uncertainty
@@ -68,7 +69,13 @@ def with_field(
         profile=profile_of(field, curve, cells, std or sigma),
         local=local,
     )
-    return replace(channel, warnings=tuple(warnings.field_warnings(channel, field, survey, steady, settings)))
+    interval_doubts = worded(*interval_findings(channel, field))
+    warnings = (
+        *worded(*noise_findings(channel, field, survey, steady, settings), *field.findings),
+        *interval_doubts,
+        *worded(*recording_findings(channel, survey)),
+    )
+    return replace(channel, warnings=warnings, interval_doubts=interval_doubts)
 
 
 def intervals(

@@ -9,9 +9,10 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.detection.regions import Region, constant_blocks, cut_blocks, shrink_until_enough
 from noiseest.errors import NoEstimateError
-from noiseest.estimation import warnings
+from noiseest.estimation.messages import worded
 from noiseest.estimation.results import ChannelEstimate, Mean, RegionFit
 from noiseest.field.field import std_of
+from noiseest.field.finding import Finding
 from noiseest.planes import Plane
 from noiseest.settings import Settings
 from noiseest.studentt.loop import Method, fit_rows
@@ -121,5 +122,5 @@ def with_mean(channel: ChannelEstimate, plane: Plane, settings: Settings) -> Cha
         std=std_of(mean.sigma, nu),
         sigma=mean.sigma,
         mean=float(plane.pixels.mean(dtype=float, where=True if plane.usable is None else plane.usable)),
-        warnings=(warnings.few_regions(found, wanted),) if found < wanted else (),
+        warnings=worded(Finding("few_regions.means", found=found, wanted=wanted)) if found < wanted else (),
     )

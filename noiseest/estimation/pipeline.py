@@ -8,13 +8,14 @@ from itertools import chain, islice
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.estimation import warnings
+from noiseest.estimation.messages import worded
 from noiseest.estimation.pooling import conclude
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.estimation.single import estimate_planes
 from noiseest.estimation.stack.alone import may_be_scene
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run, runs_of
 from noiseest.estimation.volumes import estimate_slices
+from noiseest.field.finding import Finding
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Raster
 from noiseest.planes import Plane, chosen_frames, planes_of, with_found_mosaic
@@ -176,7 +177,7 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
     known = [value for value in correlations if value is not None]
     result = conclude(channels, raster, settings, sum(known) / len(known) if known else None)
     if raster.may_be_colours and frames > 1:
-        return replace(result, warnings=(*result.warnings, warnings.may_be_colours()))
+        return replace(result, warnings=(*result.warnings, *worded(Finding("colours"))))
     return result
 
 

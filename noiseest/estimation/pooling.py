@@ -8,7 +8,8 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
-from noiseest.estimation import warnings
+from noiseest.estimation.findings import file_findings, is_wide, unsteady_findings
+from noiseest.estimation.messages import worded
 from noiseest.estimation.results import (
     ChannelEstimate,
     Estimate,
@@ -19,6 +20,7 @@ from noiseest.estimation.results import (
     by_label,
 )
 from noiseest.field.field import std_of
+from noiseest.field.finding import Finding
 from noiseest.field.level import root_mean_square
 from noiseest.images.axes import MAX_COLOURS, Layout
 from noiseest.images.raster import Raster
@@ -31,7 +33,7 @@ Pool = Callable[[Array, Array], float]
 
 
 def skipped(channel: ChannelEstimate, error: NoEstimateError) -> ChannelEstimate:
-    return replace(channel, error=str(error), warnings=(warnings.channel_skipped(str(error)),))
+    return replace(channel, error=str(error), warnings=worded(Finding("channel_skipped", error=str(error))))
 
 
 def conclude(
@@ -40,15 +42,10 @@ def conclude(
     """Return the result for the planes of `raster`, whose axes the map will have."""
     apart = pool_each_channel(channels, raster.volume)
     whole = combine_pooled(apart) if apart else combine(channels, raster.volume)
-    if not any(warning.code == "unsteady" for warning in whole.warnings):
-        whole = replace(whole, warnings=(*whole.warnings, *warnings.unsteady(compared_planes(channels))))
+    known = {warning.code for warning in whole.warnings}
+    further = worded(*unsteady_findings(compared_planes(channels)), *file_findings(raster))
+    whole = replace(whole, warnings=(*whole.warnings, *(new for new in further if new.code not in known)))
     stds = [one.std for one in channels if not one.error]
-    if raster.lossy:
-        whole = replace(whole, warnings=(*whole.warnings, warnings.lossy_format(raster.lossy)))
-    if raster.packed:
-        whole = replace(whole, warnings=(*whole.warnings, warnings.packed_tiles()))
-    if raster.mosaic and not raster.mosaic.colours:
-        whole = replace(whole, warnings=(*whole.warnings, warnings.found_mosaic()))
     return NoiseEstimate(
         **vars(whole),
         shape=raster.shape,
@@ -103,10 +100,10 @@ def pool_each_channel(planes: Sequence[ChannelEstimate], volume: bool) -> tuple[
         try:
             return PooledEstimate(name=name, **vars(combine(members, volume)))
         except NoEstimateError as error:
-            warning = NoiseWarning(
-                "channel_skipped", f"In {name}: {warnings.channel_skipped(str(error)).message}"
+            skipping = worded(Finding("channel_skipped", error=str(error)))
+            return PooledEstimate(
+                name=name, error=str(error), warnings=tuple(one.after(f"In {name}: ") for one in skipping)
             )
-            return PooledEstimate(name=name, error=str(error), warnings=(warning,))
 
     return tuple(pool(name, members) for name, members in groups.items())
 
@@ -162,17 +159,15 @@ def pooled_warnings(
     """Return one warning of each code that channels with at least this share of the weight have."""
     if len(channels) == 1:
         return channels[0].warnings
-    found: dict[str, list[tuple[int, str]]] = {}
+    found: dict[str, list[tuple[int, NoiseWarning]]] = {}
     for index, channel in enumerate(channels):
         for warning in channel.warnings:
-            found.setdefault(warning.code, []).append((index, warning.message))
+            found.setdefault(warning.code, []).append((index, warning))
     common = []
-    for code, places in found.items():
-        indices, messages = zip(*places, strict=True)
+    for places in found.values():
+        indices, warnings = zip(*places, strict=True)
         if weights[list(indices)].sum() >= least * weights.sum():
-            common.append(
-                NoiseWarning(code, f"In {naming([channels[i].name for i in indices])}: {messages[0]}")
-            )
+            common.append(warnings[0].after(f"In {naming([channels[i].name for i in indices])}: "))
     return tuple(common)
 
 
@@ -194,11 +189,14 @@ def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
     weights = np.array([one.area or 1.0 for one in good]) if many else np.ones(len(good))
     shares = np.full(len(channels), 0.0 if volume else weights.mean())
     shares[sound] = weights
-    whole, found = pooled_figures(good, weights, many), pooled_warnings(channels, shares, COMMON * volume)
+    whole = pooled_figures(good, weights, many)
     # A plane of a stack may be less sure than the rest, as the first and the last are. That is no doubt of the whole.
-    if whole.method == "stack" and not warnings.is_wide(whole.std_ci or whole.sigma_ci, 0):
-        found = tuple(warning for warning in found if warning.code not in warnings.OF_WIDE_INTERVALS)
-    return replace(whole, warnings=found)
+    if whole.method == "stack" and not is_wide(whole.std_ci or whole.sigma_ci, 0):
+        channels = [
+            replace(one, warnings=tuple(own for own in one.warnings if own not in one.interval_doubts))
+            for one in channels
+        ]
+    return replace(whole, warnings=pooled_warnings(channels, shares, COMMON * volume))
 
 
 def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Estimate:

@@ -12,11 +12,12 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
-from noiseest.estimation import warnings
 from noiseest.estimation.exposures import Exposures
 from noiseest.estimation.figures import with_field
+from noiseest.estimation.messages import worded
 from noiseest.estimation.pooling import conclude, skipped
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
+from noiseest.field.finding import Finding
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.listing import expand
 from noiseest.images.metadata import amount
@@ -177,7 +178,7 @@ def estimate_series(
     ]
     result = replace(result, std_max=result.std and max(result.std, *loudest, 0))
     shape, axes = exposures.stored or ((stack.count, *result.shape), f"F{result.axes}")
-    doubts = [warnings.slices_as_repeats()] if exposures.are_slices else []
+    doubts = worded(Finding("slices")) if exposures.are_slices else ()
     return replace(result, shape=shape, axes=axes, warnings=(*result.warnings, *doubts)), stack.shown
 
 
@@ -289,7 +290,7 @@ def estimate_plane(
     )
     if not found.is_ladder:
         field = checked_against_frame(field, found.survey)
-    field = without_false_gain(field, None if found.is_ladder else found.survey)
+    field = without_false_gain(field, found.scene_changes, None if found.is_ladder else found.survey)
     channel = with_field(channel, field, found.survey, plane.pixels.shape, settings)
     if found.is_ladder and channel.curve and series.rungs and len(rungs := series.rungs.ladder()) > 1:
         # The darkest rung must be the dark frames, and these may not have followed one another.

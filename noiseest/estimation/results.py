@@ -1,7 +1,7 @@
 """The results, and their form as JSON."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -20,11 +20,12 @@ from noiseest.profile.channel import ChannelProfile, typical_profile
 from noiseest.profile.pooling import some_of
 from noiseest.profile.profile import CAMERA_KEYS, Channel, NoiseProfile
 from noiseest.profile.strangers import with_common_curve
-from noiseest.records.codes import NoiseWarning
+from noiseest.records.codes import DOUBT, NoiseWarning
 from noiseest.settings import Settings
 from noiseest.version import SCHEMA, __version__
 
 Interval = tuple[float, float]
+Options = Collection[str] | None  # those that the remedies in a record may name. None stands for all
 # More rows or panels than this are too small to read.
 MOST_SHOWN = 4
 
@@ -159,13 +160,13 @@ class Estimate:
         """Either "gaussian" or "student-t". None for a channel without an estimate."""
         return None if math.isnan(self.nu) else "gaussian" if self.nu == math.inf else "student-t"
 
-    def _shared(self) -> dict[str, Any]:
+    def _shared(self, options: Options) -> dict[str, Any]:
         keys = "distribution", "nu", "sigma", "std", "nu_ci", "sigma_ci", "std_ci", "method", "snr"
         return {
             **{key: getattr(self, key) for key in (*keys, "fixed_pattern_std", "mean")},
             "arithmetic": self.arithmetic and asdict(self.arithmetic),
             "geometric": self.geometric and asdict(self.geometric),
-            "warnings": [asdict(warning) for warning in self.warnings],
+            "warnings": [warning.to_dict(options) for warning in self.warnings],
         }
 
 
@@ -214,6 +215,8 @@ class ChannelEstimate(Estimate):
     area: float = field(default=0.0, repr=False, compare=False)  # the pixels that count
     local: LocalNoise | None = field(default=None, repr=False, compare=False)
     sensor: SensorFigures | None = field(default=None, repr=False)
+    # Those of the warnings that only explain a wide interval.
+    interval_doubts: tuple[NoiseWarning, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def n_regions(self) -> int:
@@ -223,9 +226,9 @@ class ChannelEstimate(Estimate):
     def block_size(self) -> int | None:
         return self.regions[0].size if self.regions else None
 
-    def to_dict(self, regions: bool = False) -> dict[str, Any]:
+    def to_dict(self, regions: bool = False, options: Options = None) -> dict[str, Any]:
         """Return the channel's entry in the JSON record."""
-        entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared()}
+        entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared(options)}
         keys = "block_size", "n_regions", "n_capped", "noise", "clipped_fraction", "step", "pixels_used"
         entry |= {key: getattr(self, key) for key in (*keys, "row_std", "column_std")}
         entry["correlation"] = self.correlation and asdict(self.correlation)
@@ -246,9 +249,9 @@ class PooledEstimate(Estimate):
     name: str
     error: str | None = None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, options: Options = None) -> dict[str, Any]:
         """Return the channel's entry under `pooled` in the JSON record."""
-        entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared()}
+        entry = {"name": self.name, "status": "no_estimate" if self.error else "ok", **self._shared(options)}
         return strict(entry | ({"error": self.error} if self.error else {}))
 
 
@@ -376,9 +379,12 @@ class NoiseEstimate(Estimate):
         """Let a notebook show the result."""
         from noiseest.plots.notebook import as_html
 
-        return as_html(self.to_dict(), [map_panel(plane) for plane in shown_channels(self) if plane.local])
+        doubts = [warning.for_page() for warning in self.warnings if warning.kind == DOUBT]
+        return as_html(
+            self.to_dict(), doubts, [map_panel(plane) for plane in shown_channels(self) if plane.local]
+        )
 
-    def to_dict(self, regions: bool = False) -> dict[str, Any]:
+    def to_dict(self, regions: bool = False, options: Options = None) -> dict[str, Any]:
         """Return the record that the command prints, less its `file`. `regions` lists every region."""
         head = {
             "schema": SCHEMA,
@@ -394,10 +400,10 @@ class NoiseEstimate(Estimate):
             "band_names": self.band_names,
             "metadata": self.metadata,
         }
-        channels = [channel.to_dict(regions) for channel in self.channels]
-        pooled = {"pooled": [channel.to_dict() for channel in self.pooled]} if self.pooled else {}
+        channels = [channel.to_dict(regions, options) for channel in self.channels]
+        pooled = {"pooled": [channel.to_dict(options) for channel in self.pooled]} if self.pooled else {}
         parts = {**pooled, "channels": channels, "settings": self.settings.to_dict()}
-        return strict({**head, **self._shared(), **parts})
+        return strict({**head, **self._shared(options), **parts})
 
 
 def profile_channel(name: str, planes: list[ChannelEstimate], total: Estimate) -> Channel:

@@ -16,13 +16,13 @@ from noiseest.estimation.figures import like_slab, with_field
 from noiseest.estimation.means import with_regions
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.estimation.single import field_of
 from noiseest.field.field import NoiseField
 from noiseest.network.lattice import BLOCK
 from noiseest.network.reading import predict
 from noiseest.planes import Plane, check_plane
 from noiseest.settings import Settings
 from noiseest.single.interference import without_ripple
+from noiseest.single.measure import measure_plane
 from noiseest.survey.survey import Survey, survey_plane
 
 # A slab has at least this many slices, and more until they hold this many pixels that count.
@@ -55,7 +55,7 @@ def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> 
     )
     if whole is None:
         raise NoEstimateError("The middle of the slab shows no noise.")
-    field = field_of(whole, settings)
+    field = measure_plane(whole, settings).field
     tiles = [tile_of(field, place, len(members), slab[0][0].pixels.shape) for place in range(len(members))]
     nearest = [tiles[int(np.argmin(np.abs(np.array(members) - index)))] for index in range(len(slab))]
     excess, error = np.array(
@@ -170,6 +170,8 @@ def alone(plane: Plane, survey: Survey | None, settings: Settings) -> ChannelEst
     try:
         check_plane(plane, 8)
         survey = survey or survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
-        return with_field(channel, field_of(survey, settings), survey, plane.pixels.shape, settings)
+        return with_field(
+            channel, measure_plane(survey, settings).field, survey, plane.pixels.shape, settings
+        )
     except NoEstimateError as error:
         return skipped(channel, error)

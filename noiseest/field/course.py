@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.finding import Finding
 
 # The level changes clearly if one plane's whole interval lies this many times above another's.
 UNSTEADY = 1.15
@@ -26,11 +27,16 @@ def shrunk_to_mean(levels: Array, errors: Array) -> Array:
     return levels * np.exp(-distance * chance / (chance + real) / (1 + outlying**3))
 
 
-def course_in_words(names: Sequence[str], levels: Array) -> str:
+def unsteady_finding(names: Sequence[str], levels: Array) -> Finding:
+    """Return which of the named planes are the quietest and the loudest, and where the level jumps most."""
     lowest, highest = int(levels.argmin()), int(levels.argmax())
     step = int(np.abs(np.diff(np.log(levels))).argmax())
-    return (
-        f"The noise changes from plane to plane. It is lowest in {names[lowest]}, with {levels[lowest]:.3g}, and "
-        f"highest in {names[highest]}, with {levels[highest]:.3g}. Its largest step lies between {names[step]} and "
-        f"{names[step + 1]}."
+    return Finding(
+        "unsteady",
+        quietest=names[lowest],
+        lowest=levels.min(),
+        loudest=names[highest],
+        highest=levels.max(),
+        before=names[step],
+        after=names[step + 1],
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.curve import CurveFit
+from noiseest.field.finding import Finding
 from noiseest.field.level import Level
 from noiseest.field.spectrum import Spectrum
 from noiseest.survey.survey import Cells
@@ -16,8 +17,6 @@ Z95 = 1.96
 
 # A field keeps about this many residuals, for the test of its law and for the pictures.
 SHOWN_RESIDUALS = 25_000
-
-Note = tuple[str, str]  # the code and the message of a warning
 
 
 @dataclass(frozen=True)
@@ -146,7 +145,10 @@ class NoiseField:
     # Each pixel's own level over their root mean square, if many frames show it.
     by_pixel: Array | None = None
     dark: "NoiseField | None" = None  # that of a ladder's darkest exposure
-    notes: tuple[Note, ...] = ()  # the warnings that only the method can know of
+    is_magnitude: bool = (
+        False  # whether the plane looks like an MRI magnitude, whose noise rises without a gain
+    )
+    findings: tuple[Finding, ...] = ()  # those that only the method can know of
 
     def scaled(self, factor: float) -> "NoiseField":
         dark = self.dark and self.dark.scaled(factor)
@@ -156,5 +158,11 @@ class NoiseField:
         """Return the standard deviation over the plane, or the scale of noise that has none."""
         return self.level.overall(cells) * (self.tail.std_ratio or 1)
 
-    def noting(self, *notes: Note) -> "NoiseField":
-        return replace(self, notes=(*self.notes, *notes))
+    def with_findings(self, *findings: Finding) -> "NoiseField":
+        """Add findings. Each takes the place of an earlier one with its code."""
+        new = {finding.code for finding in findings}
+        return replace(self, findings=(*(old for old in self.findings if old.code not in new), *findings))
+
+    def without_gain(self) -> "NoiseField":
+        """Keep the curve, but do not let its slope pass for a gain."""
+        return replace(self, curve=replace(self.curve, may_be_line=False))

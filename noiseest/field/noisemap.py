@@ -96,7 +96,7 @@ class MapPanel:
 def assemble(parts: Sequence[tuple[Placement, LocalNoise | None]]) -> Array:
     """Return the map as (frames, height, width, channels)."""
     if len({place.canvas for place, _ in parts}) > 1:
-        raise InputError("The frames differ in size, so they have no common map. Pick one with --frame.")
+        raise InputError("The frames differ in size, so they have no common map. Measure one frame.")
     frames, bands = (sorted({getattr(place, key) for place, _ in parts}) for key in ("frame", "band"))
     whole = np.full((len(frames), *parts[0][0].canvas, len(bands)), np.nan, np.float32)
     for place, local in parts:

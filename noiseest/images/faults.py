@@ -66,7 +66,7 @@ def in_words(error: Exception) -> str:
     if isinstance(error, UnsupportedError):
         return f"has {error}, which noiseest does not read. Export it as TIFF."
     if isinstance(error, MemoryError):
-        return "needs more memory than there is. Use --roi, or fewer workers with -j."
+        return "needs more memory than there is. Use fewer workers, or `noiseest estimate --roi`."
     # A library seldom tells these causes apart.
     return (
         "cannot be decoded. If another program opens it, export it as TIFF there. "

@@ -50,7 +50,8 @@ def admit(shape: Sequence[int], max_pixels: int) -> None:
     if (count := math.prod(sides)) > max_pixels:
         raise ReadError(
             f"The image has {count:,} pixels, more than the limit of {max_pixels:,}. "
-            "Raise --max-pixels if the memory allows it, or read a part of a tiled file with --roi."
+            "Raise --max-pixels if the memory allows it.",
+            {"--roi": "Or read a part of a tiled file with --roi."},
         )
 
 

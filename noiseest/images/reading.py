@@ -128,7 +128,8 @@ def open_image(
         kind = kind or format_of(request.stream)
         if layer is not None and not kind.layers:
             raise ReadError(
-                f"A {kind.name} file has no named layers. Leave out --layer, or pick a page with --frame."
+                f"A {kind.name} file has no named layers. Leave out --layer.",
+                {"--frame": "To pick a page, pass --frame."},
             )
         with decoding(kind.name):
             raster = kind.read(request)

@@ -7,17 +7,16 @@ from noiseest.field.noisemap import MapPanel
 from noiseest.plots.canvas import render
 from noiseest.plots.noisemap import map_figure
 from noiseest.records.record import Record
-from noiseest.records.wording import COLUMNS, figures, for_page, printable, sentence, signal_in_words
+from noiseest.records.wording import COLUMNS, figures, printable, sentence, signal_in_words
 
 # A volume's further slices are left out of the table.
 MOST_ROWS = 8
 DPI = 80
 
 
-def as_html(record: Record, maps: list[MapPanel]) -> str:
+def as_html(record: Record, doubts: list[str], maps: list[MapPanel]) -> str:
     entries = record.get("pooled") or record["channels"]
     parts = [element("p", f"{sentence(record)} {signal_in_words(record)}")]
-    doubts = [for_page(warning["message"]) for warning in record["warnings"] if warning["kind"] == "doubt"]
     parts += [element("p", f"Doubt: {message}") for message in doubts]
     rows = [row("th", ["channel", *COLUMNS])]
     rows += [row("td", [entry["name"], *figures(entry)]) for entry in entries[:MOST_ROWS]]

@@ -139,15 +139,13 @@ def weighted_mean(values: Sequence[object], weights: Array) -> Array | None:
 def common_warnings(images: Sequence[Measured], weights: Array) -> tuple[NoiseWarning, ...]:
     if len(images) == 1:
         return images[0].profile.warnings
-    found: dict[str, dict[int, str]] = {}
+    found: dict[str, dict[int, NoiseWarning]] = {}
     for index, image in enumerate(images):
         for warning in image.profile.warnings:
-            found.setdefault(warning.code, {}).setdefault(index, warning.message)
+            found.setdefault(warning.code, {}).setdefault(index, warning)
     return tuple(
-        NoiseWarning(
-            code, f"In {len(own)} of {len(images)} images. In one of them: {next(iter(own.values()))}"
-        )
-        for code, own in found.items()
+        next(iter(own.values())).after(f"In {len(own)} of {len(images)} images. In one of them: ")
+        for own in found.values()
         if weights[list(own)].sum() >= COMMON * weights.sum()
     )
 

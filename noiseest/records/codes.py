@@ -1,6 +1,7 @@
 """The two kinds of warning. One describes the noise, and the other makes the number doubtful."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 DESCRIPTION, DOUBT = "description", "doubt"
 # The plain phrase for each code that only describes.
@@ -46,13 +47,50 @@ def kind_of(code: str) -> str:
 
 
 @dataclass(frozen=True)
+class Wording:
+    """A warning's cause, and its remedy for each kind of reader."""
+
+    cause: str
+    plain: str = ""  # for one who can pass no option, as on a page. It also stands in for the next two
+    shell: str = ""
+    python: str = ""
+    options: tuple[str, ...] = ()  # those that a command must have for `shell` to apply
+
+    def with_remedy(self, remedy: str) -> str:
+        return f"{self.cause} {remedy or self.plain}".rstrip()
+
+
+@dataclass(frozen=True)
 class NoiseWarning:
-    """What was seen. Its `kind` is "description" if it only describes the noise, and "doubt" if it makes the
-    number doubtful. The message of a doubt has a cause and a remedy."""
+    """Something that was seen in an image, with a `message` that names its cause and any remedy in Python.
+
+    Its `kind` is "description" if it only describes the noise, and "doubt" if it makes the number doubtful.
+    """
 
     code: str
     message: str
     kind: str = field(init=False)
+    # None for a warning that was read from a file, whose message is then the same for every reader.
+    wording: Wording | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", kind_of(self.code))
+
+    def for_shell(self, options: Collection[str] | None = None) -> str:
+        """Return the message for a command with these options. None stands for all."""
+        if self.wording and (options is None or set(self.wording.options) <= set(options)):
+            return self.wording.with_remedy(self.wording.shell)
+        return self.for_page()
+
+    def for_page(self) -> str:
+        """Return the message for a reader who has no options to pass."""
+        return self.wording.with_remedy("") if self.wording else self.message
+
+    def after(self, opening: str) -> "NoiseWarning":
+        """Put some words, such as the plane that it concerns, before the message."""
+        wording = self.wording and replace(self.wording, cause=opening + self.wording.cause)
+        return replace(self, message=opening + self.message, wording=wording)
+
+    def to_dict(self, options: Collection[str] | None = None) -> dict[str, str]:
+        """Return its entry in the record of a command with these options."""
+        return {"code": self.code, "message": self.for_shell(options), "kind": self.kind}

@@ -2,7 +2,6 @@
 
 import re
 
-from noiseest.records.advice import applicable
 from noiseest.records.codes import DOUBT, DOUBT_PHRASES, LIMIT_CODES, PHRASES
 from noiseest.records.record import Record, band_name, codes, region_of
 from noiseest.records.rounding import rounded, span
@@ -25,14 +24,6 @@ METHODS = {
 def printable(text: str) -> str:
     """Spell out control characters and undecodable bytes, so that a name stays one line of plain text."""
     return UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
-
-
-def for_page(message: str) -> str:
-    """Return a message for a reader who has no command line: without options, commands and backticks."""
-    message = applicable(message, ())
-    message = message.replace("use `noiseest repeats`", "measure the two as repeats")
-    message = re.sub(r"(use|measure each with) `noiseest estimate`", "measure each image alone", message)
-    return re.sub(r"(?<!\S)--([a-z][a-z-]*)", r"the setting \1", message).replace("`", "")
 
 
 def number(value: float | None, missing: str = "-") -> str:

@@ -1,4 +1,4 @@
-"""What makes the figures of a series doubtful. Each message has a cause and a remedy."""
+"""What makes the figures of a series doubtful."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.errors import NoEstimateError
-from noiseest.field.field import NoiseField, Note
+from noiseest.field.field import NoiseField
+from noiseest.field.finding import Finding
 from noiseest.field.spectrum import Spectrum
 from noiseest.network.reading import predict
 from noiseest.repeats.exposure import Exposure
@@ -45,25 +46,22 @@ BEYOND_FRAME = math.sqrt(3)
 BEYOND_FINEST = 1.1
 
 
-def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure]) -> NoiseField:
-    """Widen the interval by what changes in the scene may have added or hidden, and say so if that is much."""
+def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure]) -> tuple[NoiseField, bool]:
+    """Widen the interval by what changes in the scene may have added or hidden, and tell whether that is much."""
     # The finest noise of what moved may as well be its texture.
     hidden, moved = blocks.std / blocks.rms(blocks.variance - blocks.hidden), blocks.left_out
     darkest = exposures[0]
     if moved > MOST_MOVED or hidden > NOTABLE:
-        cause = f"{moved:.0%} of the scene moves or blinks between frames, which hides its noise or passes for more."
+        finding = Finding("changing.moved", share=moved)
     elif max(exposure.corrections.shimmer for exposure in exposures) > MOST_SHIMMER:
-        cause = "The scene's detail trembles between frames, as through warm air, and that passes for noise."
+        finding = Finding("changing.shimmer")
     elif has_coarse_changes(field.spectrum, darkest.sums.sensor.step / (darkest.sums.unit * blocks.std)):
-        cause = (
-            "Above their white noise, the frames differ in coarse detail all over, as if the scene changed."
-        )
+        finding = Finding("changing.coarse")
     else:
-        return replace(field, uncertainty=field.uncertainty.including(1 / hidden))
+        return replace(field, uncertainty=field.uncertainty.including(1 / hidden)), False
     unseen = 1 + UNSEEN * moved
     uncertainty = field.uncertainty.including(field.spectrum.white_floor() / hidden / unseen, hidden * unseen)
-    remedy = "Go by the interval, or choose a part that holds still with --roi or --mask."
-    return replace(field, uncertainty=uncertainty).noting(("changing", f"{cause} {remedy}"))
+    return replace(field, uncertainty=uncertainty).with_findings(finding), True
 
 
 def checked_against_frame(field: NoiseField, frame: Survey) -> NoiseField:
@@ -82,21 +80,14 @@ def checked_against_frame(field: NoiseField, frame: Survey) -> NoiseField:
     if excess < BEYOND_FRAME:
         return field
     lowest = min(math.exp(level_of_network(alone).ends[0]) / excess, field.spectrum.white_floor())
-    message = (
-        f"The frames differ by {excess:.1f} times the noise that one shows alone. Either the scene changes all over, "
-        "as when molecules blink, or the noise is very coarse. Go by the interval, or use `noiseest estimate`."
-    )
-    notes = tuple(note for note in field.notes if note[0] != "changing")
-    return replace(
-        field, uncertainty=field.uncertainty.including(lowest), notes=(*notes, ("changing", message))
-    )
+    field = replace(field, uncertainty=field.uncertainty.including(lowest)).without_gain()
+    return field.with_findings(Finding("changing.beyond_frame", ratio=excess))
 
 
-def without_false_gain(field: NoiseField, frame: Survey | None) -> NoiseField:
+def without_false_gain(field: NoiseField, scene_changes: bool, frame: Survey | None) -> NoiseField:
     """Withhold the gain if the scene changes. What blinks is bright and varies, which gives a slope as photons do."""
-    is_changing = any(code == "changing" for code, _ in field.notes)
-    if field.curve.is_line and (is_changing or (frame and exceeds_finest_noise(field, frame))):
-        return replace(field, curve=replace(field.curve, may_be_line=False))
+    if field.curve.is_line and (scene_changes or (frame and exceeds_finest_noise(field, frame))):
+        return field.without_gain()
     return field
 
 
@@ -120,10 +111,7 @@ def with_corrections(field: NoiseField, exposures: list[Exposure]) -> NoiseField
         coarsest_noise = field.spectrum.power[:QUADRATIC].sum() / field.spectrum.power.sum()
         uncertainty = uncertainty.plus(coarsest_noise / 8)
     field, shift = replace(field, uncertainty=uncertainty), notable_shift(exposures)
-    message = (
-        f"The scene moves by up to {shift:.2g} pixels, which is only partly corrected. Register the frames."
-    )
-    return field.noting(("shifted", message)) if shift else field
+    return field.with_findings(Finding("shifted", pixels=shift)) if shift else field
 
 
 def notable_shift(exposures: list[Exposure]) -> float:
@@ -142,36 +130,19 @@ def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
     return is_white and is_hump and floor > ABOVE_ROUNDING * step**2 / 12
 
 
-def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[Note]:
-    """`exposures` are those that count, from the darkest on."""
+def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[Finding]:
+    """Yield what there is to tell of how the frames were grouped. `exposures` count, from the darkest on."""
     dropped = sum(bool(group.exposure) for group in series.groups) > len(exposures)
     if len(exposures) > 1:
-        saturated = ", without those that are saturated" if dropped or series.constant else ""
-        yield (
-            "signal_dependent",
-            f"The frames are at {len(exposures)} exposures{saturated}. "
-            "std is the root mean square over them, and the curve gives the noise at each.",
-        )
+        cause = "saturated_ladder" if dropped or series.constant else "ladder"
+        yield Finding(f"signal_dependent.{cause}", exposures=len(exposures))
     elif dropped:
-        yield "clipped", "All exposures but the darkest are saturated, and left out."
+        yield Finding("clipped.exposures")
     if look_rescaled(exposures):
-        yield (
-            "rescaled",
-            "Some frames have both their mean and their noise larger by one factor, as if stored on another "
-            "scale or taken at another gain. Give frames of one scale.",
-        )
+        yield Finding("rescaled")
     # A frame without any roughness is saturated in all but a few pixels.
     unmeasured = (group for group in series.groups if not group.exposure and not group.error)
     if lone := [group.first for group in unmeasured if group.brightness.roughness]:
-        which = f"Frame {lone[0]} has" if len(lone) == 1 else f"Frame {lone[0]} and {len(lone) - 1} more have"
-        yield (
-            "unpaired",
-            f"{which} no other frame of like brightness and scale, and cannot count. "
-            "Give two or more frames at each exposure, all on one scale.",
-        )
+        yield Finding("unpaired.several" if lone[1:] else "unpaired.one", frame=lone[0], more=len(lone) - 1)
     if series.mismatched:
-        yield (
-            "unpaired",
-            "No two frames are of like brightness, so std is the noise of a frame between them. "
-            "Give two or more frames at each exposure, all on one scale.",
-        )
+        yield Finding("unpaired.all")

@@ -23,6 +23,7 @@ class Measurement:
     is_ladder: bool  # whether the frames are at several exposures
     correlation: float | None  # between the noise of successive frames
     loudest: float  # the loudest frame's noise over that of all
+    scene_changes: bool  # whether so much of it does that the figures are doubtful
 
 
 def measure(series: Series, nu: float | None) -> Measurement:
@@ -34,7 +35,8 @@ def measure(series: Series, nu: float | None) -> Measurement:
         intensity = BlockNoise.pooled([one.blocks(darkest.sums.unit, robust=False) for one in sums]).intensity
         survey = replace(survey, pixels=stretched(intensity, survey.pixels.shape), clipped_share=0.0)
     field, blocks = field_of("repeats", sums, series.sample, survey.cells, darkest.live.shape, nu)
-    field = doubts.with_corrections(doubts.with_changes(field, blocks, exposures), exposures)
+    field, scene_changes = doubts.with_changes(field, blocks, exposures)
+    field = doubts.with_corrections(field, exposures)
     if field.tail.nu > 2 and len(exposures) > 1:
         field = replace(field, curve=replace(field.curve, read_noise=ladder.read_noise(darkest, field)))
         if series.dark_sample and series.darkest and series.darkest.exposure is darkest:
@@ -45,10 +47,12 @@ def measure(series: Series, nu: float | None) -> Measurement:
     if len(exposures) == 1:
         field = replace(field, by_pixel=darkest.pixels.relative_noise(blocks.smooth, darkest.live))
     longest = max(exposures, key=lambda exposure: len(exposure.watch.numbers))
-    field, loudest = over_time.with_course(field, longest, survey.cells, is_ladder=len(exposures) > 1)
-    field, correlation = over_time.with_sharing(field, longest)
-    field = field.noting(*doubts.of_exposures(series, exposures))
-    return Measurement(field, survey, len(exposures) > 1, correlation, loudest)
+    field, loudest, are_alike = over_time.with_course(
+        field, longest, survey.cells, is_ladder=len(exposures) > 1
+    )
+    field, correlation = over_time.with_sharing(field, longest) if are_alike else (field, None)
+    field = field.with_findings(*doubts.of_exposures(series, exposures))
+    return Measurement(field, survey, len(exposures) > 1, correlation, loudest, scene_changes)
 
 
 def measured_exposures(series: Series) -> list[Exposure]:

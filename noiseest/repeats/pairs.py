@@ -102,7 +102,7 @@ def check_same_scene(first: Array, second: Array, usable: Array) -> None:
         unshared, spread = robust_scale(own - offset - gain * other), robust_scale(own - np.median(own))
         if within and unshared > max(MOST_UNSHARED * spread, BEYOND_NOISE[side] * within):
             raise InputError(
-                "show different scenes. Give exposures of one scene, or measure each with `noiseest estimate`."
+                "show different scenes. Give exposures of one scene, or measure each image alone."
             )
 
 

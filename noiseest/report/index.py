@@ -76,7 +76,7 @@ class Entry:
             remark=wording.remark(record) if is_ok else "",
             doubts=wording.doubts_in_words(record),
             limits_missed=wording.limits_missed(record),
-            error="" if is_ok else wording.for_page(record.get("error") or "There is no estimate."),
+            error="" if is_ok else record.get("error") or "There is no estimate.",
             point=Point.of(record),
         )
 

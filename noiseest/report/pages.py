@@ -1,13 +1,14 @@
 """Self-contained HTML. The templates escape all text."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from noiseest.records import wording
+from noiseest.records.codes import NoiseWarning
 from noiseest.records.datasheet import notes_on, sheet_of
 from noiseest.records.record import Record
 from noiseest.version import __version__
@@ -37,13 +38,14 @@ def page(template: str, title: str, **content: object) -> Iterator[bytes]:
     return (part.encode() for part in parts)
 
 
-def report_page(record: Record, sections: "Sections") -> Iterator[bytes]:
+def report_page(record: Record, warnings: Sequence[NoiseWarning], sections: "Sections") -> Iterator[bytes]:
     name = wording.title_of(record, PurePath(record["file"]).name)
     ladders = [channel for channel in record["channels"] if channel["sensor"]][:MOST_SHEETS]
     return page(
         "report.html",
         f"The sensor of {name}" if sections.sensor else f"Noise in {name}",
         record=record,
+        warnings=warnings,
         words=wording,
         sensor=sections.sensor,
         front=sections.front,

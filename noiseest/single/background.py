@@ -11,6 +11,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.field import NoiseField
+from noiseest.field.finding import Finding
 from noiseest.field.spectrum import Spectrum
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import Prediction
@@ -48,13 +49,9 @@ def with_background(field: NoiseField, prediction: Prediction) -> NoiseField:
     if excess > DOUBTFUL:
         return field
     if excess > COUNTED:
-        message = (
-            "The image has an even grain, which may be noise that neighbours share or the scene. The interval takes "
-            "in both. To settle it, take a second exposure and use `noiseest repeats`."
-        )
         # A grain has more in the shading than is seen, so the interval reaches a little beyond the root of the excess.
         uncertainty = field.uncertainty.widened(1, excess**0.6)
-        return replace(field, uncertainty=uncertainty).noting(("grain", message))
+        return replace(field, uncertainty=uncertainty).with_findings(Finding("grain"))
     spectrum = replace(field.spectrum, size=BLOCK, power=spectrum.power / excess, by_chance=False)
     spectrum = replace(spectrum, correlated=spectrum.is_correlated(int(plain.sum()) * BLOCK**2))
     uncertainty = field.uncertainty.including(excess**-0.5 * math.exp(-field.uncertainty.below))

@@ -13,8 +13,10 @@ from importlib.resources import files
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.field import NoiseField, Note, Uncertainty
+from noiseest.field.field import NoiseField, Uncertainty
+from noiseest.field.finding import Finding
 from noiseest.network.prediction import Prediction, capped_ratio
+from noiseest.settings import Settings
 from noiseest.single import learned
 from noiseest.single.fit import Fit
 from noiseest.single.tails import HEAVY, TailTest
@@ -71,10 +73,11 @@ class LogLevel:
 
 
 def calibrated(
-    prediction: Prediction, tails: TailTest | None, fit: Fit | None, nu: float | None, forced: bool
+    prediction: Prediction, tails: TailTest | None, fit: Fit | None, settings: Settings, forced: bool
 ) -> NoiseField:
-    """A `forced` fit gives the figure even if its model does not hold. It is checked like any other."""
-    result, notes = level_of_network(prediction), novelty_doubt(prediction)
+    """Join the prediction and any fit. A `forced` fit gives the figure even if its model does not hold."""
+    result = level_of_network(prediction)
+    findings = [Finding("unfamiliar")] if prediction.novelty > 1 else []
     if fit:
         predicted, fitted = result, level_of_fit(fit.field, prediction)
         prior = 0.5 + 0.5 * math.tanh(signs_of_fit(fit) @ shipped().log_odds / 2)  # 1 / (1 + exp(-log odds))
@@ -97,10 +100,12 @@ def calibrated(
             # A field with heavy tails reports a scale, which lies below the figure that is compared.
             to_scale = math.log(capped_ratio(fit.field.tail))
             result = result.including(*fitted.ends, predicted.ends[0], predicted.ends[1] + to_scale)
-            notes.append(disagreement_doubt(fit.field.method, fitted.centre))
+            findings.append(Finding(f"inconsistent.{fit.field.method}", ratio=math.exp(fitted.centre)))
         if use_fit:
-            return moved(fit.field, fitted.centre, result).noting(*notes, *misfit_doubt(fit, tails))
-    return moved(learned.measure(prediction, tails, nu), 0.0, result).noting(*notes)
+            # A magnitude is not expected to follow either model.
+            findings += [] if settings.coils else misfit_findings(fit, tails)
+            return moved(fit.field, fitted.centre, result).with_findings(*findings)
+    return moved(learned.measure(prediction, tails, settings.nu), 0.0, result).with_findings(*findings)
 
 
 def level_of_network(prediction: Prediction) -> LogLevel:
@@ -167,28 +172,7 @@ def moved(field: NoiseField, offset: float, level: LogLevel) -> NoiseField:
     return replace(shifted, curve=field.curve) if field.method == "photon" else shifted
 
 
-def novelty_doubt(prediction: Prediction) -> list[Note]:
-    message = (
-        "The image is unlike any that the network was trained on, so even the interval may miss. To be sure, take a "
-        "second exposure and use `noiseest repeats`."
-    )
-    return [("unfamiliar", message)] if prediction.novelty > 1 else []
-
-
-def disagreement_doubt(method: str, offset: float) -> Note:
-    model = {"likelihood": "independent noise", "photon": "photon noise"}[method]
-    return (
-        "inconsistent",
-        f"A fit of {model} gives {math.exp(offset):.2f} times the level that the network finds. The interval takes "
-        "in both. To settle it, take a second exposure and use `noiseest repeats`.",
-    )
-
-
-def misfit_doubt(fit: Fit, tails: TailTest | None) -> list[Note]:
-    misfit = fit.misfit
+def misfit_findings(fit: Fit, tails: TailTest | None) -> list[Finding]:
     if fit.field.method == "photon" and tails and tails.is_heavy:
-        misfit = "have heavy tails on both sides, unlike photon noise"
-    message = (
-        f"With the scene taken out, the pixels {misfit}, so the intervals may not hold. See --histograms."
-    )
-    return [("poor_fit", message)] if misfit else []
+        return [Finding("poor_fit.heavy_tails")]
+    return [Finding(f"poor_fit.{fit.misfit.kind}", share=fit.misfit.outlier_share)] if fit.misfit else []

@@ -14,7 +14,8 @@ from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
 from noiseest.field.chroma import chroma_spectrum
 from noiseest.field.covariance import slant_of
-from noiseest.field.field import NoiseField, Note
+from noiseest.field.field import NoiseField
+from noiseest.field.finding import Finding
 from noiseest.field.spectrum import LEAST_CORRELATION
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import LINE_CHANCE, RULED_OUT, Prediction
@@ -57,14 +58,14 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
         field = magnitude.per_channel(field, prediction, settings.coils)
     elif not raw and magnitude.is_likely(prediction):
         # Its noise rises from the air to the tissue, but that slope is no gain.
-        message = "The background looks like an MRI magnitude's. For the noise of one receiver channel, pass --coils."
-        field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(("magnitude", message))
+        field = replace(field, is_magnitude=True).without_gain().with_findings(Finding("magnitude"))
     field = with_sharing(field, prediction, settings)
     if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
         field = with_background(field, prediction)
     if field.spectrum.correlated and field.curve.is_line:
         field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), SUM_ERROR))
-    return field.noting(*compression_doubt(prediction))
+    is_rounded_away = prediction.std < ROUNDED_AWAY * prediction.jpeg_step
+    return field.with_findings(Finding("compressed")) if is_rounded_away else field
 
 
 def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
@@ -88,7 +89,7 @@ def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
         if forced:
             raise
         fit = None
-    field = calibration.calibrated(prediction, tails, fit, settings.nu, bool(forced))
+    field = calibration.calibrated(prediction, tails, fit, settings, bool(forced))
     check_shows_noise(field, prediction)
     return field
 
@@ -151,12 +152,8 @@ def with_sharing(field: NoiseField, prediction: Prediction, settings: Settings) 
         colours=prediction.colour_correlation,
         chroma=chroma_spectrum(prediction.opponent_powers, field.spectrum.correlated),
     ).with_slant(None if settings.quick else slant_in(prediction))
-    message = (
-        "Whole rows or columns share an offset, which may be noise or lines in the scene. "
-        "To tell them apart, take a second exposure and use `noiseest repeats`."
-    )
     field = replace(field, spectrum=spectrum)
-    return field.noting(("banding", message)) if not is_noise and chance > UNSTRIPED else field
+    return field.with_findings(Finding("banding")) if not is_noise and chance > UNSTRIPED else field
 
 
 def slant_in(prediction: Prediction) -> Array | None:
@@ -166,10 +163,3 @@ def slant_in(prediction: Prediction) -> Array | None:
     return (
         slant_of(prediction.plainest_residuals(count).reshape(-1, BLOCK, BLOCK), least) if count > 1 else None
     )
-
-
-def compression_doubt(prediction: Prediction) -> list[Note]:
-    message = (
-        "Compression has removed most of the noise. To judge the camera, measure a raw file or a finer JPEG."
-    )
-    return [("compressed", message)] if prediction.std < ROUNDED_AWAY * prediction.jpeg_step else []

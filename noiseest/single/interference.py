@@ -8,6 +8,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.field import NoiseField
+from noiseest.field.finding import Finding
 from noiseest.field.ripples import Ripple, find_ripples, periodogram, window_of
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import Prediction
@@ -90,8 +91,4 @@ def with_ripple(field: NoiseField, ripple: Ripple, variance: float) -> NoiseFiel
         spectrum=field.spectrum.with_ripples((replace(ripple, share=variance / total),)),
         uncertainty=field.uncertainty.widened(total**-0.5, 1),
     )
-    message = (
-        "A regular ripple runs across the image. It counts as noise, but may be the scene's, and the interval reaches "
-        "down to the noise without it. To settle it, take a second exposure and use `noiseest repeats`."
-    )
-    return field.noting(("ripple", message)) if total > NOTABLE**2 else field
+    return field.with_findings(Finding("ripple")) if total > NOTABLE**2 else field

@@ -96,7 +96,7 @@ def per_channel(field: NoiseField, prediction: Prediction, coils: int) -> NoiseF
     survey = prediction.survey
     if survey.cells.intensity.min() < 0:
         raise InputError(
-            "--coils needs a magnitude, but this image has negative values. Leave it out, or undo the offset."
+            "A number of coils needs a magnitude, but this image has negative values. Give none, or undo the offset."
         )
     blocks = survey.clear_blocks()
     y, x = survey.places(blocks)
@@ -119,14 +119,13 @@ def per_channel(field: NoiseField, prediction: Prediction, coils: int) -> NoiseF
         blocks.used, SIZE, blocks.mean, sigma**2, np.where(in_air, weight.max(), weight), blocks.unit
     )
     overall = math.sqrt(air.mean_square / (2 * coils)) if air else math.exp(in_tissue)
-    level, doubts = Level.constant(blocks.unit * overall), field.notes
+    level, doubts = Level.constant(blocks.unit * overall), field.findings
     if spread > TISSUE_TOLERANCE or abs(in_tissue - math.log(overall)) > TISSUE_TOLERANCE + 2 * error:
         level, error = local.with_position(level, POSITION_WIDTH), math.hypot(error, TISSUE_ERROR)
     elif air:  # then doubts about the tissue no longer matter
         error, doubts = 0.7 / SIZE / math.sqrt(coils * in_air.sum()), ()
     curve, uncertainty = simplest_fit(local.bins(), most=0), Uncertainty.of(error)
-    notes = tuple(note for note in doubts if note[0] != "poor_fit")  # a magnitude is no Student-t variable
-    return replace(field, level=level, uncertainty=uncertainty, notes=notes, tail=Tail(), curve=curve)
+    return replace(field, level=level, uncertainty=uncertainty, findings=doubts, tail=Tail(), curve=curve)
 
 
 def find_air(blocks: Blocks, std: Array, coils: int) -> Background | None:

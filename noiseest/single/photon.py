@@ -16,7 +16,7 @@ from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Uncertainty
 from noiseest.network.prediction import Prediction
-from noiseest.single.fit import Fit
+from noiseest.single.fit import Fit, Misfit
 from noiseest.studentt.special import log_density, survival
 from noiseest.survey.basis import basis
 from noiseest.survey.blocks import ABOVE, BELOW, HIGH_EDGE, SIZE, Blocks, bell
@@ -120,7 +120,7 @@ def measure(prediction: Prediction) -> Fit:
     )
     is_speckle = curve.bins.contrast() and simplest_fit(curve.bins).variance.degree() == 2
     is_line = exact or (curve.fits and not is_speckle)
-    misfit = None if is_line else "have a variance that is no straight line in their mean"
+    misfit = None if is_line else Misfit("no_line")
     return Fit(field, misfit, exact=bool(exact))
 
 

@@ -67,7 +67,7 @@ def test_the_colours_of_a_grey_scene_are_doubted(rng):
     own, shared = np.split(ndimage.gaussian_filter(rng.normal(size=(4, 160, 160)), (0, 0.8, 0.8)), [3])
     planes = 100 + 20 * shared + own * np.array([16, 10, 16])[:, None, None]
     (doubt,) = (warning for warning in estimate(planes).warnings if warning.code == "colours")
-    assert doubt.kind == "doubt" and "--channel-axis" in doubt.message
+    assert doubt.kind == "doubt" and "--channel-axis" in doubt.for_shell() and "channel_axis" in doubt.message
     assert "colours" not in [warning.code for warning in estimate(planes, axes="TYX").warnings]
 
 

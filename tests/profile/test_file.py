@@ -49,7 +49,9 @@ def test_a_profile_loads_as_it_was(name, rng, tmp_path):
     result.to_profile().save(path := tmp_path / "a.json")
     SCHEMA.validate(json.loads(path.read_text()))
     loaded = NoiseProfile.load(path)
-    assert loaded.warnings == result.warnings
+    assert [(one.code, one.message) for one in loaded.warnings] == [
+        (one.code, one.for_page()) for one in result.warnings
+    ]
     np.testing.assert_allclose(
         loaded.std_at(image), result.std_at(image), rtol=1e-3, atol=1e-4 * result.sigma
     )

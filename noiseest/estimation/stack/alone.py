@@ -2,15 +2,10 @@
 
 from dataclasses import replace
 
+from noiseest.estimation.findings import is_wide
+from noiseest.estimation.messages import worded
 from noiseest.estimation.results import ChannelEstimate, Interval
-from noiseest.estimation.warnings import is_wide
-from noiseest.records.codes import NoiseWarning
-
-SHARED = NoiseWarning(
-    "inconsistent",
-    "The other planes cancel much of what passes for noise in one. It is either noise that they share, as after a "
-    "filter along the stack, or a texture. Go by the interval, or measure planes that were not filtered.",
-)
+from noiseest.field.finding import Finding
 
 
 def may_be_scene(entry: ChannelEstimate) -> ChannelEstimate:
@@ -26,5 +21,5 @@ def may_be_scene(entry: ChannelEstimate) -> ChannelEstimate:
         return ends and (min(ends[0], share * value), ends[1])
 
     sigma_ci, std_ci = lowered(entry.sigma_ci, entry.sigma), lowered(entry.std_ci, entry.std or 0)
-    doubts = (SHARED,) if is_wide(sigma_ci, entry.step or 0) else ()
+    doubts = worded(Finding("inconsistent.planes")) if is_wide(sigma_ci, entry.step or 0) else ()
     return replace(entry, sigma_ci=sigma_ci, std_ci=std_ci, warnings=(*entry.warnings, *doubts))

@@ -13,6 +13,7 @@ from noiseest.estimation.stack.member import Stack
 from noiseest.estimation.stack.runs import LEAST_STEPS
 from noiseest.estimation.stack.still import changes_if_still, from_differences, if_confirmed
 from noiseest.field.field import FixedPattern
+from noiseest.field.finding import Finding
 from noiseest.methods.stack.cancel import MOST_PLANES
 from noiseest.methods.stack.reading import CLEAN, Reading
 from noiseest.methods.stack.reweighting import reweighted
@@ -117,9 +118,7 @@ def with_plane_traits(template: Template, alone: ChannelEstimate) -> Template:
     field = replace(template.field, spectrum=replace(template.field.spectrum, colours=colours, chroma=chroma))
     for warning in alone.warnings:
         if warning.code == "magnitude":
-            field = replace(field, curve=replace(field.curve, may_be_line=False)).noting(
-                (warning.code, warning.message)
-            )
+            field = field.without_gain().with_findings(Finding("magnitude"))
     return replace(template, field=field)
 
 

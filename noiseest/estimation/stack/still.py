@@ -88,8 +88,8 @@ def from_differences(
     if len(series.groups) > 1 or series.mismatched:
         return None
     # The frames' levels are told by the course, and the map is that of the frames' own brightness.
-    notes = tuple(note for note in found.field.notes if note[0] not in ("unsteady", "unequal_frames"))
-    field = replace(found.field, method="stack", notes=notes, by_pixel=None)
+    notes = tuple(note for note in found.field.findings if note.code not in ("unsteady", "unequal_frames"))
+    field = replace(found.field, method="stack", findings=notes, by_pixel=None)
     std = field.std(found.survey.cells)
     # Each frame but the first and the last is in two pairs.
     pairs = np.convolve(np.ones(len(steps) - 1), [1, 1])
@@ -104,13 +104,13 @@ def if_confirmed(plain: Template, changes: Changes | None, reading: Reading | No
     """Return the field of the `plain` differences, unless the reading of the cancelled planes denies it."""
     if reading is None or changes is None:
         may_be_still = changes or plain.field.tail.nu < math.inf
-        has_doubt = any(kind_of(code) == DOUBT for code, _ in plain.field.notes)
+        has_doubt = any(kind_of(one.code) == DOUBT for one in plain.field.findings)
         return plain if may_be_still and not has_doubt else None
     low, high = reading.template.interval(plain.level)
     # Planes with little in common may be unrelated textures, which only the network can tell from noise.
     if not reading.helps and not (plain.std < high < CLEAN * low):
         return None
-    of_changes = {code for code, _ in plain.field.notes} & {"changing", "shifted", "shared_frames"}
+    of_changes = {one.code for one in plain.field.findings} & {"changing", "shifted", "shared_frames"}
     # The differences may hold changes that the reading has cancelled, or noise that is too coarse for its tiles.
     is_higher = plain.std > CLEAN * high
     if is_higher and (changes.in_places or "shifted" in of_changes):
@@ -122,5 +122,5 @@ def if_confirmed(plain: Template, changes: Changes | None, reading: Reading | No
             low = max(low, min(figure, plain.std) / math.sqrt(CLEAN))
         # The reading shows what the changes may have added, so that the interval says all there is to doubt.
         uncertainty = Uncertainty(0, uncertainty.above).including(low / plain.std, high / plain.std)
-    notes = tuple(note for note in plain.field.notes if note[0] not in of_changes)
-    return plain.with_field(notes=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes.share)))
+    notes = tuple(note for note in plain.field.findings if note.code not in of_changes)
+    return plain.with_field(findings=notes, uncertainty=uncertainty.including(math.sqrt(1 - changes.share)))

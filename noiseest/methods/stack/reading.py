@@ -107,7 +107,7 @@ def read_cancelled(
         method="stack",
         # A plane's spots are far brighter than any tile's mean, and the weights prefer the planes where they are dim.
         level=field.level.extended(np.array([tiling.unit * tiles.brightest])),
-        notes=tuple(note for note in field.notes if note[0] != "magnitude"),
+        findings=tuple(one for one in field.findings if one.code != "magnitude"),
     )
     left, before = (
         float(np.square(values[:, :, planes]).sum() / live.sum()) * (level * tiling.unit / std) ** 2

@@ -63,7 +63,7 @@ def document(fields: Mapping[str, Any], most_spectra: float, most_knots: int) ->
         "channel_correlation": colours and rounded(colours),
         "chroma": None if fields["chroma"] is None else rounded(fields["chroma"], POWER_DIGITS),
         "plane_correlation": planes and rounded(planes),
-        "warnings": [asdict(warning) for warning in fields["warnings"]],
+        "warnings": [warning.to_dict() | {"message": warning.for_page()} for warning in fields["warnings"]],
         "channels": [
             {
                 "name": one.name,

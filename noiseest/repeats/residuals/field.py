@@ -7,7 +7,8 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.covariance import photon_spread
-from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Note, Residuals, Support, Tail, Uncertainty
+from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, Uncertainty
+from noiseest.field.finding import Finding
 from noiseest.field.level import root_mean_square
 from noiseest.repeats.residuals.level import block_centres
 from noiseest.repeats.residuals.sample import Sample
@@ -92,13 +93,10 @@ def with_outliers(field: NoiseField, noise: Array, level: Array) -> NoiseField:
     share = float(squares[sizes > np.quantile(sizes, 0.999)].sum() / squares.sum()) if squares.any() else 0.0
     if share < MOST_IN_OUTLIERS:
         return field
-    note: Note = (
-        "outliers",
-        f"A few outliers, such as cosmic rays, make up {share:.0%} of the variance. "
-        "The interval reaches down to the noise without them. To leave them out, set them to NaN.",
-    )
     without = 0.95 * math.sqrt(max(1 - share, 1e-12))
-    return replace(field, uncertainty=field.uncertainty.including(without)).noting(note)
+    return replace(field, uncertainty=field.uncertainty.including(without)).with_findings(
+        Finding("outliers", share=share)
+    )
 
 
 def skewness(noise: Array, excess: Array) -> float:

@@ -18,7 +18,7 @@ from noiseest.network.prediction import Prediction, capped_variance
 from noiseest.single.fit import Fit
 from noiseest.single.likelihood.evenness import unevenness
 from noiseest.single.likelihood.level import corrected_level
-from noiseest.single.likelihood.residuals import SKEWED, deviation, ends_too_soon, misfit, pool_residuals
+from noiseest.single.likelihood.residuals import deviation, ends_too_soon, misfit, pool_residuals
 from noiseest.single.likelihood.solver import Law, Solution, solve
 from noiseest.single.likelihood.tail import is_gaussian, scale_error, tail_of, with_errors
 from noiseest.single.tails import HEAVY, TailTest
@@ -79,7 +79,7 @@ def measure(prediction: Prediction, nu: float | None, tails: TailTest | None, ev
     departure = misfit(residuals, final.law.tail)
     has_variance = 0 < final.law.tail < 0.5 or ends_too_soon(residuals, final.law.tail)
     if departure and has_variance and nu is None:
-        field = with_measured_std(field, deviation(residuals, final.law.tail), departure == SKEWED)
+        field = with_measured_std(field, deviation(residuals, final.law.tail), departure.kind == "skewed")
     return Fit(field, departure, explained, uneven=scatter > 0)
 
 
@@ -104,7 +104,7 @@ def readable_blocks(prediction: Prediction, level: Level) -> tuple[Blocks, Array
     if not chosen.any():
         raise NoEstimateError(
             "The image shows no noise: every part of it is constant, striped or mostly clipped. If its commonest "
-            "value is real, as a photon count of 0 is, pass --noise photon."
+            "value is real, as a photon count of 0 is, set the kind of noise to photon."
         )
     # Outliers lower the trust too, so that under heavy tails it would choose the blocks without them.
     if prediction.tail < TRUSTED_TAIL:

@@ -5,6 +5,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.detection.regions import spread_sample
 from noiseest.field.field import SHOWN_RESIDUALS, Residuals
+from noiseest.single.fit import Misfit
 from noiseest.single.likelihood.solver import Solution
 from noiseest.single.likelihood.structure import structure_ratio
 from noiseest.single.likelihood.tables import EDGES, OUTLIER_CHANCE
@@ -22,8 +23,6 @@ CHANCE_MISFIT = 32.0
 TOLERATED_OUTLIERS = 0.001
 # The tails end too soon if the law expects this many residuals beyond the largest. Chance does so once in 160,000.
 MOST_MISSING = 12
-
-SKEWED = "are skewed"
 
 
 def pool_residuals(solution: Solution, weight: Array) -> Residuals:
@@ -61,8 +60,8 @@ def ends_too_soon(residuals: Residuals, tail: float) -> bool:
     return bool(open_sides * survival(largest + residuals.step, tail)[0] > MOST_MISSING)
 
 
-def misfit(residuals: Residuals, tail: float) -> str | None:
-    """Say how the residuals depart from the law, or return None if they do not.
+def misfit(residuals: Residuals, tail: float) -> Misfit | None:
+    """Return how the residuals depart from the law, or None if they do not.
 
     Each is mapped to the Gaussian value of the same rank under the law, and a rounded or clipped one to a place within
     its interval (Dunn and Smyth, 1996). Pearson's chi-square then compares those with a Gaussian.
@@ -74,9 +73,7 @@ def misfit(residuals: Residuals, tail: float) -> str | None:
     end = np.where(above, 1, np.interp(values + half * ~under, EDGES, chance))
     outlier = np.minimum(end, 1 - start) < OUTLIER_CHANCE
     if outlier.sum() > 3 + TOLERATED_OUTLIERS * len(values):
-        return (
-            f"include {outlier.mean():.1%} of outliers (hot pixels, or salt and pepper), which were left out"
-        )
+        return Misfit("outliers", float(outlier.mean()))
     # Multiples of the golden ratio spread the places evenly.
     below = (start + (end - start).clip(0) * (np.arange(len(start)) * 0.6180339887 % 1))[~outlier]
     if len(below) < 2:
@@ -87,10 +84,10 @@ def misfit(residuals: Residuals, tail: float) -> str | None:
     expected = len(normal) * np.diff(survival(-CLASS_EDGES, 0), prepend=0, append=1)
     chi_square = (np.square(counts - expected) / (expected + 3)).sum()
     if chi_square <= CHANCE_MISFIT + TOLERATED_MISFIT * len(normal):
-        return "have tails that end sooner than a Student-t law's" if ends_too_soon(residuals, tail) else None
+        return Misfit("short_tails") if ends_too_soon(residuals, tail) else None
     skew, kurtosis = np.mean(normal**3), np.mean(normal**4) - 3
     if abs(skew) > 0.15:
-        return SKEWED
+        return Misfit("skewed")
     if tail < 0.02 and kurtosis < -0.15:
-        return "have lighter tails than a Gaussian, as uniform noise has"
-    return "have another shape, as with salt and pepper or a mix of two noises"
+        return Misfit("light_tails")
+    return Misfit("other_shape")

@@ -147,7 +147,10 @@ def chosen_series(file: Any, series: list[Any], layer: str | None) -> list[Any]:
     if layer is None and (len(series) == 1 or not (scenes or stacks)):
         return series
     if series[0].kind == "generic":
-        raise ReadError("The TIFF file has no named layers. Leave out --layer, or pick a page with --frame.")
+        raise ReadError(
+            "The TIFF file has no named layers. Leave out --layer.",
+            {"--frame": "To pick a page, pass --frame."},
+        )
     named = dict(zip(numbered([part.name for part in series]), series, strict=True))
     return [named[choose_layer(layer, {name: part.shape for name, part in named.items()})]]
 
