@@ -92,7 +92,7 @@ def intervals(
     if high > WIDEST * low or (field.method == "likelihood" and sigma < rounding):
         return (0.0, max(high, rounding)), std_ci and (0.0, max(std_ci[1], rounding))
     # The noise may yet have the slight tails that the data cannot prove, and then a smaller scale.
-    return (low / (1 + tail.unproven), high), std_ci
+    return (low / (1 + tail.insignificant_weight), high), std_ci
 
 
 def clipped_share(field: NoiseField, survey: Survey) -> float:

@@ -7,10 +7,10 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.estimation.results import ChannelEstimate, Interval
-from noiseest.field.course import UNSTEADY, unsteady_finding
 from noiseest.field.field import NoiseField
 from noiseest.field.finding import Finding
 from noiseest.field.level import Level, root_mean_square, varies
+from noiseest.field.plane_levels import UNSTEADY, unsteady_finding
 from noiseest.images.raster import Raster
 from noiseest.records.codes import DOUBT, kind_of
 from noiseest.settings import Settings

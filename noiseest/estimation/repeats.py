@@ -22,24 +22,19 @@ from noiseest.images.inputs import mask_of, opened
 from noiseest.images.listing import expand
 from noiseest.images.metadata import amount
 from noiseest.images.raster import Raster
-from noiseest.images.series import Series as FileSeries
-from noiseest.images.series import as_exposures, only_series, open_series
+from noiseest.images.series import Series, as_exposures, only_series, open_series
 from noiseest.planes import Plane, check_plane, planes_of
 from noiseest.repeats.datasheet import DataSheet
 from noiseest.repeats.doubts import checked_against_frame, without_false_gain
-from noiseest.repeats.frames import Frame
-from noiseest.repeats.measure import Measurement, measure
+from noiseest.repeats.frames import RepeatFrame
+from noiseest.repeats.measure import MeasuredSeries, measure
 from noiseest.repeats.residuals.sample import Colours, between_colours
-from noiseest.repeats.rungs import Rungs
-from noiseest.repeats.series import Series
+from noiseest.repeats.series import PlaneSeries
 from noiseest.settings import MAX_PIXELS, Settings
 from noiseest.survey.blocks import SIZE
-from noiseest.survey.survey import Survey, survey_plane
 
 # Frames are as dark as others if their noise is less than this many times theirs.
 SAME_DARK = 1.1
-# An exposure with more planes than this is a volume or a spectrum, and gets no data sheet.
-SENSOR_PLANES = 16
 P = ParamSpec("P")
 
 
@@ -145,7 +140,7 @@ def opened_exposures(item: Any, settings: Settings, max_pixels: int) -> Abstract
     """Open an array or a path. The numbered images of a folder are exposures here, and not slices."""
     if settings.series and isinstance(item, str | os.PathLike):
         item = as_exposures(only_series(os.fspath(item), settings, max_pixels))
-        if isinstance(item, FileSeries):
+        if isinstance(item, Series):
             return open_series(item, settings, max_pixels)
     return opened(item, replace(settings, series=False), max_pixels)
 
@@ -203,7 +198,7 @@ class Stack:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.count = settings, 0
         self.shown: list[Plane] = []
-        self.series: list[Series] = []
+        self.series: list[PlaneSeries] = []
         self.dtypes: dict[str, int] = {}  # the first frame of each
         self.blanks: dict[int, float] = {}  # the frames that are constant, and their values
 
@@ -215,7 +210,7 @@ class Stack:
             return
         if not self.series:
             self.shown, self.source = planes, source
-            self.series = [new_series(plane, len(planes), self.settings) for plane in planes]
+            self.series = [PlaneSeries(plane, len(planes), self.settings) for plane in planes]
         if describe(planes) != describe(self.shown):
             raise InputError(
                 f"Frame {number} is {describe(planes)}, but frame {min(self.dtypes.values())} is "
@@ -228,7 +223,7 @@ class Stack:
                 series.constant += 1
             elif min(plane.pixels.shape) >= SIZE:
                 usable = all_usable(plane.pixels.shape) if plane.usable is None else plane.usable
-                series.add(number, Frame(plane.pixels, usable), exposure_time)
+                series.add(number, RepeatFrame(plane.pixels, usable), exposure_time)
                 # The dark frame that opens a ladder shows nothing of the scene. The middle plane chooses for all.
                 if index == len(planes) // 2 and series.just_rose():
                     self.shown = planes
@@ -263,19 +258,9 @@ class Stack:
             series.finish()
 
 
-def new_series(plane: Plane, planes: int, settings: Settings) -> Series:
-    def surveyed(frame: Frame) -> Survey:
-        check_plane(replace(plane, pixels=frame.pixels, usable=frame.usable), SIZE)
-        return survey_plane(
-            frame.pixels, None if frame.usable.all() else frame.usable, settings.range, plane.bounds
-        )
-
-    return Series(surveyed, plane.pixels.shape, planes, Rungs() if planes <= SENSOR_PLANES else None)
-
-
 def estimate_plane(
-    plane: Plane, series: Series, colours: Colours, settings: Settings
-) -> tuple[ChannelEstimate, Measurement | None]:
+    plane: Plane, series: PlaneSeries, colours: Colours, settings: Settings
+) -> tuple[ChannelEstimate, MeasuredSeries | None]:
     channel = ChannelEstimate(name=plane.name, place=plane.place)
     try:
         if not series.groups:

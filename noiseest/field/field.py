@@ -64,7 +64,7 @@ class Tail:
     # What the error of nu adds to the standard errors of log sigma and of log std.
     sigma_error: float = 0.0
     std_error: float = 0.0
-    unproven: float = 0.0  # a tail weight 1/nu that was seen, but too faintly to report
+    insignificant_weight: float = 0.0  # a tail weight 1/nu that was seen, but too faintly to report
 
     @property
     def std_ratio(self) -> float | None:

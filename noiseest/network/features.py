@@ -43,18 +43,18 @@ class Description:
 
 
 @dataclass(frozen=True)
-class Logarithm:
+class LogPower:
     """Turns a power into a feature. Powers below the floor, which rounding or arithmetic sets, are all alike."""
 
     unit: float
     floor: float
 
     @staticmethod
-    def of(power: Array, step: float) -> "Logarithm":
+    def of(power: Array, step: float) -> "LogPower":
         """Take the unit from the plainest fifth of the blocks. The floor is a quarter of the variance of rounding."""
         ordered, rounding = np.sort(power[power > 0] if power.any() else power), step**2 / 50
         unit = math.sqrt(float(ordered[len(ordered) // 5]) + rounding + 1e-12)
-        return Logarithm(unit, rounding + 1e-4 * unit**2)
+        return LogPower(unit, rounding + 1e-4 * unit**2)
 
     def __call__(self, power: Array) -> Array:
         flat = power.reshape(-1, power.shape[-1])
@@ -66,7 +66,7 @@ def describe(lattice: Lattice, step: float, tables: Array | None = None) -> Desc
     step /= lattice.unit
     coefficients = transform(lattice.views[0])
     by_channel = rings(BLOCK, CHANNEL_RINGS) @ np.square(coefficients)
-    log = Logarithm.of(by_channel[:, :2].mean(axis=(0, 1)), step)
+    log = LogPower.of(by_channel[:, :2].mean(axis=(0, 1)), step)
     unit = log.unit
 
     sign, light = light_of(lattice, LOG_SCALE * log(by_channel.mean(axis=0)))
@@ -162,14 +162,14 @@ def block_means(values: Array) -> Array:
     return np.full(len(flat), 1 / len(flat), np.float32) @ flat
 
 
-def quarters(grey: Array, log: Logarithm) -> Array:
+def quarters(grey: Array, log: LogPower) -> Array:
     """Return three bands of power in a block's four quarters, the plainest first. One may lie beside an edge."""
     half = BLOCK // 2
     parts = transform(grey.reshape(2, half, 2, half, -1).swapaxes(1, 2).reshape(4, half, half, -1))
     return log(np.sort(rings(half, (1.5, 3.2, 5.7, 11)) @ np.square(parts), axis=0))
 
 
-def pixel_statistics(grey: Array, log: Logarithm) -> tuple[Array, Array]:
+def pixel_statistics(grey: Array, log: LogPower) -> tuple[Array, Array]:
     """Return the power of typical differences between pixels, which tails hardly raise, and their shape."""
     centre = grey[1:-1, 1:-1]
     around = (grey[:-2, 1:-1] + grey[2:, 1:-1] + grey[1:-1, :-2] + grey[1:-1, 2:]) / 4
@@ -232,14 +232,14 @@ def display_colour(means: Array, step: float, unit: float) -> Array:
     return 3 * np.tile(means / white, (3 // len(means), 1)) - 1
 
 
-def in_colour(power: Array, edges: tuple[float, ...], log: Logarithm) -> Array:
+def in_colour(power: Array, edges: tuple[float, ...], log: LogPower) -> Array:
     """Return the rings of both colour differences, or zeros for grey."""
     if len(power) == 1:
         return np.zeros((2 * (len(edges) - 1), power.shape[-1]))
     return log(rings(BLOCK, edges) @ power[1:])
 
 
-def shared_with_colour(opponents: Array, log: Logarithm) -> Array:
+def shared_with_colour(opponents: Array, log: LogPower) -> Array:
     """A scene's detail is the same in brightness and in colour, and noise is not."""
     if len(opponents) == 1:
         return np.zeros((2, opponents.shape[-1]))
@@ -271,7 +271,7 @@ def sectors() -> Array:
     return averaging(np.concatenate(regions))
 
 
-def directions(power: Array, log: Logarithm) -> list[Array]:
+def directions(power: Array, log: LogPower) -> list[Array]:
     """Return how the power differs between directions, and how evenly it is spread among the patterns."""
     across, down, between = LOG_SCALE * log(sectors() @ power).reshape(-1, 3, power.shape[-1]).swapaxes(0, 1)
     bands = rings(BLOCK, CHANNEL_RINGS)
@@ -280,7 +280,7 @@ def directions(power: Array, log: Logarithm) -> list[Array]:
     return [np.abs(across - down), np.maximum(across, down) - between, evenness]
 
 
-def surroundings(lattice: Lattice, log: Logarithm) -> list[Array]:
+def surroundings(lattice: Lattice, log: LogPower) -> list[Array]:
     """Return the powers in the two coarser views, which show blotches that are larger than a block."""
     rows = []
     for view in lattice.views[1:]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.repeats.frames import Frame
+from noiseest.repeats.frames import RepeatFrame
 from noiseest.repeats.residuals.planes import grid_of
 from noiseest.survey.blocks import SIZE
 
@@ -34,7 +34,7 @@ class Brightness:
     chance: float  # a generous bound on the relative error of a mean over its pixels
 
     @staticmethod
-    def of(frame: Frame) -> "Brightness":
+    def of(frame: RepeatFrame) -> "Brightness":
         rows, columns = grid_of(frame.pixels.shape)
         cut = [
             plane[: rows * SIZE, : columns * SIZE].reshape(rows, SIZE, columns, SIZE)

@@ -14,7 +14,7 @@ from noiseest.network.reading import predict
 from noiseest.repeats.exposure import Exposure
 from noiseest.repeats.ladder import look_rescaled
 from noiseest.repeats.residuals.sums import BlockNoise
-from noiseest.repeats.series import Series
+from noiseest.repeats.series import PlaneSeries
 from noiseest.single.calibration import level_of_fit, level_of_network
 from noiseest.survey.basis import QUADRATIC
 from noiseest.survey.survey import Survey
@@ -130,7 +130,7 @@ def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
     return is_white and is_hump and floor > ABOVE_ROUNDING * step**2 / 12
 
 
-def of_exposures(series: Series, exposures: list[Exposure]) -> Iterator[Finding]:
+def of_exposures(series: PlaneSeries, exposures: list[Exposure]) -> Iterator[Finding]:
     """Yield what there is to tell of how the frames were grouped. `exposures` count, from the darkest on."""
     dropped = sum(bool(group.exposure) for group in series.groups) > len(exposures)
     if len(exposures) > 1:

@@ -6,7 +6,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.field import FixedPattern
-from noiseest.repeats.frames import Frame
+from noiseest.repeats.frames import RepeatFrame
 from noiseest.repeats.pairs import Corrections, compare
 from noiseest.repeats.pattern import fixed_pattern
 from noiseest.repeats.pixels import PixelSums
@@ -36,12 +36,12 @@ class Exposure:
         # Sums over the pairs, of the noise's third moment and of the square of its standard error.
         self.third_moment = self.third_error = 0.0
 
-    def in_units(self, frame: Frame) -> Array:
+    def in_units(self, frame: RepeatFrame) -> Array:
         """No pixel is followed so far that its fourth power would overflow."""
         values = np.where(frame.usable & self.live, frame.pixels, self.sums.origin).astype(float, copy=False)
         return ((values - self.sums.origin) / self.sums.unit).clip(-1e9, 1e9).astype(np.float32)
 
-    def follow(self, first: Frame, second: Frame, numbers: tuple[int, int]) -> bool:
+    def follow(self, first: RepeatFrame, second: RepeatFrame, numbers: tuple[int, int]) -> bool:
         """Take in a pair cheaply, and tell whether it is to be measured."""
         if not self.watch.numbers:
             self.watch.add(numbers[0], first)
@@ -54,7 +54,7 @@ class Exposure:
         self.measured.append(pair)
         return True
 
-    def add(self, first: Frame, second: Frame) -> Residual:
+    def add(self, first: RepeatFrame, second: RepeatFrame) -> Residual:
         earlier, later, sensor = self.in_units(first), self.in_units(second), self.sums.sensor
         residual, corrections = compare(earlier, later, first.usable & self.live, second.usable & self.live)
         at_floor = np.minimum(first.pixels, second.pixels) <= np.float64(sensor.low)

@@ -17,14 +17,14 @@ STEADY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class RepeatFrame:
     """A plane in its stored type, and which of its pixels hold data."""
 
     pixels: Array
     usable: Array
 
 
-def is_copy(first: Frame, second: Frame) -> bool:
+def is_copy(first: RepeatFrame, second: RepeatFrame) -> bool:
     """A camera or a file may deliver one frame twice."""
     both: Array = first.usable & second.usable
     # Some rows settle it for all but a copy.
@@ -37,7 +37,7 @@ def is_copy(first: Frame, second: Frame) -> bool:
     return bool(both.any())
 
 
-def padding(first: Frame, second: Frame) -> Array:
+def padding(first: RepeatFrame, second: RepeatFrame) -> Array:
     """Return the margin that both frames hold at their lowest value. Counts reach it too, but in other pixels."""
     lowest = first.pixels[first.usable].min()
     earlier, later = (first.usable & (frame.pixels == lowest) for frame in (first, second))
@@ -46,7 +46,7 @@ def padding(first: Frame, second: Frame) -> Array:
     return both & (np.count_nonzero(both) >= SIZE**2 and stray <= STRAY * rest)
 
 
-def live_pixels(survey: Survey, first: Frame, second: Frame) -> Array:
+def live_pixels(survey: Survey, first: RepeatFrame, second: RepeatFrame) -> Array:
     """Return which pixels are no dead line, no fill value and no part of a blank area.
 
     The survey finds blank cells in one frame. Where they change in the next, they are only faint noise that was

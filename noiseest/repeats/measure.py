@@ -12,12 +12,12 @@ from noiseest.repeats.exposure import Exposure
 from noiseest.repeats.residuals.field import field_of
 from noiseest.repeats.residuals.planes import stretched
 from noiseest.repeats.residuals.sums import BlockNoise
-from noiseest.repeats.series import Series
+from noiseest.repeats.series import PlaneSeries
 from noiseest.survey.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class MeasuredSeries:
     field: NoiseField
     survey: Survey
     is_ladder: bool  # whether the frames are at several exposures
@@ -26,7 +26,7 @@ class Measurement:
     scene_changes: bool  # whether so much of it does that the figures are doubtful
 
 
-def measure(series: Series, nu: float | None) -> Measurement:
+def measure(series: PlaneSeries, nu: float | None) -> MeasuredSeries:
     exposures = ladder.unsaturated(measured_exposures(series))
     survey, sums, darkest = series.survey, [exposure.sums for exposure in exposures], exposures[0]
     assert survey
@@ -52,10 +52,10 @@ def measure(series: Series, nu: float | None) -> Measurement:
     )
     field, correlation = over_time.with_sharing(field, longest) if are_alike else (field, None)
     field = field.with_findings(*doubts.of_exposures(series, exposures))
-    return Measurement(field, survey, len(exposures) > 1, correlation, loudest, scene_changes)
+    return MeasuredSeries(field, survey, len(exposures) > 1, correlation, loudest, scene_changes)
 
 
-def measured_exposures(series: Series) -> list[Exposure]:
+def measured_exposures(series: PlaneSeries) -> list[Exposure]:
     exposures = [
         group.exposure for group in series.groups if group.exposure and group.exposure.sums.square.any()
     ]

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from noiseest.field.course import UNSTEADY, unsteady_finding
 from noiseest.field.field import Z95, NoiseField
 from noiseest.field.finding import Finding
 from noiseest.field.level import root_mean_square
+from noiseest.field.plane_levels import UNSTEADY, unsteady_finding
 from noiseest.repeats.exposure import Exposure
 from noiseest.survey.survey import Cells
 

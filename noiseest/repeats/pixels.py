@@ -3,7 +3,7 @@
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.repeats.frames import Frame
+from noiseest.repeats.frames import RepeatFrame
 from noiseest.repeats.residuals.planes import enlarged, thinned
 
 # Runs of this many pairs go to two sums in turn. The pair between two runs is left out, since it has a frame of each.
@@ -19,7 +19,7 @@ class PixelSums:
         self.sums: list[Array | None] = [None, None]
         self.counts = [0, 0]
 
-    def add(self, first: Frame, second: Frame) -> None:
+    def add(self, first: RepeatFrame, second: RepeatFrame) -> None:
         run, place = divmod(self.pairs, RUN + 1)
         self.pairs += 1
         if place == RUN:

@@ -10,7 +10,7 @@ import numpy as np
 
 from noiseest.arrays import Array, central
 from noiseest.repeats.brightness import SAME_MEAN, Brightness
-from noiseest.repeats.frames import Frame
+from noiseest.repeats.frames import RepeatFrame
 from noiseest.repeats.pattern import fixed_pattern
 from noiseest.repeats.residuals.planes import grid_of
 
@@ -35,20 +35,20 @@ class Rung:
 class Run:
     """Sums over successive frames of one exposure, about the first one's mean and in units of its roughness."""
 
-    def __init__(self, frame: Frame, brightness: Brightness, exposure_time: float | None) -> None:
+    def __init__(self, frame: RepeatFrame, brightness: Brightness, exposure_time: float | None) -> None:
         self.brightness, self.exposure_time = brightness, exposure_time
         self.unit = brightness.roughness or 1.0
         self.first, self.count, self.variance = frame, 1, 0.0
         # The last frame, the sum of all, and their common pixels.
         self.sums: tuple[Array, Array, Array] | None = None
 
-    def window(self, frame: Frame) -> tuple[Array, Array]:
+    def window(self, frame: RepeatFrame) -> tuple[Array, Array]:
         middle = central(frame.pixels.shape, MOST_SIDE)
         usable = frame.usable[middle]
         values = (np.where(usable, frame.pixels[middle], 0) - np.float64(self.brightness.mean)) / self.unit
         return values.clip(-1e9, 1e9).astype(np.float32), usable
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: RepeatFrame) -> None:
         if self.sums is None:
             first, usable = self.window(self.first)
             self.sums = first, first, usable
@@ -85,7 +85,7 @@ class Rungs:
         self.run: Run | None = None
         self.darkest = math.inf
 
-    def add(self, frame: Frame, brightness: Brightness, exposure_time: float | None) -> None:
+    def add(self, frame: RepeatFrame, brightness: Brightness, exposure_time: float | None) -> None:
         self.darkest = min(self.darkest, brightness.mean)
         flicker, run = FLICKER * (brightness.mean - self.darkest), self.run
         if not run or run.exposure_time != exposure_time or not brightness.is_same(run.brightness, flicker):

@@ -1,20 +1,25 @@
 """One plane's frames, taken one at a time, sorted by exposure and paired."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
+from noiseest.planes import Plane, check_plane
 from noiseest.repeats.brightness import OTHER_SCALE, SAME_NOISE, Brightness
 from noiseest.repeats.exposure import Exposure
-from noiseest.repeats.frames import Frame, is_copy, live_pixels, padding
+from noiseest.repeats.frames import RepeatFrame, is_copy, live_pixels, padding
 from noiseest.repeats.residuals.sample import Sample
 from noiseest.repeats.rungs import Rungs
-from noiseest.survey.survey import Survey
+from noiseest.settings import Settings
+from noiseest.survey.blocks import SIZE
+from noiseest.survey.survey import Survey, survey_plane
 
 # At most this many frames wait for another of their exposure.
 MOST_WAITING = 16
 # A series that has kept one exposure for so many frames is no ladder, until it changes.
 STEADY_FRAMES = 32
+# An exposure with more planes than this is a volume or a spectrum, and gets no data sheet.
+SENSOR_PLANES = 16
 
 
 @dataclass(eq=False)
@@ -23,36 +28,31 @@ class Group:
 
     brightness: Brightness  # of its first frame
     first: int  # that frame's number
-    waiting: tuple[int, Frame] | None = None  # its latest frame with its number, if that is still held
+    waiting: tuple[int, RepeatFrame] | None = None  # its latest frame with its number, if that is still held
     exposure: Exposure | None = None  # from its first pair on
     error: NoEstimateError | None = None  # why it has none
 
 
-class Series:
+class PlaneSeries:
     """Holds the last frame, the sum of its exposure's frames, sums for each block and a bounded sample."""
 
-    def __init__(
-        self,
-        surveyed: Callable[[Frame], Survey],
-        shape: tuple[int, ...],
-        planes: int,
-        rungs: Rungs | None = None,
-    ) -> None:
-        """`planes` is how many series share the memory. `rungs` follows the frames too, if they may be a ladder."""
-        self.surveyed, self.planes, self.sample = surveyed, planes, Sample(shape, planes)
+    def __init__(self, plane: Plane, planes: int, settings: Settings) -> None:
+        """`plane` is like those to come. `planes` is how many series share the memory."""
+        self.template, self.limits = plane, settings.range
+        self.planes, self.sample = planes, Sample(plane.pixels.shape, planes)
         self.groups: list[Group] = []
         # The darkest group so far. From a second group on, it has a sample of its own.
         self.darkest: Group | None = None
         self.dark_sample: Sample | None = None
         self.current: Group | None = None
         self.anchor: Brightness | None = None  # of the first of the latest frames that are equally bright
-        self.rungs, self.count = rungs, 0
+        self.rungs, self.count = Rungs() if planes <= SENSOR_PLANES else None, 0
         self.survey: Survey | None = None  # of the exposure with the most pixels that count
         self.copies = 0  # frames that only repeat the one before
         self.constant = 0  # and frames that are not added, because they are constant
         self.mismatched = False  # whether frames of unlike brightness had to be paired
 
-    def add(self, number: int, frame: Frame, exposure_time: float | None = None) -> None:
+    def add(self, number: int, frame: RepeatFrame, exposure_time: float | None = None) -> None:
         brightness = Brightness.of(frame)
         # Frames of one rung stay together, even if they lie at the edge of what their group takes in.
         is_same = (
@@ -88,7 +88,7 @@ class Series:
         for group in [group for group in self.groups if group.waiting][:-MOST_WAITING]:
             group.waiting = None
 
-    def join(self, group: Group, number: int, frame: Frame) -> None:
+    def join(self, group: Group, number: int, frame: RepeatFrame) -> None:
         if group.waiting and is_copy(group.waiting[1], frame):
             self.copies += 1
             return
@@ -101,10 +101,10 @@ class Series:
                 group.error = error
         group.waiting = number, frame
 
-    def pair(self, group: Group, first: Frame, second: Frame, numbers: tuple[int, int]) -> None:
+    def pair(self, group: Group, first: RepeatFrame, second: RepeatFrame, numbers: tuple[int, int]) -> None:
         if group.exposure is None:
             padded = padding(first, second)
-            survey = self.surveyed(Frame(first.pixels, first.usable & ~padded))
+            survey = self.surveyed(first.pixels, first.usable & ~padded)
             group.exposure = Exposure(survey, live_pixels(survey, first, second) & ~padded, self.planes)
             if self.survey is None or survey.cells.weight.mean() > self.survey.cells.weight.mean():
                 self.survey = survey
@@ -112,6 +112,10 @@ class Series:
             residual = group.exposure.add(first, second)
             for sample in self.samples_for(group, first.pixels.shape):
                 sample.add(residual, group.exposure.sums)
+
+    def surveyed(self, pixels: Array, usable: Array) -> Survey:
+        check_plane(replace(self.template, pixels=pixels, usable=usable), SIZE)
+        return survey_plane(pixels, None if usable.all() else usable, self.limits, self.template.bounds)
 
     def samples_for(self, group: Group, shape: tuple[int, ...]) -> list[Sample]:
         """Return the samples that a group's residuals belong in."""

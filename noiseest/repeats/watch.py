@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.course import shrunk_to_mean
+from noiseest.field.plane_levels import shrunk_to_mean
 from noiseest.network.tiles import FINE, MIDDLE, Tiles, Tiling
-from noiseest.repeats.frames import Frame
+from noiseest.repeats.frames import RepeatFrame
 
 # The planes of an exposure together are watched in about this many tiles, and each in at least the second number.
 WATCHED_TILES, LEAST_TILES = 64, 12
@@ -50,7 +50,7 @@ class Watch:
         self.pairs: list[tuple[float, float, float]] = []
         self.last_logs: Array | None = None
 
-    def add(self, number: int, frame: Frame) -> None:
+    def add(self, number: int, frame: RepeatFrame) -> None:
         cut = self.tiling.cut(frame.pixels, frame.usable)
         values = Tiles.of([cut]).coefficients.reshape(self.total.shape).clip(-1e15, 1e15).astype(np.float32)
         self.total += values

@@ -7,8 +7,8 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.estimation.stack.cutter import Cutter, joined
 from noiseest.estimation.stack.runs import LEAST_STEPS
-from noiseest.field.course import shrunk_to_mean
 from noiseest.field.noisemap import Placement
+from noiseest.field.plane_levels import shrunk_to_mean
 from noiseest.methods.stack.cancel import MOST_PLANES, windows
 from noiseest.methods.stack.levels import fine_levels
 from noiseest.network.tiles import Cut, Tiles

@@ -7,7 +7,6 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError
-from noiseest.estimation.repeats import new_series
 from noiseest.estimation.stack.course import Course
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.field.field import Uncertainty
@@ -16,8 +15,9 @@ from noiseest.methods.stack.reweighting import Reweighted
 from noiseest.methods.stack.template import Template
 from noiseest.network.tiles import RADIUS, Tiles
 from noiseest.records.codes import DOUBT, kind_of
-from noiseest.repeats.frames import Frame
+from noiseest.repeats.frames import RepeatFrame
 from noiseest.repeats.measure import measure
+from noiseest.repeats.series import PlaneSeries
 from noiseest.settings import Settings
 from noiseest.survey.sampling import even_tiles
 
@@ -75,12 +75,12 @@ def from_differences(
     sample = replace(first, pixels=patchwork.gather(first.pixels))
     count = int(np.clip(ENOUGH_PIXELS // sample.pixels.size, 3, MOST_FRAMES))
     steps = steps[max(len(steps) - count, 0) // 2 :][:count]
-    series = new_series(sample, 1, settings)
+    series = PlaneSeries(sample, 1, settings)
     try:
         for step in steps:
             plane = run.load(step)[member]
             usable = np.ones(plane.pixels.shape, bool) if plane.usable is None else plane.usable
-            series.add(step, Frame(patchwork.gather(plane.pixels), patchwork.gather(usable)))
+            series.add(step, RepeatFrame(patchwork.gather(plane.pixels), patchwork.gather(usable)))
         series.finish()
         found = measure(series, settings.nu)
     except (InputError, NoEstimateError):

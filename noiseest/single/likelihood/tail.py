@@ -48,7 +48,7 @@ def tail_of(final: Solution, free: Solution) -> Tail:
     tail, error = free.law.tail, float(free.error[-1])
     heaviest = tail + Z95 * math.hypot(error, float(free.texture_bias[-1]))
     if final is not free:
-        return Tail(math.inf, (inverse(heaviest), math.inf), unproven=min(tail, 1))
+        return Tail(math.inf, (inverse(heaviest), math.inf), insignificant_weight=min(tail, 1))
     return Tail(
         inverse(tail), (inverse(heaviest), inverse(tail - Z95 * math.hypot(error, texture_tail(free))))
     )
