@@ -12,7 +12,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.cli.conversion import Conversion, Converted, Tell
 from noiseest.images.raster import Raster
-from noiseest.images.spool import Spool
+from noiseest.images.scratch import Spool
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.units import other_units
 from noiseest.synthesis.like import noisy_strips

@@ -9,8 +9,7 @@ from noiseest.estimation.results import NoiseEstimate
 from noiseest.field.noisemap import LocalNoise, Placement, assemble
 from noiseest.images import writing
 from noiseest.images.axes import Layout
-from noiseest.images.draft import Content, Draft, Form, Lazy
-from noiseest.images.drafting import header_for
+from noiseest.images.draft import Content, Draft, FrameType, LazyFrames, header_for
 from noiseest.images.header import Header
 from noiseest.images.raster import Frame, Raster, array_raster, band_frame
 from noiseest.version import __version__
@@ -41,8 +40,8 @@ def map_draft(result: NoiseEstimate, source: Raster, kind: str) -> Draft:
     source = replace(source, count=len(numbers), limits=None, band_names=None).with_layout(
         fitted(layout, len(numbers), blank.shape)
     )
-    forms = [Form.of(band_frame(blank))] * len(numbers)
-    return Draft(Lazy(numbers, load), forms, source, header, Content.MAP, f"noiseest {__version__} map")
+    forms = [FrameType.of(band_frame(blank))] * len(numbers)
+    return Draft(LazyFrames(numbers, load), forms, source, header, Content.MAP, f"noiseest {__version__} map")
 
 
 def fitted(layout: Layout, count: int, shape: tuple[int, ...]) -> Layout:
@@ -61,7 +60,7 @@ def spectrum_draft(result: NoiseEstimate) -> Draft:
     array = result.noise_spectrum()
     raster = array_raster(array, -1 if array.ndim > 2 else None)
     frames = [raster.load(index) for index in range(raster.count)]
-    return Draft(frames, [Form.of(frame) for frame in frames], raster, Header(), Content.SPECTRUM)
+    return Draft(frames, [FrameType.of(frame) for frame in frames], raster, Header(), Content.SPECTRUM)
 
 
 def write_array(kind: str, path: str, result: NoiseEstimate, source: Raster, origin: str) -> Iterator[str]:

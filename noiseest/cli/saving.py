@@ -12,8 +12,7 @@ import numpy as np
 from noiseest.cli.targets import Target
 from noiseest.errors import InputError, WriteError
 from noiseest.images import outputs, room, writing
-from noiseest.images.draft import Content, Draft, Form, Lazy, span_of
-from noiseest.images.drafting import draft_of, header_for
+from noiseest.images.draft import Content, Draft, FrameType, LazyFrames, draft_of, header_for, span_of
 from noiseest.images.marks import objection_to, origin_of
 from noiseest.images.outputs import check_replaceable
 from noiseest.images.raster import Frame, Raster
@@ -50,7 +49,7 @@ class Saver:
     def foresee(self, name: str, raster: Raster) -> dict[str, int]:
         """Refuse now what would fail after minutes of work. Return the bytes that go to each path."""
         first = raster.load(0)
-        form = Form.of(first)
+        form = FrameType.of(first)
         if form.dtype.kind != "c":
             form = form._replace(dtype=np.dtype("f4" if self.as_float else raster.rounded_to or form.dtype))
         draft = Draft([first], [form] * raster.count, raster, header_for(raster, self.content), self.content)
@@ -86,7 +85,7 @@ class Saver:
         )
         for number, file in enumerate(files):
             with open_file(file) as member:
-                part = Lazy(range(number * each, (number + 1) * each), frames.__getitem__)
+                part = LazyFrames(range(number * each, (number + 1) * each), frames.__getitem__)
                 yield from self.save_file(file, member, part, note, span)
 
     def save_file(

@@ -7,7 +7,7 @@ import numpy as np
 from noiseest.arrays import Array, store_as
 from noiseest.denoising.rounding import dither
 from noiseest.images.raster import Frame, Raster
-from noiseest.images.spool import Spool
+from noiseest.images.scratch import Spool
 from noiseest.planes import Plane
 
 

@@ -10,9 +10,8 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.estimation.matching import noise_of
-from noiseest.images.paged import paged_array, paged_strips
 from noiseest.images.raster import Frame, Raster
-from noiseest.images.spool import Spool
+from noiseest.images.scratch import Spool, paged_array, paged_strips
 from noiseest.planes import UNNAMED_MOSAIC, Plane, planes_of
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.stabiliser import KINDS, Stabiliser, stabiliser_of

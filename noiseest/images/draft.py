@@ -10,11 +10,14 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from noiseest.arrays import Array
+from noiseest.arrays import Array, holds_value
+from noiseest.errors import InputError
 from noiseest.images.axes import Layout
-from noiseest.images.header import Header
-from noiseest.images.paged import paged_strips
+from noiseest.images.faults import decoding
+from noiseest.images.header import SCALE, Header
+from noiseest.images.layers import listing
 from noiseest.images.raster import Frame, Raster, interleaved
+from noiseest.images.scratch import paged_strips
 
 
 class Content(Enum):
@@ -27,7 +30,7 @@ class Content(Enum):
     SPECTRUM = auto()  # the noise's power, which lies in no place
 
 
-class Form(NamedTuple):
+class FrameType(NamedTuple):
     """All of a frame that decides whether a format can hold it."""
 
     sides: tuple[int, ...]
@@ -36,16 +39,16 @@ class Form(NamedTuple):
     has_alpha: bool
 
     @staticmethod
-    def of(frame: Frame) -> "Form":
+    def of(frame: Frame) -> "FrameType":
         dtype = np.dtype(frame.pixels.dtype.name)
-        return Form(frame.pixels.shape[:2], dtype, frame.names, frame.alpha is not None)
+        return FrameType(frame.pixels.shape[:2], dtype, frame.names, frame.alpha is not None)
 
     @property
     def samples(self) -> int:
         return len(self.names) + self.has_alpha
 
 
-class Lazy(Sequence[Frame]):
+class LazyFrames(Sequence[Frame]):
     """Frames that are made whenever they are asked for."""
 
     def __init__(self, numbers: Sequence[int], load: Callable[[int], Frame]) -> None:
@@ -56,7 +59,7 @@ class Lazy(Sequence[Frame]):
 
     def __getitem__(self, index: Any) -> Any:
         numbers = self.numbers[index]
-        return Lazy(numbers, self.load) if isinstance(index, slice) else self.load(numbers)
+        return LazyFrames(numbers, self.load) if isinstance(index, slice) else self.load(numbers)
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Draft:
     """Frames, in which missing pixels are masked, and the `source` whose axes and header they take over."""
 
     frames: Sequence[Frame]
-    forms: Sequence[Form]  # of each frame
+    forms: Sequence[FrameType]  # of each frame
     source: Raster
     header: Header
     content: Content = Content.IMAGE
@@ -186,3 +189,68 @@ def span_of(frames: Sequence[Frame]) -> tuple[float, float]:
     known = (np.ma.masked_invalid(frame.pixels) for frame in frames)
     ends = [float(end) for values in known if values.count() for end in (values.min(), values.max())]
     return min(ends, default=0), max(ends, default=0)
+
+
+def header_for(source: Raster, content: Content) -> Header:
+    """Return as much of the source's header as holds for this content."""
+    with decoding(source.format or "image"):
+        header = source.header()
+    if header.scenes and content is not Content.MAP:
+        names = listing(dict.fromkeys(header.scenes))
+        raise InputError(f"The file holds several images, and one is written. Pick it with --layer: {names}.")
+    if content is Content.IMAGE:
+        return header
+    header = replace(header, nodata=None)  # any value may now be a measurement
+    if content is Content.STABILISED:
+        return replace(header, own_only=tuple(what for what in header.own_only if what != SCALE))
+    return replace(
+        header, icc=None, white_is_zero=False, exif=None if content is Content.MAP else header.exif
+    )
+
+
+def draft_of(
+    frames: Sequence[Frame], source: Raster, content: Content, nodata: Sequence[float] = (), **more: Any
+) -> Draft:
+    """Return frames as they are written: missing wherever the source's pixels are.
+
+    The values that a user has called `nodata` stay as they are in an image, whose file did not mark them either.
+    """
+    header, forms = header_for(source, content), [FrameType.of(frame) for frame in frames]
+    values = () if content is Content.IMAGE else nodata
+
+    def original(index: int) -> Any:
+        pixels = source.load(index).pixels
+        for value in values:
+            pixels = np.ma.masked_where(holds_value(pixels, value), pixels, copy=False)
+        return pixels
+
+    holes = {  # for each frame that has some, the lowest and the highest value in them
+        index: (hidden.real.min(), hidden.real.max())
+        for index, pixels in enumerate(map(original, range(source.count)))
+        if np.ma.is_masked(pixels) and (hidden := pixels.data[pixels.mask]).size
+    }
+
+    def masked(index: int) -> Frame:
+        frame = frames[index]
+        mask = np.ma.getmask(original(index)) if index in holes else np.ma.nomask
+        return replace(frame, pixels=np.ma.masked_array(np.asarray(frame.pixels), mask))
+
+    source = source if forms[0].dtype.kind in "ui" else replace(source, limits=None)
+    draft = Draft(LazyFrames(range(len(frames)), masked), forms, source, header, content, **more)
+    value = value_for_holes(header.nodata, {end for ends in holes.values() for end in ends}, draft.dtype)
+    return replace(draft, header=replace(header, nodata=value))
+
+
+def value_for_holes(stated: float | None, found: set[Any], dtype: np.dtype) -> float | None:
+    """Return the value that marks missing pixels: the file's own if the type holds it. Floats need none."""
+    if dtype.kind in "fc":
+        with np.errstate(over="ignore"):
+            is_held = stated is not None and math.isclose(dtype.type(stated).real, stated, rel_tol=1e-7)
+        return stated if is_held else None
+    if dtype.kind == "b":
+        return None
+    limits = np.iinfo(dtype)
+    for value in (stated, *(found if len(found) == 1 else ())):
+        if value is not None and limits.min <= value <= limits.max and value == int(value):
+            return int(value)
+    return limits.min if found else None

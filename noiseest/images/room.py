@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from noiseest.errors import InputError
-from noiseest.images.spool import MOST_BYTES_IN_MEMORY
+from noiseest.images.scratch import LARGEST_SPOOL
 
 
 def in_words(count: float) -> str:
@@ -54,7 +54,7 @@ def check_disk(sizes: dict[str, int]) -> None:
     for path, size in sizes.items():
         is_file = path != "-" and (os.path.isfile(path) or not os.path.exists(path))
         needed[os.path.dirname(os.path.realpath(path)) if is_file else temporary] += size
-    needed[temporary] += max(sum(sizes.values()) - MOST_BYTES_IN_MEMORY, 0)
+    needed[temporary] += max(sum(sizes.values()) - LARGEST_SPOOL, 0)
     disks = {folder: os.stat(folder).st_dev for folder in needed}
     for folder, disk in disks.items():
         total, free = (

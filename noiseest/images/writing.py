@@ -14,7 +14,7 @@ import numpy as np
 from noiseest.errors import WriteError
 from noiseest.images import header as meaning
 from noiseest.images import marks, outputs
-from noiseest.images.draft import Content, Draft, Lazy
+from noiseest.images.draft import Content, Draft, LazyFrames
 from noiseest.images.format import Format, Writer
 from noiseest.images.formats import formats
 from noiseest.images.raster import Frame
@@ -58,7 +58,7 @@ def for_format(draft: Draft, kind: Format) -> Draft:
         header = replace(header, nodata=None)
     if header.is_premultiplied and kind.name not in ("TIFF", "NPY"):
         frames = draft.frames
-        draft = replace(draft, frames=Lazy(range(len(frames)), lambda index: straight(frames[index])))
+        draft = replace(draft, frames=LazyFrames(range(len(frames)), lambda index: straight(frames[index])))
         header = replace(header, is_premultiplied=False)
     return replace(draft, header=header)
 

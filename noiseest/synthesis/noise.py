@@ -13,8 +13,8 @@ from noiseest.checks import check_amount, check_noise
 from noiseest.errors import InputError
 from noiseest.estimation.like import noise_in
 from noiseest.estimation.profiles import Like
-from noiseest.images.paged import paged_array, release
 from noiseest.images.raster import Frame, array_raster
+from noiseest.images.scratch import paged_array, release
 from noiseest.profile.library import Library
 from noiseest.profile.units import other_units
 from noiseest.settings import Settings

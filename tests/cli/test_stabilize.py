@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 from noiseest import add_noise, arrays, estimate
-from noiseest.images import paged
+from noiseest.images import scratch
 
 RAMP = np.linspace(20, 300, 96) * np.ones((64, 1))
 
@@ -152,7 +152,7 @@ def test_a_frame_that_lies_in_a_file_gives_the_same(run, rng, monkeypatch, comma
     estimate(pixels[:64]).to_profile().save("p.json")
     monkeypatch.setattr(arrays, "STRIP_VALUES", 1)
     run(*command, "a.npy", "held.npy", "--like", "p.json")
-    monkeypatch.setattr(paged, "MOST_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr(scratch, "LARGEST_ARRAY", 0)
     run(*command, "a.npy", "paged.npy", "--like", "p.json")
     np.testing.assert_array_equal(np.load("paged.npy"), np.load("held.npy"))
 

@@ -16,8 +16,7 @@ from astropy.wcs import WCS
 from PIL import Image, ImageCms
 
 from noiseest.images import room, writing
-from noiseest.images.draft import Content
-from noiseest.images.drafting import draft_of
+from noiseest.images.draft import Content, draft_of
 from noiseest.images.marks import note_of
 from noiseest.images.reading import open_image
 

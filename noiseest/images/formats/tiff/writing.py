@@ -9,7 +9,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.images import header as meaning
-from noiseest.images.draft import Content, Draft, Form, Lazy
+from noiseest.images.draft import Content, Draft, FrameType, LazyFrames
 from noiseest.images.exif import Exif
 from noiseest.images.format import Writer
 from noiseest.images.formats.tiff import stacks
@@ -57,14 +57,14 @@ def bands_as_pages(draft: Draft) -> Draft:
     source = draft.source.with_layout(replace(layout, order=order, channels=False, letters=letters))
     source = source.with_band_names(source.band_names or draft.forms[0].names)
     forms = [draft.forms[0]._replace(names=GRAY)] * (count * len(draft.frames))
-    return replace(draft, frames=Lazy(range(len(forms)), band), forms=forms, source=source)
+    return replace(draft, frames=LazyFrames(range(len(forms)), band), forms=forms, source=source)
 
 
 def with_palette(draft: Draft) -> Draft:
     """Go back from colours to their indices, which may be the numbers of classes."""
     indices, holes = draft.header.own.indices(), np.ma.getmaskarray(draft.frames[0].pixels)
     frame = Frame(np.ma.masked_array(indices[..., None], holes[..., :1]), GRAY)
-    return replace(draft, frames=[frame], forms=[Form.of(frame)]) if indices.dtype == np.uint8 else draft
+    return replace(draft, frames=[frame], forms=[FrameType.of(frame)]) if indices.dtype == np.uint8 else draft
 
 
 def inverted_bits(draft: Draft) -> int:
@@ -74,7 +74,7 @@ def inverted_bits(draft: Draft) -> int:
     return own.inverted_bits if is_whole else 0
 
 
-def page_options(form: Form, draft: Draft) -> dict[str, Any]:
+def page_options(form: FrameType, draft: Draft) -> dict[str, Any]:
     own = draft.header.own
     grey = "miniswhite" if draft.header.white_is_zero or inverted_bits(draft) else "minisblack"
     colours = {RGB: "rgb", CMYK: "separated"}.get(form.names, grey)
