@@ -67,7 +67,7 @@ class ImageNoise:
         self.assumed = Assumptions(
             strength,
             settings.coils,
-            impulses=any(warning.code == "impulses" for warning in profile.warnings),
+            impulses=profile.has_impulses,
             from_camera=bool(np.median(colours[np.triu_indices(3, 1)]) > SHARED_COLOURS),
             is_foreign=not self.own,
         )

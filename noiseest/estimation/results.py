@@ -331,6 +331,8 @@ class NoiseEstimate(Estimate):
             warnings=self.warnings,
             chroma=np.mean(chromas, axis=0) if chromas else None,
             metadata={key: value for key, value in self.metadata.items() if key in CAMERA_KEYS},
+            has_impulses=any(warning.code == "impulses" for warning in self.warnings),
+            is_lossy=any(warning.code == "lossy_format" for warning in self.warnings),
         )
 
     def std_at(self, intensity: ArrayLike) -> Array:

@@ -32,6 +32,7 @@ def interpolated(low: NoiseProfile, high: NoiseProfile, iso: float) -> NoiseProf
         channels=tuple(channels),
         warnings=tuple({one.code: one for one in (*low.warnings, *high.warnings)}.values()),
         images=low.images + high.images,
+        has_impulses=low.has_impulses or high.has_impulses,
         metadata=nearer.metadata | {"iso": iso},
         **mean_colours([low, high], np.array([1 - way, way])),
     )

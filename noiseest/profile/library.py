@@ -30,16 +30,12 @@ def setting_of(metadata: Metadata) -> str:
     )
 
 
-def is_lossy(profile: NoiseProfile) -> bool:
-    return any(warning.code == "lossy_format" for warning in profile.warnings)
-
-
 def file_name(profile: NoiseProfile) -> str:
     """Return a profile's name in a folder. Each camera, ISO and kind of file has another."""
     count = len(profile.channels)
     kind = "raw" if profile.is_mosaic else {1: "grey", 3: ""}.get(count, f"{count} channels")
     dtype = "" if profile.dtype == ("uint16" if profile.is_mosaic else "uint8") else profile.dtype
-    name = f"{setting_of(profile.metadata)} {kind} {dtype} {'lossy' * is_lossy(profile)}"
+    name = f"{setting_of(profile.metadata)} {kind} {dtype} {'lossy' * profile.is_lossy}"
     # Signs are escaped, not dropped, since two models may differ in nothing else.
     name = re.sub(r"[^\w +-]|_", lambda sign: f"%{ord(sign[0]):02X}", name)
     return "-".join(name.replace("-", "_").split()) + ".json"
@@ -126,7 +122,7 @@ def of_kind(profiles: Sequence[NoiseProfile], raster: Raster) -> list[NoiseProfi
     count = raster.extent.channel * (layout.shape[layout.order[-1]] if layout.channels else 1)
     kinds: dict[tuple[bool, int], list[NoiseProfile]] = {}
     for profile in profiles:
-        if profile.dtype == raster.dtype and is_lossy(profile) == bool(raster.lossy):
+        if profile.dtype == raster.dtype and profile.is_lossy == bool(raster.lossy):
             kinds.setdefault((profile.is_mosaic, len(profile.channels)), []).append(profile)
     grey, mosaic = kinds.get((False, 1), []), kinds.get((True, 4 * count), [])
     if raster.mosaic or count == 1:

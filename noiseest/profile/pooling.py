@@ -105,9 +105,16 @@ def pool(images: Sequence[Measured]) -> NoiseProfile:
         plane_correlation=None if planes is None else float(planes),
         warnings=common_warnings(images, weights),
         images=len(images),
+        has_impulses=is_common([image.profile.has_impulses for image in images], weights),
+        is_lossy=is_common([image.profile.is_lossy for image in images], weights),
         metadata=agreed([image.profile for image in images]),
         **mean_colours([image.profile for image in images], weights),
     )
+
+
+def is_common(flags: Sequence[bool], weights: Array) -> bool:
+    """Tell whether the flagged images have enough of the weight to mark the pooled profile."""
+    return bool(weights[np.array(flags)].sum() >= COMMON * weights.sum())
 
 
 def mean_colours(profiles: Sequence[NoiseProfile], weights: Array) -> dict[str, Any]:

@@ -43,6 +43,8 @@ class NoiseProfile:
         How many images it pools.
     metadata : dict
         The "make", the "model" and the "iso" on which its images agree.
+    has_impulses, is_lossy : bool
+        Whether its images had salt and pepper, and whether their files were lossily compressed.
 
     Examples
     --------
@@ -63,6 +65,8 @@ class NoiseProfile:
     images: int = 1
     metadata: dict[str, str | float] = field(default_factory=dict)
     chroma: Array | None = field(default=None, repr=False)  # the spectrum of the colour differences
+    has_impulses: bool = False
+    is_lossy: bool = False
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "NoiseProfile":

@@ -143,3 +143,12 @@ def test_saving_replaces_only_a_profile(tmp_path, noisy):
     with pytest.raises(WriteError, match="no profile"):
         profile.save(path)
     assert path.read_text() == '{"notes": "mine"}'
+
+
+def test_salt_and_pepper_goes_without_a_warning_and_with_a_warning_alone(noisy, tmp_path):
+    """The first files of format 1 have only the warning."""
+    salted = add_noise(noisy, sigma=0, impulses=0.01, rng=0).astype("u1")
+    profile = estimate(salted).to_profile()
+    for stored in (replace(profile, warnings=()), replace(profile, has_impulses=False)):
+        stored.save(tmp_path / "a.json")
+        assert denoise(salted, like=tmp_path / "a.json").std() < 2

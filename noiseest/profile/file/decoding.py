@@ -19,6 +19,7 @@ def decoded(document: dict[str, Any]) -> dict[str, Any]:
     spectra = [spectrum_of(entry) for entry in document["spectra"]]
     size, colours, chroma = document["pixel_size"], document["channel_correlation"], document.get("chroma")
     camera = document.get("metadata", {})
+    codes = {warning["code"] for warning in document["warnings"]}
     return {
         "channels": tuple(channel_of(entry, spectra) for entry in document["channels"]),
         "shape": tuple(map(int, document["shape"])),
@@ -31,6 +32,9 @@ def decoded(document: dict[str, Any]) -> dict[str, Any]:
         "images": int(document["images"]),
         "metadata": stated(make=camera.get("make"), model=camera.get("model"), iso=camera.get("iso")),
         "chroma": chroma and np.array(chroma),
+        # The first files of format 1 state these two only among their warnings.
+        "has_impulses": document.get("has_impulses", "impulses" in codes),
+        "is_lossy": document.get("is_lossy", "lossy_format" in codes),
     }
 
 

@@ -60,6 +60,7 @@ def document(fields: Mapping[str, Any], most_spectra: float, most_knots: int) ->
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
         **{key: fields[key] for key in ("images", "shape", "dtype", "axes", "pixel_size", "metadata")},
+        **{key: True for key in ("has_impulses", "is_lossy") if fields[key]},
         "channel_correlation": colours and rounded(colours),
         "chroma": None if fields["chroma"] is None else rounded(fields["chroma"], POWER_DIGITS),
         "plane_correlation": planes and rounded(planes),
