@@ -52,6 +52,7 @@ def add_noise(
     Parameters
     ----------
     image : array
+        A masked array keeps its mask, and the values under it.
     nu : float
         Degrees of freedom. `inf` is Gaussian, 1 is Cauchy.
     sigma : float
@@ -88,6 +89,8 @@ def add_noise(
     check_amount("strength", strength)
     is_described = nu != math.inf or sigma is not DEFAULT_SIGMA or gain or blur
     given, random = real_array("image", image), generator(rng)
+    mask = np.ma.getmask(given)
+    clean = with_holes_filled(np.asarray(given), mask)
     if like is not None:
         if is_described or camera:
             raise InputError(
@@ -99,34 +102,44 @@ def add_noise(
             raise InputError(
                 f"An array states no camera, by which to pick a profile in {profile.folder}. Name one file."
             )
-        noisy = with_noise_like(given, profile, strength, channel_axis, random)
+        noisy = with_noise_like(clean, profile, strength, channel_axis, random)
         if message := other_units(profile, given, given.dtype.name):
             warnings.warn(message, stacklevel=2)
-        return with_impulses(noisy, impulses, given.dtype, random)
-    if camera:
+    elif camera:
         if is_described or strength != 1:
             raise InputError("The camera makes its own noise. Leave out nu, sigma, gain, blur and strength.")
-        return CameraSession(random, impulses, measured=False)(given, channel_axis)
-    noisy = with_noise(given.astype(float), nu, sigma, gain, blur, channel_axis, random)
-    if strength != 1:
-        noisy += (strength - 1) * np.nan_to_num(noisy - given)
-    return with_impulses(noisy, impulses, given.dtype, random)
+        dice = Dice(random)
+        noisy = Camera.draw(dice).photograph(clean, channel_axis, dice)
+    else:
+        noisy = with_noise(clean.astype(float), nu, sigma, gain, blur, channel_axis, random)
+        if strength != 1:
+            noisy += (strength - 1) * np.nan_to_num(noisy - clean)
+    noisy = with_impulses(noisy, impulses, clean.dtype, random)
+    if np.ma.isMaskedArray(given):
+        return np.ma.array(np.where(mask, np.asarray(given), noisy), mask=mask, copy=True)
+    return noisy
+
+
+def with_holes_filled(pixels: Array, mask: Array | np.bool_) -> Array:
+    """Give masked pixels the least of the other values, so that a flag such as -9999 sets no black and no white."""
+    if not mask.any():
+        return pixels
+    return np.where(mask, pixels.min(where=~mask, initial=pixels.max()), pixels)
 
 
 class CameraSession:
-    """One simulated camera for any number of images. If `measured`, second exposures tell its true noise."""
+    """One simulated camera for all frames of an image. A second exposure of each tells its true noise."""
 
-    def __init__(self, random: np.random.Generator, impulses: float, measured: bool = True) -> None:
-        self.dice, self.impulses, self.measured = Dice(random), impulses, measured
+    def __init__(self, random: np.random.Generator, impulses: float) -> None:
+        self.dice, self.impulses = Dice(random), impulses
         self.camera = Camera.draw(self.dice)
         self.variances: list[float] = []
 
-    def __call__(self, image: Array, channel_axis: int | None = -1) -> Array:
-        shot = self.camera.photograph(image, channel_axis, self.dice)
-        if self.measured:
-            again = self.camera.photograph(image, channel_axis, Dice(self.dice.rng.spawn(1)[0]))
-            self.variances.append(float(np.mean(np.square(shot - again)) / 2))
-        return with_impulses(shot, self.impulses, image.dtype, self.dice.rng)
+    def __call__(self, frame: Array) -> Array:
+        shot = self.camera.photograph(frame, -1, self.dice)
+        again = self.camera.photograph(frame, -1, Dice(self.dice.rng.spawn(1)[0]))
+        self.variances.append(float(np.mean(np.square(shot - again)) / 2))
+        return with_impulses(shot, self.impulses, frame.dtype, self.dice.rng)
 
     @property
     def std(self) -> float:
@@ -158,7 +171,7 @@ def with_noise(
     channel_axis: int | None,
     random: np.random.Generator,
 ) -> Array:
-    counts = np.nan_to_num(np.asarray(clean), posinf=0).clip(0) / gain if gain else None
+    counts = np.nan_to_num(clean, posinf=0).clip(0) / gain if gain else None
     if blur:
         noise = with_tails(blurred_normal(clean.shape, blur, channel_axis, random), nu)
     else:
@@ -211,13 +224,11 @@ def noisy_frame(
     It has this `dtype`, or else its own. A `gray` frame gets the same noise in all its colours.
     """
     clean = real_array("The image", np.asarray(frame.pixels))
-    dtype, mask = (
-        dtype or clean.dtype.name,
-        np.broadcast_to(getattr(frame.pixels, "mask", False), clean.shape),
-    )
+    dtype, mask = dtype or clean.dtype.name, np.ma.getmask(frame.pixels)
+    filled = with_holes_filled(clean, mask)
     pixels, clipped = paged_array(clean.shape, dtype), 0
-    for rows, noisy in noise(clean[..., :1] if gray else clean):
-        values = np.where(mask[rows], clean[rows], noisy)
+    for rows, noisy in noise(filled[..., :1] if gray else filled):
+        values = np.where(np.broadcast_to(mask, clean.shape)[rows], clean[rows], noisy)
         pixels[rows], count = store_as(values, pixels.dtype, limits)
         clipped += count
         if pixels.dtype.kind == "f" and pixels.dtype != clean.dtype:

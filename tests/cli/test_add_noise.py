@@ -10,7 +10,7 @@ import tifffile
 import writers as w
 from scipy import stats
 
-from noiseest import add_noise
+from noiseest import add_noise, estimate
 from noiseest.images.reading import open_image
 
 
@@ -106,3 +106,17 @@ def test_like_names_an_option_that_picks_its_layer(run, noisy):
     assert "Pick one with --like-layer" in run("add-noise", "a.npy", "c.npy", "--like", "b.npz").stderr
     run("add-noise", "a.npy", "c.npy", "--like", "b.npz", "--like-layer", "flat", "--seed", 0)
     assert np.load("c.npy").std() == pytest.approx(10, rel=0.04)
+
+
+@pytest.mark.parametrize("source", ["impulses", "camera", "like"])
+def test_pixels_without_data_stay_and_lend_their_value_to_no_other(run, noisy, source):
+    image = np.full((64, 64), 120, "f4")
+    image[:16] = -9999
+    tifffile.imwrite("a.tif", image, extratags=[(42113, "s", 0, "-9999", True)])
+    estimate(noisy).to_profile().save("p.json")
+    value = {"impulses": 0.1, "camera": True, "like": "p.json"}[source]
+    run("add-noise", "a.tif", "b.tif", "--seed", 0, f"--{source}", *[value][: value is not True])
+    result = add_noise(np.ma.masked_equal(image, -9999), rng=0, **{source: value})
+    np.testing.assert_array_equal(result.mask, image < 0)
+    for pixels in (result.data, tifffile.imread("b.tif")):
+        assert (pixels[:16] == -9999).all() and pixels[16:].min() >= 0
