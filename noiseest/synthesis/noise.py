@@ -111,9 +111,7 @@ def add_noise(
         dice = Dice(random)
         noisy = Camera.draw(dice).photograph(clean, channel_axis, dice)
     else:
-        noisy = with_noise(clean.astype(float), nu, sigma, gain, blur, channel_axis, random)
-        if strength != 1:
-            noisy += (strength - 1) * np.nan_to_num(noisy - clean)
+        noisy = with_noise(clean.astype(float), nu, sigma, gain, blur, strength, channel_axis, random)
     noisy = with_impulses(noisy, impulses, clean.dtype, random)
     if np.ma.isMaskedArray(given):
         return np.ma.array(np.where(mask, np.asarray(given), noisy), mask=mask, copy=True)
@@ -168,20 +166,24 @@ def with_noise(
     sigma: float,
     gain: float,
     blur: float,
+    strength: float,
     channel_axis: int | None,
     random: np.random.Generator,
 ) -> Array:
+    """Add Student-t noise and photon noise, both `strength` times as strong as their parameters say."""
     counts = np.nan_to_num(clean, posinf=0).clip(0) / gain if gain else None
     if blur:
         noise = with_tails(blurred_normal(clean.shape, blur, channel_axis, random), nu)
     else:
         noise = random.standard_normal(clean.shape) if nu == math.inf else random.standard_t(nu, clean.shape)
-    noisy = clean + sigma * noise
+    noisy = clean + strength * sigma * noise
     if counts is None:
         return noisy
     if blur or counts.max(initial=0) > MOST_COUNTS:  # mixed or many counts are Gaussian
-        return noisy + gain * np.sqrt(counts) * blurred_normal(clean.shape, blur, channel_axis, random)
-    return noisy + gain * (random.poisson(counts) - counts)
+        return noisy + strength * gain * np.sqrt(counts) * blurred_normal(
+            clean.shape, blur, channel_axis, random
+        )
+    return noisy + strength * gain * (random.poisson(counts) - counts)
 
 
 def blurred_normal(

@@ -120,3 +120,8 @@ def test_pixels_without_data_stay_and_lend_their_value_to_no_other(run, noisy, s
     np.testing.assert_array_equal(result.mask, image < 0)
     for pixels in (result.data, tifffile.imread("b.tif")):
         assert (pixels[:16] == -9999).all() and pixels[16:].min() >= 0
+
+
+def test_strength_scales_photon_noise_and_passes_over_infinite_pixels():
+    noisy = add_noise(np.r_[np.inf, np.full(5000, 8.0)], sigma=3, gain=2, strength=2, rng=0)
+    assert noisy[0] == np.inf and noisy[1:].std() == pytest.approx(2 * 5, rel=0.04)
