@@ -31,7 +31,7 @@ class AddingNoise(Conversion):
         # In a folder, each file's draw follows from the seed and its name, whatever other files there are.
         key = () if alone else (zlib.crc32(os.fsencode(os.path.relpath(name, self.source))),)
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
-        session = CameraSession(random, self.law["impulses"]) if self.camera else None
+        session = CameraSession(raster, random, self.law["impulses"]) if self.camera else None
 
         def noisy(index: int, clean: Array) -> Iterable[tuple[slice, Array]]:
             if session or not profile:

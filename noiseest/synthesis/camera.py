@@ -4,6 +4,7 @@ Images are planes (red, green, blue) of 8-bit values in single precision.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -268,7 +269,7 @@ class Camera:
         table = np.interp(np.arange(256), self.tone(light), noise).astype(np.float32)
         return table[binomial(binomial(luminance), 2).clip(0, 255).astype(np.uint8)]
 
-    def photograph(self, image: Array, channel_axis: int | None, dice: Dice) -> Array:
+    def photograph(self, image: Array, white: float, channel_axis: int | None, dice: Dice) -> Array:
         """Take one exposure of each frame of a grey or RGB image, and return it in the image's own units."""
         raster = array_raster(np.asarray(image), channel_axis)
         frames = [raster.load(index).pixels for index in range(raster.count)]
@@ -286,7 +287,6 @@ class Camera:
             raise InputError(
                 "The camera cannot photograph negative pixels. Add an offset or clip them first."
             )
-        white = {"uint8": 255.0, "uint16": 65535.0}.get(image.dtype.name, max(float(image.max()), 1))
         shots = []
         for frame in frames:
             planes = np.moveaxis(frame * (255 / white), -1, 0)
@@ -295,3 +295,10 @@ class Camera:
             shot = shot if frame.shape[2] == 3 else mix(TO_YCC[:1], shot)
             shots.append(filters.jpeg(shot, self.tables, self.subsampling) if self.tables else shot)
         return raster.restore(np.moveaxis(np.array(shots, float), 1, -1) * (white / 255))
+
+
+def white_of(dtype: str, frames: Iterable[Array]) -> float:
+    """Return the value that a camera takes for white, which is the same in all frames of an image."""
+    if dtype in ("uint8", "uint16"):
+        return float(np.iinfo(dtype).max)
+    return max(float(np.ma.compressed(frame).max(initial=1)) for frame in frames)

@@ -13,12 +13,12 @@ from noiseest.checks import check_amount, check_noise
 from noiseest.errors import InputError
 from noiseest.estimation.like import noise_in
 from noiseest.estimation.profiles import Like
-from noiseest.images.raster import Frame, array_raster
+from noiseest.images.raster import Frame, Raster, array_raster
 from noiseest.images.scratch import paged_array, release
 from noiseest.profile.library import Library
 from noiseest.profile.units import other_units
 from noiseest.settings import Settings
-from noiseest.synthesis.camera import Camera, Dice
+from noiseest.synthesis.camera import Camera, Dice, white_of
 from noiseest.synthesis.laws import MOST_COUNTS, with_tails
 from noiseest.synthesis.like import with_noise_like
 
@@ -109,7 +109,7 @@ def add_noise(
         if is_described or strength != 1:
             raise InputError("The camera makes its own noise. Leave out nu, sigma, gain, blur and strength.")
         dice = Dice(random)
-        noisy = Camera.draw(dice).photograph(clean, channel_axis, dice)
+        noisy = Camera.draw(dice).photograph(clean, white_of(clean.dtype.name, [clean]), channel_axis, dice)
     else:
         noisy = with_noise(clean.astype(float), nu, sigma, gain, blur, strength, channel_axis, random)
     noisy = with_impulses(noisy, impulses, clean.dtype, random)
@@ -128,14 +128,15 @@ def with_holes_filled(pixels: Array, mask: Array | np.bool_) -> Array:
 class CameraSession:
     """One simulated camera for all frames of an image. A second exposure of each tells its true noise."""
 
-    def __init__(self, random: np.random.Generator, impulses: float) -> None:
+    def __init__(self, raster: Raster, random: np.random.Generator, impulses: float) -> None:
         self.dice, self.impulses = Dice(random), impulses
+        self.white = white_of(raster.dtype, (raster.load(index).pixels for index in range(raster.count)))
         self.camera = Camera.draw(self.dice)
         self.variances: list[float] = []
 
     def __call__(self, frame: Array) -> Array:
-        shot = self.camera.photograph(frame, -1, self.dice)
-        again = self.camera.photograph(frame, -1, Dice(self.dice.rng.spawn(1)[0]))
+        shot = self.camera.photograph(frame, self.white, -1, self.dice)
+        again = self.camera.photograph(frame, self.white, -1, Dice(self.dice.rng.spawn(1)[0]))
         self.variances.append(float(np.mean(np.square(shot - again)) / 2))
         return with_impulses(shot, self.impulses, frame.dtype, self.dice.rng)
 

@@ -125,3 +125,12 @@ def test_pixels_without_data_stay_and_lend_their_value_to_no_other(run, noisy, s
 def test_strength_scales_photon_noise_and_passes_over_infinite_pixels():
     noisy = add_noise(np.r_[np.inf, np.full(5000, 8.0)], sigma=3, gain=2, strength=2, rng=0)
     assert noisy[0] == np.inf and noisy[1:].std() == pytest.approx(2 * 5, rel=0.04)
+
+
+def test_the_camera_exposes_all_frames_of_a_float_movie_alike(run):
+    movie = np.full((2, 32, 32), 400.0)
+    movie[1, 0, 0] = 1000
+    np.save("a.npy", movie)
+    run("add-noise", "a.npy", "b.npy", "--camera", "--seed", 1)
+    first, second = np.load("b.npy")[:, 8:].mean(axis=(1, 2))
+    assert first == pytest.approx(second, rel=0.02)
