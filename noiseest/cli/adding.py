@@ -11,10 +11,10 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.cli.conversion import Conversion, Converted, Tell
+from noiseest.estimation.matching import other_units_in
 from noiseest.images.raster import Raster
 from noiseest.images.scratch import Spool
 from noiseest.profile.profile import NoiseProfile
-from noiseest.profile.units import other_units
 from noiseest.synthesis.like import noisy_strips
 from noiseest.synthesis.noise import CameraSession, add_noise, noisy_frame, with_impulses
 
@@ -43,21 +43,19 @@ class AddingNoise(Conversion):
                         else add_noise(clean, rng=random, channel_axis=-1, **self.law),
                     )
                 ]
-            black = raster.mosaic.black if raster.mosaic and profile.is_mosaic else raster.black
             strips = noisy_strips(
-                clean, for_frame(profile, raster, index), self.law["strength"], random, black
+                clean, raster, for_frame(profile, raster, index), self.law["strength"], random
             )
             if not self.law["impulses"]:
                 return strips
             whole = np.concatenate([values for _, values in strips])  # whose extremes the impulses may take
             return [(slice(None), with_impulses(whole, self.law["impulses"], clean.dtype, random))]
 
+        if profile and (message := other_units_in(raster, profile, self.settings.nodata)):
+            tell(f"Warning: {message}")
         frames, clipped, values = Spool(raster.count), 0, 0
         for index in range(raster.count):
             clean = raster.load(index)
-            is_checked = index == raster.count // 2
-            if is_checked and profile and (message := other_units(profile, clean.pixels, raster.dtype)):
-                tell(f"Warning: {message}")
             dtype = "float32" if self.as_float else raster.rounded_to
             gray = raster.reads_as_gray(clean) if profile else clean.is_gray()
             frames[index], count = noisy_frame(clean, gray, partial(noisy, index), dtype, raster.limits)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from noiseest.cli.conversion import Conversion, Converted, Tell
 from noiseest.denoising.stabilize import Transform, by_profile, transformed
 from noiseest.errors import InputError, NoEstimateError
-from noiseest.estimation.matching import with_mosaic_of
+from noiseest.estimation.matching import other_units_in, with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
 from noiseest.images.draft import Content
 from noiseest.images.raster import Frame, Raster
-from noiseest.profile.units import other_units
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +22,7 @@ class Stabilising(Conversion):
             raise InputError("The image is stabilised already. To map it back, pass --inverse.")
         if self.like:
             profile = self.like.profile_for(raster, tell)
-            if message := other_units(profile, raster.load(raster.count // 2).pixels, raster.dtype):
+            if message := other_units_in(raster, profile, self.settings.nodata):
                 tell(f"Warning: {message}")
         else:
             try:

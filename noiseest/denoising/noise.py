@@ -12,7 +12,7 @@ from noiseest.denoising.covariance import GRID
 from noiseest.denoising.law import channel_level
 from noiseest.denoising.member import Assumptions, Member
 from noiseest.denoising.ripples import changing_ripples
-from noiseest.estimation.matching import noise_of, with_mosaic_of
+from noiseest.estimation.matching import noise_of, other_units_in, with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
@@ -23,7 +23,6 @@ from noiseest.images.raster import Raster
 from noiseest.planes import UNNAMED_MOSAIC, Plane, planes_of
 from noiseest.profile.channel import QUANTILES
 from noiseest.profile.profile import NoiseProfile
-from noiseest.profile.units import other_units
 from noiseest.settings import Settings
 from noiseest.survey.mosaic import may_be_mosaic
 
@@ -62,7 +61,7 @@ class ImageNoise:
             result = estimate_raster(raster, measuring, mask)
             profile, self.own = result.to_profile(), {plane.name: plane for plane in result.channels}
         self.raster, self.profile = with_mosaic_of(profile, raster), profile
-        self.bands = len(raster.load(0).names)
+        self.bands, self.nodata = len(raster.load(0).names), settings.nodata
         colours = np.array(profile.channel_correlation or np.eye(3))
         self.assumed = Assumptions(
             strength,
@@ -119,8 +118,7 @@ class ImageNoise:
 
     def warnings(self) -> list[str]:
         """Say, once the work is done, why less was removed than measured, and what to do about it."""
-        middle = self.raster.load(self.raster.count // 2)
-        units = None if self.own else other_units(self.profile, middle.pixels, self.raster.dtype)
+        units = None if self.own else other_units_in(self.raster, self.profile, self.nodata)
         messages = [units] if units else []
         caution, confirmed = np.median(self.shares or [(1, 1)], axis=0)
         if self.may_be_clean:

@@ -1,12 +1,16 @@
-"""Which of a profile's channels holds for a plane of an image."""
+"""How a profile applies to an image: which channel holds for each plane, and whether the units agree."""
 
 from dataclasses import replace
 
+import numpy as np
+
+from noiseest.arrays import Array, holds_value
 from noiseest.errors import InputError
 from noiseest.images.raster import Raster
 from noiseest.planes import UNNAMED_MOSAIC, Plane
 from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.profile import NoiseProfile
+from noiseest.profile.units import other_units, sampled_rows
 
 
 def with_mosaic_of(profile: NoiseProfile, raster: Raster) -> Raster:
@@ -32,3 +36,20 @@ def noise_of(profile: NoiseProfile, plane: Plane, raster: Raster, bands: int) ->
             "Give an image like the measured ones, or a profile of one channel."
         )
     return channels[index].profile
+
+
+def above_black(rows: Array, raster: Raster) -> Array:
+    """Return (rows, columns, bands) in a profile's units: less a raw file's black level. The first row must be even."""
+    height, width, bands = rows.shape
+    if raster.mosaic and raster.mosaic.black:
+        cell = np.reshape(raster.mosaic.black, (2, 2, 1))
+        return rows - cell[np.arange(height) % 2][:, np.arange(width) % 2]
+    return rows - np.array(raster.black[:bands]) if raster.black else rows
+
+
+def other_units_in(raster: Raster, profile: NoiseProfile, nodata: tuple[float, ...] | None) -> str | None:
+    """Return a message if the data in the image's middle frame are not on the scale of the profile."""
+    rows = sampled_rows(raster.load(raster.count // 2).pixels)
+    for value in nodata or ():
+        rows = np.ma.masked_where(holds_value(rows, value), rows)
+    return other_units(profile, above_black(rows, raster), raster.dtype)

@@ -23,7 +23,7 @@ class Profile(Protocol):
 
 def other_units(profile: Profile, pixels: Array, dtype: str) -> str | None:
     """Return a message if the image's values are on another scale than the measured ones, or far beyond them."""
-    values = np.ma.compressed(pixels[:: len(pixels) // SAMPLED_ROWS | 1]).real
+    values = np.ma.compressed(sampled_rows(pixels)).real
     values = values[np.isfinite(values)].astype(float)
     if not values.size:
         return None
@@ -53,6 +53,11 @@ def other_units(profile: Profile, pixels: Array, dtype: str) -> str | None:
                 "unknown and is held constant. Check that both have the same offset, or measure such images too."
             )
     return None
+
+
+def sampled_rows(pixels: Array) -> Array:
+    """Return evenly spread rows. The step is odd, so that those of a mosaic still alternate."""
+    return pixels[:: len(pixels) // SAMPLED_ROWS | 1]
 
 
 def known_range(noise: ChannelProfile) -> tuple[float, float]:

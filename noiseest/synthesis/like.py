@@ -7,7 +7,8 @@ import numpy as np
 
 from noiseest.arrays import Array, strips_of
 from noiseest.errors import InputError
-from noiseest.images.raster import array_raster
+from noiseest.estimation.matching import above_black
+from noiseest.images.raster import Raster, array_raster
 from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.colours import ColourMixing
 from noiseest.profile.pooling import std_ratio
@@ -29,40 +30,45 @@ def with_noise_like(
     if noisy.size != clean.size:
         raise InputError("The image seems to have an alpha channel. Leave it out, or give channel_axis.")
     for frame in noisy:
-        for rows, values in noisy_strips(frame, noise, strength, random):
+        for rows, values in noisy_strips(frame, raster, noise, strength, random):
             frame[rows] = values
     return raster.restore(noisy)
 
 
 def noisy_strips(
-    frame: Array, noise: NoiseProfile, strength: float, random: np.random.Generator, black: Sequence[int] = ()
+    frame: Array, raster: Raster, noise: NoiseProfile, strength: float, random: np.random.Generator
 ) -> Iterator[tuple[slice, Array]]:
-    """Yield some rows at a time of (rows, columns, bands), with noise. `black` is a raw file's, by cell or by band."""
+    """Yield a raster's frame of (rows, columns, bands) with noise, some rows at a time."""
+    sources = list(sources_for(frame, noise, random))
+    for rows in strips_of(frame.shape):
+        values = np.array(frame[rows], float)
+        clean = np.nan_to_num(above_black(values, raster), posinf=0, neginf=0)
+        for parts, source in sources:
+            if clean[parts[0]].size:  # a mosaic's last strip may have only one row
+                for part, drawn in zip(parts, source.noise([clean[part] for part in parts]), strict=True):
+                    values[part] += strength * drawn
+        yield rows, values
+
+
+def sources_for(
+    frame: Array, noise: NoiseProfile, random: np.random.Generator
+) -> Iterator[tuple[list[tuple[slice, slice, int]], "Source"]]:
+    """Yield the independent sources of a frame's noise, each with the indices of the planes that it serves."""
     profiles, bands = [channel.profile for channel in noise.channels], range(frame.shape[2])
-    sources: list[tuple[list[tuple[slice, slice, int]], Source, Sequence[int]]] = []
     if len(profiles) == 1 or noise.is_mosaic:  # then each band gets the same noise, independently
         step = 2 if noise.is_mosaic else 1
         for band in bands:
             for cell, (row, column) in enumerate(np.ndindex(step, step)):
                 part = np.s_[row::step, column::step, band]
-                source = Source(frame[part].shape, [profiles[cell]], np.eye(1), None, random)
-                sources.append(([part], source, black[cell + band :][:1] or [0]))
+                yield [part], Source(frame[part].shape, [profiles[cell]], np.eye(1), None, random)
     else:
         parts_of(noise.channels, frame.shape)  # refuses another number of channels
         colours = np.array(noise.channel_correlation or np.eye(len(bands)))
         mixing = ColourMixing.of(noise.channels, noise.channel_correlation, noise.chroma)
-        source = Source(frame.shape[:2], profiles, colours, mixing, random)
-        sources.append(([np.s_[:, :, band] for band in bands], source, black or [0] * len(bands)))
-    for rows in strips_of(frame.shape):
-        values = np.array(frame[rows], float)
-        for parts, source, levels in sources:
-            planes = [
-                np.nan_to_num(values[part] - level, posinf=0, neginf=0)
-                for part, level in zip(parts, levels, strict=True)
-            ]
-            for part, drawn in zip(parts, source.noise(planes) if planes[0].size else (), strict=False):
-                values[part] += strength * drawn
-        yield rows, values
+        yield (
+            [np.s_[:, :, band] for band in bands],
+            Source(frame.shape[:2], profiles, colours, mixing, random),
+        )
 
 
 class Source:

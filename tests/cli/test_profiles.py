@@ -7,6 +7,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
+import writers
 
 from noiseest import NoiseProfile, denoise, estimate
 from noiseest.images.reading import open_image
@@ -120,3 +121,15 @@ def test_a_black_frame_of_a_colour_movie_gets_the_noise_of_each_colour(run, rng)
     np.save("movie.npy", np.multiply.outer([0, 1], np.full((64, 64, 3), [1.0, 2, 3])))
     assert run("add-noise", "movie.npy", "out.npy", "--like", "p.json", "--seed", 0).exit_code == 0
     assert np.load("out.npy")[0].std(axis=(0, 1)) == pytest.approx([2, 4, 6], rel=0.06)
+
+
+def test_a_profile_meets_an_image_above_its_black_level_and_without_its_holes(run, rng):
+    estimate(2 * rng.poisson(np.linspace(5, 100, 96), (96, 96)).astype("u2")).to_profile().save("p.json")
+    counts = 2 * rng.poisson(32, (64, 64))
+    Path("a.dng").write_bytes(writers.dng(2048 + counts, 2048, 16383))
+    np.save("a.npy", np.where(rng.random(counts.shape) < 0.1, 65535, counts).astype("u2"))
+    for command in ("denoise", "stabilize"):
+        assert run(command, "a.dng", f"{command}.tif", "--like", "p.json").stderr == ""
+        assert run(command, "a.npy", f"{command}.npy", "--like", "p.json", "--nodata", 65535).stderr == ""
+    assert "Warning" not in run("add-noise", "a.dng", "b.tif", "--like", "p.json", "--seed", 0).stderr
+    assert (tifffile.imread("b.tif") - counts).std() == pytest.approx(2 * 32**0.5, rel=0.08)
