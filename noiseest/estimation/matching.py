@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.arrays import Array, holds_value
-from noiseest.errors import InputError
 from noiseest.images.raster import Raster
 from noiseest.planes import UNNAMED_MOSAIC, Plane
 from noiseest.profile.channel import ChannelProfile
-from noiseest.profile.profile import NoiseProfile
+from noiseest.profile.profile import NoiseProfile, other_channels
 from noiseest.profile.units import other_units, sampled_rows
 
 
@@ -30,11 +29,7 @@ def noise_of(profile: NoiseProfile, plane: Plane, raster: Raster, bands: int) ->
     if cell := place.mosaic_cell:
         count, index = 4 * count, 4 * index + 2 * cell[0] + cell[1]
     if count != len(channels) or bool(cell) != profile.is_mosaic:
-        measured = "the four planes of a mosaic" if profile.is_mosaic else f"{len(channels)} channels"
-        raise InputError(
-            f"The noise was measured in {measured}, but this image has {'a mosaic' if cell else count}. "
-            "Give an image like the measured ones, or a profile of one channel."
-        )
+        raise other_channels(profile, "a mosaic" if cell else f"{count} channel(s)")
     return channels[index].profile
 
 

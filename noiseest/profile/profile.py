@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array, real_array
 from noiseest.errors import InputError
+from noiseest.images.axes import MAX_COLOURS
 from noiseest.profile import file
 from noiseest.profile.channel import Channel
 from noiseest.profile.colours import ColourMixing
@@ -148,25 +149,30 @@ class NoiseProfile:
 
     def _transformed(self, image: ArrayLike, inverse: bool) -> Array:
         values = real_array("image", image).astype(float)
-        axes = self.axes if len(self.axes or "") == values.ndim else None
-        parts = parts_of(self.channels, values.shape, axes.index("C") if axes and "C" in axes else -1)
-        for channel, part in zip(self.channels, parts, strict=True):
+        for channel, part in zip(self.channels, self._parts(values.shape), strict=True):
             if channel.profile:
                 stabiliser, plain = stabiliser_of(channel.profile), np.asarray(values)
                 plain[part] = (stabiliser.inverse if inverse else stabiliser.forward)(plain[part])
         return values
 
+    def _parts(self, shape: tuple[int, ...]) -> list[tuple[Any, ...]]:
+        """Return the index of each channel's pixels in an array of this shape."""
+        count = len(self.channels)
+        if count == 1:
+            return [(...,)]
+        has_colours = len(shape) > 2 and shape[-1] <= MAX_COLOURS
+        if self.is_mosaic and count == 4 and len(shape) >= 2 and not has_colours:
+            return [np.s_[..., row::2, column::2] for row, column in np.ndindex(2, 2)]
+        axis = self.axes.find("C") if self.axes and len(self.axes) == len(shape) else -1
+        if not shape or shape[axis] != count:
+            raise other_channels(self, f"the shape {shape}")
+        return [(*[slice(None)] * (axis % len(shape)), index) for index in range(count)]
 
-def parts_of(channels: Sequence[Channel], shape: tuple[int, ...], axis: int = -1) -> list[tuple[Any, ...]]:
-    """Return the index of each channel's pixels in an array whose channels lie along this axis."""
-    if len(channels) == 1:
-        return [(...,)]
-    cells = [one.mosaic_cell for one in channels if one.mosaic_cell]
-    if len(cells) == 4 and len(shape) >= 2:
-        return [np.s_[..., row::2, column::2] for row, column in cells]
-    if not shape or shape[axis] != len(channels):
-        raise InputError(
-            f"The noise was measured in {len(channels)} channels, but an image of shape {shape} has another "
-            "number of them. Give an image like the measured one, or measure one channel alone."
-        )
-    return [(*[slice(None)] * (axis % len(shape)), index) for index in range(len(channels))]
+
+def other_channels(profile: NoiseProfile, found: str) -> InputError:
+    """Return the error for an image whose channels are not the profile's."""
+    measured = "the four planes of a mosaic" if profile.is_mosaic else f"{len(profile.channels)} channels"
+    return InputError(
+        f"The noise was measured in {measured}, but this image has {found}. "
+        "Give an image with the channels and the axes of the measured ones, or a profile of one channel."
+    )

@@ -12,7 +12,7 @@ from noiseest.images.raster import Raster, array_raster
 from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.colours import ColourMixing
 from noiseest.profile.pooling import std_ratio
-from noiseest.profile.profile import NoiseProfile, parts_of
+from noiseest.profile.profile import NoiseProfile, other_channels
 from noiseest.synthesis.fields import NormalFields, Patterns
 from noiseest.synthesis.laws import MOST_COUNTS, as_speckle, with_tails
 
@@ -55,14 +55,16 @@ def sources_for(
 ) -> Iterator[tuple[list[tuple[slice, slice, int]], "Source"]]:
     """Yield the independent sources of a frame's noise, each with the indices of the planes that it serves."""
     profiles, bands = [channel.profile for channel in noise.channels], range(frame.shape[2])
-    if len(profiles) == 1 or noise.is_mosaic:  # then each band gets the same noise, independently
-        step = 2 if noise.is_mosaic else 1
+    if len(profiles) == 1:  # then each band gets the same noise, independently
         for band in bands:
-            for cell, (row, column) in enumerate(np.ndindex(step, step)):
-                part = np.s_[row::step, column::step, band]
-                yield [part], Source(frame[part].shape, [profiles[cell]], np.eye(1), None, random)
+            yield [np.s_[:, :, band]], Source(frame.shape[:2], profiles, np.eye(1), None, random)
+    elif noise.is_mosaic and len(bands) == 1:
+        for profile, (row, column) in zip(profiles, np.ndindex(2, 2), strict=False):
+            part = np.s_[row::2, column::2, 0]
+            yield [part], Source(frame[part].shape, [profile], np.eye(1), None, random)
+    elif noise.is_mosaic or len(profiles) != len(bands):
+        raise other_channels(noise, f"{len(bands)} channel(s)")
     else:
-        parts_of(noise.channels, frame.shape)  # refuses another number of channels
         colours = np.array(noise.channel_correlation or np.eye(len(bands)))
         mixing = ColourMixing.of(noise.channels, noise.channel_correlation, noise.chroma)
         yield (

@@ -64,3 +64,10 @@ def test_strength_scales_the_noise_and_sigma_is_not_ignored(run, noisy):
     np.save("a.npy", flat), profile.save("p.json")
     run("add-noise", "a.npy", "b.npy", "--like", "p.json", "--strength", 2)
     assert np.load("b.npy").std() == pytest.approx(20, rel=0.06)
+
+
+def test_the_profile_of_a_mosaic_is_refused_for_a_colour_image(rng):
+    profile = estimate(rng.normal(100, np.tile([[2, 4], [4, 8]], (32, 32))), bayer=True).to_profile()
+    for use in (profile.stabilize, lambda image: add_noise(image, like=profile)):
+        with pytest.raises(InputError, match="four planes of a mosaic"):
+            use(np.full((64, 64, 3), 100.0))
