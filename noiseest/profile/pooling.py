@@ -180,6 +180,7 @@ def pooled_channel(images: Sequence[list[ChannelProfile]], wholes: list[ChannelP
     stripes = np.square([(plane.row_std / overall, plane.column_std / overall) for plane in planes])
     seen = np.array([1e-9 if plane.spectrum.stripes is None else 1 for plane in planes])
     rows, columns = overall * np.sqrt(np.average(stripes, axis=0, weights=seen * weights / sizes**4))
+    darks = [plane.dark for plane in planes if plane.dark]
     pooled = ChannelProfile(
         level=level,
         overall=overall,
@@ -189,6 +190,7 @@ def pooled_channel(images: Sequence[list[ChannelProfile]], wholes: list[ChannelP
         spectrum=mean_spectrum(planes, weights),
         row_std=rows,
         column_std=columns,
+        dark=pooled_channel([[dark] for dark in darks], darks) if len(darks) == len(planes) else None,
     )
     pooled = replace(pooled, spectrum=pooled.spectrum.with_stripes(*pooled.stripe_shares))
     return with_law(pooled, curve, planes, weights)

@@ -91,11 +91,14 @@ def test_without_any_estimate_there_is_no_profile():
         measure_profile([np.zeros(SHAPE)])
 
 
-@pytest.mark.parametrize("order", [1, -1], ids=["dark first", "dark last"])
-def test_a_ladder_keeps_the_dark_noise_apart(order, rng):
+@pytest.mark.parametrize(
+    ("order", "pooled"), [(1, False), (-1, False), (1, True)], ids=["dark first", "dark last", "pooled"]
+)
+def test_a_ladder_keeps_the_dark_noise_apart(order, pooled, rng):
     electrons, shape = np.repeat([0, 20, 100, 400, 2000], 2)[::order, None, None], (10, 192, 192)
     frames = 512 + 2 * rng.poisson(electrons, shape) + 4 * rng.standard_t(4, shape)
     result = estimate_repeats(frames + rng.normal(0, 2, (10, 192, 1)))
+    result = measure_profile([result, result]) if pooled else result
     dark, bright = (add_noise(np.full((800, 400), mean), like=result, rng=0) for mean in (512.0, 3512.0))
     assert dark.mean(axis=1).std() == pytest.approx(2, rel=0.2)
     assert [dark.std(), bright.std()] == pytest.approx([6, math.sqrt(6036)], rel=0.05)
