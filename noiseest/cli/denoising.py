@@ -10,6 +10,8 @@ from noiseest.cli.conversion import Conversion, Converted, Tell
 from noiseest.denoising.canvas import differences
 from noiseest.denoising.denoise import denoise_raster, remembering
 from noiseest.errors import NoEstimateError
+from noiseest.estimation.matching import other_units_in
+from noiseest.estimation.messages import worded
 from noiseest.images.inputs import mask_of
 from noiseest.images.raster import Raster
 
@@ -25,6 +27,8 @@ class Denoising(Conversion):
     def convert(self, raster: Raster, name: str, tell: Tell) -> Converted:
         raster, dtype = remembering(raster), "float32" if self.as_float else None
         profile = self.like.profile_for(raster, tell, self.strength is not None) if self.like else None
+        if profile and (message := other_units_in(raster, profile, self.settings.nodata)):
+            tell(f"Warning: {message}")
         strength = 1 if self.strength is None else self.strength
         mask = mask_of(self.mask, self.max_pixels) if self.mask else None
         is_hidden = self.quiet or name != self.source or not sys.stderr.isatty()
@@ -38,8 +42,8 @@ class Denoising(Conversion):
                 raise NoEstimateError(f"{error} To use the noise of other images, pass --like.") from None
         for doubt in result.doubts:
             tell(f"{doubt.code}: {doubt.for_shell(self.options)}")
-        for message in result.messages:
-            tell(f"Warning: {message}")
+        for remark in worded(*result.findings):
+            tell(f"Warning: {remark.for_shell()}")
         removed = differences(raster, result.frames) if self.removed else None
         # A stabilised file keeps its way back.
         return Converted(result.frames, removed, self.note_in(name) or "")

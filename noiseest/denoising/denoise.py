@@ -22,8 +22,11 @@ from noiseest.denoising.noise import ImageNoise
 from noiseest.denoising.rounding import are_sparse_counts
 from noiseest.denoising.tile import changes_in
 from noiseest.estimation.like import profile_for
+from noiseest.estimation.matching import other_units_in
+from noiseest.estimation.messages import worded
 from noiseest.estimation.profiles import Like
 from noiseest.estimation.stack.runs import runs_of
+from noiseest.field.finding import Finding
 from noiseest.images.format import stacked
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Frame, Raster
@@ -41,17 +44,13 @@ HELD_VALUES = 2**25
 PROBED_PLANES = 7
 
 AS_MEASURED = Default(1.0)
-DRAWN = (
-    "The image consists of constant areas, as labels or a drawing do. It has no noise, and stays as it is."
-)
-SPARSE = "Whole numbers cannot hold such small counts without their noise, so the result is float32."
 
 
 @dataclass(frozen=True)
 class Denoised:
     frames: Sequence[Frame]
     doubts: tuple[NoiseWarning, ...]  # about the noise that was measured
-    messages: list[str]
+    findings: list[Finding]  # about its removal
 
 
 def denoise(
@@ -105,14 +104,15 @@ def denoise(
     options = {"channel_axis": channel_axis, "axes": axes, "layer": layer, "bayer": bayer, "nodata": nodata}
     settings = Settings.of(used, range=None, roi=None, coils=coils, series=series, **options)
     with opened(image, settings, max_pixels) as raster:
-        any_iso = strength is not AS_MEASURED
+        raster, any_iso = remembering(raster), strength is not AS_MEASURED
         profile = None if like is None else profile_for(like, raster, settings, any_iso, max_pixels)
-        result = denoise_raster(
-            remembering(raster), profile, settings, used, strength, "float64", usable_cores()
-        )
-    doubts = profile.doubts if profile else result.doubts
-    for message in (*(f"{doubt.code}: {doubt.message}" for doubt in doubts), *result.messages):
-        warnings.warn(message, stacklevel=2)
+        if profile and (message := other_units_in(raster, profile, settings.nodata)):
+            warnings.warn(message, stacklevel=2)
+        result = denoise_raster(raster, profile, settings, used, strength, "float64", usable_cores())
+    for doubt in profile.doubts if profile else result.doubts:
+        warnings.warn(f"{doubt.code}: {doubt.message}", stacklevel=2)
+    for remark in worded(*result.findings):
+        warnings.warn(remark.message, stacklevel=2)
     frames = result.frames
     is_plain = len(frames) == 1 and frames[0].alpha is None
     clean = raster.restore(frames[0].pixels[None] if is_plain else stacked(frames))
@@ -142,9 +142,9 @@ def denoise_raster(
 ) -> Denoised:
     """Without a `dtype`, the result has the image's if it can. `advance` is told the pixels of each finished tile."""
     if is_drawn(plane.pixels for plane in some_planes(raster, settings, mask)):
-        return Denoised(Canvas(raster, dtype).frames(), (), [DRAWN])
+        return Denoised(Canvas(raster, dtype).frames(), (), [Finding("drawing")])
     noise = ImageNoise(raster, profile, settings, mask, strength)
-    raster, messages = noise.raster, []
+    raster, findings = noise.raster, []
     if strength == 0:
         return Denoised(Canvas(raster, dtype).frames(), (), [])
     is_rounded = (
@@ -153,14 +153,14 @@ def denoise_raster(
         and not (raster.lossy or noise.assumed.from_camera)
     )
     if is_rounded and are_sparse_counts(filter(None, map(noise.member, some_planes(raster, settings, mask)))):
-        dtype, messages = "float32", [SPARSE]
+        dtype, findings = "float32", [Finding("sparse_counts")]
     canvas = Canvas(raster, dtype)
     for group, part, changes in tiles_done(groups_of(list(runs_of(raster, settings, mask)), noise), cores):
         canvas.close_all_but({member.plane.place.frame for member in group.members})
         for member, change in zip(group.members, changes, strict=True):
             canvas.add(member.plane, part, change, member.measured)
             advance(change.size)
-    return Denoised(canvas.frames(), () if profile else noise.profile.doubts, [*noise.warnings(), *messages])
+    return Denoised(canvas.frames(), () if profile else noise.profile.doubts, [*noise.findings(), *findings])
 
 
 def some_planes(raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:

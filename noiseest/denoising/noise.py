@@ -1,6 +1,7 @@
 """The noise that is to be removed from an image: its own or a profile's, and less of it where it is not known well."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,11 +13,12 @@ from noiseest.denoising.covariance import GRID
 from noiseest.denoising.law import channel_level
 from noiseest.denoising.member import Assumptions, Member
 from noiseest.denoising.ripples import changing_ripples
-from noiseest.estimation.matching import noise_of, other_units_in, with_mosaic_of
+from noiseest.estimation.matching import noise_of, with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
 from noiseest.estimation.results import ChannelEstimate
 from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.field.field import Z95
+from noiseest.field.finding import Finding
 from noiseest.field.level import Level
 from noiseest.field.ripples import Ripple
 from noiseest.images.raster import Raster
@@ -35,10 +37,6 @@ NOTABLE = 0.8
 SHARED_COLOURS = 0.2
 # Their differences hold little of a scene, and the measured variance of their noise counts this many times.
 CHROMA_WEIGHT = 3.0
-
-REMEDY = (
-    "To remove it all, measure a profile from repeated exposures or plainer images, and pass it as --like."
-)
 
 
 class ImageNoise:
@@ -61,7 +59,7 @@ class ImageNoise:
             result = estimate_raster(raster, measuring, mask)
             profile, self.own = result.to_profile(), {plane.name: plane for plane in result.channels}
         self.raster, self.profile = with_mosaic_of(profile, raster), profile
-        self.bands, self.nodata = len(raster.load(0).names), settings.nodata
+        self.bands = len(raster.load(0).names)
         colours = np.array(profile.channel_correlation or np.eye(3))
         self.assumed = Assumptions(
             strength,
@@ -116,30 +114,17 @@ class ImageNoise:
             self.shares.append((caution, member.confirmed))
         return member and replace(member, ripples=member.ripples or ripples, low_end=math.exp(-below))
 
-    def warnings(self) -> list[str]:
-        """Say, once the work is done, why less was removed than measured, and what to do about it."""
-        units = None if self.own else other_units_in(self.raster, self.profile, self.nodata)
-        messages = [units] if units else []
+    def findings(self) -> Iterator[Finding]:
+        """Yield, once the work is done, the reasons why more or less was removed than was measured."""
         caution, confirmed = np.median(self.shares or [(1, 1)], axis=0)
         if self.may_be_clean:
-            part = "some planes, so they stay" if self.shares else "this image, so it stays"
-            messages.append(f"There may be no noise at all in {part} unchanged. {REMEDY}")
-        if caution * self.assumed.strength < NOTABLE and caution < NOTABLE:
-            messages.append(
-                f"The noise is not known well, so it was taken to be {caution:.0%} of the estimate, and some may be "
-                f"left. {REMEDY} If you trust the estimate, raise --strength."
-            )
+            yield Finding("maybe_clean.planes" if self.shares else "maybe_clean.image")
+        if caution * max(self.assumed.strength, 1) < NOTABLE:
+            yield Finding("less_removed.uncertain", share=caution)
         if confirmed < NOTABLE:
-            messages.append(
-                f"The image varies less than the profile's noise alone would, so that was taken to be {confirmed:.0%} "
-                "as strong. Use a profile from the same settings and intensities, or leave out --like."
-            )
+            yield Finding("less_removed.quiet_image", share=confirmed)
         if self.has_changing_ripple:
-            messages.append(
-                "One even wave runs across the frames, with another phase in each. It was removed as interference. "
-                "If it is the scene's, pass --like with a profile of this instrument."
-            )
-        return messages
+            yield Finding("ripple_removed")
 
 
 def local_means(plane: Plane) -> Array:

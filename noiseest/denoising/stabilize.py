@@ -73,7 +73,8 @@ class Transform:
         unused = set(self.stabilisers)
         other_channels = InputError(
             f"The image's channels are not those that were stabilised, in an image of shape {self.shape} with the "
-            f"axes {self.axes}. Give it that shape again, or name its axes with --axes."
+            f"axes {self.axes}. Give it that shape again.",
+            {"--axes": "Or name its axes with --axes."},
         )
 
         def lookup(plane: Plane, bands: int) -> Stabiliser | None:

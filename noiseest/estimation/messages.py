@@ -33,6 +33,12 @@ def by_estimate(cause: str, opening: str) -> Wording:
     )
 
 
+def by_profile(cause: str, more: str = "") -> Wording:
+    """Word a finding of the denoiser that a better profile would resolve."""
+    remedy = "To remove it all, measure a profile from repeated exposures or plainer images, and pass it as {flag}like."
+    return Wording(cause, "", (remedy + more).format(flag="--"), (remedy + more).format(flag=""), ("--like",))
+
+
 def by_option(cause: str, remedy: str, option: str, keyword: str, plain: str = "") -> Wording:
     """Word a finding whose `remedy` has {} for a command's `option`, or for the `keyword` in Python."""
     return Wording(cause, plain, remedy.format(option), remedy.format(keyword), (option.split()[0],))
@@ -242,6 +248,35 @@ WORDINGS = {
     "slices": by_estimate(
         "The frames are slices of a volume, so whatever differs between them counts as noise.",
         "Unless the object is uniform,",
+    ),
+    # Profiles and denoising.
+    "inconsistent.images": Wording(
+        "The images, or their frames, disagree about the noise, and no majority of them tells which is meant.",
+        "Give images of one instrument at one setting.",
+    ),
+    "drawing": Wording(
+        "The image consists of constant areas, as labels or a drawing do. It has no noise, and stays as it is."
+    ),
+    "sparse_counts": Wording(
+        "Whole numbers cannot hold such small counts without their noise, so the result is float32."
+    ),
+    "maybe_clean.image": by_profile("There may be no noise at all in this image, so it stays unchanged."),
+    "maybe_clean.planes": by_profile("There may be no noise at all in some planes, so they stay unchanged."),
+    "less_removed.uncertain": by_profile(
+        "The noise is not known well, so it was taken to be {share:.0%} of the estimate, and some may be left.",
+        " If you trust the estimate, raise {flag}strength.",
+    ),
+    "less_removed.quiet_image": by_option(
+        "The image varies less than the profile's noise alone would, so that was taken to be {share:.0%} as strong.",
+        "Use a profile from the same settings and intensities, or leave out {}.",
+        "--like",
+        "like",
+    ),
+    "ripple_removed": by_option(
+        "One even wave runs across the frames, with another phase in each. It was removed as interference.",
+        "If it is the scene's, pass a profile of this instrument as {}.",
+        "--like",
+        "like",
     ),
 }
 

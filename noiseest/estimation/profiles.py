@@ -8,22 +8,18 @@ from typing import Any
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError, NoiseEstError, ReadError
+from noiseest.estimation.messages import worded
 from noiseest.estimation.pipeline import estimate
 from noiseest.estimation.repeats import estimate_repeats
 from noiseest.estimation.results import NoiseEstimate, by_label
+from noiseest.field.finding import Finding
 from noiseest.images.listing import expand
 from noiseest.profile.library import camera_of, file_name, setting_of
 from noiseest.profile.pooling import Measured, pool, some_of
 from noiseest.profile.profile import NoiseProfile
 from noiseest.profile.strangers import describes, strangers_among
-from noiseest.records.codes import NoiseWarning
 
 Like = NoiseProfile | NoiseEstimate | Array | str | os.PathLike[str]
-DISAGREEMENT = NoiseWarning(
-    "inconsistent",
-    "The images, or their frames, disagree about the noise, and no majority of them tells which is meant. "
-    "Give images of one instrument at one setting.",
-)
 
 
 def measure_profile(images: Any, *, repeats: bool = False, **options: Any) -> NoiseProfile:
@@ -124,11 +120,9 @@ def pooled_profile(images: Sequence[Measured], leave_out: Callable[[str, str], N
     for image in images:
         if image in strangers:
             leave_out(image.name, strangers[image] + other_setting(image.profile, profile))
-    return (
-        profile
-        if agree and describes(profile, kept)
-        else replace(profile, warnings=(DISAGREEMENT, *profile.warnings))
-    )
+    if agree and describes(profile, kept):
+        return profile
+    return replace(profile, warnings=(*worded(Finding("inconsistent.images")), *profile.warnings))
 
 
 def other_setting(own: NoiseProfile, pooled: NoiseProfile) -> str:

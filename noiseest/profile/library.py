@@ -54,7 +54,8 @@ def check_iso(profile: NoiseProfile, metadata: Metadata, described: str = "The p
         raise InputError(
             f"{described} was measured at ISO {profile.metadata['iso']:g}, but this image has ISO {metadata['iso']:g}. "
             "Measure a profile for each ISO with `noiseest profile IMAGES -o FOLDER/` and give that folder as "
-            "--like, or leave out --like, or give --strength to use this profile all the same."
+            "--like, or leave out --like.",
+            {"--strength": "To use this profile all the same, give --strength."},
         )
 
 

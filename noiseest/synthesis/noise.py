@@ -212,7 +212,9 @@ def check_precision(clean: Array, noisy: Array, stored: Array) -> None:
         > np.count_nonzero(noisy != clean) / 2
         > 0
     ):
-        raise InputError(f"{stored.dtype} cannot hold so little noise on these values. Leave out --float.")
+        raise InputError(
+            f"{stored.dtype} cannot hold so little noise on these values.", {"--float": "Leave out --float."}
+        )
 
 
 def noisy_frame(
