@@ -14,6 +14,10 @@ ALGORITHMS = ("mmf", "gmmf", "em", "aem", "ecme")
 ACCELERATIONS = ("none", "squarem", "daarem")
 
 
+class DefaultValue(float):
+    """A default value, which can be told from the same number given by a caller."""
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from noiseest.cli.conversion import Conversion, Converted, Tell
-from noiseest.denoising.stabilize import Transform, by_profile, transformed
+from noiseest.denoising.stabilize import StoredTransform, by_profile, transformed
 from noiseest.errors import InputError, NoEstimateError
 from noiseest.estimation.matching import other_units_in, with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
@@ -18,7 +18,7 @@ class Stabilising(Conversion):
         return "stabilize", Content.STABILISED
 
     def convert(self, raster: Raster, name: str, tell: Tell) -> Converted:
-        if Transform.of_text(self.note_in(name)):
+        if StoredTransform.of_text(self.note_in(name)):
             raise InputError("The image is stabilised already. To map it back, pass --inverse.")
         if self.like:
             profile = self.like.profile_for(raster, tell)
@@ -33,7 +33,7 @@ class Stabilising(Conversion):
                 tell(f"{doubt.code}: {doubt.for_shell(self.options)}")
         raster = with_mosaic_of(profile, raster)
         is_mosaic = bool(raster.mosaic or self.settings.bayer)
-        transform = Transform(raster.shape, raster.axes, self.settings.layer, is_mosaic)
+        transform = StoredTransform(raster.shape, raster.axes, self.settings.layer, is_mosaic)
         lookup = transform.recording(by_profile(profile, raster, is_own=not self.like))
         frames = transformed(raster, self.settings, lookup, inverse=False)
         tell_precision(frames, "stabilised", tell)

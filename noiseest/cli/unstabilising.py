@@ -14,7 +14,7 @@ from noiseest.arrays import Array
 from noiseest.cli.conversion import Conversion, Converted, Tell
 from noiseest.cli.failures import as_usage
 from noiseest.cli.stabilising import tell_precision
-from noiseest.denoising.stabilize import Transform, by_profile, transformed
+from noiseest.denoising.stabilize import StoredTransform, by_profile, transformed
 from noiseest.errors import InputError, NoiseEstError
 from noiseest.estimation.matching import with_mosaic_of
 from noiseest.images.draft import Content
@@ -66,12 +66,12 @@ class Unstabilising(Conversion):
         found = [str(one) for one in namesakes if note_of(str(one))]
         return found[0] if len(found) == 1 else None
 
-    def transform_of(self, name: str) -> tuple[Transform | None, str | None]:
+    def transform_of(self, name: str) -> tuple[StoredTransform | None, str | None]:
         """Return an image's transform, and the original that it is from, unless the image itself carries it."""
-        if own := Transform.of_text(self.note_in(name)):
+        if own := StoredTransform.of_text(self.note_in(name)):
             return own, None
         original = self.original_of(name)
-        return (Transform.of_text(note_of(original)) if original else None), original
+        return (StoredTransform.of_text(note_of(original)) if original else None), original
 
     @contextmanager
     def opened(self, name: str) -> Iterator[Raster]:

@@ -9,7 +9,7 @@ from scipy import fft
 from noiseest.arrays import Array
 
 # The beta of the Kaiser window, by which a block counts less at its edges.
-TAPER = 3.0
+KAISER_BETA = 3.0
 
 
 @cache
@@ -34,7 +34,7 @@ def transformed(plane: Array, side: int, step: int) -> Array:
 
 @cache
 def taper(side: int) -> Array:
-    return np.kaiser(side, TAPER).astype(np.float32)[:, None]
+    return np.kaiser(side, KAISER_BETA).astype(np.float32)[:, None]
 
 
 def summed_blocks(coefficients: Array, step: int) -> Array:

@@ -6,13 +6,17 @@ import numpy as np
 
 from noiseest.arrays import Array, store_as
 from noiseest.denoising.rounding import dither
+from noiseest.estimation.matching import is_imaginary
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.scratch import Spool
 from noiseest.planes import Plane
 
 
 class Canvas:
-    """The copy has this `dtype`, or else the image's own. A complex image stays complex, at that precision."""
+    """A copy of an image, to which the changes of its tiles are added.
+
+    It has this `dtype`, or else the image's own. A complex image stays complex, at that precision.
+    """
 
     def __init__(self, raster: Raster, dtype: str | None) -> None:
         self.raster, self.dtype = raster, dtype or raster.rounded_to
@@ -38,13 +42,8 @@ class Canvas:
             copy = self.closed[place.frame] if place.frame in self.started else self.copy_of(frame)
             self.open[place.frame] = frame, copy, self.raster.reads_as_gray(frame)
             self.started.add(place.frame)
-        *frames, is_grey = self.open[place.frame]
-        bands = slice(None) if is_grey else slice(place.band, place.band + 1)
-        index = np.s_[place.top :: place.stride, place.left :: place.stride, bands]
-        source, target = (np.asarray(frame.pixels)[index][part] for frame in frames)  # type: ignore[union-attr]
-        if source.dtype.kind == "c":
-            is_imaginary = plane.name.endswith("imaginary")
-            source, target = (source.imag, target.imag) if is_imaginary else (source.real, target.real)
+        frame, copy, is_grey = self.open[place.frame]
+        source, target = (view_of(plane, one.pixels, is_grey)[part] for one in (frame, copy))
         if target.dtype.kind != "f":
             change = change + dither(place.frame, part)
         chosen = np.array(True) if where is None else where[part][..., None]
@@ -52,6 +51,7 @@ class Canvas:
         np.copyto(target, store_as(values, target.dtype, self.raster.limits)[0], where=chosen)
 
     def close_all_but(self, frames: Container[int]) -> None:
+        """Put the other frames away, so that a long stack needs little memory."""
         for index in [index for index in self.open if index not in frames]:
             self.closed[index] = self.open.pop(index)[1]
 
@@ -62,6 +62,14 @@ class Canvas:
             self.closed[index] = self.copy_of(self.raster.load(index))
             self.started.add(index)
         return self.closed
+
+
+def view_of(plane: Plane, pixels: Array, is_grey: bool) -> Array:
+    """Return where a plane lies in a frame's pixels, as (rows, columns, bands). A grey frame has it in all colours."""
+    place, values = plane.place, np.asarray(pixels)
+    bands = slice(None) if is_grey else slice(place.band, place.band + 1)
+    values = values.imag if is_imaginary(plane) else values.real
+    return values[place.top :: place.stride, place.left :: place.stride, bands]
 
 
 def differences(raster: Raster, frames: Sequence[Frame]) -> Sequence[Frame]:

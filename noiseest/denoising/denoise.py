@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.checks import check_amount
+from noiseest.checks import DefaultValue, check_amount
 from noiseest.cores import usable_cores
 from noiseest.denoising.canvas import Canvas
 from noiseest.denoising.fill import is_drawn
-from noiseest.denoising.group import Group, Part, groups_of
+from noiseest.denoising.group import PlaneGroup, Tile, groups_of
 from noiseest.denoising.noise import ImageNoise
 from noiseest.denoising.rounding import are_sparse_counts
 from noiseest.denoising.tile import changes_in
@@ -34,20 +34,21 @@ from noiseest.planes import Plane, planes_of
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.codes import NoiseWarning
 from noiseest.settings import MAX_PIXELS, Settings
-from noiseest.synthesis.noise import Default
 
 # Each thread holds 50 MB for a photograph, and up to 200 MB for a stack.
 MOST_THREADS = 16
 # Frames with so many values in all stay in memory, so that they are decoded only once.
-HELD_VALUES = 2**25
+MOST_CACHED_VALUES = 2**25
 # So many planes tell what kind of image it is.
 PROBED_PLANES = 7
 
-AS_MEASURED = Default(1.0)
+AS_MEASURED = DefaultValue(1.0)
 
 
 @dataclass(frozen=True)
-class Denoised:
+class DenoisedImage:
+    """The denoised frames, and what the user should know about them."""
+
     frames: Sequence[Frame]
     doubts: tuple[NoiseWarning, ...]  # about the noise that was measured
     findings: list[Finding]  # about its removal
@@ -120,9 +121,9 @@ def denoise(
 
 
 def remembering(raster: Raster) -> Raster:
-    """Keep the frames that were read last in memory."""
+    """Return a raster that keeps the frames that were read last in memory."""
 
-    @lru_cache(max(HELD_VALUES * raster.count // math.prod(raster.shape), 1))
+    @lru_cache(max(MOST_CACHED_VALUES * raster.count // math.prod(raster.shape), 1))
     def load(index: int) -> Frame:
         frame = raster.load(index)
         return replace(frame, pixels=np.asanyarray(frame.pixels))
@@ -139,20 +140,25 @@ def denoise_raster(
     dtype: str | None,
     cores: int,
     advance: Callable[[int], object] = lambda pixels: None,
-) -> Denoised:
-    """Without a `dtype`, the result has the image's if it can. `advance` is told the pixels of each finished tile."""
-    if is_drawn(plane.pixels for plane in some_planes(raster, settings, mask)):
-        return Denoised(Canvas(raster, dtype).frames(), (), [Finding("drawing")])
+) -> DenoisedImage:
+    """Denoise an opened image, by a profile or else by its own noise.
+
+    Without a `dtype`, the result has the image's if it can. `advance` is told the pixels of each finished tile.
+    """
+    if is_drawn(plane.pixels for plane in probed_planes(raster, settings, mask)):
+        return DenoisedImage(Canvas(raster, dtype).frames(), (), [Finding("drawing")])
     noise = ImageNoise(raster, profile, settings, mask, strength)
     raster, findings = noise.raster, []
     if strength == 0:
-        return Denoised(Canvas(raster, dtype).frames(), (), [])
+        return DenoisedImage(Canvas(raster, dtype).frames(), (), [])
     is_rounded = (
         not dtype
         and np.dtype(raster.load(0).pixels.dtype).kind in "biu"
         and not (raster.lossy or noise.assumed.from_camera)
     )
-    if is_rounded and are_sparse_counts(filter(None, map(noise.member, some_planes(raster, settings, mask)))):
+    if is_rounded and are_sparse_counts(
+        filter(None, map(noise.preview, probed_planes(raster, settings, mask)))
+    ):
         dtype, findings = "float32", [Finding("sparse_counts")]
     canvas = Canvas(raster, dtype)
     for group, part, changes in tiles_done(groups_of(list(runs_of(raster, settings, mask)), noise), cores):
@@ -160,10 +166,12 @@ def denoise_raster(
         for member, change in zip(group.members, changes, strict=True):
             canvas.add(member.plane, part, change, member.measured)
             advance(change.size)
-    return Denoised(canvas.frames(), () if profile else noise.profile.doubts, [*noise.findings(), *findings])
+    return DenoisedImage(
+        canvas.frames(), () if profile else noise.profile.doubts, [*noise.findings(), *findings]
+    )
 
 
-def some_planes(raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:
+def probed_planes(raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:
     """Yield a few planes from all over the image."""
     frames = np.unique(np.linspace(0, raster.count - 1, PROBED_PLANES).astype(int))
     for frame in frames.tolist():
@@ -171,9 +179,9 @@ def some_planes(raster: Raster, settings: Settings, mask: Array | None) -> Itera
         yield from (plane for plane in planes[:: math.ceil(len(planes) / PROBED_PLANES)] if plane.pixels.size)
 
 
-def tiles_done(groups: Iterator[Group], cores: int) -> Iterator[tuple[Group, Part, list[Array]]]:
+def tiles_done(groups: Iterator[PlaneGroup], cores: int) -> Iterator[tuple[PlaneGroup, Tile, list[Array]]]:
     """Yield each tile with its changes, in order, while threads work on the next ones."""
-    threads, waiting = min(cores, MOST_THREADS), deque[tuple[Group, Part, Future[list[Array]]]]()
+    threads, waiting = min(cores, MOST_THREADS), deque[tuple[PlaneGroup, Tile, Future[list[Array]]]]()
     with ThreadPoolExecutor(threads) as executor:
         for group in groups:
             for part in group.tiles():

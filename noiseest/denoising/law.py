@@ -12,23 +12,26 @@ from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.stabiliser import continued
 from noiseest.single.magnitude import chi_moments
 
-KNOTS = 128
+TABLE_KNOTS = 128
 # Noise whose level rises this steeply with the intensity is clearly skewed, as speckle of 16 looks is.
 SKEWED_SLOPE = 0.25
 # The curved transform shifts the mean by at most this many levels, as it does for speckle of one look.
-MOST_OFFSET = 0.6
+MOST_TRANSFORM_BIAS = 0.6
 # Clipping is undone for signals up to this many levels beyond the limit. Further out, the mean hardly tells them.
-BEYOND = 1.0
+MOST_CLIPPED_DEPTH = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseLaw:
-    """A table against the mean of the recorded values. Clipping and a magnitude make that differ from the signal."""
+    """The noise level function of a plane, and the variance-stabilising transform that follows from it.
+
+    It is a table against the mean of the recorded values. Clipping and a magnitude make that differ from the signal.
+    """
 
     means: Array
     levels: Array
     bias: Array  # the mean less the signal
-    added: float = 0.0  # a level that is part of the `levels`, but not of the noise
+    added_level: float = 0.0  # Anscombe's 3/8 of a photon, which is in the `levels` but not in the noise
 
     @staticmethod
     def of(profile: ChannelProfile, low: float, high: float) -> "NoiseLaw":
@@ -36,17 +39,17 @@ class NoiseLaw:
         if not (profile.gain or profile.looks):
             return NoiseLaw.of_curve(profile, low, high)
         least = profile.least_level / 4
-        rising = profile.zero + np.geomspace(least, max(high - profile.zero, profile.overall), KNOTS)
+        rising = profile.zero + np.geomspace(least, max(high - profile.zero, profile.overall), TABLE_KNOTS)
         means = np.r_[profile.zero, rising, low, high]
         means = np.unique(means.clip(low - profile.overall, high + profile.overall))
         # Anscombe's 3/8 of a photon keeps the noise of single photons in bounds.
-        added = math.sqrt(3 / 8) * (profile.gain or 0)
-        levels = np.hypot(profile.std_at(means), added)
+        added_level = math.sqrt(3 / 8) * (profile.gain or 0)
+        levels = np.hypot(profile.std_at(means), added_level)
         if profile.looks:
             # Beyond the brightest speckle that was measured, the level rises no faster than that of photons.
             brightest = profile.intensities[-1] * (1 + 6 / math.sqrt(profile.looks))
             levels = levels / np.sqrt(np.maximum(means / brightest, 1))
-        return NoiseLaw(means, levels, np.zeros(len(means)), added)
+        return NoiseLaw(means, levels, np.zeros(len(means)), added_level)
 
     @staticmethod
     def of_curve(profile: ChannelProfile, low: float, high: float) -> "NoiseLaw":
@@ -55,16 +58,16 @@ class NoiseLaw:
         if len(scale) == 1 or not knots[-1] > low < high > knots[0]:
             levels = np.full(2, profile.std_at(np.array(low)))
             return NoiseLaw(np.array([low, max(high, low + levels[0])]), levels, np.zeros(2))
-        if (slope := slope_of(profile)) > SKEWED_SLOPE:
+        if (slope := level_slope(profile)) > SKEWED_SLOPE:
             # Then the pixels of the darkest area, which reach far below its mean, show that slope too.
             knots, scale = np.r_[knots[0] - 7 / 8 * scale[0] / slope, knots], np.r_[scale[0] / 8, scale]
         means = np.unique(np.r_[low, knots, high].clip(low, high))
         for _ in range(3):  # towards knots that lie evenly in the stabilised values
             integral = NoiseLaw(means, np.interp(means, knots, scale), means).integral
-            even, step = np.linspace(0, integral[-1], 4 * KNOTS, retstep=True)
-            means = np.interp(even, integral, means)
-        levels = np.interp(means, knots, scale)
-        levels = np.exp(ndimage.gaussian_filter1d(np.log(levels), min(1 / step, KNOTS) / 2, mode="nearest"))
+            evenly, step = np.linspace(0, integral[-1], 4 * TABLE_KNOTS, retstep=True)
+            means = np.interp(evenly, integral, means)
+        log_levels, width = np.log(np.interp(means, knots, scale)), min(1 / step, TABLE_KNOTS) / 2
+        levels = np.exp(ndimage.gaussian_filter1d(log_levels, width, mode="nearest"))
         return NoiseLaw(means, levels, np.zeros(len(means)))
 
     @staticmethod
@@ -84,7 +87,7 @@ class NoiseLaw:
         A signal t levels inside the limit has a mean of t Phi(t) + phi(t) levels inside it, and a mean square of
         (t^2 + 1) Phi(t) + t phi(t).
         """
-        t = np.linspace(-BEYOND, 4, 26)
+        t = np.linspace(-MOST_CLIPPED_DEPTH, 4, 26)
         share, density = special.ndtr(t), np.exp(-t * t / 2) / math.sqrt(2 * math.pi)
         mean = t * share + density
         std = np.sqrt((t * t + 1) * share + t * density - mean**2)
@@ -95,10 +98,12 @@ class NoiseLaw:
 
     def with_knots(self, knots: Array) -> "NoiseLaw":
         means = np.union1d(self.means, knots)
-        return NoiseLaw(means, self.level_at(means), np.interp(means, self.means, self.bias), self.added)
+        bias = np.interp(means, self.means, self.bias)
+        return NoiseLaw(means, self.level_at(means), bias, self.added_level)
 
     def times(self, factors: Array | float) -> "NoiseLaw":
-        return replace(self, levels=self.levels * factors, added=self.added * float(np.min(factors)))
+        added_level = self.added_level * float(np.min(factors))
+        return replace(self, levels=self.levels * factors, added_level=added_level)
 
     def level_at(self, means: Array) -> Array:
         return np.interp(means, self.means, self.levels)
@@ -116,28 +121,32 @@ class NoiseLaw:
         return np.r_[0, np.cumsum(2 * np.diff(self.means) / (self.levels[1:] + self.levels[:-1]))]
 
     @cached_property
-    def expected(self) -> Array:
+    def stabilised_means(self) -> Array:
         """The mean of the stabilised values, at the `means`. It is f + f'' var / 2, since the transform f is curved."""
         sides = [self.means + side * self.levels / 2 for side in (-1, 1)]
         below, above = (continued(side, self.means, self.integral) for side in sides)
-        share = np.maximum(1 - np.square(self.added / self.levels), 0)
-        offsets = (2 * share * (below + above - 2 * self.integral)).clip(-MOST_OFFSET, MOST_OFFSET)
-        return np.maximum.accumulate(self.integral + offsets)
+        share = np.maximum(1 - np.square(self.added_level / self.levels), 0)
+        offsets = 2 * share * (below + above - 2 * self.integral)
+        return np.maximum.accumulate(self.integral + offsets.clip(-MOST_TRANSFORM_BIAS, MOST_TRANSFORM_BIAS))
 
     def stabilised(self, values: Array) -> Array:
         if self.is_constant:
             return (values - self.means[0]) / self.levels[0]
         return continued(values, self.means, self.integral)
 
-    def tangent(self, even: Array) -> tuple[Array, Array | float]:
-        """Return the mean and the level that belong to a mean of stabilised values."""
+    def tangent(self, stabilised: Array) -> tuple[Array, Array | float]:
+        """Return the intensity and the slope of the unbiased inverse, at means of stabilised values.
+
+        That slope is the noise's level there.
+        """
         if self.is_constant:
-            return self.means[0] + even * self.levels[0], self.levels[0]
-        both = np.interp(even, self.expected, self.means + 1j * self.levels)  # two tables in one search
-        return both.real + both.imag * (even - even.clip(*self.expected[[0, -1]])), both.imag
+            return self.means[0] + stabilised * self.levels[0], self.levels[0]
+        knots = self.stabilised_means
+        both = np.interp(stabilised, knots, self.means + 1j * self.levels)  # two tables in one search
+        return both.real + both.imag * (stabilised - stabilised.clip(knots[0], knots[-1])), both.imag
 
 
-def slope_of(profile: ChannelProfile) -> float:
+def level_slope(profile: ChannelProfile) -> float:
     """Return how fast the level rises with the intensity, over most of what was measured."""
     darker, brighter = intensities = profile.intensities[[1, -2]]
     return float(np.diff(profile.std_at(intensities))[0] / (brighter - darker)) if brighter > darker else 0.0

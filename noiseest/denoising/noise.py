@@ -9,9 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from noiseest.arrays import Array
-from noiseest.denoising.covariance import GRID
+from noiseest.denoising.covariance import SPECTRUM_SIDE
 from noiseest.denoising.law import channel_level
-from noiseest.denoising.member import Assumptions, Member
+from noiseest.denoising.plane import NoiseAssumptions, NoisyPlane
 from noiseest.denoising.ripples import changing_ripples
 from noiseest.estimation.matching import noise_of, with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
@@ -28,19 +28,19 @@ from noiseest.profile.profile import NoiseProfile
 from noiseest.settings import Settings
 from noiseest.survey.mosaic import may_be_mosaic
 
-# The level is the low end of its 95 % interval if that lies this far down, in the logarithm. In a narrower
-# interval it goes a smaller part of the way there.
-WIDE = 1.4
-# The user is told if less than this share of the level is removed.
-NOTABLE = 0.8
+# With w = log(level / low end of its 95 % interval), the level is lowered by the factor exp(-w min(w / this, 1)).
+# So it becomes the low end itself where that is a quarter of the estimate.
+FULL_CAUTION_WIDTH = 1.4
+# The user is told if the level was lowered by a smaller factor than this.
+LEAST_SILENT_FACTOR = 0.8
 # Colours whose noise has more than this correlation have been through a camera's processing.
-SHARED_COLOURS = 0.2
+CAMERA_COLOUR_CORRELATION = 0.2
 # Their differences hold little of a scene, and the measured variance of their noise counts this many times.
 CHROMA_WEIGHT = 3.0
 
 
 class ImageNoise:
-    """Without a `profile`, the image is measured."""
+    """Gives each plane of an image the noise to remove. Without a `profile`, it measures the image."""
 
     def __init__(
         self,
@@ -52,29 +52,31 @@ class ImageNoise:
     ) -> None:
         raster = with_faint_mosaic(raster, settings, mask)
         self.own: dict[str, ChannelEstimate] = {}  # for each plane by its name, if the image was measured
-        # Only the magnitude's own noise is measured with the other exposures' help, which is far more exact.
-        self.by_series = profile is None and raster.extent.time >= LEAST_STEPS
+        # Other exposures give a far more exact level, but only that of an MRI magnitude, not that of its coils.
+        self.from_series = profile is None and raster.extent.time >= LEAST_STEPS
         if profile is None:
-            measuring = replace(settings, coils=None) if self.by_series else settings
+            measuring = replace(settings, coils=None) if self.from_series else settings
             result = estimate_raster(raster, measuring, mask)
             profile, self.own = result.to_profile(), {plane.name: plane for plane in result.channels}
         self.raster, self.profile = with_mosaic_of(profile, raster), profile
         self.bands = len(raster.load(0).names)
         colours = np.array(profile.channel_correlation or np.eye(3))
-        self.assumed = Assumptions(
+        self.assumed = NoiseAssumptions(
             strength,
             settings.coils,
             impulses=profile.has_impulses,
-            from_camera=bool(np.median(colours[np.triu_indices(3, 1)]) > SHARED_COLOURS),
-            is_foreign=not self.own,
+            from_camera=bool(np.median(colours[np.triu_indices(3, 1)]) > CAMERA_COLOUR_CORRELATION),
+            from_other_images=not self.own,
         )
-        # For each plane so far: the share of its level that its interval, and that its own variance, lets go.
-        self.shares: list[tuple[float, float]] = []
+        # For each plane so far: the factors by which its interval, and its own variance, have lowered its level.
+        self.level_factors: list[tuple[float, float]] = []
         self.has_changing_ripple = self.may_be_clean = False
+        self.previewed: dict[str, NoisyPlane | None] = {}
 
     @cached_property
     def colour_spectrum(self) -> Array | None:
-        spectrum = self.profile.colour_spectrum((GRID, GRID))
+        """The covariance of red, green and blue at each frequency, with their differences weighted up."""
+        spectrum = self.profile.colour_spectrum((SPECTRUM_SIDE, SPECTRUM_SIDE))
         if spectrum is None:
             return None
         differences = np.eye(3) - 1 / 3
@@ -90,39 +92,49 @@ class ImageNoise:
         self.has_changing_ripple |= bool(found)
         return found
 
-    def member(self, plane: Plane, ripples: tuple[Ripple, ...] = ()) -> Member | None:
-        """Return the plane with its noise, or None if it has none. The `ripples` come on top of its profile."""
+    def preview(self, plane: Plane) -> NoisyPlane | None:
+        """Return a plane with its noise ahead of its turn, and keep it for `member`."""
+        self.previewed[plane.name] = self.with_noise(plane)
+        return self.previewed[plane.name]
+
+    def member(self, plane: Plane, ripples: tuple[Ripple, ...]) -> NoisyPlane | None:
+        """Return a plane with its noise, for a group. It gets the `ripples` unless its profile has some."""
+        member = self.previewed.pop(plane.name) if plane.name in self.previewed else self.with_noise(plane)
+        return member and replace(member, ripples=member.ripples or ripples)
+
+    def with_noise(self, plane: Plane) -> NoisyPlane | None:
+        """Return the plane with the noise to remove from it, or None if there is none."""
         entry = self.own.get(plane.name)
         profile = entry.profile if entry else noise_of(self.profile, plane, self.raster, self.bands)
         if not (profile and plane.pixels.size):
             return None
-        level, below = profile.overall, Z95 * profile.error
+        level, width = profile.overall, Z95 * profile.error
         if entry and (interval := entry.std_ci or entry.sigma_ci):
             if not interval[0]:
                 self.may_be_clean = True
                 return None
             level = entry.std or entry.sigma
-            below = math.log(level / interval[0])
+            width = math.log(level / interval[0])
             # The interval also reaches down to the noise without its ripples, which are fitted apart.
-            below = max(below + math.log(1 - sum(ripple.share for ripple in profile.spectrum.ripples)) / 2, 0)
-        caution = math.exp(-below * min(below / WIDE, 1))
+            width = max(width + math.log(1 - sum(ripple.share for ripple in profile.spectrum.ripples)) / 2, 0)
+        caution = math.exp(-width * min(width / FULL_CAUTION_WIDTH, 1))
         factor = caution * level / profile.overall
-        if self.by_series and (coils := self.assumed.coils):
+        if self.from_series and (coils := self.assumed.coils):
             sigma = Level.constant(channel_level(level, local_means(plane), coils))
             profile, factor = replace(profile, level=sigma, gain=None, looks=None), caution
-        if member := Member.of(plane, profile, factor, self.assumed):
-            self.shares.append((caution, member.confirmed))
-        return member and replace(member, ripples=member.ripples or ripples, low_end=math.exp(-below))
+        if member := NoisyPlane.of(plane, profile, factor, self.assumed):
+            self.level_factors.append((caution, member.variance_cap))
+        return member and replace(member, interval_low=math.exp(-width))
 
     def findings(self) -> Iterator[Finding]:
         """Yield, once the work is done, the reasons why more or less was removed than was measured."""
-        caution, confirmed = np.median(self.shares or [(1, 1)], axis=0)
+        caution, cap = np.median(self.level_factors or [(1, 1)], axis=0)
         if self.may_be_clean:
-            yield Finding("maybe_clean.planes" if self.shares else "maybe_clean.image")
-        if caution * max(self.assumed.strength, 1) < NOTABLE:
+            yield Finding("maybe_clean.planes" if self.level_factors else "maybe_clean.image")
+        if caution * max(self.assumed.strength, 1) < LEAST_SILENT_FACTOR:
             yield Finding("less_removed.uncertain", share=caution)
-        if confirmed < NOTABLE:
-            yield Finding("less_removed.quiet_image", share=confirmed)
+        if cap < LEAST_SILENT_FACTOR:
+            yield Finding("less_removed.quiet_image", share=cap)
         if self.has_changing_ripple:
             yield Finding("ripple_removed")
 

@@ -13,37 +13,38 @@ from scipy import ndimage, special
 from noiseest.arrays import Array
 from noiseest.profile.pooling import std_ratio
 
-# Lighter tails than this do the filter no harm.
-LIGHT_NU = 6.0
+# Up to this nu, tails are heavy enough to harm the filter.
+MOST_HEAVY_NU = 6.0
 # A residual is cut back to this many times sqrt(nu) scales, where the score (nu + 1) r / (nu + r^2) has its peak.
-LIMIT = 2.5
+HUBER_LIMIT = 2.5
 # The peak of a small thing stands at most this many times as high as its flanks.
-STEEPEST = 5.0
+MOST_PEAK_TO_FLANK = 5.0
 # A pixel at an end of the range is salt or pepper if it lies this many levels from its neighbours' median.
-IMPULSE = 3.0
+IMPULSE_LEVELS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds:
+class HuberBounds:
     """The least and the largest residual that each pixel keeps. Cutting back to them gives Huber's M-estimate."""
 
     low: Array
     high: Array
 
     @staticmethod
-    def around(planes: Array, limit: Array | float) -> "Bounds":
+    def around(planes: Array, limit: Array | float) -> "HuberBounds":
         """Return plus and minus the limit, and more where the flanks of a peak or a pit stand out all round."""
         middle = median(planes)
         ring = np.zeros((1, 5, 5), bool)
         ring[:, ::2, ::2], ring[:, 2, 2] = True, False
         depth = middle - ndimage.minimum_filter(middle, footprint=ring, mode="mirror")
         height = middle - ndimage.maximum_filter(middle, footprint=ring, mode="mirror")
-        return Bounds(
-            np.minimum(STEEPEST * depth + limit, -limit), np.maximum(STEEPEST * height - limit, limit)
+        return HuberBounds(
+            np.minimum(MOST_PEAK_TO_FLANK * depth + limit, -limit),
+            np.maximum(MOST_PEAK_TO_FLANK * height - limit, limit),
         )
 
 
-def winsorised(residual: Array, bounds: Bounds | None) -> Array:
+def winsorised(residual: Array, bounds: HuberBounds | None) -> Array:
     return residual.clip(bounds.low, bounds.high) if bounds else residual
 
 
@@ -51,9 +52,9 @@ def median(planes: Array, side: int = 3) -> Array:
     return ndimage.median_filter(planes, side, mode="mirror", axes=(1, 2))
 
 
-def limit_of(nu: float) -> float:
+def huber_limit(nu: float) -> float:
     """Return the largest lone residual that is kept, in levels."""
-    return LIMIT * math.sqrt(nu) / std_ratio(nu)
+    return HUBER_LIMIT * math.sqrt(nu) / std_ratio(nu)
 
 
 def rough_guess(planes: Array, nu: float) -> Array:
@@ -69,10 +70,10 @@ def rough_guess(planes: Array, nu: float) -> Array:
 @lru_cache
 def winsorised_std(nu: float) -> float:
     """Return the standard deviation that is left once the tails are cut back, in levels."""
-    if nu > LIGHT_NU:
+    if nu > MOST_HEAVY_NU:
         return 1.0
     draws = special.stdtrit(nu, (np.arange(2000) + 0.5) / 2000) / std_ratio(nu)
-    return math.sqrt(np.mean(np.minimum(np.abs(draws), limit_of(nu)) ** 2))
+    return math.sqrt(np.mean(np.minimum(np.abs(draws), huber_limit(nu)) ** 2))
 
 
 def normal_scores(residual: Array, nu: float) -> Array:
@@ -85,7 +86,7 @@ def normal_scores(residual: Array, nu: float) -> Array:
 
 def without_impulses(planes: Array, extreme: Array) -> Array:
     """Replace salt and pepper among the `extreme` pixels by the neighbours' median, taken twice for clusters."""
-    bounds = Bounds.around(planes, IMPULSE)
+    bounds = HuberBounds.around(planes, IMPULSE_LEVELS)
     for _ in range(2):
         middle = median(planes)
         residual = planes - middle

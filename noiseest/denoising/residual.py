@@ -1,4 +1,4 @@
-"""The test of a tile's residual. `restoration` has the filters, and this applies them to the planes and their noise."""
+"""Finding what is no noise in a tile's residual, with the matched filters of `restoration`."""
 
 from dataclasses import dataclass, field
 
@@ -6,26 +6,27 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.denoising import outliers, restoration
-from noiseest.denoising.group import Group
-from noiseest.denoising.outliers import Bounds
+from noiseest.denoising.group import PlaneGroup
+from noiseest.denoising.outliers import HuberBounds
 from noiseest.images.axes import MAX_COLOURS
 
 # Single photons are too skewed to be tested against less than this share of their law's variance.
-LEAST_REAL = 0.4
+LEAST_NOISE_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualTest:
-    """It looks in each plane, and along the `shared` axes, in which faint things add up."""
+    """Tests a tile's residual against its noise: in each plane, and in mixtures of them where faint things add up."""
 
-    group: Group
-    even: Array  # the stabilised pixels
-    measured: Array
-    by_position: Array
-    real: Array  # the share of the law's variance that is noise, which is small among single photons
-    bounds: Bounds | None
-    shared: Array
-    known: tuple[dict[int, Array], ...] = field(default_factory=lambda: ({}, {}))  # the finds in either
+    group: PlaneGroup
+    stabilised: Array  # the noisy pixels
+    measured: Array  # which of them are measurements
+    by_position: Array  # a factor on the level
+    noise_share: Array  # the share of the law's variance that is noise, which is small among single photons
+    bounds: HuberBounds | None
+    shared: Array  # the weights of those mixtures, one in each row
+    # The detections that are beyond doubt so far, in the planes and in the mixtures.
+    certain: tuple[dict[int, Array], ...] = field(default_factory=lambda: ({}, {}))
 
     def not_noise(self, residual: Array, clean: Array, rescale: bool) -> Array:
         """Return the part of the residual that is no noise. To `rescale` is to restore the surviving detail too."""
@@ -33,31 +34,31 @@ class ResidualTest:
         spectra = np.tile(
             covariance.spectra_along(np.eye(count, dtype=np.float32)), (self.group.slices, 1, 1)
         )
-        tamed = outliers.winsorised_std(nu) * self.by_position
-        level = tamed * np.sqrt(np.maximum(self.real, LEAST_REAL))
+        full_level = outliers.winsorised_std(nu) * self.by_position
+        level = full_level * np.sqrt(np.maximum(self.noise_share, LEAST_NOISE_SHARE))
         bounded = outliers.winsorised(residual * self.measured, self.bounds)
-        given = np.zeros_like(residual)
+        restored = np.zeros_like(residual)
         if rescale:
-            given = restoration.faded_detail(bounded, clean, self.measured, spectra, level)
-        departures = (self.even - clean - given) * self.measured / self.by_position
+            restored = restoration.faded_detail(bounded, clean, self.measured, spectra, level)
+        departures = (self.stabilised - clean - restored) * self.measured / self.by_position
         scores = outliers.normal_scores(departures, nu) * level
         lone = restoration.lone_pixels(scores, spectra, level)
-        given[lone] = bounded[lone] = residual[lone]
-        given += restoration.significant_part(
-            bounded - given, scores, spectra, level, self.group.is_colour, self.known[0]
+        restored[lone] = bounded[lone] = residual[lone]
+        restored += restoration.significant_part(
+            bounded - restored, scores, spectra, level, self.group.is_colour, self.certain[0]
         )
         if len(self.shared):
             spectra = np.tile(covariance.spectra_along(self.shared), (self.group.slices, 1, 1))
-            level = tamed * np.sqrt(np.maximum(self.real.mean(axis=0), LEAST_REAL / count))
-            rest = mixed(self.shared, bounded - given)
+            level = full_level * np.sqrt(np.maximum(self.noise_share.mean(axis=0), LEAST_NOISE_SHARE / count))
+            rest = mixed(self.shared, bounded - restored)
             found = np.zeros_like(rest)
             if rescale and count > MAX_COLOURS:
                 scene = mixed(self.shared, clean)
                 found = restoration.faded_detail(rest, scene, self.measured.max(axis=0), spectra, level)
                 rest -= found
-            found += restoration.significant_part(rest, rest, spectra, level, False, self.known[1])
-            given += mixed(self.shared.T, found)
-        return given
+            found += restoration.significant_part(rest, rest, spectra, level, False, self.certain[1])
+            restored += mixed(self.shared.T, found)
+        return restored
 
 
 def shared_axes(principal: Array) -> Array:

@@ -23,7 +23,7 @@ from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.denoising.blocks import cosines, summed_blocks, summed_weights, transformed
-from noiseest.denoising.covariance import Covariance
+from noiseest.denoising.covariance import PlaneCovariance
 from noiseest.images.axes import MAX_COLOURS
 
 # The blocks' sides, and the steps between them. Small blocks follow edges, and large ones remove coarse blotches.
@@ -33,17 +33,17 @@ FIRST_CHROMA, SECOND_CHROMA, SECOND_OF_FEW, SECOND_OF_MANY = {16: 8}, {32: 16}, 
 # In a series of volumes a block also spans this many slices, and the first pass takes these cubes.
 CUBE_SLICES, FIRST_CUBES = 4, {4: 2}
 # The first pass keeps a coefficient beyond this many standard deviations of the noise.
-THRESHOLD = 2.9
+HARD_THRESHOLD = 2.9
 # The second pass counts the variance this many times, since the pilot holds some of the same noise. That of cubes
 # holds all the noise of the components that it keeps.
-PILOT_NOISE, CUBE_PILOT_NOISE = 1.2, 2.0
+WIENER_VARIANCE_FACTOR, CUBE_WIENER_VARIANCE_FACTOR = 1.2, 2.0
 # The blocks that start within so many rows of one plane are transformed at a time, which suits a processor's cache.
-STRIP = 128
+STRIP_ROWS = 128
 # Among several planes, a block's mean is shrunk towards that of this many blocks a side, which has this share of
 # its variance.
-AROUND, AROUND_VARIANCE = 7, 0.2
+NEIGHBOUR_BLOCKS, NEIGHBOUR_VARIANCE_SHARE = 7, 0.2
 # The principal components of a whole tile are those of its means over squares of this side.
-COARSE = 4
+PCA_BINNING = 4
 
 # From planes, their pilot, a factor on each block's variance, and the blocks' side and step, to the sum of the
 # weighted blocks and that of their weights.
@@ -51,11 +51,14 @@ BlockFilter = Callable[[Array, Array | None, Array, int, int], tuple[Array, Arra
 
 
 @dataclass(frozen=True, eq=False)
-class Filter:
-    """Denoises planes whose sides are multiples of the blocks' steps. `variance` is the noise's at each pixel."""
+class ShrinkageFilter:
+    """Denoises stabilised planes whose sides are multiples of the blocks' steps.
 
-    covariance: Covariance
-    variance: Array
+    A pass without a `pilot` is the first, and one with a pilot the second.
+    """
+
+    covariance: PlaneCovariance
+    variance: Array  # a factor on it at each pixel
     slices: int = 1  # the planes are those of so many slices, one slice after the other
 
     def rotated(self, planes: Array, pilot: Array | None, axes: Array, chroma: bool) -> Array:
@@ -65,8 +68,10 @@ class Filter:
         for index, (axis, guide) in enumerate(zip(axes, guides, strict=True)):
             passes = (FIRST_CHROMA, SECOND_CHROMA) if chroma and index else (FIRST_BLOCKS, SECOND_BLOCKS)
             sizes = passes[pilot is not None]
-            shrunk = partial(alone, {side: self.covariance.variances_along(axis, side) for side in sizes})
-            total, weight = self.one_pass(shrunk, components[index], guide, sizes, STRIP)
+            shrunk = partial(
+                shrunk_alone, {side: self.covariance.variances_along(axis, side) for side in sizes}
+            )
+            total, weight = self.one_pass(shrunk, components[index], guide, sizes, STRIP_ROWS)
             components[index] = total / weight
         return np.tensordot(axes.T, components, 1)
 
@@ -80,7 +85,7 @@ class Filter:
         for first in {*range(0, self.slices - depth, 2 if pilot is None else 1), self.slices - depth}:
             part = np.s_[first : first + depth]
             guide = None if pilot is None else pilot.reshape(volume.shape)[part]
-            sums = self.one_pass(self.together, volume[part], guide, sizes, STRIP // 4)
+            sums = self.one_pass(self.shrunk_together, volume[part], guide, sizes, STRIP_ROWS // 4)
             total[part] += sums[0]
             weights[part] += sums[1]
         return (total / weights).reshape(planes.shape)
@@ -88,6 +93,7 @@ class Filter:
     def one_pass(
         self, shrunk: BlockFilter, planes: Array, pilot: Array | None, sizes: Mapping[int, int], strip: int
     ) -> tuple[Array, Array]:
+        """Return the sums of the shrunk blocks of all `sizes` and of their weights, made `strip` rows at a time."""
         total, weights = np.zeros_like(planes), np.zeros(planes.shape[-2:], np.float32)
         for side, step in sizes.items():
             centres = np.s_[side // 2 : -side // 2 + 1 : step]
@@ -99,7 +105,7 @@ class Filter:
                 weights[rows] += sums[1]
         return total, weights
 
-    def together(
+    def shrunk_together(
         self, volume: Array, pilot: Array | None, factor: Array, side: int, step: int
     ) -> tuple[Array, Array]:
         """Shrink the blocks of (slices, planes, rows, columns), each along its own principal components."""
@@ -108,7 +114,7 @@ class Filter:
         guide = blocks if pilot is None else stacked_blocks(pilot, side, step)
         # A cube's mean has so little noise that it stays as it is.
         base = (
-            ndimage.uniform_filter(guide[..., 0], AROUND, axes=(0, 1))
+            ndimage.uniform_filter(guide[..., 0], NEIGHBOUR_BLOCKS, axes=(0, 1))
             if depth == 1
             else blocks[..., 0].copy()
         )
@@ -128,9 +134,12 @@ class Filter:
                 blocks.shape[-1], axis=-1
             )
         else:
-            kept = wiener(axes.mT @ guide, (PILOT_NOISE if depth == 1 else CUBE_PILOT_NOISE) * variance)
+            kept = wiener(
+                axes.mT @ guide,
+                (WIENER_VARIANCE_FACTOR if depth == 1 else CUBE_WIENER_VARIANCE_FACTOR) * variance,
+            )
         noise_left = (variance * kept * kept).sum(axis=-1) + variance[..., 0] * (
-            AROUND_VARIANCE if depth == 1 else 1
+            NEIGHBOUR_VARIANCE_SHARE if depth == 1 else 1
         )
         weight = weight_of(noise_left.mean(axis=-1) / kept.shape[-1])
         blocks = axes @ (kept * blocks)
@@ -141,7 +150,7 @@ class Filter:
         return np.tensordot(cosines(depth).T, total, 1), summed_weights(weight, side, step)
 
 
-def alone(
+def shrunk_alone(
     variances: Mapping[int, Array], plane: Array, pilot: Array | None, factor: Array, side: int, step: int
 ) -> tuple[Array, Array]:
     """Shrink the blocks of one component, whose noise has these `variances` in the patterns of each size."""
@@ -153,9 +162,11 @@ def alone(
     by_pattern = np.tile(variances[side][:, None], (factor.shape[1], 1))
     if pilot is None:
         kept = np.square(coefficients)
-        np.greater(kept, by_pattern * for_patterns(THRESHOLD**2 * factor), out=kept)
+        np.greater(kept, by_pattern * for_patterns(HARD_THRESHOLD**2 * factor), out=kept)
     else:
-        kept = wiener(transformed(pilot, side, step), by_pattern * for_patterns(PILOT_NOISE * factor))
+        kept = wiener(
+            transformed(pilot, side, step), by_pattern * for_patterns(WIENER_VARIANCE_FACTOR * factor)
+        )
     kept[:, 0, :, 0] = 1  # the block's mean
     squares = kept if pilot is None else np.square(kept)
     weight = weight_of(
@@ -202,8 +213,8 @@ def weight_of(noise_left: Array) -> Array:
 def principal_axes(planes: Array) -> Array:
     """Return the orthonormal directions, one in each row, along which the planes' coarse edges vary most and least."""
     count, height, width = planes.shape
-    coarse = planes.reshape(count, height // COARSE, COARSE, width).sum(axis=2)
-    coarse = coarse.reshape(count, -1, width // COARSE, COARSE) @ np.ones(COARSE)
+    coarse = planes.reshape(count, height // PCA_BINNING, PCA_BINNING, width).sum(axis=2)
+    coarse = coarse.reshape(count, -1, width // PCA_BINNING, PCA_BINNING) @ np.ones(PCA_BINNING)
     edges = np.hstack([np.diff(coarse, axis=axis).reshape(count, -1) for axis in (1, 2)])
     moments = edges @ edges.T
     # A scene that is too faint to tell its own direction is likeliest to be the same in all planes.

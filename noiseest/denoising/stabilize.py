@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.denoising.canvas import view_of
 from noiseest.errors import InputError
-from noiseest.estimation.matching import noise_of
+from noiseest.estimation.matching import is_imaginary, noise_of
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.scratch import Spool, paged_array, paged_strips
 from noiseest.planes import UNNAMED_MOSAIC, Plane, planes_of
@@ -18,18 +19,18 @@ from noiseest.profile.stabiliser import KINDS, Stabiliser, stabiliser_of
 from noiseest.settings import Settings
 
 # The version of the text in which a stabilised file carries its transform.
-VERSION = 1
+TRANSFORM_VERSION = 1
 # Single precision will do unless it rounds this share of the values by more than this share of their noise.
-ROUNDED, NEGLIGIBLE = 0.01, 0.02
-SAMPLED = 1000
+MOST_ROUNDED_SHARE, NEGLIGIBLE_ROUNDING = 0.01, 0.02
+CHECKED_VALUES = 1000
 
 # Gives the stabiliser of a plane whose frame has so many bands. A plane without noise has none.
 Lookup = Callable[[Plane, int], Stabiliser | None]
 
 
 @dataclass
-class Transform:
-    """All that the way back must know: how the image was read, and what was done to each channel."""
+class StoredTransform:
+    """What a stabilised file carries for the way back: how the image was read, and each channel's transform."""
 
     shape: tuple[int, ...]
     axes: str
@@ -39,18 +40,20 @@ class Transform:
 
     def as_text(self) -> str:
         kinds = {key: one and [type(one).__name__, asdict(one)] for key, one in self.stabilisers.items()}
-        return json.dumps({"stabilised": VERSION, **vars(self), "stabilisers": kinds})
+        return json.dumps({"stabilised": TRANSFORM_VERSION, **vars(self), "stabilisers": kinds})
 
     @staticmethod
-    def of_text(text: str | None) -> "Transform | None":
-        """Return None unless the text is that of a transform."""
+    def of_text(text: str | None) -> "StoredTransform | None":
+        """Read the note in a stabilised file. Return None for any other text."""
         if not text or not text.startswith('{"stabilised"'):
             return None
         stored = json.loads(text)
-        if stored["stabilised"] > VERSION:
+        if stored["stabilised"] > TRANSFORM_VERSION:
             raise InputError("The image was stabilised by a later release. Upgrade noiseest.")
         kinds = {key: one and KINDS[one[0]](**one[1]) for key, one in stored["stabilisers"].items()}
-        return Transform(tuple(stored["shape"]), stored["axes"], stored["layer"], stored["is_mosaic"], kinds)
+        return StoredTransform(
+            tuple(stored["shape"]), stored["axes"], stored["layer"], stored["is_mosaic"], kinds
+        )
 
     def recording(self, lookup: Lookup) -> Lookup:
         """Return a lookup that also notes each channel's stabiliser here."""
@@ -96,12 +99,8 @@ def key_of(plane: Plane) -> str:
     return " ".join(map(str, parts))
 
 
-def is_imaginary(plane: Plane) -> bool:
-    return plane.name.endswith("imaginary")
-
-
 def by_profile(profile: NoiseProfile, raster: Raster, is_own: bool) -> Lookup:
-    """`is_own` says that the profile was measured on this very image, whose channels it then has by name."""
+    """Return a lookup of a profile's stabilisers. One that `is_own` has this image's channels by name."""
     named = {channel.name: channel.profile for channel in profile.channels}
 
     def lookup(plane: Plane, bands: int) -> Stabiliser | None:
@@ -112,7 +111,7 @@ def by_profile(profile: NoiseProfile, raster: Raster, is_own: bool) -> Lookup:
 
 
 def transformed(raster: Raster, settings: Settings, lookup: Lookup, inverse: bool) -> Sequence[Frame]:
-    """Return the frames in single precision, or in double if that alone can hold their noise."""
+    """Map all frames, in single precision, or in double if that alone can hold their noise."""
     raster = replace(raster, load=lru_cache(1)(raster.load))
     for precision in (np.float32, np.float64):
         frames = Spool(raster.count)
@@ -133,7 +132,7 @@ def transformed_frame(
     inverse: bool,
     precision: type[np.floating],
 ) -> Frame | None:
-    """Return None if single precision would lose the noise. Pixels without data keep their values."""
+    """Map one frame, or return None if single precision would lose its noise. Pixels without data stay."""
     source = raster.load(index)
     bands, is_grey = len(source.names), raster.reads_as_gray(source)
     dtype = np.result_type(precision, 1j) if np.iscomplexobj(source.pixels) else precision
@@ -144,11 +143,10 @@ def transformed_frame(
     for plane in planes_of(raster, settings, frames=[index]):
         if not (stabiliser := lookup(plane, bands)):
             continue
-        place, function = plane.place, stabiliser.inverse if inverse else stabiliser.forward
-        own = slice(None) if is_grey else slice(place.band, place.band + 1)
-        target = (pixels.imag if is_imaginary(plane) else pixels.real)[
-            place.top :: place.stride, place.left :: place.stride, own
-        ]
+        function, target = (
+            stabiliser.inverse if inverse else stabiliser.forward,
+            view_of(plane, pixels, is_grey),
+        )
         for rows in paged_strips(plane.pixels, pixels):
             usable = np.array(True) if plane.usable is None else plane.usable[rows]
             given = np.where(usable, plane.pixels[rows], 0).astype(float)
@@ -167,8 +165,9 @@ def fits_single(given: Array, values: Array, inverse: Callable[[Array], Array] |
         return True
     if np.abs(values).max() > np.finfo(np.float32).max:
         return False
-    given, values = (one.ravel()[:: one.size // SAMPLED | 1] for one in (given, values))
+    given, values = (one.ravel()[:: one.size // CHECKED_VALUES | 1] for one in (given, values))
     noise = inverse(given + 1) - values if inverse else 1.0
     return bool(
-        np.mean(np.spacing(np.abs(values, dtype=float).astype(np.float32)) > NEGLIGIBLE * noise) <= ROUNDED
+        np.mean(np.spacing(np.abs(values, dtype=float).astype(np.float32)) > NEGLIGIBLE_ROUNDING * noise)
+        <= MOST_ROUNDED_SHARE
     )

@@ -15,26 +15,26 @@ from scipy import ndimage
 
 from noiseest.arrays import Array
 from noiseest.denoising import outliers, restoration
-from noiseest.denoising.group import Group, Part
-from noiseest.denoising.law import slope_of
-from noiseest.denoising.member import Member
-from noiseest.denoising.outliers import Bounds
+from noiseest.denoising.group import PlaneGroup, Tile
+from noiseest.denoising.law import level_slope
+from noiseest.denoising.outliers import HuberBounds
+from noiseest.denoising.plane import NoisyPlane
 from noiseest.denoising.residual import ResidualTest, shared_axes
 from noiseest.denoising.ripples import fitted_ripple
-from noiseest.denoising.shrinkage import Filter, principal_axes
+from noiseest.denoising.shrinkage import ShrinkageFilter, principal_axes
 from noiseest.images.axes import MAX_COLOURS
 
 # The mean counts an outlier up to this many times the limit that the filter sets it, if the noise has a variance.
-MEAN_LIMITS = 4
+LIMIT_FACTOR_IN_MEAN = 4
 # The tangent holds for this many levels around the pilot. What lies further out returns with the test.
-REACH = 8.0
+TANGENT_RANGE = 8.0
 # The logarithm gives strong speckle a long tail of dark pixels. It ends this many levels below their neighbours.
-DEEPEST = 2.0
+DEEPEST_SPECKLE = 2.0
 # That is done from this slope of the level against the intensity on, which speckle of three looks has.
 SPECKLE_SLOPE = 0.58
 
 
-def changes_in(group: Group, part: Part) -> list[Array]:
+def changes_in(group: PlaneGroup, part: Tile) -> list[Array]:
     """Return what denoising adds to the pixels of this part, in each plane."""
     (rows, row_inside), (columns, column_inside) = (
         with_margin(cut, length, group.margin) for cut, length in zip(part, group.shape, strict=True)
@@ -58,66 +58,61 @@ def changes_in(group: Group, part: Part) -> list[Array]:
     ]
 
 
-def stabilised(group: Group, values: Array) -> tuple[Array, list[float]]:
+def stabilised_planes(group: PlaneGroup, values: Array) -> tuple[Array, list[float]]:
     """Return the stabilised planes in single precision, and the centre that was taken from each to spare that.
 
     Salt and pepper is replaced, in `values` too.
     """
-    even, count = np.empty(values.shape, np.float32), len(values) // group.slices
+    stabilised, count = np.empty(values.shape, np.float32), len(values) // group.slices
     centres: list[float] = []
     for index, member in enumerate(group.members):
         if member.plane.pixels.dtype == np.uint8 and not member.ripples:  # a table is much faster
             plane = member.law.stabilised(np.arange(256.0))[values[index].astype(np.uint8)]
         else:
             plane = member.law.stabilised(values[index])
-        if slope_of(member.profile) > SPECKLE_SLOPE:
+        if level_slope(member.profile) > SPECKLE_SLOPE:
             plane = np.maximum(
-                plane, member.law.stabilised(ndimage.uniform_filter(values[index], 3)) - DEEPEST
+                plane, member.law.stabilised(ndimage.uniform_filter(values[index], 3)) - DEEPEST_SPECKLE
             )
         # A block spans the slices, so they share their centres.
         centres.append(np.median(plane[::8, ::8]) if index < count else centres[index - count])
-        even[index] = plane - centres[-1]
+        stabilised[index] = plane - centres[-1]
     if not group.impulses:
-        return even, centres
+        return stabilised, centres
     ends = np.array([member.ends for member in group.members])[..., None, None]
-    repaired = outliers.without_impulses(even, (values == ends[:, 0]) | (values == ends[:, 1]))
-    for index, (member, struck) in enumerate(zip(group.members, repaired != even, strict=True)):
+    repaired = outliers.without_impulses(stabilised, (values == ends[:, 0]) | (values == ends[:, 1]))
+    for index, (member, struck) in enumerate(zip(group.members, repaired != stabilised, strict=True)):
         values[index][struck] = member.law.tangent(repaired[index][struck] + centres[index])[0]
     return repaired, centres
 
 
-def denoised(group: Group, values: Array, measured: Array, by_position: Array) -> Array:
-    """Return the mean that each pixel would have in many exposures. `values` is used up."""
+def denoised(group: PlaneGroup, values: Array, measured: Array, by_position: Array) -> Array:
+    """Return the mean that each pixel would have in many exposures, by steps 2 to 6. `values` is used up."""
     laws, nu = [member.law for member in group.members], group.nu
-    even, centres = stabilised(group, values)
-    bounds = Bounds.around(even, outliers.limit_of(nu) * by_position) if nu <= outliers.LIGHT_NU else None
-    shrink = Filter(group.covariance, np.square(by_position * outliers.winsorised_std(nu)), group.slices)
-    pilot, axes = first_pass(group, shrink, even, bounds)
+    stabilised, centres = stabilised_planes(group, values)
+    limit = outliers.huber_limit(nu)
+    bounds = HuberBounds.around(stabilised, limit * by_position) if nu <= outliers.MOST_HEAVY_NU else None
+    shrink = ShrinkageFilter(
+        group.covariance, np.square(by_position * outliers.winsorised_std(nu)), group.slices
+    )
+    pilot, axes = first_pass(group, shrink, stabilised, bounds)
+
     # From here on, `residual` is the pixels less the latest result, in local levels.
-    means, levels, residual = np.empty_like(values), np.empty_like(even), np.empty_like(even)
+    means, levels, residual = np.empty_like(values), np.empty_like(stabilised), np.empty_like(stabilised)
     for index, law in enumerate(laws):
         means[index], level = law.tangent(pilot[index] + centres[index])
         levels[index], residual[index] = level / law.levels.max(), (values[index] - means[index]) / level
-    added = np.array([law.added / law.levels.max() for law in laws], np.float32)[:, None, None]
-    real = 1 - np.square(added / levels) if added.any() else np.ones_like(added)
+    added = np.array([law.added_level / law.levels.max() for law in laws], np.float32)[:, None, None]
+    noise_share = 1 - np.square(added / levels) if added.any() else np.ones_like(added)
+
     # A camera's colours share their noise, so that adding them up reveals nothing more.
     shared = axes[:0] if group.rotates_as_one else shared_axes(axes)
-    test = ResidualTest(group, even, measured, by_position, real, bounds, shared)
-    data = pilot + (outliers.winsorised(residual, bounds) if bounds else residual.clip(-REACH, REACH))
-    clean = pilot
-    # The first pass spreads a thing over neighbouring planes. Each local pass takes some of that back.
-    for _ in range(2 if len(laws) > MAX_COLOURS and group.slices == 1 else 1):
-        guide, earlier = clean + test.not_noise(residual, clean, rescale=False), clean
-        clean = (
-            shrink.rotated(data, guide, axes, True)
-            if group.rotates_as_one
-            else shrink.locally_rotated(data, guide)
-        )
-        residual += earlier - clean
-    residual -= test.not_noise(residual, clean, rescale=True)
-    limit = outliers.limit_of(nu) * (MEAN_LIMITS if nu > 2 else 1)
+    test = ResidualTest(group, stabilised, measured, by_position, noise_share, bounds, shared)
+    residual = second_pass(group, shrink, test, pilot, residual, axes)
+    limit *= LIMIT_FACTOR_IN_MEAN if nu > 2 else 1
     residual -= restoration.local_mean(residual.clip(-limit, limit), levels * measured)
-    for index, law in enumerate(laws):
+
+    for index, law in enumerate(laws):  # back to the image's units, along the tangent
         level = law.levels.max() * levels[index].astype(float)
         step = (values[index] - means[index]) / level - residual[index]
         values[index], stored = means[index] + level * step, values[index].copy()
@@ -128,20 +123,44 @@ def denoised(group: Group, values: Array, measured: Array, by_position: Array) -
     return values
 
 
-def first_pass(group: Group, shrink: Filter, even: Array, bounds: Bounds | None) -> tuple[Array, Array]:
+def first_pass(
+    group: PlaneGroup, shrink: ShrinkageFilter, stabilised: Array, bounds: HuberBounds | None
+) -> tuple[Array, Array]:
     """Return the pilot, and the principal axes of one slice's planes."""
     if bounds:
-        guess = outliers.rough_guess(even, group.nu)
-        even = guess + outliers.winsorised(even - guess, bounds)
-    axes = principal_axes(even[: len(even) // group.slices])
+        guess = outliers.rough_guess(stabilised, group.nu)
+        stabilised = guess + outliers.winsorised(stabilised - guess, bounds)
+    axes = principal_axes(stabilised[: len(stabilised) // group.slices])
     if group.slices > 1:
-        return shrink.locally_rotated(even, None), axes
+        return shrink.locally_rotated(stabilised, None), axes
     # Each stain makes its pilot alone, so that none is led to show another's structure.
-    first_axes = np.eye(len(even), dtype=np.float32) if group.stains else axes
-    return shrink.rotated(even, None, first_axes, group.rotates_as_one), axes
+    first_axes = np.eye(len(stabilised), dtype=np.float32) if group.stains else axes
+    return shrink.rotated(stabilised, None, first_axes, group.rotates_as_one), axes
 
 
-def signal_of(member: Member, means: Array, by_position: Array, is_magnitude: bool) -> Array:
+def second_pass(
+    group: PlaneGroup, shrink: ShrinkageFilter, test: ResidualTest, pilot: Array, residual: Array, axes: Array
+) -> Array:
+    """Turn the pilot's residual into that of the Wiener filter, less whatever the test finds to be no noise."""
+    data = pilot + (
+        outliers.winsorised(residual, test.bounds)
+        if test.bounds
+        else residual.clip(-TANGENT_RANGE, TANGENT_RANGE)
+    )
+    clean = pilot
+    # The first pass spreads a thing over neighbouring planes. Each local pass takes some of that back.
+    for _ in range(2 if len(pilot) > MAX_COLOURS and group.slices == 1 else 1):
+        guide, earlier = clean + test.not_noise(residual, clean, rescale=False), clean
+        if group.rotates_as_one:
+            clean = shrink.rotated(data, guide, axes, chroma=True)
+        else:
+            clean = shrink.locally_rotated(data, guide)
+        residual += earlier - clean
+    residual -= test.not_noise(residual, clean, rescale=True)
+    return residual
+
+
+def signal_of(member: NoisyPlane, means: Array, by_position: Array, is_magnitude: bool) -> Array:
     """Take the bias out of a plane's means. No signal lies beyond the measurements."""
     if is_magnitude:  # the floor rises with the local level
         return (means - by_position * member.law.bias_at(means / by_position)).clip(0, member.ends[1])

@@ -18,6 +18,10 @@ def with_mosaic_of(profile: NoiseProfile, raster: Raster) -> Raster:
     return replace(raster, mosaic=UNNAMED_MOSAIC) if is_unmarked else raster
 
 
+def is_imaginary(plane: Plane) -> bool:
+    return plane.name.endswith("imaginary")
+
+
 def noise_of(profile: NoiseProfile, plane: Plane, raster: Raster, bands: int) -> ChannelProfile | None:
     """Return the profile of the plane's channel. `bands` counts the colours or bands of its frame."""
     channels, place = profile.channels, plane.place
@@ -25,7 +29,7 @@ def noise_of(profile: NoiseProfile, plane: Plane, raster: Raster, bands: int) ->
         return channels[0].profile
     count, index = raster.extent.channel * bands, place.channel
     if raster.dtype.startswith("complex") and len(channels) == 2 * count:
-        count, index = 2 * count, 2 * index + plane.name.endswith("imaginary")
+        count, index = 2 * count, 2 * index + is_imaginary(plane)
     if cell := place.mosaic_cell:
         count, index = 4 * count, 4 * index + 2 * cell[0] + cell[1]
     if count != len(channels) or bool(cell) != profile.is_mosaic:

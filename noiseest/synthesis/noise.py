@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from noiseest.arrays import Array, Seed, generator, real_array, store_as
-from noiseest.checks import check_amount, check_noise
+from noiseest.checks import DefaultValue, check_amount, check_noise
 from noiseest.errors import InputError
 from noiseest.estimation.like import noise_in
 from noiseest.estimation.profiles import Like
@@ -22,12 +22,7 @@ from noiseest.synthesis.camera import Camera, Dice, white_of
 from noiseest.synthesis.laws import MOST_COUNTS, with_tails
 from noiseest.synthesis.like import with_noise_like
 
-
-class Default(float):
-    """A default value, which can be told from the same number given by a caller."""
-
-
-DEFAULT_SIGMA = Default(10.0)
+DEFAULT_SIGMA = DefaultValue(10.0)
 
 # Adds noise to a frame's pixels, and yields them some rows at a time.
 Noise = Callable[[Array], Iterable[tuple[slice, Array]]]

@@ -102,7 +102,7 @@ def test_a_mosaic_keeps_its_colours(scene, rng):
 def test_tiles_leave_no_seam(scene, white, rng, monkeypatch):
     noisy = rng.normal(scene, 15)
     whole = denoise(noisy, white)
-    monkeypatch.setattr(group, "TILE", 64)
+    monkeypatch.setattr(group, "TILE_SIDE", 64)
     tiled = denoise(noisy, white)
     assert np.abs(tiled - whole).max() < 2.5 and error(tiled, whole) < 0.2
 
