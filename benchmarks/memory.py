@@ -11,7 +11,7 @@ import tempfile
 
 from _tables import print_table
 
-from noiseest.cli.executors import WORKER_BYTES
+from noiseest.cli.batch import WORKER_BYTES
 
 # Each command's further arguments, and its image's type, usual shape and tenfold shape.
 CASES = {

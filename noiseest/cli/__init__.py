@@ -7,17 +7,14 @@ import shlex
 
 import click
 
-from noiseest.cli.add_noise import add_noise
-from noiseest.cli.denoise import denoise
-from noiseest.cli.estimate import estimate
+from noiseest.cli.commands import add_noise, denoise, estimate, profile, repeats, stabilize
 from noiseest.cli.memory import keep_freed_memory
-from noiseest.cli.profile import profile
-from noiseest.cli.repeats import repeats
-from noiseest.cli.stabilize import stabilize
 from noiseest.version import __version__
 
 
-class Commands(click.Group):
+class CommandGroup(click.Group):
+    """The commands, and a hint for a user who names a file without one."""
+
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
@@ -30,7 +27,8 @@ class Commands(click.Group):
 
 
 @click.group(
-    cls=Commands,
+    cls=CommandGroup,
+    commands=[estimate, repeats, profile, denoise, stabilize, add_noise],
     name="noiseest",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100, "show_default": True},
 )
@@ -52,7 +50,3 @@ def main() -> None:
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     keep_freed_memory()
     atexit.register(gc.freeze)  # or the collector walks all the modules once more as the process ends
-
-
-for command in (estimate, repeats, profile, denoise, stabilize, add_noise):
-    main.add_command(command)

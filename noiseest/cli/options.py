@@ -1,26 +1,36 @@
 """The options, in the groups that `--help` shows them in. The commands share most of them."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from itertools import groupby
 from typing import Any
 
 import click
 
 from noiseest.checks import ACCELERATIONS, ALGORITHMS
+from noiseest.cli.messages import ending_cleanly
 from noiseest.settings import AGGREGATES, MAX_PIXELS, NOISES, Settings
 
 Decorator = Callable[[Any], Any]
-Member = tuple[str, str, dict[str, Any]]  # an option's names, its help, and Click's other keywords
+OptionSpec = tuple[str, str, dict[str, Any]]  # an option's names, its help, and Click's other keywords
 PATH = click.Path(readable=False)
 
 
-class Option(click.Option):
+class GroupedOption(click.Option):
+    """An option that knows its heading in `--help`."""
+
     def __init__(self, *arguments: Any, group: str, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.group = group
 
 
-class Grouped(click.Command):
+class GroupedCommand(click.Command):
+    """A command whose help lists its options under their headings, and whose function returns the exit status."""
+
+    def invoke(self, ctx: click.Context) -> None:
+        with ending_cleanly():
+            ctx.exit(super().invoke(ctx))
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, members in groupby(
             (member for member in self.get_params(ctx) if isinstance(member, click.Option)),
@@ -31,10 +41,14 @@ class Grouped(click.Command):
                     formatter.write_dl(rows)
 
 
-def group(title: str, *members: Member) -> Decorator:
+def group(title: str, *members: OptionSpec) -> Decorator:
+    """Return a decorator that gives a command these options, under one heading."""
+
     def decorate(command: Any) -> Any:
         for names, text, keywords in reversed(members):
-            command = click.option(*names.split(), cls=Option, group=title, help=text, **keywords)(command)
+            command = click.option(*names.split(), cls=GroupedOption, group=title, help=text, **keywords)(
+                command
+            )
         return command
 
     return decorate
@@ -44,7 +58,7 @@ def choice(values: Any, default: str) -> dict[str, Any]:
     return {"type": click.Choice(values), "default": default}
 
 
-MEANS = "Means over constant regions (Hasannasab, Hertrich, Laus and Steidl)"
+MEANS_HEADING = "Means over constant regions (Hasannasab, Hertrich, Laus and Steidl)"
 FLAG: dict[str, Any] = {"is_flag": True}
 FILE: dict[str, Any] = {"type": PATH, "metavar": "FILE"}
 CHANNEL_AXIS = (
@@ -62,7 +76,7 @@ AXES = (
     "A letter for each stored axis, such as TCZYX: T exposures, C channels, Z slices, Y rows, X columns.",
     {"metavar": "LETTERS"},
 )
-LIMIT = (
+PIXEL_LIMIT = (
     "--max-pixels",
     "Refuse larger images.",
     {"type": click.IntRange(1), "default": MAX_PIXELS, "metavar": "N"},
@@ -72,6 +86,7 @@ NODATA = (
     "Pixels of this value hold no data. Repeatable.",
     {"type": float, "multiple": True, "metavar": "VALUE"},
 )
+FRAME = ("--frame", "Use only this frame, slice or band, counting from 0.", {"type": int, "metavar": "N"})
 BAYER = ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG)
 NOISE = ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise))
 NU = ("--nu", "Hold the Student-t degrees of freedom fixed: inf is Gaussian, 1 is Cauchy.", {"type": float})
@@ -98,7 +113,7 @@ PICTURES = {
 images = click.argument(
     "images", metavar="IMAGE...", nargs=-1, type=click.Path(allow_dash=True, readable=False)
 )
-reading = group("Pixels", LAYER, AXES, CHANNEL_AXIS, LIMIT)
+reading = group("Pixels", LAYER, AXES, CHANNEL_AXIS, PIXEL_LIMIT)
 kind = group(
     "The noise",
     NOISE,
@@ -153,7 +168,7 @@ batches = group(
     ("--scheduler", "Run on the Dask cluster whose scheduler is here.", {"metavar": "ADDRESS"}),
 )
 means = group(
-    MEANS,
+    MEANS_HEADING,
     (
         "--aggregate",
         "What sigma, nu and std report: the full estimate (refined), or a mean of the regions' fits.",
@@ -170,6 +185,7 @@ means = group(
 
 
 def pixels(frame: bool) -> Decorator:
+    """The options that say which pixels are measured, with or without --frame."""
     return group(
         "Pixels",
         (
@@ -184,10 +200,7 @@ def pixels(frame: bool) -> Decorator:
             "Where the sensor clips. Found from the data if not given.",
             {"type": (float, float), "metavar": "LO HI"},
         ),
-        *frame
-        * [
-            ("--frame", "Use only this frame, slice or band, counting from 0.", {"type": int, "metavar": "N"})
-        ],
+        *[FRAME] if frame else [],
         (
             "--frames",
             "Use only these frames, as a Python slice counts them: 100:200, or ::10 for every tenth.",
@@ -197,7 +210,7 @@ def pixels(frame: bool) -> Decorator:
         AXES,
         BAYER,
         CHANNEL_AXIS,
-        LIMIT,
+        PIXEL_LIMIT,
     )
 
 
@@ -208,13 +221,13 @@ def input_and_output(command: Any) -> Any:
     return command
 
 
-def like(text: str) -> tuple[Member, Member]:
+def like(text: str) -> tuple[OptionSpec, OptionSpec]:
     layer = "--like-layer", "Which image to measure, if that file holds several.", {"metavar": "NAME"}
     return ("--like", text, FILE), layer
 
 
 def converting(as_float: str | None) -> Decorator:
-    """`as_float` is the help of --float, if the command has it."""
+    """The options of a command that writes images. `as_float` is the help of --float, if it has that."""
     return group(
         "Output",
         *[("--float as_float", as_float, FLAG)] if as_float else [],
@@ -226,15 +239,10 @@ def converting(as_float: str | None) -> Decorator:
     )
 
 
-def with_settings(chosen: dict[str, Any]) -> dict[str, Any]:
-    """Gather the options that say how INPUT is read, and those of --like."""
-    from noiseest.cli.like import Like
-
-    keys = {"layer", "axes", "channel_axis", "nodata", "bayer", "coils", "series"} & chosen.keys()
-    rest = {key: value for key, value in chosen.items() if key not in {*keys, "like_layer"}}
-    like = Like(chosen["like"], chosen["like_layer"]) if chosen["like"] else None
-    return rest | {"settings": Settings(**{key: chosen[key] for key in keys}), "like": like}
-
-
 def pictures(*kinds: str) -> Decorator:
     return group("Pictures", *((f"--{name}", PICTURES[name], {"type": PATH}) for name in kinds), OVERWRITE)
+
+
+def take_fields(chosen: dict[str, Any], kind: type) -> dict[str, Any]:
+    """Remove from the chosen options those that are fields of a dataclass, and return them."""
+    return {field.name: chosen.pop(field.name) for field in fields(kind) if field.name in chosen}

@@ -3,30 +3,56 @@
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from typing import Any
 
-import click
-
+from noiseest.cli.messages import is_quiet, note, say, warn
 from noiseest.records.codes import DOUBT, UNMET
 from noiseest.records.record import Record, outcome
-from noiseest.records.wording import printable, title_of
-
-
-def tell(message: str) -> None:
-    click.echo(printable(f"Note: {message}"), err=True)
+from noiseest.records.wording import title_of
 
 
 class Progress:
-    def __init__(self, total: int, quiet: bool, earlier: Counter[str]) -> None:
-        self.total, self.quiet, self.outcomes = total, quiet, Counter(earlier)
-        self.skipped = 0
+    """Counts the outcomes of `total` records, among them those of an earlier run that is resumed."""
+
+    def __init__(self, total: int) -> None:
+        self.total, self.skipped = total, 0
+        self.outcomes = Counter[str]()
         self.bar: Any = None
 
+    def follow(self, records: Generator[Record, None, None], take: Callable[[Record], object]) -> None:
+        """Hand each record to `take`, and tell of its notes, its doubts, its missed limits or its error."""
+        with closing(records), self.bar_shown():
+            for record in records:
+                notes = record.pop("notes", []) + [
+                    f"{warning['code']}: {warning['message']}"
+                    for warning in record["warnings"]
+                    if warning["kind"] == DOUBT or warning["code"] == UNMET
+                ]
+                with self.bar_hidden():
+                    take(record)
+                    for message in notes:
+                        warn(f"{title_of(record)}: {message}")
+                    if "error" in record:
+                        say(f"{title_of(record)}: error: {record['error']}")
+                self.outcomes[outcome(record)] += 1
+                if self.bar is not None:
+                    self.bar.update()
+
+    def note(self, message: str) -> None:
+        with self.bar_hidden():
+            note(message)
+
+    def skip(self) -> None:
+        """Count an input that an earlier run has done, without letting it shorten the predicted time."""
+        self.skipped += 1
+        if self.bar is not None:
+            self.bar.n = self.bar.initial = self.bar.last_print_n = self.bar.n + 1
+
     @contextmanager
-    def shown(self) -> Iterator[None]:
-        if self.total == 1 or self.quiet or not sys.stderr.isatty():
+    def bar_shown(self) -> Iterator[None]:
+        if self.total == 1 or is_quiet() or not sys.stderr.isatty():
             yield
             return
         from tqdm import tqdm
@@ -38,31 +64,7 @@ class Progress:
         ) as self.bar:
             yield
         counts = ", ".join(f"{self.outcomes[key]} {key}" for key in ("ok", "warned", "failed"))
-        click.echo(counts + (f" ({self.skipped} from the earlier run)" if self.skipped else ""), err=True)
+        say(counts + (f" ({self.skipped} from the earlier run)" if self.skipped else ""))
 
-    def note(self, message: str) -> None:
-        if not self.quiet:
-            with nullcontext() if self.bar is None else self.bar.external_write_mode():
-                tell(message)
-
-    def skip(self) -> None:
-        self.skipped += 1
-        if self.bar is not None:
-            self.bar.n = self.bar.initial = self.bar.last_print_n = self.bar.n + 1
-
-    @contextmanager
-    def reporting(self, record: Record) -> Iterator[None]:
-        """Take the bar away while a record is written, and then tell of its doubts, missed limits or error."""
-        with nullcontext() if self.bar is None else self.bar.external_write_mode():
-            yield
-            self.outcomes[outcome(record)] += 1
-            doubts = [
-                warning
-                for warning in record["warnings"]
-                if (warning["kind"] == DOUBT or warning["code"] == UNMET) and not self.quiet
-            ]
-            messages = [f"{warning['code']}: {warning['message']}" for warning in doubts]
-            for message in [f"error: {record['error']}"] if "error" in record else messages:
-                click.echo(printable(f"{title_of(record)}: {message}"), err=True)
-        if self.bar is not None:
-            self.bar.update()
+    def bar_hidden(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.bar is None else self.bar.external_write_mode()

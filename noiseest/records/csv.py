@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from noiseest.images.metadata import KEYS as METADATA
 from noiseest.images.metadata import stated
 from noiseest.records.codes import DOUBT, kind_of
-from noiseest.records.lines import Lines, UnusableError
+from noiseest.records.lines import CannotResumeError, StoredLines
 from noiseest.records.record import Record, band_name, channel_of, codes, roi_of
 from noiseest.records.wording import limits_missed, printable
 
+# The columns, in the order in which releases have added them.
 ESTIMATE = ("distribution", "sigma", "sigma_low", "sigma_high", "nu", "nu_low", "nu_high", "std")
 DETAIL = ("noise", "clipped_fraction", "curve_model", "curve_c0", "curve_c1", "curve_c2", "warnings", "error")
 IMAGE = ("sigma", "sigma_low", "sigma_high", "nu", "std", "status")
@@ -57,10 +58,10 @@ FIELDS = (
     "axes",  # the last is quoted text, so that a row that is torn within it shows
 )
 # The columns that have been the last, and whether a failed image has text in them too.
-ENDINGS = {"settings": True, "image_method": False, "version": True, "axes": False}
+LAST_COLUMNS = {"settings": True, "image_method": False, "version": True, "axes": False}
 HEADER = ",".join(FIELDS) + "\n"
 # The columns without which a file cannot be resumed.
-NEEDED = ("file", "channel", "image_status", "rows", "schema", "settings")
+RESUME_COLUMNS = ("file", "channel", "image_status", "rows", "schema", "settings")
 Key = tuple[str, tuple[int, ...] | None]  # of a record: its file and its region
 
 
@@ -78,6 +79,7 @@ def spellings(name: str) -> list[str]:
 
 
 def flatten(entry: Record) -> Record:
+    """Give the intervals, the curve and the sensor of a record or a channel a key for each number."""
     flat = dict(entry)
     for key in ("sigma", "nu", "std"):
         flat[f"{key}_low"], flat[f"{key}_high"] = entry.get(f"{key}_ci") or (None, None)
@@ -94,6 +96,7 @@ def pooled_cells(record: Record, channel: Record) -> Record:
 
 
 def rows_of(record: Record) -> Iterator[Record]:
+    """Yield the cells of each channel by their columns. An input that failed has one row."""
     channels, image = record.get("channels") or [record], flatten(record)
     shared = {f"image_{key}": image.get(key) for key in (*IMAGE, *ADDED, "mean")}
     shared |= record.get("metadata", {}) | dict(zip(REGION, roi_of(record) or (), strict=False))
@@ -117,7 +120,7 @@ def rows_of(record: Record) -> Iterator[Record]:
         )
 
 
-class Table:
+class CsvTable:
     """A CSV file. One that is resumed keeps its own columns, and is given only the rows that it lacks."""
 
     def __init__(self) -> None:
@@ -139,7 +142,7 @@ class Table:
                 writer.writerow(guarded(printable(cell)) if isinstance(cell, str) else cell for cell in cells)
         return buffer.getvalue()
 
-    def parse(self, lines: Lines) -> Iterator[Record]:
+    def parse(self, lines: StoredLines) -> Iterator[Record]:
         """Yield the overall figures of each image, wherever its rows are. Those that lack some come last."""
         for row in self.stored_rows(lines):
             key = row["file"], roi_of({"settings": json.loads(row["settings"])})
@@ -148,13 +151,14 @@ class Table:
             if len(rows) >= (wanted := int(float(row["rows"]))):
                 first = {each["channel"]: each for each in reversed(rows)}
                 if len(first) >= wanted:
-                    yield headline(list(first.values())[::-1], whole=True)
+                    yield record_from(list(first.values())[::-1], whole=True)
                     rows[:] = [each for each in rows if each is not first[each["channel"]]]
             if not rows:
                 del self.partial[key]
-        yield from (headline(rows, whole=False) for rows in self.partial.values())
+        yield from (record_from(rows, whole=False) for rows in self.partial.values())
 
-    def stored_rows(self, lines: Lines) -> Iterator[Record]:
+    def stored_rows(self, lines: StoredLines) -> Iterator[Record]:
+        """Yield the cells of each complete row by their columns. Only an unfinished last row may count as torn."""
         reader = csv.reader(lines, strict=True)
         while True:
             first = lines.number + 1
@@ -175,23 +179,17 @@ class Table:
                 ours = lines.last.startswith('"') or self.columns[0] != "file"
                 lines.reject(ours and lines.number == first and len(cells or []) <= len(self.columns))
 
-    def read_header(self, cells: list[str], lines: Lines) -> None:
+    def read_header(self, cells: list[str], lines: StoredLines) -> None:
         if HEADER.startswith(lines.last) and not lines.last.endswith("\n") and len(cells) <= len(FIELDS):
             lines.reject(may_be_torn=True)
-        elif missing := [column for column in NEEDED if column not in cells]:
-            if separator := next(
-                (
-                    name
-                    for mark, name in ((";", "semicolons"), ("\t", "tabs"))
-                    if f"{mark}channel" in lines.last.replace('"', "")
-                ),
-                None,
-            ):
-                raise UnusableError(
-                    f"its columns are separated by {separator}. Save it with commas and decimal points"
-                )
-            if len(missing) < len(NEEDED):
-                raise UnusableError(f"it lacks the column {missing[0]}. Restore it")
+        elif missing := [column for column in RESUME_COLUMNS if column not in cells]:
+            for mark, name in ((";", "semicolons"), ("\t", "tabs")):
+                if f"{mark}channel" in lines.last.replace('"', ""):
+                    raise CannotResumeError(
+                        f"its columns are separated by {name}. Save it with commas and decimal points"
+                    )
+            if len(missing) < len(RESUME_COLUMNS):
+                raise CannotResumeError(f"it lacks the column {missing[0]}. Restore it")
             lines.reject(may_be_torn=False)
         else:
             self.columns = cells
@@ -200,10 +198,11 @@ class Table:
         """Tell a last row that only lacks its newline from one that was torn just after its last comma."""
         failed = cells[self.columns.index("image_status")] != "ok"
         last = self.columns[-1]
-        return bool(cells[-1]) or last not in ENDINGS or (failed and not ENDINGS[last])
+        return bool(cells[-1]) or last not in LAST_COLUMNS or (failed and not LAST_COLUMNS[last])
 
 
-def headline(rows: list[Record], whole: bool) -> Record:
+def record_from(rows: list[Record], whole: bool) -> Record:
+    """Rebuild as much of a record as the index and the limits need. `whole` says that no row is missing."""
     first = rows[0]
 
     def number(key: str) -> float | None:

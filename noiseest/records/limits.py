@@ -1,26 +1,29 @@
-"""Limits on a record's figures, as `--require` sets them."""
+"""Limits on a record's figures, as `--require` and `--fail-above` set them."""
 
 import math
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from noiseest.checks import check_amount
 from noiseest.errors import InputError
-from noiseest.records.codes import UNMET, kind_of
-from noiseest.records.record import Record
+from noiseest.records.codes import LIMIT_CODES, UNMET, kind_of
+from noiseest.records.record import Record, level_of
 from noiseest.records.rounding import rounded
 from noiseest.records.wording import tails_tested, with_unit
 
 # The numbers at the top level of a record, and those of them that are in the image's units.
 IN_UNITS = ("std", "sigma", "std_max", "fixed_pattern_std", "mean")
-KEYS = (*IN_UNITS, "snr", "nu", "plane_correlation")
+LIMIT_KEYS = (*IN_UNITS, "snr", "nu", "plane_correlation")
 RELATIONS = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
-WORDS = {"<": "below", ">": "above", "<=": "at most", ">=": "at least"}
+RELATION_WORDS = {"<": "below", ">": "above", "<=": "at most", ">=": "at least"}
 
 
 @dataclass(frozen=True)
 class Requirement:
+    """One limit, such as std < 8."""
+
     key: str
     relation: str
     limit: float
@@ -33,12 +36,12 @@ class Requirement:
                 f"--require needs a key, < or >, and a number, not {text!r}. "
                 "Put it in quotes for the shell, as in --require 'std<8'."
             )
-        if found[1] not in KEYS:
-            raise InputError(f"--require knows no number {found[1]!r}. Use one of {', '.join(KEYS)}.")
+        if found[1] not in LIMIT_KEYS:
+            raise InputError(f"--require knows no number {found[1]!r}. Use one of {', '.join(LIMIT_KEYS)}.")
         return Requirement(found[1], found[2], float(found[3]))
 
     def value_in(self, record: Record) -> float | None:
-        """A `nu` of null is infinite if the tails were tested."""
+        """Return the figure that is limited, if there is one. A `nu` of null is infinite if the tails were tested."""
         value = record.get(self.key)
         if self.key == "nu" and value is None and tails_tested(record.get("nu_ci"), record.get("method")):
             return math.inf
@@ -57,7 +60,7 @@ class Requirement:
         name = {"snr": "The SNR", "mean": "The mean", "std_max": "The largest std"}.get(
             self.key, f"The {self.key.replace('_', ' ')}"
         )
-        wanted = f"{WORDS[self.relation]} {amount(f'{self.limit:g}')}"
+        wanted = f"{RELATION_WORDS[self.relation]} {amount(f'{self.limit:g}')}"
         value = self.value_in(record)
         if value is None or value == math.inf:
             return f"{name} must be {wanted}, but {'there is none' if value is None else 'the tails are Gaussian'}."
@@ -68,15 +71,36 @@ class Requirement:
         return f"{name} must be {wanted}, but is {shown}: {by}."
 
 
-def judged(record: Record, requirements: Sequence[Requirement]) -> Record:
-    """Return the record with the outcome of each requirement, in place of any from an earlier run."""
-    if not requirements:
-        return record
-    outcomes = [{**vars(one), "met": one.is_met(record)} for one in requirements]
-    failures = [
-        {"code": UNMET, "message": one.failure(record), "kind": kind_of(UNMET)}
-        for one in requirements
-        if not one.is_met(record)
-    ]
-    others = [warning for warning in record.get("warnings", []) if warning["code"] != UNMET]
-    return record | {"requirements": outcomes, "warnings": others + failures}
+@dataclass(frozen=True)
+class Limits:
+    """All the limits of a run."""
+
+    requirements: tuple[Requirement, ...] = ()
+    fail_above: float | None = None  # on `std`, or on `sigma` where there is none
+
+    @staticmethod
+    def parse(requirements: Iterable[str], fail_above: float | None) -> "Limits":
+        if fail_above is not None:
+            check_amount("--fail-above", fail_above)
+        return Limits(tuple(map(Requirement.parse, requirements)), fail_above)
+
+    def missed_by(self, record: Record) -> list[tuple[str, Requirement]]:
+        """Return each limit that a record misses, with the code of its warning."""
+        missed = [(UNMET, one) for one in self.requirements if not one.is_met(record)]
+        if self.fail_above is not None and level_of(record) > self.fail_above:
+            key = "std" if record.get("std") else "sigma"
+            missed.insert(0, ("above_limit", Requirement(key, "<=", self.fail_above)))
+        return missed
+
+    def are_missed(self, record: Record) -> bool:
+        return bool(self.missed_by(record))
+
+    def judged(self, record: Record) -> Record:
+        """Return the record with a warning for each missed limit, in place of any from an earlier run."""
+        warnings = [warning for warning in record.get("warnings", []) if warning["code"] not in LIMIT_CODES]
+        warnings += [
+            {"code": code, "message": one.failure(record), "kind": kind_of(code)}
+            for code, one in self.missed_by(record)
+        ]
+        outcomes = [{**vars(one), "met": one.is_met(record)} for one in self.requirements]
+        return record | {"warnings": warnings} | ({"requirements": outcomes} if outcomes else {})

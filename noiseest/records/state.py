@@ -10,6 +10,8 @@ from noiseest.images.formats import identify_folder
 
 
 class FileState(NamedTuple):
+    """An input's size in bytes, and the time of its last change."""
+
     size: int
     modified: float
 

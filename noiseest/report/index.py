@@ -5,11 +5,11 @@ import hashlib
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from urllib.parse import quote
 
 import numpy as np
@@ -19,13 +19,13 @@ from noiseest.records import wording
 from noiseest.records.limits import Requirement
 from noiseest.records.record import Record, level_of, region_of
 from noiseest.records.rounding import rounded
-from noiseest.report.overview import Point, overview
+from noiseest.report.overview import BatchPoint, overview
 from noiseest.report.pages import page
 
 # A report's thumbnail, which lies within this many bytes of its start.
 THUMBNAIL = re.compile(rb'<meta name="thumbnail" content="(data:image/jpeg;base64,[A-Za-z0-9+/=]+)">')
 HEAD_BYTES = 2**15
-# The fields of an entry that are counted, and what is said of one and of several.
+# The fields of a row that are counted, and what is said of one and of several.
 OUTCOMES = (
     ("limits_missed", "fails a limit", "fail a limit"),
     ("doubts", "is doubtful", "are doubtful"),
@@ -34,7 +34,7 @@ OUTCOMES = (
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class IndexRow:
     """A record's row. `keys` sort its `figures`: the noise, the interval's span, the tail and the SNR."""
 
     name: str
@@ -46,10 +46,10 @@ class Entry:
     doubts: str
     limits_missed: list[str]
     error: str
-    point: Point | None
+    point: BatchPoint | None
 
     @staticmethod
-    def of(record: Record, report: str | None) -> "Entry":
+    def of(record: Record, report: str | None = None) -> "IndexRow":
         low, high = record.get("std_ci") or record.get("sigma_ci") or (1, 1)
         std, *others = wording.figures(record)
         stated, is_ok = record.get("metadata") or {}, record["status"] == "ok"
@@ -58,7 +58,7 @@ class Entry:
             "iso" in stated and f"ISO {stated['iso']}",
             str(stated.get("taken", ""))[:10],
         )
-        return Entry(
+        return IndexRow(
             name=record["file"],
             detail=", ".join(str(detail) for detail in details if detail),
             report=report,
@@ -77,16 +77,16 @@ class Entry:
             doubts=wording.doubts_in_words(record),
             limits_missed=wording.limits_missed(record),
             error="" if is_ok else record.get("error") or "There is no estimate.",
-            point=Point.of(record),
+            point=BatchPoint.of(record),
         )
 
-    @property
-    def link(self) -> str | None:
-        return self.report and quote(os.fsencode(os.path.basename(self.report)))
+    def link_from(self, folder: Path) -> str | None:
+        """Return the URL of the page. An earlier run may have put it in another folder than the index."""
+        return self.report and quote(os.fsencode(Path(os.path.relpath(self.report, folder)).as_posix()))
 
     @property
     def thumbnail(self) -> str | None:
-        """The image's own page holds it, so that the index has those of earlier runs too."""
+        """Return a small picture as a URL. The report holds it, so that the index has those of earlier runs too."""
         if not self.report:
             return None
         with suppress(OSError), open(self.report, "rb") as stream:
@@ -95,15 +95,15 @@ class Entry:
         return None
 
 
-def summary(entries: list[Entry]) -> str:
+def summary(rows: list[IndexRow]) -> str:
     sentences = []
-    if levels := [entry.keys[0] for entry in entries if entry.keys[0]]:
+    if levels := [row.keys[0] for row in rows if row.keys[0]]:
         low, median, high = map(rounded, np.quantile(levels, [0.25, 0.5, 0.75]))
         sentences.append(f"The median noise is {median}, and the middle half lies between {low} and {high}.")
     outcomes = [
         f"{count} {one if count == 1 else several}"
         for key, one, several in OUTCOMES
-        if (count := sum(bool(getattr(entry, key)) for entry in entries))
+        if (count := sum(bool(getattr(row, key)) for row in rows))
     ]
     if outcomes:
         sentences.append(f"Among them, {', and '.join(outcomes)}.")
@@ -121,20 +121,20 @@ def short_names(names: set[str]) -> dict[str, str]:
     return short
 
 
-def index_page(entries: list[Entry], requirements: Sequence[Requirement] = ()) -> Iterator[bytes]:
-    script, names = (
-        (files(__package__) / "templates" / "sort.js").read_text(),
-        {entry.name for entry in entries},
-    )
+def index_page(rows: list[IndexRow], folder: Path, requirements: Sequence[Requirement]) -> bytes:
+    """Return the page for this folder: a summary, the plots of the batch, and a table with the noisiest first."""
+    script = (files(__package__) / "templates" / "sort.js").read_text()
+    names = {row.name for row in rows}
     images = f"{len(names)} image{'s' * (len(names) != 1)}"
-    has_regions = len({entry.point.region for entry in entries if entry.point}) > 1
+    has_regions = len({row.point.region for row in rows if row.point}) > 1
     return page(
         "index.html",
-        f"Noise in {len(entries)} regions of {images}" if has_regions else f"Noise in {images}",
-        entries=sorted(entries, key=lambda entry: -entry.keys[0]),
+        f"Noise in {len(rows)} regions of {images}" if has_regions else f"Noise in {images}",
+        rows=sorted(rows, key=lambda row: -row.keys[0]),
+        folder=folder,
         short=short_names(names),
-        summary=summary(entries),
-        plots=overview([entry.point for entry in entries if entry.point], requirements),
+        summary=summary(rows),
+        plots=overview([row.point for row in rows if row.point], requirements),
         script=Markup(script),
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

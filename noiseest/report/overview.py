@@ -21,7 +21,9 @@ MOST_INTERVALS = 200
 
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class BatchPoint:
+    """What the plots show of one record: its `std` or `sigma`, the interval of that, and what to plot it against."""
+
     level: float
     ends: tuple[float, float]
     doubtful: bool
@@ -31,7 +33,7 @@ class Point:
     taken: datetime | None
 
     @staticmethod
-    def of(record: Record) -> "Point | None":
+    def of(record: Record) -> "BatchPoint | None":
         if not (level := level_of(record)):
             return None
         low, high = record.get("std_ci" if record.get("std") else "sigma_ci") or (level, level)
@@ -40,12 +42,12 @@ class Point:
             taken = datetime.fromisoformat(stated["taken"]).replace(tzinfo=None)
         iso = stated.get("iso") if isinstance(stated.get("iso"), int | float) else None
         ends = min(low or 0, level), max(high or level, level)
-        return Point(
+        return BatchPoint(
             level, ends, outcome(record) == "warned", region_of(record), stated.get("unit"), iso, taken
         )
 
 
-def overview(points: Sequence[Point], requirements: Sequence[Requirement]) -> dict[str, bytes]:
+def overview(points: Sequence[BatchPoint], requirements: Sequence[Requirement]) -> dict[str, bytes]:
     """Return PNG files by what they show. A date or an ISO gets a plot if the files differ in it."""
     if not points:
         return {}
@@ -64,7 +66,7 @@ def overview(points: Sequence[Point], requirements: Sequence[Requirement]) -> di
     return {name: panel(paint) for name, paint in painters.items()}
 
 
-def draw_spread(axes: Axes, points: Sequence[Point], label: str, limits: list[float]) -> None:
+def draw_spread(axes: Axes, points: Sequence[BatchPoint], label: str, limits: list[float]) -> None:
     draw_bars(axes, np.array([point.level for point in points]), BLUE)
     for limit in limits:
         axes.axvline(limit, color=RED, ls="--", label="limit")
@@ -74,7 +76,7 @@ def draw_spread(axes: Axes, points: Sequence[Point], label: str, limits: list[fl
         legend(axes, "upper right")
 
 
-def draw_against(axes: Axes, points: Sequence[Point], key: str, label: str, limits: list[float]) -> None:
+def draw_against(axes: Axes, points: Sequence[BatchPoint], key: str, label: str, limits: list[float]) -> None:
     """Give each region a colour. A doubtful figure is a hollow point."""
     known = [point for point in points if getattr(point, key)]
     regions = list(dict.fromkeys(point.region for point in known))

@@ -43,13 +43,13 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Sections:
+class ReportSections:
     sensor: Section | None  # a ladder's page leads with it
     front: Section  # the image and its map
     others: list[Section]
 
 
-def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> Sections:
+def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> ReportSections:
     shown = shown_planes(result, planes)
     channels = [channel for _, channel in shown]
     sensor, others = sensor_section([channel for channel in channels if channel.sensor]), []
@@ -62,7 +62,7 @@ def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> Sections:
         others += evidence_sections(result, channels)
     others += [overlay_section(in_front(shown)), *region_sections(channels)]
     others.sort(key=lambda section: not section.images)  # mere notes come last
-    return Sections(sensor, front_section(shown), others)
+    return ReportSections(sensor, front_section(shown), others)
 
 
 def panels(

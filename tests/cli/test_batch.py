@@ -15,8 +15,8 @@ import imageio.v3 as iio
 import pytest
 
 from noiseest import NoiseEstError
-from noiseest.cli import executors
-from noiseest.cli.batch import AHEAD, run_batch
+from noiseest.cli.batch import INPUTS_PER_WORKER, processes, run_batch
+from noiseest.cli.cluster import dask_workers
 from noiseest.cli.job import Job
 from noiseest.images.listing import listed_names
 from noiseest.settings import Settings
@@ -71,7 +71,7 @@ def test_output_is_the_same_for_any_number_of_workers(run, folder):
 
 
 class Fatal(Job):
-    def measure(self, name):
+    def process(self, name, tell):
         if name == "fatal":
             os.kill(os.getpid(), signal.SIGKILL)
         return {"file": name, "status": "ok"}
@@ -80,11 +80,10 @@ class Fatal(Job):
 @linux
 def test_a_dead_worker_costs_one_record_and_few_inputs_are_held():
     names, taken = [*"abcde", "fatal", *"fghijklmnopqrstuvwxyz", "fatal"], []
-    records = run_batch(
-        (taken.append(n) or (Fatal(Settings(), 1), n) for n in names), partial(executors.processes, 2)
-    )
+    job = Fatal(settings=Settings(), max_pixels=1, command="estimate", options=frozenset())
+    records = run_batch((taken.append(n) or (job, n) for n in names), partial(processes, 2))
     first = next(records)
-    assert len(taken) <= 2 * AHEAD + 1
+    assert len(taken) <= 2 * INPUTS_PER_WORKER + 1
     found = [(record["file"], record["status"]) for record in [first, *records]]
     assert found == [(name, "error" if name == "fatal" else "ok") for name in names]
 
@@ -227,7 +226,7 @@ def test_a_dask_cluster_gives_the_same_output(folder):
 
 @pytest.mark.parametrize("listening", [False, True])
 def test_a_scheduler_that_does_not_answer(run, folder, monkeypatch, listening):
-    monkeypatch.setattr(executors, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr("noiseest.cli.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         if listening:
@@ -245,12 +244,12 @@ def test_losing_the_cluster_is_one_clear_line(monkeypatch, victim, told):
     import dask
     from distributed import LocalCluster
 
-    monkeypatch.setattr(executors, "RESTART_SECONDS", 0)
+    monkeypatch.setattr("noiseest.cli.cluster.RESTART_SECONDS", 0)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
         LocalCluster(n_workers=1, **options) as cluster,
-        executors.cluster(cluster.scheduler_address) as workers,
+        dask_workers(cluster.scheduler_address) as workers,
     ):
         assert workers.wait(workers.submit(abs, -1)) == 1
         cluster.sync(cluster.workers[0].close)

@@ -113,3 +113,18 @@ def test_the_pages_tell_limits_and_dates_in_plain_words(run, phantom):
 )
 def test_a_figure_has_the_digits_that_its_interval_supports(value, ends, shown):
     assert f"{rounded(value, ends)} ({span(value, ends)})" == shown
+
+
+def test_the_index_judges_by_the_present_limits_and_links_to_earlier_pages(run):
+    """The stored record has a std of 12, and missed the limits of its own run."""
+    np.save("a.npy", np.random.default_rng(0).normal(0, 12, (48, 48)))
+    options = "estimate", "a.npy", "gone", "--quick", "-o", "out", "--resume"
+    run(*options, "--require", "std<5", "--fail-above", 6)
+    Path("old").mkdir(), Path("old/a.html").touch()
+    Path("out").write_text(
+        Path("out").read_text().replace('"std"', '"pictures": {"report": "old/a.html"}, "std"', 1)
+    )
+    for limits, told in (((), []), (("--fail-above", 8), ["at most 8"])):
+        run(*options, "--report", "new", *limits)
+        page = Path("new/index.html").read_text("utf-8")
+        assert re.findall(r"must be (.*?),", page) == told and 'href="../old/a.html"' in page

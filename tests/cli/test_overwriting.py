@@ -1,5 +1,6 @@
 """No image, picture, map or page replaces a file that noiseest did not write, and no run another's records."""
 
+import errno
 import gzip
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from PIL import Image
 
 from noiseest.images.marks import marked
 from noiseest.plots.canvas import ORANGE
-from noiseest.records.lock import sole_writer
+from noiseest.records.store import sole_writer
 
 ADD = "add-noise --sigma 1"
 
@@ -190,3 +191,22 @@ def test_a_series_with_its_pictures_in_its_folder_can_be_run_again(run, rng):
         np.save(f"scan/z{number}.npy", rng.normal(0, 2, (48, 48)))
     first, second = (run("estimate", "scan", "--series", "--map", "scan/map.npy").records for _ in range(2))
     assert first == second and first[0]["shape"] == [3, 48, 48]
+
+
+def test_the_series_that_like_names_is_an_input(run, noisy):
+    for folder in ("in", "flats"):
+        Path(folder).mkdir()
+        for number in range(2):
+            np.save(f"{folder}/{number}.npy", np.roll(noisy, 9 * number))
+    result = run("add-noise", "in", "flats", "--like", "flats", "--series", "--overwrite")
+    assert result.exit_code == 2 and "overwrite the input" in result.stderr
+    np.testing.assert_array_equal(np.load("flats/0.npy"), noisy)
+
+
+def test_records_are_written_on_a_file_system_without_locks(run, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    assert run("estimate", "a.png", "--quick", "-o", "out.jsonl").exit_code == 0
+    assert sorted(path.name for path in Path().iterdir()) == ["a.png", "out.jsonl"]

@@ -164,3 +164,12 @@ def test_a_stored_file_of_the_first_version_comes_back(run):
     # The way back is for denoised values, and raises these noisy ones by the bias that it would remove.
     expected = [200.5, 200 * 4 / np.exp(1.256118), 200]
     assert np.load("back.npy").mean(axis=(1, 2)) == pytest.approx(expected, rel=0.002)
+
+
+def test_an_original_is_found_by_its_whole_name(run, rng):
+    os.mkdir("even")
+    np.save("a.npy", counts(rng))
+    succeeds(run, "a.npy", "even/scan.1.ome.tif")
+    for name, status in (("scan.npy", 1), ("scan.1.npy", 0)):
+        np.save(name, tifffile.imread("even/scan.1.ome.tif"))
+        assert run("stabilize", name, "back.npy", "--inverse", "--like", "even").exit_code == status

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 from noiseest import WriteError, estimate
 from noiseest.records.record import new_record
-from noiseest.records.store import Earlier, record_writer
+from noiseest.records.resume import StoredRecords
+from noiseest.records.store import record_writer
 from noiseest.settings import Settings
 
 NAMES = ["a.png", "=b.png", "c\u202f\xe9.png", 'd,"1".png', "gone.png"]
@@ -28,7 +29,7 @@ def records():
 
 
 def resume(path, style, records):
-    earlier = Earlier(str(path), style)
+    earlier = StoredRecords(str(path), style)
     earlier.load([Settings()], lambda record: False)
     with record_writer(str(path), style, earlier) as write:
         for record in records:

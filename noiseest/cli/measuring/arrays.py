@@ -1,10 +1,10 @@
-"""Writing the noise map and the spectrum as arrays."""
+"""The noise map and the spectrum as files of numbers, for other programs to compute with."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from noiseest.cli.messages import Tell
 from noiseest.estimation.results import NoiseEstimate
 from noiseest.field.noisemap import LocalNoise, Placement, assemble
 from noiseest.images import writing
@@ -38,13 +38,13 @@ def map_draft(result: NoiseEstimate, source: Raster, kind: str) -> Draft:
 
     # The channels' names are free text, and ImageJ's are often the names of a patient's files.
     source = replace(source, count=len(numbers), limits=None, band_names=None).with_layout(
-        fitted(layout, len(numbers), blank.shape)
+        layout_for(layout, len(numbers), blank.shape)
     )
     forms = [FrameType.of(band_frame(blank))] * len(numbers)
     return Draft(LazyFrames(numbers, load), forms, source, header, Content.MAP, f"noiseest {__version__} map")
 
 
-def fitted(layout: Layout, count: int, shape: tuple[int, ...]) -> Layout:
+def layout_for(layout: Layout, count: int, shape: tuple[int, ...]) -> Layout:
     """Return the image's layout, or that of so many frames of this shape if they are only a part of it."""
     if count == layout.count and np.prod(layout.shape) == count * np.prod(shape):
         return layout
@@ -63,10 +63,11 @@ def spectrum_draft(result: NoiseEstimate) -> Draft:
     return Draft(frames, [FrameType.of(frame) for frame in frames], raster, Header(), Content.SPECTRUM)
 
 
-def write_array(kind: str, path: str, result: NoiseEstimate, source: Raster, origin: str) -> Iterator[str]:
-    """Write a map or a spectrum, and yield any warnings."""
+def write_array(kind: str, path: str, result: NoiseEstimate, source: Raster, origin: str, tell: Tell) -> None:
+    """Write a map or a spectrum, and tell what its format leaves out."""
     written = writing.format_for(path)
     assert written
     draft = map_draft(result, source, written.name) if kind == "map" else spectrum_draft(result)
     writing.write(path, written, replace(draft, recipe=origin), origin)
-    yield from writing.warnings_for(written, draft, path)
+    for warning in writing.warnings_for(written, draft, path):
+        tell(warning)

@@ -1,23 +1,13 @@
-"""Where a batch runs: worker processes or a Dask cluster."""
+"""Workers on a Dask cluster, and one clear line when that cannot be reached or is lost."""
 
-import gc
+import asyncio
 import logging
-import multiprocessing
-import os
-import signal
-import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
-from noiseest.cli.memory import importing, keep_freed_memory
-from noiseest.cores import usable_cores
+from noiseest.cli.batch import Workers
 from noiseest.errors import NoiseEstError
 from noiseest.extras import require
 
@@ -25,63 +15,10 @@ from noiseest.extras import require
 CONNECT_SECONDS, WORKER_SECONDS = 5, 30
 # Seconds that a running batch waits without any worker. A nanny restarts one in less.
 RESTART_SECONDS = 8
-# Memory to allow for each worker: a 24-megapixel colour image, with room to spare.
-WORKER_BYTES = 2**29
-
-
-@dataclass(frozen=True)
-class Workers:
-    submit: Callable[..., Any]  # returns a future
-    count: int
-    death: type[BaseException]  # what a future raises if its worker died
-    wait: Callable[[Any], Any] = lambda future: future.result()
-
-
-def helpful_workers() -> int:
-    """Return how many processes the cores and the memory can keep busy."""
-    count = usable_cores()
-    with suppress(AttributeError, ValueError, OSError):
-        count = min(count, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // WORKER_BYTES)
-    return max(count, 1)
-
-
-def prepare_worker() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    keep_freed_memory()
-
-    def follow() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=follow, daemon=True).start()
-
-
-@contextmanager
-def processes(count: int) -> Iterator[Workers]:
-    fork = sys.platform == "linux"
-    if fork:
-        # Once here, and not once in each worker. NumPy imports the second on its first median.
-        with importing():
-            for name in ("noiseest.estimation.pipeline", "numpy.ma"):
-                import_module(name)
-            gc.freeze()  # or each worker's collector would touch, and so copy, all their pages
-    others = set(multiprocessing.active_children())
-    context = multiprocessing.get_context("fork" if fork else "spawn")
-    with ProcessPoolExecutor(count, context, prepare_worker) as executor:
-        try:
-            yield Workers(executor.submit, count, BrokenProcessPool)
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-            raise
 
 
 def connected(distributed: Any, address: str) -> Any:
     """Return a client of the Dask scheduler at this address."""
-    import asyncio
-
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
@@ -100,13 +37,13 @@ def connected(distributed: Any, address: str) -> Any:
 
 
 @contextmanager
-def cluster(address: str) -> Iterator[Workers]:
-    import asyncio
-
+def dask_workers(address: str) -> Iterator[Workers]:
+    """Use the workers of the scheduler at this address."""
     distributed = require("distributed", "dask", "--scheduler")
     client = connected(distributed, address)
 
     def count_threads() -> int:
+        """Ask the scheduler for its workers' threads, and raise if it is gone."""
         try:
             if client.status == "running":
                 return sum(client.sync(client.scheduler.ncores, callback_timeout=CONNECT_SECONDS).values())
@@ -117,16 +54,17 @@ def cluster(address: str) -> Iterator[Workers]:
         )
 
     def wait(future: Any) -> Any:
-        staffed = time.monotonic()
+        """Return a result, unless the workers are gone. Dask itself would wait for ever."""
+        last_seen = time.monotonic()
         while True:
             try:
                 return future.result(timeout=1)
             except TimeoutError:
-                staffed = time.monotonic() if count_threads() else staffed
+                last_seen = time.monotonic() if count_threads() else last_seen
             except (Exception, asyncio.CancelledError):
                 count_threads()
                 raise
-            if time.monotonic() - staffed > RESTART_SECONDS:
+            if time.monotonic() - last_seen > RESTART_SECONDS:
                 raise NoiseEstError(
                     f"The Dask cluster at {address} has lost its last worker. Start one, and continue with --resume."
                 )

@@ -1,8 +1,8 @@
-"""How a command ends when something goes wrong: a message and an exit status, never a traceback."""
+"""What a command says on standard error, and how it ends when something goes wrong."""
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import click
@@ -10,21 +10,43 @@ import click
 from noiseest.errors import NoiseEstError
 from noiseest.records.wording import printable
 
+# Takes a line for the user. A worker's lines are collected, and printed by the command's own process.
+Tell = Callable[[str], object]
 # The shell's statuses for a process that Ctrl-C or a closed pipe ended.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 
 
-def options_at_hand() -> frozenset[str] | None:
-    """Return the running command's options, or None outside a command."""
-    context = click.get_current_context(silent=True)
-    if context is None:
-        return None
-    return frozenset(name for parameter in context.command.params for name in parameter.opts)
+def command_name() -> str:
+    return str(click.get_current_context().command.name)
+
+
+def command_options() -> frozenset[str]:
+    """Return the running command's options. A remedy may name no others."""
+    parameters = click.get_current_context().command.params
+    return frozenset(name for parameter in parameters for name in parameter.opts)
+
+
+def is_quiet() -> bool:
+    return bool(click.get_current_context().params["quiet"])
+
+
+def say(message: str) -> None:
+    """Print a line. It may quote a file's name, whose control characters must not reach the terminal."""
+    click.echo(printable(message), err=True)
+
+
+def warn(message: str) -> None:
+    """Print a line, unless -q asks for errors only."""
+    if not is_quiet():
+        say(message)
+
+
+def note(message: str) -> None:
+    warn(f"Note: {message}")
 
 
 def worded(error: NoiseEstError) -> str:
-    """A message may quote a file's name, whose control characters must not reach the terminal."""
-    return printable(error.for_shell(options_at_hand()))
+    return printable(error.for_shell(command_options()))
 
 
 @contextmanager
@@ -38,6 +60,7 @@ def as_usage() -> Iterator[None]:
 
 @contextmanager
 def ending_cleanly() -> Iterator[None]:
+    """Turn a failure into a message and an exit status, without a traceback."""
     try:
         yield
     except BrokenPipeError:

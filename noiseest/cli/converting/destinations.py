@@ -15,16 +15,17 @@ from noiseest.images.listing import format_at, is_folder_of_images, is_named_as_
 from noiseest.images.series import files_of
 
 # Written in these formats, a photograph would lose its values or open in few programs. It becomes PNG.
-PHOTOGRAPHS = "JPEG", "HEIC"
-MICROSCOPES = ".nd2 .czi .lif .lsm .stk .ims .svs .ndpi .ome.zarr .dm3 .dm4 .ser .emd"
+PHOTO_FORMATS = "JPEG", "HEIC"
+# These cannot be written, and become OME-TIFF.
+MICROSCOPE_EXTENSIONS = ".nd2 .czi .lif .lsm .stk .ims .svs .ndpi .ome.zarr .dm3 .dm4 .ser .emd"
 
 
 @dataclass(frozen=True)
-class Target:
+class Destination:
     """Where one output goes. Noiseest may choose among several formats, each with its path, the best first."""
 
     paths: dict[str, str]  # by the format's name
-    is_typed: bool = False
+    is_typed: bool = False  # whether the user named the file
 
     @property
     def usual(self) -> str:
@@ -42,8 +43,8 @@ class Target:
         return kind, self.paths.get(kind.name, self.usual)
 
 
-def targets_in(source: str, names: Sequence[str], target: str, as_float: bool) -> dict[str, Target]:
-    """Return the target of each file of these inputs, or that of the only input if the user has named it."""
+def destinations_in(source: str, names: Sequence[str], target: str, as_float: bool) -> dict[str, Destination]:
+    """Return the destination of each file of these inputs, or that of the only input if the user has named it."""
     is_folder = is_folder_of_images(source)
     into_folder = source != "-" and target != "-" and (os.path.isdir(target) or target.endswith(os.sep))
     is_file = target == "-" or os.path.exists(target) or is_named_as_image(target)
@@ -56,14 +57,14 @@ def targets_in(source: str, names: Sequence[str], target: str, as_float: bool) -
         cause = "" if target == "-" else f", but {target} names a file"
         raise InputError(f"{source} is a folder, so OUTPUT must name a folder too{cause}.")
     kind = writing.format_for(target)
-    return {names[0]: Target(dict.fromkeys([kind.name] if kind else ["PNG", "TIFF"], target), True)}
+    return {names[0]: Destination(dict.fromkeys([kind.name] if kind else ["PNG", "TIFF"], target), True)}
 
 
 def extensions_for(name: str, as_float: bool) -> dict[str, str]:
     """Return the formats that an image may get in a folder, the best first, and the extension of each."""
     own, suffix = format_at(name), writing.suffix_of(name)
-    found = {"PNG": ".png"} if own and own.name in PHOTOGRAPHS else {}
-    if suffix.lower() in MICROSCOPES.split():
+    found = {"PNG": ".png"} if own and own.name in PHOTO_FORMATS else {}
+    if suffix.lower() in MICROSCOPE_EXTENSIONS.split():
         return {"TIFF": ".ome.tif"}
     if own and own.writer and own.name != "JPEG":
         written = own.writer.extensions or own.extensions
@@ -76,7 +77,7 @@ def extensions_for(name: str, as_float: bool) -> dict[str, str]:
     return found | {"TIFF": found.get("TIFF", ".tif")}
 
 
-def chosen_names(files: Sequence[str], base: str, folder: str, as_float: bool) -> dict[str, Target]:
+def chosen_names(files: Sequence[str], base: str, folder: str, as_float: bool) -> dict[str, Destination]:
     """Give each file its own name in the folder, and no name to two, even where capitals make no difference.
 
     If a new extension could give it the name of another, as with a.jpg beside a.png, it keeps the old one too.
@@ -84,19 +85,21 @@ def chosen_names(files: Sequence[str], base: str, folder: str, as_float: bool) -
     names = {file: os.path.relpath(file, base or ".") for file in files}
     stems = {file: name.removesuffix(writing.suffix_of(name)) for file, name in names.items()}
     namesakes = Counter(stem.casefold() for stem in stems.values())
-    taken, targets = {name.casefold() for name in names.values()}, {}
+    taken, destinations = {name.casefold() for name in names.values()}, {}
     for file, name in names.items():
         paths = {}
         for kind, extension in extensions_for(file, as_float).items():
             new = stems[file] + extension
             if new != name:
-                new = unused(name if namesakes[stems[file].casefold()] > 1 else stems[file], extension, taken)
+                new = unused_name(
+                    name if namesakes[stems[file].casefold()] > 1 else stems[file], extension, taken
+                )
                 taken.add(new.casefold())
             paths[kind] = os.path.join(folder, new)
-        targets[file] = Target(paths)
-    return targets
+        destinations[file] = Destination(paths)
+    return destinations
 
 
-def unused(stem: str, extension: str, taken: Collection[str]) -> str:
+def unused_name(stem: str, extension: str, taken: Collection[str]) -> str:
     names = (f"{stem}-{number}{extension}" if number > 1 else stem + extension for number in count(1))
     return next(name for name in names if name.casefold() not in taken)

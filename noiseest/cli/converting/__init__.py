@@ -1,0 +1,1 @@
+"""The commands that make an image from an image: `add-noise`, `denoise` and `stabilize`."""

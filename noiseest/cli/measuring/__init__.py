@@ -1,0 +1,1 @@
+"""The commands that measure: `estimate`, `repeats` and `profile`."""
