@@ -24,6 +24,7 @@ from noiseest.field.ripples import Ripple
 from noiseest.images.raster import Raster
 from noiseest.planes import UNNAMED_MOSAIC, Plane, planes_of
 from noiseest.profile.channel import QUANTILES
+from noiseest.profile.colours import ON_DIFFERENCES
 from noiseest.profile.profile import NoiseProfile
 from noiseest.settings import Settings
 from noiseest.survey.mosaic import may_be_mosaic
@@ -79,8 +80,7 @@ class ImageNoise:
         spectrum = self.profile.colour_spectrum((SPECTRUM_SIDE, SPECTRUM_SIDE))
         if spectrum is None:
             return None
-        differences = np.eye(3) - 1 / 3
-        return spectrum + (CHROMA_WEIGHT - 1) * differences @ spectrum @ differences
+        return spectrum + (CHROMA_WEIGHT - 1) * ON_DIFFERENCES @ spectrum @ ON_DIFFERENCES
 
     def ripples_in(self, run: Run) -> tuple[Ripple, ...]:
         """Return a ripple that only the differences between the exposures show, if the image itself was measured."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from noiseest.arrays import Array
-from noiseest.profile.pooling import std_ratio
+from noiseest.profile.channel import std_ratio
 
 # Up to this nu, tails are heavy enough to harm the filter.
 MOST_HEAVY_NU = 6.0

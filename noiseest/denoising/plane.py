@@ -14,8 +14,7 @@ from noiseest.denoising.outliers import MOST_HEAVY_NU, median
 from noiseest.detection.regions import cut_blocks, spread_sample
 from noiseest.field.ripples import Ripple, window_of
 from noiseest.planes import Plane
-from noiseest.profile.channel import ChannelProfile
-from noiseest.profile.pooling import std_ratio
+from noiseest.profile.channel import ChannelProfile, std_ratio
 from noiseest.survey.sensor import histogram, inspect_sensor
 
 # Single precision holds values up to this many levels from the usual one. Pixels further out stay as they are.

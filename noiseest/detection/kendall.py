@@ -9,7 +9,7 @@ from noiseest.arrays import Array
 from noiseest.studentt.special import erfc
 
 # Runs up to this length are compared pair by pair, which beats sorting them.
-LEAF = 16
+DIRECT_RUN = 16
 Ties = tuple[Array, Array]
 
 
@@ -40,7 +40,7 @@ def kendall(x: Array, y: Array) -> Kendall:
     Once the pairs are sorted by x, the discordant ones are the inversions of y (Knight, 1966).
     """
     n = x.shape[1]
-    if n <= 2 * LEAF:
+    if n <= 2 * DIRECT_RUN:
         return from_counts(n, *count_directly(x, y))
     wide: Any = np.uint32 if max(x.itemsize, y.itemsize) <= 2 else np.uint64
     shift = wide(4 * np.dtype(wide).itemsize)
@@ -70,10 +70,10 @@ def count_directly(x: Array, y: Array) -> tuple[Array, Ties, Ties]:
 
 
 def from_counts(n: int, score: Array, x_ties: Ties, y_ties: Ties) -> Kendall:
-    """`score` is the number of concordant pairs less that of discordant ones.
+    """Return tau-b and its p-value, from the `score`: the number of concordant pairs less that of discordant ones.
 
-    Its variance under independence is that of Kendall, "Rank Correlation Methods" (1970), written in the numbers of
-    ordered pairs and triples that are not tied.
+    The score's variance under independence is that of Kendall, "Rank Correlation Methods" (1970), written in the
+    numbers of ordered pairs and triples that are not tied.
     """
     (x_pairs, x_triples), (y_pairs, y_triples) = x_ties, y_ties
     pairs, triples = n * (n - 1.0), n * (n - 1.0) * (n - 2)
@@ -97,17 +97,17 @@ def count_ties(ordered: Array) -> tuple[Array, Array]:
 def count_inversions(rows: Array) -> tuple[Array, Array]:
     """Return how many pairs in each row are in falling order, and the sorted rows. A merge sort."""
     count, n = rows.shape
-    width = max(2 * LEAF, 1 << (n - 1).bit_length())
+    width = max(2 * DIRECT_RUN, 1 << (n - 1).bit_length())
     keys = np.full((count, width), 2**30, np.uint32)  # padding at the end inverts with nothing
     keys[:, :n] = rows
-    leaves = np.ascontiguousarray(keys.reshape(-1, LEAF).T)
+    leaves = np.ascontiguousarray(keys.reshape(-1, DIRECT_RUN).T)
     within = np.zeros(leaves.shape, np.uint8)
-    for lag in range(1, LEAF):
+    for lag in range(1, DIRECT_RUN):
         within[lag:] += leaves[:-lag] > leaves[lag:]
     inversions = within.sum(axis=0, dtype=np.uint8).reshape(count, -1).sum(axis=1, dtype=float)
 
     keys <<= 1  # the lowest bit marks the right half of a run, and puts it last among equals
-    half = LEAF
+    half = DIRECT_RUN
     while half < width:
         runs = keys.reshape(-1, 2 * half)
         runs[:, half:] |= 1

@@ -19,12 +19,12 @@ from noiseest.settings import Settings
 Kept = TypeVar("Kept")
 
 # A block that lacks more of its pixels than this is passed over.
-MAX_MISSING = 0.25
+MAX_MISSING_SHARE = 0.25
 # A block in which one value has a larger share is a border or a blown sky, and says nothing of noise.
-MAX_TIED = 0.9
+MAX_TIED_SHARE = 0.9
 # A block whose quadrant score exceeds this fails the rank test too, which costs ten times as much. The two
 # scores correlate by 0.7, so that the rank test would pass about one such block in a million.
-HOPELESS = 7.0
+MOST_QUADRANT_SCORE = 7.0
 # Pixels tested at a time, which keeps the working arrays in the cache.
 BATCH_PIXELS = 2**18
 
@@ -126,7 +126,7 @@ def constant_blocks(
     places = np.arange(rows * columns)
     if usable is not None:
         present = usable[: rows * size, : columns * size].reshape(rows, size, columns, size).sum(axis=(1, 3))
-        places = places[present.ravel() >= (1 - MAX_MISSING) * size**2]
+        places = places[present.ravel() >= (1 - MAX_MISSING_SHARE) * size**2]
     places = places[spread_sample(len(places), budget / size**2)]
     found = []
     batch = max(BATCH_PIXELS // size**2, 1)
@@ -178,11 +178,11 @@ def accepted(blocks: Array, alpha: float) -> Array:
     for pair in neighbours:
         x, y = (codes[left, *side].reshape(len(left), -1) for side in pair)
         if x.shape[1] > 100 and alpha >= 0.001:
-            doubtful = np.abs(quadrant_score(x, y)) < HOPELESS
+            doubtful = np.abs(quadrant_score(x, y)) < MOST_QUADRANT_SCORE
             x, y, left = x[doubtful], y[doubtful], left[doubtful]
         left = left[kendall(x, y).p_value > alpha] if len(left) else left
         if not len(left):
             return left
     values = codes[left].reshape(len(left), -1)
     commonest = np.sort(values.astype(np.uint32), axis=1)[:, size**2 // 2, None]
-    return left[(values == commonest).mean(axis=1) <= MAX_TIED]
+    return left[(values == commonest).mean(axis=1) <= MAX_TIED_SHARE]

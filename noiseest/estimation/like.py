@@ -15,7 +15,7 @@ from noiseest.images.inputs import opened
 from noiseest.images.listing import is_folder_of_images
 from noiseest.images.raster import Raster
 from noiseest.profile.file import is_json
-from noiseest.profile.library import Library, check_iso, other_camera
+from noiseest.profile.library import ProfileLibrary, check_iso, other_camera
 from noiseest.profile.profile import NoiseProfile
 from noiseest.settings import MAX_PIXELS, Settings
 
@@ -29,9 +29,10 @@ def profile_for(
 
 
 def chosen_from(
-    noise: NoiseProfile | Library, raster: Raster, any_iso: bool, warn: Callable[[str], object]
+    noise: NoiseProfile | ProfileLibrary, raster: Raster, any_iso: bool, warn: Callable[[str], object]
 ) -> NoiseProfile:
-    if isinstance(noise, Library):
+    """Pick the image's profile from a folder, or check that a single one suits its camera and ISO."""
+    if isinstance(noise, ProfileLibrary):
         return noise.profile_for(raster, any_iso)
     if not any_iso:
         check_iso(noise, raster.metadata)
@@ -42,7 +43,7 @@ def chosen_from(
 
 def noise_in(
     like: Like, settings: Settings, max_pixels: int = MAX_PIXELS, layer: str | None = None
-) -> NoiseProfile | Library:
+) -> NoiseProfile | ProfileLibrary:
     """Load a profile or a folder of them, or measure an image. `layer` is that image's own, if the user named it."""
     if isinstance(like, NoiseProfile | NoiseEstimate):
         return like.to_profile() if isinstance(like, NoiseEstimate) else like
@@ -50,7 +51,7 @@ def noise_in(
     if isinstance(like, str | os.PathLike):
         path = os.fspath(like)
         if is_series := is_folder_of_images(path):
-            if (library := Library.load(path)).profiles:
+            if (library := ProfileLibrary.load(path)).profiles:
                 return library
             if not settings.series:
                 raise ReadError(

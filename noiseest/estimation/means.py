@@ -15,7 +15,7 @@ from noiseest.field.field import std_of
 from noiseest.field.finding import Finding
 from noiseest.planes import Plane
 from noiseest.settings import Settings
-from noiseest.studentt.loop import Method, fit_rows
+from noiseest.studentt.loop import FitOptions, fit_rows
 from noiseest.studentt.state import Samples
 
 # A single infinite nu would wreck a mean.
@@ -47,7 +47,7 @@ def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> list[Re
         known = np.where(present, values, np.nan)
         values = np.where(present, values, np.take_along_axis(values, present.argmax(axis=1)[:, None], 1))
         weights = present / present.sum(axis=1, keepdims=True)
-    method = Method(
+    method = FitOptions(
         settings.nu,
         settings.algorithm,
         settings.accelerate,

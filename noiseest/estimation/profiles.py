@@ -15,9 +15,9 @@ from noiseest.estimation.results import NoiseEstimate, by_label
 from noiseest.field.finding import Finding
 from noiseest.images.listing import expand
 from noiseest.profile.library import camera_of, file_name, setting_of
-from noiseest.profile.pooling import Measured, pool, some_of
+from noiseest.profile.pooling import MeasuredImage, pool, sampled_planes
 from noiseest.profile.profile import NoiseProfile
-from noiseest.profile.strangers import describes, strangers_among
+from noiseest.profile.strangers import fits_most_planes, strangers_among
 
 Like = NoiseProfile | NoiseEstimate | Array | str | os.PathLike[str]
 
@@ -75,9 +75,9 @@ def warn_of(left_out: list[tuple[str, str]]) -> None:
         warnings.warn(f"{name} is left out. {reason}", stacklevel=3)
 
 
-def measured_each(images: Any, options: dict[str, Any]) -> tuple[list[Measured], list[tuple[str, str]]]:
+def measured_each(images: Any, options: dict[str, Any]) -> tuple[list[MeasuredImage], list[tuple[str, str]]]:
     """Return the images that have an estimate, and the name of each other one with the reason."""
-    found: list[Measured] = []
+    found: list[MeasuredImage] = []
     errors: dict[str, NoiseEstError] = {}
     for name, image in named(images, bool(options.get("series"))):
         try:
@@ -93,6 +93,7 @@ def measured_each(images: Any, options: dict[str, Any]) -> tuple[list[Measured],
 
 
 def named(images: Any, series: bool) -> Iterator[tuple[str, Any]]:
+    """Yield each image with a name for messages. A folder gives its files, unless it is one `series`."""
     is_one = (
         isinstance(images, str | os.PathLike) or hasattr(images, "ndim") or not isinstance(images, Iterable)
     )
@@ -104,13 +105,13 @@ def named(images: Any, series: bool) -> Iterator[tuple[str, Any]]:
             yield f"Image {number}", image
 
 
-def measured(name: str, result: NoiseEstimate) -> Measured:
-    """Keep what pooling needs of a result, which is little."""
-    planes = (some_of(plane.profile for plane in own) for own in by_label(result.channels).values())
-    return Measured(name, result.to_profile(), tuple(planes))
+def measured(name: str, result: NoiseEstimate) -> MeasuredImage:
+    """Return what pooling needs of a result, so that the rest can be freed."""
+    planes = (sampled_planes(plane.profile for plane in own) for own in by_label(result.channels).values())
+    return MeasuredImage(name, result.to_profile(), tuple(planes))
 
 
-def pooled_profile(images: Sequence[Measured], leave_out: Callable[[str, str], None]) -> NoiseProfile:
+def pooled_profile(images: Sequence[MeasuredImage], leave_out: Callable[[str, str], None]) -> NoiseProfile:
     """Pool those that belong together. `leave_out` is told the name of each other one, and the reason."""
     if not images:
         raise InputError("There are no images. Give at least one.")
@@ -120,7 +121,7 @@ def pooled_profile(images: Sequence[Measured], leave_out: Callable[[str, str], N
     for image in images:
         if image in strangers:
             leave_out(image.name, strangers[image] + other_setting(image.profile, profile))
-    if agree and describes(profile, kept):
+    if agree and fits_most_planes(profile, kept):
         return profile
     return replace(profile, warnings=(*worded(Finding("inconsistent.images")), *profile.warnings))
 
@@ -132,7 +133,7 @@ def other_setting(own: NoiseProfile, pooled: NoiseProfile) -> str:
 
 
 def pooled_by_setting(
-    images: Sequence[Measured], leave_out: Callable[[str, str], None]
+    images: Sequence[MeasuredImage], leave_out: Callable[[str, str], None]
 ) -> dict[str, NoiseProfile]:
     """Pool the images of each camera, ISO and kind of file. Return each profile under the name of its file."""
     if not any(setting_of(image.profile.metadata) for image in images):
@@ -140,7 +141,7 @@ def pooled_by_setting(
             "No image states its camera or its ISO, so they cannot be sorted. "
             "Measure one profile, in a file such as camera.json."
         )
-    groups: dict[str, list[Measured]] = {}
+    groups: dict[str, list[MeasuredImage]] = {}
     for image in images:
         if setting_of(image.profile.metadata):  # some file systems ignore case
             groups.setdefault(file_name(image.profile).casefold(), []).append(image)

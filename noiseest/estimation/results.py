@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,9 @@ from noiseest.field.level import MATERIAL
 from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.field.sensor import SensorFigures
 from noiseest.images.axes import Layout
-from noiseest.profile.channel import ChannelProfile, typical_profile
-from noiseest.profile.pooling import some_of
+from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.profile import CAMERA_KEYS, Channel, NoiseProfile
-from noiseest.profile.strangers import with_common_curve
+from noiseest.profile.typical import typical_profile
 from noiseest.records.codes import DOUBT, NoiseWarning
 from noiseest.settings import Settings
 from noiseest.version import SCHEMA, __version__
@@ -413,8 +412,7 @@ def profile_channel(name: str, planes: list[ChannelEstimate], total: Estimate) -
     profiles = [plane.profile for plane in planes if plane.profile]
     assert planes[0].place
     typical = typical_profile(profiles, total.std or total.sigma) if profiles else None
-    typical = typical and with_common_curve(typical, some_of(profiles))
-    return Channel(name, typical and replace(typical, by_position=None), planes[0].place.mosaic_cell)
+    return Channel(name, typical, planes[0].place.mosaic_cell)
 
 
 def map_panel(plane: ChannelEstimate) -> MapPanel:

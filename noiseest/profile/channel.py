@@ -9,30 +9,35 @@ from typing import Any
 import numpy as np
 
 from noiseest.arrays import Array
+from noiseest.field.field import std_of
 from noiseest.field.level import Level
 from noiseest.field.spectrum import Spectrum
 
 # A profile notes the intensities below which these shares of the measured image lie.
 QUANTILES = np.array([0.01, *np.arange(0.05, 1, 0.1), 0.99])
+# The share of the image that each of them stands for.
+QUANTILE_WEIGHTS = np.diff(np.r_[0, (QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
 # A pedestal hides how much of the darkest measured noise is read noise. It may be this many electrons.
-MOST_READ_NOISE = 10
+MOST_READ_ELECTRONS = 10
 # The line of photon noise is too uncertain to be followed below this share of the darkest measured variance.
-LEAST_EXTRAPOLATED = 0.05
+LEAST_VARIANCE_OF_DARKEST = 0.05
 # No law is followed below this share of the overall level, unless so little was measured.
 LEAST_OF_OVERALL = 0.02
+# However strong the stripes and ripples, each pixel keeps this share of the variance as noise of its own.
+LEAST_PIXEL_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelProfile:
-    """Levels are standard deviations, or Student-t scales for noise that has none."""
+    """The noise of one channel: its level at each intensity, its tails, its spectrum and its stripes."""
 
     level: Level  # against intensity alone, over the range that was measured
     overall: float  # its root mean square over the measured image
     error: float  # the standard error of the log of `overall`
     intensities: Array  # those of the measured image, at the `QUANTILES`
     nu: float
-    spectrum: Spectrum  # stripes and all
-    row_std: float
+    spectrum: Spectrum  # with the stripes
+    row_std: float  # the standard deviation of the offsets that whole rows share
     column_std: float
     colour_correlation: Array | None = None  # between the noise of this channel and its fellow colours
     chroma: Array | None = None  # the spectrum of those colours' differences, as `field.chroma` has it
@@ -40,7 +45,7 @@ class ChannelProfile:
     gain: float | None = None
     zero: float = 0.0
     looks: float | None = None
-    counted: bool = False  # whether the line is that of so few photons that their noise is skewed
+    counted: bool = False  # whether the noise has the skew of Poisson counts
     # From a ladder: the noise of its darkest frames, which all others hold too.
     dark: "ChannelProfile | None" = None
     # A factor on the level. It belongs to the measured plane, and is not saved.
@@ -58,6 +63,11 @@ class ChannelProfile:
             return np.abs(intensity) / math.sqrt(self.looks)
         return self.level.by_intensity(intensity)
 
+    @property
+    def is_plain_counts(self) -> bool:
+        """Whether the values are photons times a gain, with no pedestal and no read noise."""
+        return self.counted and abs(self.zero) < (self.gain or 0)
+
     @cached_property
     def least_level(self) -> float:
         """The level that is held where a law would lead below the read noise. It is above 0."""
@@ -67,11 +77,10 @@ class ChannelProfile:
         least = LEAST_OF_OVERALL * self.overall
         if self.dark:
             least = self.dark.overall
-        elif self.gain and not (
-            self.counted and abs(self.zero) < self.gain
-        ):  # plain counts have no read noise
+        elif self.gain and not self.is_plain_counts:
             at_zero = float(self.by_law(np.zeros(())))
-            least = max(least, at_zero, MOST_READ_NOISE * self.gain, math.sqrt(LEAST_EXTRAPOLATED) * darkest)
+            extrapolated = math.sqrt(LEAST_VARIANCE_OF_DARKEST) * darkest
+            least = max(least, at_zero, MOST_READ_ELECTRONS * self.gain, extrapolated)
         return min(least, darkest)
 
     def without_dark(self) -> "ChannelProfile":
@@ -80,6 +89,7 @@ class ChannelProfile:
             return self
 
         def rest(whole: Any, dark: float) -> Any:
+            """Return sqrt(whole^2 - dark^2), without squares that might overflow."""
             return np.sqrt(np.maximum(whole - dark, 1e-6 * whole)) * np.sqrt(whole + dark)
 
         # Tails that are heaviest in the dark are the dark noise's own.
@@ -100,17 +110,18 @@ class ChannelProfile:
     def stripe_shares(self) -> tuple[float, float]:
         """The shares of the variance that rows and that columns have in common."""
         rows, columns = (self.row_std / self.overall) ** 2, (self.column_std / self.overall) ** 2
-        excess = max((rows + columns) / 0.98, 1)  # each pixel keeps some noise of its own
+        excess = max((rows + columns) / (1 - LEAST_PIXEL_SHARE), 1)
         return rows / excess, columns / excess
 
     @property
     def pixel_share(self) -> float:
         """The share of the variance that is in no stripe and in no ripple."""
-        return max(1 - sum(self.stripe_shares) - sum(ripple.share for ripple in self.spectrum.ripples), 0.02)
+        ripples = sum(ripple.share for ripple in self.spectrum.ripples)
+        return max(1 - sum(self.stripe_shares) - ripples, LEAST_PIXEL_SHARE)
 
     @property
     def pixel_spectrum(self) -> Spectrum:
-        """The spectrum of that share."""
+        """The spectrum of the noise without its stripes and ripples."""
         rest = self.pixel_share + sum(self.stripe_shares)
         return self.spectrum.without_stripes(*(share / rest for share in self.stripe_shares))
 
@@ -136,13 +147,6 @@ class Channel:
     mosaic_cell: tuple[int, int] | None = None  # its row and its column in a mosaic's 2x2 cell
 
 
-def typical_profile(profiles: list[ChannelProfile], overall: float) -> ChannelProfile:
-    """Return the profile whose level is nearest to the pooled one, with the mean spectrum of its like."""
-    nearest = min(profiles, key=lambda profile: abs(math.log(profile.overall / overall)))
-    alike = [one.spectrum.power for one in profiles if one.spectrum.size == nearest.spectrum.size]
-    spectrum = replace(nearest.spectrum, power=np.mean(alike, axis=0))
-    # A level that follows the brightness is the instrument's, whatever this plane happens to show.
-    level = nearest.level if len(nearest.level.scale) > 1 else nearest.level.scaled(overall / nearest.overall)
-    chromas = [one.chroma for one in profiles if one.chroma is not None]
-    chroma = np.median(chromas, axis=0) if chromas else None
-    return replace(nearest, overall=overall, spectrum=spectrum, level=level, chroma=chroma)
+def std_ratio(nu: float) -> float:
+    """Return the level over the Student-t scale: sqrt(nu / (nu - 2)), or 1 for noise without a variance."""
+    return std_of(1.0, nu) or 1.0

@@ -10,20 +10,20 @@ import numpy as np
 
 from noiseest.arrays import Array
 
-MOST_KNOTS = 24
+MOST_POOLED_KNOTS = 24
 # A knot's log level lies about this far from the line through its neighbours' variances. Any data outweigh that.
-BEND = 0.15
-ROUNDS = 6
+CURVATURE_PRIOR = 0.15
+GAUSS_NEWTON_STEPS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
-    """What one image shows of one channel. The errors are those of log levels."""
+class LevelSamples:
+    """The levels that one image shows of one channel, at some intensities."""
 
     intensity: Array
     level: Array
-    own_error: Array
-    shared_error: float
+    own_error: Array  # the standard deviation of each e
+    shared_error: float  # that of b
 
     def precision(self) -> Array:
         """Return the inverse of the points' covariance diag(own^2) + shared^2, by the Sherman-Morrison formula."""
@@ -33,23 +33,21 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class PooledCurve:
-    """Its square is linear between the knots, and beyond the first and the last."""
+    """The fitted level against intensity. Its square is linear between the knots, and goes on so beyond them."""
 
     knots: Array
     level: Array
     information: Array  # the inverse of the covariance of the log levels
 
     @staticmethod
-    def of(images: list[Points]) -> "PooledCurve":
-        intensity, level = (
-            np.concatenate([getattr(one, key) for one in images]) for key in ("intensity", "level")
-        )
-        classes = classes_of(intensity, level)
-        knots, logs = (
-            np.bincount(classes, values) / np.bincount(classes) for values in (intensity, np.log(level))
-        )
+    def of(images: list[LevelSamples]) -> "PooledCurve":
+        intensity = np.concatenate([one.intensity for one in images])
+        level = np.concatenate([one.level for one in images])
+        bins = bins_of(intensity, level)
+        knots = np.bincount(bins, intensity) / np.bincount(bins)
+        logs = np.bincount(bins, np.log(level)) / np.bincount(bins)
         curve = PooledCurve(knots, np.exp(logs), np.eye(len(knots)))
-        for _ in range(ROUNDS):  # of Gauss-Newton
+        for _ in range(GAUSS_NEWTON_STEPS):
             terms = [curve.smoothness(), *map(curve.normal_equations, images)]
             information, gradient = (np.sum(parts, axis=0) for parts in zip(*terms, strict=True))
             step = np.linalg.solve(information, gradient).clip(-1, 1)
@@ -61,16 +59,16 @@ class PooledCurve:
         shares = np.ones((len(intensity), 1))
         if len(self.knots) > 1:
             left = (np.searchsorted(self.knots, intensity) - 1).clip(0, len(self.knots) - 2)
-            way = ((intensity - self.knots[left]) / np.diff(self.knots)[left])[:, None]
+            fraction = ((intensity - self.knots[left]) / np.diff(self.knots)[left])[:, None]
             unit = np.eye(len(self.knots))
-            shares = (1 - way) * unit[left] + way * unit[left + 1]
+            shares = (1 - fraction) * unit[left] + fraction * unit[left + 1]
         top = self.level.max()
         parts = shares * np.square(self.level / top)
         # A line that is followed beyond its knots must not reach 0.
         variance = np.maximum(parts.sum(axis=1), parts.max(axis=1) / 8)
         return top * np.sqrt(variance), parts / variance[:, None]
 
-    def normal_equations(self, image: Points) -> tuple[Array, Array]:
+    def normal_equations(self, image: LevelSamples) -> tuple[Array, Array]:
         """Return what an image adds to the information, and to the gradient of the likelihood in the log levels."""
         level, slopes = self.at(image.intensity)
         weighted = slopes.T @ image.precision()
@@ -79,17 +77,18 @@ class PooledCurve:
     def smoothness(self) -> tuple[Array, Array]:
         """Return the same for the prior that each inner knot lies near the line through its neighbours."""
         unit, variance = np.eye(len(self.knots)), np.square(self.level / self.level.max())
-        way = (np.diff(self.knots)[:-1] / (self.knots[2:] - self.knots[:-2]))[:, None]
-        parts = ((1 - way) * unit[:-2] + way * unit[2:]) * variance
+        fraction = (np.diff(self.knots)[:-1] / (self.knots[2:] - self.knots[:-2]))[:, None]
+        parts = ((1 - fraction) * unit[:-2] + fraction * unit[2:]) * variance
         slopes = unit[1:-1] - parts / parts.sum(axis=1, keepdims=True)
         misfit = np.log(parts.sum(axis=1) / variance[1:-1]) / 2
         # The last term keeps the equations solvable where one image alone shows a knot, and is left out.
-        return slopes.T @ slopes / BEND**2 + unit / 100, slopes.T @ misfit / BEND**2
+        return slopes.T @ slopes / CURVATURE_PRIOR**2 + unit / 100, slopes.T @ misfit / CURVATURE_PRIOR**2
 
     def errors(self) -> Array:
+        """Return the standard error of each knot's log level."""
         return np.sqrt(np.diag(np.linalg.inv(self.information)))
 
-    def departure(self, image: Points) -> tuple[float, float]:
+    def departure(self, image: LevelSamples) -> tuple[float, float]:
         """Return the log of an image's level over what the other images give there, and its standard error."""
         information, gradient = self.normal_equations(image)
         covariance = np.linalg.inv(self.information - information)
@@ -101,10 +100,10 @@ class PooledCurve:
         return float(weights @ residual / weights.sum()), float(weights.sum() ** -0.5)
 
 
-def classes_of(intensity: Array, level: Array) -> Array:
-    """Number the points by classes of intensity, which follow both their number and their range.
+def bins_of(intensity: Array, level: Array) -> Array:
+    """Number the points by bins of intensity, which follow both their number and their range.
 
-    A class is at least as wide as the noise, below which intensities are hard to tell apart.
+    A bin is at least as wide as the noise, below which intensities are hard to tell apart.
     """
     order = np.argsort(intensity)
     values, widths = intensity[order], level[order]
@@ -113,6 +112,6 @@ def classes_of(intensity: Array, level: Array) -> Array:
     first = 0
     for index in range(1, len(values)):
         is_apart = values[index] - values[first] > 2 * widths[first]
-        if is_apart and progress[index] - progress[first] > 1 / MOST_KNOTS:
+        if is_apart and progress[index] - progress[first] > 1 / MOST_POOLED_KNOTS:
             starts[index], first = 1, index
     return starts.cumsum()[np.argsort(order)]

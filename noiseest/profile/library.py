@@ -13,7 +13,7 @@ from noiseest.profile.interpolation import interpolated
 from noiseest.profile.profile import NoiseProfile
 
 # A profile holds for images whose ISO is within this factor of its own.
-ISO_REACH = 2.0
+MOST_ISO_FACTOR = 2.0
 
 
 def camera_of(metadata: Metadata) -> str:
@@ -50,7 +50,8 @@ def iso_factor(profile: NoiseProfile, metadata: Metadata) -> float:
 
 
 def check_iso(profile: NoiseProfile, metadata: Metadata, described: str = "The profile") -> None:
-    if iso_factor(profile, metadata) > ISO_REACH:
+    """Refuse a profile whose ISO is too far from the image's."""
+    if iso_factor(profile, metadata) > MOST_ISO_FACTOR:
         raise InputError(
             f"{described} was measured at ISO {profile.metadata['iso']:g}, but this image has ISO {metadata['iso']:g}. "
             "Measure a profile for each ISO with `noiseest profile IMAGES -o FOLDER/` and give that folder as "
@@ -68,13 +69,15 @@ def other_camera(profile: NoiseProfile, metadata: Metadata) -> str | None:
 
 
 @dataclass(frozen=True)
-class Library:
+class ProfileLibrary:
+    """The profiles in a folder."""
+
     folder: str
     profiles: tuple[NoiseProfile, ...]
 
     @staticmethod
-    def load(folder: str) -> "Library":
-        return Library(folder, tuple(map(NoiseProfile.load, profiles_in(Path(folder)))))
+    def load(folder: str) -> "ProfileLibrary":
+        return ProfileLibrary(folder, tuple(map(NoiseProfile.load, profiles_in(Path(folder)))))
 
     def profile_for(self, raster: Raster, any_iso: bool = False) -> NoiseProfile:
         """Return the profile of the image's camera and ISO. With `any_iso`, the nearest will do however far it is."""

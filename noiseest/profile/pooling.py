@@ -9,33 +9,30 @@ from typing import Any
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.field import std_of
 from noiseest.field.level import Level, root_mean_square
 from noiseest.field.spectrum import Spectrum
-from noiseest.profile.channel import QUANTILES, ChannelProfile
-from noiseest.profile.curves import Points, PooledCurve
+from noiseest.profile.channel import QUANTILE_WEIGHTS, QUANTILES, ChannelProfile, std_ratio
+from noiseest.profile.curves import LevelSamples, PooledCurve
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.codes import NoiseWarning
 
 # Images of one instrument at one setting differ by about this much in log level, however well each is measured.
-LEAST_ERROR = 0.015
-# The share of an image that each of its quantiles stands for.
-SHARES = np.diff(np.r_[0, (QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
+IMAGE_SCATTER = 0.015
 # A law of physics is kept if it misses the pooled curve by less than this in log level, beyond two errors.
-MOST_MISFIT = 0.025
+MOST_LAW_MISFIT = 0.025
 # Below this nu the std is so much less certain than the scale that scales are pooled.
-UNSTEADY_NU = 4.0
-# A warning stays if images with this share of the weight have it.
-COMMON = 1 / 3
+LEAST_NU_FOR_STD = 4.0
+# A warning, a ripple or another trait stays if images with this share of the weight have it.
+COMMON_WEIGHT = 1 / 3
 # The pooled level is raised to that of the images themselves if it is lower by this factor.
-MOST_SHORTFALL = 1.5
+MOST_RMS_SHORTFALL = 1.5
 # So many planes of each channel stand for a stack.
-MOST_PLANES = 16
+POOLED_PLANES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    """One image or stack: its profile, and for each channel the profiles of some of its planes."""
+class MeasuredImage:
+    """What pooling needs of one image or stack: its profile, and for each channel those of some of its planes."""
 
     name: str
     profile: NoiseProfile
@@ -49,19 +46,15 @@ class Measured:
         return float(np.mean([weight_of(noise) for noise in self.noises()]))
 
 
-def some_of(planes: Iterable[ChannelProfile | None]) -> list[ChannelProfile]:
+def sampled_planes(planes: Iterable[ChannelProfile | None]) -> list[ChannelProfile]:
     """Return the profiles that stand for a channel, from its first plane to its last. Planes may share one."""
     own = list(dict.fromkeys(filter(None, planes)))
-    return [own[round(index)] for index in np.linspace(0, len(own) - 1, min(len(own), MOST_PLANES))]
+    return [own[round(index)] for index in np.linspace(0, len(own) - 1, min(len(own), POOLED_PLANES))]
 
 
 def weight_of(profile: ChannelProfile) -> float:
-    return math.hypot(profile.error, LEAST_ERROR) ** -2
-
-
-def std_ratio(nu: float) -> float:
-    """Return a profile's level over the Student-t scale."""
-    return std_of(1.0, nu) or 1.0
+    """Return the inverse variance of a profile's log level."""
+    return math.hypot(profile.error, IMAGE_SCATTER) ** -2
 
 
 def pooled_nu(images: Sequence[list[ChannelProfile]]) -> float:
@@ -73,23 +66,23 @@ def pooled_nu(images: Sequence[list[ChannelProfile]]) -> float:
     )
 
 
-def as_of(nu: float, noise: ChannelProfile) -> float:
+def tail_factor(nu: float, noise: ChannelProfile) -> float:
     """Return the factor that turns a level into that of noise with this nu."""
-    return std_ratio(nu) / std_ratio(noise.nu) if nu < UNSTEADY_NU else 1.0
+    return std_ratio(nu) / std_ratio(noise.nu) if nu < LEAST_NU_FOR_STD else 1.0
 
 
-def points_of(planes: list[ChannelProfile], nu: float) -> Points:
+def level_samples(planes: list[ChannelProfile], nu: float) -> LevelSamples:
     """Return the levels that an image's planes show, as those of noise with this nu."""
     error = float(np.mean([weight_of(plane) for plane in planes])) ** -0.5
-    levels = [plane.std_at(plane.intensities) * as_of(nu, plane) for plane in planes]
+    levels = [plane.std_at(plane.intensities) * tail_factor(nu, plane) for plane in planes]
     # An intensity that a tenth of the image has is known about as well as the whole.
-    own_error = error * np.sqrt(0.1 * len(planes) / np.tile(SHARES, len(planes)))
-    return Points(
+    own_error = error * np.sqrt(0.1 * len(planes) / np.tile(QUANTILE_WEIGHTS, len(planes)))
+    return LevelSamples(
         np.concatenate([plane.intensities for plane in planes]), np.concatenate(levels), own_error, error
     )
 
 
-def pool(images: Sequence[Measured]) -> NoiseProfile:
+def pool(images: Sequence[MeasuredImage]) -> NoiseProfile:
     """Pool images that have the same channels."""
     first, weights = images[0].profile, np.array([image.weight for image in images])
     channels = []
@@ -107,17 +100,17 @@ def pool(images: Sequence[Measured]) -> NoiseProfile:
         images=len(images),
         has_impulses=is_common([image.profile.has_impulses for image in images], weights),
         is_lossy=is_common([image.profile.is_lossy for image in images], weights),
-        metadata=agreed([image.profile for image in images]),
-        **mean_colours([image.profile for image in images], weights),
+        metadata=agreed_metadata([image.profile for image in images]),
+        **mean_colour_fields([image.profile for image in images], weights),
     )
 
 
 def is_common(flags: Sequence[bool], weights: Array) -> bool:
     """Tell whether the flagged images have enough of the weight to mark the pooled profile."""
-    return bool(weights[np.array(flags)].sum() >= COMMON * weights.sum())
+    return bool(weights[np.array(flags)].sum() >= COMMON_WEIGHT * weights.sum())
 
 
-def mean_colours(profiles: Sequence[NoiseProfile], weights: Array) -> dict[str, Any]:
+def mean_colour_fields(profiles: Sequence[NoiseProfile], weights: Array) -> dict[str, Any]:
     """Return the fields of a profile that say how its colours share their noise."""
     colours = weighted_mean([one.channel_correlation for one in profiles], weights)
     logs = weighted_mean([None if one.chroma is None else np.log(one.chroma) for one in profiles], weights)
@@ -127,7 +120,7 @@ def mean_colours(profiles: Sequence[NoiseProfile], weights: Array) -> dict[str, 
     }
 
 
-def agreed(profiles: Sequence[NoiseProfile]) -> dict[str, str | float]:
+def agreed_metadata(profiles: Sequence[NoiseProfile]) -> dict[str, str | float]:
     """Return the metadata that none of the profiles contradicts."""
     stated = {key: value for one in reversed(profiles) for key, value in one.metadata.items()}
     return {
@@ -143,7 +136,8 @@ def weighted_mean(values: Sequence[object], weights: Array) -> Array | None:
     return np.average(np.array([values[i] for i in known]), axis=0, weights=weights[known]) if known else None
 
 
-def common_warnings(images: Sequence[Measured], weights: Array) -> tuple[NoiseWarning, ...]:
+def common_warnings(images: Sequence[MeasuredImage], weights: Array) -> tuple[NoiseWarning, ...]:
+    """Return one warning of each code that enough of the images have."""
     if len(images) == 1:
         return images[0].profile.warnings
     found: dict[str, dict[int, NoiseWarning]] = {}
@@ -153,7 +147,7 @@ def common_warnings(images: Sequence[Measured], weights: Array) -> tuple[NoiseWa
     return tuple(
         next(iter(own.values())).after(f"In {len(own)} of {len(images)} images. In one of them: ")
         for own in found.values()
-        if weights[list(own)].sum() >= COMMON * weights.sum()
+        if weights[list(own)].sum() >= COMMON_WEIGHT * weights.sum()
     )
 
 
@@ -164,22 +158,18 @@ def pooled_channel(images: Sequence[list[ChannelProfile]], wholes: list[ChannelP
         return replace(planes[0], by_position=None)
     weights = np.array([weight_of(plane) / len(own) for own in images for plane in own])
     nu = pooled_nu(images)
-    points = [points_of(own, nu) for own in images]
+    points = [level_samples(own, nu) for own in images]
     curve, shown = PooledCurve.of(points), np.concatenate([one.intensity for one in points])
-    shares = np.concatenate([np.tile(SHARES, len(own)) / len(own) for own in images])
+    shares = np.concatenate([np.tile(QUANTILE_WEIGHTS, len(own)) / len(own) for own in images])
     knots = np.unique(np.r_[shown.min(), curve.knots, shown.max()]) if len(curve.knots) > 1 else curve.knots
     level = Level(knots, curve.at(knots)[0])
     overall = root_mean_square(level.by_intensity(shown), shares)
     # A fit of logarithms gives a geometric mean. Where planes disagree, that is far below their root mean square.
-    shortfall = root_mean_square(np.array([one.overall * as_of(nu, one) for one in wholes])) / overall
-    if shortfall > MOST_SHORTFALL:
+    shortfall = root_mean_square(np.array([one.overall * tail_factor(nu, one) for one in wholes])) / overall
+    if shortfall > MOST_RMS_SHORTFALL:
         level, overall = level.scaled(shortfall), overall * shortfall
         curve = replace(curve, level=curve.level * shortfall)
-    # Stripes are as strong at any brightness, so the quietest images show them best.
-    sizes = np.array([plane.overall / overall for plane in planes])
-    stripes = np.square([(plane.row_std / overall, plane.column_std / overall) for plane in planes])
-    seen = np.array([1e-9 if plane.spectrum.stripes is None else 1 for plane in planes])
-    rows, columns = overall * np.sqrt(np.average(stripes, axis=0, weights=seen * weights / sizes**4))
+    rows, columns = pooled_stripes(planes, weights, overall)
     darks = [plane.dark for plane in planes if plane.dark]
     pooled = ChannelProfile(
         level=level,
@@ -194,6 +184,18 @@ def pooled_channel(images: Sequence[list[ChannelProfile]], wholes: list[ChannelP
     )
     pooled = replace(pooled, spectrum=pooled.spectrum.with_stripes(*pooled.stripe_shares))
     return with_law(pooled, curve, planes, weights)
+
+
+def pooled_stripes(planes: list[ChannelProfile], weights: Array, overall: float) -> Array:
+    """Return the standard deviations of the rows' and of the columns' offsets.
+
+    Stripes are as strong at any brightness, so the quietest planes show them best: the error of their variance
+    grows with the square of the plane's level. A plane whose scene hides them hardly counts.
+    """
+    levels = np.array([plane.overall / overall for plane in planes])
+    variances = np.square([(plane.row_std / overall, plane.column_std / overall) for plane in planes])
+    seen = np.array([1e-9 if plane.spectrum.stripes is None else 1 for plane in planes])
+    return overall * np.sqrt(np.average(variances, axis=0, weights=seen * weights / levels**4))
 
 
 def mean_spectrum(planes: list[ChannelProfile], weights: Array) -> Spectrum:
@@ -213,7 +215,7 @@ def mean_spectrum(planes: list[ChannelProfile], weights: Array) -> Spectrum:
         size,
         weights @ np.array([spectrum.power for spectrum in spectra]),
         slant=np.sum(slants, axis=0) if slants else None,
-        ripples=spectra[rippled.argmax()].ripples if rippled.sum() > COMMON else (),
+        ripples=spectra[rippled.argmax()].ripples if rippled.sum() > COMMON_WEIGHT else (),
     )
 
 
@@ -222,9 +224,11 @@ def with_law(
 ) -> ChannelProfile:
     """Give the profile the law of photons or of speckle, if that passes through the pooled curve."""
     errors, variance = curve.errors(), np.square(curve.level / pooled.overall)
+    # In units of the overall level, photon noise is the line variance = slope * (place - its zero).
     place, precision = (curve.knots - curve.knots[0]) / pooled.overall, (2 * errors * variance) ** -2
 
     def usual(values: Sequence[float | None]) -> float | None:
+        """Return the mean of a parameter, if planes with most of the weight have it."""
         known = np.array([bool(value) for value in values])
         mean = weighted_mean([value or None for value in values], weights)
         return float(mean) if mean is not None and weights[known].sum() > weights.sum() / 2 else None
@@ -235,15 +239,14 @@ def with_law(
     if len(place) > 2 and math.log(curve.level[-1] / curve.level[0]) > 5 * math.hypot(errors[0], errors[-1]):
         slope = np.polyfit(place, variance, 1, w=np.sqrt(precision))[0]
     if slope > 0:
-        zero = (
-            curve.knots[0] - pooled.overall * np.average(variance - slope * place, weights=precision) / slope
-        )
+        below_first = pooled.overall * np.average(variance - slope * place, weights=precision) / slope
+        zero = curve.knots[0] - below_first
         counted = bool(usual([plane.counted for plane in planes])) and pooled.nu == math.inf
         candidates.append(
             replace(pooled, gain=float(slope * pooled.overall), zero=float(zero), counted=counted)
         )
     for candidate in candidates:
         misfit = np.abs(np.log(np.maximum(candidate.std_at(curve.knots) / curve.level, 1e-9)))
-        if (misfit - 2 * errors).max() < MOST_MISFIT:
+        if (misfit - 2 * errors).max() < MOST_LAW_MISFIT:
             return candidate
     return pooled

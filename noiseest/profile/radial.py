@@ -12,11 +12,13 @@ from noiseest.records.csv import guarded
 from noiseest.records.wording import printable
 
 # The spectrum is averaged on a grid of this side, in this many rings up to the highest frequency along an axis.
-GRID, RINGS = 256, 32
+FFT_SIDE, RINGS_TO_NYQUIST = 256, 32
 
 
 @dataclass(frozen=True, eq=False)
 class RadialSpectrum:
+    """One channel's noise power against the spatial frequency."""
+
     channel: str
     frequency: Array
     power: Array  # its integral over the plane of frequencies is the variance
@@ -33,15 +35,20 @@ def radial_spectra(noise: NoiseProfile) -> list[RadialSpectrum]:
             height, width = (
                 (2 if channel.mosaic_cell else 1) * side for side in noise.pixel_size or (1.0, 1.0)
             )
-            radius = np.hypot(np.fft.fftfreq(GRID, height)[:, None], np.fft.fftfreq(GRID, width)).ravel()
-            ring = np.unique((radius * 2 * max(height, width) * RINGS).astype(int), return_inverse=True)[1]
-            power = profile.power((GRID, GRID)).ravel() * (profile.overall**2 * height * width)
-            means = (np.bincount(ring, values) / np.bincount(ring) for values in (radius, power))
-            spectra.append(RadialSpectrum(channel.name, next(means), next(means), *units))
+            radius = np.hypot(
+                np.fft.fftfreq(FFT_SIDE, height)[:, None], np.fft.fftfreq(FFT_SIDE, width)
+            ).ravel()
+            ring = np.unique(
+                (radius * 2 * max(height, width) * RINGS_TO_NYQUIST).astype(int), return_inverse=True
+            )[1]
+            power = profile.power((FFT_SIDE, FFT_SIDE)).ravel() * (profile.overall**2 * height * width)
+            frequency, mean = (np.bincount(ring, values) / np.bincount(ring) for values in (radius, power))
+            spectra.append(RadialSpectrum(channel.name, frequency, mean, *units))
     return spectra
 
 
 def spectrum_table(noise: NoiseProfile) -> bytes:
+    """Return each channel's radial spectrum as CSV."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(["channel", "frequency", "power", "frequency_unit", "power_unit", "note"])

@@ -7,21 +7,23 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.profile.channel import Channel, ChannelProfile
 
-# The brightest values differ by this factor if the data types differ too, and by the second if they do not.
-OTHER_TYPE, SAME_TYPE = 3.5, 10.0
+# The units differ if the brightest values do by the first factor, or within one data type by the second.
+OTHER_TYPE_FACTOR, SAME_TYPE_FACTOR = 3.5, 10.0
 SAMPLED_ROWS = 64
-# It is told if this share of an image lies at intensities whose noise is unknown.
-MOST_UNKNOWN = 0.05
+# The user is told if this share of an image lies at intensities whose noise is unknown.
+MOST_UNKNOWN_SHARE = 0.05
 
 
-class Profile(Protocol):
+class MeasuredUnits(Protocol):
+    """The part of a `NoiseProfile` that tells its units."""
+
     @property
     def channels(self) -> tuple[Channel, ...]: ...
     @property
     def dtype(self) -> str: ...
 
 
-def other_units(profile: Profile, pixels: Array, dtype: str) -> str | None:
+def other_units(profile: MeasuredUnits, pixels: Array, dtype: str) -> str | None:
     """Return a message if the image's values are on another scale than the measured ones, or far beyond them."""
     values = np.ma.compressed(sampled_rows(pixels)).real
     values = values[np.isfinite(values)].astype(float)
@@ -33,7 +35,7 @@ def other_units(profile: Profile, pixels: Array, dtype: str) -> str | None:
     level = max(noise.overall for noise in noises)
     least, most = np.quantile(values, [0.01, 0.99])
     ratio = max(abs(least), abs(most)) / (max(abs(low), abs(high)) + 3 * level)
-    factor = SAME_TYPE if dtype == profile.dtype else OTHER_TYPE
+    factor = SAME_TYPE_FACTOR if dtype == profile.dtype else OTHER_TYPE_FACTOR
     # A dark image is no sign of other units, unless it has another type or varies far less than the noise.
     is_smaller = 0 < ratio < 1 / factor and (dtype != profile.dtype or 0 < most - least < level)
     # Floats have no scale of their own. If they lie above the measured pedestal, they are taken to share it.
@@ -47,7 +49,7 @@ def other_units(profile: Profile, pixels: Array, dtype: str) -> str | None:
         )
     starts, ends = zip(*map(known_range, noises), strict=True)
     for side, unknown in (("below", values < min(starts)), ("above", values > max(ends))):
-        if unknown.mean() > MOST_UNKNOWN:
+        if unknown.mean() > MOST_UNKNOWN_SHARE:
             return (
                 f"{measured}, and {unknown.mean():.0%} of this image lies well {side} them, where the level is "
                 "unknown and is held constant. Check that both have the same offset, or measure such images too."

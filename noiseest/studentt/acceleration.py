@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.studentt.state import Samples, State, try_parameters
-from noiseest.studentt.steps import Step
+from noiseest.studentt.state import FitState, Samples, try_parameters
+from noiseest.studentt.steps import IterationStep
 
 # Halving SQUAREM's step length this often has brought it next to two plain steps, which are then taken.
 MAX_BACKTRACKS = 8
@@ -21,23 +21,23 @@ class Driver:
 
     cost = 1  # base steps per call
 
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: IterationStep) -> None:
         self.step = step
 
-    def __call__(self, samples: Samples, state: State) -> tuple[State, State]:
+    def __call__(self, samples: Samples, state: FitState) -> tuple[FitState, FitState]:
         """Return the states before and after the last step. The stopping rule compares the two."""
         return state, self.step(samples, state)
 
     def keep(self, rows: Array) -> None:
         """Forget all but these rows."""
 
-    def try_vector(self, samples: Samples, state: State, vector: Array) -> State:
+    def try_vector(self, samples: Samples, state: FitState, vector: Array) -> FitState:
         d = samples.d
         nu = np.exp(vector[:, 0].clip(-30, 30)) if self.step.free_nu else state.nu
         return try_parameters(samples, state, nu, vector[:, 1 : 1 + d], vector[:, 1 + d :].reshape(-1, d, d))
 
 
-def as_vector(state: State) -> Array:
+def as_vector(state: FitState) -> Array:
     """Lay the parameters out in a line. Extrapolating log(nu) keeps nu positive."""
     return np.column_stack([np.log(state.nu), state.mu, state.scatter.reshape(len(state.nu), -1)])
 
@@ -47,7 +47,7 @@ class Squarem(Driver):
 
     cost = 3
 
-    def __call__(self, samples: Samples, state: State) -> tuple[State, State]:
+    def __call__(self, samples: Samples, state: FitState) -> tuple[FitState, FitState]:
         once = self.step(samples, state)
         best = self.step(samples, once)
         origin = as_vector(state)
@@ -70,7 +70,7 @@ class Squarem(Driver):
 class Daarem(Driver):
     """Damped Anderson acceleration with restarts and epsilon-monotonicity (Henderson and Varadhan, 2019)."""
 
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: IterationStep) -> None:
         super().__init__(step)
         self.points: list[Array] = []
         self.moves: list[Array] = []
@@ -81,7 +81,7 @@ class Daarem(Driver):
         self.moves = [move[rows] for move in self.moves]
         self.successes, self.checkpoint = self.successes[rows], self.checkpoint[rows]
 
-    def __call__(self, samples: Samples, state: State) -> tuple[State, State]:
+    def __call__(self, samples: Samples, state: FitState) -> tuple[FitState, FitState]:
         plain = self.step(samples, state)
         point = as_vector(state)
         move = as_vector(plain) - point

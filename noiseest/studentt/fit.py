@@ -10,7 +10,7 @@ from noiseest.arrays import Array, real_array, usable_pixels
 from noiseest.checks import ACCELERATIONS, ALGORITHMS, check_amount, check_choice, check_integer, check_nu
 from noiseest.errors import FitError, InputError
 from noiseest.studentt.distribution import standard_errors
-from noiseest.studentt.loop import Fits, Method, fit_rows
+from noiseest.studentt.loop import FitOptions, RowFits, fit_rows
 from noiseest.studentt.state import Samples
 
 
@@ -54,9 +54,9 @@ def fit_student_t(
     algorithm: str = "mmf",
     accelerate: str | None = None,
     *,
-    tol: float = Method.tol,
-    max_iter: int = Method.max_iter,
-    root_tol: float = Method.root_tol,
+    tol: float = FitOptions.tol,
+    max_iter: int = FitOptions.max_iter,
+    root_tol: float = FitOptions.root_tol,
     start: str | None = None,
 ) -> StudentTFit:
     """Fit a Student-t law by weighted maximum likelihood.
@@ -111,7 +111,7 @@ def fit_student_t(
     check_amount("root_tol", root_tol)
     check_integer("max_iter", max_iter, 1)
 
-    fits = _fit(data, Method(nu, algorithm, accelerate or "none", start, tol, root_tol, max_iter))
+    fits = _fit(data, FitOptions(nu, algorithm, accelerate or "none", start, tol, root_tol, max_iter))
     fitted_nu, mu, scatter = float(fits.nu[0]), fits.mu[0], fits.scatter[0]
     if np.diag(scatter).min() < np.finfo(float).tiny:
         raise FitError("The samples are too small to square. Rescale them.")
@@ -161,7 +161,7 @@ def _prepare(array: Array, weights: ArrayLike | None) -> tuple[Samples, float]:
     return Samples(np.ascontiguousarray(x)[None], w), total
 
 
-def _fit(data: Samples, method: Method) -> Fits:
+def _fit(data: Samples, method: FitOptions) -> RowFits:
     """Fit one set of samples, and say why if they have no fit."""
     try:
         with np.errstate(over="raise"):

@@ -8,8 +8,8 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.studentt.acceleration import DRIVERS, Driver
 from noiseest.studentt.start import Newton, moment_guess, robust_guess, standardise
-from noiseest.studentt.state import NU_MAX, Samples, State, is_regular, log_determinant, whitener
-from noiseest.studentt.steps import ALGORITHM_PARTS, Step
+from noiseest.studentt.state import NU_MAX, FitState, Samples, is_regular, log_determinant, whitener
+from noiseest.studentt.steps import ALGORITHM_PARTS, IterationStep
 
 # The stopping rule divides by |log nu|, which vanishes at nu = 1.
 LEAST_LOG_NU = 0.01
@@ -20,7 +20,7 @@ MAX_NEWTON_STEPS = 25
 
 
 @dataclass(frozen=True)
-class Method:
+class FitOptions:
     """How to fit. The fields are described in `fit_student_t`."""
 
     nu: float | None = None
@@ -33,7 +33,7 @@ class Method:
 
 
 @dataclass
-class Fits:
+class RowFits:
     """The results of all rows. Those of a `flat` or `collapsed` row mean nothing."""
 
     nu: Array
@@ -50,13 +50,13 @@ class Fits:
     def collapsed(self) -> Array:
         return self.objective == -np.inf
 
-    def record(self, rows: Array, state: State) -> None:
+    def record(self, rows: Array, state: FitState) -> None:
         self.nu[rows], self.mu[rows], self.scatter[rows] = state.nu, state.mu, state.scatter
         self.objective[rows] = state.objective
         self.history.append(self.objective.copy())
 
 
-def change(old: State, new: State) -> Array:
+def change(old: FitState, new: FitState) -> Array:
     """The paper's stopping distance, measured in the metric of the scatter so that units do not matter."""
     white = whitener(old.scatter)
     shift = white @ (new.mu - old.mu)[..., None]
@@ -66,8 +66,8 @@ def change(old: State, new: State) -> Array:
 
 
 def iterate(
-    driver: Driver, samples: Samples, state: State, fits: Fits, rows: Array, tol: float, max_iter: int
-) -> State | None:
+    driver: Driver, samples: Samples, state: FitState, fits: RowFits, rows: Array, tol: float, max_iter: int
+) -> FitState | None:
     """Advance `rows` of `fits` from `state`. Return their last state if they all finished together."""
     count = len(rows)
     while True:
@@ -85,7 +85,7 @@ def iterate(
         fits.record(rows, state)
 
 
-def fit_rows(samples: Samples, method: Method, least_nu: Array | None = None) -> Fits:
+def fit_rows(samples: Samples, method: FitOptions, least_nu: Array | None = None) -> RowFits:
     """Fit a Student-t law to each row. The fit of a row is given up once it falls below its `least_nu`."""
     samples, centre, axes, flat = standardise(samples)
     count, d, n = samples.x.shape
@@ -93,7 +93,7 @@ def fit_rows(samples: Samples, method: Method, least_nu: Array | None = None) ->
     regular = is_regular(covariance)
     covariance[flat] = np.eye(d)
     gaussian = np.where(regular, log_determinant(covariance) + d + d * math.log(2), np.inf)
-    fits = Fits(
+    fits = RowFits(
         nu=np.full(count, np.inf),
         mu=mean.copy(),
         scatter=covariance.copy(),
@@ -133,9 +133,9 @@ def fit_rows(samples: Samples, method: Method, least_nu: Array | None = None) ->
     return fits
 
 
-def descend(samples: Samples, state: State, fits: Fits, rows: Array, method: Method) -> None:
+def descend(samples: Samples, state: FitState, fits: RowFits, rows: Array, method: FitOptions) -> None:
     """Run the start's Newton steps, where there are any, and then the chosen algorithm."""
-    step = Step(ALGORITHM_PARTS[method.algorithm], method.nu is None, method.root_tol)
+    step = IterationStep(ALGORITHM_PARTS[method.algorithm], method.nu is None, method.root_tol)
     fits.record(rows, state)
     fits.converged[rows] = False
     if method.start == "robust" and samples.d == 1:
@@ -143,7 +143,7 @@ def descend(samples: Samples, state: State, fits: Fits, rows: Array, method: Met
         limit = min(MAX_NEWTON_STEPS, method.max_iter)
         last = iterate(Newton(step), samples, state, fits, rows, math.sqrt(method.tol), limit)
         mu, scatter = fits.mu[rows], fits.scatter[rows]
-        state = last or State(
+        state = last or FitState(
             fits.nu[rows], mu, scatter, samples.distances(mu, scatter), fits.objective[rows]
         )
         fits.converged[rows] = False

@@ -10,22 +10,24 @@ import numpy as np
 from noiseest.arrays import Array
 
 # From here on the asymptotic series are exact to rounding. The recurrences carry any argument that far.
-SHIFT = 24
-STEPS = np.arange(float(SHIFT))
+RECURRENCE_STEPS = 24
+RECURRENCE_SHIFTS = np.arange(float(RECURRENCE_STEPS))
 # Up to this nu, adding 1 before the logarithm costs the objective less than 1e-14.
 PLAIN_LOG_NU = 100
 # Gauss and Legendre's five points on an interval from 0 to 1, and their weights.
-POINTS = 0.5 + np.array([-0.453089922969332, -0.269234655052842, 0, 0.269234655052842, 0.453089922969332])
-WEIGHTS = np.array(
+LEGENDRE_POINTS = 0.5 + np.array(
+    [-0.453089922969332, -0.269234655052842, 0, 0.269234655052842, 0.453089922969332]
+)
+LEGENDRE_WEIGHTS = np.array(
     [0.118463442528095, 0.239314335249683, 0.284444444444444, 0.239314335249683, 0.118463442528095]
 )
 # Densities are integrated between these points, and those that are asked for.
-KNOTS = np.r_[0:8:0.25, np.geomspace(8, 1e13, 120)]
+INTEGRATION_EDGES = np.r_[0:8:0.25, np.geomspace(8, 1e13, 120)]
 
 
 def phi(x: Array) -> Array:
     """Return psi(x) - log(x)."""
-    y, inverses = x + SHIFT, 1 / (x[..., None] + STEPS)
+    y, inverses = x + RECURRENCE_STEPS, 1 / (x[..., None] + RECURRENCE_SHIFTS)
     t = 1 / (y * y)
     return (
         (np.log1p(inverses) - inverses).sum(axis=-1)
@@ -36,7 +38,7 @@ def phi(x: Array) -> Array:
 
 def phi_slope(x: Array) -> Array:
     """Return the derivative of phi."""
-    y, shifted = x + SHIFT, x[..., None] + STEPS
+    y, shifted = x + RECURRENCE_STEPS, x[..., None] + RECURRENCE_SHIFTS
     t = 1 / (y * y)
     return (1 / (shifted * shifted * (shifted + 1))).sum(axis=-1) + t * (
         0.5 + (1 / 6 - t * (1 / 30 - t * (1 / 42 - t / 30))) / y
@@ -58,14 +60,18 @@ def gap_slope(nu: Array, d: int) -> Array:
 def log_gamma_ratio(nu: Array, d: int) -> Array:
     """Return log(Gamma((nu+d)/2) / Gamma(nu/2) / (nu/2)^(d/2)), which tends to 0 as nu grows."""
     x, h = np.asarray(nu) / 2, d / 2
-    y = x + SHIFT
+    y = x + RECURRENCE_STEPS
 
     def stirling_rest(z: Array) -> Array:
         t = 1 / (z * z)
         return (1 / 12 - t * (1 / 360 - t * (1 / 1260 - t / 1680))) / z
 
     series = (y + h - 0.5) * np.log1p(h / y) - h + stirling_rest(y + h) - stirling_rest(y)
-    return series + h * np.log1p(SHIFT / x) - np.log1p(h / (x[..., None] + STEPS)).sum(axis=-1)
+    return (
+        series
+        + h * np.log1p(RECURRENCE_STEPS / x)
+        - np.log1p(h / (x[..., None] + RECURRENCE_SHIFTS)).sum(axis=-1)
+    )
 
 
 def log_one_plus(delta: Array, nu: Array) -> Array:
@@ -79,11 +85,12 @@ def log_one_plus(delta: Array, nu: Array) -> Array:
 
 
 def erfc(x: Array) -> Array:
+    """Return the complementary error function."""
     return np.fromiter(map(math.erfc, x.ravel().tolist()), float, x.size).reshape(x.shape)
 
 
 def log_density(x: Array, tail: float) -> Array:
-    """The standard Student-t law's, for the tail weight 1/nu, which is 0 for the Gaussian."""
+    """Return the log density of the standard Student-t law with the tail weight 1/nu, which is 0 for the Gaussian."""
     if tail == 0:
         return -(x * x + math.log(2 * math.pi)) / 2
     constant = log_gamma_ratio(np.array(1 / tail), 1) - math.log(2 * math.pi) / 2
@@ -91,12 +98,16 @@ def log_density(x: Array, tail: float) -> Array:
 
 
 def survival(x: Array, tail: float) -> Array:
-    """Return the chance that the same law exceeds each of these values, which lie within 1e13 of 0."""
+    """Return the chance that that law exceeds each of these values, which lie within 1e13 of 0."""
     if tail == 0:
         return erfc(x / math.sqrt(2)) / 2
-    edges = np.union1d(KNOTS, np.abs(x))
+    edges = np.union1d(INTEGRATION_EDGES, np.abs(x))
     widths = np.diff(edges)
-    parts = np.exp(log_density(edges[:-1, None] + widths[:, None] * POINTS, tail)) @ WEIGHTS * widths
+    parts = (
+        np.exp(log_density(edges[:-1, None] + widths[:, None] * LEGENDRE_POINTS, tail))
+        @ LEGENDRE_WEIGHTS
+        * widths
+    )
     # Far out the density is a power law.
     beyond = np.append(parts, edges[-1] * tail * np.exp(log_density(edges[-1], tail)))[::-1].cumsum()[::-1]
     beyond = beyond[np.searchsorted(edges, np.abs(x))]

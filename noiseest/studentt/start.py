@@ -5,7 +5,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.studentt.acceleration import Driver
 from noiseest.studentt.special import gap, gap_slope
-from noiseest.studentt.state import NU_MAX, Samples, State, evaluate, is_regular, try_parameters
+from noiseest.studentt.state import NU_MAX, FitState, Samples, evaluate, is_regular, try_parameters
 from noiseest.studentt.steps import divergence
 
 # The paper starts every fit here.
@@ -15,7 +15,7 @@ GUESS_SAMPLES = 20_000
 # Whitening by directions alone ignores outliers. Each round takes about the root of the condition number.
 WHITENING_ROUNDS = 5
 # Directions thinner than this share of the widest are rounding error, not data.
-THIN = 1e-10
+SUBSPACE_WIDTH = 1e-10
 # For these nu: the 75 % and 95 % quantiles of the standard law.
 GUESS_NU = np.array([30, 10, 5, 3, 2, 1.5, 1, 0.7, 0.5, 0.3, 0.2])
 GUESS_Q75 = np.array([0.683, 0.700, 0.727, 0.765, 0.816, 0.873, 1.0, 1.196, 1.554, 3.07, 7.6])
@@ -51,14 +51,14 @@ def standardise(samples: Samples) -> tuple[Samples, Array, Array, Array]:
         for _ in range(WHITENING_ROUNDS):
             length = np.maximum(np.linalg.norm(z, axis=1, keepdims=True), 1)
             turn, widths, _ = np.linalg.svd(z / length, full_matrices=False)
-            flat |= widths[:, -1] <= THIN * widths[:, 0]
+            flat |= widths[:, -1] <= SUBSPACE_WIDTH * widths[:, 0]
             widths[flat] = 1
             widths /= widths[:, :1]
             z, axes = (turn.transpose(0, 2, 1) @ z) / widths[..., None], axes @ (turn * widths[:, None])
     return Samples(z, samples.w), centre, axes, flat
 
 
-def robust_guess(samples: Samples, nu: float | None) -> State:
+def robust_guess(samples: Samples, nu: float | None) -> FitState:
     """Guess from quantiles, which heavy tails do not disturb."""
     rows, d, _ = samples.x.shape
     guess, size = np.full(rows, nu or FIRST_NU), np.ones(rows)
@@ -70,7 +70,7 @@ def robust_guess(samples: Samples, nu: float | None) -> State:
     return evaluate(samples, guess, np.zeros((rows, d)), size[:, None, None] * np.eye(d))
 
 
-def moment_guess(samples: Samples, nu: float | None, mean: Array, covariance: Array) -> State:
+def moment_guess(samples: Samples, nu: float | None, mean: Array, covariance: Array) -> FitState:
     """The paper's guess. Where one outlier makes the covariance singular, the robust one stands in."""
     robust = robust_guess(samples, nu)
     guess = try_parameters(samples, robust, np.full(len(mean), nu or FIRST_NU), mean, covariance)
@@ -81,7 +81,7 @@ def moment_guess(samples: Samples, nu: float | None, mean: Array, covariance: Ar
 class Newton(Driver):
     """Newton's method in (mu, log sigma, 1/nu) for one dimension, with plain steps where it fails."""
 
-    def __call__(self, samples: Samples, state: State) -> tuple[State, State]:
+    def __call__(self, samples: Samples, state: FitState) -> tuple[FitState, FitState]:
         nu, sigma = state.nu, np.sqrt(state.scatter[:, 0, 0])
         gradient, hessian = self.derivatives(samples, state, sigma)
         convex = np.linalg.eigvalsh(hessian)[:, 0] > 1e-9
@@ -98,7 +98,7 @@ class Newton(Driver):
             trial = trial.replace(failed, self.step(samples.take(failed), state.take(failed)))
         return state, trial
 
-    def derivatives(self, samples: Samples, state: State, sigma: Array) -> tuple[Array, Array]:
+    def derivatives(self, samples: Samples, state: FitState, sigma: Array) -> tuple[Array, Array]:
         """Return the objective's gradient and Hessian. mu is in units of sigma."""
         nu, delta, mean = state.nu, state.delta, samples.mean
         inverse = 1 / (nu[:, None] + delta)

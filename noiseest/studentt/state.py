@@ -14,7 +14,7 @@ from noiseest.studentt.special import log_gamma_ratio, log_one_plus
 # No feasible sample tells a larger nu from the Gaussian, so a fit that ends here reports infinity.
 NU_MAX = 1e6
 # Samples are standardised to a spread of 1. A variance below this has collapsed on to tied samples.
-COLLAPSED = 1e-16
+COLLAPSED_VARIANCE = 1e-16
 # A scatter matrix whose eigenvalues span more than this is singular to rounding.
 MAX_CONDITION = 1e13
 
@@ -58,7 +58,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class State:
+class FitState:
     """Parameters, with the distances and the objective that they give."""
 
     nu: Array  # (rows,)
@@ -67,17 +67,17 @@ class State:
     delta: Array  # (rows, n)
     objective: Array  # (rows,)
 
-    def take(self, rows: Array) -> "State":
-        return State(*(value[rows] for value in vars(self).values()))
+    def take(self, rows: Array) -> "FitState":
+        return FitState(*(value[rows] for value in vars(self).values()))
 
-    def replace(self, rows: Array, other: "State") -> "State":
+    def replace(self, rows: Array, other: "FitState") -> "FitState":
         """Return a copy in which the rows flagged in `rows` are those of `other`, in order."""
         if rows.all():
             return other
         copies = [value.copy() for value in vars(self).values()]
         for copy, value in zip(copies, vars(other).values(), strict=True):
             copy[rows] = value
-        return State(*copies)
+        return FitState(*copies)
 
 
 def whitener(scatter: Array) -> Array:
@@ -92,26 +92,26 @@ def log_determinant(scatter: Array) -> Array:
 def is_regular(scatter: Array) -> Array:
     """Return which scatter matrices are positive definite, with room to spare."""
     if scatter.shape[-1] == 1:
-        return (scatter[:, 0, 0] > COLLAPSED) & (scatter[:, 0, 0] < np.inf)
+        return (scatter[:, 0, 0] > COLLAPSED_VARIANCE) & (scatter[:, 0, 0] < np.inf)
     spectrum = np.linalg.eigvalsh(np.nan_to_num(scatter, nan=0, posinf=0, neginf=0))
-    return spectrum[:, 0] > np.maximum(COLLAPSED, spectrum[:, -1] / MAX_CONDITION)
+    return spectrum[:, 0] > np.maximum(COLLAPSED_VARIANCE, spectrum[:, -1] / MAX_CONDITION)
 
 
-def evaluate(samples: Samples, nu: Array, mu: Array, scatter: Array, delta: Array | None = None) -> State:
+def evaluate(samples: Samples, nu: Array, mu: Array, scatter: Array, delta: Array | None = None) -> FitState:
     """Return the state at these parameters. The objective L is -2 (mean log-likelihood) - d log(pi)."""
     d = samples.d
     delta = samples.distances(mu, scatter) if delta is None else delta
     spread = (nu + d) * samples.mean(log_one_plus(delta, nu))
     objective = spread + log_determinant(scatter) - 2 * log_gamma_ratio(nu, d) + d * math.log(2)
-    return State(nu, mu, scatter, delta, objective)
+    return FitState(nu, mu, scatter, delta, objective)
 
 
-def try_parameters(samples: Samples, state: State, nu: Array, mu: Array, scatter: Array) -> State:
+def try_parameters(samples: Samples, state: FitState, nu: Array, mu: Array, scatter: Array) -> FitState:
     """Evaluate an extrapolated point. Rows outside the valid set get an infinite objective."""
     valid = (nu > 0) & np.isfinite(mu).all(axis=1) & is_regular(scatter)
     if valid.all():
         return evaluate(samples, np.minimum(nu, np.maximum(state.nu, NU_MAX)), mu, scatter)
-    refused = State(state.nu, state.mu, state.scatter, state.delta, np.full(len(nu), np.inf))
+    refused = FitState(state.nu, state.mu, state.scatter, state.delta, np.full(len(nu), np.inf))
     if not valid.any():
         return refused
     rest = try_parameters(samples.take(valid), state.take(valid), nu[valid], mu[valid], scatter[valid])

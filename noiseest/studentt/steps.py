@@ -7,7 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.studentt.special import gap, gap_slope, log_one_plus, phi, phi_slope
-from noiseest.studentt.state import NU_MAX, Samples, State, evaluate, is_regular
+from noiseest.studentt.state import NU_MAX, FitState, Samples, evaluate, is_regular
 
 # A function of nu whose zero is the next nu. It returns its value and its slope.
 Equation = Callable[[Array], tuple[Array, Array]]
@@ -73,6 +73,8 @@ def find_root(equation: Equation, nu: Array, root_tol: float) -> Array:
 
 @dataclass(frozen=True)
 class Algorithm:
+    """The three choices that tell the paper's algorithms apart."""
+
     rescale: bool  # divide the new scatter by the mean of gamma
     fresh: bool  # update nu from the new distances, not the old
     equation: Callable[[Samples, Array, Array], Equation]
@@ -88,14 +90,14 @@ ALGORITHM_PARTS = {
 
 
 @dataclass(frozen=True)
-class Step:
+class IterationStep:
     """The map from one state to the next. A row whose scatter collapses gets the objective -inf."""
 
     algorithm: Algorithm
     free_nu: bool
     root_tol: float
 
-    def __call__(self, samples: Samples, state: State) -> State:
+    def __call__(self, samples: Samples, state: FitState) -> FitState:
         nu = state.nu
         total, mu, scatter = samples.moments((nu[:, None] + samples.d) / (nu[:, None] + state.delta))
         if self.algorithm.rescale:

@@ -24,7 +24,7 @@ BAND_SHARES = np.array([[0.6, 0.42, 0.22, 0.11], [0.3, 0.42, 0.3, 0.16], [0.3, 0
 
 
 class Dice:
-    """Shorthand for the draws that parameters are made from."""
+    """A random generator, with short names for the draws that a simulation's parameters are made from."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
@@ -47,12 +47,13 @@ class Dice:
 
 
 def mix(matrix: Array, planes: Array) -> Array:
+    """Apply a colour matrix to three planes."""
     return (matrix.astype(np.float32) @ planes.reshape(3, -1)).reshape(-1, *planes.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
-class Sensor:
-    """Values are shares of the level at which the sensor saturates."""
+class SimulatedSensor:
+    """A Bayer sensor with photon, read and row noise. Values are shares of the level at which it saturates."""
 
     exposure: float
     gain: float  # one photon
@@ -64,12 +65,12 @@ class Sensor:
     clips_black: bool  # before demosaicing, and not only after it
 
     @staticmethod
-    def draw(dice: Dice) -> "Sensor":
+    def draw(dice: Dice) -> "SimulatedSensor":
         gain = dice.factor(1e-4, 1e-2)
         read = gain * dice.factor(0.6, 7)
         leaks = dice.between(0.2, 1.1) * np.array([[0, 0.7, 0.15], [0.2, 0, 0.45], [0.03, 0.6, 0]])
         leaks *= dice.rng.uniform(0.6, 1.4, (3, 3))
-        return Sensor(
+        return SimulatedSensor(
             exposure=dice.factor(0.3, 1.2),
             gain=gain,
             read_noise=read,
@@ -91,11 +92,11 @@ class Sensor:
         return np.choose(self.colours(scene.shape[1:]), planes / self.balance[:, None, None]).clip(0)
 
     def expose(self, light: Array, dice: Dice) -> Array:
+        """Return one noisy mosaic, white-balanced and clipped."""
         noise = np.sqrt(self.gain * light + self.read_noise**2) * dice.normal(*light.shape)
         noise += self.row_noise * dice.normal(len(light), 1)
-        return ((light + noise) * self.balance[self.colours(light.shape)]).clip(
-            0 if self.clips_black else -1, 1
-        )
+        balanced = (light + noise) * self.balance[self.colours(light.shape)]
+        return balanced.clip(0 if self.clips_black else -1, 1)
 
 
 def demosaic(mosaic: Array, colours: Array, kind: int) -> Array:
@@ -120,6 +121,8 @@ def demosaic(mosaic: Array, colours: Array, kind: int) -> Array:
 
 @dataclass(frozen=True)
 class Tone:
+    """The tone curve, from light between 0 and 1 to 8-bit values."""
+
     gamma: float
     toe: float  # below this the curve is nearly linear
     contrast: float  # the share of an S-curve on top
@@ -184,7 +187,9 @@ class Denoiser:
 
 @dataclass(frozen=True, eq=False)
 class Camera:
-    sensor: Sensor
+    """A sensor, and all the processing between it and the stored picture."""
+
+    sensor: SimulatedSensor
     demosaicing: int
     tone: Tone
     denoiser: Denoiser | None
@@ -202,7 +207,7 @@ class Camera:
         finished = dice.chance(0.72)  # as opposed to a plain conversion of a raw file
         quality = 100 - int(dice.factor(1, 12) if dice.chance(0.65) else dice.between(10, 45))
         return Camera(
-            sensor=Sensor.draw(dice),
+            sensor=SimulatedSensor.draw(dice),
             demosaicing=dice.index(4),
             tone=Tone(
                 dice.between(1.9, 2.6),
@@ -243,11 +248,8 @@ class Camera:
         amount, radius, least = self.sharpening
         if amount:
             detail = planes[0] - filters.blur(planes[0], radius)
-            planes[0] += (
-                amount
-                * (detail - detail.clip(-least, least))
-                * (0.3 + 0.9 * edges if self.edge_threshold else 1)
-            )
+            at_edges = 0.3 + 0.9 * edges if self.edge_threshold else 1
+            planes[0] += amount * (detail - detail.clip(-least, least)) * at_edges
         return filters.resize(mix(FROM_YCC, planes), shape, self.resampling).clip(0, 255)
 
     def edges(self, luminance: Array, noise: Array) -> Array:
@@ -255,9 +257,8 @@ class Camera:
         if not self.edge_threshold:
             return np.zeros_like(luminance)
         smooth = binomial(binomial(luminance))
-        slope = binomial(sum(map(np.square, np.gradient(smooth)), np.zeros_like(smooth)), 2) / np.square(
-            self.edge_threshold * noise
-        )
+        down, across = np.gradient(smooth)
+        slope = binomial(np.square(down) + np.square(across), 2) / np.square(self.edge_threshold * noise)
         return slope**2 / (1 + slope**2)
 
     def expected_noise(self, luminance: Array) -> Array:
@@ -273,11 +274,9 @@ class Camera:
         """Take one exposure of each frame of a grey or RGB image, and return it in the image's own units."""
         raster = array_raster(np.asarray(image), channel_axis)
         frames = [raster.load(index).pixels for index in range(raster.count)]
-        if (
-            frames[0].shape[2] not in (1, 3)
-            or len(frames) * frames[0].size != image.size
-            or min(frames[0].shape[:2]) < 8
-        ):
+        height, width, bands = frames[0].shape
+        has_alpha = len(frames) * frames[0].size != image.size
+        if bands not in (1, 3) or has_alpha or min(height, width) < 8:
             raise InputError(
                 f"The camera needs a grey or RGB image of at least 8x8 pixels, not shape {image.shape}."
             )

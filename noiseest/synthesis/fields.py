@@ -11,10 +11,10 @@ from noiseest.profile.channel import ChannelProfile
 from noiseest.profile.colours import ColourMixing
 
 # The filter that gives white noise a profile's spectrum reaches no further than this many pixels.
-REACH = 32
+FILTER_RADIUS = 32
 
 
-class NormalFields:
+class GaussianFields:
     """Gaussian noise of variance 1 for planes of one shape, each with its own spectrum.
 
     `colours` is the correlation between the planes. Successive strips join without a seam, since each is filtered
@@ -36,33 +36,33 @@ class NormalFields:
 
     def strip(self, rows: int) -> Array:
         """Return the next rows, as (planes, rows, columns)."""
-        margin = 0 if rows == self.shape[0] else REACH
+        margin = 0 if rows == self.shape[0] else FILTER_RADIUS
         shape = rows + 2 * margin, self.shape[1]
         fresh = self.random.standard_normal((len(self.root), shape[0] - self.overlap.shape[1], shape[1]))
         white = np.hstack([self.overlap, np.tensordot(self.root, fresh.astype(np.float32), 1)])
         self.overlap = white[:, rows:].copy()
-        responses, gain = self.filter(shape)
+        responses, gains = self.filter(shape)
         waves = fft.rfft2(white)
-        if gain is not None:
+        if gains is not None:
             mean = waves.mean(axis=0)
-            waves = (waves - mean) * gain[0] + mean * gain[1]
+            waves = (waves - mean) * gains[0] + mean * gains[1]
         return fft.irfft2(waves * responses, shape)[:, margin : margin + rows].astype(float)
 
     def filter(self, shape: tuple[int, int]) -> tuple[Array, Array | None]:
-        """Return each plane's response on a real FFT's grid, and the gains of the chroma and the brightness."""
+        """Return each plane's response on a real FFT's grid, and the gains of the colours' differences and mean."""
         if shape not in self.filters:
             half = np.s_[..., : shape[1] // 2 + 1]
             powers = [one.pixel_spectrum.on_grid(shape) if one else np.ones(shape) for one in self.profiles]
             responses = np.sqrt([power[half] for power in powers], dtype=np.float32)
-            if self.mixing:
-                responses *= self.mixing.scales[:, None, None]
-            gains = self.mixing and [self.mixing.gain(shape), self.mixing.brightness(shape)]
-            gain = np.array(gains, np.float32)[half] if gains else None
-            self.filters = {shape: (responses, gain)}
+            gains = None
+            if mixing := self.mixing:
+                responses *= mixing.scales[:, None, None]
+                gains = np.array([mixing.difference_gain(shape), mixing.mean_gain(shape)], np.float32)[half]
+            self.filters = {shape: (responses, gains)}
         return self.filters[shape]
 
 
-class Patterns:
+class StripesAndRipples:
     """The noise that reaches across a plane: stripes, and ripples at a random phase."""
 
     def __init__(self, shape: tuple[int, ...], profile: ChannelProfile, random: np.random.Generator) -> None:

@@ -17,10 +17,8 @@ def neighbours(values: Array, distance: int, axis: int) -> Array:
     result = np.empty_like(values)
     source, target = np.moveaxis(values, axis, 0), np.moveaxis(result, axis, 0)
     np.add(source[: -2 * distance], source[2 * distance :], out=target[distance:-distance])
-    target[:distance], target[-distance:] = (
-        2 * source[distance : 2 * distance],
-        2 * source[-2 * distance : -distance],
-    )
+    target[:distance] = 2 * source[distance : 2 * distance]
+    target[-distance:] = 2 * source[-2 * distance : -distance]
     result *= 0.5
     return result
 

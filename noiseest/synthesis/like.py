@@ -9,20 +9,20 @@ from noiseest.arrays import Array, strips_of
 from noiseest.errors import InputError
 from noiseest.estimation.matching import above_black
 from noiseest.images.raster import Raster, array_raster
-from noiseest.profile.channel import ChannelProfile
+from noiseest.profile.channel import ChannelProfile, std_ratio
 from noiseest.profile.colours import ColourMixing
-from noiseest.profile.pooling import std_ratio
 from noiseest.profile.profile import NoiseProfile, other_channels
-from noiseest.synthesis.fields import NormalFields, Patterns
+from noiseest.synthesis.fields import GaussianFields, StripesAndRipples
 from noiseest.synthesis.laws import MOST_COUNTS, as_speckle, with_tails
 
 # Photons are drawn one by one unless pixels or colours share more of their noise than this.
-INDEPENDENT = 0.1
+MOST_POISSON_CORRELATION = 0.1
 
 
 def with_noise_like(
     clean: Array, noise: NoiseProfile, strength: float, channel_axis: int | None, random: np.random.Generator
 ) -> Array:
+    """Return an array of any number of frames, plus `strength` times a profile's noise."""
     if clean.ndim < 2:
         raise InputError(f"Noise like a measured one needs an image with two sides, not shape {clean.shape}.")
     raster = array_raster(np.asarray(clean), channel_axis)
@@ -52,16 +52,16 @@ def noisy_strips(
 
 def sources_for(
     frame: Array, noise: NoiseProfile, random: np.random.Generator
-) -> Iterator[tuple[list[tuple[slice, slice, int]], "Source"]]:
+) -> Iterator[tuple[list[tuple[slice, slice, int]], "NoiseSource"]]:
     """Yield the independent sources of a frame's noise, each with the indices of the planes that it serves."""
     profiles, bands = [channel.profile for channel in noise.channels], range(frame.shape[2])
     if len(profiles) == 1:  # then each band gets the same noise, independently
         for band in bands:
-            yield [np.s_[:, :, band]], Source(frame.shape[:2], profiles, np.eye(1), None, random)
+            yield [np.s_[:, :, band]], NoiseSource(frame.shape[:2], profiles, np.eye(1), None, random)
     elif noise.is_mosaic and len(bands) == 1:
         for profile, (row, column) in zip(profiles, np.ndindex(2, 2), strict=False):
             part = np.s_[row::2, column::2, 0]
-            yield [part], Source(frame[part].shape, [profile], np.eye(1), None, random)
+            yield [part], NoiseSource(frame[part].shape, [profile], np.eye(1), None, random)
     elif noise.is_mosaic or len(profiles) != len(bands):
         raise other_channels(noise, f"{len(bands)} channel(s)")
     else:
@@ -69,11 +69,11 @@ def sources_for(
         mixing = ColourMixing.of(noise.channels, noise.channel_correlation, noise.chroma)
         yield (
             [np.s_[:, :, band] for band in bands],
-            Source(frame.shape[:2], profiles, colours, mixing, random),
+            NoiseSource(frame.shape[:2], profiles, colours, mixing, random),
         )
 
 
-class Source:
+class NoiseSource:
     """The noise of planes of one shape, from their top downwards. `colours` is the correlation between them."""
 
     def __init__(
@@ -85,12 +85,15 @@ class Source:
         random: np.random.Generator,
     ) -> None:
         self.profiles, self.random, self.top = profiles, random, 0
-        self.alone = not mixing and np.abs(colours - np.eye(len(colours))).max() < INDEPENDENT
+        self.is_independent = (
+            not mixing and np.abs(colours - np.eye(len(colours))).max() < MOST_POISSON_CORRELATION
+        )
+        # A ladder's profile has two parts: the noise of darkness, and that which comes with the light.
         self.lights = [profile and profile.without_dark() for profile in profiles]
-        self.fields = NormalFields(shape, self.lights, colours, mixing, random)
-        self.patterns = [Patterns(shape, light, random) if light else None for light in self.lights]
+        self.fields = GaussianFields(shape, self.lights, colours, mixing, random)
+        self.patterns = [StripesAndRipples(shape, light, random) if light else None for light in self.lights]
         self.darks = [
-            Source(shape, [one.dark], np.eye(1), None, random) if one and one.dark else None
+            NoiseSource(shape, [one.dark], np.eye(1), None, random) if one and one.dark else None
             for one in profiles
         ]
 
@@ -103,26 +106,20 @@ class Source:
         ):
             if not (light and patterns):
                 found.append(np.zeros(clean.shape))
-            elif (
-                dark
-            ):  # The dark noise is the same everywhere. The rest grows with the light, as do its stripes.
+            elif dark:
+                # The dark noise is the same everywhere. The rest grows with the light, as do its stripes.
                 std = light.by_law(clean)
                 own = self.pixel_noise(std * math.sqrt(light.pixel_share), light, normal)
                 found.append(own + std / light.overall * patterns.strip(rows) + dark.noise([clean])[0])
             else:
-                found.append(
-                    self.pixel_noise(beside_stripes(clean, light), light, normal) + patterns.strip(rows)
-                )
+                own = self.pixel_noise(pixel_level(clean, light), light, normal)
+                found.append(own + patterns.strip(rows))
         return found
 
     def pixel_noise(self, std: Array, profile: ChannelProfile, normal: Array) -> Array:
         """Return noise of this level with the profile's law. `normal` is Gaussian noise with its spectrum."""
-        if (
-            profile.gain
-            and profile.counted
-            and self.alone
-            and max(profile.spectrum.correlation()) < INDEPENDENT
-        ):
+        is_counted = profile.counted and self.is_independent
+        if profile.gain and is_counted and max(profile.spectrum.correlation()) < MOST_POISSON_CORRELATION:
             rate = np.minimum(np.square(std / profile.gain), MOST_COUNTS)
             return profile.gain * (self.random.poisson(rate) - rate)
         if profile.looks:
@@ -130,7 +127,10 @@ class Source:
         return std / std_ratio(profile.nu) * with_tails(normal, profile.nu)
 
 
-def beside_stripes(clean: Array, profile: ChannelProfile) -> Array:
-    """Return the level that is left for each pixel if stripes and ripples are the same everywhere."""
+def pixel_level(clean: Array, profile: ChannelProfile) -> Array:
+    """Return the level that is left for each pixel if stripes and ripples are the same everywhere.
+
+    It keeps at least a fiftieth of the variance, however dark it is.
+    """
     total = profile.std_at(clean) / profile.overall
     return profile.overall * np.sqrt(np.maximum(total**2 - 1 + profile.pixel_share, total**2 / 50))

@@ -2,20 +2,18 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from noiseest.arrays import Array, Seed, generator, real_array, store_as
+from noiseest.arrays import Array, Seed, generator, real_array
 from noiseest.checks import DefaultValue, check_amount, check_noise
 from noiseest.errors import InputError
 from noiseest.estimation.like import noise_in
 from noiseest.estimation.profiles import Like
-from noiseest.images.raster import Frame, Raster, array_raster
-from noiseest.images.scratch import paged_array, release
-from noiseest.profile.library import Library
+from noiseest.images.raster import array_raster
+from noiseest.profile.library import ProfileLibrary
 from noiseest.profile.units import other_units
 from noiseest.settings import Settings
 from noiseest.synthesis.camera import Camera, Dice, white_of
@@ -23,9 +21,6 @@ from noiseest.synthesis.laws import MOST_COUNTS, with_tails
 from noiseest.synthesis.like import with_noise_like
 
 DEFAULT_SIGMA = DefaultValue(10.0)
-
-# Adds noise to a frame's pixels, and yields them some rows at a time.
-Noise = Callable[[Array], Iterable[tuple[slice, Array]]]
 
 
 def add_noise(
@@ -93,7 +88,7 @@ def add_noise(
                 "To scale that noise, give strength."
             )
         profile = noise_in(like, Settings(channel_axis=channel_axis))
-        if isinstance(profile, Library):
+        if isinstance(profile, ProfileLibrary):
             raise InputError(
                 f"An array states no camera, by which to pick a profile in {profile.folder}. Name one file."
             )
@@ -106,8 +101,10 @@ def add_noise(
         dice = Dice(random)
         noisy = Camera.draw(dice).photograph(clean, white_of(clean.dtype.name, [clean]), channel_axis, dice)
     else:
-        noisy = with_noise(clean.astype(float), nu, sigma, gain, blur, strength, channel_axis, random)
-    noisy = with_impulses(noisy, impulses, clean.dtype, random)
+        noisy = with_described_noise(
+            clean.astype(float), nu, sigma, gain, blur, strength, channel_axis, random
+        )
+    noisy = with_impulses(np.asarray(noisy), impulses, clean.dtype, random)
     if np.ma.isMaskedArray(given):
         return np.ma.array(np.where(mask, np.asarray(given), noisy), mask=mask, copy=True)
     return noisy
@@ -120,43 +117,22 @@ def with_holes_filled(pixels: Array, mask: Array | np.bool_) -> Array:
     return np.where(mask, pixels.min(where=~mask, initial=pixels.max()), pixels)
 
 
-class CameraSession:
-    """One simulated camera for all frames of an image. A second exposure of each tells its true noise."""
-
-    def __init__(self, raster: Raster, random: np.random.Generator, impulses: float) -> None:
-        self.dice, self.impulses = Dice(random), impulses
-        self.white = white_of(raster.dtype, (raster.load(index).pixels for index in range(raster.count)))
-        self.camera = Camera.draw(self.dice)
-        self.variances: list[float] = []
-
-    def __call__(self, frame: Array) -> Array:
-        shot = self.camera.photograph(frame, self.white, -1, self.dice)
-        again = self.camera.photograph(frame, self.white, -1, Dice(self.dice.rng.spawn(1)[0]))
-        self.variances.append(float(np.mean(np.square(shot - again)) / 2))
-        return with_impulses(shot, self.impulses, frame.dtype, self.dice.rng)
-
-    @property
-    def std(self) -> float:
-        return math.sqrt(np.mean(self.variances))
-
-
 def with_impulses(noisy: Array, share: float, dtype: np.dtype, random: np.random.Generator) -> Array:
-    if share:
-        values = np.asarray(noisy)
-        finite = np.isfinite(values)
-        ends = np.iinfo(dtype) if dtype.kind in "ui" and dtype.itemsize <= 2 else None
-        low, high = (
-            (ends.min, ends.max)
-            if ends
-            else (values.min(where=finite, initial=np.inf), values.max(where=finite, initial=-np.inf))
-        )
-        draw = random.random(values.shape)
-        struck = finite & (draw < share)
-        values[struck] = np.where(draw[struck] < share / 2, low, high)
+    """Set a share of the pixels to salt or pepper, in place. `dtype` is that of the clean image."""
+    if not share:
+        return noisy
+    finite = np.isfinite(noisy)
+    if dtype.kind in "ui" and dtype.itemsize <= 2:
+        low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
+    else:
+        low, high = noisy.min(where=finite, initial=np.inf), noisy.max(where=finite, initial=-np.inf)
+    draw = random.random(noisy.shape)
+    struck = finite & (draw < share)
+    noisy[struck] = np.where(draw[struck] < share / 2, low, high)
     return noisy
 
 
-def with_noise(
+def with_described_noise(
     clean: Array,
     nu: float,
     sigma: float,
@@ -196,43 +172,3 @@ def blurred_normal(
         kernel = ndimage.gaussian_filter1d(np.eye(1, shape[axis])[0], width, mode="wrap")
         field = ndimage.gaussian_filter1d(field, width, axis, mode="wrap") / np.linalg.norm(kernel)
     return field
-
-
-def check_precision(clean: Array, noisy: Array, stored: Array) -> None:
-    """Refuse to round most of the noise away."""
-    finite = np.isfinite(noisy)
-    clean, noisy, stored = clean[finite], noisy[finite], stored[finite]
-    if (
-        np.count_nonzero(np.abs(stored - noisy) > np.abs(noisy - clean) / 2)
-        > np.count_nonzero(noisy != clean) / 2
-        > 0
-    ):
-        raise InputError(
-            f"{stored.dtype} cannot hold so little noise on these values.", {"--float": "Leave out --float."}
-        )
-
-
-def noisy_frame(
-    frame: Frame,
-    gray: bool,
-    noise: Noise,
-    dtype: str | None,
-    limits: tuple[float, float] | None,
-) -> tuple[Frame, int]:
-    """Return a frame with noise added, and how many of its values were clipped.
-
-    It has this `dtype`, or else its own. A `gray` frame gets the same noise in all its colours.
-    """
-    clean = real_array("The image", np.asarray(frame.pixels))
-    dtype, mask = dtype or clean.dtype.name, np.ma.getmask(frame.pixels)
-    filled = with_holes_filled(clean, mask)
-    pixels, clipped = paged_array(clean.shape, dtype), 0
-    for rows, noisy in noise(filled[..., :1] if gray else filled):
-        values = np.where(np.broadcast_to(mask, clean.shape)[rows], clean[rows], noisy)
-        pixels[rows], count = store_as(values, pixels.dtype, limits)
-        clipped += count
-        if pixels.dtype.kind == "f" and pixels.dtype != clean.dtype:
-            check_precision(clean[rows], values, pixels[rows])
-        release(pixels)
-        release(clean)
-    return Frame(pixels, frame.names, None if frame.alpha is None else frame.alpha.astype(dtype)), clipped

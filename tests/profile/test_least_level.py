@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from noiseest import add_noise, estimate
-from noiseest.profile.pooling import Measured, pool
+from noiseest.profile.pooling import MeasuredImage, pool
 
 RAMP = np.linspace(5, 300, 160) * np.ones((96, 1))
 
@@ -31,4 +31,4 @@ def test_planes_that_disagree_are_pooled_by_their_variance(rng):
     quiet, loud = (estimate(rng.normal(100, std, (64, 64))).to_profile() for std in (0.01, 40))
     planes = 3 * [quiet.channels[0].profile] + [loud.channels[0].profile]
     whole = replace(loud, channels=(replace(loud.channels[0], profile=replace(planes[0], overall=20.0)),))
-    assert pool([Measured("stack", whole, (planes,))]).std_at(100) == pytest.approx(20, rel=0.1)
+    assert pool([MeasuredImage("stack", whole, (planes,))]).std_at(100) == pytest.approx(20, rel=0.1)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from noiseest import FitError, InputError, fit_student_t, sample_student_t
 from noiseest.checks import ACCELERATIONS, ALGORITHMS
-from noiseest.studentt.loop import Method, fit_rows
+from noiseest.studentt.loop import FitOptions, fit_rows
 from noiseest.studentt.state import Samples, evaluate, try_parameters
 
 SCATTER = np.array([[2.0, -1], [-1, 2]])
@@ -86,7 +86,7 @@ def test_integer_weights_equal_repeats_in_any_order(seed, d):
 @pytest.mark.parametrize(("algorithm", "acceleration"), COMBINATIONS)
 def test_rows_fit_as_they_would_alone(rng, algorithm, acceleration):
     x = np.array([rng.standard_t(1, 300), rng.random(300), rng.standard_t(6, 300), np.ones(300)])
-    fits = fit_rows(Samples(x[:, None], None), Method(None, algorithm, acceleration, "moments"))
+    fits = fit_rows(Samples(x[:, None], None), FitOptions(None, algorithm, acceleration, "moments"))
     assert fits.flat.tolist() == [False, False, False, True]
     np.testing.assert_allclose(fits.nu[:3], [fit_student_t(row).nu for row in x[:3]], rtol=1e-4)
 

@@ -18,8 +18,9 @@ from noiseest.errors import InputError
 from noiseest.images.raster import Raster
 from noiseest.images.scratch import Spool
 from noiseest.profile.profile import NoiseProfile
+from noiseest.synthesis.frames import CameraSession, noisy_frame
 from noiseest.synthesis.like import noisy_strips
-from noiseest.synthesis.noise import CameraSession, add_noise, noisy_frame, with_impulses
+from noiseest.synthesis.noise import add_noise, with_impulses
 
 # A frame's noisy values, as the rows of each strip and what they hold.
 NoisyStrips = Iterable[tuple[slice, Array]]

@@ -28,7 +28,7 @@ from noiseest.images.marks import note_of, origin_of
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.series import Series, files_of, gathered
 from noiseest.images.writing import CannotHoldError
-from noiseest.profile.library import Library
+from noiseest.profile.library import ProfileLibrary
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.record import Record, new_record
 from noiseest.settings import Settings
@@ -64,7 +64,7 @@ class ConversionJob(Job):
     recursive: bool
     jobs: int | None
     # These are filled in once the options have been checked.
-    noise: NoiseProfile | Library | None = None  # that of --like
+    noise: NoiseProfile | ProfileLibrary | None = None  # that of --like
     outputs: tuple[ImageOutput, ...] = ()  # OUTPUT, and then that of --removed
     cores: int = 1  # for one image
     is_batch: bool = False
@@ -156,7 +156,7 @@ class ConversionJob(Job):
         if self.noise is None:
             return None
         profile = chosen_from(self.noise, raster, any_iso, lambda message: tell(f"Warning: {message}"))
-        if isinstance(self.noise, Library):
+        if isinstance(self.noise, ProfileLibrary):
             self.tell_doubts(profile, tell)
         return profile
 

@@ -16,7 +16,7 @@ from noiseest.estimation.results import NoiseEstimate
 from noiseest.images.outputs import check_separate, check_writable, writing
 from noiseest.profile.file import check_destination
 from noiseest.profile.library import setting_of
-from noiseest.profile.pooling import Measured
+from noiseest.profile.pooling import MeasuredImage
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.record import Record, new_record
 from noiseest.records.rounding import rounded
@@ -77,7 +77,7 @@ def check_output(output: str, inputs: Iterable[str]) -> None:
         check_destination(Path(output))
 
 
-def pooled(found: list[Measured], output: str) -> dict[str, NoiseProfile]:
+def pooled(found: list[MeasuredImage], output: str) -> dict[str, NoiseProfile]:
     """Return each profile under its path."""
 
     def leave_out(name: str, reason: str) -> None:

@@ -13,8 +13,8 @@ from noiseest.profile.file.encoding import FORMAT, FORMAT_VERSION, encoded
 from noiseest.profile.file.validation import DamageError, check_consistency, check_schema, parsed
 
 # So much of a file tells what it is.
-HEAD = 2**12
-REMEDY = "Make one with `noiseest profile`."
+HEAD_BYTES = 2**12
+MAKE_ONE = "Make one with `noiseest profile`."
 
 
 def as_text(data: bytes) -> str:
@@ -27,7 +27,7 @@ def is_json(path: str | Path) -> bool:
         if os.fspath(path).lower().endswith(".json") or not os.path.isfile(path):
             return os.fspath(path).lower().endswith(".json")
         with open(path, "rb") as stream:
-            return as_text(stream.read(HEAD)).lstrip().startswith("{")
+            return as_text(stream.read(HEAD_BYTES)).lstrip().startswith("{")
     except OSError:
         return False
 
@@ -35,7 +35,7 @@ def is_json(path: str | Path) -> bool:
 def text_of(path: Path) -> str:
     """Return the text of a file that starts as a JSON object, and only the start of any other."""
     with open(path, "rb") as stream:
-        head = stream.read(HEAD)
+        head = stream.read(HEAD_BYTES)
         return as_text(head + stream.read() if as_text(head).lstrip().startswith("{") else head).strip()
 
 
@@ -55,14 +55,14 @@ def read(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise ReadError(f"Cannot read the profile {path}: {error.strerror}. Check the path.") from None
     if not text:
-        raise ReadError(f"The profile {path} is empty. {REMEDY}")
+        raise ReadError(f"The profile {path} is empty. {MAKE_ONE}")
     if FORMAT not in text:
         is_record = text.startswith(('{"schema"', "schema,", "file,"))
-        raise ReadError(f"{path} {'holds records, and ' * is_record}is no noise profile. {REMEDY}")
+        raise ReadError(f"{path} {'holds records, and ' * is_record}is no noise profile. {MAKE_ONE}")
     try:
         document = parsed(text)
         if not isinstance(document, dict) or document.get("format", FORMAT) != FORMAT:
-            raise ReadError(f"{path} is no noise profile. {REMEDY}")
+            raise ReadError(f"{path} is no noise profile. {MAKE_ONE}")
         if isinstance(version := document.get("format_version"), float) and version > FORMAT_VERSION:
             raise ReadError(
                 f"The profile {path} has format {version:g}, and this noiseest reads up to format {FORMAT_VERSION}. "

@@ -16,17 +16,18 @@ from noiseest.profile.channel import Channel, ChannelProfile
 from noiseest.version import __version__
 
 FORMAT, FORMAT_VERSION = "noiseest profile", 1
-MOST_BYTES = 100_000
+MOST_FILE_BYTES = 100_000
 # The most spectra in a file, and the most knots in a curve. Many bands get less and less detail, until they fit.
-DETAILS = (math.inf, 1000), (8, 65), (4, 17), (2, 9), (1, 5)
+DETAIL_STEPS = (math.inf, 1000), (8, 65), (4, 17), (2, 9), (1, 5)
 # Significant digits of levels and of powers. Intensities are kept to the same decimal place as their noise.
-DIGITS, POWER_DIGITS = 6, 4
+LEVEL_DIGITS, POWER_DIGITS = 6, 4
 
 
 def encoded(fields: Mapping[str, Any]) -> bytes:
-    for most_spectra, most_knots in DETAILS:
+    """Return the file's bytes, with the most detail that stays within `MOST_FILE_BYTES`."""
+    for most_spectra, most_knots in DETAIL_STEPS:
         whole = document(fields, most_spectra, most_knots)
-        if len(text := laid_out(whole)) < MOST_BYTES:
+        if len(text := laid_out(whole)) < MOST_FILE_BYTES:
             return text.encode()
     return laid_out(whole, indent=None).encode()
 
@@ -41,7 +42,7 @@ def laid_out(whole: object, indent: int | None = 1) -> str:
     return re.sub(r"\[\n[-+.,\de\s]+\]", lambda found: json.dumps(json.loads(found[0])), text) + "\n"
 
 
-def rounded(values: ArrayLike, digits: int = DIGITS) -> Any:
+def rounded(values: ArrayLike, digits: int = LEVEL_DIGITS) -> Any:
     return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values).tolist()
 
 
@@ -93,7 +94,7 @@ def shared_spectra(spectra: list[Spectrum], most: float) -> tuple[list[Spectrum]
 
 
 def thinned(level: Level, most_knots: int) -> Level:
-    """Start from the curve's two ends, and add the knot that is missed furthest, again and again."""
+    """Return a curve with fewer knots: its two ends, and again and again the knot that is missed furthest."""
     if len(level.scale) <= most_knots:
         return level
     kept = np.array([0, len(level.scale) - 1])
@@ -104,7 +105,7 @@ def thinned(level: Level, most_knots: int) -> Level:
 
 
 def noise_entry(profile: ChannelProfile, spectrum: int, most_knots: int) -> dict[str, Any]:
-    level, digits = profile.level, DIGITS if most_knots > DETAILS[-1][1] else 3
+    level, digits = profile.level, LEVEL_DIGITS if most_knots > DETAIL_STEPS[-1][1] else 3
     places = digits - 1 - math.floor(math.log10(profile.overall))
     level = thinned(level, most_knots)
 
