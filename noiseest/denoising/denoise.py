@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ from noiseest.denoising.group import PlaneGroup, Tile, groups_of
 from noiseest.denoising.noise import ImageNoise
 from noiseest.denoising.rounding import are_sparse_counts
 from noiseest.denoising.tile import changes_in
-from noiseest.estimation.like import profile_for
+from noiseest.estimation.like import chosen_from, noise_in
 from noiseest.estimation.matching import other_units_in
 from noiseest.estimation.messages import worded
 from noiseest.estimation.profiles import Like
@@ -105,10 +105,12 @@ def denoise(
     options = {"channel_axis": channel_axis, "axes": axes, "layer": layer, "bayer": bayer, "nodata": nodata}
     settings = Settings.of(used, range=None, roi=None, coils=coils, series=series, **options)
     with opened(image, settings, max_pixels) as raster:
-        raster, any_iso = remembering(raster), strength is not AS_MEASURED
-        profile = None if like is None else profile_for(like, raster, settings, any_iso, max_pixels)
-        if profile and (message := other_units_in(raster, profile, settings.nodata)):
-            warnings.warn(message, stacklevel=2)
+        raster, profile = remembering(raster), None
+        if like is not None:
+            noise, any_iso = noise_in(like, settings, max_pixels), strength is not AS_MEASURED
+            profile = chosen_from(noise, raster, any_iso, partial(warnings.warn, stacklevel=3))
+            if message := other_units_in(raster, profile, settings.nodata):
+                warnings.warn(message, stacklevel=2)
         result = denoise_raster(raster, profile, settings, used, strength, "float64", usable_cores())
     for doubt in profile.doubts if profile else result.doubts:
         warnings.warn(f"{doubt.code}: {doubt.message}", stacklevel=2)
@@ -156,9 +158,8 @@ def denoise_raster(
         and np.dtype(raster.load(0).pixels.dtype).kind in "biu"
         and not (raster.lossy or noise.assumed.from_camera)
     )
-    if is_rounded and are_sparse_counts(
-        filter(None, map(noise.preview, probed_planes(raster, settings, mask)))
-    ):
+    probed = (noise.preview(plane) for plane in probed_planes(raster, settings, mask))
+    if is_rounded and are_sparse_counts(filter(None, probed)):
         dtype, findings = "float32", [Finding("sparse_counts")]
     canvas = Canvas(raster, dtype)
     for group, part, changes in tiles_done(groups_of(list(runs_of(raster, settings, mask)), noise), cores):
@@ -166,9 +167,8 @@ def denoise_raster(
         for member, change in zip(group.members, changes, strict=True):
             canvas.add(member.plane, part, change, member.measured)
             advance(change.size)
-    return DenoisedImage(
-        canvas.frames(), () if profile else noise.profile.doubts, [*noise.findings(), *findings]
-    )
+    doubts = () if profile else noise.profile.doubts
+    return DenoisedImage(canvas.frames(), doubts, [*noise.findings(), *findings])
 
 
 def probed_planes(raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:

@@ -89,9 +89,8 @@ def groups_of(runs: list[Run], noise: ImageNoise) -> Iterator[PlaneGroup]:
     for slab in slabs_of(runs, noise):
         first, ripples = slab[0].load(0), noise.ripples_in(slab[0])
         fitting = GROUP_PIXELS // (len(slab) * first[0].pixels.size)
-        count = math.ceil(
-            slab[0].count * len(first) / np.clip(fitting, LEAST_GROUP_PLANES, MOST_GROUP_PLANES)
-        )
+        size = np.clip(fitting, LEAST_GROUP_PLANES, MOST_GROUP_PLANES)
+        count = math.ceil(slab[0].count * len(first) / size)
         for numbers in np.array_split(np.arange(slab[0].count), min(count, slab[0].count)):
             slices = [
                 [step for number in numbers for step in steps_of(run.load(number), noise, ripples)]

@@ -71,9 +71,7 @@ class NoisyPlane:
             factor /= std_ratio(profile.nu) if profile.nu < 3 else 1
             profile = replace(profile, nu=math.inf)
         ripples, variance_cap = profile.spectrum.ripples, 1.0
-        without_ripples = (
-            replace(profile, spectrum=replace(profile.spectrum, ripples=())) if ripples else profile
-        )
+        without_ripples = replace(profile, spectrum=replace(profile.spectrum, ripples=()))
         if assumed.coils:
             law = NoiseLaw.of_magnitude(float(profile.std_at(profile.intensities[-1])), assumed.coils)
         else:

@@ -68,9 +68,8 @@ class ShrinkageFilter:
         for index, (axis, guide) in enumerate(zip(axes, guides, strict=True)):
             passes = (FIRST_CHROMA, SECOND_CHROMA) if chroma and index else (FIRST_BLOCKS, SECOND_BLOCKS)
             sizes = passes[pilot is not None]
-            shrunk = partial(
-                shrunk_alone, {side: self.covariance.variances_along(axis, side) for side in sizes}
-            )
+            variances = {side: self.covariance.variances_along(axis, side) for side in sizes}
+            shrunk = partial(shrunk_alone, variances)
             total, weight = self.one_pass(shrunk, components[index], guide, sizes, STRIP_ROWS)
             components[index] = total / weight
         return np.tensordot(axes.T, components, 1)
@@ -130,17 +129,13 @@ class ShrinkageFilter:
         powers, axes = np.linalg.eigh(detail @ detail.mT)
         blocks, variance = axes.mT @ blocks, variances(axes.mT)
         if pilot is None:
-            kept = optimal_shrinkage(powers, detail.shape[-1] - 1)[..., None].repeat(
-                blocks.shape[-1], axis=-1
-            )
+            kept = optimal_shrinkage(powers, detail.shape[-1] - 1)
+            kept = kept[..., None].repeat(blocks.shape[-1], axis=-1)
         else:
-            kept = wiener(
-                axes.mT @ guide,
-                (WIENER_VARIANCE_FACTOR if depth == 1 else CUBE_WIENER_VARIANCE_FACTOR) * variance,
-            )
-        noise_left = (variance * kept * kept).sum(axis=-1) + variance[..., 0] * (
-            NEIGHBOUR_VARIANCE_SHARE if depth == 1 else 1
-        )
+            times = WIENER_VARIANCE_FACTOR if depth == 1 else CUBE_WIENER_VARIANCE_FACTOR
+            kept = wiener(axes.mT @ guide, times * variance)
+        share_in_base = NEIGHBOUR_VARIANCE_SHARE if depth == 1 else 1
+        noise_left = (variance * kept * kept).sum(axis=-1) + variance[..., 0] * share_in_base
         weight = weight_of(noise_left.mean(axis=-1) / kept.shape[-1])
         blocks = axes @ (kept * blocks)
         blocks[..., 0] += base
@@ -164,9 +159,8 @@ def shrunk_alone(
         kept = np.square(coefficients)
         np.greater(kept, by_pattern * for_patterns(HARD_THRESHOLD**2 * factor), out=kept)
     else:
-        kept = wiener(
-            transformed(pilot, side, step), by_pattern * for_patterns(WIENER_VARIANCE_FACTOR * factor)
-        )
+        variance = by_pattern * for_patterns(WIENER_VARIANCE_FACTOR * factor)
+        kept = wiener(transformed(pilot, side, step), variance)
     kept[:, 0, :, 0] = 1  # the block's mean
     squares = kept if pilot is None else np.square(kept)
     weight = weight_of(

@@ -143,10 +143,8 @@ def transformed_frame(
     for plane in planes_of(raster, settings, frames=[index]):
         if not (stabiliser := lookup(plane, bands)):
             continue
-        function, target = (
-            stabiliser.inverse if inverse else stabiliser.forward,
-            view_of(plane, pixels, is_grey),
-        )
+        function = stabiliser.inverse if inverse else stabiliser.forward
+        target = view_of(plane, pixels, is_grey)
         for rows in paged_strips(plane.pixels, pixels):
             usable = np.array(True) if plane.usable is None else plane.usable[rows]
             given = np.where(usable, plane.pixels[rows], 0).astype(float)

@@ -92,9 +92,8 @@ def denoised(group: PlaneGroup, values: Array, measured: Array, by_position: Arr
     stabilised, centres = stabilised_planes(group, values)
     limit = outliers.huber_limit(nu)
     bounds = HuberBounds.around(stabilised, limit * by_position) if nu <= outliers.MOST_HEAVY_NU else None
-    shrink = ShrinkageFilter(
-        group.covariance, np.square(by_position * outliers.winsorised_std(nu)), group.slices
-    )
+    variance = np.square(by_position * outliers.winsorised_std(nu))
+    shrink = ShrinkageFilter(group.covariance, variance, group.slices)
     pilot, axes = first_pass(group, shrink, stabilised, bounds)
 
     # From here on, `residual` is the pixels less the latest result, in local levels.
@@ -142,11 +141,8 @@ def second_pass(
     group: PlaneGroup, shrink: ShrinkageFilter, test: ResidualTest, pilot: Array, residual: Array, axes: Array
 ) -> Array:
     """Turn the pilot's residual into that of the Wiener filter, less whatever the test finds to be no noise."""
-    data = pilot + (
-        outliers.winsorised(residual, test.bounds)
-        if test.bounds
-        else residual.clip(-TANGENT_RANGE, TANGENT_RANGE)
-    )
+    low, high = (test.bounds.low, test.bounds.high) if test.bounds else (-TANGENT_RANGE, TANGENT_RANGE)
+    data = pilot + residual.clip(low, high)
     clean = pilot
     # The first pass spreads a thing over neighbouring planes. Each local pass takes some of that back.
     for _ in range(2 if len(pilot) > MAX_COLOURS and group.slices == 1 else 1):

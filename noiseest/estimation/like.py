@@ -1,7 +1,6 @@
 """From what `like` names to the profile that holds for one image."""
 
 import os
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -20,18 +19,13 @@ from noiseest.profile.profile import NoiseProfile
 from noiseest.settings import MAX_PIXELS, Settings
 
 
-def profile_for(
-    like: Like, raster: Raster, settings: Settings, any_iso: bool = False, max_pixels: int = MAX_PIXELS
-) -> NoiseProfile:
-    """Return the profile for an image that was opened with these settings. `any_iso` accepts one of another ISO."""
-    noise = noise_in(like, settings, max_pixels)
-    return chosen_from(noise, raster, any_iso, lambda message: warnings.warn(message, stacklevel=5))
-
-
 def chosen_from(
     noise: NoiseProfile | ProfileLibrary, raster: Raster, any_iso: bool, warn: Callable[[str], object]
 ) -> NoiseProfile:
-    """Pick the image's profile from a folder, or check that a single one suits its camera and ISO."""
+    """Pick the image's profile from a folder, or check that a single one suits its camera and ISO.
+
+    `any_iso` accepts one of another ISO.
+    """
     if isinstance(noise, ProfileLibrary):
         return noise.profile_for(raster, any_iso)
     if not any_iso:

@@ -35,12 +35,10 @@ def radial_spectra(noise: NoiseProfile) -> list[RadialSpectrum]:
             height, width = (
                 (2 if channel.mosaic_cell else 1) * side for side in noise.pixel_size or (1.0, 1.0)
             )
-            radius = np.hypot(
-                np.fft.fftfreq(FFT_SIDE, height)[:, None], np.fft.fftfreq(FFT_SIDE, width)
-            ).ravel()
-            ring = np.unique(
-                (radius * 2 * max(height, width) * RINGS_TO_NYQUIST).astype(int), return_inverse=True
-            )[1]
+            down, across = np.fft.fftfreq(FFT_SIDE, height), np.fft.fftfreq(FFT_SIDE, width)
+            radius = np.hypot(down[:, None], across).ravel()
+            of_nyquist = radius * 2 * max(height, width)
+            ring = np.unique((of_nyquist * RINGS_TO_NYQUIST).astype(int), return_inverse=True)[1]
             power = profile.power((FFT_SIDE, FFT_SIDE)).ravel() * (profile.overall**2 * height * width)
             frequency, mean = (np.bincount(ring, values) / np.bincount(ring) for values in (radius, power))
             spectra.append(RadialSpectrum(channel.name, frequency, mean, *units))

@@ -20,10 +20,8 @@ def typical_profile(planes: list[ChannelProfile], overall: float) -> ChannelProf
     level = nearest.level if len(nearest.level.scale) > 1 else nearest.level.scaled(overall / nearest.overall)
     chromas = [one.chroma for one in planes if one.chroma is not None]
     chroma = np.median(chromas, axis=0) if chromas else None
-    typical = replace(
-        nearest, overall=overall, spectrum=spectrum, level=level, chroma=chroma, by_position=None
-    )
-    return with_common_curve(typical, sampled_planes(planes))
+    typical = replace(nearest, overall=overall, spectrum=spectrum, level=level, chroma=chroma)
+    return with_common_curve(replace(typical, by_position=None), sampled_planes(planes))
 
 
 def with_common_curve(typical: ChannelProfile, planes: list[ChannelProfile]) -> ChannelProfile:

@@ -67,11 +67,8 @@ def log_gamma_ratio(nu: Array, d: int) -> Array:
         return (1 / 12 - t * (1 / 360 - t * (1 / 1260 - t / 1680))) / z
 
     series = (y + h - 0.5) * np.log1p(h / y) - h + stirling_rest(y + h) - stirling_rest(y)
-    return (
-        series
-        + h * np.log1p(RECURRENCE_STEPS / x)
-        - np.log1p(h / (x[..., None] + RECURRENCE_SHIFTS)).sum(axis=-1)
-    )
+    recurrence = np.log1p(h / (x[..., None] + RECURRENCE_SHIFTS)).sum(axis=-1)
+    return series + h * np.log1p(RECURRENCE_STEPS / x) - recurrence
 
 
 def log_one_plus(delta: Array, nu: Array) -> Array:
@@ -103,11 +100,8 @@ def survival(x: Array, tail: float) -> Array:
         return erfc(x / math.sqrt(2)) / 2
     edges = np.union1d(INTEGRATION_EDGES, np.abs(x))
     widths = np.diff(edges)
-    parts = (
-        np.exp(log_density(edges[:-1, None] + widths[:, None] * LEGENDRE_POINTS, tail))
-        @ LEGENDRE_WEIGHTS
-        * widths
-    )
+    densities = np.exp(log_density(edges[:-1, None] + widths[:, None] * LEGENDRE_POINTS, tail))
+    parts = densities @ LEGENDRE_WEIGHTS * widths
     # Far out the density is a power law.
     beyond = np.append(parts, edges[-1] * tail * np.exp(log_density(edges[-1], tail)))[::-1].cumsum()[::-1]
     beyond = beyond[np.searchsorted(edges, np.abs(x))]

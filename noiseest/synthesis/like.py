@@ -85,9 +85,8 @@ class NoiseSource:
         random: np.random.Generator,
     ) -> None:
         self.profiles, self.random, self.top = profiles, random, 0
-        self.is_independent = (
-            not mixing and np.abs(colours - np.eye(len(colours))).max() < MOST_POISSON_CORRELATION
-        )
+        correlation = np.abs(colours - np.eye(len(colours))).max()
+        self.is_independent = not mixing and correlation < MOST_POISSON_CORRELATION
         # A ladder's profile has two parts: the noise of darkness, and that which comes with the light.
         self.lights = [profile and profile.without_dark() for profile in profiles]
         self.fields = GaussianFields(shape, self.lights, colours, mixing, random)

@@ -101,9 +101,7 @@ def add_noise(
         dice = Dice(random)
         noisy = Camera.draw(dice).photograph(clean, white_of(clean.dtype.name, [clean]), channel_axis, dice)
     else:
-        noisy = with_described_noise(
-            clean.astype(float), nu, sigma, gain, blur, strength, channel_axis, random
-        )
+        noisy = with_t_noise(clean.astype(float), nu, sigma, gain, blur, strength, channel_axis, random)
     noisy = with_impulses(np.asarray(noisy), impulses, clean.dtype, random)
     if np.ma.isMaskedArray(given):
         return np.ma.array(np.where(mask, np.asarray(given), noisy), mask=mask, copy=True)
@@ -132,7 +130,7 @@ def with_impulses(noisy: Array, share: float, dtype: np.dtype, random: np.random
     return noisy
 
 
-def with_described_noise(
+def with_t_noise(
     clean: Array,
     nu: float,
     sigma: float,
