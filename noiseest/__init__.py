@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from noiseest.errors import FitError, InputError, NoEstimateError, NoiseEstError, ReadError, WriteError
-from noiseest.version import SCHEMA as SCHEMA
 from noiseest.version import __version__ as __version__
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ def real_array(name: str, values: ArrayLike, kinds: str = "buif") -> Array:
 
 
 def number_array(name: str, values: ArrayLike) -> Array:
-    """The same for real or complex numbers."""
+    """Return the values as an array of real or complex numbers, without a copy."""
     return real_array(name, values, "buifc")
 
 
@@ -60,6 +60,7 @@ def mask_digest(mask: Array) -> str:
 
 
 def generator(rng: Seed) -> "np.random.Generator":
+    """Return NumPy's generator for a user's seed."""
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
@@ -81,6 +82,6 @@ def store_as(values: Array, dtype: np.dtype, limits: tuple[float, float] | None 
 
 
 def holds_value(pixels: Array, value: float) -> Array:
-    """Compare in the pixels' own precision, in which a value such as -3.4028235e38 was written down."""
+    """Return which pixels equal a value in their own precision, so that -3.4028235e38 finds float32's lowest."""
     with np.errstate(over="ignore"):
         return np.asarray(pixels) == (pixels.dtype.type(value) if pixels.dtype.kind == "f" else value)

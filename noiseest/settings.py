@@ -35,7 +35,7 @@ def is_numbers(values: object, count: int) -> bool:
 
 @dataclass(frozen=True)
 class Settings:
-    """Checked options. `noiseest.estimate` describes each."""
+    """The options that bear on a result, checked. `noiseest.estimate` describes each."""
 
     alpha: float = 0.05
     block_size: int = 64
@@ -83,6 +83,7 @@ class Settings:
         self._check_pixels()
 
     def _check_method(self) -> None:
+        """Check the options that say how the noise is estimated, and refuse those that contradict one another."""
         check_choice("aggregate", self.aggregate, AGGREGATES)
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_choice("accelerate", self.accelerate, ACCELERATIONS)

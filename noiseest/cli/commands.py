@@ -14,8 +14,8 @@ from noiseest.cli.memory import importing
 
 @click.command(cls=options.GroupedCommand, short_help="Measure the noise of each image.")
 @options.images
-@options.kind
-@options.law
+@options.noise_kind
+@options.noise_model
 @options.pixels(frame=True)
 @options.records
 @options.pictures(*options.PICTURES)
@@ -41,7 +41,7 @@ def estimate(**chosen: Any) -> int:
 
 @click.command(cls=options.GroupedCommand, short_help="Measure the noise from several exposures.")
 @options.images
-@options.law
+@options.noise_model
 @options.pixels(frame=False)
 @options.records
 @options.pictures("map", "spectrum", "overlay", "report")
@@ -77,9 +77,9 @@ def repeats(**chosen: Any) -> int:
         "The images are exposures of one scene, or a ladder of such exposures.",
         options.FLAG,
     ),
-    options.QUIET,
+    options.QUIET_FLAG,
 )
-@options.group("The noise", options.NOISE, options.NU)
+@options.group("The noise", options.NOISE, options.FIXED_NU)
 @options.pixels(frame=False)
 @options.inputs
 @options.group("Many files", options.JOBS)

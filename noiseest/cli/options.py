@@ -71,7 +71,7 @@ LAYER = (
     "Which image to read, of a file that holds several: a dataset, scene, extension or layer.",
     {"metavar": "NAME"},
 )
-AXES = (
+AXIS_LETTERS = (
     "--axes",
     "A letter for each stored axis, such as TCZYX: T exposures, C channels, Z slices, Y rows, X columns.",
     {"metavar": "LETTERS"},
@@ -89,8 +89,12 @@ NODATA = (
 FRAME = ("--frame", "Use only this frame, slice or band, counting from 0.", {"type": int, "metavar": "N"})
 BAYER = ("--bayer", "Treat the image as a 2x2 mosaic of four planes.", FLAG)
 NOISE = ("--noise", "The kind of noise, if you know it.", choice(NOISES, Settings.noise))
-NU = ("--nu", "Hold the Student-t degrees of freedom fixed: inf is Gaussian, 1 is Cauchy.", {"type": float})
-QUIET = ("-q --quiet", "Print no progress and no warnings, only errors.", FLAG)
+FIXED_NU = (
+    "--nu",
+    "Hold the Student-t degrees of freedom fixed: inf is Gaussian, 1 is Cauchy.",
+    {"type": float},
+)
+QUIET_FLAG = ("-q --quiet", "Print no progress and no warnings, only errors.", FLAG)
 OVERWRITE = ("--overwrite", "Let an image, a map or a picture replace any file but an input.", FLAG)
 SERIES = ("--series", "Read the files of a DICOM series, or a folder's numbered images, as one stack.", FLAG)
 RECURSIVE = ("-r --recursive", "Search subfolders too.", FLAG)
@@ -113,8 +117,8 @@ PICTURES = {
 images = click.argument(
     "images", metavar="IMAGE...", nargs=-1, type=click.Path(allow_dash=True, readable=False)
 )
-reading = group("Pixels", LAYER, AXES, CHANNEL_AXIS, PIXEL_LIMIT)
-kind = group(
+reading = group("Pixels", LAYER, AXIS_LETTERS, CHANNEL_AXIS, PIXEL_LIMIT)
+noise_kind = group(
     "The noise",
     NOISE,
     ("--quick", "Screen fast: only the neural network's answer, from a sample of the image.", FLAG),
@@ -124,10 +128,10 @@ kind = group(
         {"type": int, "metavar": "N"},
     ),
 )
-law = group(
+noise_model = group(
     "The noise",
     ("--curve", "Also give the noise as a function of intensity, with the gain and its interval.", FLAG),
-    NU,
+    FIXED_NU,
     (
         "--offset",
         "The pixel value of no signal, from which the SNR counts.",
@@ -153,7 +157,7 @@ records = group(
         "Exit with status 3 if any image's std, or its sigma without one, exceeds this.",
         {"type": float, "metavar": "STD"},
     ),
-    QUIET,
+    QUIET_FLAG,
 )
 inputs = group(
     "Many files",
@@ -207,7 +211,7 @@ def pixels(frame: bool) -> Decorator:
             {"metavar": "START:STOP[:STEP]"},
         ),
         LAYER,
-        AXES,
+        AXIS_LETTERS,
         BAYER,
         CHANNEL_AXIS,
         PIXEL_LIMIT,
@@ -235,7 +239,7 @@ def converting(as_float: str | None) -> Decorator:
         RECURSIVE,
         SERIES,
         JOBS,
-        QUIET,
+        QUIET_FLAG,
     )
 
 

@@ -18,14 +18,14 @@ from noiseest.field.noisemap import Placement
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, SKY, ORANGE, RED, GREEN, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73", "#8A8A8A"
-DPI = 200
+FILE_DPI = 200
 # A page's plots are sharp on a phone, and small enough to embed. Their width and height are in inches.
 PAGE_DPI, PAGE_PANEL = 160, (3.9, 3.0)
 # In inches: a single picture's width, and its margins to the left, to the right, below and above.
-PANEL_SIDE, MARGINS = 3.6, (0.72, 1.0, 0.5, 0.35)
+PANEL_SIDE, PANEL_MARGINS = 3.6, (0.72, 1.0, 0.5, 0.35)
 # A picture is at most this many times as high as that width. An image with a side below this share of the
 # other is a strip, and is stretched.
-TALLEST, STRIP = 1.1, 0.1
+TALLEST_RATIO, STRIP_RATIO = 1.1, 0.1
 SIGMA, NU = "\N{GREEK SMALL LETTER SIGMA}", "\N{GREEK SMALL LETTER NU}"
 
 
@@ -102,9 +102,13 @@ def image_panels(count: int, shape: tuple[int, ...], title: str) -> tuple[Figure
 def single_panel(shape: tuple[int, ...]) -> tuple[Figure, Axes]:
     """Return a figure for one picture and its colour bar. The margins are fixed, so that two such line up."""
     ratio = shape[0] / shape[1]
-    width = min(PANEL_SIDE, PANEL_SIDE * TALLEST / ratio) if STRIP < ratio < 1 / STRIP else PANEL_SIDE
-    height = width * ratio if STRIP < ratio < 1 / STRIP else PANEL_SIDE * min(max(ratio, 0.4), 1)
-    left, right, below, above = MARGINS
+    width = (
+        min(PANEL_SIDE, PANEL_SIDE * TALLEST_RATIO / ratio)
+        if STRIP_RATIO < ratio < 1 / STRIP_RATIO
+        else PANEL_SIDE
+    )
+    height = width * ratio if STRIP_RATIO < ratio < 1 / STRIP_RATIO else PANEL_SIDE * min(max(ratio, 0.4), 1)
+    left, right, below, above = PANEL_MARGINS
     whole = left + PANEL_SIDE + right, below + max(height, PANEL_SIDE * 0.4) + above
     figure = Figure(figsize=whole)
     corner = left + (PANEL_SIDE - width) / 2, (whole[1] + below - above - height) / 2
@@ -128,11 +132,11 @@ def frame_axes(axes: Axes, place: Placement) -> dict[str, Any]:
     # A strip is stretched.
     return {
         "extent": (place.left, right, bottom, place.top),
-        "aspect": "equal" if STRIP < height / width < 1 / STRIP else "auto",
+        "aspect": "equal" if STRIP_RATIO < height / width < 1 / STRIP_RATIO else "auto",
     }
 
 
-def render(figure: Figure, kind: str = "png", dpi: int = DPI) -> bytes:
+def render(figure: Figure, kind: str = "png", dpi: int = FILE_DPI) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in another script

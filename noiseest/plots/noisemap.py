@@ -10,7 +10,7 @@ from noiseest.plots.canvas import SIGMA, are_comparable, colour_bar, frame_axes,
 from noiseest.records.rounding import rounded
 
 # More pixels along a side than this show nothing more of a map.
-MAX_SIDE = 800
+MAP_SIDE = 800
 
 
 def map_figure(channels: list[MapPanel], title: str = "") -> Figure:
@@ -27,7 +27,7 @@ def map_figure(channels: list[MapPanel], title: str = "") -> Figure:
 def draw_map(axes: Axes, group: list[MapPanel]) -> None:
     """Draw the channels' root mean square. The colour bar starts at 0, so that an even noise looks even."""
     channel = group[0]
-    shape = tuple(min(length, MAX_SIDE) for length in channel.place.shape)
+    shape = tuple(min(length, MAP_SIDE) for length in channel.place.shape)
     values = np.sqrt(np.mean([np.square(one.local.draw(shape), dtype=float) for one in group], axis=0))
     overall = root_mean_square(np.array([one.overall for one in group]))
     top = max(float(np.nanquantile(values, 0.998)), 1.5 * overall)

@@ -13,56 +13,65 @@ from noiseest.records.record import Record, band_name, channel_of, codes, roi_of
 from noiseest.records.wording import limits_missed, printable
 
 # The columns, in the order in which releases have added them.
-ESTIMATE = ("distribution", "sigma", "sigma_low", "sigma_high", "nu", "nu_low", "nu_high", "std")
-DETAIL = ("noise", "clipped_fraction", "curve_model", "curve_c0", "curve_c1", "curve_c2", "warnings", "error")
-IMAGE = ("sigma", "sigma_low", "sigma_high", "nu", "std", "status")
+ESTIMATE_KEYS = ("distribution", "sigma", "sigma_low", "sigma_high", "nu", "nu_low", "nu_high", "std")
+DETAIL_KEYS = (
+    "noise",
+    "clipped_fraction",
+    "curve_model",
+    "curve_c0",
+    "curve_c1",
+    "curve_c2",
+    "warnings",
+    "error",
+)
+IMAGE_KEYS = ("sigma", "sigma_low", "sigma_high", "nu", "std", "status")
 FIRST_FIELDS = (
     "file",
     "channel",
     "status",
-    *ESTIMATE,
-    *DETAIL,
-    *(f"image_{key}" for key in IMAGE),
+    *ESTIMATE_KEYS,
+    *DETAIL_KEYS,
+    *(f"image_{key}" for key in IMAGE_KEYS),
     "rows",
     "schema",
     "settings",
 )
-ADDED = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
-POOLED = ("name", "sigma", "nu", "std", "std_low", "std_high")
-CURVE = ("gain", "gain_low", "gain_high", "looks", "read_noise")
-ALONG = ("plane_correlation", "std_max")
-SENSOR = ("dsnu", "prnu", "saturation_capacity", "linearity_error", "snr_max", "dynamic_range")
-REGION = ("roi_x", "roi_y", "roi_width", "roi_height")
+ADDED_KEYS = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
+POOLED_KEYS = ("name", "sigma", "nu", "std", "std_low", "std_high")
+CURVE_KEYS = ("gain", "gain_low", "gain_high", "looks", "read_noise")
+STACK_KEYS = ("plane_correlation", "std_max")
+SENSOR_KEYS = ("dsnu", "prnu", "saturation_capacity", "linearity_error", "snr_max", "dynamic_range")
+ROI_KEYS = ("roi_x", "roi_y", "roi_width", "roi_height")
 FIELDS = (
     *FIRST_FIELDS,
     "doubts",
-    *ADDED,
-    *(f"image_{key}" for key in ADDED),
-    *(f"pooled_{key}" for key in POOLED),
+    *ADDED_KEYS,
+    *(f"image_{key}" for key in ADDED_KEYS),
+    *(f"pooled_{key}" for key in POOLED_KEYS),
     "row_std",
     "column_std",
-    *(f"curve_{key}" for key in CURVE),
+    *(f"curve_{key}" for key in CURVE_KEYS),
     "channel_correlation",
     "pixel_height",
     "pixel_width",
     "file_state",
     "version",
-    *ALONG,
+    *STACK_KEYS,
     "band_name",
     "mean",
     "image_mean",
     *METADATA,
-    *REGION,
+    *ROI_KEYS,
     "limits_missed",
-    *(f"sensor_{key}" for key in SENSOR),
+    *(f"sensor_{key}" for key in SENSOR_KEYS),
     "axes",  # the last is quoted text, so that a row that is torn within it shows
 )
 # The columns that have been the last, and whether a failed image has text in them too.
 LAST_COLUMNS = {"settings": True, "image_method": False, "version": True, "axes": False}
-HEADER = ",".join(FIELDS) + "\n"
+CSV_HEADER = ",".join(FIELDS) + "\n"
 # The columns without which a file cannot be resumed.
 RESUME_COLUMNS = ("file", "channel", "image_status", "rows", "schema", "settings")
-Key = tuple[str, tuple[int, ...] | None]  # of a record: its file and its region
+RecordKey = tuple[str, tuple[int, ...] | None]  # of a record: its file and its region
 
 
 def guarded(text: str) -> str:
@@ -86,24 +95,24 @@ def flatten(entry: Record) -> Record:
     if curve := entry.get("curve"):
         flat |= {"curve_model": curve["model"]} | {f"curve_c{i}": c for i, c in enumerate(curve["variance"])}
         ends = dict(zip(("gain_low", "gain_high"), curve.get("gain_ci") or (), strict=False))
-        flat |= {f"curve_{key}": (curve | ends).get(key) for key in CURVE}
-    return flat | {f"sensor_{key}": (entry.get("sensor") or {}).get(key) for key in SENSOR}
+        flat |= {f"curve_{key}": (curve | ends).get(key) for key in CURVE_KEYS}
+    return flat | {f"sensor_{key}": (entry.get("sensor") or {}).get(key) for key in SENSOR_KEYS}
 
 
 def pooled_cells(record: Record, channel: Record) -> Record:
     pooled = flatten(channel_of(record, channel))
-    return {f"pooled_{key}": pooled.get(key) for key in POOLED}
+    return {f"pooled_{key}": pooled.get(key) for key in POOLED_KEYS}
 
 
 def rows_of(record: Record) -> Iterator[Record]:
     """Yield the cells of each channel by their columns. An input that failed has one row."""
     channels, image = record.get("channels") or [record], flatten(record)
-    shared = {f"image_{key}": image.get(key) for key in (*IMAGE, *ADDED, "mean")}
-    shared |= record.get("metadata", {}) | dict(zip(REGION, roi_of(record) or (), strict=False))
+    shared = {f"image_{key}": image.get(key) for key in (*IMAGE_KEYS, *ADDED_KEYS, "mean")}
+    shared |= record.get("metadata", {}) | dict(zip(ROI_KEYS, roi_of(record) or (), strict=False))
     shared["limits_missed"] = " ".join(limits_missed(record))
     shared |= {"file": record["file"], "schema": record["schema"], "rows": len(channels)}
     shared["settings"] = json.dumps(record["settings"], separators=(",", ":"))
-    shared |= {key: record.get(key) for key in ("file_state", "version", "axes", *ALONG)}
+    shared |= {key: record.get(key) for key in ("file_state", "version", "axes", *STACK_KEYS)}
     shared["pixel_height"], shared["pixel_width"] = record.get("pixel_size") or (None, None)
     if matrix := record.get("channel_correlation"):
         shared["channel_correlation"] = json.dumps(matrix, separators=(",", ":"))
@@ -125,13 +134,14 @@ class CsvTable:
 
     def __init__(self) -> None:
         self.columns: list[str] = []
-        self.partial: dict[Key, list[Record]] = {}  # the rows of each record that lacks some
+        self.partial: dict[RecordKey, list[Record]] = {}  # the rows of each record that lacks some
 
     def render(self, record: Record) -> str:
+        """Return a record's rows, less those that the file holds. A new file gets its header first."""
         buffer = io.StringIO()
         if not self.columns:
             self.columns = list(FIELDS)
-            buffer.write(HEADER)
+            buffer.write(CSV_HEADER)
         keys = [(name, roi_of(record)) for name in spellings(record["file"])]
         stored = next((self.partial.pop(key) for key in keys if key in self.partial), [])
         present = {row["channel"] for row in stored}
@@ -180,7 +190,8 @@ class CsvTable:
                 lines.reject(ours and lines.number == first and len(cells or []) <= len(self.columns))
 
     def read_header(self, cells: list[str], lines: StoredLines) -> None:
-        if HEADER.startswith(lines.last) and not lines.last.endswith("\n") and len(cells) <= len(FIELDS):
+        """Take a stored file's columns from its first row, or say why it cannot be resumed."""
+        if CSV_HEADER.startswith(lines.last) and not lines.last.endswith("\n") and len(cells) <= len(FIELDS):
             lines.reject(may_be_torn=True)
         elif missing := [column for column in RESUME_COLUMNS if column not in cells]:
             for mark, name in ((";", "semicolons"), ("\t", "tabs")):
@@ -206,7 +217,7 @@ def record_from(rows: list[Record], whole: bool) -> Record:
     first = rows[0]
 
     def number(key: str) -> float | None:
-        return float(cell) if (cell := first.get(key if key in ALONG else f"image_{key}")) else None
+        return float(cell) if (cell := first.get(key if key in STACK_KEYS else f"image_{key}")) else None
 
     intervals = {key: [number(f"{key}_low"), number(f"{key}_high")] for key in ("sigma", "std")}
     found = " ".join(row.get("warnings", "") for row in rows).split()
@@ -216,7 +227,10 @@ def record_from(rows: list[Record], whole: bool) -> Record:
         "file": first["file"],
         **{key: first.get(key) for key in ("version", "file_state")},
         "status": first["image_status"],
-        **{key: number(key) for key in ("sigma", "nu", "std", "mean", "snr", "fixed_pattern_std", *ALONG)},
+        **{
+            key: number(key)
+            for key in ("sigma", "nu", "std", "mean", "snr", "fixed_pattern_std", *STACK_KEYS)
+        },
         "metadata": stated(**{key: first.get(key, "").removeprefix("'") for key in METADATA}),
         **{f"{key}_ci": None if ends[0] is None else ends for key, ends in intervals.items()},
         "nu_ci": [float(first["nu_low"]), None] if first.get("nu_low") else None,

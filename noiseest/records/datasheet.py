@@ -11,7 +11,7 @@ LINEARITY_BASES = {
     "equal_steps": "The linearity takes the light to rise in equal steps, as the frames suggest.",
 }
 # What it takes to see each figure.
-NEEDS = {
+FRAMES_NEEDED = {
     "read noise": "dark frames, with a noise of at least half a pixel value",
     "saturation capacity": "dark frames, and flat fields up to saturation",
     "linearity error": "five or more flat fields at equal steps of light, or with their exposure times",
@@ -50,7 +50,7 @@ def notes_on(channels: list[Record]) -> list[str]:
     """Say what the linearity rests on, and what the missing figures would need."""
     sheets = [sheet_of(channel) for channel in channels]
     bases = dict.fromkeys(channel["sensor"]["linearity_basis"] for channel in channels)
-    missing = [name for name in NEEDS if not any(sheet[name] for sheet in sheets)]
+    missing = [name for name in FRAMES_NEEDED if not any(sheet[name] for sheet in sheets)]
     return [LINEARITY_BASES[basis] for basis in bases if basis] + [
-        f"The {name} needs {NEEDS[name]}." for name in missing
+        f"The {name} needs {FRAMES_NEEDED[name]}." for name in missing
     ]

@@ -1,4 +1,4 @@
-"""Limits on a record's figures, as `--require` and `--fail-above` set them."""
+"""AcceptanceLimits on a record's figures, as `--require` and `--fail-above` set them."""
 
 import math
 import operator
@@ -72,17 +72,17 @@ class Requirement:
 
 
 @dataclass(frozen=True)
-class Limits:
+class AcceptanceLimits:
     """All the limits of a run."""
 
     requirements: tuple[Requirement, ...] = ()
     fail_above: float | None = None  # on `std`, or on `sigma` where there is none
 
     @staticmethod
-    def parse(requirements: Iterable[str], fail_above: float | None) -> "Limits":
+    def parse(requirements: Iterable[str], fail_above: float | None) -> "AcceptanceLimits":
         if fail_above is not None:
             check_amount("--fail-above", fail_above)
-        return Limits(tuple(map(Requirement.parse, requirements)), fail_above)
+        return AcceptanceLimits(tuple(map(Requirement.parse, requirements)), fail_above)
 
     def missed_by(self, record: Record) -> list[tuple[str, Requirement]]:
         """Return each limit that a record misses, with the code of its warning."""

@@ -4,20 +4,52 @@ import hashlib
 import os
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import NamedTuple
 
 from noiseest.errors import WriteError
+from noiseest.images.formats import identify_folder
 from noiseest.images.outputs import writing
 from noiseest.records import csv, jsonl
 from noiseest.records.lines import CannotResumeError, StoredLines
 from noiseest.records.record import Record, outcome, region_of, roi_of
-from noiseest.records.state import FileState
 from noiseest.settings import Settings
 from noiseest.version import SCHEMA
 
 # The version of a CSV file that has no column for it.
 FIRST_VERSION = "0.1.0"
 StoredRoi = tuple[int, ...] | None
+
+
+class FileState(NamedTuple):
+    """An input's size in bytes, and the time of its last change. They show that it has changed."""
+
+    size: int
+    modified: float
+
+    def __str__(self) -> str:
+        return f"{self.size} bytes, {datetime.fromtimestamp(self.modified, UTC).isoformat()}"
+
+
+def parts_of(path: str) -> Iterator[str]:
+    """Yield a file, or all the files of a folder that is one image."""
+    if os.path.isfile(path):
+        yield path
+    elif identify_folder(path):
+        yield from (os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names)
+
+
+def state_of(paths: Iterable[str]) -> FileState | None:
+    """Return the total size and the latest change of these files, or None if there are none."""
+    with suppress(OSError, ValueError):
+        found = [
+            (status.st_size, status.st_mtime) for path in paths for status in map(os.stat, parts_of(path))
+        ]
+        sizes, times = zip(*found, strict=True)
+        return FileState(sum(sizes), max(times))
+    return None
 
 
 class StoredRecords:
@@ -112,7 +144,7 @@ def check_types(record: Record) -> None:
         isinstance(record["file"], str)
         and isinstance(record["schema"], int)
         and isinstance(record["settings"], dict)
-        and isinstance(record.get("metadata", {}), dict)
+        and all(isinstance(record.get(key, {}), dict) for key in ("metadata", "pictures"))
         and all(isinstance(figure, int | float | None) for figure in figures)
     ):
         raise TypeError

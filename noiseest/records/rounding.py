@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-Ends = Sequence[float | None] | None
+IntervalEnds = Sequence[float | None] | None
 # The last digit is worth at most this share of the way to the interval's nearer end.
-LAST_DIGIT = 1 / 2
+LAST_DIGIT_SHARE = 1 / 2
 MOST_DIGITS = 7
 
 
@@ -13,12 +13,12 @@ def exponent(value: float) -> int:
     return math.floor(math.log10(abs(value))) if value else 0
 
 
-def last_place(value: float, interval: Ends, digits: int) -> int:
+def last_place(value: float, interval: IntervalEnds, digits: int) -> int:
     """Return the power of ten of the last digit. A value keeps at least `digits` significant ones."""
     distances = [
         abs(end - value) for end in interval or () if end is not None and 0 < abs(end - value) < math.inf
     ]
-    finest = exponent(LAST_DIGIT * min(distances)) if distances else exponent(value)
+    finest = exponent(LAST_DIGIT_SHARE * min(distances)) if distances else exponent(value)
     return max(min(finest, exponent(value) - digits + 1), exponent(value) - MOST_DIGITS + 1)
 
 
@@ -32,8 +32,8 @@ def to_place(value: float | None, place: int) -> str:
     return f"{value:.{max(exponent(value) - place, 0)}e}"
 
 
-def rounded(value: float, interval: Ends = None, digits: int | None = None) -> str:
-    """Without an interval, a value has three significant digits unless `digits` says otherwise."""
+def rounded(value: float, interval: IntervalEnds = None, digits: int | None = None) -> str:
+    """Write a value to the digits that its interval supports, or without one to three significant `digits`."""
     return to_place(value, last_place(value, interval, digits or (2 if interval else 3)))
 
 

@@ -39,10 +39,10 @@ def starts_as_records(head: str) -> bool:
     keys = set(re.findall(r'"(\w+)"\s*:', start))  # another program may have sorted them
     if start.startswith("{") and ({"schema", "file"} <= keys or {"arithmetic", "block_size"} <= keys):
         return True
-    if {"file", "channel"} <= set(re.split(r'[\s,;"]+', line)) or line.split() == text.HEADER.split():
+    if {"file", "channel"} <= set(re.split(r'[\s,;"]+', line)) or line.split() == text.TEXT_HEADER.split():
         return True
     stripped = re.sub(r'"version":"[^"]*"?', '"version":""', torn.replace(" ", ""))
-    openings = JSON_OPENING, csv.HEADER, text.HEADER.replace(" ", "")
+    openings = JSON_OPENING, csv.CSV_HEADER, text.TEXT_HEADER.replace(" ", "")
     return not head.startswith("\0") and any(opening.startswith(stripped) for opening in openings)
 
 
@@ -96,7 +96,7 @@ def record_writer(
             if style == "csv":
                 lines = table.render(record)
             elif style == "text":
-                lines = text.HEADER * first + text.render(record, means)
+                lines = text.TEXT_HEADER * first + text.render(record, means)
             else:
                 lines = jsonl.render(record, 2 if stream.isatty() else None)
             stream.write(lines.replace("\n", stored.newline if stored else "\n").encode())

@@ -22,22 +22,22 @@ from noiseest.records.wording import (
     unit_of,
 )
 
-WIDTH, WIDTHS, INDENT = 80, (9, 20, 6), " " * 4
+LINE_WIDTH, COLUMN_WIDTHS, INDENT = 80, (9, 20, 6), " " * 4
 # More channels than this are summed up in one line.
-MOST_LISTED = 8
+MOST_CHANNELS_LISTED = 8
 # A smaller correlation between planes is not worth a line.
 NOTABLE_CORRELATION = 0.1
 
 
 def line(cells: Sequence[str], name: str, indent: str = "") -> str:
-    start = " ".join(cell.rjust(width) for cell, width in zip(cells, WIDTHS, strict=True))
+    start = " ".join(cell.rjust(width) for cell, width in zip(cells, COLUMN_WIDTHS, strict=True))
     return f"{start}  {indent}{printable(name)}\n"
 
 
 def note(text: str) -> str:
     lines = textwrap.wrap(
         printable(text),
-        WIDTH,
+        LINE_WIDTH,
         initial_indent=INDENT,
         subsequent_indent=INDENT + "  ",
         break_long_words=False,
@@ -46,11 +46,11 @@ def note(text: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-HEADER = line(COLUMNS, "image")
+TEXT_HEADER = line(COLUMNS, "image")
 
 
 def render(record: Record, means: bool = False) -> str:
-    """`means` adds the two means over the constant regions."""
+    """Return a record's lines. `means` adds the two means over the constant regions."""
     text, channels = image_line(record), record.get("channels", [])
     text += "".join(note(f"Fails: {message}") for message in limits_missed(record))
     if means and channels:
@@ -61,9 +61,9 @@ def render(record: Record, means: bool = False) -> str:
         )
     text += "".join(channel_line(record, channel) for channel in record.get("pooled", []))
     curves = pooled_curves(record)
-    if len(channels) > MOST_LISTED:
+    if len(channels) > MOST_CHANNELS_LISTED:
         text += summary(record)
-    for channel in channels if len(channels) <= MOST_LISTED else ():
+    for channel in channels if len(channels) <= MOST_CHANNELS_LISTED else ():
         text += channel_line(record, channel) * (len(channels) > 1)
         text += "".join(map(note, details(channel, with_curve=not curves)))
     return text + "".join(map(note, curves))
@@ -77,7 +77,7 @@ def pooled_curves(record: Record) -> list[str]:
         is_band = "pooled" not in record and not plane["name"].startswith(("frame", "slice", "volume"))
         owner = plane if is_band else channel_of(record, plane)
         groups.setdefault(plane_in_words(record, owner) if owner else "gray", []).append(plane["curve"])
-    if len(groups) == len(planes) <= MOST_LISTED:
+    if len(groups) == len(planes) <= MOST_CHANNELS_LISTED:
         return []
     sentences = [curve_in_words(typical_curve(curves), name) for name, curves in groups.items()]
     return list(filter(None, sentences)) or [
@@ -94,7 +94,7 @@ def typical_curve(curves: list[Record]) -> Record:
 
 
 def image_line(record: Record) -> str:
-    """The remarks on a record stand beside its name if there is room, and else below."""
+    """Return a record's first line. Its remarks stand beside the name if there is room, and else below."""
     remarks = record.get("error") or "no estimate"
     if record["status"] == "ok":
         parts = [
@@ -106,7 +106,11 @@ def image_line(record: Record) -> str:
         remarks = "; ".join(str(part) for part in parts if part)
     cells, name = figures(record), title_of(record)
     together = line(cells, f"{name} ({remarks})" if remarks else name)
-    return together if len(together) <= WIDTH + 1 or not remarks else line(cells, name) + note(f"({remarks})")
+    return (
+        together
+        if len(together) <= LINE_WIDTH + 1 or not remarks
+        else line(cells, name) + note(f"({remarks})")
+    )
 
 
 def channel_line(record: Record, channel: Record) -> str:
@@ -139,6 +143,7 @@ def summary(record: Record) -> str:
 
 
 def details(channel: Record, with_curve: bool) -> Iterator[str]:
+    """Yield the sentences below a channel: its stripes, its curve, its sensor and its constant regions."""
     if any(warning["code"] == "striped" for warning in channel["warnings"]):
         rows, columns = rounded(channel["row_std"], digits=2), rounded(channel["column_std"], digits=2)
         yield f"Rows share noise with a std of {rows}, and columns of {columns}."

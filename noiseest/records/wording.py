@@ -40,7 +40,7 @@ def interval(entry: Record, key: str) -> str:
 
 
 def snr_of(entry: Record) -> str:
-    """The SNR is as uncertain as `std`."""
+    """Return the SNR, rounded to the relative precision of `std`."""
     if not entry.get("snr"):
         return "-"
     ends = [entry["snr"] * entry["std"] / end for end in entry.get("std_ci") or () if end]
@@ -89,7 +89,7 @@ def plane_in_words(record: Record, plane: Record) -> str:
 
 
 def tails_tested(nu_ci: object, method: str | None) -> bool:
-    """An infinite nu is a finding only if the tails were tested. The two means test them, but have no interval."""
+    """Tell whether an infinite nu was measured, and not assumed. The two means measure it without an interval."""
     return nu_ci is not None or method in ("geometric", "arithmetic")
 
 

@@ -12,7 +12,7 @@ from noiseest.plots.canvas import BLUE, SIGMA
 from noiseest.records import wording
 from noiseest.report.shown import titled
 
-MODELS = {
+MODEL_LABELS = {
     "constant": "constant",
     "poisson-gaussian": "variance linear in the mean",
     "quadratic": "variance quadratic in the mean",
@@ -41,7 +41,7 @@ def draw_transfer(axes: Axes, channel: ChannelEstimate) -> None:
 
 
 def draw_bins(axes: Axes, channel: ChannelEstimate, factor: float, power: int) -> None:
-    """Draw the bins and their curve, as a `power` of `factor` times the scale."""
+    """Draw (factor * sigma) ** power against the intensity: the measured bins, and the fitted curve."""
     assert channel.evidence
     fit, curve = channel.evidence.curve, curve_of(channel)
 
@@ -63,7 +63,7 @@ def draw_bins(axes: Axes, channel: ChannelEstimate, factor: float, power: int) -
     margin = 0.0 if len(levels) > 1 else fit.bins.scale[0]
     x = np.linspace(levels[0] - margin, levels[-1] + margin, 200)
     fitted = shown(np.full(len(x), channel.sigma) if curve.model == "constant" else fit.scale(x))
-    label = MODELS.get(curve.model, curve.model) if curve.gain is None else f"gain {curve.gain:.3g}"
+    label = MODEL_LABELS.get(curve.model, curve.model) if curve.gain is None else f"gain {curve.gain:.3g}"
     axes.plot(x, fitted, color=BLUE, label=label)
     top = max(fitted.max(), ends.max())
     # The room above is the legend's, and that below keeps a dark frame's point whole.

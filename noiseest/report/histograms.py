@@ -10,7 +10,10 @@ from noiseest.plots.canvas import BLUE, GREEN, NU, RED, SIGMA, are_comparable, d
 from noiseest.report.residuals import draw_residuals
 from noiseest.report.shown import share_scales, titled
 
-LABELS = {"nu": f"degrees of freedom {NU} (capped at {NU_CAP:g})", "sigma": f"scale {SIGMA} (pixel values)"}
+AXIS_LABELS = {
+    "nu": f"degrees of freedom {NU} (capped at {NU_CAP:g})",
+    "sigma": f"scale {SIGMA} (pixel values)",
+}
 
 
 def histograms_figure(result: NoiseEstimate, title: str = "") -> Figure:
@@ -30,8 +33,8 @@ def histograms_figure(result: NoiseEstimate, title: str = "") -> Figure:
 
 
 def draw_histogram(axes: Axes, channel: ChannelEstimate, key: str, among: list[ChannelEstimate]) -> None:
-    """Channels `among` which this is shown get the same bins, if their noise is comparable."""
-    axes.set(xlabel=LABELS[key], ylabel="regions")
+    """Draw the regions' nu or sigma with their means, in the bins of all comparable channels `among` the shown."""
+    axes.set(xlabel=AXIS_LABELS[key], ylabel="regions")
     if not channel.regions:
         axes.text(0.5, 0.5, "no block passed Kendall's test", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])

@@ -23,10 +23,10 @@ from noiseest.report.overview import BatchPoint, overview
 from noiseest.report.pages import page
 
 # A report's thumbnail, which lies within this many bytes of its start.
-THUMBNAIL = re.compile(rb'<meta name="thumbnail" content="(data:image/jpeg;base64,[A-Za-z0-9+/=]+)">')
-HEAD_BYTES = 2**15
+THUMBNAIL_TAG = re.compile(rb'<meta name="thumbnail" content="(data:image/jpeg;base64,[A-Za-z0-9+/=]+)">')
+THUMBNAIL_REACH = 2**15
 # The fields of a row that are counted, and what is said of one and of several.
-OUTCOMES = (
+OUTCOME_PHRASES = (
     ("limits_missed", "fails a limit", "fail a limit"),
     ("doubts", "is doubtful", "are doubtful"),
     ("error", "has no result", "have no result"),
@@ -90,19 +90,20 @@ class IndexRow:
         if not self.report:
             return None
         with suppress(OSError), open(self.report, "rb") as stream:
-            if found := THUMBNAIL.search(stream.read(HEAD_BYTES)):
+            if found := THUMBNAIL_TAG.search(stream.read(THUMBNAIL_REACH)):
                 return found[1].decode()
         return None
 
 
 def summary(rows: list[IndexRow]) -> str:
+    """State the median and the quartiles of the noise, and count the records that need a look."""
     sentences = []
     if levels := [row.keys[0] for row in rows if row.keys[0]]:
         low, median, high = map(rounded, np.quantile(levels, [0.25, 0.5, 0.75]))
         sentences.append(f"The median noise is {median}, and the middle half lies between {low} and {high}.")
     outcomes = [
         f"{count} {one if count == 1 else several}"
-        for key, one, several in OUTCOMES
+        for key, one, several in OUTCOME_PHRASES
         if (count := sum(bool(getattr(row, key)) for row in rows))
     ]
     if outcomes:

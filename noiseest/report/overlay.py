@@ -13,13 +13,13 @@ from noiseest.planes import Plane
 from noiseest.plots.canvas import NU, ORANGE, SIGMA, SKY, frame_axes, image_panels
 from noiseest.records.rounding import rounded
 from noiseest.records.wording import tails_tested
-from noiseest.report.scene import Scene
+from noiseest.report.scene import StretchedImage
 from noiseest.report.shown import titled
 
-# What did not count lies under a veil of this opacity. A block counts from the second share of the largest weight.
-VEIL, COUNTS = 0.55, 0.15
+# A veil covers all but the blocks that have at least this share of the largest weight.
+VEIL_OPACITY, LEAST_USED_WEIGHT = 0.55, 0.15
 # The veil has at most this many cells along a side.
-MOST_CELLS = 1024
+VEIL_SIDE = 1024
 
 
 def overlay_figure(pairs: list[tuple[Plane, ChannelEstimate]], title: str = "") -> Figure:
@@ -36,14 +36,16 @@ def add_legend(figure: Figure | SubFigure, channel: ChannelEstimate) -> None:
     if channel.method != "repeats":
         handles.append(Patch(fill=False, edgecolor=ORANGE, label="constant by Kendall's test"))
     if channel.evidence:
-        handles.append(Patch(color=SKY, alpha=VEIL, label="not used, or hardly"))
+        handles.append(Patch(color=SKY, alpha=VEIL_OPACITY, label="not used, or hardly"))
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False, fontsize=8)
 
 
 def draw_veil(axes: Axes, place: Placement, evidence: Evidence) -> None:
-    step = max(place.shape) // MOST_CELLS + 1
-    veil = np.tile(np.array(to_rgba(SKY, VEIL), np.float32), (*(-(-side // step) for side in place.shape), 1))
-    used = evidence.weights >= COUNTS
+    step = max(place.shape) // VEIL_SIDE + 1
+    veil = np.tile(
+        np.array(to_rgba(SKY, VEIL_OPACITY), np.float32), (*(-(-side // step) for side in place.shape), 1)
+    )
+    used = evidence.weights >= LEAST_USED_WEIGHT
     for top, left in zip(evidence.tops[used].clip(0), evidence.lefts[used].clip(0), strict=True):
         veil[
             top // step : -(-(top + evidence.size) // step),
@@ -54,8 +56,8 @@ def draw_veil(axes: Axes, place: Placement, evidence: Evidence) -> None:
 
 
 def draw_channel(axes: Axes, planes: list[Plane], channel: ChannelEstimate) -> None:
-    """`planes` are the channel's own, or all three colours."""
-    Scene.of(planes, channel.sigma).draw(axes)
+    """Draw the image under its veil and its constant regions. `planes` are the channel's own, or three colours."""
+    StretchedImage.of(planes, channel.sigma).draw(axes)
     if channel.evidence:
         draw_veil(axes, planes[0].place, channel.evidence)
     squares = [Rectangle((region.x, region.y), region.size, region.size) for region in channel.regions]

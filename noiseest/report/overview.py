@@ -1,9 +1,10 @@
 """The plots of an index: how the noise spreads over a batch, and how it changes with the date and the ISO."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from noiseest.plots.canvas import BLUE, GREEN, ORANGE, RED, SKY, draw_bars, labe
 from noiseest.records.limits import Requirement
 from noiseest.records.record import Record, level_of, outcome, region_of
 
-COLOURS = BLUE, ORANGE, GREEN, SKY, "0.2", "#CC79A7"
+REGION_COLOURS = BLUE, ORANGE, GREEN, SKY, "0.2", "#CC79A7"
 # With more points than this, their intervals would hide them.
-MOST_INTERVALS = 200
+MOST_ERROR_BARS = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,16 +55,12 @@ def overview(points: Sequence[BatchPoint], requirements: Sequence[Requirement]) 
     units = {point.unit for point in points}
     label = f"std ({units.pop() or 'pixel values'})" if len(units) == 1 else "std (each file's own units)"
     limits = [one.limit for one in requirements if one.key == "std" and one.limit > 0]
-    painters: dict[str, Callable[[Axes], None]] = {
-        "How many images have each level of noise": lambda axes: draw_spread(axes, points, label, limits)
-    }
-    if len({point.taken for point in points} - {None}) > 1:
-        painters["The noise against the date"] = lambda axes: draw_against(
-            axes, points, "taken", label, limits
-        )
-    if len({point.iso for point in points} - {None}) > 1:
-        painters["The noise against the ISO"] = lambda axes: draw_against(axes, points, "iso", label, limits)
-    return {name: panel(paint) for name, paint in painters.items()}
+    shared: dict[str, Any] = {"points": points, "label": label, "limits": limits}
+    plots = {"How many images have each level of noise": panel(partial(draw_spread, **shared))}
+    for key, name in (("taken", "date"), ("iso", "ISO")):
+        if len({getattr(point, key) for point in points} - {None}) > 1:
+            plots[f"The noise against the {name}"] = panel(partial(draw_against, key=key, **shared))
+    return plots
 
 
 def draw_spread(axes: Axes, points: Sequence[BatchPoint], label: str, limits: list[float]) -> None:
@@ -77,13 +74,16 @@ def draw_spread(axes: Axes, points: Sequence[BatchPoint], label: str, limits: li
 
 
 def draw_against(axes: Axes, points: Sequence[BatchPoint], key: str, label: str, limits: list[float]) -> None:
-    """Give each region a colour. A doubtful figure is a hollow point."""
+    """Plot the noise against the date or the ISO, in a colour for each region. Doubtful figures are hollow."""
     known = [point for point in points if getattr(point, key)]
     regions = list(dict.fromkeys(point.region for point in known))
     for number, region in enumerate(regions):
-        own, colour = [point for point in known if point.region == region], COLOURS[number % len(COLOURS)]
+        own, colour = (
+            [point for point in known if point.region == region],
+            REGION_COLOURS[number % len(REGION_COLOURS)],
+        )
         places: Any = [getattr(point, key) for point in own]
-        if len(known) <= MOST_INTERVALS:
+        if len(known) <= MOST_ERROR_BARS:
             axes.vlines(places, *np.transpose([point.ends for point in own]), color=colour, lw=0.8)
         faces = ["white" if point.doubtful else colour for point in own]
         axes.scatter(
@@ -104,5 +104,5 @@ def draw_against(axes: Axes, points: Sequence[BatchPoint], key: str, label: str,
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         axes.set_xlabel("date")
     axes.yaxis.set_major_locator(MaxNLocator(5))
-    if limits or 1 < len(regions) <= len(COLOURS):
+    if limits or 1 < len(regions) <= len(REGION_COLOURS):
         legend(axes, "upper left", ncols=2)

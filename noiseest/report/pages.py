@@ -18,6 +18,7 @@ MOST_SHEETS = 4
 
 
 def page(template: str, title: str, **content: object) -> bytes:
+    """Fill a template. Control characters in any text are spelled out."""
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,

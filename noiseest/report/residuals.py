@@ -11,16 +11,17 @@ from noiseest.plots.canvas import BLUE, NU, RED
 from noiseest.report.shown import titled
 from noiseest.studentt.distribution import student_t_pdf
 
-# The axis ends where this share of the residuals lies beyond it, but within these many scales.
-BEYOND, LEAST_LIMIT, MOST_LIMIT = 0.0005, 4.0, 30.0
+# The axis ends where this share of the residuals lies beyond it, but is between so many sigma long.
+TAIL_LEFT_OUT, SHORTEST_AXIS, LONGEST_AXIS = 0.0005, 4.0, 30.0
 
 
 def draw_residuals(axes: Axes, channel: ChannelEstimate) -> None:
+    """Draw the residuals' histogram on a logarithmic axis, corrected for rounding and clipping."""
     assert channel.evidence
     residuals, sigma = channel.evidence.residuals, channel.evidence.residual_scale
     unclipped = (residuals.low < residuals.values) & (residuals.values < residuals.high)
     values = residuals.values + residuals.step * np.random.default_rng(0).uniform(-0.5, 0.5, len(unclipped))
-    limit = float(np.clip(np.quantile(np.abs(values), 1 - BEYOND), LEAST_LIMIT, MOST_LIMIT))
+    limit = float(np.clip(np.quantile(np.abs(values), 1 - TAIL_LEFT_OUT), SHORTEST_AXIS, LONGEST_AXIS))
     edges = np.linspace(-limit, limit, int(np.clip(math.sqrt(len(values)) / 2, 15, 60)))
     # A bin counts only the pixels that could have reached all of it without being clipped.
     within = (residuals.low <= edges[:-1, None]) & (edges[1:, None] <= residuals.high)
@@ -33,7 +34,7 @@ def draw_residuals(axes: Axes, channel: ChannelEstimate) -> None:
     )
 
     peak = (
-        draw_law(axes, channel, sigma * np.linspace(-limit, limit, 401), values.var())
+        draw_distribution(axes, channel, sigma * np.linspace(-limit, limit, 401), values.var())
         if channel.nu_ci
         else 0.4 / sigma
     )
@@ -44,8 +45,8 @@ def draw_residuals(axes: Axes, channel: ChannelEstimate) -> None:
     axes.legend(fontsize=8, loc="upper right")
 
 
-def draw_law(axes: Axes, channel: ChannelEstimate, x: Array, variance: float) -> float:
-    """Draw the fitted law, and beside a Student-t one the Gaussian of the residuals' `variance`. Return its peak."""
+def draw_distribution(axes: Axes, channel: ChannelEstimate, x: Array, variance: float) -> float:
+    """Draw the fitted density, and beside a Student-t one the Gaussian of this `variance`. Return the peak."""
     assert channel.evidence
     sigma, step = channel.evidence.residual_scale, channel.evidence.residuals.step
     # Rounding, and the draw that undoes it, each blur the residuals by one step.

@@ -18,14 +18,14 @@ from noiseest.plots.canvas import colour_bar, frame_axes, single_panel
 from noiseest.records.rounding import rounded
 
 # A larger image is shown by every n-th pixel.
-MAX_SIDE = 1600
+SHOWN_SIDE = 1600
 # Twice the size at which the index shows it, for sharp screens.
 THUMBNAIL_SIDE = 96
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
-    """One plane, or three colours along the last axis, stretched linearly from `black` to `white`."""
+class StretchedImage:
+    """An image for display: one plane, or three colours along the last axis, linear from `black` to `white`."""
 
     pixels: Array
     black: float
@@ -33,9 +33,9 @@ class Scene:
     place: Placement
 
     @staticmethod
-    def of(planes: list[Plane], sigma: float) -> "Scene":
+    def of(planes: list[Plane], sigma: float) -> "StretchedImage":
         first = planes[0]
-        skip = -(-max(first.pixels.shape) // MAX_SIDE)
+        skip = -(-max(first.pixels.shape) // SHOWN_SIDE)
         shown = np.dstack([plane.pixels[::skip, ::skip] for plane in planes]).astype(float)
         if first.usable is not None:
             shown[~first.usable[::skip, ::skip]] = np.nan
@@ -48,7 +48,7 @@ class Scene:
             min(high + 2 * sigma, np.nanmax(shown, initial=high)),
         )
         white = white if white > black else black + sigma
-        return Scene(shown.clip(black, white), float(black), float(white), first.place)
+        return StretchedImage(shown.clip(black, white), float(black), float(white), first.place)
 
     @property
     def stretch(self) -> str:
@@ -76,7 +76,7 @@ class Scene:
         return file.getvalue()
 
 
-def scene_figure(scene: Scene, name: str) -> Figure:
+def scene_figure(scene: StretchedImage, name: str) -> Figure:
     figure, axes = single_panel(scene.place.shape)
     scene.draw(axes)
     if scene.pixels.shape[2] == 1:

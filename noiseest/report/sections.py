@@ -17,21 +17,23 @@ from noiseest.report.histograms import draw_histogram
 from noiseest.report.overlay import add_legend, draw_channel
 from noiseest.report.pattern import draw_pattern
 from noiseest.report.residuals import draw_residuals
-from noiseest.report.scene import Scene, scene_figure
+from noiseest.report.scene import StretchedImage, scene_figure
 from noiseest.report.sensor import draw_linearity, draw_photon_transfer, draw_snr
 from noiseest.report.shown import share_scales, shown_planes
 from noiseest.report.spectrum import draw_spectrum
 
-RESIDUALS = "What is left of the pixels without the scene. "
-WITH_LAW = "With a good fit, they follow the solid line."
-WITHOUT_LAW = "No distribution was fitted to them, and their tails were not tested. Good ones have one peak."
+RESIDUALS_NOTE = "What is left of the pixels without the scene. "
+FITTED_NOTE = "With a good fit, they follow the solid line."
+UNFITTED_NOTE = (
+    "No distribution was fitted to them, and their tails were not tested. Good ones have one peak."
+)
 
-Shown = tuple[Plane, ChannelEstimate]
+ShownPlane = tuple[Plane, ChannelEstimate]
 
 
 @dataclass(frozen=True)
-class Section:
-    """Each panel is a PNG file of its own, so that a narrow page can stack them."""
+class ReportSection:
+    """A heading of the report, with its plots. Each is a PNG file, so that a narrow page can stack them."""
 
     title: str
     note: str  # what a good one looks like
@@ -44,19 +46,22 @@ class Section:
 
 @dataclass(frozen=True)
 class ReportSections:
-    sensor: Section | None  # a ladder's page leads with it
-    front: Section  # the image and its map
-    others: list[Section]
+    """All that a report shows below its figures."""
+
+    sensor: ReportSection | None  # a ladder's page leads with it
+    front: ReportSection  # the image and its map
+    others: list[ReportSection]
 
 
 def report_sections(result: NoiseEstimate, planes: Iterable[Plane]) -> ReportSections:
+    """Draw every picture that this result has the data for."""
     shown = shown_planes(result, planes)
     channels = [channel for _, channel in shown]
     sensor, others = sensor_section([channel for channel in channels if channel.sensor]), []
     if directions := directions_of(result):
         images = [panel(partial(draw_along, result=result, direction=direction)) for direction in directions]
         note = "A steady instrument has no jumps. The shaded area is the 95 % interval."
-        others.append(Section("Noise along the stack", note, images))
+        others.append(ReportSection("Noise along the stack", note, images))
     if channels[0].evidence:
         others += [] if sensor else [curve_section(channels)]
         others += evidence_sections(result, channels)
@@ -78,15 +83,16 @@ def panels(
     return [render(figure, dpi=PAGE_DPI) for figure in figures]
 
 
-def in_front(shown: list[Shown]) -> list[Shown]:
-    """The colours of a photograph are shown as one. Of anything else, a typical plane is."""
+def in_front(shown: list[ShownPlane]) -> list[ShownPlane]:
+    """Pick the planes that stand for the image: a photograph's three colours, or else a typical one."""
     if len(shown) > 2 and all(plane.colour for plane, _ in shown[:3]):
         return shown[:3]
     typical = typical_plane([channel for _, channel in shown])
     return [pair for pair in shown if pair[1] is typical]
 
 
-def sensor_section(channels: list[ChannelEstimate]) -> Section | None:
+def sensor_section(channels: list[ChannelEstimate]) -> ReportSection | None:
+    """Return the curves of EMVA 1288, if the channels come from a ladder of exposures."""
     if not channels:
         return None
     sensors = [channel.sensor for channel in channels if channel.sensor]
@@ -106,15 +112,16 @@ def sensor_section(channels: list[ChannelEstimate]) -> Section | None:
         curve_in_words(typical_plane(channels))
         or "The variance is no rising line in the mean, so there is no gain."
     )
-    return Section(
+    return ReportSection(
         "The sensor", note, [panel(partial(paint, channels=channels)) for paint in painters], (lead,)
     )
 
 
-def front_section(shown: list[Shown]) -> Section:
+def front_section(shown: list[ShownPlane]) -> ReportSection:
+    """Return the image beside its noise map."""
     front = in_front(shown)
     plane, channel = front[0]
-    scene = Scene.of([plane for plane, _ in front], channel.sigma)
+    scene = StretchedImage.of([plane for plane, _ in front], channel.sigma)
     figures = [scene_figure(scene, "the image" if len(front) > 1 or plane.name == "gray" else plane.name)]
     note = f"The image is stretched linearly: {scene.stretch}."
     if channel.evidence:
@@ -126,26 +133,27 @@ def front_section(shown: list[Shown]) -> Section:
     # A curve that was asked for is stated here, and any other beside its picture.
     stated = [one for _, one in (shown if len(shown) == len(by_label(one for _, one in shown)) else front)]
     findings = tuple(filter(None, (curve_in_words(one) for one in stated if one.curve and one.evidence)))
-    return Section("The image and its noise", note, images, findings, thumbnail=scene.thumbnail())
+    return ReportSection("The image and its noise", note, images, findings, thumbnail=scene.thumbnail())
 
 
-def evidence_sections(result: NoiseEstimate, channels: list[ChannelEstimate]) -> Iterator[Section]:
+def evidence_sections(result: NoiseEstimate, channels: list[ChannelEstimate]) -> Iterator[ReportSection]:
+    """Yield the fixed pattern, the residuals and the spectrum."""
     method = channels[0].method or ""
     if method == "repeats" or any(one.evidence and one.evidence.pattern is not None for one in channels):
         yield pattern_section(channels)
-    yield Section(
+    yield ReportSection(
         "Residuals",
-        RESIDUALS + (WITH_LAW if channels[0].nu_ci else WITHOUT_LAW),
+        RESIDUALS_NOTE + (FITTED_NOTE if channels[0].nu_ci else UNFITTED_NOTE),
         panels(draw_residuals, channels),
     )
     note = "How the variance is spread over spatial frequencies. It is level if pixels are independent of each other."
-    yield Section("Spectrum", note, [panel(partial(draw_spectrum, result=result))])
+    yield ReportSection("Spectrum", note, [panel(partial(draw_spectrum, result=result))])
 
 
-def curve_section(channels: list[ChannelEstimate]) -> Section:
+def curve_section(channels: list[ChannelEstimate]) -> ReportSection:
     fits = [(channel.evidence.curve, channel.sigma) for channel in channels if channel.evidence]
     if all(not fit.variance.degree() and np.ptp(fit.bins.intensity) < sigma for fit, sigma in fits):
-        return Section(
+        return ReportSection(
             "Noise against brightness", "The image has only one brightness, so it gives no curve.", []
         )
     # Processing correlates the noise, and then the slope counts no electrons.
@@ -155,11 +163,11 @@ def curve_section(channels: list[ChannelEstimate]) -> Section:
     if any(curve_of(channel).gain for channel in channels):
         note += " The gain is the slope of the variance. It counts electrons only for a linear, unprocessed image."
     if all(channel.method == "repeats" and channel.std for channel in channels):
-        return Section("Photon transfer curve", note, panels(draw_transfer, channels), findings)
-    return Section("Noise against brightness", note, panels(draw_curve, channels), findings)
+        return ReportSection("Photon transfer curve", note, panels(draw_transfer, channels), findings)
+    return ReportSection("Noise against brightness", note, panels(draw_curve, channels), findings)
 
 
-def pattern_section(channels: list[ChannelEstimate]) -> Section:
+def pattern_section(channels: list[ChannelEstimate]) -> ReportSection:
     found = [channel for channel in channels if channel.evidence and channel.evidence.pattern is not None]
     note = (
         "The middle of the mean frame, without its shading. A little temporal noise remains in the picture, "
@@ -167,11 +175,11 @@ def pattern_section(channels: list[ChannelEstimate]) -> Section:
         if found
         else "The scene hides it. To measure it, take dark frames or flat fields with a camera that holds still."
     )
-    return Section("Fixed pattern", note, panels(draw_pattern, found, shared=False))
+    return ReportSection("Fixed pattern", note, panels(draw_pattern, found, shared=False))
 
 
-def overlay_section(front: list[Shown]) -> Section:
-    """The picture is large, since people are asked to look at its detail."""
+def overlay_section(front: list[ShownPlane]) -> ReportSection:
+    """Return the image with the areas that were used. It is large, since people are asked to check its detail."""
     channel = front[len(front) // 2][1]
     figure, (axes,) = image_panels(1, front[0][0].pixels.shape, "")
     draw_channel(axes, [plane for plane, _ in front], channel)
@@ -180,11 +188,11 @@ def overlay_section(front: list[Shown]) -> Section:
         "repeats": "The scene cancels between frames, so only what moved is left out.",
         "stack": "Other planes cancel the scene, so detail does no harm where they show it too.",
     }.get(channel.method or "", "The clear areas gave the result. Good ones hold no visible detail.")
-    return Section("Where it was measured", note, [render(figure, dpi=PAGE_DPI)], wide=True)
+    return ReportSection("Where it was measured", note, [render(figure, dpi=PAGE_DPI)], wide=True)
 
 
-def region_sections(channels: list[ChannelEstimate]) -> Iterator[Section]:
-    """These fits assume white noise. They are folded away if it is not, unless they made the result."""
+def region_sections(channels: list[ChannelEstimate]) -> Iterator[ReportSection]:
+    """Yield the histograms of the constant regions' fits, folded away if the noise is not white as they assume."""
     if not (among := [channel for channel in channels if channel.regions]):
         return
     images = [
@@ -198,7 +206,7 @@ def region_sections(channels: list[ChannelEstimate]) -> Iterator[Section]:
     )
     if folded := any(channel.evidence and not is_white(channel) for channel in channels):
         note += " They assume white noise of one level, which this is not, and did not make the result."
-    yield Section("Constant regions", note, images, folded=folded)
+    yield ReportSection("Constant regions", note, images, folded=folded)
 
 
 def is_white(channel: ChannelEstimate) -> bool:

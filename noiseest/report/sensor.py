@@ -35,7 +35,7 @@ def draw_photon_transfer(axes: Axes, channels: list[ChannelEstimate]) -> None:
         xlabel=signal_label(channels[0]), ylabel=f"temporal variance (pixel values{SQUARED})", ylim=(0, None)
     )
     axes.locator_params(nbins=5)
-    finish(axes, "photon transfer", len(channels) > 1)
+    add_title(axes, "photon transfer", len(channels) > 1)
 
 
 def draw_snr(axes: Axes, channels: list[ChannelEstimate]) -> None:
@@ -54,7 +54,7 @@ def draw_snr(axes: Axes, channels: list[ChannelEstimate]) -> None:
     axes.set(xlabel="signal (electrons)", ylabel="SNR")
     for axis in (axes.xaxis, axes.yaxis):
         label_plainly(axis)
-    finish(axes, "signal-to-noise ratio", True)
+    add_title(axes, "signal-to-noise ratio", True)
 
 
 def draw_linearity(axes: Axes, channels: list[ChannelEstimate]) -> None:
@@ -75,10 +75,10 @@ def draw_linearity(axes: Axes, channels: list[ChannelEstimate]) -> None:
     limit = max(1.15 * np.abs(axes.get_ylim()).max(), 0.5)
     axes.set(xlabel=signal_label(channels[0]), ylabel="deviation from a line (%)", ylim=(-limit, limit))
     axes.locator_params(nbins=5)
-    finish(axes, "linearity", len(channels) > 1)
+    add_title(axes, "linearity", len(channels) > 1)
 
 
-def finish(axes: Axes, title: str, with_legend: bool) -> None:
+def add_title(axes: Axes, title: str, with_legend: bool) -> None:
     axes.set_title(title, fontsize=10)
     if with_legend:
         legend(axes, "upper left")

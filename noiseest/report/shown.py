@@ -10,8 +10,8 @@ from noiseest.planes import Plane
 from noiseest.plots.canvas import BLUE, GREEN, ORANGE, RED, SKY, are_comparable, share_limits
 from noiseest.records.wording import planes_in_words
 
-NAMED = {"red": RED, "green": GREEN, "green 1": GREEN, "green 2": "#7A9A01", "blue": BLUE}
-OTHERS = BLUE, ORANGE, GREEN, RED, SKY, "0.2"
+CHANNEL_COLOURS = {"red": RED, "green": GREEN, "green 1": GREEN, "green 2": "#7A9A01", "blue": BLUE}
+LINE_COLOURS = BLUE, ORANGE, GREEN, RED, SKY, "0.2"
 
 
 def shown_planes(result: NoiseEstimate, planes: Iterable[Plane]) -> list[tuple[Plane, ChannelEstimate]]:
@@ -30,12 +30,13 @@ def heading(result: NoiseEstimate, name: str) -> str:
 
 
 def colours_of(channels: list[ChannelEstimate]) -> list[str]:
-    """Channels that are named after a colour keep it."""
-    named = [NAMED.get(channel.name) for channel in channels]
-    return [str(colour) for colour in named] if all(named) else list(OTHERS[: len(channels)])
+    """Return a colour for each channel's line. Channels that are named after a colour keep it."""
+    named = [CHANNEL_COLOURS.get(channel.name) for channel in channels]
+    return [str(colour) for colour in named] if all(named) else list(LINE_COLOURS[: len(channels)])
 
 
 def share_scales(panels: list[Axes], channels: list[ChannelEstimate]) -> None:
+    """Give the channels' plots the same axes, if their noise is comparable."""
     drawn = [axes for axes in panels if axes.has_data()]
     if len(drawn) > 1 and are_comparable([channel.sigma for channel in channels]):
         share_limits(drawn)

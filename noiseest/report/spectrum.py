@@ -6,16 +6,16 @@ from matplotlib.figure import Figure
 from noiseest.estimation.results import MOST_SHOWN, NoiseEstimate
 from noiseest.plots.canvas import legend, new_figure
 from noiseest.profile.radial import radial_spectra
-from noiseest.report.shown import NAMED, OTHERS
+from noiseest.report.shown import CHANNEL_COLOURS, LINE_COLOURS
 
 
 def draw_spectrum(axes: Axes, result: NoiseEstimate) -> None:
     spectra = radial_spectra(result.to_profile())[:MOST_SHOWN]
-    for spectrum, spare in zip(spectra, OTHERS, strict=False):
+    for spectrum, spare in zip(spectra, LINE_COLOURS, strict=False):
         axes.plot(
             spectrum.frequency,
             spectrum.power,
-            color=NAMED.get(spectrum.channel, spare),
+            color=CHANNEL_COLOURS.get(spectrum.channel, spare),
             label=spectrum.channel,
         )
     power_unit = spectra[0].power_unit.replace("^2", "\N{SUPERSCRIPT TWO}")

@@ -115,6 +115,7 @@ class ConversionJob(Job):
         return list(expand(self.other_inputs(), False, ())) if self.settings.series else self.other_inputs()
 
     def outputs_for(self, names: list[str]) -> tuple[ImageOutput, ...]:
+        """Decide where each of these inputs goes."""
         if "-" in (self.target, self.removed) and sys.stdout.isatty():
             raise InputError("Standard output is a terminal. Name an OUTPUT file, or pipe the image on.")
         recipe = origin_of(f"{__version__} {self.command} {self.choices()}", self.other_inputs())

@@ -18,9 +18,9 @@ from noiseest.images.outputs import write_whole
 from noiseest.images.raster import Raster
 from noiseest.images.series import Series, as_exposures, files_of
 from noiseest.images.window import Roi
-from noiseest.records.limits import Limits
+from noiseest.records.limits import AcceptanceLimits
 from noiseest.records.record import Record, new_record
-from noiseest.records.state import state_of
+from noiseest.records.resume import state_of
 from noiseest.settings import Settings
 
 if TYPE_CHECKING:
@@ -39,14 +39,15 @@ class EstimateJob(Job):
     regions: bool = False  # whether a record lists the constant regions
     rois: tuple[Roi, ...] = ()  # of the whole run
     pictures: tuple[Picture, ...] = ()
-    limits: Limits = field(default_factory=Limits)
+    limits: AcceptanceLimits = field(default_factory=AcceptanceLimits)
     notes_state: bool = False  # whether a record has its input's size and date, for --resume
 
     @classmethod
     def from_options(cls, chosen: dict[str, Any], several_inputs: bool) -> Self:
+        """Check a command's options, and return the job for its first region."""
         mask, rois = chosen.pop("mask"), tuple(dict.fromkeys(chosen.pop("roi")))
         pictures = take_pictures(chosen, several_inputs, len(rois) > 1)
-        limits = Limits.parse(chosen.pop("require", ()), chosen.pop("fail_above", None))
+        limits = AcceptanceLimits.parse(chosen.pop("require", ()), chosen.pop("fail_above", None))
         digest = mask_digest(checked_mask(mask, chosen["max_pixels"])) if mask else None
         settings = Settings(mask=digest, **take_fields(chosen, Settings))
         if settings.aggregate != "refined" and any(one.kind in ("map", "spectrum") for one in pictures):

@@ -14,8 +14,7 @@ from noiseest.errors import InputError
 from noiseest.images.listing import Inputs, expand, is_folder_of_images, listed_names
 from noiseest.images.series import files_of, gathered
 from noiseest.records.record import Record
-from noiseest.records.resume import StoredRecords
-from noiseest.records.state import state_of
+from noiseest.records.resume import StoredRecords, state_of
 from noiseest.version import __version__
 
 # No more changed files than this are named. A copy of an archive changes the dates of all.
