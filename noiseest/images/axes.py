@@ -13,17 +13,19 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError
+from noiseest.images.units import millimetres
 
 # An axis this short is colour, never a side of the image.
 MAX_COLOURS = 4
 # What xarray, NeXus, OME-Zarr and microscopes call each axis.
-WORDS = {
+AXIS_NAMES = {
     "F": "t f time times frame frames exposure",
     "Z": "z slice slices depth plane planes level lev altitude",
     "C": "c ch channel channels band bands wavelength energy color colour rgb",
     "Y": "y row rows height lat latitude",
     "X": "x col column columns width lon longitude",
 }
+StatedAxes = tuple[str | None, list[float | None]]  # the letters of the axes, and the step along each in mm
 
 
 class Position(NamedTuple):
@@ -67,8 +69,18 @@ class Layout:
         return self.order[-3:-1] if self.channels else self.order[-2:]
 
     @property
+    def bands(self) -> tuple[int, ...]:
+        """The axis of the channels within a frame, if there is one."""
+        return self.order[-1:] if self.channels else ()
+
+    @property
+    def lengths(self) -> list[int]:
+        """The lengths of the axes that count frames."""
+        return [self.shape[axis] for axis in self.leading]
+
+    @property
     def count(self) -> int:
-        return math.prod(self.shape[axis] for axis in self.leading)
+        return math.prod(self.lengths)
 
     @property
     def axes(self) -> str:
@@ -109,7 +121,7 @@ class Layout:
         """Give (frames, rows, columns, channels) the array's own axes if it is whole, or else those it needs."""
         if stack.size == math.prod(self.shape):
             return stack.reshape([self.shape[axis] for axis in self.order]).transpose(np.argsort(self.order))
-        counts = [self.shape[axis] for axis in self.leading] if len(stack) == self.count else [len(stack)]
+        counts = self.lengths if len(stack) == self.count else [len(stack)]
         channels = [stack.shape[3]] if stack.shape[3] > 1 else []
         return stack.reshape(*(counts if len(stack) > 1 else []), *stack.shape[1:3], *channels)
 
@@ -132,7 +144,7 @@ def microscope_letters(letters: Iterable[str]) -> str:
 
 
 def letter_of(word: object) -> str | None:
-    return next((letter for letter, text in WORDS.items() if str(word).lower() in text.split()), None)
+    return next((letter for letter, text in AXIS_NAMES.items() if str(word).lower() in text.split()), None)
 
 
 def axes_from_words(words: Sequence[object]) -> str | None:
@@ -148,11 +160,34 @@ def axes_from_words(words: Sequence[object]) -> str | None:
     return axes.replace("?", "F") if axes.count("Y") == axes.count("X") == 1 else None
 
 
+def hyperspy_axes(axes: list[dict[str, Any]]) -> StatedAxes:
+    """Translate HyperSpy's axes, which electron microscopists' files and RosettaSciIO share.
+
+    Each either navigates, or belongs to the signal that was recorded at each place. A signal of two axes is an
+    image. One of one axis is a spectrum, and then the last two of the axes that navigate make the image.
+    """
+    signal = [number for number, axis in enumerate(axes) if str(axis.get("navigate")) != "True"]
+    navigation = [number for number in range(len(axes)) if number not in signal]
+    sides = signal[-2:] if len(signal) > 1 else navigation[-2:]
+    steps = [millimetres(axis.get("scale"), axis.get("units")) for axis in axes]
+
+    def letter(number: int) -> str:
+        if number in sides:
+            return "YX"[sides.index(number)]
+        if str(axes[number].get("units")).endswith("eV") or signal == [number]:
+            return "C"
+        # A stack's axis is often called z by default. Only a step in metres makes it a depth.
+        return "Z" if str(axes[number].get("name")).lower() == "z" and steps[number] else "F"
+
+    return "".join(map(letter, range(len(axes)))) if len(sides) == 2 else None, steps
+
+
 def guess_layout(shape: tuple[int, ...]) -> Layout:
     """Return how to read an array that does not name its axes."""
     axes = tuple(range(len(shape)))
 
     def oblong(first: int) -> float:
+        """Return how far this axis and the next are from a square."""
         return abs(math.log(shape[first] / shape[first + 1]))
 
     if len(shape) == 2:
@@ -175,11 +210,10 @@ def guess_layout(shape: tuple[int, ...]) -> Layout:
 
 
 def guess_series_layout(shape: tuple[int, ...]) -> Layout:
-    """The same for an array of exposures, which come first unless it is shaped like a scanner's series."""
+    """Return how to read an array of exposures. They come first, unless it is shaped like a scanner's series."""
     usual = guess_layout(shape)
     if len(shape) == 2 or usual.axes == "YXZF":
         return usual
     frame = "YXS" if shape[-1] <= MAX_COLOURS else "YX"
-    return Layout.named(
-        shape, ("FZ" if len(shape) - len(frame) == 2 else "F" * (len(shape) - len(frame))) + frame
-    )
+    leading = len(shape) - len(frame)
+    return Layout.named(shape, ("FZ" if leading == 2 else "F" * leading) + frame)

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.images.faults import MalformedError
+from noiseest.images.faults import CutOffError, MalformedError
 
 # Lossless coders come within this factor of what a simple predictor needs. A smaller file has dropped data.
 LEAST_LOSSLESS = 0.6
+# The markers that start a JPEG's frame, and tell its kind. The last is that of JPEG-LS.
+FRAME_MARKERS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
+MARKER = re.compile(rb"\xff[^\0\xff]")
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Codestream:
     lossy: str | None  # the name of the compression, if the header says that it loses data
 
     def loss(self, stored: int, pixels: Array) -> str | None:
-        """A reversible JPEG 2000 may still have been cut short, which only its length shows."""
+        """Name the compression if it lost data. Only its length shows that a reversible JPEG 2000 was cut short."""
         cut = self.codec == "jpeg2k" and not self.lossy and too_short(stored, pixels)
         return "JPEG 2000" if cut else self.lossy
 
@@ -45,8 +48,10 @@ def segments(data: bytes, position: int, last: int) -> dict[int, bytes]:
     """Return the first segment of each marker of a JPEG or a JPEG 2000, up to the marker `last`."""
     found = dict[int, bytes]()
     while last not in found:
-        while data[position + 1] == 0xFF:
-            position += 1
+        # Decoders pass over padding and stray bytes before a marker.
+        if not (start := MARKER.search(data, position)):
+            raise CutOffError
+        position = start.start()
         marker, length = struct.unpack_from(">xBH", data, position)
         found.setdefault(marker, data[position + 4 : position + 2 + length])
         position += 2 + length
@@ -55,11 +60,7 @@ def segments(data: bytes, position: int, last: int) -> dict[int, bytes]:
 
 def jpeg(data: bytes) -> Codestream:
     found = segments(data, 2, 0xDA)
-    kind = next(
-        marker
-        for marker in found
-        if marker == 0xF7 or (marker >> 4 == 0xC and marker not in (0xC4, 0xC8, 0xCC))
-    )
+    kind = next(marker for marker in found if marker in FRAME_MARKERS)
     shape, scan = struct.unpack_from(">xHHB", found[kind]), found[0xDA]
     dropped_bits = scan[-1] & 0x0F
     if kind == 0xF7:  # the scan's header ends with the tolerance, the interleaving and the point transform
@@ -89,7 +90,7 @@ def bit_reader(data: bytes) -> Callable[..., int]:
 
 
 def jpeg_xl(data: bytes) -> Codestream:
-    """It is lossy if it is coded in the XYB colour space, or was a JPEG before."""
+    """Read a JPEG XL's header. It is lossy if it is coded in the XYB colour space, or was a JPEG before."""
     box = re.search(rb"jxlc(?:.{8})??\xff\x0a|jxlp.{4}\xff\x0a|^\xff\x0a", data, re.DOTALL)
     if not box:
         raise MalformedError("it has no codestream")
@@ -99,12 +100,10 @@ def jpeg_xl(data: bytes) -> Codestream:
         small = read(1)
 
         def side() -> int:
+            if preview and small:
+                return read((0, 16), (0, 32), (5, 1), (9, 33))
             if preview:
-                return (
-                    read((0, 16), (0, 32), (5, 1), (9, 33))
-                    if small
-                    else read((6, 1), (8, 65), (10, 321), (12, 1345))
-                )
+                return read((6, 1), (8, 65), (10, 321), (12, 1345))
             return 8 * read((5, 1)) if small else read((9, 1), (13, 1), (18, 1), (30, 1))
 
         height, ratio = side(), read(3)
@@ -137,7 +136,7 @@ def jpeg_xl(data: bytes) -> Codestream:
 
 
 def jpeg_xr_is_lossy(data: bytes) -> bool:
-    """A lossless JPEG XR keeps all its bands of frequencies, and quantises none (ITU-T T.832, 8.3 and 8.4)."""
+    """Tell whether a JPEG XR drops or quantises any band of frequencies (ITU-T T.832, 8.3 and 8.4)."""
     start = data.index(b"WMPHOTO\0") + 8
     rest, length = int.from_bytes(data[start : start + 2**14]), 8 * len(data[start : start + 2**14])
 

@@ -13,13 +13,13 @@ import numpy as np
 from noiseest.arrays import Array
 
 # The side of the blocks that are compared, the fewest that can tell, and the side of the part that is looked at.
-SIDE, LEAST_BLOCKS, WINDOW = 16, 9, 512
+BLOCK_SIDE, LEAST_BLOCKS, PROBED_SIDE = 16, 9, 512
 # Chance adds up to this much to the agreement and to the imbalance, over the root of the number of blocks.
 CHANCE_AGREEMENT, CHANCE_IMBALANCE = 2.5, 0.3
 TINY = 1e-300
 
 
-class Differences(NamedTuple):
+class PlaneDifferences(NamedTuple):
     """How three planes differ. The first two count in the scatter of their differences within a block."""
 
     offset: float  # between the levels of a typical block
@@ -31,7 +31,9 @@ class Differences(NamedTuple):
 
 
 # Series of still, fading, bracketed and drifting exposures each stay below some of these.
-CLEAR = Differences(offset=0.5, hue=0.15, colourfulness=0.2, smoothness=0.45, imbalance=1.05, agreement=0.1)
+CLEARLY_COLOURS = PlaneDifferences(
+    offset=0.5, hue=0.15, colourfulness=0.2, smoothness=0.45, imbalance=1.05, agreement=0.1
+)
 # Beyond this imbalance, the three planes do not have the same noise.
 EQUAL_NOISE = 1.01
 
@@ -41,16 +43,18 @@ def are_colours(planes: Sequence[Array]) -> bool | None:
     found = differences_of(planes)
     if found is None:
         return None
-    is_tinted = found.offset > CLEAR.offset
-    is_coloured = found.hue > CLEAR.hue and found.colourfulness > CLEAR.colourfulness
-    is_demosaiced = found.smoothness > CLEAR.smoothness and found.imbalance > CLEAR.imbalance
-    if is_tinted and found.agreement > CLEAR.agreement and (is_coloured or is_demosaiced):
+    is_tinted = found.offset > CLEARLY_COLOURS.offset
+    is_coloured = found.hue > CLEARLY_COLOURS.hue and found.colourfulness > CLEARLY_COLOURS.colourfulness
+    is_demosaiced = (
+        found.smoothness > CLEARLY_COLOURS.smoothness and found.imbalance > CLEARLY_COLOURS.imbalance
+    )
+    if is_tinted and found.agreement > CLEARLY_COLOURS.agreement and (is_coloured or is_demosaiced):
         return True
     return None if is_tinted or found.imbalance > EQUAL_NOISE else False
 
 
-def differences_of(planes: Sequence[Array]) -> Differences | None:
-    """Return None if the planes are too small or too flat to tell anything."""
+def differences_of(planes: Sequence[Array]) -> PlaneDifferences | None:
+    """Measure how the planes differ, unless they are too small or too flat to tell anything."""
     blocks = whole_blocks(planes)
     if len(blocks) < LEAST_BLOCKS:
         return None
@@ -61,7 +65,7 @@ def differences_of(planes: Sequence[Array]) -> Differences | None:
         return None
     cubic = np.vander((levels[:, 1] - levels[:, 1].mean()) / levels[:, 1].std(), 4)
     hue = np.median(np.abs(levels - cubic @ np.linalg.lstsq(cubic, levels)[0]), axis=0).max()
-    return Differences(
+    return PlaneDifferences(
         offset=np.median(np.abs(levels - np.roll(levels, 1, axis=1)), axis=0).max() / scatters.max(),
         hue=hue / scatters.max(),
         colourfulness=hue / levels.std(axis=0).mean(),
@@ -74,9 +78,11 @@ def differences_of(planes: Sequence[Array]) -> Differences | None:
 def whole_blocks(planes: Sequence[Array]) -> Array:
     """Return the blocks in which no pixel is missing, as (blocks, planes, rows, columns), scaled to at most 1."""
     stack = np.stack([np.ma.filled(np.ma.asarray(plane).astype(float), np.nan) for plane in planes])
-    rows, columns = stack.shape[1] // SIDE, stack.shape[2] // SIDE
-    grid = stack[:, : rows * SIDE, : columns * SIDE].reshape(3, rows, SIDE, columns, SIDE)
-    blocks = grid.transpose(1, 3, 0, 2, 4).reshape(-1, 3, SIDE, SIDE)
+    rows, columns = stack.shape[1] // BLOCK_SIDE, stack.shape[2] // BLOCK_SIDE
+    grid = stack[:, : rows * BLOCK_SIDE, : columns * BLOCK_SIDE].reshape(
+        3, rows, BLOCK_SIDE, columns, BLOCK_SIDE
+    )
+    blocks = grid.transpose(1, 3, 0, 2, 4).reshape(-1, 3, BLOCK_SIDE, BLOCK_SIDE)
     blocks = blocks[np.isfinite(blocks).all(axis=(1, 2, 3))]
     return blocks / (np.abs(blocks).max(initial=0) or 1)
 
@@ -90,7 +96,7 @@ def agreement_of(detail: Array) -> float:
 
 
 def smoothness_of(outer: Array, middle: Array) -> float:
-    """Return the lower quartile over the blocks, in which the least of the scene is left."""
+    """Return the correlation of neighbours in the residual of `outer` regressed on `middle`: its lower quartile."""
     slopes = (outer * middle).mean(axis=(2, 3)) / (np.square(middle).mean(axis=(2, 3)) + TINY)
     left = outer - slopes[..., None, None] * middle
     variances = np.square(left).mean(axis=(2, 3))

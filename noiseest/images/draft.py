@@ -13,7 +13,6 @@ import numpy as np
 from noiseest.arrays import Array, holds_value
 from noiseest.errors import InputError
 from noiseest.images.axes import Layout
-from noiseest.images.faults import decoding
 from noiseest.images.header import SCALE, Header
 from noiseest.images.layers import listing
 from noiseest.images.raster import Frame, Raster, interleaved
@@ -64,7 +63,7 @@ class LazyFrames(Sequence[Frame]):
 
 @dataclass(frozen=True)
 class Draft:
-    """Frames, in which missing pixels are masked, and the `source` whose axes and header they take over."""
+    """An image to write: frames whose missing pixels are masked, and the `source` that gives them their axes."""
 
     frames: Sequence[Frame]
     forms: Sequence[FrameType]  # of each frame
@@ -73,15 +72,17 @@ class Draft:
     content: Content = Content.IMAGE
     history: str = ""  # the command that made it
     recipe: str = ""  # a digest of that command's options, the same for all files of one run
-    span: Callable[[], tuple[float, float]] | None = (
-        None  # gives `span_of` all files, if this is one of a series
-    )
+    # For one file of a series: gives the lowest and the highest value in all its files.
+    span: Callable[[], tuple[float, float]] | None = None
     name: str = ""  # of the file, in lower case
     mark: tuple[bytes, ...] = ()  # lines of up to 72 letters, for a writer that has a place for them
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
-        return self.source.arrangement()
+        """The source's axes, with the frames' own number of bands. A difference of two images has no alpha."""
+        layout, samples = self.source.arrangement(), self.forms[0].samples
+        shape = (samples if axis in layout.bands else length for axis, length in enumerate(layout.shape))
+        return replace(layout, shape=tuple(shape))
 
     @cached_property
     def dtype(self) -> np.dtype:
@@ -108,6 +109,11 @@ class Draft:
             return False
         return np.array_equal(self.frames[0].pixels, self.source.load(0).pixels)
 
+    def converted(self, convert: Callable[[Frame], Frame], **header: Any) -> "Draft":
+        """Return the draft with each frame converted when it is written, and with these changes to its header."""
+        frames = LazyFrames(range(len(self.frames)), lambda index: convert(self.frames[index]))
+        return replace(self, frames=frames, header=replace(self.header, **header))
+
     def step_along(self, axis: int) -> float | None:
         """Return the step in mm, or in seconds between exposures."""
         height, width = self.source.pixel_size or (None, None)
@@ -121,9 +127,8 @@ class Draft:
         """Yield a page some rows at a time, so that a frame which lies in a file stays out of memory."""
         frame = self.frames[index]
         for rows in paged_strips(np.asarray(frame.pixels)):
-            yield self.finished(
-                Frame(frame.pixels[rows], frame.names, None if frame.alpha is None else frame.alpha[rows])
-            )
+            alpha = None if frame.alpha is None else frame.alpha[rows]
+            yield self.finished(Frame(frame.pixels[rows], frame.names, alpha))
 
     def finished(self, frame: Frame) -> Array:
         """Return a frame with its alpha. Missing pixels have the value for no data, and no others have."""
@@ -141,34 +146,27 @@ class Draft:
 
     def pieces(self, order: Sequence[int]) -> Iterator[Array]:
         """Yield the whole array piece by piece, with its axes in this `order`, of which the last runs fastest."""
-        layout = self.layout
-        within = list(layout.order[len(layout.leading) :])
-        inner = next((n for n in (len(within), 2) if set(order[-n:]) == set(within[:n])), None)
-        if inner is None:
+        layout, count = self.layout, len(self.layout.leading)
+        outer, inner, within = list(order[:count]), list(order[count:]), list(layout.order[count:])
+        if set(outer) != set(layout.leading):
             yield from self.pieces_across_frames(order)
             return
-        lengths, held, page = [layout.shape[axis] for axis in layout.leading], None, np.empty(0)
-        for place in np.ndindex(*(layout.shape[axis] for axis in order[:-inner])):
-            at = dict(zip(order, place, strict=False))
-            index = (
-                int(np.ravel_multi_index([at[axis] for axis in layout.leading], lengths)) if lengths else 0
-            )
-            if list(order[-inner:]) == within:
+        numbers = np.arange(layout.count).reshape(layout.lengths)
+        for index in numbers.transpose([layout.leading.index(axis) for axis in outer]).ravel().tolist():
+            if inner == within:
                 yield from self.strips(index)
-                continue
-            if index != held:
-                held, page = index, self.page(index).reshape([layout.shape[axis] for axis in within])
-            piece = page if inner == len(within) else page[..., at[within[2]]]
-            yield piece.transpose([within.index(axis) for axis in order[-inner:]])
+            else:
+                page = self.page(index).reshape([layout.shape[axis] for axis in within])
+                page = page.transpose([within.index(axis) for axis in inner])
+                yield from page if layout.channels else [page]
 
     def pieces_across_frames(self, order: Sequence[int]) -> Iterator[Array]:
-        """Each piece has a part of every frame, so the array is first put together in a temporary file."""
+        """Yield pieces that have a part of every frame. The array is first put together in a temporary file."""
         layout = self.layout
         with tempfile.TemporaryFile() as file:
             whole = np.memmap(file, self.dtype, "w+", shape=tuple(layout.shape[axis] for axis in order))
             by_frame = whole.transpose([list(order).index(axis) for axis in layout.order])
-            places = np.ndindex(by_frame.shape[: len(layout.leading)])
-            for place, page in zip(places, self.pages(), strict=True):
+            for place, page in zip(np.ndindex(*layout.lengths), self.pages(), strict=True):
                 by_frame[place] = page.reshape(by_frame[place].shape)
             yield from whole.reshape(-1, *whole.shape[-2:])
 
@@ -193,8 +191,7 @@ def span_of(frames: Sequence[Frame]) -> tuple[float, float]:
 
 def header_for(source: Raster, content: Content) -> Header:
     """Return as much of the source's header as holds for this content."""
-    with decoding(source.format or "image"):
-        header = source.header()
+    header = source.header()
     if header.scenes and content is not Content.MAP:
         names = listing(dict.fromkeys(header.scenes))
         raise InputError(f"The file holds several images, and one is written. Pick it with --layer: {names}.")
@@ -203,9 +200,8 @@ def header_for(source: Raster, content: Content) -> Header:
     header = replace(header, nodata=None)  # any value may now be a measurement
     if content is Content.STABILISED:
         return replace(header, own_only=tuple(what for what in header.own_only if what != SCALE))
-    return replace(
-        header, icc=None, white_is_zero=False, exif=None if content is Content.MAP else header.exif
-    )
+    exif = None if content is Content.MAP else header.exif
+    return replace(header, icc=None, white_is_zero=False, exif=exif)
 
 
 def draft_of(

@@ -1,6 +1,6 @@
-"""The EXIF that a processed photograph takes over from its original.
+"""EXIF: its orientation, and the tags that a processed photograph takes over from its original.
 
-Tags are copied as bytes. Pillow would guess their types anew, and move the maker's note, which breaks it.
+Those are copied as bytes. Pillow would guess their types anew, and move the maker's note, which breaks it.
 """
 
 import io
@@ -10,35 +10,34 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
-ORIENTATION, CAMERA, GPS, INTEROPERABILITY, MAKER_NOTE, WIDTH, HEIGHT = (
-    274,
-    34665,
-    34853,
-    40965,
-    37500,
-    40962,
-    40963,
-)
-DESCRIPTION, SOFTWARE, RESOLUTION = 270, 305, (282, 283, 296)
-# Besides those, the make, model, date, artist and copyright, and Windows' rating and captions.
-DESCRIPTIVE = DESCRIPTION, SOFTWARE, 271, 272, 306, 315, 33432, 18246, 18249, *range(40091, 40096)
+from noiseest.arrays import Array
+
+DESCRIPTION, MAKE, MODEL, ORIENTATION, SOFTWARE, DATE = 270, 271, 272, 274, 305, 306
+RESOLUTION = 282, 283, 296  # across, down, and the unit
+# These tags point to further directories.
+EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD = 34665, 34853, 40965
+MAKER_NOTE, WIDTH, HEIGHT = 37500, 40962, 40963
+# The numbers are the artist, the copyright, and Windows' rating and captions.
+DESCRIPTIVE = DESCRIPTION, SOFTWARE, MAKE, MODEL, DATE, 315, 33432, 18246, 18249, *range(40091, 40096)
+# The orientations that swap rows and columns.
+TRANSPOSED = 5, 6, 7, 8
 ASCII, SHORT, LONG = 2, 3, 4
-SIZES = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1))  # of a value of each type
-PREFIX = b"Exif\0\0"
-LONGEST = 2**16 - 16  # that a JPEG holds
+TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1))  # of a value of each type
+JPEG_PREFIX = b"Exif\0\0"
+LONGEST_BLOCK = 2**16 - 16  # that a JPEG holds
 # These makers count the offsets in their notes from the note's start. The others count from that of the EXIF.
 MOVABLE = b"Nikon\0\2", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM", b"Apple iOS", b"PENTAX "
 PREVIEW = re.compile(rb"\xff\xd8\xff[\xdb\xe0\xe1\xc4].*\xff\xd9", re.DOTALL)
 
 
-class Entry(NamedTuple):
+class ExifEntry(NamedTuple):
     kind: int
     length: int  # the number of values
     data: bytes
     place: int = 0  # where the source had the data
 
 
-Directory = dict[int, Entry]
+Directory = dict[int, ExifEntry]
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,8 @@ class Exif:
     main: Directory
     further: dict[int, Directory]  # the camera's tags and those of its GPS, by the tag that points to them
 
-    def pointer(self, place: int) -> Entry:
-        return Entry(LONG, 1, struct.pack(self.order + "I", place))
+    def pointer(self, place: int) -> ExifEntry:
+        return ExifEntry(LONG, 1, struct.pack(self.order + "I", place))
 
     def packed(self, entries: Directory, start: int, note_at: int | None = None) -> bytes:
         """Return a directory that lies at `start`, and its values. The maker's note may already lie at `note_at`."""
@@ -67,11 +66,11 @@ class Exif:
         return table + bytes(4) + values
 
     def block(self) -> bytes:
-        """Return the EXIF as PNG holds it. JPEG, WebP and HEIC put `PREFIX` before that."""
+        """Return the EXIF as PNG holds it. JPEG, WebP and HEIC put `JPEG_PREFIX` before that."""
         main = self.main | dict.fromkeys(self.further, self.pointer(0))
         start, rest, note_at = 8 + len(self.packed(main, 8)), b"", None
-        note = self.further.get(CAMERA, {}).get(MAKER_NOTE)
-        if note and start <= note.place < LONGEST - len(note.data):
+        note = self.further.get(EXIF_IFD, {}).get(MAKER_NOTE)
+        if note and start <= note.place < LONGEST_BLOCK - len(note.data):
             note_at, rest = note.place, bytes(note.place - start) + note.data
         for tag, entries in self.further.items():
             rest += bytes(len(rest) % 2)
@@ -87,12 +86,12 @@ def directory_at(stream: BinaryIO, order: str, pointer: bytes) -> Directory:
     table = stream.read(12 * int.from_bytes(stream.read(2), "little" if order == "<" else "big"))
     entries = {}
     for tag, kind, length, data in struct.iter_unpack(order + "HHI4s", table[: len(table) // 12 * 12]):
-        size, place = SIZES.get(kind, 0) * length, 0
-        if 4 < size < LONGEST:
+        size, place = TYPE_SIZES.get(kind, 0) * length, 0
+        if 4 < size < LONGEST_BLOCK:
             place = stream.seek(struct.unpack(order + "I", data)[0])
             data = stream.read(size)
         if 0 < size <= len(data):
-            entries[tag] = Entry(kind, length, data[:size], place)
+            entries[tag] = ExifEntry(kind, length, data[:size], place)
     return entries
 
 
@@ -102,28 +101,35 @@ def carried_exif(
     """Read a block of EXIF or a TIFF file, for an image of this height and width. Damage there costs no image."""
     if not source:
         return None
-    stream = io.BytesIO(source.removeprefix(PREFIX)) if isinstance(source, bytes) else source
+    stream = io.BytesIO(source.removeprefix(JPEG_PREFIX)) if isinstance(source, bytes) else source
     stream.seek(0)
     with suppress(KeyError, struct.error):
         order = {b"II*\0": "<", b"MM\0*": ">"}[stream.read(4)]
         first = directory_at(stream, order, stream.read(4))
-        further = {tag: directory_at(stream, order, first[tag].data) for tag in (CAMERA, GPS) if tag in first}
-        camera = further.get(CAMERA, {})
-        camera.pop(INTEROPERABILITY, None)
-        if note := camera.get(MAKER_NOTE):
-            camera[MAKER_NOTE] = note._replace(
-                data=PREVIEW.sub(lambda found: bytes(len(found[0])), note.data)
-            )
-        for tag, side in zip((HEIGHT, WIDTH), sides, strict=True):
-            camera |= {tag: Entry(LONG, 1, struct.pack(order + "I", side))} if tag in camera else {}
-        main = {
-            tag: first[tag]
-            for tag in DESCRIPTIVE + RESOLUTION * bool(camera)
-            if tag in first and tag not in without
+        further = {
+            tag: directory_at(stream, order, first[tag].data) for tag in (EXIF_IFD, GPS_IFD) if tag in first
         }
+        camera = further.get(EXIF_IFD, {})
+        camera.pop(INTEROPERABILITY_IFD, None)
+        if note := camera.get(MAKER_NOTE):
+            without_preview = PREVIEW.sub(lambda found: bytes(len(found[0])), note.data)
+            camera[MAKER_NOTE] = note._replace(data=without_preview)
+        for tag, side in zip((HEIGHT, WIDTH), sides, strict=True):
+            if tag in camera:
+                camera[tag] = ExifEntry(LONG, 1, struct.pack(order + "I", side))
+        wanted = DESCRIPTIVE + RESOLUTION if camera else DESCRIPTIVE
+        main = {tag: first[tag] for tag in wanted if tag in first and tag not in without}
         if main or further:
-            main |= (
-                {ORIENTATION: Entry(SHORT, 1, struct.pack(order + "H", 1))} if ORIENTATION in first else {}
-            )
+            if ORIENTATION in first:
+                main[ORIENTATION] = ExifEntry(SHORT, 1, struct.pack(order + "H", 1))
             return Exif(order, main, {tag: entries for tag, entries in further.items() if entries})
     return None
+
+
+def upright(pixels: Array, orientation: object) -> Array:
+    """Turn pixels as their EXIF orientation says, the way a viewer shows them."""
+    if orientation in TRANSPOSED:
+        pixels = pixels.swapaxes(0, 1)
+    if orientation in (2, 3, 6, 7):
+        pixels = pixels[:, ::-1]
+    return pixels[::-1] if orientation in (3, 4, 7, 8) else pixels

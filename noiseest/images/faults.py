@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from noiseest.errors import NoiseEstError, ReadError
 
 # Decoders that report through logging, which would otherwise reach the terminal.
-TALKATIVE = ("imagecodecs", "tifffile", "pydicom", "PIL", "nibabel", "rsciio", "liffile")
+LOGGING_DECODERS = ("imagecodecs", "tifffile", "pydicom", "PIL", "nibabel", "rsciio", "liffile")
 
 
 class CutOffError(EOFError):
@@ -24,7 +24,7 @@ class UnsupportedError(ValueError):
     """The file is sound, but has what the argument names."""
 
 
-class Complaints(logging.Handler):
+class LoggedErrors(logging.Handler):
     """Keeps the errors that a decoder logs and then carries on from, with part of the image missing."""
 
     def __init__(self) -> None:
@@ -41,21 +41,21 @@ class Complaints(logging.Handler):
 @contextmanager
 def decoding(kind: str) -> Iterator[None]:
     """Let nothing but our own errors out of a decoder. The library's own stays as their `__cause__`."""
-    complaints = Complaints()
-    for name in TALKATIVE:
-        logging.getLogger(name).addHandler(complaints)
+    logged = LoggedErrors()
+    for name in LOGGING_DECODERS:
+        logging.getLogger(name).addHandler(logged)
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-        if complaints.messages:
-            raise ValueError(complaints.messages[0])
+        if logged.messages:
+            raise ValueError(logged.messages[0])
     except NoiseEstError:
         raise
     except Exception as error:
         raise ReadError(f"The {kind} file {in_words(error)}") from error
     finally:
-        for name in TALKATIVE:
-            logging.getLogger(name).removeHandler(complaints)
+        for name in LOGGING_DECODERS:
+            logging.getLogger(name).removeHandler(logged)
 
 
 def in_words(error: Exception) -> str:

@@ -28,19 +28,18 @@ from noiseest.images.raster import (
     Raster,
     array_raster,
     band_frame,
-    colour_frame,
     interleaved,
     laid_out,
 )
 from noiseest.images.units import pixel_size
 from noiseest.images.window import Part, Roi, Window
 
-BYTE, WORD, PLAIN = ("uint8",), ("uint8", "uint16"), (GRAY, RGB)
+# The types and the colours that picture formats hold.
+BYTE, WORD, GRAY_OR_RGB = ("uint8",), ("uint8", "uint16"), (GRAY, RGB)
 # A compressed file may unpack to this many bytes for each pixel of the limit, and to this many besides.
 BYTES_PER_PIXEL, HEADER_BYTES = 16, 2**24
 # A file that is mapped into memory is released again after this many bytes of frames.
 RELEASE_BYTES = 2**24
-ORIENTATION_TAG, EXIF_TAG = 274, 34665
 
 
 def admit(shape: Sequence[int], max_pixels: int) -> None:
@@ -57,40 +56,36 @@ def admit(shape: Sequence[int], max_pixels: int) -> None:
 
 @dataclass(frozen=True)
 class Request:
-    """A seekable stream at its start. What a reader opens goes into `resources`, to be closed later."""
+    """What a reader is given: a seekable stream at its start, and the user's options."""
 
     stream: BinaryIO
-    resources: ExitStack
+    resources: ExitStack  # takes what the reader opens, and closes it with the image
     channel_axis: int | None
     max_pixels: int
     layer: str | None = None
     axes: str | None = None
     path: str | None = None  # of the file or folder, unless the stream is a pipe or has been unpacked
     roi: Roi | None = None  # all that will be used of each frame
-    maps: list[mmap.mmap] = field(default_factory=list)
+    maps: list[Array] = field(default_factory=list)  # the arrays that `mapped` has returned
 
     def admit(self, shape: Sequence[int]) -> None:
         admit(shape, self.max_pixels)
-
-    def window(self, canvas: tuple[int, ...]) -> Window:
-        return Window.of(canvas, self.roi)
 
     def raster_of(self, array: Any, stated: str | None = None, steps: Sequence[float | None] = ()) -> Raster:
         """Lay out a stored array: as the user says, else by the letters that the file states, else by a guess.
 
         `steps` has the distance between neighbours along each axis in mm, where the file states it.
         """
-        if array.dtype.kind not in "buifc" or len(array.shape) < 2 or 0 in array.shape:
-            raise ReadError(
-                f"The array is no image: it has shape {tuple(array.shape)} and holds {array.dtype}."
-            )
+        shape = tuple(array.shape)
+        if array.dtype.kind not in "buifc" or len(shape) < 2 or 0 in shape:
+            raise ReadError(f"The array is no image: it has shape {shape} and holds {array.dtype}.")
         if stated and not self.axes and self.channel_axis is None:
-            raster = laid_out(array, Layout.named(tuple(array.shape), stated), roi=self.roi)
+            raster = laid_out(array, Layout.named(shape, stated), roi=self.roi)
         else:
             raster = array_raster(array, self.channel_axis, self.axes, self.roi)
         layout = raster.arrangement()
-        bands = [layout.shape[layout.order[-1]]] if layout.channels else []
-        self.admit([*(self.roi[2:] if self.roi else (layout.shape[axis] for axis in layout.sides)), *bands])
+        sides = self.roi[2:] if self.roi else [shape[axis] for axis in layout.sides]
+        self.admit([*sides, *(shape[axis] for axis in layout.bands)])
         if not steps:
             return raster
         depth = steps[layout.axes.index("Z")] if "Z" in layout.axes else None
@@ -105,7 +100,7 @@ class Request:
         That gets the index along each axis but Y, X and S, and the rows and columns that are wanted.
         """
         layout = Layout.named(tuple(sizes.values()), microscope_letters(sizes))
-        window = self.window((sizes["Y"], sizes["X"]))
+        window = Window.of((sizes["Y"], sizes["X"]), self.roi)
         self.admit((*window.shape, sizes.get("S", 1)))
 
         def load(index: int) -> Frame:
@@ -113,7 +108,7 @@ class Request:
             pixels = plane({letter: at for letter, at in place if not isinstance(at, slice)}, window.part)
             return replace(band_frame(pixels), window=window)
 
-        return Raster(layout.shape, dtype.name, layout.count, load).with_layout(layout)
+        return Raster(layout.shape, dtype.name, layout.count, load, layout=layout)
 
     def local_path(self) -> str:
         """Return a path to the stream's bytes, for a library that opens only paths."""
@@ -141,13 +136,9 @@ class Request:
             raise CutOffError
         if isinstance(self.stream, io.BytesIO) or count == 0:
             return np.frombuffer(self.whole(), dtype, count, offset).reshape(shape)
-        self.maps.append(mmap.mmap(self.stream.fileno(), 0, access=mmap.ACCESS_READ))
-        return np.frombuffer(self.maps[-1], dtype, count, offset).reshape(shape)
-
-    def release(self) -> None:
-        """Give back the memory of what has been read from mapped arrays. They stay valid."""
-        for pages in self.maps if hasattr(mmap, "MADV_DONTNEED") else ():
-            pages.madvise(mmap.MADV_DONTNEED)
+        pages = mmap.mmap(self.stream.fileno(), 0, access=mmap.ACCESS_READ)
+        self.maps.append(np.frombuffer(pages, dtype, count, offset).reshape(shape))
+        return self.maps[-1]
 
     def unpack(self, packed: IO[bytes] | io.BufferedIOBase) -> BinaryIO:
         """Return a temporary file with what a compressed stream holds, which takes no memory."""
@@ -181,34 +172,20 @@ class Writer:
     uneven: bool = False  # whether frames may differ in their size or their channels
     refuses: Callable[[Draft], str | None] = lambda _: None  # names what else it cannot hold
     loses: Callable[[Draft], bool] = lambda _: False  # whether it changes the values
-    keeps: Callable[[Draft], Collection[str]] = (
-        lambda _: ()
-    )  # of another format's meaning, in `header`'s words
-    drops: Callable[[Draft], Collection[str]] = lambda _: ()  # of its own format's meaning
+    # Of what gives the pixels their meaning, in the words of `header`: what it keeps of another format's file,
+    # and what it drops of its own format's.
+    keeps: Callable[[Draft], Collection[str]] = lambda _: ()
+    drops: Callable[[Draft], Collection[str]] = lambda _: ()
     extensions: tuple[str, ...] = ()  # if they are not all those that are read
     is_streamed: bool = True  # whether it holds only a frame at a time
     places_mark: bool = False  # whether it has a place for `Draft.mark`, which is otherwise appended
     has_any_depth: bool = False  # whether it states the highest value, if that is not the type's
-    has_float_nodata: bool = False  # whether another value than NaN can mark missing floats
-
-    def cannot_hold(self, draft: Draft) -> str | None:
-        """Name what would be lost."""
-        if len(draft.forms) > 1 and not self.frames:
-            return f"{len(draft.forms)} frames"
-        for form in dict.fromkeys(draft.forms):
-            if self.dtypes and form.dtype.name not in self.dtypes:
-                return f"{form.dtype.name} pixels"
-            if self.colours and form.names not in self.colours:
-                return f"{len(form.names)} channel(s) of this kind"
-            if form.has_alpha and not self.alpha:
-                return "alpha"
-        return (
-            self.refuses(draft) if draft.is_even or self.uneven else "frames that differ in size or channels"
-        )
 
 
 @dataclass(frozen=True)
 class Format:
+    """A file format: how it is recognised, read and written."""
+
     name: str
     signature: bytes  # a pattern for the file's first bytes
     extensions: tuple[str, ...]
@@ -222,23 +199,18 @@ class Format:
     lies_further_in: Callable[[BinaryIO], bool] = lambda _: False  # whether its signature follows the head
 
 
-def upright(pixels: Array, orientation: object) -> Array:
-    """Turn pixels as their EXIF orientation says, the way a viewer shows them."""
-    if orientation in (5, 6, 7, 8):
-        pixels = pixels.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
-        pixels = pixels[:, ::-1]
-    return pixels[::-1] if orientation in (3, 4, 7, 8) else pixels
-
-
 def stack_shape(count: int, shape: Sequence[int]) -> tuple[int, ...]:
     return (*([count] if count > 1 else []), *map(int, shape))
 
 
-def single_raster(
-    pixels: Array, lossy: str | None, as_frame: Callable[[Array], Frame] = colour_frame
-) -> Raster:
-    return Raster(pixels.shape, pixels.dtype.name, 1, lambda _: as_frame(pixels), lossy=lossy)
+def raster_like(frame: Frame, count: int, load: Callable[[int], Frame], **stated: Any) -> Raster:
+    """Return an image of `count` frames with this one's shape and type. `stated` are further fields of `Raster`."""
+    return Raster(stack_shape(count, frame.shape), frame.pixels.dtype.name, count, load, **stated)
+
+
+def loaded_raster(*frames: Frame, **stated: Any) -> Raster:
+    """Return an image whose frames are all in memory."""
+    return raster_like(frames[0], len(frames), frames.__getitem__, **stated)
 
 
 def decode(request: Request, data: bytes, **options: Any) -> tuple[Array, str | None]:
@@ -252,12 +224,6 @@ def decode(request: Request, data: bytes, **options: Any) -> tuple[Array, str | 
         raise CutOffError  # the decoder would fill in the rest
     pixels = getattr(imagecodecs, f"{codestream.codec}_decode")(data, **options)
     return pixels, codestream.loss(len(data), pixels)
-
-
-def decoded_raster(
-    request: Request, data: bytes, as_frame: Callable[[Array], Frame] = colour_frame, **options: Any
-) -> Raster:
-    return single_raster(*decode(request, data, **options), as_frame)
 
 
 def stacked(frames: Sequence[Frame]) -> Array:

@@ -8,17 +8,19 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.images.exif import Exif
+from noiseest.images.units import millimetres
 
 # What gives pixels their meaning, in the words by which a user hears that a format has left it out.
 AXES, NAMES, PIXEL_SIZE = "the axes' meaning", "the channels' names", "the pixel size"
 DEPTH_STEP, TIME_STEP, PLACE = "the step between slices", "the time step", "the place in the scanner"
 PROFILE, MISSING, WHITE = "the colour profile", "which pixels are missing", "that the lowest value is white"
-SCALE, MAP_PLACE = "the scale of the values", "the place on the map"
+SCALE, MAP_PLACE, COLOUR_SPACE = "the scale of the values", "the place on the map", "the colour space"
+SPACING = PIXEL_SIZE, DEPTH_STEP, TIME_STEP
 
 
 @dataclass(frozen=True)
 class Header:
-    """Any format's writer may use these, but for `own`. The axes and the pixel size are the `Raster`'s."""
+    """A file's header, in terms that every format's writer understands. The `Raster` has the axes and pixel size."""
 
     depth_step: float | None = None  # between slices, in mm
     time_step: float | None = None  # between exposures, in seconds
@@ -52,3 +54,7 @@ def stacked_affine(slices: Sequence[Array]) -> Array | None:
     errors = np.linalg.norm(corners - corners[0] - np.outer(range(len(corners)), step), axis=1)
     is_parallel = all(np.allclose(one[:3, :2], whole[:3, :2], atol=1e-3) for one in slices)
     return whole if is_parallel and errors.max() < 0.1 * np.linalg.norm(step) else None
+
+
+def depth_step_of(affine: Array | None) -> float | None:
+    return None if affine is None else millimetres(np.linalg.norm(affine[:3, 2]), "mm")

@@ -37,12 +37,9 @@ def opened(image: Any, settings: Settings, max_pixels: int) -> AbstractContextMa
         axes = axes or axes_from_words(words)
     array = Chunked(image) if is_lazy(image) else number_array("image", image)
     raster = array_raster(array, settings.channel_axis, axes, settings.roi)
-    if (
-        isinstance(words, tuple)
-        and "C" in raster.axes
-        and (word := words[raster.axes.index("C")]) in image.coords
-    ):
-        raster = raster.with_band_names(image.coords[word].values.tolist())
+    bands = words[raster.axes.index("C")] if isinstance(words, tuple) and "C" in raster.axes else None
+    if bands is not None and bands in image.coords:
+        raster = raster.with_band_names(image.coords[bands].values.tolist())
     return nullcontext(raster)
 
 

@@ -15,22 +15,22 @@ from typing import IO
 
 from noiseest.errors import ReadError
 from noiseest.images.format import Format
-from noiseest.images.formats import HEAD, formats, identify, identify_folder, identify_further_in
+from noiseest.images.formats import SIGNATURE_BYTES, formats, identify, identify_folder, identify_further_in
 from noiseest.images.marks import GZIP
 from noiseest.images.outputs import writing
 
 # Image formats that are not read. Their files count as inputs, so that the user hears of them.
-UNREAD = (
+UNREAD_EXTENSIONS = (
     ".cbf .dds .edf .hdr .jxr .mha .mhd .mnc .nrrd .oib .oir .pcx .pfm .psd .qoi .sgi .tga .vsi .x3f .xisf"
 )
-CHUNK = 2**16
+LIST_BYTES = 2**16  # of a list of names, so many are held at a time
 
 
 def listed_names(path: str) -> Iterator[str]:
     """Yield the names in a list: one per line, or separated by NUL as `find -print0` writes them."""
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-            head = stream.read(CHUNK)
+            head = stream.read(LIST_BYTES)
             if identify(head) and not os.path.lexists(re.split(b"[\0\r\n]", head)[0]):
                 raise ReadError(f"--files-from needs a list of names, but {path} is an image.")
             encoding = json.detect_encoding(head)
@@ -50,7 +50,7 @@ def listed_names(path: str) -> Iterator[str]:
 
 def split(text: bytes, rest: IO[bytes], separator: bytes) -> Iterator[bytes]:
     """Yield the parts of a text that goes on in a stream, which may be too long to hold."""
-    while chunk := rest.read(CHUNK):
+    while chunk := rest.read(LIST_BYTES):
         *parts, text = (text + chunk).split(separator)
         yield from parts
     yield from text.split(separator)
@@ -70,23 +70,26 @@ def format_at(path: str | Path) -> Format | None:
         if os.path.isfile(path):
             with open(path, "rb") as stream:
                 head = stream.read(2**12)
-                head = zlib.decompressobj(31).decompress(head, HEAD) if head.startswith(GZIP) else head
+                head = (
+                    zlib.decompressobj(31).decompress(head, SIGNATURE_BYTES)
+                    if head.startswith(GZIP)
+                    else head
+                )
                 return identify(head) or identify_further_in(stream)
     return None
 
 
 def is_named_as_image(path: str | Path) -> bool:
     suffix = Path(str(path).lower().removesuffix(".gz")).suffix
-    return suffix in UNREAD.split() or any(suffix in kind.extensions for kind in formats())
+    return suffix in UNREAD_EXTENSIONS.split() or any(suffix in kind.extensions for kind in formats())
 
 
 def images_at(path: str, recursive: bool) -> list[str]:
     """Return the images that a file in a folder stands for. A damaged one gets a record that says so."""
     kind = format_at(path)
     if kind and (members := kind.members(path)) is not None:
-        return (
-            [] if recursive else [name for name in members if os.path.dirname(name) != os.path.dirname(path)]
-        )
+        elsewhere = [name for name in members if os.path.dirname(name) != os.path.dirname(path)]
+        return [] if recursive else elsewhere  # the search finds the others by itself
     return [path] if kind or is_named_as_image(path) or not os.access(path, os.R_OK) else []
 
 
@@ -98,16 +101,12 @@ def images_in(folder: str, recursive: bool, skipped: Collection[str]) -> Iterato
         yield folder
         return
     for path in (os.path.join(folder, name) for name in names):
+        is_searched = recursive and os.path.isdir(path) and not os.path.islink(path)
         if os.path.isfile(path):
             yield from images_at(path, recursive)
         elif identify_folder(path):
             yield path
-        elif (
-            recursive
-            and os.path.isdir(path)
-            and not os.path.islink(path)
-            and os.path.realpath(path) not in skipped
-        ):
+        elif is_searched and os.path.realpath(path) not in skipped:
             yield from images_in(path, recursive, skipped)
 
 
@@ -133,7 +132,7 @@ class Inputs:
 
     def __init__(self, names: Iterable[str]) -> None:
         self.count = 0
-        self.spool = tempfile.SpooledTemporaryFile(CHUNK)  # noqa: SIM115
+        self.spool = tempfile.SpooledTemporaryFile(LIST_BYTES)  # noqa: SIM115
         with writing("a temporary file"):
             for name in names:
                 pickle.dump(name, self.spool)  # the name of a series carries its files

@@ -23,9 +23,9 @@ PICTURE, PROCESSED = b"Written by noiseest, checksum ", b"Processed by noiseest,
 SEAL = re.compile(rb" by noiseest, checksum ([0-9a-f]{8})")
 DIGITS = 8
 # The checksum skips this many bytes after its own digits. In a PNG they hold a checksum of those digits.
-GAP = 4
+SKIPPED_BYTES = 4
 NOTE, NOTE_WIDTH = b"noiseest note ", 56
-REACH = 2**21  # a mark and its note lie within this many bytes of one end
+MARK_REACH = 2**21  # a mark and its note lie within this many bytes of one end
 PNG, PNG_END = b"\x89PNG", 12  # how a PNG starts, and the length of its last chunk
 GZIP = b"\x1f\x8b\x08"
 # An input is known by so many blocks of so many bytes, spread evenly. Its noise makes each block unique.
@@ -75,9 +75,9 @@ def digits_in(stream: IO[bytes]) -> int | None:
     """Return where the mark's checksum lies. A large file is never read through for this."""
     # The formats that are written inside gzip have their mark at the start.
     end = 0 if isinstance(stream, gzip.GzipFile) else stream.seek(0, 2)
-    for start in dict.fromkeys((max(end - REACH, 0), 0)):
+    for start in dict.fromkeys((max(end - MARK_REACH, 0), 0)):
         stream.seek(start)
-        if found := list(SEAL.finditer(stream.read(REACH))):
+        if found := list(SEAL.finditer(stream.read(MARK_REACH))):
             return start + found[-1].start(1)
     return None
 
@@ -85,10 +85,10 @@ def digits_in(stream: IO[bytes]) -> int | None:
 def checksum(stream: IO[bytes], digits_at: int) -> bytes:
     total = 0
     stream.seek(0)
-    for start in range(0, digits_at, REACH):
-        total = zlib.crc32(stream.read(min(REACH, digits_at - start)), total)
-    stream.seek(digits_at + DIGITS + GAP)
-    while block := stream.read(REACH):
+    for start in range(0, digits_at, MARK_REACH):
+        total = zlib.crc32(stream.read(min(MARK_REACH, digits_at - start)), total)
+    stream.seek(digits_at + DIGITS + SKIPPED_BYTES)
+    while block := stream.read(MARK_REACH):
         total = zlib.crc32(block, total)
     return b"%08x" % total
 
@@ -100,7 +100,7 @@ def seal(stream: IO[bytes]) -> None:
     digits = checksum(stream, at)
     stream.seek(0)
     if stream.read(len(PNG)) == PNG:
-        start = stream.seek(max(at - REACH, 0))
+        start = stream.seek(max(at - MARK_REACH, 0))
         before = stream.read(at - start)
         digits += struct.pack(">I", zlib.crc32(before[before.rindex(b"tEXtComment\0") :] + digits))
     stream.seek(at)
@@ -118,8 +118,8 @@ def marked(data: bytes, origin: str) -> bytes:
 def mark_in(stream: IO[bytes]) -> Mark | None:
     if (at := digits_in(stream)) is None:
         return None
-    start = stream.seek(max(at - REACH, 0))
-    before, digits, after = stream.read(at - start), stream.read(DIGITS), stream.read(REACH)
+    start = stream.seek(max(at - MARK_REACH, 0))
+    before, digits, after = stream.read(at - start), stream.read(DIGITS), stream.read(MARK_REACH)
     is_intact = digits == checksum(stream, at)
     origin = re.search(rb"From (\w+)\. \w+ by noiseest, checksum $", before[-80:])
     packed = b"".join(re.findall(NOTE + rb"([\w+/=]{1,%d})" % NOTE_WIDTH, before + after))

@@ -8,11 +8,10 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.images.axes import Layout
-from noiseest.images.faults import decoding
 from noiseest.images.raster import Raster
 
 # The axes that a mask may lack, the likelier first: one of a volume serves every exposure and channel.
-SHARED = ("", "F", "FC", "C", "FZ", "FZC")
+OPTIONAL_AXES = ("", "F", "FC", "C", "FZ", "FZC")
 # The share of a voxel by which a mask's corners may miss the image's, since headers round their numbers.
 MOST_OFFSET = 0.25
 
@@ -26,13 +25,9 @@ class PlacedMask(np.ndarray):
 
 def on_grid_of(raster: Raster, mask: Array) -> Array:
     """Give a mask the order and the directions of the image's axes, if both state their place in the scanner."""
-    if not isinstance(mask, PlacedMask) or mask.affine is None:
+    if not isinstance(mask, PlacedMask) or mask.affine is None or (affine := raster.header().affine) is None:
         return np.asarray(mask)
-    with decoding(raster.format or "image"):
-        affine = raster.header().affine
     used, letters = np.asarray(mask), mask.axes
-    if affine is None:
-        return used
     if "Z" not in letters:
         used, letters = used[..., None], letters + "Z"
     spatial = np.array([letters.index(letter) for letter in "XYZ"])
@@ -61,7 +56,7 @@ def on_grid_of(raster: Raster, mask: Array) -> Array:
 def spread(mask: Array, layout: Layout) -> Array | None:
     """Return the mask with all the image's axes, of length 1 where it lacks them. None if it does not fit."""
     lengths = [length for length in mask.shape if length > 1]
-    for lacking in SHARED:
+    for lacking in OPTIONAL_AXES:
         shape = [1 if letter in lacking else n for letter, n in zip(layout.axes, layout.shape, strict=True)]
         if [length for length in shape if length > 1] == lengths:
             return mask.reshape(shape)

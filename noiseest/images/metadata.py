@@ -8,11 +8,12 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
+from noiseest.images.exif import DATE, EXIF_IFD, MAKE, MODEL, ORIENTATION
+
 Metadata = Mapping[str, str | float]
 KEYS = ("make", "model", "iso", "exposure_time", "taken", "modality", "unit")
 LONGEST_TEXT = 80
-# The tags of EXIF.
-MAKE, MODEL, DATE, EXIF = 271, 272, 306, 34665
+# Further tags of EXIF.
 EXPOSURE_TIME, ISO, ORIGINAL_DATE, ORIGINAL_ZONE = 33434, 34855, 36867, 36881
 SENSITIVITY_TYPE, OUTPUT_SENSITIVITY, EXPOSURE_INDEX, ISO_SPEED = 34864, 34865, 34866, 34867
 # The ISO field stops at this value. It repeats one of three wider fields, which the sensitivity type names.
@@ -35,7 +36,7 @@ def text(value: object) -> str | None:
 
 def amount(value: Any) -> float | None:
     """Return a number that is not negative, as an integer if it is one."""
-    with suppress(TypeError, ValueError, IndexError, ZeroDivisionError):
+    with suppress(TypeError, ValueError, IndexError, ArithmeticError):
         number = float(f"{float(value[0] if isinstance(value, tuple | list) else value):.7g}")
         if 0 <= number < math.inf:
             return int(number) if number.is_integer() else number
@@ -80,34 +81,38 @@ def from_tags(tags: Mapping[int, Any]) -> Metadata:
     )
 
 
-def from_exif(load: Callable[[], Any]) -> Metadata:
-    """Read what `load` gives: a block of EXIF, a TIFF stream or Pillow's tags. Damage there costs no image."""
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        if not (source := load()):
-            return {}
-        from PIL import Image
+def exif_tags(source: Any) -> dict[int, Any]:
+    """Return the tags of a block of EXIF, a TIFF stream or Pillow's image. Damage there costs no image."""
+    if not source:
+        return {}
+    from PIL import Image
 
-        tags = source if isinstance(source, Image.Exif) else Image.Exif()
+    found = {}
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        tags = source.getexif() if isinstance(source, Image.Image) else Image.Exif()
         if isinstance(source, bytes):
             tags.load(source)
-        elif source is not tags:
+        elif not isinstance(source, Image.Image):
             source.seek(0)
             tags.load_from_fp(source)
-        own = {
-            tag: tags[tag] for tag in (MAKE, MODEL, DATE, EXPOSURE_TIME, ISO, ORIGINAL_DATE) if tag in tags
-        }
-        return from_tags(own | dict(tags.get_ifd(EXIF)))
-    return {}
+        wanted = ORIENTATION, EXIF_IFD, MAKE, MODEL, DATE, EXPOSURE_TIME, ISO, ORIGINAL_DATE
+        found = {tag: tags[tag] for tag in wanted if tag in tags}
+        found |= tags.get_ifd(EXIF_IFD)
+    return found
+
+
+def from_exif(source: Any) -> Metadata:
+    return from_tags(exif_tags(source))
 
 
 def from_container(data: bytes) -> Metadata:
     """Read the first block of EXIF in a file whose decoder does not give it."""
     found = re.search(rb"(?:Exif\0\0|Exif\0{4}|\0{4})(?=II\*\0\x08\0\0\0|MM\0\*\0\0\0\x08)", data)
-    return from_exif(lambda: found and data[found.end() : found.end() + 2**16])
+    return from_exif(found and data[found.end() : found.end() + 2**16])
 
 
 def from_dicom(header: Any, scaling: Any, exposure: Any) -> Metadata:
-    """`scaling` and `exposure` are the parts of the header that hold those of the first frame."""
+    """Read a DICOM header, of which `scaling` and `exposure` are the parts that describe the first frame."""
 
     def get(keyword: str, source: Any = header) -> str:
         with suppress(Exception):  # pydicom checks a value only when it is read
@@ -135,7 +140,7 @@ def from_dicom(header: Any, scaling: Any, exposure: Any) -> Metadata:
 
 
 def from_fits(*headers: Any) -> Metadata:
-    """The first header that has a keyword counts."""
+    """Read FITS headers, of which the first that has a keyword counts."""
 
     def get(*keywords: str) -> Any:
         with suppress(Exception):  # Astropy parses a card only when it is read

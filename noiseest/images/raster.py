@@ -21,7 +21,7 @@ import numpy as np
 from noiseest.arrays import Array, central
 from noiseest.errors import InputError
 from noiseest.images.axes import MAX_COLOURS, Layout, Position, given_axes, guess_layout, guess_series_layout
-from noiseest.images.colours import WINDOW, are_colours
+from noiseest.images.colours import PROBED_SIDE, are_colours
 from noiseest.images.header import Header
 from noiseest.images.metadata import Metadata
 from noiseest.images.window import Part, Roi, Window
@@ -104,6 +104,7 @@ class Raster:
     header: Callable[[], Header] = Header
 
     def arrangement(self, channels: bool | None = None) -> Layout:
+        """Return the layout. Without one of its own, the axes are exposures, rows, columns and any `channels`."""
         if channels is None:
             channels = len(self.shape) > 2 + (self.count > 1)
         return self.layout or replace(Layout.of_frames(self.shape), channels=channels)
@@ -130,7 +131,7 @@ class Raster:
         return self.extent.depth > 1
 
     def reads_as_gray(self, frame: Frame) -> bool:
-        """Three equal colours count as one channel, unless it is a black or grey frame of a colour movie."""
+        """Tell whether a frame counts as one channel: three equal colours do, except in a colour movie."""
         return frame.is_gray() and (frame.names == GRAY or self.count == 1 or not self.shows_colour)
 
     @cached_property
@@ -142,11 +143,8 @@ class Raster:
         """Keep the file's names if it has one for each band or channel. Colours have theirs."""
         layout, given = self.arrangement(), tuple("" if name is None else str(name).strip() for name in names)
         lengths = [length for letter, length in zip(layout.axes, layout.shape, strict=True) if letter == "C"]
-        return (
-            replace(self, band_names=given)
-            if any(given) and len(given) in lengths and len(given) > 1
-            else self
-        )
+        fits = any(given) and len(given) in lengths and len(given) > 1
+        return replace(self, band_names=given) if fits else self
 
     def with_layout(self, layout: Layout) -> "Raster":
         """Return the same frames, in the same order, under other axes."""
@@ -175,9 +173,8 @@ class Raster:
         """Yield each exposure as an image of its own, with all its slices and channels. Nothing is loaded."""
         layout = self.arrangement()
         single = layout.without_time()
-        counts = [layout.shape[axis] for axis in layout.leading]
         timed = [place for place, axis in enumerate(layout.leading) if layout.axes[axis] == "F"]
-        numbers = np.moveaxis(np.arange(self.count).reshape(counts), timed, range(len(timed)))
+        numbers = np.moveaxis(np.arange(self.count).reshape(layout.lengths), timed, range(len(timed)))
         for frames in numbers.reshape(-1, single.count):
             yield self.of_frames(frames).with_layout(single)
 
@@ -194,6 +191,7 @@ def colour_frame(pixels: Array, names: tuple[str, ...] | None = None) -> Frame:
 
 
 def interleaved(frame: Frame) -> Array:
+    """Return a frame as files store it: with its alpha, and without an axis for a single channel."""
     pixels = frame.pixels if frame.alpha is None else np.dstack([frame.pixels, frame.alpha])
     return np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
 
@@ -210,7 +208,7 @@ def band_frame(pixels: Array) -> Frame:
 
 
 def looks_like_alpha(band: Array) -> bool:
-    """Opacity is mostly off or full, and where it is on it has plateaus. A sparse stain's noise has none."""
+    """Tell opacity, which is mostly off or full and has plateaus, from a sparse stain, whose noise has none."""
     band = np.asarray(band)
     full = band == band.max()
     if not band.max() > 0 or np.mean(full | (band == 0)) <= 0.9:
@@ -235,16 +233,15 @@ def array_raster(
     if not -len(shape) <= channel_axis < len(shape):
         raise InputError(f"channel_axis {channel_axis} is not an axis of shape {shape}.")
     axis = channel_axis % len(shape)
-    return laid_out(
-        array, Layout(shape, (*(other for other in range(len(shape)) if other != axis), axis), True), roi=roi
-    )
+    others = (other for other in range(len(shape)) if other != axis)
+    return laid_out(array, Layout(shape, (*others, axis), True), roi=roi)
 
 
 def guessed_raster(array: Any, roi: Roi | None) -> Raster:
     """Lay out an array by its shape. Three planes before the rows may be colours, as PyTorch keeps them."""
     layout = guess_layout(tuple(array.shape))
     if layout.axes.endswith("FYX") and layout.shape[-3] == 3 and array.dtype.kind in "uif":
-        middle = cast(Part, central(layout.shape[-2:], WINDOW))
+        middle = cast(Part, central(layout.shape[-2:], PROBED_SIDE))
         verdict = are_colours([layout.frame(array, index, middle)[..., 0] for index in range(3)])
         if verdict:
             return array_raster(array, -3, roi=roi)
@@ -258,12 +255,9 @@ def laid_out(array: Any, layout: Layout, guess_alpha: bool = False, roi: Roi | N
     def load(index: int) -> Frame:
         window = Window.of(tuple(layout.shape[axis] for axis in layout.sides), roi)
         frame = replace(band_frame(layout.frame(array, index, window.part)), window=window)
-        alpha = (
-            guess_alpha
-            and frame.pixels.shape[-1] in (2, MAX_COLOURS)
-            and array.dtype.kind != "c"
-            and looks_like_alpha(frame.pixels[..., -1])
+        may_have_alpha = (
+            guess_alpha and frame.pixels.shape[-1] in (2, MAX_COLOURS) and array.dtype.kind != "c"
         )
-        return frame.with_alpha() if alpha else frame
+        return frame.with_alpha() if may_have_alpha and looks_like_alpha(frame.pixels[..., -1]) else frame
 
     return Raster(layout.shape, array.dtype.name, layout.count, load).with_layout(layout)

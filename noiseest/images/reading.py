@@ -1,5 +1,6 @@
 """Opening an image: handing it to its format's reader, and turning every failure into a named error."""
 
+import gzip
 import io
 import os
 import sys
@@ -16,11 +17,12 @@ from noiseest.errors import InputError, ReadError
 from noiseest.images.axes import MAX_COLOURS, given_axes
 from noiseest.images.faults import decoding
 from noiseest.images.format import RELEASE_BYTES, Format, Request, admit, interleaved
-from noiseest.images.formats import HEAD, identify, identify_folder, identify_further_in
+from noiseest.images.formats import SIGNATURE_BYTES, identify, identify_folder, identify_further_in
 from noiseest.images.header import Header, affine_for
 from noiseest.images.marks import GZIP
 from noiseest.images.masks import PlacedMask
 from noiseest.images.raster import Frame, Raster, array_raster
+from noiseest.images.scratch import release
 from noiseest.images.unknown import unknown_format
 from noiseest.images.window import Roi
 from noiseest.settings import MAX_PIXELS
@@ -45,7 +47,7 @@ def open_stream(source: str | bytes, resources: ExitStack) -> BinaryIO:
 
 def head_of(stream: BinaryIO) -> bytes:
     try:
-        head = stream.read(HEAD)
+        head = stream.read(SIGNATURE_BYTES)
         stream.seek(0)
     except OSError as error:
         raise ReadError(f"The file cannot be read: {error.strerror}.") from None
@@ -87,15 +89,8 @@ def with_given_axes(raster: Raster, axes: str | None, max_pixels: int) -> Raster
         spatial = [*layout.sides[::-1], raster.axes.find("Z")]
         return replace(stated, affine=affine_for(whole.arrangement().sides, stated.affine, spatial))
 
-    return replace(
-        whole,
-        header=header,
-        warning=raster.warning,
-        limits=raster.limits,
-        lossy=raster.lossy,
-        format=raster.format,
-        metadata=raster.metadata,
-    )
+    kept = {name: getattr(raster, name) for name in ("warning", "limits", "lossy", "format", "metadata")}
+    return replace(whole, header=header, **kept)
 
 
 @contextmanager
@@ -119,12 +114,9 @@ def open_image(
             path = None
         request = Request(stream, resources, channel_axis, max_pixels, layer, axes, path, roi)
         if head_of(stream).startswith(GZIP):
-            import gzip
-
             with decoding("gzip"):
-                request = replace(
-                    request, stream=request.unpack(gzip.GzipFile(fileobj=stream, mode="rb")), path=None
-                )
+                unpacked = request.unpack(gzip.GzipFile(fileobj=stream, mode="rb"))
+            request = replace(request, stream=unpacked, path=None)
         kind = kind or format_of(request.stream)
         if layer is not None and not kind.layers:
             raise ReadError(
@@ -143,19 +135,21 @@ def open_image(
         def guard(read: Callable[[int], Frame], index: int) -> Frame:
             nonlocal loaded
             if loaded > RELEASE_BYTES:
-                request.release()
+                for array in request.maps:
+                    release(array)
                 loaded = 0
             with decoding(kind.name):
                 frame = read(index)
             loaded += frame.pixels.nbytes
             return frame
 
+        def header() -> Header:
+            with decoding(kind.name):
+                return raster.header()
+
+        name = raster.format or kind.name
         yield replace(
-            raster,
-            load=partial(guard, raster.load),
-            guard=guard,
-            format=raster.format or kind.name,
-            header=cache(raster.header),
+            raster, load=partial(guard, raster.load), guard=guard, format=name, header=cache(header)
         )
 
 
@@ -165,16 +159,12 @@ def read_mask(path: str, max_pixels: int) -> Array:
         stack = []
         for frame in map(raster.load, range(raster.count)):
             used: Any = np.ma.filled((frame.pixels != 0) & ~np.isnan(frame.pixels), False)
-            used = (
-                used.any(axis=2, keepdims=True)
-                if used.shape[2] <= MAX_COLOURS and raster.count == 1
-                else used
-            )
+            if used.shape[2] <= MAX_COLOURS and raster.count == 1:
+                used = used.any(axis=2, keepdims=True)
             stack.append(used if frame.alpha is None else used & (frame.alpha != 0)[..., None])
         if len({used.shape for used in stack}) > 1:
             raise ReadError("Its frames differ in size.")
         mask = raster.restore(np.array(stack)).view(PlacedMask)
         if mask.shape == raster.shape:
-            with decoding(raster.format or "image"):
-                mask.axes, mask.affine = raster.axes, raster.header().affine
+            mask.axes, mask.affine = raster.axes, raster.header().affine
         return mask

@@ -57,13 +57,11 @@ def check_disk(sizes: dict[str, int]) -> None:
     needed[temporary] += max(sum(sizes.values()) - LARGEST_SPOOL, 0)
     disks = {folder: os.stat(folder).st_dev for folder in needed}
     for folder, disk in disks.items():
-        total, free = (
-            sum(needed[other] for other in needed if disks[other] == disk),
-            shutil.disk_usage(folder),
-        )
-        if free.total and total > free.free:  # some network drives state no size
+        total = sum(needed[other] for other in needed if disks[other] == disk)
+        usage = shutil.disk_usage(folder)
+        if usage.total and total > usage.free:  # some network drives state no size
             remedy = "set TMPDIR to a larger disk" if folder == temporary else "choose another path"
             raise InputError(
                 f"The output and its temporary copy need {in_words(total)} on the disk of {folder}, which has "
-                f"{in_words(free.free)} free. Free some space, or {remedy}."
+                f"{in_words(usage.free)} free. Free some space, or {remedy}."
             )

@@ -15,8 +15,8 @@ from noiseest.images.axes import Layout
 from noiseest.images.faults import decoding
 from noiseest.images.format import Request
 from noiseest.images.formats import dicom
-from noiseest.images.formats.dicom.geometry import Scan, scan_of
-from noiseest.images.header import Header, stacked_affine
+from noiseest.images.formats.dicom.geometry import SeriesPlace, series_place_of
+from noiseest.images.header import Header, depth_step_of, stacked_affine
 from noiseest.images.listing import expand, format_at
 from noiseest.images.marks import is_picture_of_ours
 from noiseest.images.raster import Frame, Raster
@@ -61,13 +61,13 @@ def natural(name: str) -> list[Any]:
     return [int(part) if place % 2 else part.lower() for place, part in enumerate(re.split(r"(\d+)", name))]
 
 
-def dicom_scan(name: str, max_pixels: int) -> Scan | None:
+def dicom_scan(name: str, max_pixels: int) -> SeriesPlace | None:
     """Return what the header of a DICOM image says. Any other file, or an unreadable one, gives None."""
     if format_at(name) is not dicom.FORMAT:
         return None
     with suppress(NoiseEstError), decoding("DICOM"), ExitStack() as resources:
         request = Request(resources.enter_context(open(name, "rb")), resources, None, max_pixels)
-        return scan_of(dicom.header_of(request), os.path.dirname(name))
+        return series_place_of(dicom.header_of(request), os.path.dirname(name))
     return None
 
 
@@ -92,7 +92,7 @@ def gathered(
             yield from numbered_series(files, settings, max_pixels, tell)
 
 
-def dicom_series(scans: dict[str, Scan]) -> Series:
+def dicom_series(scans: dict[str, SeriesPlace]) -> Series:
     """Sort the files by time, by their place along the normal of the slices, and by echo."""
     cells: dict[tuple, list[str]] = {}
     for name in sorted(scans, key=lambda name: scans[name].moment):
@@ -111,9 +111,8 @@ def dicom_series(scans: dict[str, Scan]) -> Series:
     files = [name for volume in zip(*stacks, strict=True) for name in volume]
     if places == [()] and len(contrasts) == 1:
         return series_of(files)
-    axes = {
-        letter: n for letter, n in zip("FZC", (counts[0], len(places), len(contrasts)), strict=True) if n > 1
-    }
+    lengths = {"F": counts[0], "Z": len(places), "C": len(contrasts)}
+    axes = {letter: length for letter, length in lengths.items() if length > 1}
     return series_of(files, letters="".join(axes), lengths=tuple(axes.values()))
 
 
@@ -173,7 +172,8 @@ def open_series(series: Series, settings: Settings, max_pixels: int, home: str =
                     raise ReadError(f"Its shape is {member(number).shape}, not {first.shape}. Move it away.")
                 return member(number).load(within)
             except ReadError as error:
-                raise ReadError(f"Cannot read {series.files[number]} of the series. {error}") from None
+                cause = f"Cannot read {series.files[number]} of the series. {error.for_shell(())}"
+                raise ReadError(cause, error.by_option) from None
 
         whole = replace(
             first,
@@ -201,14 +201,10 @@ def series_header(
     for number in numbers.reshape(len(numbers), -1)[:, 0]:
         with opened(number) as member:
             slices.append(member.header().affine)
-    affine = (
-        stacked_affine(placed)
-        if len(placed := [one for one in slices if one is not None]) == len(slices)
-        else None
-    )
-    if affine is None:
+    placed = [one for one in slices if one is not None]
+    if len(placed) < len(slices) or (affine := stacked_affine(placed)) is None:
         return replace(header, affine=None, depth_step=None, own_only=("the places of the uneven slices",))
-    return replace(header, affine=affine, depth_step=float(f"{np.linalg.norm(affine[:3, 2]):.7g}"))
+    return replace(header, affine=affine, depth_step=depth_step_of(affine))
 
 
 def series_layout(series: Series, first: Raster) -> Layout:

@@ -1,12 +1,14 @@
-"""The size of a pixel in millimetres, from the many ways in which files state it."""
+"""Pixel sizes in millimetres and time steps in seconds, from the many ways in which files state them."""
 
 import math
 from contextlib import suppress
 from typing import Any
 
+from noiseest.images.exif import TRANSPOSED
+
 PixelSize = tuple[float, float]
 # Millimetres in each unit, under its spellings in lower case and in the singular.
-LENGTHS = {
+MILLIMETRES = {
     1e-9: "pm picometer picometre",
     1e-7: "\N{LATIN SMALL LETTER A WITH RING ABOVE} a angstrom",
     1e-6: "nm nanometer nanometre",
@@ -30,19 +32,18 @@ DEFAULT_DPI = (0, 1, 72, 96, 144)
 
 def millimetres(length: Any, unit: Any) -> float | None:
     """Return a length in mm, or None if it is missing, or no length, as an energy or an angle is."""
-    name = str(unit).strip().lower().removesuffix("s")
-    factor = next((factor for factor, names in LENGTHS.items() if name in names.split()), None)
-    with suppress(TypeError, ValueError):
-        if factor and 0 < abs(float(length)) < math.inf:
-            return float(f"{abs(float(length)) * factor:.7g}")  # headers hold no more digits
-    return None
+    return converted(length, str(unit).strip().lower().removesuffix("s"), MILLIMETRES)
 
 
 def seconds(time: Any, unit: Any) -> float | None:
-    factor = next((factor for factor, names in SECONDS.items() if str(unit).lower() in names.split()), None)
+    return converted(time, str(unit).lower(), SECONDS)
+
+
+def converted(step: Any, unit: str, units: dict[float, str]) -> float | None:
+    factor = next((factor for factor, names in units.items() if unit in names.split()), None)
     with suppress(TypeError, ValueError):
-        if factor and 0 < float(time) < math.inf:
-            return float(f"{float(time) * factor:.7g}")
+        if factor and 0 < abs(float(step)) < math.inf:
+            return float(f"{abs(float(step)) * factor:.7g}")  # headers hold no more digits
     return None
 
 
@@ -61,4 +62,4 @@ def from_dpi(across: Any, down: Any) -> PixelSize | None:
 
 def turned(size: PixelSize | None, orientation: object) -> PixelSize | None:
     """Swap the height and the width, if the EXIF orientation does."""
-    return (size[1], size[0]) if size and orientation in (5, 6, 7, 8) else size
+    return (size[1], size[0]) if size and orientation in TRANSPOSED else size

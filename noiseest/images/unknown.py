@@ -7,7 +7,7 @@ from noiseest.errors import ReadError
 TO_TIFF = "Convert it to TIFF."
 UNPACK = "Unpack it first."
 # The pattern of the first bytes, what such a file is, and what to do about it.
-KINDS = (
+UNREAD_FORMATS = (
     (rb"MATLAB 5\.0", "a MATLAB file older than version 7.3", "Save it again with -v7.3."),
     (
         rb"(\xef\xbb\xbf)?\s*(#EXTM3U|ffconcat|\[playlist\]|(<\?xml[^>]*>\s*)?<MPD)",
@@ -48,7 +48,7 @@ KINDS = (
 
 
 def unknown_format(head: bytes) -> ReadError:
-    for pattern, kind, remedy in KINDS:
+    for pattern, kind, remedy in UNREAD_FORMATS:
         if re.match(pattern, head, re.DOTALL):
             return ReadError(f"This is {kind}, which noiseest does not read. {remedy}")
     return ReadError(f"The file is in no format that noiseest reads. {TO_TIFF}")

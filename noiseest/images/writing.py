@@ -11,10 +11,10 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from noiseest.errors import WriteError
+from noiseest.errors import NoiseEstError, WriteError
 from noiseest.images import header as meaning
 from noiseest.images import marks, outputs
-from noiseest.images.draft import Content, Draft, LazyFrames
+from noiseest.images.draft import Content, Draft
 from noiseest.images.format import Format, Writer
 from noiseest.images.formats import formats
 from noiseest.images.raster import Frame
@@ -51,16 +51,13 @@ def writer_of(kind: Format) -> Writer:
 
 def for_format(draft: Draft, kind: Format) -> Draft:
     """Return the draft as this format's writer gets it. Only the source's own format gets all its header."""
-    header = draft.header
-    if kind.name != draft.source.format:
-        header = replace(header, own=None)
-    if draft.dtype.kind in "fc" and not (header.own and writer_of(kind).has_float_nodata):
-        header = replace(header, nodata=None)
+    header = draft.header if kind.name == draft.source.format else replace(draft.header, own=None)
+    if draft.dtype.kind in "fc" and not kind.name == draft.source.format == "TIFF":
+        header = replace(header, nodata=None)  # missing floats are NaN
+    draft = replace(draft, header=header)
     if header.is_premultiplied and kind.name not in ("TIFF", "NPY"):
-        frames = draft.frames
-        draft = replace(draft, frames=LazyFrames(range(len(frames)), lambda index: straight(frames[index])))
-        header = replace(header, is_premultiplied=False)
-    return replace(draft, header=header)
+        return draft.converted(straight, is_premultiplied=False)
+    return draft
 
 
 def straight(frame: Frame) -> Frame:
@@ -73,7 +70,20 @@ def straight(frame: Frame) -> Frame:
 
 
 def cannot_hold(kind: Format, draft: Draft) -> str | None:
-    return writer_of(kind).cannot_hold(for_format(draft, kind))
+    """Name what this format cannot hold of the pixels."""
+    writer = writer_of(kind)
+    if len(draft.forms) > 1 and not writer.frames:
+        return f"{len(draft.forms)} frames"
+    for form in dict.fromkeys(draft.forms):
+        if writer.dtypes and form.dtype.name not in writer.dtypes:
+            return f"{form.dtype.name} pixels"
+        if writer.colours and form.names not in writer.colours:
+            return f"{len(form.names)} channel(s) of this kind"
+        if form.has_alpha and not writer.alpha:
+            return "alpha"
+    if not (draft.is_even or writer.uneven):
+        return "frames that differ in size or channels"
+    return writer.refuses(for_format(draft, kind))
 
 
 def check_holds(kind: Format, draft: Draft) -> None:
@@ -83,7 +93,8 @@ def check_holds(kind: Format, draft: Draft) -> None:
 
 def left_out(kind: Format, draft: Draft) -> list[str]:
     """Name what gives the pixels their meaning, and has no place in this format."""
-    source, header = draft.source, for_format(draft, kind).header
+    draft = for_format(draft, kind)
+    source, header = draft.source, draft.header
     if kind.name == source.format:
         return list(writer_of(kind).drops(draft))
     counted = {draft.layout.axes[axis] for axis in draft.layout.leading if draft.layout.shape[axis] > 1}
@@ -98,7 +109,7 @@ def left_out(kind: Format, draft: Draft) -> list[str]:
         meaning.MISSING: header.nodata is not None,
         meaning.WHITE: header.white_is_zero,
     }
-    kept = writer_of(kind).keeps(for_format(draft, kind))
+    kept = writer_of(kind).keeps(draft)
     return [*header.own_only, *(what for what, is_stated in stated.items() if is_stated and what not in kept)]
 
 
@@ -115,6 +126,7 @@ def suits(kind: Format, draft: Draft) -> bool:
 
 
 def warnings_for(kind: Format, draft: Draft, path: str = "") -> Iterator[str]:
+    """Yield a line for each thing that is lost when the draft is written in this format."""
     draft = replace(draft, name=Path(path).name.lower())
     if writer_of(kind).loses(draft):
         yield f"Warning: {kind.name} is lossy and changes the values. PNG and TIFF keep them."
@@ -126,11 +138,12 @@ def warnings_for(kind: Format, draft: Draft, path: str = "") -> Iterator[str]:
 
 
 def encode(stream: BinaryIO, kind: Format, draft: Draft) -> None:
+    """Write a draft and seal its mark. A library's failure means that the format does not suit the image."""
     try:
         with warnings.catch_warnings(action="ignore"):  # libraries remark on the faults of a source's header
             writer_of(kind).write(stream, draft)
-    except (ValueError, OSError, KeyError, RuntimeError) as error:
-        if getattr(error, "errno", None):
+    except Exception as error:
+        if isinstance(error, NoiseEstError | MemoryError) or getattr(error, "errno", None):
             raise
         raise CannotHoldError(f"{kind.name} cannot hold this image ({error}). Write a .tif file.") from None
     if not writer_of(kind).places_mark:

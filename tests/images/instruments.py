@@ -253,7 +253,13 @@ def imaris(path, pixels, axes):
             )
         height, width = pixels.shape[-2:]
         extents = {"ExtMin0": 10, "ExtMax0": 10 + width * WIDTH, "ExtMin1": 0, "ExtMax1": height * HEIGHT}
-        spell(file.create_group("DataSetInfo/Image"), Unit="um", **extents)
+        spell(
+            file.create_group("DataSetInfo/Image"),
+            Unit="um",
+            ExtMin2=0,
+            ExtMax2=2 * pixels.shape[1],
+            **extents,
+        )
 
 
 def netcdf(path, pixels, axes):

@@ -111,6 +111,11 @@ def test_a_missing_extra_is_named(monkeypatch, name):
         frames_of(name)
 
 
+def test_imaris_states_its_step_between_slices():
+    with open_image(written("a.ims")) as raster:
+        assert raster.header().depth_step == 2e-3
+
+
 def test_ser_is_read_as_rosettasciio_reads_it():
     w.ser("a.ser", stack("TYX")[..., :32], "TYX")
     np.testing.assert_array_equal(frames_of("a.ser"), tia.file_reader("a.ser")[0]["data"])

@@ -209,3 +209,16 @@ def test_added_noise_keeps_the_slices_in_fits(run, rng):
     volume = rng.integers(0, 99, (16, 24, 5), "i2")
     assert run("add-noise", "-", "a.fits", "--sigma", 0, input=w.nifti(volume)).exit_code == 0
     np.testing.assert_array_equal(fits.getdata("a.fits"), np.moveaxis(volume, 2, 0))
+
+
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP"])
+def test_damaged_exif_costs_no_image(noisy, kind):
+    options = {"lossless": True, "dpi": (300, 300)}
+    damaged = w.pillow(noisy, kind, exif=b"Exif\0\0no TIFF header", **options)
+    np.testing.assert_array_equal(read(damaged)[1], read(w.pillow(noisy, kind, **options))[1])
+
+
+def test_stray_bytes_between_the_segments_of_a_jpeg_are_passed_over(noisy):
+    data = w.pillow(noisy, "JPEG")
+    padded = data.replace(b"\xff\xdb", b"\0\0\0\xff\xdb", 1)
+    np.testing.assert_array_equal(read(padded)[1], Image.open(io.BytesIO(data)))

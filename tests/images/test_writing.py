@@ -11,6 +11,7 @@ import pillow_heif
 import pydicom
 import pytest
 import tifffile
+import writers as w
 from astropy.io import fits
 from astropy.wcs import WCS
 from PIL import Image, ImageCms
@@ -441,3 +442,77 @@ def test_an_unchanged_image_keeps_its_palette(copy, rng, suffix):
     copy(f"a.{suffix}", f"c.{suffix}", sigma=5)
     np.testing.assert_array_equal(Image.open(f"b.{suffix}"), indices)
     assert (Image.open(f"b.{suffix}").getpalette()[:9], Image.open(f"c.{suffix}").mode) == (palette, "RGB")
+
+
+@pytest.mark.parametrize("bands", [2, 4])
+def test_what_was_removed_from_an_image_with_alpha_has_none(run, draw, bands):
+    Image.fromarray(pixels := draw(32, 40, bands, dtype="u1")).save("a.png")
+    assert run("denoise", "a.png", "b.png", "--removed", "r.npy").exit_code == 0
+    np.testing.assert_array_equal(np.load("r.npy"), (pixels.astype(int) - Image.open("b.png"))[..., :-1])
+
+
+def test_openexr_keeps_its_alpha_in_an_array(copy, rng):
+    planes = rng.random((4, 32, 40), "f4")
+    Path("a.exr").write_bytes(w.exr(**dict(zip("RGBA", planes, strict=True))))
+    copy("a.exr", "b.npy")
+    np.testing.assert_array_equal(np.load("b.npy"), np.moveaxis(planes, 0, -1))
+
+
+def test_a_series_of_volumes_becomes_one_file_with_an_axis_of_time(run, draw):
+    volumes = draw(2, 20, 24, 16, dtype="f4")
+    for kind in ("nii", "mrc"):
+        Path(kind).mkdir()
+    for number, volume in enumerate(volumes):
+        nibabel.save(nibabel.Nifti1Image(volume, AFFINE), f"nii/{number}.nii")
+        mrcfile.write(f"mrc/{number}.mrc", volume)
+    for kind in ("nii", "mrc"):
+        assert run("denoise", kind, f"b.{kind}", "--series", "--strength", 0, "-j", 1).exit_code == 0
+    np.testing.assert_allclose(nibabel.load("b.nii").get_fdata(), np.moveaxis(volumes, 0, -1), atol=1e-3)
+    np.testing.assert_allclose(nibabel.load("b.nii").affine, AFFINE)
+    np.testing.assert_allclose(mrcfile.read("b.mrc"), volumes, atol=1e-3)
+
+
+def test_each_file_of_a_series_keeps_its_own_mask(run, draw):
+    Path("in").mkdir()
+    masks = np.array([np.tri(32, 40, k, dtype=bool) for k in (10, 20)])
+    for number, is_known in enumerate(masks):
+        with tifffile.TiffWriter(f"in/{number}.tif") as file:
+            file.write(draw(32, 40), metadata=None)
+            file.write(is_known, photometric="mask", subfiletype=4, metadata=None)
+    assert run("denoise", "in", "b.tif", "--series", "-j", 1).exit_code == 0
+    with tifffile.TiffFile("b.tif") as file:
+        np.testing.assert_array_equal(file.asarray() != int(file.pages.first.tags.valueof(42113)), masks)
+
+
+def test_holes_keep_their_value_where_white_is_zero(copy, draw):
+    pixels = draw(32, 40, dtype="u1")
+    pixels[:8] = 7
+    tifffile.imwrite("a.tif", pixels, photometric="miniswhite", extratags=[(42113, "s", 0, "7")])
+    copy("a.tif", "b.tif")
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), pixels)
+
+
+def test_a_header_need_not_be_in_plain_ascii(copy, draw):
+    tifffile.imwrite("geo.tif", draw(32, 40), extratags=[*GEO, (34737, "s", 0, name := b"R\xe9seau|")])
+    stated = "ImageJ=1.54\nunit=\N{MICRO SIGN}m\n".encode()
+    tifffile.imwrite("cell.tif", draw(32, 40), description=stated, metadata=None, resolution=(2, 2))
+    fits.writeto("sky.fits", draw(32, 40), fits.Header({"OBJECT": "M_1", "EXPTIME": 3}))
+    Path("sky.fits").write_bytes(Path("sky.fits").read_bytes().replace(b"M_1", b"M\t1"))
+    for source in ("geo.tif", "cell.tif", "sky.fits"):
+        copy(source, "out/")
+    assert name in Path("out/geo.tif").read_bytes() and fits.getheader("out/sky.fits")["EXPTIME"] == 3
+    assert "unit=\\u00B5m" in tifffile.tiffcomment("out/cell.tif")
+
+
+def test_mrc_takes_double_precision_only_if_single_holds_the_noise(run, copy, draw):
+    np.save("a.npy", pixels := draw(32, 40, 1, dtype="f8"))
+    copy("a.npy", "b.mrc")
+    np.testing.assert_allclose(mrcfile.read("b.mrc").ravel(), pixels.ravel(), rtol=1e-6)
+    np.save("a.npy", pixels + 1e9)
+    assert "too fine for single precision" in run("add-noise", "a.npy", "c.mrc", "--sigma", 1).stderr
+
+
+def test_no_file_is_written_that_would_be_misread(run, draw):
+    scan("a.dcm", draw(32, 40), Modality="RTDOSE", DoseGridScaling=1e-3)
+    assert "a dose as floats" in run("add-noise", "a.dcm", "b.dcm", "--sigma", 1, "--float").stderr
+    assert "Cannot write .jls" in run("add-noise", "a.dcm", "b.jls", "--sigma", 1).stderr

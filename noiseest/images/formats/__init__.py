@@ -14,7 +14,7 @@ from typing import BinaryIO
 from noiseest.images.format import Format
 
 # Enough for every signature.
-HEAD = 2056
+SIGNATURE_BYTES = 2056
 # These are tried before any other module is imported, so that a further format does not slow every start.
 # DICOM and raw files lead, since they may begin as a TIFF does.
 USUAL = ("dicom", "raw", "png", "jpeg", "tiff")

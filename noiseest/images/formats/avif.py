@@ -7,7 +7,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.images.codestreams import too_short
-from noiseest.images.format import Format, Request, stack_shape
+from noiseest.images.format import Format, Request, loaded_raster
 from noiseest.images.metadata import from_container
 from noiseest.images.raster import Raster, colour_frame
 
@@ -34,19 +34,10 @@ def read(request: Request) -> Raster:
     decoded = imagecodecs.avif_decode(data)
     sequence = count > 1 and len(decoded) == count and decoded.ndim > 2
     frames = [as_shown(pixels, data) for pixels in (decoded if sequence else [decoded])]
-    first = frames[0]
     # Colour survives only under the identity matrix, which the colour box states.
-    converted = (
-        first.ndim == 3 and first.shape[2] > 2 and not re.search(rb"colrnclx.{4}\0\0", data, re.DOTALL)
-    )
-    return Raster(
-        stack_shape(len(frames), first.shape),
-        first.dtype.name,
-        len(frames),
-        lambda index: colour_frame(frames[index]),
-        lossy="AVIF" if converted or too_short(len(data) // len(frames), first) else None,
-        metadata=from_container(data),
-    )
+    is_converted = np.atleast_3d(frames[0]).shape[2] > 2 and not re.search(rb"(?s)colrnclx.{4}\0\0", data)
+    lossy = "AVIF" if is_converted or too_short(len(data) // len(frames), frames[0]) else None
+    return loaded_raster(*map(colour_frame, frames), lossy=lossy, metadata=from_container(data))
 
 
 FORMAT = Format("AVIF", rb".{4}ftyp(avi[fs]|m[is]f1.{4}(.{4}){0,8}avi[fs])", (".avif",), read, precedence=1)

@@ -2,10 +2,10 @@
 
 from noiseest.errors import ReadError
 from noiseest.extras import require
+from noiseest.images.axes import hyperspy_axes
 from noiseest.images.format import Format, Request
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import Raster
-from noiseest.images.signals import signal_meaning
 
 
 def read(request: Request) -> Raster:
@@ -19,7 +19,7 @@ def read(request: Request) -> Raster:
             "The image is a coloured picture of the data. Measure the data that it was made from."
         )
     axes = sorted(signal["axes"], key=lambda axis: axis["index_in_array"])
-    return request.raster_of(signal["data"], *signal_meaning(axes))
+    return request.raster_of(signal["data"], *hyperspy_axes(axes))
 
 
 # The version, the length in 4 or 8 bytes, the byte order, and two flags of the first group of tags.

@@ -10,14 +10,14 @@ from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.axes import MAX_COLOURS
 from noiseest.images.faults import CutOffError
-from noiseest.images.format import Format, Request
+from noiseest.images.format import Format, Request, loaded_raster
 from noiseest.images.header import Header
 from noiseest.images.layers import choose_layer
 from noiseest.images.raster import GRAY, RGB, Frame, Raster
 
-EXACT = ("NO", "RLE", "ZIPS", "ZIP", "PIZ")
+LOSSLESS_COMPRESSIONS = ("NO", "RLE", "ZIPS", "ZIP", "PIZ")
 # What renderers call the finished picture.
-PICTURE = r"(?i)(.*\.)?(rgba?|beauty|combined)"
+MAIN_PASS = r"(?i)(.*\.)?(rgba?|beauty|combined)"
 Layer = tuple[int, dict[str, str]]  # the number of its part, and its channels' full names by their last
 
 
@@ -41,7 +41,7 @@ def layers_of(parts: list[Any]) -> dict[str, Layer]:
 
 
 def is_exact(compression: str, itemsize: int) -> bool:
-    if compression in EXACT or compression.startswith("HTJ2K"):
+    if compression in LOSSLESS_COMPRESSIONS or compression.startswith("HTJ2K"):
         return True
     # PXR24 rounds only 32-bit floats, and B44 only 16-bit ones.
     return (compression == "PXR24") == (itemsize == 2) and not compression.startswith("DWA")
@@ -59,7 +59,7 @@ def read(request: Request) -> Raster:
     counts = [(math.prod(sides_of(part)), len(part.header["channels"])) for part in header.parts]
     request.admit([sum(pixels * (bands if bands > MAX_COLOURS else 1) for pixels, bands in counts)])
     layers = layers_of(header.parts)
-    pictures = [name for name in layers if re.fullmatch(PICTURE, name) and set(layers[name][1]) != {"A"}]
+    pictures = [name for name in layers if re.fullmatch(MAIN_PASS, name) and set(layers[name][1]) != {"A"}]
     number, channels = layers[choose_layer(request.layer, dict.fromkeys(layers), pictures)]
 
     parts = exr.File(path, separate_channels=True).parts
@@ -68,19 +68,12 @@ def read(request: Request) -> Raster:
     planes = {last: parts[number].channels[name].pixels for last, name in channels.items()}
     bands = sorted(set(planes) - {"A"}) or ["A"]
     letters = next((list(kind) for kind in ("RGB", "Y") if set(kind) <= set(planes)), bands)
-    names = (
-        RGB if letters == list("RGB") else GRAY if len(letters) == 1 else tuple(f"band {x}" for x in letters)
-    )
-    frame = Frame(np.dstack([planes[letter] for letter in letters]), names, planes.get("A"))
+    names = GRAY if len(letters) == 1 else tuple(f"band {letter}" for letter in letters)
+    pixels = np.dstack([planes[letter] for letter in letters])
     compression = parts[number].compression().name.removesuffix("_COMPRESSION")
-    lossy = None if is_exact(compression, frame.pixels.itemsize) else f"OpenEXR {compression}"
-    shape = frame.pixels.shape[: 3 if len(names) > 1 else 2]
-    return Raster(
-        shape,
-        frame.pixels.dtype.name,
-        1,
-        lambda _: frame,
-        lossy=lossy,
+    return loaded_raster(
+        Frame(pixels, RGB if letters == list("RGB") else names, planes.get("A")),
+        lossy=None if is_exact(compression, pixels.itemsize) else f"OpenEXR {compression}",
         header=lambda: Header(is_premultiplied=True),
     )
 

@@ -7,30 +7,23 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from noiseest.extras import require
+from noiseest.images import pillow
 from noiseest.images.codestreams import too_short
 from noiseest.images.draft import Draft
-from noiseest.images.exif import PREFIX, carried_exif
-from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, single_raster
-from noiseest.images.header import PROFILE, Header
+from noiseest.images.exif import JPEG_PREFIX
+from noiseest.images.format import GRAY_OR_RGB, WORD, Format, Request, Writer, loaded_raster
+from noiseest.images.header import COLOUR_SPACE, PROFILE, Header
 from noiseest.images.metadata import from_exif
-from noiseest.images.raster import Raster
+from noiseest.images.raster import Raster, colour_frame
+
+# The code points of ITU-T H.273 that stand for sRGB, for television's like of it, and for nothing stated.
+USUAL_COLOURS = {"color_primaries": (1, 2), "transfer_characteristics": (1, 2, 6, 13)}
 
 
 def header_of(info: dict[str, Any], sides: tuple[int, ...]) -> Header:
-    colours = info.get("nclx_profile") or {}
-    # These numbers stand for sRGB, for television's like of it, and for nothing stated.
-    is_usual = colours.get("color_primaries", 1) in (1, 2) and colours.get("transfer_characteristics", 1) in (
-        1,
-        2,
-        6,
-        13,
-    )
-    return Header(
-        icc=info.get("icc_profile") or None,
-        exif=carried_exif(info.get("exif"), sides),
-        own={key: colours[key] for key in ("color_primaries", "transfer_characteristics") if key in colours},
-        own_only=("the colour space",) * (not is_usual and not info.get("icc_profile")),
-    )
+    colours = {key: code for key, code in (info.get("nclx_profile") or {}).items() if key in USUAL_COLOURS}
+    is_stated = info.get("icc_profile") or all(code in USUAL_COLOURS[key] for key, code in colours.items())
+    return replace(pillow.header_of(info, sides), own=colours, own_only=() if is_stated else (COLOUR_SPACE,))
 
 
 def read(request: Request) -> Raster:
@@ -39,16 +32,14 @@ def read(request: Request) -> Raster:
     image = file[file.primary_index]
     request.admit(image.size)
     pixels = np.asarray(image)
-    converted = (
-        pixels.ndim == 3
-        and pixels.shape[2] > 2
-        and image.info.get("nclx_profile", {}).get("matrix_coefficients") != 0
-    )
-    raster = single_raster(pixels, "HEIC" if converted or too_short(request.length(), pixels) else None)
-    return replace(
-        raster,
+    # Colour survives only under the identity matrix.
+    matrix = image.info.get("nclx_profile", {}).get("matrix_coefficients")
+    is_converted = np.atleast_3d(pixels).shape[2] > 2 and matrix != 0
+    return loaded_raster(
+        colour_frame(pixels),
+        lossy="HEIC" if is_converted or too_short(request.length(), pixels) else None,
         limits=(0, 2 ** image.info["bit_depth"] - 1),
-        metadata=from_exif(lambda: image.info["exif"]),
+        metadata=from_exif(image.info.get("exif")),
         header=partial(header_of, image.info, pixels.shape[:2]),
     )
 
@@ -63,10 +54,8 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     mode = ("L", "LA", "RGB", "RGBA")[draft.forms[0].samples - 1]
     if draft.dtype != np.uint8:  # the library takes 16 bits, and keeps the highest
         mode, page = f"{mode};16", page << (16 - bits_of(draft))
-    stated = {"icc_profile": header.icc, "exif": header.exif and PREFIX + header.exif.block()} | (
-        header.own or {}
-    )
-    options = {key: value for key, value in stated.items() if value}
+    stated = {"icc_profile": header.icc, "exif": header.exif and JPEG_PREFIX + header.exif.block()}
+    options = {key: value for key, value in (stated | (header.own or {})).items() if value}
     options |= {"matrix_coefficients": 0, "chroma": 444} if mode.startswith("RGB") else {}
     before, heif.options.SAVE_HDR_TO_12_BIT = heif.options.SAVE_HDR_TO_12_BIT, bits_of(draft) == 12
     try:
@@ -77,15 +66,11 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     stream.write(b"\0\0\0\0free")
 
 
+def refuses(draft: Draft) -> str | None:
+    return None if draft.dtype == np.uint8 or bits_of(draft) in (10, 12) else f"{bits_of(draft)} bits"
+
+
 WRITER = Writer(
-    write,
-    WORD,
-    PLAIN,
-    frames=False,
-    refuses=lambda draft: (
-        None if draft.dtype == np.uint8 or bits_of(draft) in (10, 12) else f"{bits_of(draft)} bits"
-    ),
-    keeps=lambda _: (PROFILE,),
-    has_any_depth=True,
+    write, WORD, GRAY_OR_RGB, frames=False, refuses=refuses, keeps=lambda _: (PROFILE,), has_any_depth=True
 )
 FORMAT = Format("HEIC", rb".{4}ftyp(he[iv][cxms]|m[is]f1)", (".heic", ".heif", ".hif"), read, WRITER)

@@ -1,10 +1,9 @@
 """JPEG 2000, as a JP2 file or a bare codestream, at its full depth."""
 
 import struct
-from dataclasses import replace
 
 from noiseest.images.faults import CutOffError
-from noiseest.images.format import Format, Request, decoded_raster
+from noiseest.images.format import Format, Request, decode, loaded_raster
 from noiseest.images.raster import Raster, band_frame
 
 
@@ -19,12 +18,10 @@ def read(request: Request) -> Raster:
     data = request.whole()
     if b"\xff\xd9" not in data[-4096:]:
         raise CutOffError
-    raster = decoded_raster(request, data, band_frame)
-    return (
-        replace(raster, load=lambda index: raster.load(index).with_alpha()) if states_alpha(data) else raster
-    )
+    pixels, lossy = decode(request, data)
+    frame = band_frame(pixels)
+    return loaded_raster(frame.with_alpha() if states_alpha(data) else frame, lossy=lossy)
 
 
-FORMAT = Format(
-    "JPEG 2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", (".jp2", ".j2k", ".j2c", ".jpx", ".jpf", ".jph"), read
-)
+EXTENSIONS = ".jp2", ".j2k", ".j2c", ".jpx", ".jpf", ".jph"
+FORMAT = Format("JPEG 2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", EXTENSIONS, read)

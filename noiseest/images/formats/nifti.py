@@ -8,29 +8,27 @@ import numpy as np
 
 from noiseest.errors import ReadError
 from noiseest.extras import require
-from noiseest.images import header as meaning
 from noiseest.images import marks
 from noiseest.images.draft import Content, Draft
 from noiseest.images.format import Format, Request, Writer
-from noiseest.images.header import Header, affine_for
+from noiseest.images.header import AXES, PLACE, SPACING, Header, affine_for
 from noiseest.images.raster import RGB, Frame, Raster
 from noiseest.images.units import millimetres, seconds
 
 # The standard gives the fourth axis to time, and those after it to the components of a voxel.
-AXES = "YXZFCCC"
+LETTERS = "YXZFCCC"
 LONGEST_SIDE = 2**15 - 1  # of NIfTI-1
 # The types that NIfTI lacks, and those in which they are stored.
-WIDENED = {"bool": "u1", "float16": "f4"}
+STORED_AS = {"bool": "u1", "float16": "f4"}
 # Free text, which may name a person.
-TEXTS = "descrip", "aux_file", "db_name", "intent_name"
+FREE_TEXTS = "descrip", "aux_file", "db_name", "intent_name"
 
 
 def steps_of(header: Any) -> list[float | None]:
     """Return the step along each axis in mm. That is the usual unit, but steps of 1 without one are defaults."""
     zooms = header.get_zooms()
-    unit = {1: "m", 2: "mm", 3: "um"}.get(
-        int(header["xyzt_units"]) % 8, None if zooms[:2] == (1, 1) else "mm"
-    )
+    usual = None if zooms[:2] == (1, 1) else "mm"
+    unit = {1: "m", 2: "mm", 3: "um"}.get(int(header["xyzt_units"]) % 8, usual)
     return [millimetres(zoom, unit) if axis < 3 else None for axis, zoom in enumerate(zooms)]
 
 
@@ -57,7 +55,7 @@ def read(request: Request) -> Raster:
         raise ReadError("The NIfTI file holds no image: it has only one axis.")
     request.admit(shape[:2])
     stored = request.mapped(int(header.get_data_offset()), dtype, shape[::-1])
-    axes, steps = AXES[: len(shape)], steps_of(header)
+    axes, steps = LETTERS[: len(shape)], steps_of(header)
     if dtype.names:  # RGB or RGBA
         colours = np.moveaxis(stored[..., None].view(np.uint8).T, 0, -1)
         raster = request.raster_of(colours, axes + "S", [*steps, None])
@@ -79,7 +77,8 @@ def arranged(draft: Draft, axes: list[int]) -> list[int | None]:
     """Return the image's axis for each of NIfTI's, or None where it has none: a slice, depth, time and the rest."""
     layout = draft.layout
     # The first axis runs along a row, except in an array that is already laid out as a scanner's.
-    placed: list[int | None] = list(layout.sides if layout.axes.startswith("YXZ") else layout.sides[::-1])
+    is_laid_out = draft.header.own is not None or layout.axes.startswith("YXZ")
+    placed: list[int | None] = list(layout.sides if is_laid_out else layout.sides[::-1])
     placed += [next((axis for axis in axes if layout.axes[axis] == letter), None) for letter in "ZF"]
     placed += [axis for axis in axes if axis not in placed]
     while placed[-1] is None:
@@ -88,6 +87,7 @@ def arranged(draft: Draft, axes: list[int]) -> list[int | None]:
 
 
 def new_header(nibabel: Any, draft: Draft, placed: list[int | None], shape: list[int]) -> Any:
+    """Return the header for another format's image, with its steps and its place in the scanner."""
     header = (nibabel.Nifti1Header if max(shape) <= LONGEST_SIDE else nibabel.Nifti2Header)()
     header.set_data_shape(shape)
     steps = [None if axis is None else draft.step_along(axis) for axis in placed]
@@ -101,6 +101,7 @@ def new_header(nibabel: Any, draft: Draft, placed: list[int | None], shape: list
 
 
 def carried_header(draft: Draft, shape: list[int]) -> Any:
+    """Return the source's header, less what does not hold for the new content."""
     header = draft.header.own.copy()
     steps = header["pixdim"].copy()
     header.set_data_shape(shape)
@@ -111,24 +112,23 @@ def carried_header(draft: Draft, shape: list[int]) -> Any:
     if draft.content is Content.MAP:
         header.extensions.clear()
         header.set_intent("none")
-        for text in set(TEXTS) & set(header.keys()):
+        for text in set(FREE_TEXTS) & set(header.keys()):
             header[text] = b""
     return header
 
 
 def write(stream: BinaryIO, draft: Draft) -> None:
     nibabel, layout, own = require("nibabel", "nifti", "A NIfTI file"), draft.layout, draft.header.own
-    is_colour = (
-        draft.dtype == np.uint8
-        and layout.channels
-        and (draft.forms[0].names == RGB or (own and own.get_data_dtype().names))
-    )
-    colours = list(layout.order[-1:]) if is_colour else []
+    was_colour = own and own.get_data_dtype().names
+    is_colour = draft.dtype == np.uint8 and layout.channels and (draft.forms[0].names == RGB or was_colour)
+    colours = list(layout.bands) if is_colour else []
     axes = [axis for axis in range(len(layout.shape)) if axis not in colours]
-    placed = list[int | None](axes) if own and not own.get_data_dtype().names else arranged(draft, axes)
+    # A NIfTI file keeps the order of its axes, unless a series of them has put a further one first.
+    is_as_stored = own and not was_colour and len(axes) <= len(own.get_data_shape())
+    placed = list[int | None](axes) if is_as_stored else arranged(draft, axes)
     shape = [1 if axis is None else layout.shape[axis] for axis in placed]
     header = carried_header(draft, shape) if own else new_header(nibabel, draft, placed, shape)
-    dtype = np.dtype(WIDENED.get(draft.dtype.name, draft.dtype))
+    dtype = np.dtype(STORED_AS.get(draft.dtype.name, draft.dtype))
     header.set_data_dtype("RGBA"[: draft.forms[0].samples] if is_colour else dtype)
     header.set_slope_inter(1, 0)
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", b"\n".join(draft.mark)))
@@ -142,7 +142,7 @@ def write(stream: BinaryIO, draft: Draft) -> None:
 WRITER = Writer(
     write,
     refuses=lambda draft: "more than 7 axes" if len(arranged(draft, list(draft.layout.order))) > 7 else None,
-    keeps=lambda _: (meaning.AXES, meaning.PIXEL_SIZE, meaning.DEPTH_STEP, meaning.TIME_STEP, meaning.PLACE),
+    keeps=lambda _: (AXES, *SPACING, PLACE),
     extensions=(".nii", ".nii.gz"),
     places_mark=True,
 )

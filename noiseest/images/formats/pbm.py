@@ -1,12 +1,8 @@
 """PBM, binary and text."""
 
+from functools import partial
+
 from noiseest.images import pillow
-from noiseest.images.format import Format, Request
-from noiseest.images.raster import Raster
+from noiseest.images.format import Format
 
-
-def read(request: Request) -> Raster:
-    return pillow.raster_of(request, pillow.open_image(request, "PPM"))
-
-
-FORMAT = Format("PBM", rb"P[14]\s+[#\d]", (".pbm",), read)
+FORMAT = Format("PBM", rb"P[14]\s+[#\d]", (".pbm",), partial(pillow.read, "PPM"))

@@ -12,23 +12,23 @@ import numpy as np
 
 from noiseest.images import pillow
 from noiseest.images.draft import Content, Draft
-from noiseest.images.exif import carried_exif
+from noiseest.images.exif import ORIENTATION, carried_exif, upright
 from noiseest.images.faults import CutOffError
-from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, stack_shape, upright
-from noiseest.images.header import PIXEL_SIZE, PROFILE, Header
+from noiseest.images.format import GRAY_OR_RGB, WORD, Format, Request, Writer, loaded_raster
+from noiseest.images.header import COLOUR_SPACE, PIXEL_SIZE, PROFILE, Header
 from noiseest.images.marks import png_chunk
-from noiseest.images.metadata import from_exif
+from noiseest.images.metadata import exif_tags, from_tags
 from noiseest.images.raster import Raster, colour_frame
 from noiseest.images.units import PixelSize, from_dpi, turned
 
-PALETTE = 3
-# Chunks that say what the colours mean. They hold for any image in the same units.
+PALETTE_TYPE = 3
+# PngHeader that say what the colours mean. They hold for any image in the same units.
 COLOUR_CHUNKS = b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV", b"cLLI"
 FIRST_CHUNK_END, LONGEST_PROFILE = 33, 2**24
 
 
 @dataclass(frozen=True)
-class Chunks:
+class PngHeader:
     """A PNG file's header in its own terms."""
 
     kept: dict[bytes, bytes]
@@ -66,8 +66,8 @@ def header_of(found: dict[bytes, bytes], sides: tuple[int, ...], paletted: bytes
         time_step=delay / (per_second or 100) or None,
         icc=icc or None,
         exif=carried_exif(found.get(b"eXIf"), sides),
-        own=Chunks({name: found[name] for name in (*COLOUR_CHUNKS, b"pHYs") if name in found}, paletted),
-        own_only=("the colour space",) * (is_unusual and not icc),
+        own=PngHeader({name: found[name] for name in (*COLOUR_CHUNKS, b"pHYs") if name in found}, paletted),
+        own_only=(COLOUR_SPACE,) if is_unusual and not icc else (),
     )
 
 
@@ -80,27 +80,22 @@ def read(request: Request) -> Raster:
     found = chunks(data)
     count = struct.unpack_from(">I", found[b"acTL"])[0] if b"acTL" in found else 1
     if count > 1 and depth < 16:
-        raster = pillow.raster_of(request, pillow.open_image(request, "PNG"))
+        raster = pillow.read("PNG", request)
         return replace(raster, header=partial(header_of, found, raster.shape[1:3]))
     request.admit((count * height, width))
     frames = imagecodecs.apng_decode(data) if count > 1 else imagecodecs.png_decode(data)[None]
     limits = None
-    if depth < 8 and colour_type != PALETTE:  # libpng stretches these to 255
+    if depth < 8 and colour_type != PALETTE_TYPE:  # libpng stretches these to 255
         limits = 0, 2**depth - 1
         frames = frames // (255 // limits[1])
-    orientation = pillow.orientation_in(found[b"eXIf"]) if b"eXIf" in found else None
-    shown = [upright(frame, orientation) for frame in frames]
-    shape = stack_shape(len(shown), shown[0].shape)
-    size = turned(size_of(found.get(b"pHYs", b"")), orientation)
-    return Raster(
-        shape,
-        frames.dtype.name,
-        len(shown),
-        lambda index: colour_frame(shown[index]),
-        limits,
-        pixel_size=size,
-        metadata=from_exif(lambda: found.get(b"eXIf")),
-        header=partial(header_of, found, shown[0].shape[:2], data if colour_type == PALETTE else None),
+    tags = exif_tags(found.get(b"eXIf"))
+    shown = [colour_frame(upright(frame, tags.get(ORIENTATION))) for frame in frames]
+    return loaded_raster(
+        *shown,
+        limits=limits,
+        pixel_size=turned(size_of(found.get(b"pHYs", b"")), tags.get(ORIENTATION)),
+        metadata=from_tags(tags),
+        header=partial(header_of, found, shown[0].shape[:2], data if colour_type == PALETTE_TYPE else None),
     )
 
 
@@ -145,14 +140,14 @@ def write(stream: BinaryIO, draft: Draft) -> None:
 
 
 def refuses(draft: Draft) -> str | None:
-    """Most programs show only the first frame of an animation, so a stack does not become one."""
+    """Refuse to make a stack an animation, of which most programs show only the first frame."""
     return f"{len(draft.forms)} frames" if len(draft.forms) > 1 and draft.header.own is None else None
 
 
 WRITER = Writer(
     write,
     WORD,
-    PLAIN,
+    GRAY_OR_RGB,
     refuses=refuses,
     keeps=lambda draft: (PROFILE, PIXEL_SIZE) if density_of(draft.source.pixel_size) else (PROFILE,),
     is_streamed=False,

@@ -8,17 +8,17 @@ import numpy as np
 
 from noiseest.images.draft import Draft
 from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
-from noiseest.images.format import PLAIN, WORD, Format, Request, Writer, stack_shape
+from noiseest.images.format import GRAY_OR_RGB, WORD, Format, Request, Writer, stack_shape
 from noiseest.images.raster import Frame, Raster, colour_frame
 
 HEADER = re.compile(rb"\s*P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d+)" + rb"(?:#[^\r\n]*+)?\s")
 # Room for long comments.
-HEADER_BYTES = 2**16
+LONGEST_HEADER = 2**16
 
 
 def read(request: Request) -> Raster:
     stream = request.stream
-    header = HEADER.match(stream.read(HEADER_BYTES))
+    header = HEADER.match(stream.read(LONGEST_HEADER))
     if not header:
         raise MalformedError("its header is incomplete")
     kind, width, height, top = map(int, header.groups())
@@ -30,7 +30,7 @@ def read(request: Request) -> Raster:
     starts = [header.end()]
     while kind > 3:  # binary images may follow one another
         end = stream.seek(starts[-1] + size * dtype.itemsize)
-        following = HEADER.match(stream.read(HEADER_BYTES))
+        following = HEADER.match(stream.read(LONGEST_HEADER))
         if not following:
             break
         if following.groups() != header.groups():
@@ -62,5 +62,5 @@ def write(stream: BinaryIO, draft: Draft) -> None:
         comment = b""
 
 
-WRITER = Writer(write, WORD, PLAIN, alpha=False, places_mark=True, has_any_depth=True)
+WRITER = Writer(write, WORD, GRAY_OR_RGB, alpha=False, places_mark=True, has_any_depth=True)
 FORMAT = Format("PNM", rb"P[2356]\s+[#\d]", (".pgm", ".ppm", ".pnm"), read, WRITER)

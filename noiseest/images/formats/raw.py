@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,12 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.ceiling import saturation_level
-from noiseest.images.format import Format, Request
+from noiseest.images.format import Format, Request, loaded_raster
 from noiseest.images.metadata import Metadata, from_container, from_exif, stated
 from noiseest.images.raster import Mosaic, Raster, band_frame
 
 # The metadata lies within so many bytes of the start.
-HEAD_BYTES = 2**20
+METADATA_REACH = 2**20
 
 
 def demosaiced(raw: Any) -> Raster:
@@ -26,8 +25,7 @@ def demosaiced(raw: Any) -> Raster:
     pixels = np.atleast_3d(raw.raw_image_visible)[..., : raw.num_colors].copy()
     black = tuple(raw.black_level_per_channel[: pixels.shape[2]])
     clip_saturated(np.moveaxis(pixels, 2, 0), black, raw.white_level)
-    frame = band_frame(pixels)
-    return Raster(frame.shape, pixels.dtype.name, 1, lambda _: frame, black=black)
+    return loaded_raster(band_frame(pixels), black=black)
 
 
 def mosaiced(raw: Any) -> Raster:
@@ -39,9 +37,7 @@ def mosaiced(raw: Any) -> Raster:
     letters = "".join(chr(raw.color_desc[colour]) for colour in colours)
     black = tuple(raw.black_level_per_channel[colour] for colour in colours)
     clip_saturated([pixels[row::2, column::2] for row, column in cell], black, raw.white_level)
-    return Raster(
-        pixels.shape, pixels.dtype.name, 1, lambda _: band_frame(pixels), mosaic=Mosaic(letters, black)
-    )
+    return loaded_raster(band_frame(pixels), mosaic=Mosaic(letters, black))
 
 
 def clip_saturated(planes: Iterable[Array], black: Sequence[int], white: int) -> None:
@@ -59,7 +55,7 @@ def read(request: Request) -> Raster:
     is_mosaic = raw.raw_type == rawpy.RawType.Flat and raw.raw_pattern.size > 1
     raster = mosaiced(raw) if is_mosaic else demosaiced(raw)
     return replace(
-        raster, limits=(0, raw.white_level), format="camera raw", metadata=metadata_of(raw, request)
+        raster, limits=(0, raw.white_level), format=FORMAT.name, metadata=metadata_of(raw, request)
     )
 
 
@@ -73,14 +69,14 @@ def sensor_pixels(request: Request) -> int:
 
 
 def metadata_of(raw: Any, request: Request) -> Metadata:
-    """Most raw files are TIFF files. Others have EXIF in a preview or in blocks, and LibRaw may know more."""
+    """Find the EXIF: in the file's TIFF tags, in a preview or in blocks of its own. LibRaw may know more."""
     request.stream.seek(0)
-    head = request.stream.read(HEAD_BYTES)
+    head = request.stream.read(METADATA_REACH)
     # Olympus and Panasonic change the two bytes that say TIFF.
     tiff = {b"II": b"II*\0", b"MM": b"MM\0*"}.get(head[:2], b"") + head[4:]
-    found = {**from_container(head), **from_exif(lambda: tiff), **from_exif(lambda: request.stream)}
+    found = {**from_container(head), **from_exif(tiff), **from_exif(request.stream)}
     for start in (found.end() for found in re.finditer(rb"CMT[12](?=II\*\0)", head)):  # Canon's CR3
-        found |= from_exif(partial(bytes, head[start:]))
+        found |= from_exif(head[start:])
     other = getattr(raw, "other", None)
     if other and other.iso_speed:
         found = {**stated(iso=other.iso_speed, exposure_time=other.shutter_speed), **found}

@@ -10,42 +10,39 @@ from typing import Any
 
 from noiseest.errors import ReadError
 from noiseest.extras import require
-from noiseest.images.axes import axes_from_words
-from noiseest.images.chunked import Chunked
+from noiseest.images.axes import StatedAxes, axes_from_words
+from noiseest.images.chunked import Chunked, unpacked
 from noiseest.images.format import Format, Request
 from noiseest.images.layers import choose_layer
 from noiseest.images.links import inside
-from noiseest.images.packing import unpacked
 from noiseest.images.raster import Raster
 from noiseest.images.units import millimetres
 
 MARKERS = "zarr.json", ".zarray", ".zgroup"
 LOSSY_CODECS = r"\b(bitround|quantize|fixedscaleoffset|zfpy)\b"
-Metadata = dict[str, Any]
+Document = dict[str, Any]
 
 
 def check_links(root: str, folder: str) -> None:
+    """Refuse a symbolic link in this folder that leads out of the `root`."""
     with os.scandir(folder) as entries:
         for entry in entries:
             if entry.is_symlink():
                 inside(root, os.path.relpath(entry.path, root))
 
 
-def metadata_in(root: str, folder: str) -> Metadata:
+def metadata_in(root: str, folder: str) -> Document:
     """Return what a group or an array says of itself, with its attributes under one key in either version."""
 
-    def document(name: str) -> Metadata:
-        path = os.path.join(folder, name)
-        return (
-            json.loads(Path(inside(root, os.path.relpath(path, root))).read_bytes())
-            if os.path.isfile(path)
-            else {}
-        )
+    def document(name: str) -> Document:
+        path = os.path.relpath(os.path.join(folder, name), root)
+        return json.loads(Path(inside(root, path)).read_bytes()) if Path(folder, name).is_file() else {}
 
-    return document("zarr.json") or document(".zarray") | {"attributes": document(".zattrs")}
+    node = document("zarr.json") or document(".zarray") | {"attributes": document(".zattrs")}
+    return {"attributes": {}} | node
 
 
-def nodes_in(root: str) -> dict[str, Metadata]:
+def nodes_in(root: str) -> dict[str, Document]:
     """Return the groups and the arrays by their paths, without looking at any chunk."""
     nodes = {}
     for folder, subfolders, _ in os.walk(root):
@@ -58,20 +55,18 @@ def nodes_in(root: str) -> dict[str, Metadata]:
     return nodes
 
 
-def pyramids_in(nodes: dict[str, Metadata]) -> dict[str, tuple[list[str], Metadata]]:
+def pyramids_in(nodes: dict[str, Document]) -> dict[str, tuple[list[str], Document]]:
     """Return each OME-Zarr image by the path of its group: the paths of its levels, and its description."""
     pyramids = {}
     for path, node in nodes.items():
-        attributes = node.get("attributes", {})
-        for pyramid in attributes.get("ome", attributes).get("multiscales", [])[:1]:
-            levels = [
-                posixpath.normpath(posixpath.join(path, level["path"])) for level in pyramid["datasets"]
-            ]
-            pyramids[path] = levels, pyramid
+        ome = node["attributes"].get("ome", node["attributes"])
+        for pyramid in ome.get("multiscales", [])[:1]:
+            levels = (posixpath.join(path, level["path"]) for level in pyramid["datasets"])
+            pyramids[path] = list(map(posixpath.normpath, levels)), ome.get("omero", {}) | pyramid
     return pyramids
 
 
-def ome_space(pyramid: Metadata, level: int) -> tuple[Any, list[Metadata]]:
+def ome_space(pyramid: Document, level: int) -> tuple[Any, list[Document]]:
     """Return the axes of a level's physical space, and the transformations that lead there from its indices."""
     changes = pyramid["datasets"][level].get("coordinateTransformations", [])
     if "coordinateSystems" not in pyramid:  # before version 0.6. The first versions always had five axes
@@ -83,7 +78,7 @@ def ome_space(pyramid: Metadata, level: int) -> tuple[Any, list[Metadata]]:
     return system["axes"], [part for change in changes for part in change.get("transformations", [change])]
 
 
-def ome_meaning(pyramid: Metadata, level: int, count: int) -> tuple[str | None, list[float | None]]:
+def ome_meaning(pyramid: Document, level: int, count: int) -> StatedAxes:
     """Return the letters of a level's axes, and the step along each in mm."""
     stated, changes = ome_space(pyramid, level)
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in stated]
@@ -93,9 +88,8 @@ def ome_meaning(pyramid: Metadata, level: int, count: int) -> tuple[str | None, 
     for change in changes:
         scale = [old * new for old, new in zip(scale, change.get("scale", [1] * count), strict=True)]
     words = [axis["type"] if axis.get("type") in ("time", "channel") else axis["name"] for axis in axes]
-    return axes_from_words(words), [
-        millimetres(step, axis.get("unit")) for step, axis in zip(scale, axes, strict=True)
-    ]
+    steps = [millimetres(step, axis.get("unit")) for step, axis in zip(scale, axes, strict=True)]
+    return axes_from_words(words), steps
 
 
 def read(request: Request) -> Raster:
@@ -113,7 +107,7 @@ def read(request: Request) -> Raster:
     asides |= {
         posixpath.join(posixpath.dirname(path), name)
         for path, node in nodes.items()
-        for name in str(node.get("attributes", {}).get("coordinates", "")).split()
+        for name in str(node["attributes"].get("coordinates", "")).split()
     }
     shown = {path: shape for path, shape in arrays.items() if path not in asides or path == wanted}
     name = choose_layer(wanted, shown, [path for path in finest.values() if "labels" not in path.split("/")])
@@ -126,23 +120,18 @@ def read(request: Request) -> Raster:
         check_links(root, subfolder)
     array = zarr.open_array(zarr.storage.LocalStore(folder, read_only=True), mode="r")
     request.admit(array.chunks)
-    words = node.get("dimension_names") or node.get("attributes", {}).get("_ARRAY_DIMENSIONS") or []
-    axes, steps = axes_from_words(words), list[float | None]()
-    channels = []
-    for group, (levels, pyramid) in pyramids.items():
+    attributes = node["attributes"]
+    axes = axes_from_words(node.get("dimension_names") or attributes.get("_ARRAY_DIMENSIONS") or [])
+    steps, labels = list[float | None](), []
+    for levels, pyramid in pyramids.values():
         if name in levels:
-            attributes = nodes[group]["attributes"]
-            channels = attributes.get("ome", attributes).get("omero", {}).get("channels", [])
             stated, steps = ome_meaning(pyramid, levels.index(name), array.ndim)
-            axes = stated or axes
-    lossy = re.search(LOSSY_CODECS, codecs)
-    attributes = node.get("attributes", {})
+            axes, labels = stated or axes, [channel.get("label") for channel in pyramid.get("channels", [])]
     if "_ARRAY_DIMENSIONS" in attributes:  # in version 2, xarray keeps its fill value as the array's own
         attributes = {"_FillValue": node.get("fill_value")} | attributes
-    raster = request.raster_of(Chunked(unpacked(array, attributes)), axes, steps).with_band_names(
-        one.get("label") for one in channels
-    )
-    return replace(raster, lossy=lossy and f"Zarr {lossy[1]}")
+    raster = request.raster_of(Chunked(unpacked(array, attributes)), axes, steps)
+    lossy = re.search(LOSSY_CODECS, codecs)
+    return replace(raster.with_band_names(labels), lossy=lossy and f"Zarr {lossy[1]}")
 
 
 FORMAT = Format("Zarr", rb"(?!)", (), read, layers=True, markers=MARKERS)

@@ -13,17 +13,18 @@ from noiseest.images.axes import Layout, microscope_letters
 from noiseest.images.faults import MalformedError
 from noiseest.images.format import Format, Request
 from noiseest.images.formats.czi.mosaic import is_sparse, packed
-from noiseest.images.formats.czi.segments import File, Tile
+from noiseest.images.formats.czi.segments import CziFile, CziTile
 from noiseest.images.header import Header
 from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import Frame, Raster, band_frame
 from noiseest.images.units import millimetres, pixel_size, seconds
+from noiseest.images.window import Window
 
 # Each level of a pyramid has at most this share of the pixels along a side that the one below has.
 COARSER = 0.75
 
 
-def finest(tiles: list[Tile]) -> list[Tile]:
+def finest(tiles: list[CziTile]) -> list[CziTile]:
     """Leave out the levels of a pyramid. A channel may be stored more or less finely than its scene's coordinates."""
     # A strip at the edge of a coarse level may be one pixel wide in either, so the longer side tells.
     scales = {tile: tile.scale[np.argmax(tile.sides)] for tile in tiles}
@@ -33,14 +34,14 @@ def finest(tiles: list[Tile]) -> list[Tile]:
     return [tile for tile, scale in scales.items() if scale > COARSER * best[tile.start("C")]]
 
 
-def boxes_of(tiles: list[Tile]) -> Array:
+def boxes_of(tiles: list[CziTile]) -> Array:
     """Return each tile's top, left, bottom and right in the scene's coordinates, counted from its corner."""
     corners = np.array([[tile.start(letter) for letter in "YX"] for tile in tiles])
     corners -= corners.min(axis=0)
     return np.hstack([corners, corners + [[tile.extents[letter].size for letter in "YX"] for tile in tiles]])
 
 
-def metadata_of(file: File) -> Any:
+def metadata_of(file: CziFile) -> Any:
     from xml.etree import ElementTree
 
     with suppress(SyntaxError):  # garbled metadata do not keep the noise from being measured
@@ -48,17 +49,20 @@ def metadata_of(file: File) -> Any:
     return ElementTree.Element("none")
 
 
+def step_along(metadata: Any, letter: str) -> float | None:
+    return millimetres(metadata.findtext(f".//Scaling/Items/Distance[@Id='{letter}']/Value"), "m")
+
+
 def header_of(metadata: Any) -> Header:
-    depth = metadata.findtext(".//Scaling/Items/Distance[@Id='Z']/Value")
     period = metadata.findtext(".//Dimensions/T/Positions/Interval/Increment")
     with suppress(ArithmeticError, LookupError, ValueError):
         times = metadata.findtext(".//Dimensions/T/Positions/List/Offsets", "").split()
         period = (float(times[-1]) - float(times[0])) / (len(times) - 1)
-    return Header(millimetres(depth, "m"), seconds(period, "s"))
+    return Header(step_along(metadata, "Z"), seconds(period, "s"))
 
 
-def chosen_scene(file: File, metadata: Any, layer: str | None) -> list[Tile]:
-    by_scene: dict[int, list[Tile]] = {}
+def chosen_scene(file: CziFile, metadata: Any, layer: str | None) -> list[CziTile]:
+    by_scene: dict[int, list[CziTile]] = {}
     for tile in sorted(file.tiles(), key=lambda tile: tile.start("M")):
         by_scene.setdefault(tile.start("S"), []).append(tile)
     if not by_scene:
@@ -71,7 +75,7 @@ def chosen_scene(file: File, metadata: Any, layer: str | None) -> list[Tile]:
 
 
 def read(request: Request) -> Raster:
-    file = File(request.stream)
+    file = CziFile(request.stream)
     metadata = metadata_of(file)
     tiles = chosen_scene(file, metadata, request.layer)
     if len({tile.colours for tile in tiles}) > 1:
@@ -81,27 +85,26 @@ def read(request: Request) -> Raster:
     boxes = (packed(places) if is_packed else places)[which.ravel()]
     letters = [letter for letter in "TZC" + "RIHVB" if len({tile.start(letter) for tile in tiles}) > 1]
     starts = {letter: sorted({tile.start(letter) for tile in tiles}) for letter in letters}
-    planes: dict[tuple[int, ...], list[tuple[Tile, Array]]] = {}
+    planes: dict[tuple[int, ...], list[tuple[CziTile, Array]]] = {}
     for tile, box in zip(tiles, boxes, strict=True):
         place = tuple(starts[letter].index(tile.start(letter)) for letter in letters)
         planes.setdefault(place, []).append((tile, box))
     dtype, first = np.result_type(*{tile.dtype for tile in tiles}), planes[min(planes)][0][0]
 
-    def canvas_of(tile: Tile) -> tuple[int, int]:
+    def canvas_of(tile: CziTile) -> tuple[int, int]:
         height, width = np.rint(boxes[:, 2:].max(axis=0) * tile.scale).astype(int).tolist()
         return height, width
 
-    sizes = {letter: len(starts[letter]) for letter in letters} | dict(
-        zip("YX", canvas_of(first), strict=True)
-    )
+    sizes = {letter: len(starts[letter]) for letter in letters}
+    sizes["Y"], sizes["X"] = canvas_of(first)
     sizes |= {"S": first.colours} if first.colours > 1 else {}
     layout = Layout.named(tuple(sizes.values()), microscope_letters(sizes))
     for parts in planes.values():
-        request.admit(request.window(canvas_of(parts[0][0])).shape)
+        request.admit(Window.of(canvas_of(parts[0][0]), request.roi).shape)
 
     def load(index: int) -> Frame:
         parts = planes.get(layout.selection(index)[: len(letters)], [])
-        window = request.window(canvas_of(parts[0][0] if parts else first))
+        window = Window.of(canvas_of(parts[0][0] if parts else first), request.roi)
         pixels = np.ma.masked_all((*window.shape, first.colours), dtype)
         pixels.data[...] = 0
         for tile, box in parts:
@@ -110,8 +113,7 @@ def read(request: Request) -> Raster:
                 pixels[overlap[0]] = file.pixels_of(tile)[overlap[1]]
         return replace(band_frame(pixels if pixels.mask.any() else pixels.data), window=window)
 
-    steps = (metadata.findtext(f".//Scaling/Items/Distance[@Id='{side}']/Value") for side in "YX")
-    size = pixel_size(next(steps), next(steps), "m")
+    size = pixel_size(step_along(metadata, "Y"), step_along(metadata, "X"))
     kinds = {tile.compression: tile for tile in tiles}.values()
     raster = Raster(
         layout.shape,
@@ -124,9 +126,8 @@ def read(request: Request) -> Raster:
         packed=is_packed,
         header=partial(header_of, metadata),
     )
-    return raster.with_band_names(
-        one.get("Name") for one in metadata.iterfind(".//Dimensions/Channels/Channel")
-    )
+    channels = metadata.iterfind(".//Dimensions/Channels/Channel")
+    return raster.with_band_names(channel.get("Name") for channel in channels)
 
 
 FORMAT = Format("CZI", rb"ZISRAWFILE", (".czi",), read, layers=True)

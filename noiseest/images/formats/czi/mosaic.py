@@ -7,14 +7,14 @@ import numpy as np
 from noiseest.arrays import Array
 
 # Tiles are laid side by side if their scene has more pixels than this, and they cover less than this share of it.
-LARGE, SPARSE = 2**26, 0.25
+LARGE_SCENE, SPARSE_COVER = 2**26, 0.25
 # The pixels without data between them.
-GAP = 16
+TILE_GAP = 16
 
 
 def is_sparse(boxes: Array) -> bool:
     area = math.prod((boxes[:, 2:].max(axis=0) - boxes[:, :2].min(axis=0)).tolist())
-    return area > LARGE and np.prod(boxes[:, 2:] - boxes[:, :2], axis=1).sum() < SPARSE * area
+    return area > LARGE_SCENE and np.prod(boxes[:, 2:] - boxes[:, :2], axis=1).sum() < SPARSE_COVER * area
 
 
 def islands_of(boxes: Array) -> list[Array]:
@@ -25,7 +25,7 @@ def islands_of(boxes: Array) -> list[Array]:
         for axis in (0, 1):
             members = members[np.argsort(boxes[members, axis], kind="stable")]
             reach = np.maximum.accumulate(boxes[members, axis + 2])
-            if len(gaps := np.flatnonzero(boxes[members[1:], axis] > reach[:-1] + GAP)):
+            if len(gaps := np.flatnonzero(boxes[members[1:], axis] > reach[:-1] + TILE_GAP)):
                 waiting += reversed(np.split(members, gaps + 1))
                 break
         else:
@@ -38,7 +38,7 @@ def packed(boxes: Array) -> Array:
     islands = islands_of(boxes)
     corners = [boxes[members, :2].min(axis=0) for members in islands]
     sizes = [
-        boxes[members, 2:].max(axis=0) - corner + GAP
+        boxes[members, 2:].max(axis=0) - corner + TILE_GAP
         for members, corner in zip(islands, corners, strict=True)
     ]
     width = math.sqrt(sum(math.prod(size.tolist()) for size in sizes))

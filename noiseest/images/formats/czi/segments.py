@@ -19,23 +19,25 @@ PIXEL_TYPES = {
 }  # fmt: skip
 RAW, JPEG, LZW, JPEG_XR, ZSTD, ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
 # From here on the numbers stand for cameras' own formats, which are mostly raw.
-CAMERAS = 100
+FIRST_CAMERA_FORMAT = 100
 # The lengths of a segment's header, of the fixed part of a directory's entry, and of each of its axes.
-SEGMENT, ENTRY, AXIS = 32, 32, 20
+SEGMENT_BYTES, ENTRY_BYTES, AXIS_BYTES = 32, 32, 20
 
 
-class Extent(NamedTuple):
+class AxisRange(NamedTuple):
     start: int
     size: int  # in the scene's coordinates
     stored: int  # in pixels
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
+class CziTile:
+    """One stored block of pixels, which Zeiss calls a sub-block, and its range along each axis."""
+
     position: int  # of its segment in the file
     pixel_type: int
     compression: int
-    extents: dict[str, Extent]
+    extents: dict[str, AxisRange]
 
     def start(self, letter: str) -> int:
         return self.extents[letter].start if letter in self.extents else 0
@@ -59,11 +61,11 @@ class Tile:
         return min(PIXEL_TYPES[self.pixel_type][1], 3)
 
 
-class File:
+class CziFile:
     def __init__(self, stream: BinaryIO) -> None:
         self.stream = stream
         self.part, self.directory, self.metadata, pending = struct.unpack(
-            "<iqqi", self.bytes_at(SEGMENT + 48, 24)
+            "<iqqi", self.bytes_at(SEGMENT_BYTES + 48, 24)
         )
         if pending or not self.directory:
             raise ReadError(
@@ -77,9 +79,9 @@ class File:
         return self.stream.read(count)
 
     def body_of(self, position: int, name: bytes) -> int:
-        if not self.bytes_at(position, SEGMENT).startswith(name):
+        if not self.bytes_at(position, SEGMENT_BYTES).startswith(name):
             raise MalformedError("its directory leads nowhere")
-        return position + SEGMENT
+        return position + SEGMENT_BYTES
 
     def xml(self) -> bytes:
         if not self.metadata:
@@ -87,31 +89,31 @@ class File:
         start = self.body_of(self.metadata, b"ZISRAWMETADATA")
         return self.bytes_at(start + 256, struct.unpack("<i", self.bytes_at(start, 4))[0]).rstrip(b"\0")
 
-    def tiles(self) -> Iterator[Tile]:
+    def tiles(self) -> Iterator[CziTile]:
         position = self.body_of(self.directory, b"ZISRAWDIRECTORY")
         (count,), position = struct.unpack("<i", self.bytes_at(position, 4)), position + 128
         for _ in range(count):
             kind, pixel_type, at, part, compression, axes = struct.unpack(
-                "<2siqii6xi", self.bytes_at(position, ENTRY)
+                "<2siqii6xi", self.bytes_at(position, ENTRY_BYTES)
             )
             if part != self.part:
                 raise ReadError("The CZI image is spread over several files. Save it as one file in ZEN.")
             if kind != b"DV" or pixel_type not in PIXEL_TYPES:
                 raise UnsupportedError("tiles of this kind")
-            entries = struct.iter_unpack("<4sii4xi", self.bytes_at(position + ENTRY, AXIS * axes))
+            entries = struct.iter_unpack("<4sii4xi", self.bytes_at(position + ENTRY_BYTES, AXIS_BYTES * axes))
             extents = {
-                name[:1].decode(): Extent(start, size, stored or size)
+                name[:1].decode(): AxisRange(start, size, stored or size)
                 for name, start, size, stored in entries
             }
-            position += ENTRY + AXIS * axes
-            yield Tile(at, pixel_type, compression, extents)
+            position += ENTRY_BYTES + AXIS_BYTES * axes
+            yield CziTile(at, pixel_type, compression, extents)
 
-    def data_of(self, tile: Tile) -> bytes:
+    def data_of(self, tile: CziTile) -> bytes:
         start = self.body_of(tile.position, b"ZISRAWSUBBLOCK")
-        metadata, size, axes = struct.unpack("<i4xq28xi", self.bytes_at(start, 16 + ENTRY))
-        return self.bytes_at(start + max(256, 16 + ENTRY + AXIS * axes) + metadata, size)
+        metadata, size, axes = struct.unpack("<i4xq28xi", self.bytes_at(start, 16 + ENTRY_BYTES))
+        return self.bytes_at(start + max(256, 16 + ENTRY_BYTES + AXIS_BYTES * axes) + metadata, size)
 
-    def pixels_of(self, tile: Tile) -> Array:
+    def pixels_of(self, tile: CziTile) -> Array:
         """Return rows, columns and colours, with red first."""
         import imagecodecs
 
@@ -128,11 +130,11 @@ class File:
             # All low bytes come before all high ones.
             if header[1:3] == b"\x01\x01" and tile.dtype.itemsize == 2:
                 data = np.frombuffer(data, np.uint8).reshape(2, -1).T.tobytes()
-        elif tile.compression != RAW and not (tile.compression >= CAMERAS and len(data) == size):
+        elif tile.compression != RAW and not (tile.compression >= FIRST_CAMERA_FORMAT and len(data) == size):
             raise UnsupportedError(f"compression number {tile.compression}")
         return np.frombuffer(data[:size], tile.dtype).reshape(shape)[..., 2::-1]
 
-    def loss(self, tile: Tile) -> str | None:
+    def loss(self, tile: CziTile) -> str | None:
         """Name the tile's compression if it has lost data."""
         if tile.compression == JPEG_XR:
             return "JPEG XR" if codestreams.jpeg_xr_is_lossy(self.data_of(tile)) else None

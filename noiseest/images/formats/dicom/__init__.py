@@ -13,17 +13,11 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
-from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, stack_shape
-from noiseest.images.formats.dicom.geometry import (
-    affine_of,
-    contrast_names,
-    frame_axes,
-    functional_group,
-    place_of,
-    spacing_of,
-)
+from noiseest.images.format import BYTES_PER_PIXEL, HEADER_BYTES, Format, Request, decode, raster_like
+from noiseest.images.formats.dicom import geometry
+from noiseest.images.formats.dicom.geometry import functional_group, padding_of, rescale_of
 from noiseest.images.formats.dicom.writing import WRITER
-from noiseest.images.header import SCALE, Header
+from noiseest.images.header import SCALE, Header, depth_step_of
 from noiseest.images.metadata import from_dicom
 from noiseest.images.raster import Frame, Raster, colour_frame
 from noiseest.images.units import seconds
@@ -35,7 +29,7 @@ DEFLATED = b"1.2.840.10008.1.2.1.99"
 
 
 def admit_deflated(request: Request) -> None:
-    """pydicom inflates a whole file to read its header, so count its bytes first."""
+    """Refuse a deflated file that is too large. pydicom would inflate it whole to read its header."""
     head = request.stream.read(4096)
     if DEFLATED in head and head[128:132] == b"DICM":
         request.stream.seek(144 + int.from_bytes(head[140:144], "little"))
@@ -46,20 +40,18 @@ def admit_deflated(request: Request) -> None:
     request.stream.seek(0)
 
 
-def as_stored(decoded: Array, header: Any, converted: bool) -> Array:
+def as_stored(decoded: Array, header: Any, converted: bool, decoders: Any) -> Array:
     """Give a decoded frame the sign and the colours that the header states, and that a codestream may not."""
     if header.PixelRepresentation == 1 and decoded.dtype.kind == "u":
         spare = 8 * decoded.itemsize - min(header.BitsStored, 8 * decoded.itemsize)
         return (decoded << spare).view(f"i{decoded.itemsize}") >> spare
     if header.PhotometricInterpretation.startswith("YBR_FULL") and not converted:
-        return require("pydicom.pixels", "dicom", "A DICOM file").convert_color_space(
-            decoded, "YBR_FULL", "RGB"
-        )
+        return decoders.convert_color_space(decoded, "YBR_FULL", "RGB")
     return decoded
 
 
 def header_of(request: Request) -> Any:
-    """Read up to the pixels, and leave the stream there."""
+    """Read the data set up to its pixels, and leave the stream there."""
     pydicom = require("pydicom", "dicom", "A DICOM file")
     admit_deflated(request)
     header = pydicom.dcmread(request.stream, stop_before_pixels=True, force=True)
@@ -80,20 +72,18 @@ def frame_of(stored: Array, header: Any, index: int, decoders: Any) -> Frame:
     """Turn a frame's stored values into colours or physical units, without its padding."""
     if header.PhotometricInterpretation == "PALETTE COLOR":
         return colour_frame(decoders.apply_color_lut(stored, header))
-    source = functional_group(header, index, "PixelValueTransformationSequence")
-    slope, intercept = float(source.get("RescaleSlope") or 1), float(source.get("RescaleIntercept") or 0)
+    slope, intercept = rescale_of(header, index)
     values = stored if (slope, intercept) == (1, 0) else stored.astype(float) * slope + intercept
+    source = functional_group(header, index, "PixelValueTransformationSequence")
     if source.get("ModalityLUTSequence"):
         values = decoders.apply_modality_lut(stored, source)
-    if (padding := header.get("PixelPaddingValue")) is not None:
-        # Writers mix up the signed and the unsigned form of this value.
-        ends = np.array([padding, header.get("PixelPaddingRangeLimit", padding)]).astype(stored.dtype)
+    if (ends := padding_of(header, stored.dtype)) is not None:
         values = np.ma.masked_array(values, (ends.min() <= stored) & (stored <= ends.max()))
     return colour_frame(values)
 
 
 def whole_header(request: Request, raster: Raster) -> Header:
-    """Read the elements after the pixels too."""
+    """Return the header that a writer needs, with the elements after the pixels too."""
     import pydicom
 
     request.stream.seek(0)
@@ -103,23 +93,19 @@ def whole_header(request: Request, raster: Raster) -> Header:
             rest = pydicom.filereader.read_dataset(request.stream, *data.original_encoding, defer_size=2**20)
             read = (rest.get_item(tag, keep_deferred=True) for tag in list(rest.keys()) if tag.group > 0x7FE0)
             data.update({element.tag: element for element in read if element.value is not None})
-    affine = affine_of(
-        data, [index for index in range(raster.count) if raster.position(index)[::2] == (0, 0)]
-    )
-    padding = data.get("PixelPaddingValue")
+    first_volume = [index for index in range(raster.count) if raster.position(index)[::2] == (0, 0)]
+    affine, padding = geometry.affine_of(data, first_volume), padding_of(data, raster.dtype)
     scaling = functional_group(data, 0, "PixelValueTransformationSequence")
-    is_stored = (
-        padding is not None and np.dtype(raster.dtype).kind in "ui" and "ModalityLUTSequence" not in scaling
-    )
+    is_stored = np.dtype(raster.dtype).kind in "ui" and "ModalityLUTSequence" not in scaling
     return Header(
-        depth_step=None if affine is None else float(f"{np.linalg.norm(affine[:3, 2]):.7g}"),
+        depth_step=depth_step_of(affine),
         time_step=seconds(data.get("FrameTime") or data.get("RepetitionTime"), "ms"),
         affine=affine,
         icc=data.get("ICCProfile"),
-        nodata=int(np.array(padding).astype(raster.dtype)) if is_stored else None,
+        nodata=int(padding[0]) if is_stored and padding is not None else None,
         white_is_zero=data.PhotometricInterpretation == "MONOCHROME1",
         own=data,
-        own_only=(SCALE,) * (data.get("DoseGridScaling") not in (None, 1)),
+        own_only=() if data.get("DoseGridScaling") in (None, 1) else (SCALE,),
     )
 
 
@@ -138,12 +124,10 @@ def raster_of(request: Request) -> Raster:
         request.admit((count * header.Rows, header.Columns))
         request.stream.seek(0)
         whole = pydicom.dcmread(request.stream, force=True)
-        implicit = (
-            pydicom.uid.ImplicitVRLittleEndian
-            if whole.original_encoding[0]
-            else pydicom.uid.ExplicitVRLittleEndian
-        )
-        syntax = whole.file_meta.TransferSyntaxUID = syntax or implicit
+        # Without a stated syntax, the file is little-endian and uncompressed.
+        implicit, explicit = pydicom.uid.ImplicitVRLittleEndian, pydicom.uid.ExplicitVRLittleEndian
+        syntax = syntax or (implicit if whole.original_encoding[0] else explicit)
+        whole.file_meta.TransferSyntaxUID = syntax
 
     def stored_frame(index: int) -> Array:
         if whole is not None and not syntax.startswith(JPEG_FAMILY):
@@ -156,30 +140,31 @@ def raster_of(request: Request) -> Raster:
         data = pydicom.encaps.get_frame(request.stream, index, number_of_frames=count)
         baseline = syntax.endswith((".50", ".51")) and header.SamplesPerPixel == 3
         space = "RGB" if header.PhotometricInterpretation == "RGB" else "YCbCr"
-        decoded, lossy = decode(
-            request, data, **({"colorspace": space, "outcolorspace": "RGB"} if baseline else {})
-        )
+        colours = {"colorspace": space, "outcolorspace": "RGB"} if baseline else {}
+        decoded, lossy = decode(request, data, **colours)
         losses.add(lossy)
-        return as_stored(decoded, header, baseline)
+        return as_stored(decoded, header, baseline, decoders)
 
     def load(index: int) -> Frame:
         return frame_of(stored_frame(index), header, index, decoders)
 
-    first = load(count - 1).pixels  # the last frame shows at once whether the file is whole
-    shape = stack_shape(count, first.shape[: 3 if first.shape[2] > 1 else 2])
+    last = load(count - 1)  # which shows at once whether the file is whole
     lossy = losses.pop() if losses else None
     lossy = lossy or ("lossy DICOM" if header.get("LossyImageCompression") == "01" else None)
     groups = "PixelValueTransformationSequence", "CTExposureSequence"
     metadata = from_dicom(header, *(functional_group(header, 0, name) for name in groups))
-    raster = Raster(
-        shape, first.dtype.name, count, load, lossy=lossy, pixel_size=spacing_of(header), metadata=metadata
+    raster = raster_like(
+        last, count, load, lossy=lossy, pixel_size=geometry.spacing_of(header), metadata=metadata
     )
     if count == 1:
-        place = place_of(header)
+        place = geometry.place_of(header)
         return replace(raster, slice_of=(str(header.get("SeriesInstanceUID")), place) if place else None)
-    if first.shape[2] > 1:
+    if len(last.names) > 1:
         return raster
-    raster, names = raster.counting(*frame_axes(header, count)), contrast_names(header, count)
+    raster, names = (
+        raster.counting(*geometry.frame_axes(header, count)),
+        geometry.contrast_names(header, count),
+    )
     return replace(raster, band_names=names) if len(names) == raster.extent.channel else raster
 
 
@@ -190,24 +175,17 @@ def members(path: str) -> list[str] | None:
 
         kind = pydicom.filereader.read_file_meta_info(path).MediaStorageSOPClassUID
         if kind == pydicom.uid.MediaStorageDirectoryStorage:
-            records = (
-                record
-                for record in pydicom.dcmread(path).DirectoryRecordSequence
-                if record.DirectoryRecordType == "IMAGE"
-            )
-            parts = (np.atleast_1d(record.ReferencedFileID).tolist() for record in records)
-            return [on_disc(os.path.dirname(path), names) for names in parts]
-        if (
-            kind.name != kind
-            and "Image" not in kind.name
-            and "Rows" not in pydicom.dcmread(path, specific_tags=["Rows"])
-        ):
+            records = pydicom.dcmread(path).DirectoryRecordSequence
+            images = (record.ReferencedFileID for record in records if record.DirectoryRecordType == "IMAGE")
+            return [on_disc(os.path.dirname(path), np.atleast_1d(names).tolist()) for names in images]
+        is_other_kind = kind.name != kind and "Image" not in kind.name  # an unknown kind is its own name
+        if is_other_kind and "Rows" not in pydicom.dcmread(path, specific_tags=["Rows"]):
             return []
     return None
 
 
 def on_disc(folder: str, names: list[str]) -> str:
-    """Some systems show a disc's capital letters as small ones."""
+    """Return the path of a file on a disc, whose capital letters some systems show as small ones."""
     spellings = [
         os.path.join(folder, *(case(os.path.basename(name)) for name in names)) for case in (str, str.lower)
     ]

@@ -1,4 +1,4 @@
-"""Where the frames of DICOM files lie: in space, in time, and among echoes."""
+"""What a DICOM header says of each frame: its scale, and where it lies in space, in time and among echoes."""
 
 import math
 from collections import defaultdict
@@ -14,6 +14,7 @@ from noiseest.images.header import stacked_affine
 from noiseest.images.units import PixelSize, pixel_size
 
 Place = tuple[float, ...]
+FRAME_TIME_TAGS = "(0018,1063)", "(0018,1065)"
 
 
 def functional_group(header: Any, index: int, name: str) -> Any:
@@ -23,6 +24,19 @@ def functional_group(header: Any, index: int, name: str) -> Any:
         if group.get(name):
             return group.get(name)[0]
     return header
+
+
+def rescale_of(header: Any, index: int) -> tuple[float, float]:
+    """Return the slope and the intercept that turn a frame's stored values into the modality's units."""
+    holder = functional_group(header, index, "PixelValueTransformationSequence")
+    return float(holder.get("RescaleSlope") or 1), float(holder.get("RescaleIntercept") or 0)
+
+
+def padding_of(header: Any, dtype: Any) -> Array | None:
+    """Return the two ends of the range of stored values that are padding. Writers mix up signed and unsigned."""
+    if (padding := header.get("PixelPaddingValue")) is None:
+        return None
+    return np.array([padding, header.get("PixelPaddingRangeLimit", padding)]).astype(dtype)
 
 
 def spacing_of(header: Any) -> PixelSize | None:
@@ -56,9 +70,8 @@ def contrast_of(header: Any, index: int = 0) -> Contrast:
     timing = functional_group(header, index, "MREchoSequence")
     frame = functional_group(header, index, "MRImageFrameTypeSequence")
     echo = np.ravel(timing.get("EffectiveEchoTime") or header.get("EchoNumbers") or 0)[0]
-    kind = (
-        np.ravel(frame.get("FrameType") or "")[2:4].tolist() or np.ravel(header.get("ImageType") or "")[2:3]
-    )
+    kind = np.ravel(frame.get("FrameType") or "")[2:4].tolist()
+    kind = kind or np.ravel(header.get("ImageType") or "")[2:3].tolist()
     return Contrast(float(echo), frame.get("ComplexImageComponent") or "", " ".join(kind))
 
 
@@ -95,9 +108,7 @@ def affine_of(header: Any, slices: list[int]) -> Array | None:
 def frame_axes(header: Any, count: int) -> tuple[str, tuple[int, ...]]:
     """Return what the frames of one file count, as letters and lengths: slices, exposures and channels."""
     if "PerFrameFunctionalGroupsSequence" not in header or place_of(header) is None:
-        timed = any(
-            word in str(header.get("FrameIncrementPointer")) for word in ("(0018,1063)", "(0018,1065)")
-        )
+        timed = any(tag in str(header.get("FrameIncrementPointer")) for tag in FRAME_TIME_TAGS)
         return "Z" if header.get("Modality") in ("MR", "CT", "PT", "RTDOSE") and not timed else "F", (count,)
     places = [place_of(header, index) for index in range(count)]
     contrasts = [contrast_of(header, index) for index in range(count)]
@@ -141,7 +152,7 @@ def grid_of(*axes: tuple[str, list[int]]) -> tuple[str, tuple[int, ...]] | None:
     return ("".join(letters), lengths) if fills else None
 
 
-class Scan(NamedTuple):
+class SeriesPlace(NamedTuple):
     """What places one file within its series."""
 
     series: tuple[str, int, int]  # its identifier and the size of its images
@@ -150,9 +161,9 @@ class Scan(NamedTuple):
     moment: tuple[float, ...]  # what orders the files of one slice in time
 
 
-def scan_of(header: Any, folder: str) -> Scan:
+def series_place_of(header: Any, folder: str) -> SeriesPlace:
     """Files without a series' identifier belong together if they share their `folder`."""
     series = str(header.get("SeriesInstanceUID") or folder), header.Rows, header.Columns
     counters = "TemporalPositionIdentifier", "AcquisitionNumber", "InstanceNumber"
     moment = tuple(float(header.get(key) or 0) for key in counters)
-    return Scan(series, place_of(header), contrast_of(header), moment)
+    return SeriesPlace(series, place_of(header), contrast_of(header), moment)

@@ -6,57 +6,47 @@ import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from noiseest.arrays import Array, store_as
-from noiseest.images.draft import Content, Draft, neighbour_of, span_of
+from noiseest.images.draft import Content, Draft, span_of
 from noiseest.images.format import Writer
-from noiseest.images.formats.dicom.geometry import functional_group
+from noiseest.images.formats.dicom.geometry import padding_of, rescale_of
 from noiseest.images.raster import RGB, Frame
 
 # How the source's pixels were stored, and what was computed from them.
-STALE = """PixelData FloatPixelData DoubleFloatPixelData ExtendedOffsetTable ExtendedOffsetTableLengths
+STORAGE_KEYWORDS = """PixelData FloatPixelData DoubleFloatPixelData ExtendedOffsetTable ExtendedOffsetTableLengths
     SmallestImagePixelValue LargestImagePixelValue SmallestPixelValueInSeries LargestPixelValueInSeries
     IconImageSequence DigitalSignaturesSequence MACParametersSequence DataSetTrailingPadding PlanarConfiguration"""
 # What turns stored values into others, and how those are shown.
-SCALING = """RescaleSlope RescaleIntercept ModalityLUTSequence RealWorldValueMappingSequence PixelPaddingValue
+SCALING_KEYWORDS = """RescaleSlope RescaleIntercept ModalityLUTSequence RealWorldValueMappingSequence PixelPaddingValue
     PixelPaddingRangeLimit"""
-WINDOW = (
-    "WindowCenter WindowWidth WindowCenterWidthExplanation VOILUTSequence VOILUTFunction FrameVOILUTSequence"
-)
+WINDOW_KEYWORDS = """WindowCenter WindowWidth WindowCenterWidthExplanation VOILUTSequence VOILUTFunction
+    FrameVOILUTSequence"""
 PHILIPS_SCALING = 0x2005100D, 0x2005100E
 # All that a map takes over. The frame of reference lets a viewer lay it on its image.
-GEOMETRY = """SOPClassUID Modality ImageType Rows Columns NumberOfFrames InstanceNumber FrameOfReferenceUID
+MAP_KEYWORDS = """SOPClassUID Modality ImageType Rows Columns NumberOfFrames InstanceNumber FrameOfReferenceUID
     ImagePositionPatient ImageOrientationPatient PatientOrientation PatientPosition PixelSpacing ImagerPixelSpacing
     NominalScannedPixelSpacing PixelAspectRatio SliceThickness SpacingBetweenSlices SliceLocation FrameTime
     FrameTimeVector GridFrameOffsetVector FrameIncrementPointer RescaleType Units SharedFunctionalGroupsSequence
     PerFrameFunctionalGroupsSequence PlanePositionSequence PlaneOrientationSequence PixelMeasuresSequence
     PixelValueTransformationSequence"""
 # The standard wants these in every file, if only empty.
-BLANKS = """PatientName PatientID PatientBirthDate PatientSex StudyDate StudyTime StudyID AccessionNumber
+REQUIRED_KEYWORDS = """PatientName PatientID PatientBirthDate PatientSex StudyDate StudyTime StudyID AccessionNumber
     ReferringPhysicianName SeriesNumber Manufacturer PositionReferenceIndicator"""
-GROUPS = "SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"
+FUNCTIONAL_GROUPS = "SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"
 # The private block for a note.
-GROUP, CREATOR = 0x0009, "noiseest"
-FLOATS = {32: ("FloatPixelData", "OF"), 64: ("DoubleFloatPixelData", "OD")}
-STEPS = 60_000  # of the 65,536 in 16 bits, so many may lie between the lowest value and the highest
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A value is `slope` times its stored integer, plus `intercept`."""
-
-    slope: float
-    intercept: float
+NOTE_GROUP, NOTE_CREATOR = 0x0009, "noiseest"
+FLOAT_ELEMENTS = {32: ("FloatPixelData", "OF"), 64: ("DoubleFloatPixelData", "OD")}
+USABLE_STEPS = 60_000  # of the 65,536 in 16 bits, so many may lie between the lowest value and the highest
 
 
 def data_sets(data: Any) -> Iterator[Any]:
     """Yield a data set, its functional groups and their items, which is where enhanced files describe frames."""
     yield data
-    for group in (item for name in GROUPS for item in data.get(name) or ()):
+    for group in (item for name in FUNCTIONAL_GROUPS for item in data.get(name) or ()):
         yield group
         yield from (item for element in list(group) if element.VR == "SQ" for item in element.value)
 
@@ -68,14 +58,12 @@ def remove(data: Any, keywords: str) -> None:
 
 
 def anonymous(source: Any) -> Any:
+    """Return only those elements that a map takes over."""
     data = type(source)()
-    for keyword in set(GEOMETRY.split()) & set(source.dir()):
+    for keyword in set(MAP_KEYWORDS.split()) & set(source.dir()):
         element = source.data_element(keyword)
-        data.add_new(
-            element.tag,
-            element.VR,
-            list(map(anonymous, element.value)) if element.VR == "SQ" else element.value,
-        )
+        value = list(map(anonymous, element.value)) if element.VR == "SQ" else element.value
+        data.add_new(element.tag, element.VR, value)
     return data
 
 
@@ -89,30 +77,30 @@ def copy_of(source: Any) -> Any:
     return data
 
 
-def scale_for(lowest: float, highest: float) -> Scale:
-    """Return the finest round step at which all values fit in 16 bits. Zero and whole numbers stay exact."""
-    finest = (highest - lowest or abs(lowest) or 1) / STEPS
+def scale_for(lowest: float, highest: float) -> tuple[float, float]:
+    """Return the finest round slope, and an intercept, that fit all values in 16 bits. Whole numbers stay exact."""
+    finest = (highest - lowest or abs(lowest) or 1) / USABLE_STEPS
     power = math.floor(math.log10(finest))
     slope = next(step for factor in (1, 2, 5, 10) if (step := float(f"{factor}e{power}")) >= finest)
-    return Scale(slope, float(f"{(math.floor(lowest / slope) - 1) * slope:.10g}"))
+    return slope, (math.floor(lowest / slope) - 1) * slope
 
 
-def state_scale(data: Any, scale: Scale, draft: Draft) -> None:
-    """Describe unsigned words, of which 0 is missing."""
-    remove(data, " ".join([SCALING, *data.dir("PaletteColor")]))
+def state_scale(data: Any, draft: Draft) -> None:
+    """Describe unsigned 16-bit integers with a slope and an intercept of their own. A missing pixel is 0."""
+    slope, intercept = scale_for(*(draft.span() if draft.span else span_of(draft.frames)))
+    remove(data, " ".join([SCALING_KEYWORDS, *data.dir("PaletteColor")]))
     for tag in PHILIPS_SCALING:
         data.pop(tag, None)
-    shared = data.get(GROUPS[0])
+    shared = data.get(FUNCTIONAL_GROUPS[0])
     if shared and not any("PixelValueTransformationSequence" in part for part in data_sets(data)):
         shared[0].PixelValueTransformationSequence = [type(data)()]
     holders = [item for part in data_sets(data) for item in part.get("PixelValueTransformationSequence", ())]
+    is_ct = data.get("Modality") == "CT"
     for holder in holders or [data]:
-        holder.RescaleSlope, holder.RescaleIntercept = f"{scale.slope:.10g}", f"{scale.intercept:.10g}"
-        if draft.content is Content.STABILISED or (
-            "RescaleType" not in holder and data.get("Modality") != "CT"
-        ):
+        holder.RescaleSlope, holder.RescaleIntercept = f"{slope:.10g}", f"{intercept:.10g}"
+        if draft.content is Content.STABILISED or ("RescaleType" not in holder and not is_ct):
             holder.RescaleType = "US"  # unspecified
-        elif data.get("Modality") == "CT" and draft.is_restored:
+        elif is_ct and draft.is_restored:
             holder.RescaleType = "HU"
     data.BitsAllocated, data.BitsStored, data.HighBit, data.PixelRepresentation = 16, 16, 15, 0
     if any(np.ma.is_masked(np.ma.masked_invalid(frame.pixels)) for frame in draft.frames):
@@ -121,34 +109,28 @@ def state_scale(data: Any, scale: Scale, draft: Draft) -> None:
 
 def stored_values(frame: Frame, data: Any, index: int) -> Array:
     """Return a frame as the integers that the data set describes."""
-    holder = functional_group(data, index, "PixelValueTransformationSequence")
-    values = np.asarray(frame.pixels, float) - float(holder.get("RescaleIntercept") or 0)
-    values /= float(holder.get("RescaleSlope") or 1)
+    slope, intercept = rescale_of(data, index)
+    values, size = (np.asarray(frame.pixels, float) - intercept) / slope, data.BitsAllocated // 8
     if "BitsStored" not in data:
-        return np.where(np.ma.getmaskarray(frame.pixels), np.nan, values).astype(
-            f"<f{data.BitsAllocated // 8}"
-        )
-    if (
-        frame.pixels.dtype.itemsize > data.BitsAllocated // 8 and frame.names == RGB
-    ):  # from a palette of 16 bits
+        return np.where(np.ma.getmaskarray(frame.pixels), np.nan, values).astype(f"<f{size}")
+    if frame.pixels.dtype.itemsize > size and frame.names == RGB:  # from a palette of 16 bits
         values /= 256
-    dtype = np.dtype(f"<{'ui'[data.PixelRepresentation]}{data.BitsAllocated // 8}")
+    dtype = np.dtype(f"<{'ui'[data.PixelRepresentation]}{size}")
     lowest = -(2 ** (data.BitsStored - 1)) * data.PixelRepresentation
-    stored = store_as(np.nan_to_num(values), dtype, (lowest, lowest + 2**data.BitsStored - 1))[0]
-    if (padding := data.get("PixelPaddingValue")) is not None:
-        ends = np.array([padding, data.get("PixelPaddingRangeLimit", padding)]).astype(dtype)
+    highest = lowest + 2**data.BitsStored - 1
+    stored = store_as(np.nan_to_num(values), dtype, (lowest, highest))[0]
+    if (ends := padding_of(data, dtype)) is not None:
         is_padding = (ends.min() <= stored) & (stored <= ends.max())
         is_missing = np.ma.getmaskarray(frame.pixels) | ~np.isfinite(values)
         stored[is_missing & ~is_padding] = ends[0]
-        is_top = ends.max() >= lowest + 2**data.BitsStored - 1
-        stored[is_padding & ~is_missing] = neighbour_of(int(ends.min()), dtype) if is_top else ends.max() + 1
+        stored[is_padding & ~is_missing] = ends.min() - 1 if ends.max() >= highest else ends.max() + 1
     return stored
 
 
 def describe_pixels(data: Any, draft: Draft) -> None:
     """Keep the source's integers and their scale, unless the frames are floats that those would round."""
     source, is_colour = draft.header.own, draft.forms[0].samples > 1
-    remove(data, STALE)
+    remove(data, STORAGE_KEYWORDS)
     if is_colour:
         remove(data, " ".join(data.dir("PaletteColor")))
         data.PhotometricInterpretation, data.PlanarConfiguration = "RGB", 0
@@ -158,7 +140,7 @@ def describe_pixels(data: Any, draft: Draft) -> None:
     if "PresentationLUTShape" in data and not is_colour:
         data.PresentationLUTShape = "INVERSE" if draft.header.white_is_zero else "IDENTITY"
     if draft.content is not Content.IMAGE:
-        remove(data, WINDOW)
+        remove(data, WINDOW_KEYWORDS)
     if "BitsStored" not in source:  # a parametric map, of floats
         data.BitsAllocated = source.BitsAllocated
         return
@@ -166,12 +148,12 @@ def describe_pixels(data: Any, draft: Draft) -> None:
     if is_colour and source.PhotometricInterpretation == "PALETTE COLOR":
         data.BitsAllocated, data.BitsStored, data.PixelRepresentation = 8, 8, 0
     elif is_rounded or any("ModalityLUTSequence" in part for part in data_sets(source)):
-        state_scale(data, scale_for(*(draft.span() if draft.span else span_of(draft.frames))), draft)
+        state_scale(data, draft)
     data.HighBit = data.BitsStored - 1
 
 
 def mark_as_derived(data: Any, draft: Draft, pixels: str) -> None:
-    """The new series follows from the old one and the options, so its files agree on it without meeting."""
+    """Give the image new identifiers. They follow from the old ones and the options, so a series' files agree."""
     from pydicom.uid import generate_uid
 
     source = draft.header.own
@@ -191,7 +173,7 @@ def mark_as_derived(data: Any, draft: Draft, pixels: str) -> None:
     data.SeriesDescription = f"{str(data.get('SeriesDescription') or '')[: 63 - len(words)]} {words}".strip()
     if draft.content is Content.MAP:
         data.StudyInstanceUID = identifier("study", source.get("StudyInstanceUID"))
-        data.update(dict.fromkeys(BLANKS.split(), ""))
+        data.update(dict.fromkeys(REQUIRED_KEYWORDS.split(), ""))
         return
     if draft.source.lossy:
         data.LossyImageCompression = "01"
@@ -208,12 +190,11 @@ def write(stream: BinaryIO, draft: Draft) -> None:
     data = copy_of(pydicom.Dataset(draft.header.own))
     data = anonymous(data) if draft.content is Content.MAP else data
     describe_pixels(data, draft)
-    if CREATOR in data.private_creators(GROUP):
-        block = data.private_block(GROUP, CREATOR)
-        data.pop(block.get_tag(0), None)
+    if NOTE_CREATOR in data.private_creators(NOTE_GROUP):
+        data.pop(data.private_block(NOTE_GROUP, NOTE_CREATOR).get_tag(0), None)  # the source's note
     *note, data.preamble = (line.ljust(128, b"\0") for line in draft.mark)
     if note:
-        data.private_block(GROUP, CREATOR, create=True).add_new(0, "OB", b"".join(note))
+        data.private_block(NOTE_GROUP, NOTE_CREATOR, create=True).add_new(0, "OB", b"".join(note))
     if "NumberOfFrames" in data:
         data.NumberOfFrames = len(draft.frames)
     data.SOPClassUID = data.get("SOPClassUID") or pydicom.uid.SecondaryCaptureImageStorage
@@ -228,7 +209,7 @@ def write(stream: BinaryIO, draft: Draft) -> None:
         pixels.write(bytes(pixels.tell() % 2))
         pixels.seek(0)
         integers = "PixelData", "OW" if data.BitsAllocated > 8 else "OB"
-        data.add_new(*(integers if "BitsStored" in data else FLOATS[data.BitsAllocated]), pixels)
+        data.add_new(*(integers if "BitsStored" in data else FLOAT_ELEMENTS[data.BitsAllocated]), pixels)
         mark_as_derived(data, draft, digest.hexdigest())
         pydicom.dcmwrite(stream, data, enforce_file_format=True)
 
@@ -239,6 +220,8 @@ def refuses(draft: Draft) -> str | None:
         return "a series in one file, or an image of another format"
     if draft.forms[0].samples > 1 and draft.dtype.kind != "u":
         return f"colours of {draft.dtype.name}"
+    if "DoseGridScaling" in own and draft.content is Content.IMAGE and draft.dtype == np.float32:
+        return "a dose as floats"  # planning systems would ignore their rescale slope
     return None if draft.forms[0].sides == (own.Rows, own.Columns) else "other axes than its source's"
 
 

@@ -13,8 +13,8 @@ from noiseest.arrays import Array
 from noiseest.errors import ReadError
 from noiseest.extras import require
 from noiseest.images.faults import CutOffError
-from noiseest.images.format import Format, Request, stack_shape
-from noiseest.images.formats.fits.writing import WRITER, Extensions
+from noiseest.images.format import Format, Request, raster_like
+from noiseest.images.formats.fits.writing import WRITER, FitsHeader
 from noiseest.images.header import Header
 from noiseest.images.layers import listing
 from noiseest.images.metadata import amount, from_fits
@@ -27,11 +27,22 @@ ANCILLARY = re.compile(
     r"|CON|CONTEXT|CTX|FLAG\w*|SAMP|TIME|EXP|EXPMAP|EXPOSURE|AREA|COV\w*|PSF|BKG|BACKGROUND|SEG\w*|WAVE\w*"
     r"|(GROUP|PIXEL)DQ|D2IMARR|WCSDVARR|WCS-TAB|DISTORT\w*)($|[_. \d-])"
 )
+KIND_KEYWORDS = "EXTNAME", "EXTTYPE", "HDUCLAS2", "IMAGETYP", "IMTYPE", "BTYPE", "PRODTYPE"
 # If a file has arrays of these names, they are its science and nothing else is.
 SCIENCE = ("SCI", "SCIENCE")
 # Keywords by which the extensions of one file are different exposures, and different chips or bands.
-MOMENTS = ("DATE-OBS", "TIME-OBS", "MJD-OBS", "EXPSTART", "SAMPTIME")
-DETECTORS = ("CCDCHIP", "CCDNAME", "CCDNUM", "CHIPID", "DETECTOR", "DETSEC", "AMPNAME", "FILTER", "BAND")
+TIME_KEYWORDS = ("DATE-OBS", "TIME-OBS", "MJD-OBS", "EXPSTART", "SAMPTIME")
+DETECTOR_KEYWORDS = (
+    "CCDCHIP",
+    "CCDNAME",
+    "CCDNUM",
+    "CHIPID",
+    "DETECTOR",
+    "DETSEC",
+    "AMPNAME",
+    "FILTER",
+    "BAND",
+)
 # What an axis of a cube counts, by the start of its CTYPE. Any other counts exposures.
 CUBE_AXES = {
     "C": ("WAVE", "AWAV", "FREQ", "VELO", "VRAD", "VOPT", "ENER", "WAVN", "STOKES", "RGB", "CHANNEL"),
@@ -40,7 +51,7 @@ CUBE_AXES = {
 # Quantising adds step^2 / 12 to the variance. A step of this share of the noise raises sigma by 1 %.
 COARSE_STEP = 0.5
 # Chips and exposures differ in their scatter by less than this factor. An image and its weights differ by more.
-UNLIKE = 10
+MOST_SCATTER_RATIO = 10
 
 
 def physical(stored: Array, header: Any) -> Array:
@@ -57,15 +68,10 @@ def physical(stored: Array, header: Any) -> Array:
 
 def science_of(images: list[Any]) -> list[Any]:
     def is_ancillary(hdu: Any) -> bool:
-        return any(
-            ANCILLARY.search(str(hdu.header.get(key, "")).upper())
-            for key in ("EXTNAME", "EXTTYPE", "HDUCLAS2", "IMAGETYP", "IMTYPE", "BTYPE", "PRODTYPE")
-        )
+        return any(ANCILLARY.search(str(hdu.header.get(key, "")).upper()) for key in KIND_KEYWORDS)
 
-    science = [hdu for hdu in images if hdu.name in SCIENCE] or [
-        hdu for hdu in images if not is_ancillary(hdu)
-    ]
-    return science or images
+    science = [hdu for hdu in images if hdu.name in SCIENCE]
+    return science or [hdu for hdu in images if not is_ancillary(hdu)] or images
 
 
 def extension_axis(images: list[Any]) -> str | None:
@@ -74,9 +80,9 @@ def extension_axis(images: list[Any]) -> str | None:
     def differ(keys: Sequence[str]) -> bool:
         return any(len({str(hdu.header[key]) for hdu in images if key in hdu.header}) > 1 for key in keys)
 
-    if differ(DETECTORS):
+    if differ(DETECTOR_KEYWORDS):
         return "C"
-    if differ(MOMENTS):
+    if differ(TIME_KEYWORDS):
         return "F"
     return "C" if all("EXTNAME" in hdu.header for hdu in images) else None
 
@@ -91,9 +97,8 @@ def check_alike(file: Any, images: list[Any]) -> None:
         steps = np.abs(np.diff(np.ma.filled(physical(row, hdu.header).astype(float), np.nan)))
         scatters.append(float(np.nanmean(steps)))
     units = {str(hdu.header["BUNIT"]) for hdu in images if "BUNIT" in hdu.header}
-    if len(units) > 1 or (
-        extension_axis(images) is None and np.nanmax(scatters) > UNLIKE * np.nanmin(scatters)
-    ):
+    is_unlike = np.nanmax(scatters) > MOST_SCATTER_RATIO * np.nanmin(scatters)
+    if len(units) > 1 or (is_unlike and extension_axis(images) is None):
         names = listing({str(file.index(hdu)): hdu.shape for hdu in images})
         raise ReadError(
             f"The file holds images of different kinds, and does not say which is the main one. "
@@ -154,11 +159,8 @@ def loss(table: Any, pixels: Array) -> str | None:
     steps = table.data["ZSCALE"] if "ZSCALE" in table.columns.names else [header.get("ZSCALE", 0)]
     rows = np.asarray(pixels[:: len(pixels) // 64 + 1, :, 0], float)
     noise = np.nanmean(np.abs(np.diff(rows, 2))) / 2  # sqrt(6) * sqrt(2 / pi) is about 2
-    return (
-        "coarsely quantised FITS"
-        if header["ZBITPIX"] < 0 and np.median(steps) > COARSE_STEP * noise
-        else None
-    )
+    is_coarse = header["ZBITPIX"] < 0 and np.median(steps) > COARSE_STEP * noise
+    return "coarsely quantised FITS" if is_coarse else None
 
 
 def check_whole(images: list[Any], request: Request) -> None:
@@ -171,27 +173,28 @@ def check_whole(images: list[Any], request: Request) -> None:
             raise CutOffError
 
 
-def header_of(request: Request, file: Any, images: list[Any]) -> Header:
-    fits, first = require("astropy.io.fits", "fits", "A FITS file"), images[0].header
+def opened(request: Request, **options: Any) -> Any:
+    """Return the file's headers and data, as they are stored."""
+    fits = require("astropy.io.fits", "fits", "A FITS file")
     request.stream.seek(0)
-    units = request.resources.enter_context(
-        fits.open(request.stream, disable_image_compression=True, do_not_scale_image_data=True, memmap=False)
-    )
+    file = fits.open(request.stream, do_not_scale_image_data=True, memmap=False, **options)
+    return request.resources.enter_context(file)
+
+
+def header_of(request: Request, file: Any, images: list[Any]) -> Header:
+    first, units = images[0].header, opened(request, disable_image_compression=True)
     is_whole = first["BITPIX"] > 0 and first.get("BSCALE", 1) == 1
     return Header(
         depth_step=millimetres(first.get("CDELT3"), first.get("CUNIT3")),
         time_step=seconds(first.get("CDELT3"), first.get("CUNIT3")),
         nodata=first["BLANK"] + first.get("BZERO", 0) if is_whole and "BLANK" in first else None,
-        own=Extensions(request.stream, list(units), {file.index(hdu): hdu for hdu in images}),
-        own_only=("the world coordinates",) * ("CRVAL1" in first),
+        own=FitsHeader(request.stream, list(units), {file.index(hdu): hdu for hdu in images}),
+        own_only=("the world coordinates",) if "CRVAL1" in first else (),
     )
 
 
 def read(request: Request) -> Raster:
-    fits = require("astropy.io.fits", "fits", "A FITS file")
-    file = request.resources.enter_context(
-        fits.open(request.stream, do_not_scale_image_data=True, memmap=False)
-    )
+    file = opened(request)
     images = [hdu for hdu in file if hdu.is_image and len(hdu.shape) > 1 and all(hdu.shape)]
     if not images:
         raise ReadError("The FITS file holds no image: it is cut off, or has only tables or spectra.")
@@ -206,42 +209,27 @@ def read(request: Request) -> Raster:
         place = map(int, np.unravel_index(number, hdu.shape[:-2])) if len(hdu.shape) > 2 else ()
         return colour_frame(physical(hdu.section[*place, :, :], hdu.header))
 
-    first, lossy = load(0).pixels, None
-    metadata, header = from_fits(images[0].header, file[0].header), partial(header_of, request, file, images)
-    if isinstance(images[0], fits.CompImageHDU):
-        request.stream.seek(0)
-        tables = request.resources.enter_context(
-            fits.open(request.stream, disable_image_compression=True, memmap=False)
+    first, main, size = load(0), images[0], size_of(images[0].header)
+    stated: dict[str, Any] = {"metadata": from_fits(main.header, file[0].header)}
+    stated["header"] = partial(header_of, request, file, images)
+    if hasattr(main, "compression_type"):
+        stated["lossy"] = loss(
+            opened(request, disable_image_compression=True)[file.index(main)], first.pixels
         )
-        lossy = loss(tables[file.index(images[0])], first)
     # Three planes are colours if the header says so. If it says nothing, that is told as for a bare array.
-    kind = str(images[0].header.get("CTYPE3") or "").upper()
-    is_bare = images[0].shape[:-2] == (3,) and kind in ("", "RGB") and not request.axes
+    kind = str(main.header.get("CTYPE3") or "").upper()
+    is_bare = main.shape[:-2] == (3,) and kind in ("", "RGB") and not request.axes
     if (request.channel_axis is not None or is_bare) and len(images) == 1:
-        request.admit(images[0].shape)
+        request.admit(main.shape)
         axis = 0 if request.channel_axis is None and kind == "RGB" else request.channel_axis
-        return replace(
-            array_raster(physical(images[0].data, images[0].header), axis),
-            lossy=lossy,
-            pixel_size=size_of(images[0].header) if is_bare and not request.channel_axis else None,
-            metadata=metadata,
-            header=header,
-        )
-    shape, size = stack_shape(len(planes), images[0].shape[-2:]), size_of(images[0].header)
-    raster = Raster(
-        shape,
-        first.dtype.name,
-        len(planes),
-        load,
-        lossy=lossy,
-        pixel_size=size,
-        metadata=metadata,
-        header=header,
+        raster = array_raster(physical(main.data, main.header), axis)
+        return replace(raster, pixel_size=size if is_bare and not request.channel_axis else None, **stated)
+    raster = raster_like(
+        first, len(planes), load, pixel_size=size, mosaic=mosaic_of(main, file[0].header), **stated
     )
-    raster = replace(raster, mosaic=mosaic_of(images[0], file[0].header))
     if len({hdu.shape[:-2] for hdu in images}) > 1:
         return raster
-    letters, lengths = cube_axes(images[0]), images[0].shape[:-2]
+    letters, lengths = cube_axes(main), main.shape[:-2]
     if len(images) > 1:
         letters, lengths = (extension_axis(images) or "F") + letters, (len(images), *lengths)
     return raster.counting(letters, lengths).with_band_names(band_names_of(images))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -10,19 +11,19 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.extras import require
-from noiseest.images import header as meaning
 from noiseest.images import marks
 from noiseest.images.draft import Content, Draft
 from noiseest.images.format import Writer
+from noiseest.images.header import AXES, MISSING, SPACING
 from noiseest.images.raster import RGB
 
-BLOCK = 2880
+RECORD_BYTES = 2880
 # Keywords that say how the values are stored, or that sum them up.
-STORAGE = re.compile(
+STORAGE_KEYWORDS = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|[PG]COUNT|EXTEND|BSCALE|BZERO|BLANK|DATA(MIN|MAX|SUM)|CHECKSUM"
 )
 # All that a map takes over: world coordinates with their distortions, plate solutions, and the unit.
-PLACE = re.compile(
+MAP_KEYWORDS = re.compile(
     r"(WCSAXES|WCSNAME|(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA|CNAME|CRDER|CSYER)\d+|(PC|CD|PV|PS)\d+_?\d+"
     r"|(LON|LAT)POLE|RADE(C)?SYS|EQUINOX|SPECSYS|SSYSOBS|VELOSYS|REST(FRQ|FREQ|WAV))[A-Z]?|EPOCH|VELREF"
     r"|(MJD|DATE)-?(OBS|AVG|BEG|END|REF[IF]?)|TIMESYS|[AB]P?_(ORDER|DMAX|\d+_\d+)|(CPDIS|CPERR|D2IMDIS|D2IMERR)\d"
@@ -31,20 +32,18 @@ PLACE = re.compile(
     r"|FILTER|BAND|CCDCHIP"
 )
 # Stabilised values have no unit. Their file keeps BUNIT under this name, for the way back.
-SET_ASIDE = "ORIGUNIT"
+ORIGINAL_UNIT = "ORIGUNIT"
 DISTORTION_TABLES = "D2IMARR", "WCSDVARR", "WCS-TAB"
 # The types that FITS lacks, and those in which they are stored.
-WIDENED = {"bool": "u1", "float16": "f4", "float128": "f8"}
+STORED_AS = {"bool": "u1", "float16": "f4", "float128": "f8"}
 
 
 @dataclass(frozen=True)
-class Extensions:
+class FitsHeader:
     """A FITS file's header in its own terms."""
 
     stream: BinaryIO
-    units: Sequence[
-        Any
-    ]  # all its headers with their data, with compressed images as the tables that hold them
+    units: Sequence[Any]  # all its HDUs, with compressed images as the tables that hold them
     images: dict[int, Any]  # those that were read, by their number
 
 
@@ -56,23 +55,31 @@ def new_header(cards: Sequence[Any], shape: Sequence[int], dtype: np.dtype, is_p
     stated |= {f"NAXIS{axis}": int(length) for axis, length in enumerate(shape[::-1], 1)}
     stated |= {"EXTEND": True} if is_primary else {"PCOUNT": 0, "GCOUNT": 1}
     stated |= {"BSCALE": 1, "BZERO": zero} if (zero := zero_of(dtype)) else {}
-    return fits.Header([*stated.items(), *(card for card in cards if not STORAGE.fullmatch(card.keyword))])
+    return fits.Header(
+        [*stated.items(), *(card for card in cards if not STORAGE_KEYWORDS.fullmatch(card.keyword))]
+    )
 
 
 def zero_of(dtype: np.dtype) -> int:
-    """FITS has unsigned bytes and signed words. The other integers are shifted by this."""
+    """Return BZERO, by which FITS shifts all integers but unsigned bytes and signed words."""
     if dtype.kind == "i" and dtype.itemsize == 1:
         return -128
     return 2 ** (8 * dtype.itemsize - 1) if dtype.kind == "u" and dtype.itemsize > 1 else 0
 
 
 def carried(header: Any, draft: Draft) -> list[Any]:
-    if draft.content is Content.MAP:
-        return [card for card in header.cards if PLACE.fullmatch(card.keyword)]
-    return [card for card in header.cards if not marks.is_ours(card.image.encode("ascii", "replace"))]
+    """Return the cards that the new file takes over."""
+    cards = []
+    for card in header.cards:
+        with suppress(ValueError):  # Astropy cannot write a card that has a tab or a control character
+            is_mark = marks.is_ours(card.image.encode("ascii", "replace"))
+            if MAP_KEYWORDS.fullmatch(card.keyword) if draft.content is Content.MAP else not is_mark:
+                cards.append(card)
+    return cards
 
 
 def write_header(stream: BinaryIO, header: Any, draft: Draft) -> None:
+    """Write a header. The file's first gets the command and the mark, and loses its stale checksums."""
     if stream.tell() == 0:
         for key in ("CHECKSUM", "DATASUM"):
             header.remove(key, ignore_missing=True)
@@ -85,12 +92,12 @@ def write_image(
     stream: BinaryIO, cards: Sequence[Any], shape: Sequence[int], pieces: Iterator[Array], draft: Draft
 ) -> None:
     """Write a header, and as many of the `pieces` as fill its array."""
-    dtype = np.dtype(WIDENED.get(draft.dtype.name, draft.dtype))
+    dtype = np.dtype(STORED_AS.get(draft.dtype.name, draft.dtype))
     header, zero = new_header(cards, shape, dtype, stream.tell() == 0), zero_of(dtype)
     if draft.content is Content.STABILISED and "BUNIT" in header:
-        header[SET_ASIDE] = header.pop("BUNIT"), "the unit before stabilising"
-    elif draft.is_restored and SET_ASIDE in header:
-        header["BUNIT"] = header.pop(SET_ASIDE)
+        header[ORIGINAL_UNIT] = header.pop("BUNIT"), "the unit before stabilising"
+    elif draft.is_restored and ORIGINAL_UNIT in header:
+        header["BUNIT"] = header.pop(ORIGINAL_UNIT)
     if draft.header.nodata is not None:
         header["BLANK"] = int(draft.header.nodata) - zero
     write_header(stream, header, draft)
@@ -99,18 +106,18 @@ def write_image(
         values = np.ascontiguousarray(next(pieces), dtype)
         values = values ^ dtype.type(zero) if zero else values
         stream.write(values.astype(dtype.newbyteorder(">")).data)
-    stream.write(bytes(-stream.tell() % BLOCK))
+    stream.write(bytes(-stream.tell() % RECORD_BYTES))
 
 
-def copy_unit(stream: BinaryIO, own: Extensions, number: int, draft: Draft) -> None:
+def copy_unit(stream: BinaryIO, own: FitsHeader, number: int, draft: Draft) -> None:
     """Copy a header and its data byte for byte, but for the mark in the first header."""
     unit = own.units[number]
     place = unit.fileinfo()
     if number == 0:
         write_header(stream, type(unit.header)(carried(unit.header, draft)), draft)
     start, end = own.stream.seek(place["hdrLoc" if number else "datLoc"]), place["datLoc"] + place["datSpan"]
-    for at in range(start, end, 2**10 * BLOCK):
-        size = min(2**10 * BLOCK, end - at)
+    for at in range(start, end, 2**10 * RECORD_BYTES):
+        size = min(2**10 * RECORD_BYTES, end - at)
         stream.write(own.stream.read(size).ljust(size, b"\0"))
 
 
@@ -130,7 +137,7 @@ def axis_cards(draft: Draft, order: Sequence[int]) -> list[Any]:
 def write(stream: BinaryIO, draft: Draft) -> None:
     layout, own, is_map = draft.layout, draft.header.own, draft.content is Content.MAP
     # FITS counts its axes from the last, and its first two are the picture.
-    order = (*layout.leading, *layout.order[len(layout.order) - layout.channels :], *layout.sides)
+    order = (*layout.leading, *layout.bands, *layout.sides)
     shape = [layout.shape[axis] for axis in order]
     if own is None:
         write_image(stream, axis_cards(draft, order), shape, draft.pieces(order), draft)
@@ -160,13 +167,7 @@ WRITER = Writer(
     alpha=False,
     uneven=True,
     refuses=refuses,
-    keeps=lambda _: (
-        meaning.AXES,
-        meaning.PIXEL_SIZE,
-        meaning.DEPTH_STEP,
-        meaning.TIME_STEP,
-        meaning.MISSING,
-    ),
+    keeps=lambda _: (AXES, *SPACING, MISSING),
     extensions=(".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz"),
     places_mark=True,
 )

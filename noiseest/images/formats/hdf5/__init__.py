@@ -6,21 +6,12 @@ from dataclasses import replace
 from typing import Any, BinaryIO
 
 from noiseest.errors import ReadError
-from noiseest.images.chunked import Chunked, Joined, Transposed
+from noiseest.images.chunked import Chunked, Elementwise, Joined, Transposed, unpacked
 from noiseest.images.format import Format, Request
-from noiseest.images.formats.hdf5 import imaris
-from noiseest.images.formats.hdf5.conventions import (
-    Nodes,
-    attribute,
-    band_names_of,
-    coordinates_in,
-    main_datasets,
-    meaning_of,
-    velox_detectors,
-)
-from noiseest.images.formats.hdf5.tree import Tree
+from noiseest.images.formats.hdf5 import conventions, imaris
+from noiseest.images.formats.hdf5.conventions import Nodes, attribute
+from noiseest.images.formats.hdf5.tree import Hdf5Tree, filters_of
 from noiseest.images.layers import choose_layer
-from noiseest.images.packing import unpacked
 from noiseest.images.raster import Raster
 
 # The filters that may drop data, by their registered numbers. Scale-offset does so only to floats.
@@ -40,16 +31,11 @@ def holds_numbers(node: Any) -> bool:
     return node.dtype.kind in "buifc" or is_complex_pair(node)
 
 
-class Complex:
-    """A dataset of MATLAB's pairs of real and imaginary parts, as complex numbers."""
-
-    def __init__(self, source: Any) -> None:
-        self.source, self.shape, self.chunks = source, source.shape, source.chunks
-        self.dtype = f"c{source.dtype.itemsize}"
-
-    def __getitem__(self, window: Any) -> Any:
-        pairs = self.source[window]
-        return pairs["real"] + 1j * pairs["imag"]
+def as_complex(dataset: Any) -> Elementwise:
+    """Join MATLAB's pairs of real and imaginary parts."""
+    return Elementwise(
+        dataset, lambda pairs: pairs["real"] + 1j * pairs["imag"], f"c{dataset.dtype.itemsize}"
+    )
 
 
 def detector_runs(nodes: Nodes) -> dict[str, list[str]]:
@@ -64,61 +50,48 @@ def detector_runs(nodes: Nodes) -> dict[str, list[str]]:
 def candidates(nodes: Nodes, main: list[str], wanted: str | None) -> dict[str, tuple[int, ...] | None]:
     """Return the shape of each array under one of its paths, and None for a link that cannot be followed."""
     shapes: dict[str, tuple[int, ...] | None] = {}
-    seen, coordinates = set(), coordinates_in(nodes) - {(wanted or "").strip("/")}
-    for path in sorted(nodes, key=lambda path: (path != (wanted or "").strip("/"), path not in main)):
-        node = nodes[path]
+    wanted = (wanted or "").strip("/")
+    seen, coordinates = set(), conventions.coordinates_in(nodes) - {wanted}
+    for path in sorted(nodes, key=lambda path: (path != wanted, path not in main)):
+        node, is_aside = nodes[path], path in coordinates or re.fullmatch(NO_IMAGES, path)
         if isinstance(node, ReadError):
             shapes[path] = None
-        elif (
-            holds_numbers(node)
-            and node.id not in seen
-            and path not in coordinates
-            and not re.fullmatch(NO_IMAGES, path)
-        ):
+        elif holds_numbers(node) and node.id not in seen and not is_aside:
             seen.add(node.id)
             shapes[path] = node.shape[::-1] if attribute(node, "MATLAB_class") else node.shape
     return shapes
 
 
 def loss(dataset: Any) -> str | None:
-    creation = dataset.id.get_create_plist()
-    filters = (creation.get_filter(number) for number in range(creation.get_nfilters()))
-    rounded = "HDF5 scale-offset" if dataset.scaleoffset is not None and dataset.dtype.kind == "f" else None
-    lossy = (
-        code
-        for code, _, values, _ in filters
-        if code in LOSSY_FILTERS and not is_reversible_zfp(code, values)
-    )
-    return next((LOSSY_FILTERS[code] for code in lossy), rounded)
+    for code, values in filters_of(dataset).items():
+        if code in LOSSY_FILTERS and not (LOSSY_FILTERS[code] == "ZFP" and is_reversible_zfp(values)):
+            return LOSSY_FILTERS[code]
+    return "HDF5 scale-offset" if dataset.scaleoffset is not None and dataset.dtype.kind == "f" else None
 
 
-def is_reversible_zfp(code: int, values: Sequence[int]) -> bool:
-    """The filter's values are a version and ZFP's own header, whose 12 bits after the first 84 give the mode."""
+def is_reversible_zfp(values: Sequence[int]) -> bool:
+    """Read ZFP's mode: 12 bits after the first 84 of its header, which follows a version in the filter's values."""
     header = sum(value << 32 * place for place, value in enumerate(values[1:]))
-    return LOSSY_FILTERS[code] == "ZFP" and header >> 84 & 0xFFF == REVERSIBLE_ZFP
+    return header >> 84 & 0xFFF == REVERSIBLE_ZFP
 
 
 def read(request: Request) -> Raster:
-    tree = Tree(request)
+    tree = Hdf5Tree(request)
     nodes = {"": tree.root, **dict(tree.walk())}
     if request.layer is None and imaris.is_imaris(nodes):
         return imaris.read(request, tree, nodes)
     runs = detector_runs(nodes)
-    main = main_datasets(nodes) or list(runs)
-    name = choose_layer(
-        request.layer,
-        candidates(nodes, main, request.layer) | dict.fromkeys(runs),
-        main,
-        velox_detectors(nodes),
-    )
+    main = conventions.main_datasets(nodes) or list(runs)
+    shapes = candidates(nodes, main, request.layer) | dict.fromkeys(runs)
+    name = choose_layer(request.layer, shapes, main, conventions.velox_detectors(nodes))
     paths = runs.get(name, [name])
     for path in paths:
         if isinstance(nodes[path], ReadError):
             raise nodes[path]
         tree.check_storage(nodes[path])
     first = nodes[paths[0]]
-    axes, steps = meaning_of(nodes, paths[0])
-    stored = Complex(first) if is_complex_pair(first) else first
+    axes, steps = conventions.meaning_of(nodes, paths[0])
+    stored = as_complex(first) if is_complex_pair(first) else first
     if name in runs:
         if len({(nodes[path].shape[1:], nodes[path].dtype) for path in paths}) > 1 or first.ndim != 3:
             raise ReadError(
@@ -128,17 +101,14 @@ def read(request: Request) -> Raster:
     elif attribute(first, "MATLAB_class"):
         stored = Transposed(stored)
     raster = request.raster_of(Chunked(unpacked(stored, first.attrs)), axes, steps)
-    raster = replace(raster.with_band_names(band_names_of(first, raster.axes)), lossy=loss(first))
+    raster = replace(raster.with_band_names(conventions.band_names_of(first, raster.axes)), lossy=loss(first))
     # Velox gives even a single image an axis of frames.
-    return (
-        next(raster.exposures())
-        if raster.axes == "YXF" and raster.count == 1 and not request.axes
-        else raster
-    )
+    is_single = raster.axes == "YXF" and raster.count == 1 and not request.axes
+    return next(raster.exposures()) if is_single else raster
 
 
 def follows_user_block(stream: BinaryIO) -> bool:
-    """A block of the writer's own, such as MATLAB's header, may come first. Its length is 512 times a power of 2."""
+    """Look for the signature after a user block, such as MATLAB's header, of 512 bytes times a power of 2."""
     for power in range(9, stream.seek(0, 2).bit_length()):
         stream.seek(2**power)
         if stream.read(len(SIGNATURE)) == SIGNATURE:

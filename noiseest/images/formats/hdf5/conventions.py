@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from noiseest.images.axes import axes_from_words, letter_of
-from noiseest.images.signals import Meaning, signal_meaning
+from noiseest.images.axes import StatedAxes, axes_from_words, hyperspy_axes, letter_of
 from noiseest.images.units import millimetres
 
 Nodes = Mapping[str, Any]  # the groups and datasets of a file, by their paths
 VELOX_IMAGE = r"Data/Image/[^/]+/Data"
 # How netCDF marks a dimension that has no coordinates.
-UNSET = "This is a netCDF dimension but not"
+NO_COORDINATES = "This is a netCDF dimension but not"
 
 
 def text(value: Any) -> str:
@@ -45,7 +44,8 @@ def is_signal(nodes: Nodes, path: str) -> bool:
     return bool(re.fullmatch(VELOX_IMAGE + r"|Experiments/[^/]+/data", path))
 
 
-def meaning_of(nodes: Nodes, path: str) -> Meaning:
+def meaning_of(nodes: Nodes, path: str) -> StatedAxes:
+    """Return the letters of a dataset's axes and the steps along them, by whichever convention the file follows."""
     dataset, folder = nodes[path], path.rpartition("/")[0]
     beside = {
         name.rpartition("/")[2]: node for name, node in nodes.items() if name.rpartition("/")[0] == folder
@@ -53,7 +53,9 @@ def meaning_of(nodes: Nodes, path: str) -> Meaning:
     if re.fullmatch(VELOX_IMAGE, path) and dataset.ndim == 3:
         return "YXF", velox_steps(beside.get("Metadata"))
     if all(f"axis-{axis}" in beside for axis in range(dataset.ndim)):
-        return hyperspy_meaning([beside[f"axis-{axis}"] for axis in range(dataset.ndim)])
+        groups = [beside[f"axis-{axis}"] for axis in range(dataset.ndim)]
+        keys = "name", "scale", "units", "navigate"
+        return hyperspy_axes([{key: attribute(group, key) for key in keys} for group in groups])
     if all(f"dim{axis + 1}" in beside for axis in range(dataset.ndim)):  # Berkeley's EMD
         scales = [beside[f"dim{axis + 1}"] for axis in range(dataset.ndim)]
         return axes_from_words([attribute(scale, "name") for scale in scales]), list(map(step_of, scales))
@@ -70,7 +72,7 @@ def meaning_of(nodes: Nodes, path: str) -> Meaning:
 
 
 def is_detector(dataset: Any, group: Any, words: list[str]) -> bool:
-    """In NeXus, the axes of a scan come first. If the last two have no name that we know, they are a detector's."""
+    """Tell whether the last two axes are a detector's: in NeXus, if they follow a scan's and have no known name."""
     if attribute(group, "NX_class") not in ("NXdata", "NXdetector") or dataset.ndim < 3:
         return False
     unnamed = any(words[:-2]) and not any(map(letter_of, words[-2:]))
@@ -84,16 +86,18 @@ def scales_of(dataset: Any) -> list[Any]:
     return [None] * dataset.ndim
 
 
+def is_coordinate(node: Any) -> bool:
+    """Tell a number or a list of them that the file itself holds."""
+    is_list = (
+        hasattr(node, "ndim") and node.ndim <= 1 and not attribute(node, "NAME").startswith(NO_COORDINATES)
+    )
+    return is_list and not (node.external or node.is_virtual)
+
+
 def band_names_of(dataset: Any, axes: str) -> list[str]:
     """Return the coordinates along the axis of the bands, with their unit."""
-    scale = scales_of(dataset)[axes.index("C")] if "C" in axes and len(axes) == dataset.ndim else None
-    if (
-        scale is None
-        or scale.ndim != 1
-        or scale.external
-        or scale.is_virtual
-        or attribute(scale, "NAME").startswith(UNSET)
-    ):
+    scale: Any = scales_of(dataset)[axes.index("C")] if "C" in axes and len(axes) == dataset.ndim else None
+    if not is_coordinate(scale) or scale.ndim != 1:
         return []
     names = [f"{value:g}" if scale.dtype.kind in "uif" else text(value) for value in scale[: 2**16]]
     return [f"{name} {attribute(scale, 'units')}" for name in names]
@@ -121,12 +125,8 @@ def axis_names(dataset: Any, group: Any) -> list[str]:
 
 
 def small_values(dataset: Any) -> Any:
-    """Return the first two values of a list of coordinates, if the file itself holds them."""
-    if attribute(dataset, "NAME").startswith(UNSET):
-        return []
-    if not hasattr(dataset, "ndim") or dataset.ndim > 1 or dataset.external or dataset.is_virtual:
-        return []
-    return np.ravel(dataset[:2] if dataset.ndim else dataset[()])
+    """Return the first two values of a list of coordinates."""
+    return np.ravel(dataset[:2] if dataset.ndim else dataset[()]) if is_coordinate(dataset) else []
 
 
 def step_of(scale: Any) -> float | None:
@@ -142,7 +142,7 @@ def detector_pixel(nodes: Nodes, side: str) -> float | None:
 
 
 def velox_result(metadata: Any) -> dict[str, Any]:
-    """Velox keeps a column of JSON, padded with zeros, for each frame."""
+    """Return what Velox says of the first frame. It keeps a column of JSON, padded with zeros, for each."""
     with suppress(AttributeError, KeyError, ValueError):
         if not (metadata.external or metadata.is_virtual):
             return json.loads(metadata[: 2**20, 0].tobytes().rstrip(b"\0"))["BinaryResult"]
@@ -150,27 +150,19 @@ def velox_result(metadata: Any) -> dict[str, Any]:
 
 
 def velox_steps(metadata: Any) -> list[float | None]:
-    result, sides = velox_result(metadata), (("height", "PixelUnitY"), ("width", "PixelUnitX"))
-    return [
-        *(millimetres(result.get("PixelSize", {}).get(side), result.get(unit)) for side, unit in sides),
-        None,
-    ]
+    result = velox_result(metadata)
+    size = result.get("PixelSize", {})
+    down = millimetres(size.get("height"), result.get("PixelUnitY"))
+    return [down, millimetres(size.get("width"), result.get("PixelUnitX")), None]
 
 
 def velox_detectors(nodes: Nodes) -> dict[str, str]:
     """Return the name of each Velox image's detector, by the image's path. One that recorded several numbers them."""
     paths = [path for path in nodes if re.fullmatch(VELOX_IMAGE, path)]
-    names = [
-        str(velox_result(nodes.get(path.removesuffix("Data") + "Metadata")).get("Detector", ""))
-        for path in paths
-    ]
+    results = (velox_result(nodes.get(path.removesuffix("Data") + "Metadata")) for path in paths)
+    names = [str(result.get("Detector", "")) for result in results]
     return {
         path: name if names.count(name) == 1 else f"{name} {names[:index].count(name)}"
         for index, (path, name) in enumerate(zip(paths, names, strict=True))
         if name
     }
-
-
-def hyperspy_meaning(groups: list[Any]) -> Meaning:
-    keys = "name", "scale", "units", "navigate"
-    return signal_meaning([{key: attribute(group, key) for key in keys} for group in groups])

@@ -12,9 +12,10 @@ from noiseest.images.chunked import Chunked
 from noiseest.images.faults import MalformedError
 from noiseest.images.format import Request
 from noiseest.images.formats.hdf5.conventions import Nodes
-from noiseest.images.formats.hdf5.tree import Tree
+from noiseest.images.formats.hdf5.tree import Hdf5Tree
+from noiseest.images.header import Header
 from noiseest.images.raster import Raster
-from noiseest.images.units import PixelSize, pixel_size
+from noiseest.images.units import millimetres, pixel_size
 from noiseest.images.window import Part
 
 FINEST = r"DataSet/ResolutionLevel 0/TimePoint (\d+)/Channel (\d+)/Data"
@@ -25,22 +26,21 @@ def is_imaris(nodes: Nodes) -> bool:
 
 
 def spelled(node: Any, name: str) -> str:
-    """Imaris stores every attribute as an array of single letters."""
+    """Return an attribute, which Imaris stores as an array of single letters."""
     letters = np.ravel(getattr(node, "attrs", {}).get(name, []))
     word = b"".join(one if isinstance(one, bytes) else str(one).encode() for one in letters)
     return word.decode(errors="replace")
 
 
-def size_of(image: Any, height: int, width: int) -> PixelSize | None:
+def step_along(image: Any, letter: str, count: int) -> float | None:
+    """Return the step in mm, from the two ends of the image along X, Y or Z."""
     with suppress(ValueError):
-        across, down = (
-            float(spelled(image, f"ExtMax{axis}")) - float(spelled(image, f"ExtMin{axis}")) for axis in (0, 1)
-        )
-        return pixel_size(down / height, across / width, spelled(image, "Unit") or "um")
+        low, high = (float(spelled(image, f"{end}{'XYZ'.index(letter)}")) for end in ("ExtMin", "ExtMax"))
+        return millimetres((high - low) / count, spelled(image, "Unit") or "um")
     return None
 
 
-def read(request: Request, tree: Tree, nodes: Nodes) -> Raster:
+def read(request: Request, tree: Hdf5Tree, nodes: Nodes) -> Raster:
     paths = {(int(found[1]), int(found[2])): path for path in nodes if (found := re.fullmatch(FINEST, path))}
     times, channels = (sorted(set(numbers)) for numbers in zip(*paths, strict=True))
     if len(paths) < len(times) * len(channels):
@@ -49,10 +49,8 @@ def read(request: Request, tree: Tree, nodes: Nodes) -> Raster:
         tree.check_storage(nodes[path])
     first, group = nodes[paths[min(paths)]], nodes[paths[min(paths)].removesuffix("/Data")]
     sizes = {"T": len(times), "C": len(channels)}
-    sizes |= {
-        letter: int(spelled(group, f"ImageSize{letter}") or full)
-        for letter, full in zip("ZYX", first.shape, strict=True)
-    }
+    for letter, padded in zip("ZYX", first.shape, strict=True):
+        sizes[letter] = int(spelled(group, f"ImageSize{letter}") or padded)
     volumes: dict[tuple[int, int], Chunked] = {}  # those of one time point
 
     def plane(place: dict[str, int], part: Part) -> Array:
@@ -64,5 +62,5 @@ def read(request: Request, tree: Tree, nodes: Nodes) -> Raster:
     kept = {letter: length for letter, length in sizes.items() if length > 1 or letter in "YX"}
     raster = request.raster_of_planes(kept, first.dtype, plane)
     names = (spelled(nodes.get(f"DataSetInfo/Channel {channel}"), "Name") for channel in channels)
-    size = size_of(nodes.get("DataSetInfo/Image"), sizes["Y"], sizes["X"])
-    return replace(raster.with_band_names(names), pixel_size=size)
+    depth, *sides = (step_along(nodes.get("DataSetInfo/Image"), letter, sizes[letter]) for letter in "ZYX")
+    return replace(raster.with_band_names(names), pixel_size=pixel_size(*sides), header=lambda: Header(depth))

@@ -14,7 +14,13 @@ from noiseest.images.links import as_copied, inside
 MOST_LINKS = 16
 
 
-class Tree:
+def filters_of(dataset: Any) -> dict[int, tuple[int, ...]]:
+    """Return the parameters of each of a dataset's compression filters, by its registered number."""
+    creation = dataset.id.get_create_plist()
+    return {code: values for code, _, values, _ in map(creation.get_filter, range(creation.get_nfilters()))}
+
+
+class Hdf5Tree:
     def __init__(self, request: Request) -> None:
         self.h5py = require("h5py", "hdf5", "An HDF5 file")
         self.request = request
@@ -85,9 +91,7 @@ class Tree:
             )
         if dataset.chunks:
             self.request.admit(dataset.chunks)
-        creation = dataset.id.get_create_plist()
-        filters = [creation.get_filter(number)[0] for number in range(creation.get_nfilters())]
-        if not all(map(self.h5py.h5z.filter_avail, filters)):
+        if not all(map(self.h5py.h5z.filter_avail, filters_of(dataset))):
             require("hdf5plugin", "hdf5", "The compression of this HDF5 file")
         for source in dataset.virtual_sources() if dataset.is_virtual else ():
             if "%" in source.file_name + source.dset_name:

@@ -12,19 +12,20 @@ import numpy as np
 from noiseest.arrays import Array, number_array
 from noiseest.errors import ReadError
 from noiseest.images.axes import microscope_letters
+from noiseest.images.exif import EXIF_IFD, MAKE, MODEL
 from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
-from noiseest.images.format import Format, Request, stack_shape
+from noiseest.images.format import Format, Request, raster_like
 from noiseest.images.formats.tiff.camera import is_raw, read_raw
+from noiseest.images.formats.tiff.dialects import band_names_of, pixel_size_of
 from noiseest.images.formats.tiff.header import header_of
-from noiseest.images.formats.tiff.names import band_names_of
 from noiseest.images.formats.tiff.page import frame_of, is_picture, loss, pictures_of, without_nodata
-from noiseest.images.formats.tiff.scale import pixel_size_of
 from noiseest.images.formats.tiff.segments import can_crop, cropped
 from noiseest.images.formats.tiff.sidecars import sidecar_warning
 from noiseest.images.formats.tiff.writing import WRITER
 from noiseest.images.layers import choose_layer, numbered
-from noiseest.images.metadata import EXIF, MAKE, MODEL, from_exif
+from noiseest.images.metadata import from_exif
 from noiseest.images.raster import Frame, Raster, array_raster
+from noiseest.images.window import Window
 
 # The pictures that a slide scanner stores beside the slide.
 ASIDES = ("Thumbnail", "Label", "Macro", "Overview")
@@ -37,9 +38,8 @@ def check_whole(pages: list[Any], request: Request) -> None:
     length = request.length()
     for page in pages:
         request.admit(request.roi[2:] if request.roi and can_crop(page) else page.shape)
-        if any(
-            start + size > length for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)
-        ):
+        segments = zip(page.dataoffsets, page.databytecounts, strict=True)
+        if any(start + size > length for start, size in segments):
             raise CutOffError
         if len(page.dataoffsets) < math.prod(page.keyframe.chunked):  # they would be filled with zeros
             raise MalformedError("it has fewer strips or tiles than its size needs")
@@ -72,18 +72,16 @@ def read(request: Request) -> Raster:
     request.admit(request.roi[2:] if request.roi and can_crop(first) else first.shape)
     if has_stale_shape(file):
         file.is_shaped = False
-    series = [
-        part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES
-    ] or file.series
-    series = chosen_series(file, series, request.layer)
+    pictures = [part for part in file.series if is_picture(part.keyframe) and part.name not in ASIDES]
+    series = chosen_series(file, pictures or file.series, request.layer)
     raster = raster_of(file, series, request).with_band_names(band_names_of(file, series[0]))
-    raster = replace(
+    has_exif = any(tag in first.tags for tag in (MAKE, MODEL, EXIF_IFD))
+    return replace(
         raster,
         header=partial(header_of, file, series, raster, request.stream),
         warning=request.path and sidecar_warning(request.path),
+        metadata=from_exif(request.stream) if has_exif else {},
     )
-    has_exif = any(tag in first.tags for tag in (MAKE, MODEL, EXIF))
-    return replace(raster, metadata=from_exif(lambda: request.stream)) if has_exif else raster
 
 
 def raster_of(file: Any, series: list[Any], request: Request) -> Raster:
@@ -107,7 +105,7 @@ def raster_of(file: Any, series: list[Any], request: Request) -> Raster:
     def decode(index: int) -> Frame:
         page, tags = pages[index], pages[index].keyframe
         if request.roi and can_crop(page) and masks[index] is None and not series[0].is_truncated:
-            window = request.window((tags.imagelength, tags.imagewidth))
+            window = Window.of((tags.imagelength, tags.imagewidth), request.roi)
             return replace(frame_of(cropped(page, window, request.stream), tags, None), window=window)
         request.admit(page.shape)
         return frame_of(stored(index), tags, masks[index])
@@ -121,14 +119,7 @@ def raster_of(file: Any, series: list[Any], request: Request) -> Raster:
 
     kinds = {page.keyframe.compression: page for page in reversed(pages)}.values()
     lossy = next(filter(None, (loss(page, request.stream) for page in kinds)), None)
-    raster = Raster(
-        stack_shape(count, kept[0].shape),
-        kept[0].pixels.dtype.name,
-        count,
-        load,
-        lossy=lossy,
-        pixel_size=size,
-    )
+    raster = raster_like(kept[0], count, load, lossy=lossy, pixel_size=size)
     paged = series[0].ndim - series[0].keyframe.ndim  # how many axes count pages
     if len(series) == 1 and paged > 0 and math.prod(series[0].shape[:paged]) == count:
         return raster.counting(letters_of(series[0].axes[:paged]), series[0].shape[:paged])
@@ -165,40 +156,28 @@ def pages_of(file: Any, series: list[Any]) -> tuple[list[Any], list[Any]]:
         # Nothing groups these pages, so their order is the file's, and only its flags make one a preview.
         file.pages.useframes = False
         pages = pictures_of(file.pages) or pictures_of(file.pages.first.pages) or [file.pages.first]
-    masks = [
-        page
-        for part in file.series
-        if part.keyframe.is_mask
-        for page in part.pages
-        if not page.keyframe.is_reduced
-    ]
+    masks = [page for part in file.series if part.keyframe.is_mask for page in part.pages]
+    masks = [mask for mask in masks if not mask.keyframe.is_reduced]
     following = {mask.index - 1: mask for mask in masks if isinstance(mask.index, int)}
-    found = [following.get(page.index, masks[0] if len(masks) == 1 == len(pages) else None) for page in pages]
-    sides = [(page.keyframe.imagelength, page.keyframe.imagewidth) for page in pages]
-    return pages, [
-        mask if mask and mask.shape == side else None for mask, side in zip(found, sides, strict=True)
-    ]
+
+    def mask_of(page: Any) -> Any:
+        mask = following.get(page.index, masks[0] if len(masks) == 1 == len(pages) else None)
+        return mask if mask and mask.shape == (page.keyframe.imagelength, page.keyframe.imagewidth) else None
+
+    return pages, list(map(mask_of, pages))
 
 
 def as_one_array(series: Any, request: Request) -> Raster | None:
     """Return the series as an array, if its pages are not its frames."""
     axes, tags = series.axes, series.keyframe
     stated = ({"Y", "X"} <= set(axes) and not axes.endswith(tags.axes)) or "Z" in tags.axes
-    narrow = axes == "QYX" and 2 * series.shape[2] <= min(series.shape[:2])
     if request.axes and len(request.axes) == series.ndim:
         # As the user names them, the rows and columns may be other axes than a page's.
         if (series.ndim > 2 and not request.axes.endswith(tags.axes.replace("S", "C"))) or "S" in axes[:-1]:
             request.admit(series.shape)
             return request.raster_of(whole_array(series))
         return None
-    if series.ndim < 3 or not (request.channel_axis is not None or stated or narrow):
-        return None
-    if (
-        request.channel_axis is None
-        and not stated
-        and series.shape[2] >= NARROWEST
-        and not rough_along_rows(series)
-    ):
+    if series.ndim < 3 or not (request.channel_axis is not None or stated or has_rows_as_pages(series)):
         return None
     request.admit(series.shape)
     array = whole_array(series)
@@ -212,11 +191,15 @@ def whole_array(series: Any) -> Array:
     return without_nodata(number_array("The image", series.asarray()), series.keyframe)
 
 
-def rough_along_rows(series: Any) -> bool:
-    """Tell whether the last axis changes faster than the pages do, as that of bands does.
+def has_rows_as_pages(series: Any) -> bool:
+    """Tell an array of bands that was saved without its axes, and so has a page for each of its rows.
 
-    An array of bands that was saved without its axes becomes a page for each of its rows.
+    Its last axis is short, and the values change faster along it than from page to page.
     """
+    if series.axes != "QYX" or 2 * series.shape[2] > min(series.shape[:2]):
+        return False
+    if series.shape[2] < NARROWEST:
+        return True
     middle = len(series.pages) // 2
     with suppress(IndexError), np.errstate(all="ignore"):
         sample = np.array([page.asarray() for page in series.pages[max(middle - 4, 0) : middle + 4]], float)

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from noiseest.images.exif import MAKE
 from noiseest.images.format import Request
 from noiseest.images.formats import raw
 from noiseest.images.formats.tiff.page import loss, name_of, pictures_of
-from noiseest.images.metadata import MAKE, from_exif
+from noiseest.images.metadata import from_exif
 from noiseest.images.raster import Raster
 
 DNG_VERSION, JPEG_XL, ROW_INTERLEAVE, COLUMN_INTERLEAVE = 50706, 52546, 50975, 52547
 # The tags of DNG that give stored values their meaning: the mosaic, the linearisation, the levels and the active area.
-MEANING = (33421, 33422, 50710, 50711, 50712, 50713, 50714, 50715, 50716, 50717, 50829)
+SENSOR_TAGS = (33421, 33422, 50710, 50711, 50712, 50713, 50714, 50715, 50716, 50717, 50829)
 
 
 def sensor_page(file: Any) -> Any:
@@ -41,9 +42,8 @@ def is_raw(file: Any, request: Request) -> bool:
     if not any(pictures) and not pictures_of(first.pages):
         return True
     # An ordinary picture from a camera must not need the extra.
-    may_ask = (
-        find_spec("rawpy") or not any(pictures) or str(request.path).lower().endswith(raw.FORMAT.extensions)
-    )
+    is_named_raw = str(request.path).lower().endswith(raw.FORMAT.extensions)
+    may_ask = find_spec("rawpy") or not any(pictures) or is_named_raw
     return bool(may_ask) and raw.sensor_pixels(request) > max(pictures, default=0)
 
 
@@ -53,7 +53,7 @@ def read_raw(file: Any, request: Request) -> Raster:
     if page.compression == JPEG_XL:
         request.admit(page.shape)
         raster = raw.read(replace(request, stream=uncompressed(page), path=None))
-        raster = replace(raster, metadata=from_exif(lambda: request.stream))
+        raster = replace(raster, metadata=from_exif(request.stream))
     else:
         raster = raw.read(request)
     return replace(raster, lossy=loss(page, request.stream))
@@ -69,7 +69,7 @@ def uncompressed(page: Any) -> io.BytesIO:
         stored_order = np.argsort(np.arange(pixels.shape[axis]) % page.tags.valueof(tag, 1), kind="stable")
         pixels = pixels.take(np.argsort(stored_order), axis)
     tags: list[tuple] = [(DNG_VERSION, "B", 4, (1, 4, 0, 0))]
-    for tag in filter(None, map(page.tags.get, MEANING)):
+    for tag in filter(None, map(page.tags.get, SENSOR_TAGS)):
         # From its bytes, since tifffile gives only half of a long row of fractions.
         numbers = np.frombuffer(tag.astuple()[3], page.parent.byteorder + tag.dataformat[-1])
         tags.append((tag.code, tag.dtype, tag.count, tuple(numbers.tolist())))

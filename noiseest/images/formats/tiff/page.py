@@ -8,13 +8,14 @@ import numpy as np
 
 from noiseest.arrays import Array, holds_value, number_array
 from noiseest.images import codestreams
+from noiseest.images.exif import ORIENTATION, upright
 from noiseest.images.faults import MalformedError
-from noiseest.images.format import ORIENTATION_TAG, upright
 from noiseest.images.raster import CMYK, GRAY, RGB, Frame, band_names
 
 NODATA_TAG = 42113
 LAB, YCBCR = ("L*", "a*", "b*"), ("luma", "blue difference", "red difference")
 COLOURS = {"RGB": RGB, "SEPARATED": CMYK, "CIELAB": LAB, "ICCLAB": LAB, "ITULAB": LAB, "YCBCR": YCBCR}
+JPEGS = "JPEG", "OJPEG", "ALT_JPEG", "JPEG_LOSSY"
 # Compressions that lose data, though their streams do not say so.
 LOSSY = {
     "OJPEG": "JPEG",
@@ -38,15 +39,33 @@ def pictures_of(pages: Any) -> list[Any]:
     return [page for page in pages or () if is_picture(page.keyframe)]
 
 
-def without_nodata(pixels: Array, tags: Any) -> Array:
-    """Mask GDAL's no-data value, which is text. The first page's holds for all."""
+def is_microscopes(file: Any) -> bool:
+    """Tell a file whose palette, or inverted grey, only colours the display of measurements."""
+    return file.is_imagej or file.is_ome or file.is_lsm
+
+
+def is_paletted(tags: Any) -> bool:
+    return name_of(tags.photometric) == "PALETTE" and not is_microscopes(tags.parent)
+
+
+def is_inverted(tags: Any) -> bool:
+    """Tell a page whose white is zero, and which is therefore read as its negative."""
+    is_grey = tags.samplesperpixel == 1 and tags.dtype.kind in "ub"
+    return name_of(tags.photometric) == "MINISWHITE" and is_grey and not is_microscopes(tags.parent)
+
+
+def nodata_of(tags: Any) -> float | None:
+    """Return GDAL's no-data value, which is text. The first page's holds for all."""
     text = tags.tags.valueof(NODATA_TAG) or tags.parent.pages.first.tags.valueof(NODATA_TAG)
     with suppress(AttributeError, ValueError):
         text = text.strip("\0 ").replace(",", ".")
-        return np.ma.masked_array(
-            pixels, holds_value(pixels, int(text) if re.fullmatch(r"-?\d{1,20}", text) else float(text))
-        )
-    return pixels
+        return int(text) if re.fullmatch(r"-?\d{1,20}", text) else float(text)
+    return None
+
+
+def without_nodata(pixels: Array, tags: Any) -> Array:
+    nodata = nodata_of(tags)
+    return pixels if nodata is None else np.ma.masked_array(pixels, holds_value(pixels, nodata))
 
 
 def frame_of(stored: Array, tags: Any, mask: Any) -> Frame:
@@ -59,26 +78,20 @@ def frame_of(stored: Array, tags: Any, mask: Any) -> Frame:
     missing = getattr(without_nodata(pixels, tags), "mask", False)
     if mask is not None:
         missing = missing | (mask.asarray() == 0)[..., None]
-    # A microscope's table, or its inverted grey, only colours the display of measurements.
-    displayed = tags.parent.is_imagej or tags.parent.is_ome or tags.parent.is_lsm
     names = COLOURS.get(space, GRAY)
-    if space == "PALETTE" and not displayed:
+    if is_paletted(tags):
         pixels, names = np.dstack([palette_of(tags)[pixels[..., 0]], pixels[..., 1:]]), RGB
         missing = np.any(missing, axis=-1, keepdims=True) if np.ndim(missing) else missing
-    elif space == "MINISWHITE" and not displayed and pixels.shape[2] == 1 and pixels.dtype.kind == "u":
+    elif is_inverted(tags):
         pixels = (2**tags.bitspersample - 1) - pixels
     elif space == "CIELAB" and pixels.dtype.kind == "u":  # a* and b* are signed
         signed = pixels[..., 1:3].astype(f"i{pixels.itemsize}")
         pixels = np.dstack([pixels[..., :1], signed, pixels[..., 3:]])
-    elif (
-        space == "YCBCR"
-        and name_of(tags.compression) in ("JPEG", "OJPEG", "ALT_JPEG", "JPEG_LOSSY")
-        and tags.planarconfig == 1
-    ):
+    elif space == "YCBCR" and name_of(tags.compression) in JPEGS and tags.planarconfig == 1:
         names = RGB  # the decoder has converted them
     if np.any(missing):
         pixels = np.ma.masked_array(pixels, np.broadcast_to(missing, pixels.shape))
-    pixels, alpha = upright(pixels, tags.tags.valueof(ORIENTATION_TAG)), None
+    pixels, alpha = upright(pixels, tags.tags.valueof(ORIENTATION)), None
     extras = [name_of(extra) for extra in tags.extrasamples]
     if opacity := [index - len(extras) for index, extra in enumerate(extras) if extra.endswith("ALPHA")]:
         kept = np.arange(pixels.shape[2]) != opacity[0] % pixels.shape[2]
@@ -87,11 +100,10 @@ def frame_of(stored: Array, tags: Any, mask: Any) -> Frame:
 
 
 def palette_of(tags: Any) -> Array:
-    palette = tags.colormap.T  # always 16 bits, however many the colours had
-    return next(
-        ((palette // factor).astype(np.uint8) for factor in (257, 256) if not (palette % factor).any()),
-        palette,
-    )
+    """Return the colours in 8 bits if they had no more. The file always has 16."""
+    palette = tags.colormap.T
+    factor = next((factor for factor in (257, 256) if not (palette % factor).any()), None)
+    return (palette // factor).astype(np.uint8) if factor else palette
 
 
 def loss(page: Any, stream: BinaryIO) -> str | None:
@@ -116,9 +128,8 @@ def lerc_is_lossy(data: bytes | bytearray, dtype: np.dtype) -> bool:
     import imagecodecs
 
     if not data.startswith(b"Lerc2 "):
-        data = (
-            imagecodecs.zstd_decode(data) if data.startswith(b"\x28\xb5") else imagecodecs.zlib_decode(data)
-        )
+        is_zstd = data.startswith(b"\x28\xb5")
+        data = imagecodecs.zstd_decode(data) if is_zstd else imagecodecs.zlib_decode(data)
     version = int.from_bytes(data[6:10], "little")
     start = 34 + 4 * (version >= 3) + 4 * (version >= 4) + 8 * (version >= 6)
     return bool(np.frombuffer(data, "<f8", 1, start)[0] > (0 if dtype.kind == "f" else 0.5))

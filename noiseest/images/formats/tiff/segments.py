@@ -6,13 +6,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.images.format import ORIENTATION_TAG
+from noiseest.images.exif import ORIENTATION
 from noiseest.images.window import Window
 
 
 def can_crop(page: Any) -> bool:
     tags = page.keyframe
-    return tags.imagedepth == 1 and tags.tags.valueof(ORIENTATION_TAG, 1) == 1 and len(page.dataoffsets) > 1
+    return tags.imagedepth == 1 and tags.tags.valueof(ORIENTATION, 1) == 1 and len(page.dataoffsets) > 1
 
 
 def cropped(page: Any, window: Window, stream: BinaryIO) -> Array:

@@ -7,7 +7,7 @@ from pathlib import Path
 from noiseest.images.header import MAP_PLACE, SCALE
 
 # What GDAL's .aux.xml may state. Most have only statistics, which nobody misses.
-ELEMENTS = {
+SIDECAR_ELEMENTS = {
     b"<NoDataValue": "the no-data value (give it as --nodata)",
     b"<Scale": SCALE,
     b"<Offset": SCALE,
@@ -22,7 +22,7 @@ def sidecar_warning(name: str) -> str | None:
     found = [(world.name, MAP_PLACE) for world in worlds if os.path.isfile(world)]
     with suppress(OSError):
         text = (xml := Path(f"{name}.aux.xml")).read_bytes()
-        found += [(xml.name, what) for element, what in ELEMENTS.items() if element in text]
+        found += [(xml.name, what) for element, what in SIDECAR_ELEMENTS.items() if element in text]
     if not found:
         return None
     files, lost = map(dict.fromkeys, zip(*found, strict=True))

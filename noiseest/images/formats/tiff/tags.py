@@ -7,15 +7,15 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from noiseest.images.draft import Content, Draft
-from noiseest.images.exif import ASCII, CAMERA, DESCRIPTION, GPS, LONG, RESOLUTION, SOFTWARE, Exif
+from noiseest.images.exif import ASCII, DESCRIPTION, EXIF_IFD, GPS_IFD, LONG, RESOLUTION, SOFTWARE, Exif
+from noiseest.images.formats.tiff.dialects import CENTIMETRE, GDAL_TAG, INCH
 from noiseest.images.formats.tiff.header import PROFILE_TAG
-from noiseest.images.formats.tiff.names import GDAL_TAG
 from noiseest.images.formats.tiff.page import NODATA_TAG
 
 # tifffile writes no tags that point to further tags. These unused numbers hold their places in the order.
-STAND_INS = {CAMERA: CAMERA - 1, GPS: GPS - 1}
+STAND_INS = {EXIF_IFD: EXIF_IFD - 1, GPS_IFD: GPS_IFD - 1}
 # GDAL's roles that give the values their units. A stabilised file keeps them under these names, for the way back.
-SET_ASIDE = {role: f"UNSTABILISED_{role.upper()}" for role in ("scale", "offset", "unittype")}
+UNSTABILISED_NAMES = {role: f"UNSTABILISED_{role.upper()}" for role in ("scale", "offset", "unittype")}
 
 
 def gdal_xml(draft: Draft) -> str | None:
@@ -23,18 +23,19 @@ def gdal_xml(draft: Draft) -> str | None:
     from xml.etree import ElementTree
 
     own, root = draft.header.own, ElementTree.Element("GDALMetadata")
-    roles = {Content.MAP: ("scale", "unittype")}.get(draft.content)
-    if own and own.gdal:
+    if own.gdal:
         with suppress(SyntaxError):
             for item in ElementTree.fromstring(own.gdal):
-                for role, name in SET_ASIDE.items():
+                for role, name in UNSTABILISED_NAMES.items():
                     if draft.content is Content.STABILISED and item.get("role") == role:
                         item.attrib = {"name": name, "sample": item.get("sample", "0")}
                     elif draft.is_restored and item.get("name") == name:
                         item.attrib |= {"name": role.upper(), "role": role}
                 is_stale = item.get("name", "").startswith("STATISTICS_")
                 is_stale |= draft.content is Content.DIFFERENCE and item.get("role") == "offset"
-                root.extend([item] if not is_stale and (not roles or item.get("role") in roles) else [])
+                is_stale |= draft.content is Content.MAP and item.get("role") not in ("scale", "unittype")
+                if not is_stale:
+                    root.append(item)
     elif draft.layout.channels and len(names := draft.source.band_names or ()) == draft.forms[0].samples:
         for band, name in enumerate(names):
             described = {"name": "DESCRIPTION", "sample": str(band), "role": "description"}
@@ -57,18 +58,19 @@ def exif_options(exif: Exif) -> dict[str, Any]:
     with suppress(KeyError, struct.error):  # the size at which a photograph is printed
         *pair, unit = (exif.main[tag].data for tag in RESOLUTION)
         resolution = [struct.unpack(exif.order + "II", fraction) for fraction in pair]
-        options |= (
-            {"resolution": resolution, "resolutionunit": 3 if 3 in unit else 2} if np.all(resolution) else {}
-        )
+        if np.all(resolution):
+            options |= {
+                "resolution": resolution,
+                "resolutionunit": CENTIMETRE if CENTIMETRE in unit else INCH,
+            }
     tags = [(tag, *entry[:3], True) for tag, entry in exif.main.items() if tag not in (*apart, *RESOLUTION)]
-    return options | {
-        "extratags": tags + [(STAND_INS[tag], *exif.pointer(0)[:3], True) for tag in exif.further]
-    }
+    tags += [(STAND_INS[tag], *exif.pointer(0)[:3], True) for tag in exif.further]
+    return options | {"extratags": tags}
 
 
 def further_tags(draft: Draft) -> list[tuple[Any, ...]]:
-    header, own = draft.header, draft.header.own
-    tags = list(own.place) if own else []
+    """Return the tags of GeoTIFF, of GDAL and of the colour profile, in the form that tifffile writes."""
+    header, tags = draft.header, list(draft.header.own.place)
     nodata = "nan" if header.nodata is None and tags and draft.dtype.kind == "f" else header.nodata
     tags += [(NODATA_TAG, "s", 0, str(nodata), False)] if nodata is not None else []
     tags += [(GDAL_TAG, "s", 0, xml.encode(), True)] if (xml := gdal_xml(draft)) else []

@@ -27,8 +27,8 @@ TRIED_FRAMES = 25
 TRIED_PACKETS = 4
 
 
-class Video:
-    """Decodes in order, and starts again for a frame that has gone by."""
+class VideoDecoder:
+    """Gives a video's frames by their number. It decodes in order, and starts again for one that has gone by."""
 
     def __init__(self, request: Request) -> None:
         self.av, self.request = require("av", "video", "A video"), request
@@ -88,8 +88,8 @@ class Video:
         raise CutOffError
 
 
-def is_grey(video: Video, count: int) -> bool:
-    """Encoders store grey as luma with a neutral chroma. But so they do the black before a colour film."""
+def is_grey(video: VideoDecoder, count: int) -> bool:
+    """Tell a video whose chroma is neutral. Blank frames prove nothing, since a colour film may start with them."""
     shown = 0
     for frame in map(video.frame, range(count)):
         if not has_chroma(frame) or not is_neutral(frame):
@@ -101,7 +101,7 @@ def is_grey(video: Video, count: int) -> bool:
 
 
 def read(request: Request) -> Raster:
-    video = Video(request)
+    video = VideoDecoder(request)
     count, lossy = video.scan()
     grey, first = is_grey(video, count), video.frame(0)
     pixels, depth = pixels_of(first, grey), depth_of(first)

@@ -9,7 +9,13 @@ from noiseest.errors import ReadError
 
 DEPTHS = 8, 9, 10, 12, 14, 16
 # The shares of red and of blue in the luma, by the number of the matrix in ITU-T H.273. Any other is that of BT.601.
-SHARES = {1: (0.2126, 0.0722), 4: (0.30, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593), 10: (0.2627, 0.0593)}
+LUMA_WEIGHTS = {
+    1: (0.2126, 0.0722),
+    4: (0.30, 0.11),
+    7: (0.212, 0.087),
+    9: (0.2627, 0.0593),
+    10: (0.2627, 0.0593),
+}
 BT601, YCGCO = (0.299, 0.114), 8
 FULL_RANGE = 2
 
@@ -54,7 +60,7 @@ def is_neutral(frame: Any) -> bool:
 
 
 def pixels_of(frame: Any, grey: bool) -> Array:
-    """A `grey` video's luma is its picture."""
+    """Return a frame as a player turns it. Of a `grey` video, only the luma."""
     planes = planes_of(frame)
     if grey or len(planes) == 1:
         pixels = planes[0].copy()
@@ -76,7 +82,7 @@ def as_rgb(planes: list[Array], frame: Any) -> Array:
     )
     if frame.colorspace == YCGCO:  # the two are green and orange
         return np.dstack([luma - blue + red, luma + blue, luma - blue - red])
-    of_red, of_blue = SHARES.get(int(frame.colorspace), BT601)
+    of_red, of_blue = LUMA_WEIGHTS.get(int(frame.colorspace), BT601)
     red, blue = 2 * (1 - of_red) * red, 2 * (1 - of_blue) * blue
     return np.dstack(
         [luma + red, luma - (of_red * red + of_blue * blue) / (1 - of_red - of_blue), luma + blue]

@@ -16,9 +16,8 @@ FIELD = re.compile(r"\d+ +(\S+) +[01]+ = (-?\d+)")
 
 def av1_keeps_all(fields: Fields) -> bool:
     """The quantiser is 0, for luma and chroma alike. VP9 says so in the same words."""
-    return fields["base_q_idx"] == 0 and not any(
-        fields[name] for name in fields if name.endswith(".delta_coded")
-    )
+    has_offsets = any(fields[name] for name in fields if name.endswith(".delta_coded"))
+    return fields["base_q_idx"] == 0 and not has_offsets
 
 
 def h264_keeps_all(fields: Fields) -> bool:
@@ -35,7 +34,7 @@ def hevc_keeps_all(fields: Fields) -> bool:
 
 
 # For each codec, the field that a picture's header has, and the test of its headers.
-TESTS = {
+LOSSLESS_TESTS = {
     "av1": ("base_q_idx", av1_keeps_all),
     "vp9": ("base_q_idx", av1_keeps_all),
     "h264": ("slice_qp_delta", h264_keeps_all),
@@ -44,12 +43,12 @@ TESTS = {
 
 
 def is_lossless(av: Any, stream: Any, packets: list[Any]) -> bool:
-    """`packets` start with a key frame. A lossy encoder may keep that one whole, so the next ones count too."""
+    """Judge a stream by a key frame and the `packets` after it, since a lossy encoder may keep the first whole."""
     codec = stream.codec_context.codec
     if not codec.lossy:
         return True
-    if codec.canonical_name in TESTS:
-        key, keeps_all = TESTS[codec.canonical_name]
+    if codec.canonical_name in LOSSLESS_TESTS:
+        key, keeps_all = LOSSLESS_TESTS[codec.canonical_name]
         verdicts = [keeps_all(fields) for fields in headers_of(av, stream, packets, key)]
         return bool(verdicts) and all(verdicts)
     if codestream := codestreams.inspect(bytes(packets[0])):
