@@ -190,7 +190,9 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
             "gain_ci": Uncertainty.of(fit.whole_gain_error).around(gain),
         }
         return replace(curve, model="poisson-gaussian", variance=(c0, c1, 0.0), **line)  # type: ignore[arg-type]
-    contrast = ratio and fit.bins.scaled(ratio).contrast()
+    if fit.is_flat:
+        return curve
+    contrast = ratio and fit.scaled(ratio).speckle_contrast()
     looks = contrast and looks_of_speckle(contrast, fit.skewness)
     return replace(curve, model="quadratic", variance=(c0, c1, c2), looks=looks)
 

@@ -47,13 +47,20 @@ class Bins:
         return replace(self, uncertainty=np.hypot(self.uncertainty, error))
 
     def contrast(self) -> float | None:
-        """Return the scale over the intensity, if that is the same at all intensities, as for speckle."""
+        """Return the scale over the intensity, if that may be the same at all intensities, as for speckle."""
         lit = self.intensity > 0
         if lit.sum() < max(3, len(lit) - 1) or self.intensity.max() < LEAST_SPAN * self.intensity[lit].min():
             return None
         logs = np.log(self.intensity[lit] / self.scale[lit])
         beyond = (np.abs(logs - np.median(logs)) - 2 * self.uncertainty[lit]).clip(0)
         return math.exp(-np.median(logs)) if math.sqrt(np.mean(beyond**2)) < MOST_MISFIT / 2 else None
+
+    def power_law_misfit(self, exponent: float) -> float:
+        """Return the chi-square of the best law scale = c * intensity^exponent, over the bins above 0."""
+        lit = self.intensity > 0
+        logs = np.log(self.scale[lit]) - exponent * np.log(self.intensity[lit])
+        weight = self.own_uncertainty()[lit] ** -2
+        return float(weight @ np.square(logs - np.average(logs, weights=weight)))
 
     def shared_error(self) -> float:
         """Return the error of the log scale that texture gives all bins alike."""
@@ -99,6 +106,24 @@ class CurveFit:
         distance = np.abs(np.log(self.bins.scale / self.scale(self.bins.intensity)))
         beyond = (distance - 2 * self.bins.own_uncertainty()).clip(0)
         return math.sqrt(np.mean(beyond**2)) < MOST_MISFIT
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the curve hardly changes over the intensities of its bins."""
+        return bool(np.ptp(np.log(self.scale(self.bins.intensity))) < MATERIAL)
+
+    def speckle_contrast(self) -> float | None:
+        """Return the scale over the intensity, if the bins follow that law clearly better than a line.
+
+        Unsure bins allow any law. So speckle must beat a constant variance, one in proportion to the intensity, and
+        any other line too, unless the kind of noise rules those out.
+        """
+        if (contrast := self.bins.contrast()) is None:
+            return None
+        rivals = [self.bins.power_law_misfit(0), self.bins.power_law_misfit(1 / 2)]
+        if self.may_be_line:
+            rivals.append(fit_polynomial(self.bins, 1).chi_square)
+        return contrast if min(rivals) - self.bins.power_law_misfit(1) > EVIDENCE else None
 
     def scale(self, levels: Array) -> Array:
         least = LEAST_EXTRAPOLATED * (self.bins.scale.min() / self.unit) ** 2
