@@ -180,8 +180,7 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
     curve = Curve("constant", (sigma * sigma, 0.0, 0.0), None, None, bins, read_noise=fit.read_noise)
     if fit.variance.degree() == 0:
         return curve
-    with np.errstate(all="ignore"):  # the squares of extreme units may overflow, and are then null
-        c0, c1, c2 = map(float, np.r_[fit.variance.convert().coef, 0, 0][:3] * fit.unit * fit.unit)
+    c0, c1, c2 = fit.coefficients()
     if ratio and fit.gives_gain and c1 < math.inf:
         gain = c1 * ratio**2 * fit.spread
         line = {
@@ -201,9 +200,7 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
     by_intensity, shown = Level(field.level.intensity, field.level.scale), cells.intensity[cells.weight > 0]
     rows, columns = field.spectrum.stripes or (0.0, 0.0)
     contrast = curve.looks and field.curve.bins.scaled(field.tail.std_ratio or 1).contrast()
-    # A line that is too unsure for a gain still goes on to the stars' peaks, which no block's level reaches.
-    line = describe_curve(replace(field.curve, hidden_error=0.0), overall, field.tail.std_ratio)
-    slope = line.gain and line.gain / field.curve.spread
+    slope, zero = photon_law(field)
     unplaced = by_intensity.overall(cells)
     by_position = Level(np.zeros(1), np.array([unplaced / field.level.overall(cells)]), field.level.factor)
     level = by_intensity.scaled(overall / unplaced)
@@ -224,12 +221,23 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
         colour_correlation=field.spectrum.colours,
         chroma=field.spectrum.chroma,
         gain=slope,
-        zero=-line.variance_at_zero / slope if slope and line.variance_at_zero else 0.0,
+        zero=zero,
         looks=contrast and contrast**-2,
         counted=field.method in ("photon", "repeats", "stack") and field.tail.nu == math.inf,
         dark=dark_profile(field.dark, cells) if field.dark else None,
         by_position=by_position if field.level.factor.size > 1 else None,
     )
+
+
+def photon_law(field: NoiseField) -> tuple[float | None, float]:
+    """Return the slope and the zero of variance = slope * (intensity - zero), if that holds beyond what was measured.
+
+    A line that is too unsure for a gain may still go on to the stars' peaks, which no block's level reaches.
+    """
+    offset, slope, _ = field.curve.coefficients()
+    if not (field.tail.std_ratio and field.curve.extrapolates and 0 < slope < math.inf):
+        return None, 0.0
+    return slope * field.tail.std_ratio**2, -offset / slope
 
 
 def dark_profile(field: NoiseField, cells: Cells) -> ChannelProfile:

@@ -81,7 +81,7 @@ class CurveFit:
     chi_square: float
     covariance: Array
     gain_error: float = 0.0  # the standard error of the log of its slope
-    # What adds to that if the slope is inferred: by the network where noise is hidden, or from a zero that is not seen.
+    # What adds to that where the network infers the slope, since stars or clipping hide the noise that it rests on.
     hidden_error: float = 0.0
     read_noise: float | None = None  # the std of dark frames, in the image's units
     skewness: float = 0.0  # of the noise, which tells the speckle of an amplitude from that of an intensity
@@ -99,6 +99,21 @@ class CurveFit:
     @property
     def gives_gain(self) -> bool:
         return self.is_line and self.variance.coef[1] > 0 and self.whole_gain_error < MOST_GAIN_ERROR
+
+    @property
+    def extrapolates(self) -> bool:
+        """Whether the line gives a sound level beyond its bins.
+
+        The level goes with the root of the slope, so an inferred slope may be twice as unsure as a gain.
+        """
+        is_known = self.gain_error < MOST_GAIN_ERROR and self.whole_gain_error < 2 * MOST_GAIN_ERROR
+        return self.is_line and self.variance.coef[1] > 0 and is_known
+
+    def coefficients(self) -> tuple[float, float, float]:
+        """Return c0, c1 and c2 in the image's units. The squares of extreme units may overflow."""
+        with np.errstate(all="ignore"):
+            c0, c1, c2 = map(float, np.r_[self.variance.convert().coef, 0, 0][:3] * self.unit * self.unit)
+        return c0, c1, c2
 
     @property
     def fits(self) -> bool:

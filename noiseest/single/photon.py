@@ -84,7 +84,9 @@ def measure(prediction: Prediction) -> Fit:
     in_high_band = basis(spectrum.size).radius / spectrum.size > math.sqrt(HIGH_EDGE) / SIZE
     kept = float(spectrum.power[in_high_band].mean()) if spectrum.correlated else 1.0
     powers, line = iterated_line(prediction, blocks, kept)
+    spectrum_error = abs(math.log(kept)) / 4
     exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
+    exact, untested = tested(exact, line, powers, blocks, spectrum_error) if exact else (None, 0.0)
     black = ((blocks.sensor.low if powers.sign > 0 else blocks.sensor.high) - blocks.mean.min()) / blocks.unit
     # A pile at black may be clipped read noise, or the counts of no photon. Those have no variance.
     photon = max(abs(line.gain), blocks.sensor.step / blocks.unit)
@@ -94,19 +96,17 @@ def measure(prediction: Prediction) -> Fit:
     ends_at_black = not math.isfinite(black) or abs(at_black) + line.error_at(black) / photon**2 < NO_VARIANCE
     if can_tell and at_black > NO_VARIANCE:
         powers, line = before_clipping(powers, line, black)
-    error, gain_error = errors_of(line, powers, abs(math.log(kept)) / 4)
-    # Far from zero, read noise on a pedestal can equal the mean too. The gain's interval then spans the free slope's.
-    from_slope = 0.0
-    if exact and not reaches_zero(exact.at(powers.signal) / exact.gain**2):
-        departure = abs(math.log(max(line.gain / exact.gain, 1e-3)))
-        # A slope that is three standard errors from 0, and within one of the line's, confirms that line.
-        from_slope = 0.0 if departure < gain_error < 1 / 3 else gain_error + departure / 2
+    error, gain_error = errors_of(line, powers, spectrum_error)
     if exact:
         # That line has no error of its own, but it may be coincidence.
         line, doubt = exact, 1 - prediction.traits.counts
         error, gain_error = doubt * error, doubt * gain_error
     curve = curve_of(line, powers, blocks, math.hypot(gain_error, 2 * MODEL_ERROR))
-    curve = replace(curve, hidden_error=from_slope, may_be_line=bool(can_tell or exact or ends_at_black))
+    curve = replace(
+        curve,
+        gain_error=math.hypot(curve.gain_error, untested),
+        may_be_line=bool(can_tell or exact or ends_at_black),
+    )
     plainest = np.argsort(-powers.precision * powers.expected)[: SHOWN_RESIDUALS // SIZE**2]
     residuals = blocks.values[plainest] - ((blocks.mean - blocks.centre) / blocks.unit)[plainest, None]
     field = NoiseField(
@@ -267,6 +267,38 @@ def poisson_line(blocks: Blocks, powers: Powers) -> Line | None:
         if is_seen and counted.min() > -1e-3 * step**2 and is_poisson(counted.clip(0), powers, step):
             return Line(float(counted[blocks.mean.argmin()]), gain, np.zeros((2, 2)))
     return None
+
+
+def tested(
+    exact: Line, fitted: Line, powers: Powers, blocks: Blocks, spectrum_error: float
+) -> tuple[Line | None, float]:
+    """Return Poisson's line unless the pixels deny it, and the error that its log gain has for want of proof.
+
+    Far from zero, read noise on a pedestal can equal the mean by coincidence. The `fitted` slope or the skew must then
+    show that the noise is that of photons. If neither can tell, the gain's interval spans the fitted slope's.
+    """
+    departure = abs(math.log(max(fitted.gain / exact.gain, 1e-3)))
+    slope_error = errors_of(fitted, powers, spectrum_error)[1]
+    # A slope that is three standard errors from 0, and within one of the line's, confirms that line.
+    if reaches_zero(exact.at(powers.signal) / exact.gain**2) or departure < slope_error < 1 / 3:
+        return exact, 0.0
+    skew, skew_error = relative_skew(exact, powers, blocks)
+    if skew + 3 * skew_error < 1:
+        return None, 0.0
+    return exact, 0.0 if abs(skew - 1) < 2 * skew_error < 1 / 2 else slope_error + departure / 2
+
+
+def relative_skew(line: Line, powers: Powers, blocks: Blocks) -> tuple[float, float]:
+    """Return the noise's third moment over that of photons, which is gain * variance, and its standard error.
+
+    Read noise has none. A block's third moment has the sampling variance 6 variance^3 / n.
+    """
+    residuals, variance = blocks.residuals.astype(float), line.at(powers.around)
+    centred, count = residuals - residuals.mean(axis=1, keepdims=True), SIZE**2
+    ratios = np.sum(centred**3, axis=1) * count / ((count - 1) * (count - 2)) / (line.gain * variance)
+    weight = powers.precision / variance
+    mean = float(np.average(ratios, weights=weight))
+    return mean, float(np.linalg.norm(weight * (ratios - mean)) / weight.sum())
 
 
 def reaches_zero(photons: Array) -> bool:

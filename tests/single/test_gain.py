@@ -66,3 +66,24 @@ def test_blinking_gives_no_gain_where_a_still_scene_does(rng, count, width, peak
     flashes = 2 * np.pi * width**2 * peak * (rng.random((10, 128, 128)) < count / 256**2)
     assert gain_of(20 + ndimage.gaussian_filter(flashes, (0, width, width))) is None
     assert gain_of(np.broadcast_to(np.linspace(20, 200, 128), flashes.shape)) == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_read_noise_that_equals_its_pedestal_gives_the_profile_no_slope_of_one(seed):
+    rng = np.random.default_rng(seed)
+    profile = estimate(rng.normal(100 + 2 * rng.poisson(spots(rng, 8, 3, 5e4)), 10).round()).to_profile()
+    if profile.channels[0].profile.gain:
+        assert profile.std_at(5100) == pytest.approx(np.sqrt(2 * 5000 + 100), rel=0.15)
+    else:
+        with pytest.warns(UserWarning, match="level is unknown"):
+            profile.stabilize(np.linspace(100, 1000, 64) * np.ones((64, 1)))
+
+
+def test_the_skew_tells_a_counted_sky_from_read_noise(rng):
+    """Both have a mean and a variance of 100, and show no slope."""
+    counted = estimate(rng.poisson(100, (256, 256)), curve=True, noise="photon")
+    assert counted.channels[0].curve.gain == pytest.approx(1)
+    assert counted.std_at(4900) == pytest.approx(70, rel=0.01)
+    read = estimate(rng.normal(100, 10, (256, 256)).round(), curve=True, noise="photon")
+    assert read.channels[0].curve.gain is None
+    assert read.std_at(4900) == pytest.approx(10, rel=0.03)

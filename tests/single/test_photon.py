@@ -25,8 +25,7 @@ def check(image, variance, rel=0.03, method="photon", **options):
 def test_counts(cells, rng, mean, flat):
     rate = mean * (np.ones_like(cells) if flat else cells)
     result = check(rng.poisson(rate).astype("uint16"), rate, curve=True)
-    # One bright level could as well be read noise on a pedestal.
-    assert result.channels[0].curve.gain == (None if flat and mean == 30 else pytest.approx(1, rel=0.02))
+    assert result.channels[0].curve.gain == pytest.approx(1, rel=0.02)
     assert result.snr == pytest.approx(mean**0.5, rel=0.03)
     assert result.warnings == ()
 
