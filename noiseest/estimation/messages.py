@@ -201,6 +201,7 @@ WORDINGS = {
     "changing.shimmer": changing(
         "The scene's detail trembles between frames, as through warm air, and that passes for noise."
     ),
+    "changing.blinking": changing("Faint spots come and go between frames, and pass for noise."),
     "changing.coarse": changing(
         "Above their white noise, the frames differ in coarse detail all over, as if the scene changed."
     ),

@@ -13,7 +13,7 @@ from noiseest.field.spectrum import Spectrum
 from noiseest.network.reading import predict
 from noiseest.repeats.exposure import Exposure
 from noiseest.repeats.ladder import look_rescaled
-from noiseest.repeats.residuals.sums import BlockNoise
+from noiseest.repeats.residuals.field import ResidualNoise
 from noiseest.repeats.series import PlaneSeries
 from noiseest.single.calibration import level_of_fit, level_of_network
 from noiseest.survey.basis import QUADRATIC
@@ -32,7 +32,9 @@ ABOVE_ROUNDING = 4.0
 # Changes deserve a doubt if they may raise std by the first factor. Beyond the second, coarse ones are
 # so strong that they spill into the first band.
 NOTABLE, SPILLING = 1.12, 2.5
-# They also raise the lowest frequencies by this factor. Pixels that share their charge raise it less.
+# Spots are surely no noise, so that less will do.
+NOTABLE_BLINKING = 1.05
+# Coarse changes also raise the lowest frequencies by this factor. Pixels that share their charge raise it less.
 HUMP = 3.0
 # What was left out has noise of its own, and faint changes remain. Each may move std by this share of its area.
 UNSEEN = 0.5
@@ -46,17 +48,25 @@ BEYOND_FRAME = math.sqrt(3)
 BEYOND_FINEST = 1.1
 
 
-def with_changes(field: NoiseField, blocks: BlockNoise, exposures: list[Exposure]) -> tuple[NoiseField, bool]:
+def with_changes(noise: ResidualNoise, exposures: list[Exposure]) -> tuple[NoiseField, bool]:
     """Widen the interval by what changes in the scene may have added or hidden, and tell whether that is much."""
+    field, blocks, spectrum = noise.field, noise.blocks, noise.field.spectrum
     # The finest noise of what moved may as well be its texture.
     hidden, moved = blocks.std / blocks.rms(blocks.variance - blocks.hidden), blocks.left_out
-    darkest = exposures[0]
+    step = exposures[0].sums.sensor.step / (exposures[0].sums.unit * blocks.std)
+    excess = excess_over_floor(spectrum, step)
+    blinks = noise.has_spots and excess > 1
     if moved > MOST_MOVED or hidden > NOTABLE:
         finding = Finding("changing.moved", share=moved)
     elif max(exposure.corrections.shimmer for exposure in exposures) > MOST_SHIMMER:
         finding = Finding("changing.shimmer")
-    elif has_coarse_changes(field.spectrum, darkest.sums.sensor.step / (darkest.sums.unit * blocks.std)):
+    elif blinks and excess > NOTABLE_BLINKING:
+        finding = Finding("changing.blinking")
+    elif excess > NOTABLE and is_hump(spectrum, excess):
         finding = Finding("changing.coarse")
+    elif blinks:
+        uncertainty = field.uncertainty.including(spectrum.white_floor() / hidden)
+        return replace(field, uncertainty=uncertainty).without_gain(), False
     else:
         return replace(field, uncertainty=field.uncertainty.including(1 / hidden)), False
     unseen = 1 + UNSEEN * moved
@@ -119,15 +129,23 @@ def notable_shift(exposures: list[Exposure]) -> float:
     return shift if shift > NOTABLE_SHIFT else 0.0
 
 
-def has_coarse_changes(spectrum: Spectrum, step: float) -> bool:
-    """Tell whether the spectrum is a hump on a white floor. Filtered noise falls all the way instead."""
-    coarse, (fine, finer, floor) = spectrum.power[:QUADRATIC].mean(), spectrum.band_powers()
-    excess = math.sqrt(max(1 - sum(spectrum.stripes or ()), 0) / floor)
+def excess_over_floor(spectrum: Spectrum, step: float) -> float:
+    """Return std over that of the white floor in which the spectrum ends, or 1 if it has none above the rounding.
+
+    Filtered noise falls all the way instead. `step` is that between levels, in units of std.
+    """
+    fine, finer, floor = spectrum.band_powers()
     # A strong hump spills into the second band too, but the fall then slows down, as that of filtered noise does not.
     levels_off = finer / floor < max(FLAT, (fine / finer) ** SLOWING)
-    is_white = levels_off and (fine < FLAT * finer or excess > SPILLING)
-    is_hump = excess > NOTABLE and coarse > HUMP * floor
-    return is_white and is_hump and floor > ABOVE_ROUNDING * step**2 / 12
+    if not levels_off or floor <= ABOVE_ROUNDING * step**2 / 12:
+        return 1.0
+    return math.sqrt(max(1 - sum(spectrum.stripes or ()), 0) / floor)
+
+
+def is_hump(spectrum: Spectrum, excess: float) -> bool:
+    """Tell whether the `excess` over the floor lies at low frequencies, as that of a scene does."""
+    fine, finer, floor = spectrum.band_powers()
+    return (fine < FLAT * finer or excess > SPILLING) and spectrum.power[:QUADRATIC].mean() > HUMP * floor
 
 
 def of_exposures(series: PlaneSeries, exposures: list[Exposure]) -> Iterator[Finding]:

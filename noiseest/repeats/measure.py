@@ -34,18 +34,18 @@ def measure(series: PlaneSeries, nu: float | None) -> MeasuredSeries:
     if len(exposures) > 1:
         intensity = BlockNoise.pooled([one.blocks(darkest.sums.unit, robust=False) for one in sums]).intensity
         survey = replace(survey, pixels=stretched(intensity, survey.pixels.shape), clipped_share=0.0)
-    field, blocks = field_of("repeats", sums, series.sample, survey.cells, darkest.live.shape, nu)
-    field, scene_changes = doubts.with_changes(field, blocks, exposures)
+    noise = field_of(sums, series.sample, survey.cells, darkest.live.shape, nu)
+    field, scene_changes = doubts.with_changes(noise, exposures)
     field = doubts.with_corrections(field, exposures)
     if field.tail.nu > 2 and len(exposures) > 1:
         field = replace(field, curve=replace(field.curve, read_noise=ladder.read_noise(darkest, field)))
         if series.dark_sample and series.darkest and series.darkest.exposure is darkest:
-            dark, _ = field_of("repeats", sums[:1], series.dark_sample, survey.cells, darkest.live.shape, nu)
+            dark = field_of(sums[:1], series.dark_sample, survey.cells, darkest.live.shape, nu).field
             field = replace(field, dark=dark)
     if field.tail.nu > 2 and not doubts.notable_shift(exposures):
         field = replace(field, fixed_pattern=pooled_pattern(exposures))
     if len(exposures) == 1:
-        field = replace(field, by_pixel=darkest.pixels.relative_noise(blocks.smooth, darkest.live))
+        field = replace(field, by_pixel=darkest.pixels.relative_noise(noise.blocks.smooth, darkest.live))
     longest = max(exposures, key=lambda exposure: len(exposure.watch.numbers))
     field, loudest, are_alike = over_time.with_course(
         field, longest, survey.cells, is_ladder=len(exposures) > 1

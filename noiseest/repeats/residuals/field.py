@@ -1,7 +1,7 @@
 """From the sums and the sample of some residuals to their noise field. It rests on the variances."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from noiseest.field.finding import Finding
 from noiseest.field.level import root_mean_square
 from noiseest.repeats.residuals.level import block_centres
 from noiseest.repeats.residuals.sample import Sample
+from noiseest.repeats.residuals.spots import has_spots
 from noiseest.repeats.residuals.sums import BlockNoise, Sums
 from noiseest.repeats.residuals.tail import Law, fit_law
 from noiseest.repeats.residuals.transfer import Points, transfer_curve
@@ -29,10 +30,19 @@ UNSTEADY_NU = 4.0
 MOST_IN_OUTLIERS = 0.3
 
 
+@dataclass(frozen=True, eq=False)
+class ResidualNoise:
+    """The noise field of some residuals, and what they show of changes in the scene."""
+
+    field: NoiseField
+    blocks: BlockNoise  # in the first exposure's unit
+    has_spots: bool  # whether those that passed for noise still hold faint ones
+
+
 def field_of(
-    method: str, exposures: list[Sums], sample: Sample, cells: Cells, shape: tuple[int, ...], nu: float | None
-) -> tuple[NoiseField, BlockNoise]:
-    """Return the field of a plane of this shape, and its blocks in the first exposure's unit.
+    exposures: list[Sums], sample: Sample, cells: Cells, shape: tuple[int, ...], nu: float | None
+) -> ResidualNoise:
+    """Return the noise of a plane of this shape.
 
     `std` is the root mean square over the exposures. `nu` is the user's, if it is fixed.
     """
@@ -56,7 +66,7 @@ def field_of(
     smooth, in_sizes = blocks.level(unit), blocks.std / typical.rms(typical.smooth)
     overall = root_mean_square(smooth.at(cells.intensity, cells.y, cells.x), cells.weight)
     field = NoiseField(
-        method=method,
+        method="repeats",
         level=smooth.scaled(unit * blocks.std / overall),
         # The blocks may agree by chance if they are few, or if the level follows their own sparse counts.
         uncertainty=Uncertainty.of(max(blocks.sampling_error, points.std_error())).plus(MODEL_ERROR),
@@ -67,7 +77,10 @@ def field_of(
     )
     if law:
         field = with_tail(field, law, law.scale / in_sizes)
-    return with_outliers(field, noise, level) if resolved and not robust else field, blocks
+    if resolved and not robust:
+        field = with_outliers(field, noise, level)
+    tiles = (noise / level).reshape(-1, sample.size, sample.size)
+    return ResidualNoise(field, blocks, has_spots(tiles, redundancy, spectrum.correlated))
 
 
 def with_tail(field: NoiseField, law: Law, factor: float) -> NoiseField:
