@@ -17,8 +17,8 @@ import noiseest
 ROOT = Path(__file__).parents[1]
 PAGES = "tutorial", "results", "api", "profiles", "denoising", "laboratory", "repeats", "stacks", "formats"
 NUMBER = r"-?\d+\.?\d*"
-# Each month of the phantom's recipe costs two report pages. The two on either side of its limit are enough.
-EARLY_MONTHS = "6.0, 6.1, 5.9, 6.2, "
+# Each month of the phantom's recipe costs two report pages. The first and the last are enough.
+MIDDLE_MONTHS = "6.1, 5.9, 6.2, 6.4, "
 
 
 def blocks(page):
@@ -31,7 +31,7 @@ def run_page(page, run, capsys):
     printed, last = [], ""
     for language, code in blocks(page):
         if language == "python":
-            exec(code.replace(EARLY_MONTHS, ""), {})
+            exec(code.replace(MIDDLE_MONTHS, ""), {})
             last = capsys.readouterr().out
         elif language == "sh":
             # Pipes, the set-up and the tests themselves are run by .ci/run.
@@ -56,12 +56,12 @@ def test_a_page_runs_and_says_what_it_shows(page, run, capsys):
 def test_the_recipes_run_and_find_the_noise_that_they_made(run, capsys):
     printed = run_page("docs/recipes.md", run, capsys)
     levels = [float(text.splitlines()[1].split()[0]) for text in printed if text]
-    assert levels[:2] == pytest.approx([8, 8], rel=0.05) and levels[-2] == pytest.approx(15, rel=0.01)
+    assert levels[0] == pytest.approx(6, rel=0.05) and levels[-2] == pytest.approx(15, rel=0.01)
     assert levels[-1] == pytest.approx(10, rel=0.05)
     assert Path("checks.csv").read_text().count("too high by") == 2
     assert abs(np.median(tifffile.imread("clean.tif")[tifffile.imread("cells.tif") < 104]) - 103) < 0.7
     assert {fits.getval(name, "CRVAL1") for name in ("clean.fits", "rms.fits")} == {83.8}
-    assert pydicom.dcmread("ct-denoised/1.dcm").pixel_array[150:250, 150:250].std() < 4
+    assert pydicom.dcmread("denoised.dcm").pixel_array[80:180, 80:180].std() < 3
     assert nibabel.load("denoised.nii.gz").header.get_zooms()[:3] == (2, 2, 2)
 
 
@@ -71,7 +71,8 @@ def test_the_api_page_is_complete(name):
     if inspect.isclass(thing) and issubclass(thing, Exception):
         assert f"| `{name}` |" in page
         return
-    section = page.split(f"### `{name}`\n")[1].split("\n#")[0]
+    # Each has a heading of its own, or a row in a table.
+    (section,) = re.findall(rf"^### `{name}`\n(?s:.*?)\n#|^\| `{name}\(.*", page, re.MULTILINE)
     members = set(inspect.signature(thing).parameters)
     if dataclasses.is_dataclass(thing):
         # Fields that take no part in comparisons are working data for the pictures.
