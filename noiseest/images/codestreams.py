@@ -22,6 +22,8 @@ MARKER = re.compile(rb"\xff[^\0\xff]")
 
 @dataclass(frozen=True)
 class Codestream:
+    """What a compressed image's header states."""
+
     codec: str  # imagecodecs' name for it
     shape: tuple[int, ...]
     lossy: str | None  # the name of the compression, if the header says that it loses data

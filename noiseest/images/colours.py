@@ -31,7 +31,7 @@ class PlaneDifferences(NamedTuple):
 
 
 # Series of still, fading, bracketed and drifting exposures each stay below some of these.
-CLEARLY_COLOURS = PlaneDifferences(
+THRESHOLDS = PlaneDifferences(
     offset=0.5, hue=0.15, colourfulness=0.2, smoothness=0.45, imbalance=1.05, agreement=0.1
 )
 # Beyond this imbalance, the three planes do not have the same noise.
@@ -43,12 +43,10 @@ def are_colours(planes: Sequence[Array]) -> bool | None:
     found = differences_of(planes)
     if found is None:
         return None
-    is_tinted = found.offset > CLEARLY_COLOURS.offset
-    is_coloured = found.hue > CLEARLY_COLOURS.hue and found.colourfulness > CLEARLY_COLOURS.colourfulness
-    is_demosaiced = (
-        found.smoothness > CLEARLY_COLOURS.smoothness and found.imbalance > CLEARLY_COLOURS.imbalance
-    )
-    if is_tinted and found.agreement > CLEARLY_COLOURS.agreement and (is_coloured or is_demosaiced):
+    is_tinted = found.offset > THRESHOLDS.offset
+    is_coloured = found.hue > THRESHOLDS.hue and found.colourfulness > THRESHOLDS.colourfulness
+    is_demosaiced = found.smoothness > THRESHOLDS.smoothness and found.imbalance > THRESHOLDS.imbalance
+    if is_tinted and found.agreement > THRESHOLDS.agreement and (is_coloured or is_demosaiced):
         return True
     return None if is_tinted or found.imbalance > EQUAL_NOISE else False
 
@@ -78,11 +76,9 @@ def differences_of(planes: Sequence[Array]) -> PlaneDifferences | None:
 def whole_blocks(planes: Sequence[Array]) -> Array:
     """Return the blocks in which no pixel is missing, as (blocks, planes, rows, columns), scaled to at most 1."""
     stack = np.stack([np.ma.filled(np.ma.asarray(plane).astype(float), np.nan) for plane in planes])
-    rows, columns = stack.shape[1] // BLOCK_SIDE, stack.shape[2] // BLOCK_SIDE
-    grid = stack[:, : rows * BLOCK_SIDE, : columns * BLOCK_SIDE].reshape(
-        3, rows, BLOCK_SIDE, columns, BLOCK_SIDE
-    )
-    blocks = grid.transpose(1, 3, 0, 2, 4).reshape(-1, 3, BLOCK_SIDE, BLOCK_SIDE)
+    side, (rows, columns) = BLOCK_SIDE, np.array(stack.shape[1:]) // BLOCK_SIDE
+    grid = stack[:, : rows * side, : columns * side].reshape(3, rows, side, columns, side)
+    blocks = grid.transpose(1, 3, 0, 2, 4).reshape(-1, 3, side, side)
     blocks = blocks[np.isfinite(blocks).all(axis=(1, 2, 3))]
     return blocks / (np.abs(blocks).max(initial=0) or 1)
 

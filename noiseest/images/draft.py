@@ -1,7 +1,6 @@
 """An image that is ready to be written, and the pieces in which writers take it."""
 
 import math
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -16,7 +15,7 @@ from noiseest.images.axes import Layout
 from noiseest.images.header import SCALE, Header
 from noiseest.images.layers import listing
 from noiseest.images.raster import Frame, Raster, interleaved
-from noiseest.images.scratch import paged_strips
+from noiseest.images.scratch import paged_array, paged_strips, release
 
 
 class Content(Enum):
@@ -161,14 +160,16 @@ class Draft:
                 yield from page if layout.channels else [page]
 
     def pieces_across_frames(self, order: Sequence[int]) -> Iterator[Array]:
-        """Yield pieces that have a part of every frame. The array is first put together in a temporary file."""
+        """Yield pieces that have a part of every frame. The array is first put together, in a file if it is large."""
         layout = self.layout
-        with tempfile.TemporaryFile() as file:
-            whole = np.memmap(file, self.dtype, "w+", shape=tuple(layout.shape[axis] for axis in order))
-            by_frame = whole.transpose([list(order).index(axis) for axis in layout.order])
-            for place, page in zip(np.ndindex(*layout.lengths), self.pages(), strict=True):
-                by_frame[place] = page.reshape(by_frame[place].shape)
-            yield from whole.reshape(-1, *whole.shape[-2:])
+        whole = paged_array(tuple(layout.shape[axis] for axis in order), self.dtype)
+        by_frame = whole.transpose([list(order).index(axis) for axis in layout.order])
+        for place, page in zip(np.ndindex(*layout.lengths), self.pages(), strict=True):
+            by_frame[place] = page.reshape(by_frame[place].shape)
+            if order[-1] in layout.sides:  # otherwise the next frame touches the same memory again
+                release(whole)
+        rows = whole.reshape(-1, whole.shape[-1])
+        yield from (rows[strip] for strip in paged_strips(rows))
 
     def write_array(self, stream: BinaryIO, order: Sequence[int], dtype: np.dtype) -> None:
         for piece in self.pieces(order):

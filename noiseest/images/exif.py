@@ -31,7 +31,9 @@ PREVIEW = re.compile(rb"\xff\xd8\xff[\xdb\xe0\xe1\xc4].*\xff\xd9", re.DOTALL)
 
 
 class ExifEntry(NamedTuple):
-    kind: int
+    """One tag's value, as the file stores it."""
+
+    kind: int  # the code of its type
     length: int  # the number of values
     data: bytes
     place: int = 0  # where the source had the data
@@ -42,7 +44,7 @@ Directory = dict[int, ExifEntry]
 
 @dataclass(frozen=True)
 class Exif:
-    """Tags for upright pixels. There is no thumbnail, which would show the original."""
+    """The EXIF of a processed image: upright, and without a thumbnail, which would show the original."""
 
     order: str  # of the bytes, as `struct` spells it
     main: Directory

@@ -33,6 +33,8 @@ DIGEST_BLOCKS, DIGEST_BLOCK_BYTES = 64, 2**18
 
 
 class Mark(NamedTuple):
+    """What a file that noiseest wrote says of itself."""
+
     is_intact: bool  # whether the file is as we wrote it
     is_picture: bool
     origin: str | None  # the digest of the command and its input. Earlier releases wrote none

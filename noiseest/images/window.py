@@ -10,6 +10,8 @@ Part = tuple[slice, slice]
 
 @dataclass(frozen=True)
 class Window:
+    """A rectangle within a frame."""
+
     canvas: tuple[int, int]  # the whole frame's height and width
     top: int
     left: int

@@ -22,7 +22,7 @@ from noiseest.images.raster import Raster, colour_frame
 from noiseest.images.units import PixelSize, from_dpi, turned
 
 PALETTE_TYPE = 3
-# PngHeader that say what the colours mean. They hold for any image in the same units.
+# Chunks that say what the colours mean. They hold for any image in the same units.
 COLOUR_CHUNKS = b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV", b"cLLI"
 FIRST_CHUNK_END, LONGEST_PROFILE = 33, 2**24
 

@@ -25,6 +25,8 @@ SEGMENT_BYTES, ENTRY_BYTES, AXIS_BYTES = 32, 32, 20
 
 
 class AxisRange(NamedTuple):
+    """Where a tile lies along one axis."""
+
     start: int
     size: int  # in the scene's coordinates
     stored: int  # in pixels
@@ -62,6 +64,8 @@ class CziTile:
 
 
 class CziFile:
+    """Reads the metadata, the directory of tiles and their pixels from a stream."""
+
     def __init__(self, stream: BinaryIO) -> None:
         self.stream = stream
         self.part, self.directory, self.metadata, pending = struct.unpack(

@@ -50,14 +50,9 @@ class FitsHeader:
 def new_header(cards: Sequence[Any], shape: Sequence[int], dtype: np.dtype, is_primary: bool) -> Any:
     """Return the header of an array, followed by those of the `cards` that say nothing of its storage."""
     fits = require("astropy.io.fits", "fits", "A FITS file")
-    stated: dict[str, Any] = {"SIMPLE": True} if is_primary else {"XTENSION": "IMAGE"}
-    stated |= {"BITPIX": 8 * dtype.itemsize * (-1 if dtype.kind == "f" else 1), "NAXIS": len(shape)}
-    stated |= {f"NAXIS{axis}": int(length) for axis, length in enumerate(shape[::-1], 1)}
-    stated |= {"EXTEND": True} if is_primary else {"PCOUNT": 0, "GCOUNT": 1}
-    stated |= {"BSCALE": 1, "BZERO": zero} if (zero := zero_of(dtype)) else {}
-    return fits.Header(
-        [*stated.items(), *(card for card in cards if not STORAGE_KEYWORDS.fullmatch(card.keyword))]
-    )
+    blank = np.broadcast_to(dtype.type(0), shape) if shape else None  # which takes no memory
+    storage = (fits.PrimaryHDU if is_primary else fits.ImageHDU)(blank).header.cards
+    return fits.Header([*storage, *(card for card in cards if not STORAGE_KEYWORDS.fullmatch(card.keyword))])
 
 
 def zero_of(dtype: np.dtype) -> int:

@@ -21,6 +21,8 @@ def filters_of(dataset: Any) -> dict[int, tuple[int, ...]]:
 
 
 class Hdf5Tree:
+    """The groups and datasets of a file, and of the files that it may link to."""
+
     def __init__(self, request: Request) -> None:
         self.h5py = require("h5py", "hdf5", "An HDF5 file")
         self.request = request

@@ -48,9 +48,8 @@ def stored_pixel_size(file: Any, series: Any) -> PixelSize | None:
     if file.is_svs and (microns := re.search(r"\|MPP = ([\d.]+)", page.description)):
         return pixel_size(microns[1], microns[1], "um")
     if file.is_fei:
-        return pixel_size(
-            file.fei_metadata["Scan"]["PixelHeight"], file.fei_metadata["Scan"]["PixelWidth"], "m"
-        )
+        scan = file.fei_metadata["Scan"]
+        return pixel_size(scan["PixelHeight"], scan["PixelWidth"], "m")
     if file.is_geotiff:
         keys = file.geotiff_metadata
         across, down = keys["ModelPixelScale"][:2]

@@ -59,10 +59,7 @@ def exif_options(exif: Exif) -> dict[str, Any]:
         *pair, unit = (exif.main[tag].data for tag in RESOLUTION)
         resolution = [struct.unpack(exif.order + "II", fraction) for fraction in pair]
         if np.all(resolution):
-            options |= {
-                "resolution": resolution,
-                "resolutionunit": CENTIMETRE if CENTIMETRE in unit else INCH,
-            }
+            options.update(resolution=resolution, resolutionunit=CENTIMETRE if CENTIMETRE in unit else INCH)
     tags = [(tag, *entry[:3], True) for tag, entry in exif.main.items() if tag not in (*apart, *RESOLUTION)]
     tags += [(STAND_INS[tag], *exif.pointer(0)[:3], True) for tag in exif.further]
     return options | {"extratags": tags}
