@@ -32,7 +32,7 @@ from noiseest.survey.mosaic import may_be_mosaic
 # With w = log(level / low end of its 95 % interval), the level is lowered by the factor exp(-w min(w / this, 1)).
 # So it becomes the low end itself where that is a quarter of the estimate.
 FULL_CAUTION_WIDTH = 1.4
-# The user is told if the level was lowered by a smaller factor than this.
+# The user is told if the level was lowered to less than this share.
 LEAST_SILENT_FACTOR = 0.8
 # Colours whose noise has more than this correlation have been through a camera's processing.
 CAMERA_COLOUR_CORRELATION = 0.2

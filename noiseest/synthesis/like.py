@@ -67,10 +67,8 @@ def sources_for(
     else:
         colours = np.array(noise.channel_correlation or np.eye(len(bands)))
         mixing = ColourMixing.of(noise.channels, noise.channel_correlation, noise.chroma)
-        yield (
-            [np.s_[:, :, band] for band in bands],
-            NoiseSource(frame.shape[:2], profiles, colours, mixing, random),
-        )
+        source = NoiseSource(frame.shape[:2], profiles, colours, mixing, random)
+        yield [np.s_[:, :, band] for band in bands], source
 
 
 class NoiseSource:
