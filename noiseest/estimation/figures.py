@@ -23,6 +23,8 @@ from noiseest.survey.survey import Cells, Survey
 
 # An interval starts at 0 if its upper end would be more than this many times its lower one.
 WIDEST = 10
+# Fewer impulses than this are the hot pixels that any sensor has.
+IMPULSE_SHARE = 0.001
 # Blocks with less of the largest weight than this are not shown as part of the area used.
 LEAST_SHOWN = 0.05
 
@@ -64,6 +66,7 @@ def with_field(
         step=survey.sensor.step,
         fixed_pattern_std=field.fixed_pattern.std if field.fixed_pattern else None,
         area=float(cells.weight.mean()) * math.prod(plane_shape),
+        has_impulses=survey.impulse_share >= IMPULSE_SHARE,
         pixels_used=field.support.pixels,
         evidence=gather_evidence(field, sigma, plane_shape),
         profile=profile_of(field, curve, cells, std or sigma),
@@ -171,7 +174,10 @@ def gather_evidence(field: NoiseField, sigma: float, shape: tuple[int, ...]) -> 
 
 
 def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
-    """`ratio` is std over sigma, or None for noise without a variance."""
+    """Return the curve as it is reported, under the name of the simplest law that its bins establish.
+
+    `ratio` is std over sigma, or None for noise without a variance.
+    """
     bins = tuple(
         CurveBin(float(level), float(scale), Uncertainty.of(error).plus(BIN_SCATTER).around(float(scale)))
         for level, scale, error in zip(fit.bins.intensity, fit.bins.scale, fit.bins.uncertainty, strict=True)
@@ -181,14 +187,15 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
     if fit.variance.degree() == 0:
         return curve
     c0, c1, c2 = fit.coefficients()
-    if ratio and fit.gives_gain and c1 < math.inf:
-        gain = c1 * ratio**2 * fit.spread
-        line = {
-            "gain": gain,
-            "variance_at_zero": c0 * ratio**2,
-            "gain_ci": Uncertainty.of(fit.whole_gain_error).around(gain),
-        }
-        return replace(curve, model="poisson-gaussian", variance=(c0, c1, 0.0), **line)  # type: ignore[arg-type]
+    if ratio and (gain := fit.gain(ratio)) is not None:
+        return replace(
+            curve,
+            model="poisson-gaussian",
+            variance=(c0, c1, 0.0),
+            gain=gain,
+            variance_at_zero=c0 * ratio**2,
+            gain_ci=Uncertainty.of(fit.whole_gain_error).around(gain),
+        )
     if fit.is_flat:
         return curve
     contrast = ratio and fit.scaled(ratio).speckle_contrast()

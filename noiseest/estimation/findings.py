@@ -29,8 +29,6 @@ SMALL_IMAGE = 128**2
 QUANTIZED = 0.75
 # Stripes can be seen once their std is this share of the whole.
 STRIPED = 0.2
-# Fewer impulses than this are the hot pixels that any sensor has.
-IMPULSE_SHARE = 0.001
 # A sensor without a pedestal clips half of a dark frame. More than that suggests counts.
 PILED = 0.55
 
@@ -50,7 +48,7 @@ def noise_findings(
     if math.hypot(rows, columns) > STRIPED * (channel.std or channel.sigma):
         yield Finding("striped", rows=rows, columns=columns)
     yield from level_findings(field.level, cells, settings)
-    if survey.impulse_share >= IMPULSE_SHARE:
+    if channel.has_impulses:
         yield Finding("impulses", share=survey.impulse_share)
 
 

@@ -61,7 +61,15 @@ def conclude(
         std_max=whole.std and max(whole.std, *filter(None, stds), 0),
         band_names=raster.band_names,
         metadata=dict(raster.metadata),
+        has_impulses=any(has_impulses(planes, raster.volume) for planes in by_label(channels).values()),
+        is_lossy=bool(raster.lossy),
     )
+
+
+def has_impulses(planes: Sequence[ChannelEstimate], volume: bool) -> bool:
+    """Tell whether any plane has salt and pepper, or in a volume a good part of them."""
+    struck = [plane.area for plane in planes if plane.has_impulses]
+    return bool(struck) and sum(struck) >= COMMON * volume * sum(plane.area for plane in planes)
 
 
 def chosen_layout(raster: Raster, settings: Settings) -> Layout:

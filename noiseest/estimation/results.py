@@ -214,6 +214,9 @@ class ChannelEstimate(Estimate):
     area: float = field(default=0.0, repr=False, compare=False)  # the pixels that count
     local: LocalNoise | None = field(default=None, repr=False, compare=False)
     sensor: SensorFigures | None = field(default=None, repr=False)
+    has_impulses: bool = field(
+        default=False, repr=False, compare=False
+    )  # salt and pepper, which was left out
     # Those of the warnings that only explain a wide interval.
     interval_doubts: tuple[NoiseWarning, ...] = field(default=(), repr=False, compare=False)
 
@@ -284,6 +287,8 @@ class NoiseEstimate(Estimate):
     std_max: float | None = None
     band_names: tuple[str, ...] | None = field(default=None, repr=False)
     metadata: dict[str, str | float] = field(default_factory=dict, repr=False, hash=False)
+    has_impulses: bool = field(default=False, repr=False, compare=False)
+    is_lossy: bool = field(default=False, repr=False, compare=False)
 
     def noise_map(self) -> Array:
         """Return the local `std`, or the local `sigma` of a channel without one.
@@ -330,8 +335,8 @@ class NoiseEstimate(Estimate):
             warnings=self.warnings,
             chroma=np.mean(chromas, axis=0) if chromas else None,
             metadata={key: value for key, value in self.metadata.items() if key in CAMERA_KEYS},
-            has_impulses=any(warning.code == "impulses" for warning in self.warnings),
-            is_lossy=any(warning.code == "lossy_format" for warning in self.warnings),
+            has_impulses=self.has_impulses,
+            is_lossy=self.is_lossy,
         )
 
     def std_at(self, intensity: ArrayLike) -> Array:

@@ -109,6 +109,13 @@ class CurveFit:
         is_known = self.gain_error < MOST_GAIN_ERROR and self.whole_gain_error < 2 * MOST_GAIN_ERROR
         return self.is_line and self.variance.coef[1] > 0 and is_known
 
+    def gain(self, std_ratio: float | None) -> float | None:
+        """Return what one photon adds to the image in all, if that is known. `std_ratio` is std over the scale."""
+        slope = self.coefficients()[1]
+        return (
+            slope * std_ratio**2 * self.spread if std_ratio and self.gives_gain and slope < math.inf else None
+        )
+
     def coefficients(self) -> tuple[float, float, float]:
         """Return c0, c1 and c2 in the image's units. The squares of extreme units may overflow."""
         with np.errstate(all="ignore"):

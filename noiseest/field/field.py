@@ -163,6 +163,10 @@ class NoiseField:
         new = {finding.code for finding in findings}
         return replace(self, findings=(*(old for old in self.findings if old.code not in new), *findings))
 
+    def reaching(self, *factors: float) -> "NoiseField":
+        """Widen the interval until it holds the level times each of these factors."""
+        return replace(self, uncertainty=self.uncertainty.including(*factors))
+
     def without_gain(self) -> "NoiseField":
         """Keep the curve, but do not let its slope pass for a gain."""
         return replace(self, curve=replace(self.curve, may_be_line=False))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Step:
+class LadderStep:
     """One exposure of the ladder. `deviation` is its signal's from the fitted line, as a share of that."""
 
     mean: float
@@ -29,5 +29,5 @@ class SensorFigures:
     dynamic_range: float | None
     linearity_basis: str | None
     dark_mean: float | None
-    steps: tuple[Step, ...]
+    steps: tuple[LadderStep, ...]
     read_noise: float | None

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.sensor import SensorFigures, Step
+from noiseest.field.sensor import LadderStep, SensorFigures
 from noiseest.repeats.ladder import FALLEN
 from noiseest.repeats.residuals.transfer import LINEAR_RANGE
 from noiseest.repeats.rungs import Rung
@@ -52,7 +52,7 @@ class DataSheet:
             linearity_basis=self.light[0] if deviations else None,
             dark_mean=self.dark_mean,
             steps=tuple(
-                Step(one.mean, one.temporal_std, deviations.get(i)) for i, one in enumerate(self.rungs)
+                LadderStep(one.mean, one.temporal_std, deviations.get(i)) for i, one in enumerate(self.rungs)
             ),
         )
 

@@ -7,11 +7,11 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.field.field import FixedPattern
 from noiseest.repeats.frames import RepeatFrame
+from noiseest.repeats.monitor import FrameMonitor
 from noiseest.repeats.pairs import Corrections, compare
 from noiseest.repeats.pattern import fixed_pattern
 from noiseest.repeats.pixels import PixelSums
-from noiseest.repeats.residuals.sums import Residual, Sums
-from noiseest.repeats.watch import Watch
+from noiseest.repeats.residuals.sums import Residual, ResidualSums
 from noiseest.survey.survey import Survey
 
 # Every pair is measured in full until the pairs of all planes have this many pixels, and at least the second number.
@@ -25,10 +25,10 @@ class Exposure:
         """`survey` is that of its first frame. `live` pixels can show noise. All `planes` share the time."""
         blocks = survey.overview.blocks
         self.live = live
-        self.sums = Sums(live.shape, float(np.median(blocks.centre)), blocks.unit, survey.sensor)
-        self.watch, self.pixels = Watch(live, blocks.unit, planes), PixelSums(blocks.unit)
+        self.sums = ResidualSums(live.shape, float(np.median(blocks.centre)), blocks.unit, survey.sensor)
+        self.monitor, self.pixels = FrameMonitor(live, blocks.unit, planes), PixelSums(blocks.unit)
         self.room = max(MEASURED_PIXELS // (planes * live.size), LEAST_MEASURED)
-        self.measured: list[int] = []  # which of the watched pairs
+        self.measured: list[int] = []  # which of the monitored pairs
         self.corrections = Corrections()  # the largest among the pairs
         # The frames since the series last came to this exposure: their number, their sum and their common pixels.
         self.run: tuple[int, Array, Array] | None = None
@@ -43,11 +43,11 @@ class Exposure:
 
     def follow(self, first: RepeatFrame, second: RepeatFrame, numbers: tuple[int, int]) -> bool:
         """Take in a pair cheaply, and tell whether it is to be measured."""
-        if not self.watch.numbers:
-            self.watch.add(numbers[0], first)
-        self.watch.add(numbers[1], second)
+        if not self.monitor.numbers:
+            self.monitor.add(numbers[0], first)
+        self.monitor.add(numbers[1], second)
         self.pixels.add(first, second)
-        pair = len(self.watch.pairs) - 1
+        pair = len(self.monitor.pairs) - 1
         gap = math.log(10) / THINNING * (pair - self.room) / self.room
         if pair >= self.room and pair - self.measured[-1] <= gap:
             return False
@@ -81,7 +81,7 @@ class Exposure:
             (count, total, common), sums = self.run, self.sums
             variance = sums.square / np.where(sums.still > 0, sums.still, np.nan)
             # Noise with a correlation r between successive frames leaves (1 + r) / (1 - r) times as much in their mean.
-            ratio = self.watch.sharing().ratio
+            ratio = self.monitor.shared_noise().ratio
             variance *= ratio * min(2 * ratio - 1, count)
             self.pattern = fixed_pattern(
                 (total / count).astype(np.float32), common, variance.ravel() / count, sums.unit

@@ -19,7 +19,7 @@ from noiseest.repeats.residuals.planes import (
     robust_scale,
     thinned,
 )
-from noiseest.repeats.residuals.shift import LEAST_SHIFT, improves, moved_back, whole_shift
+from noiseest.repeats.residuals.shift import improves, moved_back, whole_shift
 from noiseest.repeats.residuals.sums import Residual
 from noiseest.survey.blocks import SIZE
 
@@ -31,6 +31,10 @@ BEYOND_NOISE = {4 * SIZE: 1.0, 2 * SIZE: 1.7, SIZE: 2.5}
 LEAST_TILES = 16
 # A wave that holds more of a difference's variance than this is a grating that has moved.
 MOST_IN_RIPPLE = 0.8
+# A wave counts from this share of it on, which is as much as a shift must explain.
+LEAST_IN_RIPPLE = 0.01
+# A shift of this many pixels is worth a doubt, and smears the fixed pattern.
+NOTABLE_SHIFT = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ class Corrections:
     fraction: float = 0.0  # the part of that which is no whole pixel, and is corrected only to first order
     drift: bool = False
     shimmer: float = 0.0  # the least share of the variance that small movements have left
+
+    @property
+    def is_shifted(self) -> bool:
+        return self.shift > NOTABLE_SHIFT
 
     def or_larger(self, other: "Corrections") -> "Corrections":
         return Corrections(*map(max, astuple(self), astuple(other)))
@@ -147,7 +155,7 @@ def within_reach(gain: float, difference: Array, mean: Array) -> float:
 def is_ripple(difference: Array) -> bool:
     """Tell whether a difference holds one faint wave of interference, whose change of phase looks like a shift."""
     power = periodogram(window_of(difference))
-    found = find_ripples(power, float(power.mean()) + 1e-30, LEAST_SHIFT)
+    found = find_ripples(power, float(power.mean()) + 1e-30, LEAST_IN_RIPPLE)
     return len(found) == 1 and found[0].share < MOST_IN_RIPPLE
 
 

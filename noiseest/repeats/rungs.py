@@ -32,7 +32,7 @@ class Rung:
     exposure_time: float | None
 
 
-class Run:
+class RungSums:
     """Sums over successive frames of one exposure, about the first one's mean and in units of its roughness."""
 
     def __init__(self, frame: RepeatFrame, brightness: Brightness, exposure_time: float | None) -> None:
@@ -79,10 +79,10 @@ class Run:
         )
 
 
-class Rungs:
+class RungFinder:
     def __init__(self) -> None:
         self.found: list[Rung] = []
-        self.run: Run | None = None
+        self.run: RungSums | None = None
         self.darkest = math.inf
 
     def add(self, frame: RepeatFrame, brightness: Brightness, exposure_time: float | None) -> None:
@@ -90,7 +90,7 @@ class Rungs:
         flicker, run = FLICKER * (brightness.mean - self.darkest), self.run
         if not run or run.exposure_time != exposure_time or not brightness.is_same(run.brightness, flicker):
             self.end_run()
-            self.run = Run(frame, brightness, exposure_time)
+            self.run = RungSums(frame, brightness, exposure_time)
         elif run.count < MOST_FRAMES:
             run.add(frame)
 

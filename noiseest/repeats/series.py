@@ -8,8 +8,8 @@ from noiseest.planes import Plane, check_plane
 from noiseest.repeats.brightness import OTHER_SCALE, SAME_NOISE, Brightness
 from noiseest.repeats.exposure import Exposure
 from noiseest.repeats.frames import RepeatFrame, is_copy, live_pixels, padding
-from noiseest.repeats.residuals.sample import Sample
-from noiseest.repeats.rungs import Rungs
+from noiseest.repeats.residuals.sample import ResidualSample
+from noiseest.repeats.rungs import RungFinder
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
@@ -23,7 +23,7 @@ SENSOR_PLANES = 16
 
 
 @dataclass(eq=False)
-class Group:
+class BrightnessGroup:
     """The frames of one brightness. An exposure ladder has several such groups."""
 
     brightness: Brightness  # of its first frame
@@ -39,14 +39,14 @@ class PlaneSeries:
     def __init__(self, plane: Plane, planes: int, settings: Settings) -> None:
         """`plane` is like those to come. `planes` is how many series share the memory."""
         self.template, self.limits = plane, settings.range
-        self.planes, self.sample = planes, Sample(plane.pixels.shape, planes)
-        self.groups: list[Group] = []
+        self.planes, self.sample = planes, ResidualSample(plane.pixels.shape, planes)
+        self.groups: list[BrightnessGroup] = []
         # The darkest group so far. From a second group on, it has a sample of its own.
-        self.darkest: Group | None = None
-        self.dark_sample: Sample | None = None
-        self.current: Group | None = None
+        self.darkest: BrightnessGroup | None = None
+        self.dark_sample: ResidualSample | None = None
+        self.current: BrightnessGroup | None = None
         self.anchor: Brightness | None = None  # of the first of the latest frames that are equally bright
-        self.rungs, self.count = Rungs() if planes <= SENSOR_PLANES else None, 0
+        self.rungs, self.count = RungFinder() if planes <= SENSOR_PLANES else None, 0
         self.survey: Survey | None = None  # of the exposure with the most pixels that count
         self.copies = 0  # frames that only repeat the one before
         self.constant = 0  # and frames that are not added, because they are constant
@@ -64,7 +64,7 @@ class PlaneSeries:
         known = [self.current, *self.groups] if self.current else []
         group = next((group for group in known if group.brightness.matches(brightness)), None)
         if group is None:
-            self.groups.append(group := Group(brightness, number))
+            self.groups.append(group := BrightnessGroup(brightness, number))
         if group is not self.current:
             self.leave()
         self.current, self.count = group, self.count + 1
@@ -72,7 +72,7 @@ class PlaneSeries:
             self.rungs.add(frame, brightness, exposure_time)
         self.join(group, number, frame)
 
-    def just_rose(self) -> bool:
+    def reached_noisiest(self) -> bool:
         """Tell whether the last frame made the first pair of the noisiest exposure, which is not saturated."""
         paired = [group for group in self.groups if group.exposure]
         brightest = max(paired, key=lambda group: group.brightness.roughness, default=None)
@@ -88,7 +88,7 @@ class PlaneSeries:
         for group in [group for group in self.groups if group.waiting][:-MOST_WAITING]:
             group.waiting = None
 
-    def join(self, group: Group, number: int, frame: RepeatFrame) -> None:
+    def join(self, group: BrightnessGroup, number: int, frame: RepeatFrame) -> None:
         if group.waiting and is_copy(group.waiting[1], frame):
             self.copies += 1
             return
@@ -101,7 +101,9 @@ class PlaneSeries:
                 group.error = error
         group.waiting = number, frame
 
-    def pair(self, group: Group, first: RepeatFrame, second: RepeatFrame, numbers: tuple[int, int]) -> None:
+    def pair(
+        self, group: BrightnessGroup, first: RepeatFrame, second: RepeatFrame, numbers: tuple[int, int]
+    ) -> None:
         if group.exposure is None:
             padded = padding(first, second)
             survey = self.surveyed(first.pixels, first.usable & ~padded)
@@ -117,11 +119,11 @@ class PlaneSeries:
         check_plane(replace(self.template, pixels=pixels, usable=usable), SIZE)
         return survey_plane(pixels, None if usable.all() else usable, self.limits, self.template.bounds)
 
-    def samples_for(self, group: Group, shape: tuple[int, ...]) -> list[Sample]:
+    def samples_for(self, group: BrightnessGroup, shape: tuple[int, ...]) -> list[ResidualSample]:
         """Return the samples that a group's residuals belong in."""
         self.darkest = self.darkest or group
         if group.brightness.mean < self.darkest.brightness.mean:
-            self.darkest, self.dark_sample = group, Sample(shape, self.planes)
+            self.darkest, self.dark_sample = group, ResidualSample(shape, self.planes)
         elif group is not self.darkest and not self.dark_sample:
             self.dark_sample = self.sample.copy()
         return (
@@ -137,7 +139,7 @@ class PlaneSeries:
                 self.force(lone[0], group)
         self.leave()
 
-    def force(self, first: Group, other: Group) -> None:
+    def force(self, first: BrightnessGroup, other: BrightnessGroup) -> None:
         """Pair a lone frame with the others. Unless the scales are far apart, another scene is the likelier fault."""
         if other.waiting and other.brightness.as_rough_as(first.brightness, OTHER_SCALE):
             self.join(first, *other.waiting)

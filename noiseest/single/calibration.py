@@ -1,4 +1,4 @@
-"""The one place where the network's prediction and a model's fit become a level with a 95 % interval.
+"""Joining the network's prediction and a model's fit, each with its own error, into one level with a 95 % interval.
 
 Either the model holds, and both measure the level, each with its own error. Or it does not, and only the
 prediction counts. The likelier case gives the level, and the interval covers 95 % of both together.

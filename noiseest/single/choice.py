@@ -21,7 +21,7 @@ from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import LINE_CHANCE, RULED_OUT, Prediction
 from noiseest.settings import Settings
 from noiseest.single import calibration, magnitude, photon
-from noiseest.single.background import with_background
+from noiseest.single.ambiguous import with_grain
 from noiseest.single.fit import Fit
 from noiseest.single.likelihood import measure as likelihood
 from noiseest.single.likelihood.clipped import as_clipped_noise
@@ -61,7 +61,7 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
         field = replace(field, is_magnitude=True).without_gain().with_findings(Finding("magnitude"))
     field = with_sharing(field, prediction, settings)
     if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
-        field = with_background(field, prediction)
+        field = with_grain(field, prediction)
     if field.spectrum.correlated and field.curve.is_line:
         field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), SUM_ERROR))
     is_rounded_away = prediction.std < ROUNDED_AWAY * prediction.jpeg_step

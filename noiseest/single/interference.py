@@ -1,4 +1,4 @@
-"""A ripple in a single image. It is taken out before the image is read, and then counted."""
+"""Finding a ripple in a single image, and taking it out before the image is read."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.field.field import NoiseField
-from noiseest.field.finding import Finding
 from noiseest.field.ripples import Ripple, find_ripples, periodogram, window_of
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import Prediction
@@ -19,8 +17,6 @@ SUSPECT = 2.5
 LEAST_SHARE, MOST_SHARE = 0.01, 4.0
 # It is fitted over about this many pixels each way. It is even if nearly all places have this share of its amplitude.
 SQUARE, EVEN = 64, 0.8
-# A ripple that raises std by this factor deserves a doubt.
-NOTABLE = 1.05
 
 
 def without_ripple(prediction: Prediction) -> tuple[Array, Ripple] | None:
@@ -81,14 +77,3 @@ def fitted_wave(values: Array, ripple: Ripple) -> Array | None:
     if np.quantile(amplitude, 0.15) < EVEN * typical:
         return None
     return 2 * typical * (local / (amplitude + 1e-30) * wave).real
-
-
-def with_ripple(field: NoiseField, ripple: Ripple, variance: float) -> NoiseField:
-    """Count a ripple that has this `variance` over that of the field's noise."""
-    total = 1 + variance
-    field = replace(
-        field.scaled(math.sqrt(total)),
-        spectrum=field.spectrum.with_ripples((replace(ripple, share=variance / total),)),
-        uncertainty=field.uncertainty.widened(total**-0.5, 1),
-    )
-    return field.with_findings(Finding("ripple")) if total > NOTABLE**2 else field

@@ -9,8 +9,9 @@ from noiseest.field.ripples import Ripple
 from noiseest.network.prediction import Prediction
 from noiseest.network.reading import predict
 from noiseest.settings import Settings
+from noiseest.single.ambiguous import with_ripple
 from noiseest.single.choice import noise_field
-from noiseest.single.interference import with_ripple, without_ripple
+from noiseest.single.interference import without_ripple
 from noiseest.survey.survey import Survey, survey_plane
 
 

@@ -21,7 +21,7 @@ MOST_CELLS = 2**14
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Overview:
     """A bounded part of a plane, cut into blocks. A small plane is its own sample."""
 
     patchwork: Patchwork
@@ -56,7 +56,7 @@ class Survey:
     sensor: Sensor
     clipped_share: float
     impulse_share: float
-    overview: Sample  # spread evenly over the plane
+    overview: Overview  # spread evenly over the plane
 
     def share_of(self, kind: int) -> float:
         """Return the share of the pixels that are clipped `ABOVE`, or `BELOW`."""
@@ -161,7 +161,7 @@ def both(usable: Array | None, further: Array) -> Array:
     return further if usable is None else usable & further
 
 
-def take_sample(pixels: Array, usable: Array | None, sensor: Sensor, patchwork: Patchwork) -> Sample:
+def take_sample(pixels: Array, usable: Array | None, sensor: Sensor, patchwork: Patchwork) -> Overview:
     pixels, usable = patchwork.gather(pixels), None if usable is None else patchwork.gather(usable)
     blocks = cut_grid(pixels, usable, sensor)
     struck = impulses(blocks)
@@ -171,4 +171,4 @@ def take_sample(pixels: Array, usable: Array | None, sensor: Sensor, patchwork: 
         windows[blocks.tops, blocks.lefts] = ~struck.reshape(-1, SIZE, SIZE)
         usable = both(usable, sound)
         blocks = cut_grid(pixels, usable, sensor)
-    return Sample(patchwork, pixels, usable, blocks, *find_blanks(blocks), float(struck.mean()))
+    return Overview(patchwork, pixels, usable, blocks, *find_blanks(blocks), float(struck.mean()))

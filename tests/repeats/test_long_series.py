@@ -83,8 +83,8 @@ def test_edges_that_tremble_do_not_enter_the_map_of_single_pixels(rng, camera):
 
 def test_frames_counts_through_all_the_inputs(rng):
     parts = [rng.normal(0, level, (4, 48, 48)) for level in (9, 3, 3)]
-    assert estimate_repeats(parts, frames="4:10").std == estimate_repeats(np.concatenate(parts)[4:10]).std
-    assert estimate_repeats(np.concatenate(parts), frames=slice(-8, None)).std == pytest.approx(3, rel=0.03)
+    assert estimate_repeats(parts, select="4:10").std == estimate_repeats(np.concatenate(parts)[4:10]).std
+    assert estimate_repeats(np.concatenate(parts), select=slice(-8, None)).std == pytest.approx(3, rel=0.03)
     assert estimate_repeats(frames=parts[1]).std == estimate_repeats(parts[1]).std
     with pytest.raises(InputError, match="Count from the start"):
-        estimate_repeats(parts, frames="-8:")
+        estimate_repeats(parts, select="-8:")

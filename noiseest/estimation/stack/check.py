@@ -20,7 +20,7 @@ from noiseest.methods.stack.reweighting import reweighted
 from noiseest.methods.stack.sharing import SAME
 from noiseest.methods.stack.template import Template
 from noiseest.settings import Settings
-from noiseest.single.interference import with_ripple
+from noiseest.single.ambiguous import with_ripple
 
 # If distant planes leave r times as much as near ones, since they share less noise, the weights have hidden a factor
 # of up to r to this power.

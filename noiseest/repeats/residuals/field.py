@@ -8,14 +8,13 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.field.covariance import photon_spread
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, Uncertainty
-from noiseest.field.finding import Finding
 from noiseest.field.level import root_mean_square
 from noiseest.repeats.residuals.level import block_centres
-from noiseest.repeats.residuals.sample import Sample
+from noiseest.repeats.residuals.sample import ResidualSample
 from noiseest.repeats.residuals.spots import has_spots
-from noiseest.repeats.residuals.sums import BlockNoise, Sums
-from noiseest.repeats.residuals.tail import Law, fit_law
-from noiseest.repeats.residuals.transfer import Points, transfer_curve
+from noiseest.repeats.residuals.sums import BlockNoise, ResidualSums
+from noiseest.repeats.residuals.tail import StudentLaw, fit_law
+from noiseest.repeats.residuals.transfer import TransferPoints, transfer_curve
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Cells
 
@@ -25,9 +24,6 @@ MODEL_ERROR = 0.005
 COARSE_STEP = 1.25
 # Below this nu a variance is ruled by its few largest terms, so that its own scatter understates its error.
 UNSTEADY_NU = 4.0
-# The largest thousandth of the residuals deserve a doubt if they hold this share of the variance. Those of a
-# Gaussian hold 0.01, and those of a dim EMCCD less than this.
-MOST_IN_OUTLIERS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +32,18 @@ class ResidualNoise:
 
     field: NoiseField
     blocks: BlockNoise  # in the first exposure's unit
+    outlier_share: (
+        float  # of the variance, in the largest thousandth of the residuals. 0 if that means nothing
+    )
     has_spots: bool  # whether those that passed for noise still hold faint ones
 
 
 def field_of(
-    exposures: list[Sums], sample: Sample, cells: Cells, shape: tuple[int, ...], nu: float | None
+    exposures: list[ResidualSums],
+    sample: ResidualSample,
+    cells: Cells,
+    shape: tuple[int, ...],
+    nu: float | None,
 ) -> ResidualNoise:
     """Return the noise of a plane of this shape.
 
@@ -56,7 +59,7 @@ def field_of(
     blocks = typical if robust else BlockNoise.pooled([sums.blocks(unit, robust=False) for sums in exposures])
     # A heavy tail is compressed first, or its largest outlier would be the spectrum.
     spectrum = sample.spectrum(np.arcsinh(noise / level / 4) if law and law.nu < UNSTEADY_NU else noise)
-    points = Points(np.hstack([sums.points(unit, robust).table for sums in exposures]))
+    points = TransferPoints(np.hstack([sums.points(unit, robust).table for sums in exposures]))
     # Pixels that share their noise tell less, and so do residuals that share a frame.
     redundancy = (1.5 - 0.5 / max(sums.count for sums in exposures)) * float(np.mean(spectrum.power**2))
     curve = transfer_curve(points, unit, redundancy, is_ladder=len(exposures) > 1)
@@ -77,13 +80,12 @@ def field_of(
     )
     if law:
         field = with_tail(field, law, law.scale / in_sizes)
-    if resolved and not robust:
-        field = with_outliers(field, noise, level)
+    outliers = outlier_share(noise, level) if resolved and not robust else 0.0
     tiles = (noise / level).reshape(-1, sample.size, sample.size)
-    return ResidualNoise(field, blocks, has_spots(tiles, redundancy, spectrum.correlated))
+    return ResidualNoise(field, blocks, outliers, has_spots(tiles, redundancy, spectrum.correlated))
 
 
-def with_tail(field: NoiseField, law: Law, factor: float) -> NoiseField:
+def with_tail(field: NoiseField, law: StudentLaw, factor: float) -> NoiseField:
     """Turn the level and the curve into the law's scale, which is `factor` times them, and keep `std` as it is."""
     if law.nu == math.inf:
         return replace(field, tail=Tail(interval=law.nu_interval))
@@ -99,17 +101,11 @@ def with_tail(field: NoiseField, law: Law, factor: float) -> NoiseField:
     return replace(field.scaled(factor), tail=tail, uncertainty=Uncertainty.of(common))
 
 
-def with_outliers(field: NoiseField, noise: Array, level: Array) -> NoiseField:
-    """If a few pixels hold much of the variance, say so, and let the interval reach down to the noise without them."""
+def outlier_share(noise: Array, level: Array) -> float:
+    """Return the share of the variance in the thousandth of the residuals that are largest for their level."""
     present = np.isfinite(noise)
     squares, sizes = np.square(noise[present], dtype=float), np.abs(noise / level)[present]
-    share = float(squares[sizes > np.quantile(sizes, 0.999)].sum() / squares.sum()) if squares.any() else 0.0
-    if share < MOST_IN_OUTLIERS:
-        return field
-    without = 0.95 * math.sqrt(max(1 - share, 1e-12))
-    return replace(field, uncertainty=field.uncertainty.including(without)).with_findings(
-        Finding("outliers", share=share)
-    )
+    return float(squares[sizes > np.quantile(sizes, 0.999)].sum() / squares.sum()) if squares.any() else 0.0
 
 
 def skewness(noise: Array, excess: Array) -> float:

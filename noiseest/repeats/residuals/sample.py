@@ -14,7 +14,7 @@ from noiseest.field.ripples import Ripple, find_ripples, periodogram, window_of
 from noiseest.field.spectrum import Spectrum, valid_correlation
 from noiseest.field.stripes import stripe_powers
 from noiseest.repeats.residuals.planes import as_blocks, enlarged, robust_scale
-from noiseest.repeats.residuals.sums import BlockNoise, Residual, Sums
+from noiseest.repeats.residuals.sums import BlockNoise, Residual, ResidualSums
 from noiseest.survey.basis import basis, cosines
 from noiseest.survey.blocks import SIZE
 
@@ -29,17 +29,17 @@ Colours = tuple[Array | None, Array | None]
 
 
 @dataclass(frozen=True, eq=False)
-class Tiles:
+class ResidualTiles:
     """Square tiles of one residual, as (tiles, pixels)."""
 
     number: int  # of the residual in its series
-    sums: Sums  # of its exposure, in whose unit it is
+    sums: ResidualSums  # of its exposure, in whose unit it is
     places: Array  # each tile's number in the plane, in reading order. They are the same for every channel
     noise: Array  # NaN where a pixel is not still
     excess: Array  # of the scene over its neighbours, which holds the part of the noise that did not cancel
 
 
-class Sample:
+class ResidualSample:
     """Keeps every n-th residual, and doubles n whenever it is full."""
 
     def __init__(self, shape: tuple[int, ...], planes: int) -> None:
@@ -47,12 +47,12 @@ class Sample:
         self.size = 2 * SIZE if min(shape) >= 8 * SIZE else SIZE
         self.across = shape[1] // self.size  # how many tiles make a row
         self.room = max(KEPT_TILES // planes, LEAST_TILES)
-        self.kept: list[Tiles] = []
+        self.kept: list[ResidualTiles] = []
         self.count, self.stride = 0, 1
         self.periodogram: Array | None = None  # the sum over the residuals' middles, in the first one's unit
         self.may_ripple = planes <= RIPPLE_PLANES
 
-    def add(self, residual: Residual, sums: Sums) -> None:
+    def add(self, residual: Residual, sums: ResidualSums) -> None:
         if self.may_ripple and (middle := window_of(residual.noise)).any():
             limit = 10 * robust_scale(middle)
             power = periodogram(middle.clip(-limit, limit))
@@ -66,18 +66,20 @@ class Sample:
                 residual.scene - residual.neighbours,
             )
             self.kept.append(
-                Tiles(self.count, sums, places, *(as_blocks(one, self.size)[places] for one in planes))
+                ResidualTiles(
+                    self.count, sums, places, *(as_blocks(one, self.size)[places] for one in planes)
+                )
             )
         if len(self.kept) > 2 and sum(len(tiles.places) for tiles in self.kept) > 2 * self.room:
             self.kept, self.stride = self.kept[::2], 2 * self.stride
         self.count += 1
 
-    def copy(self) -> "Sample":
+    def copy(self) -> "ResidualSample":
         twin = copy.copy(self)
         twin.kept = list(self.kept)
         return twin
 
-    def beside_level(self, levels: dict[Sums, BlockNoise], unit: float) -> Array:
+    def beside_level(self, levels: dict[ResidualSums, BlockNoise], unit: float) -> Array:
         """Return the noise, the excess, the rounding step and the smooth level, as (4, tiles, pixels) in `unit`s."""
         parts = [np.zeros((4, 0, self.size**2), np.float32)]
         for tiles in self.kept:
@@ -138,7 +140,7 @@ def without(ripples: tuple[Ripple, ...], squares: Array) -> Array:
     return (flat - fitted).reshape(squares.shape)
 
 
-def between_colours(samples: list[Sample]) -> Colours:
+def between_colours(samples: list[ResidualSample]) -> Colours:
     """Return the correlation between three colours' noise and its chroma spectrum, from the pixels all have kept."""
     by_number = [{tiles.number: tiles for tiles in sample.kept} for sample in samples]
     shared = [np.zeros((3, 0, samples[0].size ** 2))]

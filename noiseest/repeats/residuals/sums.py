@@ -9,14 +9,14 @@ from noiseest.arrays import Array
 from noiseest.field.level import Level
 from noiseest.repeats.residuals.level import fit_level, level_on_grid
 from noiseest.repeats.residuals.planes import as_blocks, grid_of, thinned
-from noiseest.repeats.residuals.transfer import Points, class_edges
+from noiseest.repeats.residuals.transfer import TransferPoints, class_edges
 from noiseest.survey.blocks import row_means
 from noiseest.survey.sensor import Sensor
 
 
 @dataclass(frozen=True, eq=False)
 class Residual:
-    """Planes of (rows, columns) in single precision, in the unit and about the origin of their `Sums`."""
+    """Planes of (rows, columns) in single precision, in the unit and about the origin of their `ResidualSums`."""
 
     noise: Array  # it has the variance of one frame, and is 0 where not `usable`
     scene: Array  # what was cancelled, with some of the noise
@@ -72,7 +72,7 @@ class BlockNoise:
         return fit_level(self.intensity, self.variance, self.still, unit)
 
 
-class Sums:
+class ResidualSums:
     """Sums over the residuals of one exposure: in each block, and in each class of intensity.
 
     Pixels are counted in `unit`s about `origin`, to suit single precision. Noise without a variance is described
@@ -124,12 +124,12 @@ class Sums:
             intensity, filled, smooth, hidden, self.usable / self.count, self.still / self.count
         )
 
-    def points(self, unit: float, robust: bool = False) -> Points:
+    def points(self, unit: float, robust: bool = False) -> TransferPoints:
         sums = self.classes[:, self.classes[2] > 0]
         mean, square, fourth, log_size, at_floor, at_ceiling = sums[1:] / sums[0]
         variance = (self.unit / unit) ** 2 * (np.exp(2 * log_size) if robust else square)
         # The log of a Cauchy variable's square has a variance of pi^2. A Gaussian's square has a relative one of 2.
         spread = np.full(len(mean), np.pi**2) if robust else np.maximum(fourth / square**2 - 1, 2)
-        return Points(
+        return TransferPoints(
             np.array([sums[0], self.origin + self.unit * mean, variance, spread, at_floor, at_ceiling])
         )

@@ -26,7 +26,7 @@ OVERLAP = 1.3
 
 
 @dataclass(frozen=True)
-class Law:
+class StudentLaw:
     """A Student-t law for one frame's noise, with the standard error of the log of its scale."""
 
     scale: float
@@ -53,7 +53,7 @@ def survival_table() -> tuple[Array, Array]:
     return np.log(sizes), np.log(np.maximum(table, 1e-300))
 
 
-def fit_law(tiles: Array, excess: Array, step: Array, nu: float | None) -> Law | None:
+def fit_law(tiles: Array, excess: Array, step: Array, nu: float | None) -> StudentLaw | None:
     """Return the law, which is Gaussian unless a tail exceeds what rounding and a mix of levels explain.
 
     It is None for skewed noise, and for too few values. All arrays are (tiles, pixels). `tiles` holds the
@@ -69,16 +69,16 @@ def fit_law(tiles: Array, excess: Array, step: Array, nu: float | None) -> Law |
     scale, error, weight, weight_error = fit_differences(values, nu)
     scale /= math.sqrt(1 + float(np.mean(np.square(step[present]))) / 12 / scale**2)
     if nu:
-        return Law(scale, OVERLAP * error, nu, (nu, nu))
+        return StudentLaw(scale, OVERLAP * error, nu, (nu, nu))
     # A Student-t variable is a Gaussian one times a random level, whose log has a variance of about 1 / (2 nu).
     mixing = 2 * level_variance(tiles)
     weight -= mixing
     weight_error = math.hypot(OVERLAP * weight_error, LEAST_TAIL / 8, mixing / 3)
     if weight < max(LEAST_TAIL, 3 * weight_error):
         least_nu = 1 / (max(weight, 0) + 3 * weight_error)
-        return Law(scale * math.exp(weight + mixing), error, math.inf, (least_nu, math.inf))
+        return StudentLaw(scale * math.exp(weight + mixing), error, math.inf, (least_nu, math.inf))
     error = math.hypot(OVERLAP * error, mixing / 3)
-    return Law(scale * math.exp(mixing), error, 1 / weight, nu_interval(weight, weight_error))
+    return StudentLaw(scale * math.exp(mixing), error, 1 / weight, nu_interval(weight, weight_error))
 
 
 def is_two_sided(values: Array, raised: Array) -> bool:

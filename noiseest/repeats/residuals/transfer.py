@@ -32,7 +32,7 @@ def class_edges(intensities: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class TransferPoints:
     """A column for each class or bin. Its first row counts the pixels.
 
     The others are their means of: the intensity, the variance, the relative variance of a squared residual, and lying
@@ -71,16 +71,18 @@ class Points:
         shares = self.pixels * self.variance / (self.pixels @ self.variance)
         return float(np.linalg.norm(shares * self.relative_error)) / 2
 
-    def without(self, dropped: Array) -> "Points":
+    def without(self, dropped: Array) -> "TransferPoints":
         """Leave out some, unless that is all."""
-        return self if dropped.all() else Points(self.table[:, ~dropped])
+        return self if dropped.all() else TransferPoints(self.table[:, ~dropped])
 
-    def pooled(self) -> "Points":
-        return Points(np.r_[self.pixels.sum(), self.table[1:] @ (self.pixels / self.pixels.sum())][:, None])
+    def pooled(self) -> "TransferPoints":
+        return TransferPoints(
+            np.r_[self.pixels.sum(), self.table[1:] @ (self.pixels / self.pixels.sum())][:, None]
+        )
 
-    def binned(self, unit: float) -> "Points":
+    def binned(self, unit: float) -> "TransferPoints":
         """Pool neighbouring classes that are too close to tell apart."""
-        ordered = Points(self.table[:, np.argsort(self.intensity)])
+        ordered = TransferPoints(self.table[:, np.argsort(self.intensity)])
         place = (ordered.intensity - ordered.intensity[0]) / unit
         error = np.sqrt(ordered.variance / ordered.pixels)
         starts = [0]
@@ -89,13 +91,13 @@ class Points:
             if place[index] - place[start] > DISTINCT * math.hypot(error[start], error[index]):
                 starts.append(index)
         parts = np.split(ordered.table, starts[1:], axis=1)
-        return Points(np.hstack([Points(part).pooled().table for part in parts]))
+        return TransferPoints(np.hstack([TransferPoints(part).pooled().table for part in parts]))
 
 
-def transfer_curve(points: Points, unit: float, redundancy: float, is_ladder: bool) -> CurveFit:
+def transfer_curve(points: TransferPoints, unit: float, redundancy: float, is_ladder: bool) -> CurveFit:
     """Fit the variance. `redundancy` is how many pixels tell as much as one independent one."""
 
-    def bins_of(classes: Points) -> Bins:
+    def bins_of(classes: TransferPoints) -> Bins:
         binned = classes.binned(unit)
         error = binned.relative_error * math.sqrt(redundancy) / 2
         return Bins(binned.intensity, unit * np.sqrt(binned.variance), error, np.zeros(len(error)), SCATTER)

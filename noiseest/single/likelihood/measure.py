@@ -19,7 +19,7 @@ from noiseest.single.fit import Fit
 from noiseest.single.likelihood.evenness import unevenness
 from noiseest.single.likelihood.level import corrected_level
 from noiseest.single.likelihood.residuals import deviation, ends_too_soon, misfit, pool_residuals
-from noiseest.single.likelihood.solver import Law, Solution, solve
+from noiseest.single.likelihood.solver import BlockLaw, Solution, solve
 from noiseest.single.likelihood.tail import is_gaussian, scale_error, tail_of, with_errors
 from noiseest.single.tails import HEAVY, TailTest
 from noiseest.studentt.state import NU_MAX
@@ -48,7 +48,7 @@ def measure(prediction: Prediction, nu: float | None, tails: TailTest | None, ev
         groups = intensity_groups(np.log(scales), blocks.size**2 // 2)
     elif len(start.scale) > 1:
         groups = intensity_groups(blocks.centre, blocks.size**2)
-    law = Law(scales, prediction.tail if nu is None else 1 / nu if nu < NU_MAX else 0.0)
+    law = BlockLaw(scales, prediction.tail if nu is None else 1 / nu if nu < NU_MAX else 0.0)
     first = solve(blocks, law, nu is None, groups)
     final = without_tail(first) if nu is None and is_gaussian(first, prediction, tails) else first
     if np.median(final.law.scale) <= blocks.least_scale:
@@ -115,7 +115,7 @@ def readable_blocks(prediction: Prediction, level: Level) -> tuple[Blocks, Array
 
 def without_tail(free: Solution) -> Solution:
     """Fit a Gaussian instead. It starts from the Student-t law's std, which is about sigma (1 + 1/nu)."""
-    gaussian = Law(free.law.scale * (1 + min(free.law.tail, 0.2)), 0.0)
+    gaussian = BlockLaw(free.law.scale * (1 + min(free.law.tail, 0.2)), 0.0)
     return solve(free.blocks, gaussian, False, free.groups, free.scores.surface)
 
 

@@ -25,7 +25,7 @@ SCENE_PATTERNS = 20
 
 
 @dataclass(frozen=True)
-class Law:
+class BlockLaw:
     """The noise's scale in each block, in the image's units, and its tail weight 1/nu."""
 
     scale: Array
@@ -36,7 +36,7 @@ class Law:
 class Solution:
     """The fitted law. The arrays of errors hold the log scale of each group, and last the tail weight."""
 
-    law: Law
+    law: BlockLaw
     error: Array  # of sampling
     covariance: float  # of the log scale with the tail weight
     texture_bias: Array  # how far the predicted texture would move them
@@ -48,7 +48,7 @@ class Solution:
 
 def solve(
     blocks: Blocks,
-    law: Law,
+    law: BlockLaw,
     free_tail: bool,
     groups: Array | None = None,
     surface: Array | None = None,
@@ -71,7 +71,7 @@ def solve(
         damping = damping / 2 if move[:-1].sum() * last < 0 else min(1.3 * damping, 1)
         old, surface, last = law, scores.surface, move[:-1].sum()
         move *= damping
-        law = Law(
+        law = BlockLaw(
             np.maximum(law.scale * np.exp(move[groups]), blocks.least_scale), max(law.tail + move[-1], 0)
         )
         move[groups] = np.log(law.scale / old.scale)

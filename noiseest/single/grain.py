@@ -5,14 +5,11 @@ the noise's own spectrum.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.field import NoiseField
-from noiseest.field.finding import Finding
-from noiseest.field.spectrum import Spectrum
 from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import Prediction
 from noiseest.survey.basis import QUADRATIC, basis
@@ -23,39 +20,27 @@ LEAST_BLOCKS = 40
 EVEN = 0.3
 # The patterns' powers must depart from white by this much, as a root mean square, and by so many errors.
 LEAST_DEPARTURE, EVIDENCE = 0.08, 5.0
-# An even excess of up to this many times the fitted variance counts as noise. Up to the second it may be either.
-COUNTED, DOUBTFUL = 1.2, 2.0
 
 
-def with_background(field: NoiseField, prediction: Prediction) -> NoiseField:
-    """Give a field of independent noise the spectrum and the variance that its plainer blocks show evenly."""
+def even_grain(field: NoiseField, prediction: Prediction) -> tuple[Array, int] | None:
+    """Return each pattern's power over the field's variance, and the number of pixels that show it.
+
+    None means that the plainer blocks are white, or depart from that unevenly.
+    """
     lattice, blocks = prediction.lattice, prediction.blocks
     if field.spectrum.correlated or not field.tail.std_ratio:
-        return field
+        return None
     # The network's own verdict on a block would choose those whose coarse noise happens to be low.
     grid = np.pad(prediction.on_grid(prediction.texture), 1, constant_values=np.nan)
     beside = np.fmax.reduce([grid[:-2, 1:-1], grid[2:, 1:-1], grid[1:-1, :-2], grid[1:-1, 2:]])[lattice.used]
     whole = (lattice.present == 1) & np.isfinite(beside) & (lattice.clipped.sum(axis=0) == 0)
     if whole.sum() < LEAST_BLOCKS:
-        return field
+        return None
     plain = whole & (beside <= np.quantile(beside[whole], 0.7))
     std = field.level.at(blocks.intensity, lattice.y, lattice.x) * field.tail.std_ratio / blocks.unit
     power = np.square(prediction.coefficients[basis(BLOCK).order[QUADRATIC:]] / std.astype(np.float32))
     mean = even_power(power, plain, prediction)
-    if mean is None:
-        return field
-    spectrum = Spectrum(BLOCK, with_shading(mean))
-    excess = float(spectrum.power.mean())
-    if excess > DOUBTFUL:
-        return field
-    if excess > COUNTED:
-        # A grain has more in the shading than is seen, so the interval reaches a little beyond the root of the excess.
-        uncertainty = field.uncertainty.widened(1, excess**0.6)
-        return replace(field, uncertainty=uncertainty).with_findings(Finding("grain"))
-    spectrum = replace(field.spectrum, size=BLOCK, power=spectrum.power / excess, by_chance=False)
-    spectrum = replace(spectrum, correlated=spectrum.is_correlated(int(plain.sum()) * BLOCK**2))
-    uncertainty = field.uncertainty.including(excess**-0.5 * math.exp(-field.uncertainty.below))
-    return replace(field.scaled(math.sqrt(excess)), spectrum=spectrum, uncertainty=uncertainty)
+    return None if mean is None else (with_shading(mean), int(plain.sum()) * BLOCK**2)
 
 
 def even_power(power: Array, plain: Array, prediction: Prediction) -> Array | None:

@@ -9,7 +9,7 @@ from noiseest.images.metadata import Metadata, in_common
 from noiseest.images.raster import Raster
 
 
-class Exposures:
+class ExposureReader:
     """Yields each chosen exposure with its number, as an image of its own, and notes what the files say."""
 
     def __init__(self, rasters: Iterable[Raster], chosen: slice) -> None:
@@ -27,7 +27,7 @@ class Exposures:
         for number, raster in enumerate(self.with_time()):
             if counts_back and number:
                 raise InputError(
-                    "--frames counts from the end only within one file. Count from the start, or pass --series."
+                    "Frames count from the end only within one file. Count from the start, or give them as a series."
                 )
             self.lossy = self.lossy or raster.lossy
             self.metadata = in_common(self.metadata, raster.metadata) if number else raster.metadata

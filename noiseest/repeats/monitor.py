@@ -11,8 +11,8 @@ from noiseest.field.plane_levels import shrunk_to_mean
 from noiseest.network.tiles import FINE, MIDDLE, Tiles, Tiling
 from noiseest.repeats.frames import RepeatFrame
 
-# The planes of an exposure together are watched in about this many tiles, and each in at least the second number.
-WATCHED_TILES, LEAST_TILES = 64, 12
+# The planes of an exposure together are monitored in about this many tiles, and each in at least the second number.
+MONITORED_TILES, LEAST_TILES = 64, 12
 # Frames are compared at these distances.
 LAGS = (1, 2, 4, 8, 16, 32)
 BANDS = np.array([FINE, MIDDLE], np.float32).T
@@ -23,7 +23,7 @@ AGREED = 1.25
 
 
 @dataclass(frozen=True)
-class Sharing:
+class SharedNoise:
     """How many times the variance of distant frames' differences is that of successive ones'."""
 
     ratio: float = 1.0
@@ -35,9 +35,11 @@ class Sharing:
         return max(1 - 1 / self.ratio, -1.0)
 
 
-class Watch:
+class FrameMonitor:
+    """Follows the same few tiles through every frame of one exposure, including those that are not measured in full."""
+
     def __init__(self, live: Array, unit: float, planes: int) -> None:
-        self.tiling = Tiling.over(live.shape, live, max(WATCHED_TILES // planes, LEAST_TILES), unit)
+        self.tiling = Tiling.over(live.shape, live, max(MONITORED_TILES // planes, LEAST_TILES), unit)
         # The last frames, each as (tiles, patterns) with NaN in a tile that lacks data.
         self.recent: deque[Array] = deque(maxlen=LAGS[-1])
         tiles = len(self.tiling.tops) * len(self.tiling.lefts)
@@ -95,7 +97,7 @@ class Watch:
         errors = np.fmax(np.fmin(np.r_[error, np.nan], np.r_[np.nan, error]), np.nanmedian(error)) / 2
         return shrunk_to_mean(np.exp((logs - logs.max()) / 2), errors), errors
 
-    def sharing(self) -> Sharing:
+    def shared_noise(self) -> SharedNoise:
         """Follow the variance of the differences to greater distances, in both bands of plain and of rough tiles.
 
         Shared noise raises it in all four, at once, and ever more slowly. A scene that changes raises it in some, and
@@ -104,10 +106,10 @@ class Watch:
         lags = [index for index, lag in enumerate(LAGS) if 2 * lag <= len(self.numbers)]
         known = self.counts[lags].all(axis=(0, 2))
         if len(lags) < 2 or known.sum() < 4:
-            return Sharing()
+            return SharedNoise()
         variances = self.squares[lags][:, known] / self.counts[lags][:, known] + 1e-30  # (lags, tiles, bands)
         order = np.argsort(np.square(self.total[known]) @ MIDDLE)
-        found, last_growth = Sharing(), math.inf
+        found, last_growth = SharedNoise(), math.inf
         for step, far in enumerate(variances[1:]):
             groups = [
                 ratio_of(far[half, band], variances[0, half, band])
@@ -117,15 +119,15 @@ class Watch:
             (least, error), most = min(groups), max(groups)[0]
             pooled = ratio_of(far.sum(axis=1), variances[0].sum(axis=1))[0]
             if step == 0 and math.log(most * LEVEL) < -2 * error:
-                return Sharing(pooled, pooled, settled=False)
+                return SharedNoise(pooled, pooled, settled=False)
             growth = math.log((pooled if most < AGREED * least else least) / found.ratio)
             if growth > last_growth + math.log(LEVEL):
-                return Sharing() if step == 1 else found
+                return SharedNoise() if step == 1 else found
             if growth < math.log(LEVEL) + 2 * error:
                 ratio = found.ratio * math.exp(max(growth, 0)) if found.ratio > 1 else 1.0
-                return Sharing(ratio, max(ratio, found.most))
+                return SharedNoise(ratio, max(ratio, found.most))
             ratio = found.ratio * math.exp(growth)
-            found, last_growth = Sharing(ratio, max(ratio, pooled), settled=False), growth
+            found, last_growth = SharedNoise(ratio, max(ratio, pooled), settled=False), growth
         return found
 
 
