@@ -83,7 +83,10 @@ def with_found_mosaic(raster: Raster, settings: Settings, mask: Array | None) ->
 
 
 def chosen_frames(raster: Raster, settings: Settings) -> Sequence[int]:
-    """`frames` counts the exposures. Without several of those it counts the slices, or else the channels."""
+    """Return the indices of the frames that the settings pick.
+
+    `frames` counts the exposures. Without several of those it counts the slices, or else the channels.
+    """
     if raster.count == 1:
         return range(1)
     if settings.frame is not None:
@@ -112,7 +115,7 @@ def check_frame(index: int | None, count: int) -> None:
 
 
 def chosen_bands(frame: Frame, settings: Settings) -> slice | None:
-    """In an image of one frame, --frame and --frames pick among its bands, if it has bands and not colours."""
+    """Return the bands that `frame` and `frames` pick in an image of one frame, or None for all. Colours stay."""
     count = len(frame.names) if frame.names[0].startswith("band") else 1
     check_frame(settings.frame, count)
     chosen = settings.among(count) if settings.frame is None else range(settings.frame, settings.frame + 1)
@@ -120,6 +123,7 @@ def chosen_bands(frame: Frame, settings: Settings) -> slice | None:
 
 
 def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Plane]:
+    """Yield the planes of one frame: its channels within the region, split further if complex or a mosaic."""
     window = frame.window or Window.of(frame.pixels.shape[:2], None)
     height, width = window.canvas
     if mask is not None and (mask := np.atleast_3d(mask)).shape not in (

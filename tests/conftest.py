@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from noiseest.cli import main
 from noiseest.cli.memory import keep_freed_memory
-from noiseest.estimation.findings import WIDE
+from noiseest.estimation.findings import WIDE_RATIO
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -122,6 +122,6 @@ def check_level():
         assert misses or low < truth < high
         assert high < span * (low or truth)
         is_doubted = any(warning.kind == "doubt" for warning in result.warnings)
-        assert is_doubted or (high < WIDE * low and not misses)
+        assert is_doubted or (high < WIDE_RATIO * low and not misses)
 
     return check

@@ -92,7 +92,7 @@ def odds_and_misfit(trials: list[Trial]) -> tuple[tuple[float, ...], float]:
     fits = [(one, one.fitted) for one in trials if one.fitted]
     signs, modelled = np.array([one.signs for one, _ in fits]), np.array([one.modelled for one, _ in fits])
     missed, stated = np.transpose([(fit.centre - one.truth, fit.uncertainty.error) for one, fit in fits])
-    misled = np.abs(missed) > MISLED * np.hypot(stated, calibration.LEAST_ERROR)
+    misled = np.abs(missed) > MISLED * np.hypot(stated, calibration.REFERENCE_ERROR)
     holds = modelled & ~misled
 
     def cost_of_odds(coefficients: Array) -> float:

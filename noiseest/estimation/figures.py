@@ -22,11 +22,11 @@ from noiseest.survey.blocks import ABOVE, BELOW, SIZE
 from noiseest.survey.survey import Cells, Survey
 
 # An interval starts at 0 if its upper end would be more than this many times its lower one.
-WIDEST = 10
+MOST_INTERVAL_RATIO = 10
 # Fewer impulses than this are the hot pixels that any sensor has.
 IMPULSE_SHARE = 0.001
 # Blocks with less of the largest weight than this are not shown as part of the area used.
-LEAST_SHOWN = 0.05
+LEAST_SHOWN_WEIGHT = 0.05
 
 
 def with_field(
@@ -36,6 +36,7 @@ def with_field(
     plane_shape: tuple[int, ...],
     settings: Settings,
 ) -> ChannelEstimate:
+    """Return the channel with all the figures, the profile, the map and the warnings that follow from its field."""
     cells, tail = survey.cells, field.tail
     sigma = field.level.overall(cells)
     std = tail.std_ratio and sigma * tail.std_ratio
@@ -92,14 +93,14 @@ def intervals(
         std_ci = std_ci[0], math.inf
     # Rounding a smooth scene leaves this much, so a fit of the noise before rounding cannot tell less from none.
     rounding = step / math.sqrt(12)
-    if high > WIDEST * low or (field.method == "likelihood" and sigma < rounding):
+    if high > MOST_INTERVAL_RATIO * low or (field.method == "likelihood" and sigma < rounding):
         return (0.0, max(high, rounding)), std_ci and (0.0, max(std_ci[1], rounding))
     # The noise may yet have the slight tails that the data cannot prove, and then a smaller scale.
     return (low / (1 + tail.insignificant_weight), high), std_ci
 
 
 def clipped_share(field: NoiseField, survey: Survey) -> float:
-    """Among counts, the level of no photon is a count like any other."""
+    """Return the share of the pixels that are clipped. Among counts, the level of no photon is no limit."""
     if field.method != "photon":
         return survey.clipped_share
     return survey.share_of(ABOVE if field.level.scale[-1] >= field.level.scale[0] else BELOW)
@@ -164,7 +165,7 @@ def signal_to_noise(cells: Cells, std: float | None, offset: float | None) -> fl
 
 def gather_evidence(field: NoiseField, sigma: float, shape: tuple[int, ...]) -> Evidence:
     support = field.support
-    shown = (support.weights >= LEAST_SHOWN) & (support.y > 0) & (support.y < 1)
+    shown = (support.weights >= LEAST_SHOWN_WEIGHT) & (support.y > 0) & (support.y < 1)
     tops, lefts = (
         np.rint(centres[shown] * length - support.size / 2).astype(int)
         for centres, length in zip((support.y, support.x), shape, strict=True)
@@ -204,6 +205,7 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
 
 
 def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) -> ChannelProfile:
+    """Return what would be the same in another image from the instrument. `overall` is the plane's std or scale."""
     by_intensity, shown = Level(field.level.intensity, field.level.scale), cells.intensity[cells.weight > 0]
     rows, columns = field.spectrum.stripes or (0.0, 0.0)
     contrast = curve.looks and field.curve.bins.scaled(field.tail.std_ratio or 1).contrast()

@@ -10,7 +10,7 @@ from noiseest.estimation.results import ChannelEstimate, Interval
 from noiseest.field.field import NoiseField
 from noiseest.field.finding import Finding
 from noiseest.field.level import Level, root_mean_square, varies
-from noiseest.field.plane_levels import UNSTEADY, unsteady_finding
+from noiseest.field.plane_levels import UNSTEADY_RATIO, unsteady_finding
 from noiseest.images.raster import Raster
 from noiseest.records.codes import DOUBT, kind_of
 from noiseest.settings import Settings
@@ -22,15 +22,15 @@ CLIPPED_SHARE = 0.01
 # With fewer pixels than this, nu is barely known.
 FEW_PIXELS = 1500
 # An interval is wide if its upper end is this many times its lower one: about 25 % either way.
-WIDE = 1.6
+WIDE_RATIO = 1.6
 # Below this many pixels, it is an image's size that makes its interval wide.
 SMALL_IMAGE = 128**2
 # Below this many steps between levels, rounding is as large as the noise.
-QUANTIZED = 0.75
+QUANTIZED_STEPS = 0.75
 # Stripes can be seen once their std is this share of the whole.
-STRIPED = 0.2
+VISIBLE_STRIPE_SHARE = 0.2
 # A sensor without a pedestal clips half of a dark frame. More than that suggests counts.
-PILED = 0.55
+MOST_AT_BLACK = 0.55
 
 
 def noise_findings(
@@ -45,7 +45,7 @@ def noise_findings(
         across, down = field.spectrum.correlation()
         yield Finding("correlated", across=across, down=down)
     rows, columns = channel.row_std or 0, channel.column_std or 0
-    if math.hypot(rows, columns) > STRIPED * (channel.std or channel.sigma):
+    if math.hypot(rows, columns) > VISIBLE_STRIPE_SHARE * (channel.std or channel.sigma):
         yield Finding("striped", rows=rows, columns=columns)
     yield from level_findings(field.level, cells, settings)
     if channel.has_impulses:
@@ -71,9 +71,9 @@ def level_findings(level: Level, cells: Cells, settings: Settings) -> Iterator[F
 
 def recording_findings(channel: ChannelEstimate, survey: Survey) -> Iterator[Finding]:
     """Yield the doubts that come from how the pixels were rounded and clipped."""
-    if channel.sigma < QUANTIZED * survey.sensor.step and not counts_single_photons(channel):
+    if channel.sigma < QUANTIZED_STEPS * survey.sensor.step and not counts_single_photons(channel):
         yield Finding("below_quantization", step=survey.sensor.step)
-    if channel.method == "likelihood" and survey.share_of(BELOW) > PILED:
+    if channel.method == "likelihood" and survey.share_of(BELOW) > MOST_AT_BLACK:
         yield Finding("low_counts")
 
 
@@ -90,8 +90,11 @@ def counts_single_photons(channel: ChannelEstimate) -> bool:
 
 
 def is_wide(ends: Interval | None, step: float) -> bool:
-    """An interval that starts at 0 is measured from one step. Below that, the rounding has its own doubt."""
-    return ends is not None and WIDE * (ends[0] or step) < ends[1]
+    """Tell whether an interval deserves a doubt.
+
+    An interval that starts at 0 is measured from one step. Below that, the rounding has its own doubt.
+    """
+    return ends is not None and WIDE_RATIO * (ends[0] or step) < ends[1]
 
 
 def interval_findings(channel: ChannelEstimate, field: NoiseField) -> Iterator[Finding]:
@@ -112,7 +115,7 @@ def unsteady_findings(runs: Iterable[list[ChannelEstimate]]) -> Iterator[Finding
     """Describe the first run of planes in which two intervals lie clearly apart."""
     for planes in runs:
         ends = [plane.sigma_ci for plane in planes if plane.sigma_ci]
-        if ends and max(low for low, _ in ends) > UNSTEADY * min(high for _, high in ends):
+        if ends and max(low for low, _ in ends) > UNSTEADY_RATIO * min(high for _, high in ends):
             levels = np.array([plane.std or plane.sigma for plane in planes])
             yield unsteady_finding([plane.name for plane in planes], levels)
             return

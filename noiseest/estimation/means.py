@@ -38,6 +38,7 @@ def fit_regions(plane: Plane, settings: Settings) -> tuple[RegionFit, ...]:
 
 
 def fit_each(regions: list[Region], plane: Plane, settings: Settings) -> list[RegionFit]:
+    """Fit a Student-t law to each region, and return the fits that have a maximum."""
     size = regions[0].size
     corners = np.array([(region.y, region.x) for region in regions]).T
     values = cut_blocks(plane.pixels, corners[0], corners[1], size).reshape(len(regions), -1).astype(float)

@@ -28,7 +28,7 @@ from noiseest.records.codes import NoiseWarning
 from noiseest.settings import Settings
 
 # Among many slices, a warning is the image's only if it concerns this share of the area.
-COMMON = 0.25
+COMMON_AREA_SHARE = 0.25
 Pool = Callable[[Array, Array], float]
 
 
@@ -69,7 +69,7 @@ def conclude(
 def has_impulses(planes: Sequence[ChannelEstimate], volume: bool) -> bool:
     """Tell whether any plane has salt and pepper, or in a volume a good part of them."""
     struck = [plane.area for plane in planes if plane.has_impulses]
-    return bool(struck) and sum(struck) >= COMMON * volume * sum(plane.area for plane in planes)
+    return bool(struck) and sum(struck) >= COMMON_AREA_SHARE * volume * sum(plane.area for plane in planes)
 
 
 def chosen_layout(raster: Raster, settings: Settings) -> Layout:
@@ -204,7 +204,7 @@ def combine(channels: Sequence[ChannelEstimate], volume: bool) -> Estimate:
             replace(one, warnings=tuple(own for own in one.warnings if own not in one.interval_doubts))
             for one in channels
         ]
-    return replace(whole, warnings=pooled_warnings(channels, shares, COMMON * volume))
+    return replace(whole, warnings=pooled_warnings(channels, shares, COMMON_AREA_SHARE * volume))
 
 
 def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Estimate:
@@ -221,7 +221,7 @@ def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Esti
     stds, std_cis = each("std"), each("std_ci")
     if many:
         # The edges in one slice can pass for a tail that the others deny.
-        if weights[np.isinf(each("nu"))].sum() > (1 - COMMON) * weights.sum():
+        if weights[np.isinf(each("nu"))].sum() > (1 - COMMON_AREA_SHARE) * weights.sum():
             nu, nu_ci = math.inf, nu_ci and (nu_ci[0], math.inf)
         stds = [
             own if own and one.nu > min(nu / 2, 4) else std_of(one.sigma, nu)
@@ -232,7 +232,7 @@ def pooled_figures(good: Sequence[Estimate], weights: Array, many: bool) -> Esti
     std_ci = pooled_interval(std_cis, weights, pooled_scale)
     signals = [channel.snr and channel.std and channel.snr * channel.std for channel in good]
     signal = pooled(signals, weights, pooled_value)
-    signed = weights[[not value for value in signals]].sum() > many * COMMON * weights.sum()
+    signed = weights[[not value for value in signals]].sum() > many * COMMON_AREA_SHARE * weights.sum()
     patterns, methods = each("fixed_pattern_std"), set(each("method"))
     if many and nu == math.inf and std:
         sigma = std

@@ -12,7 +12,7 @@ from noiseest.arrays import Array
 from noiseest.errors import InputError
 from noiseest.field.curve import CurveFit
 from noiseest.field.field import Residuals
-from noiseest.field.level import MATERIAL
+from noiseest.field.level import LEAST_LEVEL_CHANGE
 from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.field.sensor import SensorFigures
 from noiseest.images.axes import Layout
@@ -437,7 +437,7 @@ def by_label(planes: Iterable[ChannelEstimate]) -> dict[str, list[ChannelEstimat
 def typical_plane(planes: Sequence[ChannelEstimate]) -> ChannelEstimate:
     """Return the plane whose level is the median, or among several of about that level the middle one."""
     median = sorted(plane.sigma for plane in planes)[len(planes) // 2]
-    alike = [plane for plane in planes if abs(plane.sigma / median - 1) < MATERIAL]
+    alike = [plane for plane in planes if abs(plane.sigma / median - 1) < LEAST_LEVEL_CHANGE]
     return alike[len(alike) // 2]
 
 

@@ -12,7 +12,7 @@ from noiseest.survey.blocks import bell, filter_lines
 # The curve's knots are the means of bins with at least this many pixels. They are finer than the reported bins.
 KNOT_PIXELS, MOST_KNOTS = 1500, 24
 # A factor changes slowly if it is smooth over this many blocks.
-SLOWLY = 1.5
+SLOW_WIDTH = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class BlockVariances:
 
     def roughness_beyond(self, curve: Level) -> float:
         """Return how far the log variances lie from this curve times a factor that changes slowly with position."""
-        factor = self.with_position(curve, SLOWLY).factor[self.used]
+        factor = self.with_position(curve, SLOW_WIDTH).factor[self.used]
         expected = np.square(factor * curve.by_intensity(self.intensity) / self.unit)
         return float(self.weight @ np.abs(np.log(self.variance / expected)))
 

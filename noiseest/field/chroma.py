@@ -9,22 +9,22 @@ import numpy as np
 from noiseest.arrays import Array
 
 # The side of the blocks, and the rings' edges in half cycles per block. The first ring holds only a block's mean.
-SIDE, EDGES = 16, (0.5, 1.5, 2.5, 4, 6, 9, 13)
+SIDE, RING_EDGES = 16, (0.5, 1.5, 2.5, 4, 6, 9, 13)
 COSINES = np.cos(np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5))
 COSINES /= np.linalg.norm(COSINES, axis=1, keepdims=True)
 RADIUS = np.hypot(*np.indices((SIDE, SIDE))).ravel()
-RING = np.digitize(RADIUS, EDGES)
-PATTERNS = np.bincount(RING)
-RING_MEANS = (np.arange(len(PATTERNS))[:, None] == RING) / PATTERNS[:, None]
+RING = np.digitize(RADIUS, RING_EDGES)
+RING_SIZES = np.bincount(RING)
+RING_MEANS = (np.arange(len(RING_SIZES))[:, None] == RING) / RING_SIZES[:, None]
 FREQUENCIES = RING_MEANS @ RADIUS / (2 * SIDE)  # in cycles per pixel
 # This share of the blocks, those whose brightness is plainest, show the chroma. Fewer blocks than these show nothing.
-PLAINER, LEAST_BLOCKS = 0.4, 6
+PLAIN_SHARE, LEAST_CHROMA_BLOCKS = 0.4, 6
 # So many rings are coarse: even plain blocks of a photograph have some of the scene in them.
-COARSE_RINGS = 4
+SCENE_RINGS = 4
 # Towards low frequencies noise levels off, unlike a scene. A ring rises by at most the last rise to this power.
-LEVELLING = 0.8
+RISE_EXPONENT = 0.8
 # A scene has up to this many times as much power in the chroma as in the brightness.
-MOST_COLOURFUL = 2.0
+MOST_SCENE_CHROMA = 2.0
 
 
 def opponent_powers(coefficients: Array) -> Array | None:
@@ -32,18 +32,18 @@ def opponent_powers(coefficients: Array) -> Array | None:
 
     `coefficients` is (3, patterns, blocks), over each colour's level. The error is that of the logarithm.
     """
-    if (count := int(PLAINER * coefficients.shape[2])) < LEAST_BLOCKS:
+    if (count := int(PLAIN_SHARE * coefficients.shape[2])) < LEAST_CHROMA_BLOCKS:
         return None
     mean = coefficients.mean(axis=0)
     brightness = RING_MEANS @ (3 * np.square(mean, dtype=float))
-    plain = np.argsort(PATTERNS[1:5] @ brightness[1:5])[:count]
+    plain = np.argsort(RING_SIZES[1:5] @ brightness[1:5])[:count]
     chroma = RING_MEANS @ np.square(coefficients[..., plain] - mean[:, plain], dtype=float).sum(axis=0) / 2
     # The median of a chi-square variable over its mean is (1 - 2 / (9 degrees of freedom))^3.
     typical = [
         np.median(power, axis=1) / (1 - 2 / (9 * freedom)) ** 3 + 1e-9
-        for power, freedom in ((brightness[:, plain], PATTERNS), (chroma, 2 * PATTERNS))
+        for power, freedom in ((brightness[:, plain], RING_SIZES), (chroma, 2 * RING_SIZES))
     ]
-    return np.array([*typical, 1.25 / np.sqrt(PATTERNS * count)])
+    return np.array([*typical, 1.25 / np.sqrt(RING_SIZES * count)])
 
 
 def chroma_spectrum(powers: Array | None, correlated: bool) -> Array | None:
@@ -56,12 +56,12 @@ def chroma_spectrum(powers: Array | None, correlated: bool) -> Array | None:
     if powers is None:
         return None
     brightness, chroma, error = powers
-    doubtful = COARSE_RINGS if correlated else len(PATTERNS) - 1
-    surely_noise = chroma * np.exp(-2 * error) - MOST_COLOURFUL * (brightness - brightness[-1]).clip(0)
+    doubtful = SCENE_RINGS if correlated else len(RING_SIZES) - 1
+    surely_noise = chroma * np.exp(-2 * error) - MOST_SCENE_CHROMA * (brightness - brightness[-1]).clip(0)
     surely_noise[:2] = 0  # a block's mean and its slopes follow any gradient of colour
     power = np.r_[np.inf, chroma[1:], chroma[-1]]
     for ring in reversed(range(doubtful)):
-        continued = power[ring + 1] * max(power[ring + 1] / power[ring + 2], 1) ** LEVELLING
+        continued = power[ring + 1] * max(power[ring + 1] / power[ring + 2], 1) ** RISE_EXPONENT
         power[ring] = np.clip(power[ring], power[ring + 1], max(continued, surely_noise[ring]))
     return power[:-1]
 
@@ -74,7 +74,7 @@ def in_rings(spectrum: Array) -> Array:
 
 def chroma_of_noise(tiles: Array) -> Array | None:
     """Return the chroma spectrum of (3, tiles, pixels) that hold no scene, each colour with a variance of 1."""
-    if tiles.shape[1] < LEAST_BLOCKS or tiles.shape[2] != SIDE**2:
+    if tiles.shape[1] < LEAST_CHROMA_BLOCKS or tiles.shape[2] != SIDE**2:
         return None
     coefficients = (tiles - tiles.mean(axis=0)) @ np.kron(COSINES, COSINES).T
     power = RING_MEANS @ np.square(coefficients).mean(axis=1).sum(axis=0) / 2 + 1e-9

@@ -9,7 +9,7 @@ from noiseest.arrays import Array
 # Neighbours up to this many pixels away count.
 MOST_LAG = 4
 # A correlation counts if it exceeds this, and this many of its standard errors.
-LEAST_CORRELATION, EVIDENCE = 0.02, 4.0
+LEAST_LAG_CORRELATION, CORRELATION_Z = 0.02, 4.0
 # If the furthest neighbours still have this correlation, the sum over all of them is unknown.
 MOST_AT_RIM = 0.05
 
@@ -30,7 +30,7 @@ def covariances(tiles: Array) -> Array:
     return sums(np.where(present, tiles, 0).astype(float)) / np.maximum(counts, 1)
 
 
-def slant_of(tiles: Array, least: float = LEAST_CORRELATION) -> Array | None:
+def slant_of(tiles: Array, least: float = LEAST_LAG_CORRELATION) -> Array | None:
     """Return half of how much more the neighbours down to the right share than those down to the left, or None.
 
     It is (MOST_LAG, MOST_LAG), from one step each way. No cosine pattern shows it: each runs along both diagonals.
@@ -45,7 +45,7 @@ def slant_of(tiles: Array, least: float = LEAST_CORRELATION) -> Array | None:
     scale = np.maximum(variance[variance > 0], np.median(variance[variance > 0]))[:, None, None]
     slants = halves / scale / np.mean(variance[variance > 0, None, None] / scale)
     mean, error = slants.mean(axis=0), slants.std(axis=0) / math.sqrt(len(slants))
-    clear = np.abs(mean) > np.maximum(least, EVIDENCE * error)
+    clear = np.abs(mean) > np.maximum(least, CORRELATION_Z * error)
     return mean * clear if clear.any() else None
 
 
@@ -67,8 +67,8 @@ def photon_spread(tiles: Array, light: Array) -> float | None:
     rim = np.ones(correlations.shape, bool)
     rim[1:-1, 1:-1] = False
     plateau = float(correlations[rim].mean())
-    if correlations[rim].max() > max(MOST_AT_RIM, EVIDENCE * errors) and plateau > MOST_AT_RIM / 4:
+    if correlations[rim].max() > max(MOST_AT_RIM, CORRELATION_Z * errors) and plateau > MOST_AT_RIM / 4:
         return None
     near = correlations[~rim] - plateau
-    clear = np.abs(near) > max(LEAST_CORRELATION, (EVIDENCE - 1) * errors)
+    clear = np.abs(near) > max(LEAST_LAG_CORRELATION, (CORRELATION_Z - 1) * errors)
     return max(float(near[clear].sum() / near.max()), 0.1) if clear.any() else 1.0

@@ -15,11 +15,11 @@ BIN_PIXELS = 9000
 # Photographs' bins differ by this much in log scale for no reason that a curve could describe.
 BIN_SCATTER = 0.01
 # A slope or a curvature must lower chi-square by this much, and change the scale somewhere by this share.
-EVIDENCE, MATERIAL = 10.0, 0.05
+LEAST_CHI_SQUARE_GAIN, LEAST_CURVE_CHANGE = 10.0, 0.05
 # Speckle is told from an even noise only if the intensities span this factor.
-LEAST_SPAN = 2.0
+LEAST_SPECKLE_SPAN = 2.0
 # Below its darkest bin the curve is followed only down to this share of that bin's variance.
-LEAST_EXTRAPOLATED = 0.05
+LEAST_VARIANCE_SHARE = 0.05
 # A curve misses its bins if they lie this far from it in log scale, as a root mean square beyond their errors.
 MOST_MISFIT = 0.08
 # A slope whose log has a larger standard error than this is no gain worth the name.
@@ -27,12 +27,12 @@ MOST_GAIN_ERROR = 0.25
 # The log of the photons' spread is off by about this share of itself.
 SPREAD_ERROR = 0.1
 # Fewer blocks than this make no bin of their own.
-LEAST_BLOCKS = 12
+LEAST_BIN_BLOCKS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """For each bin: its mean intensity, its scale, the error of the log scale, and texture's part in that."""
+    """The noise against brightness: each bin's intensity and scale, its log's error, and texture's part in that."""
 
     intensity: Array
     scale: Array
@@ -49,7 +49,10 @@ class Bins:
     def contrast(self) -> float | None:
         """Return the scale over the intensity, if that may be the same at all intensities, as for speckle."""
         lit = self.intensity > 0
-        if lit.sum() < max(3, len(lit) - 1) or self.intensity.max() < LEAST_SPAN * self.intensity[lit].min():
+        if (
+            lit.sum() < max(3, len(lit) - 1)
+            or self.intensity.max() < LEAST_SPECKLE_SPAN * self.intensity[lit].min()
+        ):
             return None
         logs = np.log(self.intensity[lit] / self.scale[lit])
         beyond = (np.abs(logs - np.median(logs)) - 2 * self.uncertainty[lit]).clip(0)
@@ -132,7 +135,7 @@ class CurveFit:
     @property
     def is_flat(self) -> bool:
         """Whether the curve hardly changes over the intensities of its bins."""
-        return bool(np.ptp(np.log(self.scale(self.bins.intensity))) < MATERIAL)
+        return bool(np.ptp(np.log(self.scale(self.bins.intensity))) < LEAST_CURVE_CHANGE)
 
     def speckle_contrast(self) -> float | None:
         """Return the scale over the intensity, if the bins follow that law clearly better than a line.
@@ -145,10 +148,10 @@ class CurveFit:
         rivals = [self.bins.power_law_misfit(0), self.bins.power_law_misfit(1 / 2)]
         if self.may_be_line:
             rivals.append(fit_polynomial(self.bins, 1).chi_square)
-        return contrast if min(rivals) - self.bins.power_law_misfit(1) > EVIDENCE else None
+        return contrast if min(rivals) - self.bins.power_law_misfit(1) > LEAST_CHI_SQUARE_GAIN else None
 
     def scale(self, levels: Array) -> Array:
-        least = LEAST_EXTRAPOLATED * (self.bins.scale.min() / self.unit) ** 2
+        least = LEAST_VARIANCE_SHARE * (self.bins.scale.min() / self.unit) ** 2
         return self.unit * np.sqrt(np.maximum(self.variance(levels), least))
 
     def level(self, levels: Array) -> Level:
@@ -224,7 +227,7 @@ def intensity_groups(levels: Array, block_pixels: int) -> Array:
     mixed = (2 * shares + (by_share - by_share[0]) / (np.ptp(by_share) or 1)) / 3
     edges = np.unique(np.interp(np.arange(1, count) / count, mixed, by_share))
     below = np.searchsorted(ordered, edges, "right")
-    kept = np.minimum(np.diff(below, prepend=0), len(levels) - below) >= LEAST_BLOCKS * 64 / block_pixels
+    kept = np.minimum(np.diff(below, prepend=0), len(levels) - below) >= LEAST_BIN_BLOCKS * 64 / block_pixels
     return np.searchsorted(edges[kept], levels)
 
 
@@ -260,6 +263,6 @@ def simplest_fit(bins: Bins, most: int = 2) -> CurveFit:
         fit = fit_polynomial(bins, degree)
         gained = (best.chi_square - fit.chi_square) / dispersion(fit.chi_square, len(bins.scale) - degree - 1)
         change = np.abs(np.log(fit.scale(bins.intensity) / best.scale(bins.intensity))).max()
-        if gained > EVIDENCE and change > MATERIAL:
+        if gained > LEAST_CHI_SQUARE_GAIN and change > LEAST_CURVE_CHANGE:
             best = fit
     return best

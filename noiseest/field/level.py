@@ -8,12 +8,12 @@ from noiseest.arrays import Array
 from noiseest.survey.survey import Cells
 
 # A level that changes by less than this share, in root mean square over the image, is called constant.
-MATERIAL = 0.06
+LEAST_LEVEL_CHANGE = 0.06
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """scale(I, y, x) = factor(y, x) * curve(I).
+    """The noise's scale at any intensity and place: scale(I, y, x) = factor(y, x) * curve(I).
 
     The curve's square is linear between its knots, and level beyond them: it stays within what was
     measured. The factor's cells divide the plane evenly, and its log is linear between their centres.
@@ -38,7 +38,7 @@ class Level:
         return np.exp(upper * (1 - down) + lower * down)
 
     def at(self, intensity: Array, y: Array, x: Array) -> Array:
-        """`y` and `x` are shares of the plane's height and width."""
+        """Return the scale at these intensities and places. `y` and `x` are shares of the plane's sides."""
         return self.by_intensity(intensity) * self.by_position(y, x)
 
     def overall(self, cells: Cells) -> float:
@@ -88,4 +88,4 @@ def root_mean_square(values: Array, weights: Array | None = None) -> float:
 
 def varies(scales: Array, weights: Array) -> bool:
     departures = scales / root_mean_square(scales, weights) - 1
-    return bool(np.sqrt(np.average(np.square(departures), weights=weights)) > MATERIAL)
+    return bool(np.sqrt(np.average(np.square(departures), weights=weights)) > LEAST_LEVEL_CHANGE)

@@ -8,9 +8,9 @@ from noiseest.arrays import Array
 from noiseest.field.finding import Finding
 
 # The level changes clearly if one plane's whole interval lies this many times above another's.
-UNSTEADY = 1.15
+UNSTEADY_RATIO = 1.15
 # A level is an outlier if it lies this many standard deviations from the others.
-OUTLYING = 4.0
+OUTLIER_Z = 4.0
 
 
 def shrunk_to_mean(levels: Array, errors: Array) -> Array:
@@ -23,7 +23,7 @@ def shrunk_to_mean(levels: Array, errors: Array) -> Array:
     distance = logs - np.average(logs, weights=1 / chance)
     # Chance alone gives the first mean a standard error of sqrt(2 / planes) times the second.
     real = max(np.mean(distance**2) - np.mean(chance) * (1 + 2 * np.sqrt(2 / len(logs))), 0)
-    outlying = np.square(distance / OUTLYING) / (chance + real)
+    outlying = np.square(distance / OUTLIER_Z) / (chance + real)
     return levels * np.exp(-distance * chance / (chance + real) / (1 + outlying**3))
 
 

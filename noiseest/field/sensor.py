@@ -14,7 +14,7 @@ class LadderStep:
 
 @dataclass(frozen=True)
 class SensorFigures:
-    """Each figure is None where the frames do not show it.
+    """A sensor's figures by the standard EMVA 1288. Each is None where the frames do not show it.
 
     `read_noise`, `dsnu` and `saturation_capacity` are in electrons, `prnu` and `linearity_error` are shares, and
     `snr_max` and `dynamic_range` are ratios. `linearity_basis` says what stood for the light: "exposure_time" or

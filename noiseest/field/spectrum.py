@@ -15,7 +15,7 @@ LEAST_CORRELATION = 0.05
 # More rounds than this would sharpen the chance scatter of the patterns' powers, and not the spectrum.
 DECONVOLUTION_ROUNDS = 8
 # Bands of frequency, in cycles per pixel. Little of a scene reaches the first, and next to nothing the others.
-BANDS = (0.25, 0.42, 0.52, math.inf)
+FINE_BAND_EDGES = (0.25, 0.42, 0.52, math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,7 @@ class Spectrum:
         return float(np.exp(np.linalg.lstsq(terms * weight[:, None], np.log(power) * weight)[0][0]))
 
     def band_powers(self) -> list[float]:
-        """Return the mean power in each of the `BANDS`, among the patterns nearer to the diagonal than to an axis.
+        """Return the mean power in each fine band, among the patterns nearer to the diagonal than to an axis.
 
         Stripes lie on the axes, and beside them coarse noise leaks into the fine patterns, since a block cuts it off.
         """
@@ -138,7 +138,7 @@ class Spectrum:
         frequency = patterns.radius / (2 * self.size) * is_slanted
         return [
             float(self.power[(low <= frequency) & (frequency < high)].mean()) + 1e-30
-            for low, high in pairwise(BANDS)
+            for low, high in pairwise(FINE_BAND_EDGES)
         ]
 
     def white_floor(self) -> float:
@@ -146,7 +146,7 @@ class Spectrum:
         return 0.95 * math.sqrt(min(self.band_powers()[-1] + sum(self.stripes or ()), 1))
 
     def is_correlated(self, pixels: int) -> bool:
-        """Among few `pixels`, a correlation must also lie four standard errors from 0."""
+        """Tell whether neighbours are correlated, and by four standard errors among so many `pixels`."""
         return max(map(abs, self.correlation())) > max(LEAST_CORRELATION, 4 / pixels**0.5)
 
 

@@ -20,7 +20,7 @@ from noiseest.survey.basis import cosines
 # for each channel alone, and for the two coarser views.
 RINGS = (0.5, 1.2, 2.3, 3.3, 4.6, 6.5, 9, 12, 15, 18, 30)
 COLOUR_RINGS, CHANNEL_RINGS = (0.5, 2.3, 4.6, 6.5, 9, 13, 30), (2.3, 6.5, 12, 30)
-COARSE_RINGS, COARSE_COLOUR_RINGS = (1.2, 2.3, 3.3, 4.6, 6.5, 9, 30), (1.2, 3.3, 6.5, 30)
+COARSE_VIEW_RINGS, COARSE_COLOUR_RINGS = (1.2, 2.3, 3.3, 4.6, 6.5, 9, 30), (1.2, 3.3, 6.5, 30)
 # Orthonormal: brightness, red against blue, and green against both.
 OPPONENTS = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(np.float32)
 # The logarithms of powers are divided by this, which keeps the features near 1.
@@ -62,7 +62,10 @@ class LogPower:
 
 
 def describe(lattice: Lattice, step: float, tables: Array | None = None) -> Description:
-    """`step` is that between the image's levels. `tables` are a JPEG file's quantisation steps, (2, 64)."""
+    """Return the features of every block, and the transforms that they came from.
+
+    `step` is that between the image's levels. `tables` are a JPEG file's quantisation steps, (2, 64).
+    """
     step /= lattice.unit
     coefficients = transform(lattice.views[0])
     by_channel = rings(BLOCK, CHANNEL_RINGS) @ np.square(coefficients)
@@ -240,7 +243,7 @@ def in_colour(power: Array, edges: tuple[float, ...], log: LogPower) -> Array:
 
 
 def shared_with_colour(opponents: Array, log: LogPower) -> Array:
-    """A scene's detail is the same in brightness and in colour, and noise is not."""
+    """Return the correlation of brightness and colour, which a scene's detail has and noise has not."""
     if len(opponents) == 1:
         return np.zeros((2, opponents.shape[-1]))
     middle = rings(BLOCK, (2.3, 9))[0]
@@ -287,7 +290,7 @@ def surroundings(lattice: Lattice, log: LogPower) -> list[Array]:
         opponents = to_opponents(view)
         power = np.square(transform(opponents))
         rows += [
-            log(rings(BLOCK, COARSE_RINGS) @ power[0]),
+            log(rings(BLOCK, COARSE_VIEW_RINGS) @ power[0]),
             quarters(opponents[0], log)[:3],
             in_colour(power, COARSE_COLOUR_RINGS, log),
         ]

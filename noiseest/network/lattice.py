@@ -19,7 +19,7 @@ MARGIN = 24
 # More blocks than this change the answer by less than 1 %.
 MOST_BLOCKS = 1024
 # In a large image the blocks lie so far apart that each has views of its own, which takes more memory.
-MOST_APART = 625
+MOST_SEPARATE_BLOCKS = 625
 # This many, about as many as an image has in training, give the answer to within a few percent.
 QUICK_BLOCKS = 192
 # A block is read if it holds this share of the data that the fullest block holds.
@@ -59,7 +59,7 @@ def cut_lattice(surveys: list[Survey], most_blocks: int = MOST_BLOCKS) -> Lattic
     middle = surveys[len(surveys) // 2]
     shape = middle.pixels.shape
     if math.prod(shape) > 4 * MOST_BLOCKS * BLOCK**2:
-        most_blocks = min(most_blocks, MOST_APART)
+        most_blocks = min(most_blocks, MOST_SEPARATE_BLOCKS)
     starts = lattice_starts(shape, middle.usable, most_blocks)
     # Only the rows and the columns that some view shows are ever touched.
     (rows, tops), (columns, lefts) = map(lines_in_view, starts, shape)
@@ -173,6 +173,7 @@ def fill_by_mirroring(planes: Array, known: Array) -> None:
 
 
 def mirror_along_rows(planes: Array, known: Array, radius: int) -> None:
+    """Fill in place the unknown pixels within `radius` of a known one in their row, and mark them as known."""
     row, column = np.nonzero(~known)
     if not len(row):
         return

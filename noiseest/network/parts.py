@@ -14,9 +14,9 @@ from noiseest.field.field import Uncertainty
 from noiseest.network.prediction import Prediction
 
 # The parts are read apart if the variance changes by this factor across their border.
-LEAST_STEP = 2.0
+LEAST_VARIANCE_STEP = 2.0
 # The network needs this many blocks.
-LEAST_BLOCKS = 9
+LEAST_PART_BLOCKS = 9
 
 
 def loud_places(whole: Prediction) -> Array | None:
@@ -24,20 +24,24 @@ def loud_places(whole: Prediction) -> Array | None:
     logs, used = np.log(whole.blocks.variance), whole.lattice.used
     # A level that follows the brightness has a step at every edge, and the network has learned to read that.
     # A quiet part that happens to be dark leaves it in two minds about the brightness.
-    if whole.traits.surely_by_brightness or whole.traits.by_position <= 0.5 or len(logs) < 2 * LEAST_BLOCKS:
+    if (
+        whole.traits.surely_by_brightness
+        or whole.traits.by_position <= 0.5
+        or len(logs) < 2 * LEAST_PART_BLOCKS
+    ):
         return None
     # Each block goes with most of its neighbours, so that the parts are areas and not a choice of single blocks.
     votes = np.zeros(used.shape, np.float32)
     votes[used] = np.sign(logs - best_cut(logs))
     loud = smoothed(votes, width=1) > 0
-    if not LEAST_BLOCKS <= loud[used].sum() <= len(logs) - LEAST_BLOCKS:
+    if not LEAST_PART_BLOCKS <= loud[used].sum() <= len(logs) - LEAST_PART_BLOCKS:
         return None
     # A block counts by how near the other part is. So a level that changes gradually has no step.
     low, high = (
         np.average(logs, weights=(own * smoothed((used & ~own).astype(np.float32), width=2))[used] + 1e-12)
         for own in (~loud, loud)
     )
-    return loud if high - low > np.log(LEAST_STEP) else None
+    return loud if high - low > np.log(LEAST_VARIANCE_STEP) else None
 
 
 def best_cut(values: Array) -> float:

@@ -17,11 +17,11 @@ from noiseest.survey.basis import PLANE, basis
 from noiseest.survey.survey import Survey
 
 # A block with this much more texture than the plainest is trusted by half.
-HALF_TRUST = 0.15
+HALF_TRUST_TEXTURE = 0.15
 # Beyond this tail weight 1/nu, which is nu = 4, an image shows its variance too poorly to be learned.
 CAPPED_TAIL = 0.25
 # A trait with less chance than this is ruled out.
-RULED_OUT = 0.03
+NEGLIGIBLE_CHANCE = 0.03
 # Many curves pass for a straight line, so one is fitted only if the network gives it this chance.
 LINE_CHANCE = 0.2
 # The factor on position is smoothed over this many blocks.
@@ -52,7 +52,7 @@ class Traits:
 
     @property
     def surely_by_brightness(self) -> bool:
-        return self.by_brightness > 1 - RULED_OUT
+        return self.by_brightness > 1 - NEGLIGIBLE_CHANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Prediction:
     def trust(self) -> Array:
         """From 0 to 1, how nearly each block holds noise alone."""
         excess = (self.texture - np.quantile(self.texture, 0.05)).clip(0)
-        return self.lattice.present**4 / (1 + np.square(excess / HALF_TRUST))
+        return self.lattice.present**4 / (1 + np.square(excess / HALF_TRUST_TEXTURE))
 
     @cached_property
     def standardised(self) -> Array:

@@ -22,11 +22,11 @@ TEXTURE_SCALE = 4
 # The network adds this many squared steps between levels to each variance.
 VARIANCE_FLOOR = 0.01
 # This share of the blocks, those with the least texture, show how the colours share their noise.
-PLAINER = 0.3
+COLOUR_BLOCK_SHARE = 0.3
 # They count as much as the network for each colour's share if the typical block has this texture.
-HALF_WEIGHT = 0.015
+HALF_WEIGHT_TEXTURE = 0.015
 # A block shows the noise of the colour differences unless this share of its pixels is clipped.
-MOST_CLIPPED = 0.1
+MOST_CLIPPED_FOR_CHROMA = 0.1
 
 
 def predict(surveys: list[Survey], tables: Array | None = None, quick: bool = False) -> list[Prediction]:
@@ -60,7 +60,7 @@ def read_lattice(lattice: Lattice, surveys: list[Survey], tables: Array | None) 
     colours = opponents = None
     if len(surveys) == 3:
         colours, variances = between_colours(description.coefficients, texture, variances)
-        unclipped = lattice.clipped.sum(axis=0) < MOST_CLIPPED
+        unclipped = lattice.clipped.sum(axis=0) < MOST_CLIPPED_FOR_CHROMA
         levels = np.sqrt(variances[:, None, unclipped]).astype(np.float32)
         opponents = opponent_powers(description.coefficients[..., unclipped] / levels)
     stripes = description.stripes * MEAN_OVER_MEDIAN / np.average(variances, 1, lattice.present)[:, None]
@@ -92,15 +92,18 @@ def between_colours(coefficients: Array, texture: Array, variances: Array) -> tu
     """Return the correlation between the channels' noise, and the `variances` shared out among them anew.
 
     The plainer blocks, less their shading, show both.
-    Their weight in the shares is 1 / (1 + (texture / HALF_WEIGHT)^2).
+    Their weight in the shares is 1 / (1 + (texture / HALF_WEIGHT_TEXTURE)^2).
     """
-    beyond_shading, plain = rings(BLOCK, (1.5, 30))[0] > 0, texture <= np.quantile(texture, PLAINER)
+    beyond_shading, plain = (
+        rings(BLOCK, (1.5, 30))[0] > 0,
+        texture <= np.quantile(texture, COLOUR_BLOCK_SHARE),
+    )
     fine = coefficients[:, beyond_shading][..., plain].astype(float)  # (channels, patterns, blocks)
     # A block with a speck or an outlier counts no more than a typical one.
     power = np.square(fine).mean(axis=1)
     weight = 1 / (np.maximum(power.mean(axis=0), np.quantile(power.mean(axis=0), 0.75)) + 1e-30)
     values = (fine * np.sqrt(weight)).reshape(3, -1)
     ratios = np.median((power + 1e-9) / variances[:, plain], axis=1)
-    shared = variances * ratios[:, None] ** (1 / (1 + np.square(np.median(texture) / HALF_WEIGHT)))
+    shared = variances * ratios[:, None] ** (1 / (1 + np.square(np.median(texture) / HALF_WEIGHT_TEXTURE)))
     correlation = valid_correlation(values @ values.T + 1e-12 * np.eye(3))
     return correlation, shared * variances.sum() / shared.sum()

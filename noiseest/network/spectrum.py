@@ -16,7 +16,10 @@ MEASURED_SHARE = 0.3
 
 
 def spectrum_of(power: Array, trust: Array, ring_powers: Array) -> Spectrum:
-    """`power` is (patterns, blocks), row by row and over each block's variance. `ring_powers` are the network's."""
+    """Join the network's `ring_powers` and the trusted blocks' own power into one spectrum.
+
+    `power` is (patterns, blocks), row by row and over each block's variance.
+    """
     weight = trust**2 / (1 + np.minimum(power[BLOCK + 2 :].mean(axis=0), 1e3) ** 4)
     measured = power @ weight / weight.sum() + 1e-9
     averaging = rings(BLOCK, SPECTRUM_RINGS)

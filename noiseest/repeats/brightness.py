@@ -13,15 +13,15 @@ from noiseest.survey.blocks import SIZE
 # Frames are of one exposure if their means differ by less than this share of their noise,
 SAME_MEAN = 0.25
 # plus this share of the scene's contrast, which is what flicker may do,
-FLICKER = 0.25
+FLICKER_OF_CONTRAST = 0.25
 # or if their noise differs by less than this share, and their means by less than this many times the noise.
 # Further apart, one of them is quiet because it is saturated.
-SAME_NOISE, FAR_MEAN = 0.05, 30.0
+SAME_NOISE, SATURATED_DISTANCE = 0.05, 30.0
 # If no two frames are that alike, they are paired all the same, unless they are on other scales: their noise differs
 # by the first factor and their means by this many times the noise, or their noise by the last factor.
 OTHER_NOISE, OTHER_MEAN, OTHER_SCALE = 1.5, 5.0, 10.0
 # A frame's brightness leaves out this share of the pixels at either end, for the sake of heavy tails.
-TRIMMED = 0.002
+TRIMMED_SHARE = 0.002
 # It is judged on about this many blocks.
 JUDGED_BLOCKS = 384
 
@@ -46,7 +46,7 @@ class Brightness:
             return Brightness(0.0, 0.0, 0.0, 1.0)
         usable: Array = cut[0][row, :, column].reshape(len(row), -1)
         blocks: Array = cut[1][row, :, column].reshape(len(row), -1).astype(float)
-        low, high = np.quantile(blocks[usable], [TRIMMED, 1 - TRIMMED])
+        low, high = np.quantile(blocks[usable], [TRIMMED_SHARE, 1 - TRIMMED_SHARE])
         blocks = np.where(usable, blocks, low).clip(low, high) - low
         mean, block_means = blocks[usable].mean(), blocks.sum(axis=1) / usable.sum(axis=1)
         steps = np.abs(np.diff(blocks))[usable[:, 1:] & usable[:, :-1]]
@@ -71,6 +71,6 @@ class Brightness:
         if self.has_other_scale(other):
             return False
         distance, noise = abs(self.mean - other.mean), min(self.roughness, other.roughness)
-        if self.as_rough_as(other, 1 + SAME_NOISE) and distance < FAR_MEAN * noise:
+        if self.as_rough_as(other, 1 + SAME_NOISE) and distance < SATURATED_DISTANCE * noise:
             return True
-        return self.is_same(other, FLICKER * min(self.contrast, other.contrast))
+        return self.is_same(other, FLICKER_OF_CONTRAST * min(self.contrast, other.contrast))

@@ -11,7 +11,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.sensor import LadderStep, SensorFigures
-from noiseest.repeats.ladder import FALLEN
+from noiseest.repeats.ladder import SATURATED_VARIANCE_SHARE
 from noiseest.repeats.residuals.transfer import LINEAR_RANGE
 from noiseest.repeats.rungs import Rung
 
@@ -21,11 +21,11 @@ LINEARITY_RANGE, PRNU_RANGE = (0.05, 0.95), (0.25, 0.75)
 LEAST_RUNGS = 5
 # Rungs count as equal steps of light if each gap is the usual one to within this share, and at most two lie between.
 # Exposure times count as the light if they explain the signals to within the same share.
-EQUAL, MOST_BETWEEN = 0.2, 2
+LIGHT_TOLERANCE, MOST_EXTRA_RUNGS = 0.2, 2
 # A rung can stand for the dark level if it has less than this share of the greatest variance.
-DIM = 0.02
+DIM_VARIANCE_SHARE = 0.02
 # A field is flat if its darkest blocks lie less than this share of the signal below its mean.
-FLAT = 0.2
+MOST_SHADING = 0.2
 # Rounding leaves the temporal variance of dark frames unknown below this many squared steps.
 LEAST_DARK_VARIANCE = 0.24
 
@@ -59,7 +59,7 @@ class DataSheet:
     @property
     def dark_mean(self) -> float | None:
         """A rung with next to none of the greatest variance has next to no signal, even if it is clipped."""
-        is_dim = self.rungs[0].temporal_std ** 2 < DIM * self.rungs[self.top].temporal_std ** 2
+        is_dim = self.rungs[0].temporal_std ** 2 < DIM_VARIANCE_SHARE * self.rungs[self.top].temporal_std ** 2
         return self.rungs[0].mean if self.dark_std or (is_dim and self.offset is None) else self.offset
 
     @cached_property
@@ -75,7 +75,10 @@ class DataSheet:
     @property
     def is_usable(self) -> bool:
         """Whether the signals are known, and are those of a flat field."""
-        return self.dark_mean is not None and self.rungs[self.top].contrast < FLAT * self.signal[self.top]
+        return (
+            self.dark_mean is not None
+            and self.rungs[self.top].contrast < MOST_SHADING * self.signal[self.top]
+        )
 
     @property
     def read_noise(self) -> float | None:
@@ -109,7 +112,7 @@ class DataSheet:
     def saturation_capacity(self) -> float | None:
         """The electrons at the rung where the variance peaks: (mu - mu_dark) / K, had the response stayed linear."""
         after = [rung.temporal_std / self.rungs[self.top].temporal_std for rung in self.rungs[self.top + 1 :]]
-        saturates = self.has_blank_frames or min(after, default=1) ** 2 < FALLEN
+        saturates = self.has_blank_frames or min(after, default=1) ** 2 < SATURATED_VARIANCE_SHARE
         if not (self.gain and self.is_usable and saturates):
             return None
         signal, light = float(self.signal[self.top]), self.light[1]
@@ -135,10 +138,10 @@ class DataSheet:
             return None, {}
         times = np.array([self.rungs[index].exposure_time or math.nan for index in lit])
         rates = self.signal[lit] / times
-        if (np.abs(rates / np.median(rates) - 1) < EQUAL).all():
+        if (np.abs(rates / np.median(rates) - 1) < LIGHT_TOLERANCE).all():
             return "exposure_time", dict(zip(lit, times.tolist(), strict=True))
         steps = [lit[place] for place in equal_steps(self.signal[lit])]
-        if len(steps) < max(len(lit) - MOST_BETWEEN, LEAST_RUNGS):
+        if len(steps) < max(len(lit) - MOST_EXTRA_RUNGS, LEAST_RUNGS):
             return None, {}
         return "equal_steps", {index: float(number) for number, index in enumerate(steps)}
 
@@ -159,6 +162,6 @@ def equal_steps(values: Array) -> list[int]:
     gap, places = float(np.median(np.diff(values))), [0]
     while True:
         distances = np.abs(values - values[places[-1]] - gap)
-        if distances.min() > EQUAL * gap:
+        if distances.min() > LIGHT_TOLERANCE * gap:
             return places
         places.append(int(distances.argmin()))

@@ -11,11 +11,11 @@ from noiseest.repeats.residuals.planes import as_blocks, grid_of, robust_scale
 from noiseest.survey.blocks import SIZE, row_means
 
 # Blotches of noise do not reach across this many blocks, and along a diagonal neither do stripes.
-LAG = 2
+DRIFT_LAG = 2
 # Blocks that far apart share a drift if their means are correlated by more than this.
 DRIFT_CORRELATION = 0.15
 # The width, in blocks, of the Gaussian filter that follows a drift.
-WIDTH = 3.0
+DRIFT_WIDTH = 3.0
 # Pixels, and blocks, count as outliers beyond this many standard deviations of those around them.
 OUTLYING_PIXEL, OUTLYING_BLOCK = 1.5, 6.0
 
@@ -28,9 +28,11 @@ def smooth_part(plane: Array, usable: Array) -> tuple[Array, float]:
     means, weight = without_outliers(means), present + 1e-6
     if not is_long_ranged(means, present > 0):
         return np.zeros((1, 1), np.float32), 0.0
-    smooth = ndimage.gaussian_filter(weight * means, WIDTH) / ndimage.gaussian_filter(weight, WIDTH)
+    smooth = ndimage.gaussian_filter(weight * means, DRIFT_WIDTH) / ndimage.gaussian_filter(
+        weight, DRIFT_WIDTH
+    )
     # Subtracting a filter k takes 2 k(0) - sum(k^2) of the variance of the blocks' means.
-    return interpolated(smooth, plane.shape), 3 / (4 * math.pi * WIDTH**2) / SIZE**2
+    return interpolated(smooth, plane.shape), 3 / (4 * math.pi * DRIFT_WIDTH**2) / SIZE**2
 
 
 def block_means(plane: Array, usable: Array) -> Array:
@@ -42,16 +44,18 @@ def block_means(plane: Array, usable: Array) -> Array:
 
 
 def is_long_ranged(means: Array, known: Array) -> bool:
-    """Tell whether blocks `LAG` apart are correlated, and by more than chance."""
+    """Tell whether blocks `DRIFT_LAG` apart are correlated, and by more than chance."""
     centred = (means - means[known].mean()) * known if known.any() else 0 * means
-    upper, lower = centred[:-LAG], centred[LAG:]
-    products = np.r_[upper[:, :-LAG] * lower[:, LAG:], upper[:, LAG:] * lower[:, :-LAG]]
+    upper, lower = centred[:-DRIFT_LAG], centred[DRIFT_LAG:]
+    products = np.r_[
+        upper[:, :-DRIFT_LAG] * lower[:, DRIFT_LAG:], upper[:, DRIFT_LAG:] * lower[:, :-DRIFT_LAG]
+    ]
     material = DRIFT_CORRELATION * np.count_nonzero(products) * np.square(centred).sum() / max(known.sum(), 1)
     return bool(products.sum() > max(material, 4 * math.sqrt(np.square(products).sum())))
 
 
 def without_outliers(means: Array) -> Array:
-    """What moved is no drift: the median of the surroundings stands in for it."""
+    """Replace outlying blocks by the median of their surroundings, since what moved is no drift."""
     typical = ndimage.median_filter(means, 5, mode="nearest")
     return np.where(np.abs(means - typical) > OUTLYING_BLOCK * robust_scale(means - typical), typical, means)
 

@@ -17,12 +17,14 @@ from noiseest.survey.survey import Survey
 # Every pair is measured in full until the pairs of all planes have this many pixels, and at least the second number.
 MEASURED_PIXELS, LEAST_MEASURED = 2**21, 8
 # From then on the gaps grow, so that each tenfold length adds this share of as many pairs again.
-THINNING = 0.75
+PAIRS_PER_DECADE = 0.75
 
 
 class Exposure:
+    """Sums up the pairs of frames at one brightness. Of a long series, only a thinning share is measured in full."""
+
     def __init__(self, survey: Survey, live: Array, planes: int) -> None:
-        """`survey` is that of its first frame. `live` pixels can show noise. All `planes` share the time."""
+        """Start from the `survey` of the first frame. `live` pixels can show noise. All `planes` share the time."""
         blocks = survey.overview.blocks
         self.live = live
         self.sums = ResidualSums(live.shape, float(np.median(blocks.centre)), blocks.unit, survey.sensor)
@@ -37,7 +39,7 @@ class Exposure:
         self.third_moment = self.third_error = 0.0
 
     def in_units(self, frame: RepeatFrame) -> Array:
-        """No pixel is followed so far that its fourth power would overflow."""
+        """Return a frame in the unit of the sums, bounded so that no fourth power overflows."""
         values = np.where(frame.usable & self.live, frame.pixels, self.sums.origin).astype(float, copy=False)
         return ((values - self.sums.origin) / self.sums.unit).clip(-1e9, 1e9).astype(np.float32)
 
@@ -48,7 +50,7 @@ class Exposure:
         self.monitor.add(numbers[1], second)
         self.pixels.add(first, second)
         pair = len(self.monitor.pairs) - 1
-        gap = math.log(10) / THINNING * (pair - self.room) / self.room
+        gap = math.log(10) / PAIRS_PER_DECADE * (pair - self.room) / self.room
         if pair >= self.room and pair - self.measured[-1] <= gap:
             return False
         self.measured.append(pair)
@@ -66,7 +68,7 @@ class Exposure:
         return residual
 
     def add_third_moment(self, residual: Residual) -> None:
-        """The covariance of a pair's variance with its mean is half of the noise's third moment."""
+        """Add a pair's third moment of the noise, which is twice the covariance of its variance with its mean."""
         square = np.square(residual.noise[residual.still], dtype=float)
         if len(square):
             excess = (residual.scene - residual.neighbours)[residual.still]

@@ -11,9 +11,9 @@ from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey
 
 # Beside a padded margin, at most this share of the pixels takes its value in one frame and not in the other.
-STRAY = 0.002
+MOST_STRAY_SHARE = 0.002
 # A blank area keeps this share of its pixels from frame to frame. The rest is its rim.
-STEADY = 0.9
+STEADY_BLANK_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class RepeatFrame:
 
 
 def is_copy(first: RepeatFrame, second: RepeatFrame) -> bool:
-    """A camera or a file may deliver one frame twice."""
+    """Tell whether two frames differ only by a constant, as when a camera delivers one twice."""
     both: Array = first.usable & second.usable
     # Some rows settle it for all but a copy.
     for rows in (np.s_[:: len(both) // 8 + 1], np.s_[:]):
@@ -43,7 +43,7 @@ def padding(first: RepeatFrame, second: RepeatFrame) -> Array:
     earlier, later = (first.usable & (frame.pixels == lowest) for frame in (first, second))
     both = earlier & later
     stray, rest = np.count_nonzero(earlier ^ later), np.count_nonzero(first.usable & ~both)
-    return both & (np.count_nonzero(both) >= SIZE**2 and stray <= STRAY * rest)
+    return both & (np.count_nonzero(both) >= SIZE**2 and stray <= MOST_STRAY_SHARE * rest)
 
 
 def live_pixels(survey: Survey, first: RepeatFrame, second: RepeatFrame) -> Array:
@@ -58,7 +58,9 @@ def live_pixels(survey: Survey, first: RepeatFrame, second: RepeatFrame) -> Arra
     blank, equal = survey.cells.blank, first.pixels == second.pixels
     if blank.any():
         areas, count = ndimage.label(blank)
-        steady = np.r_[False, ndimage.mean(equal, stretched(areas, shape), np.arange(1, count + 1)) > STEADY]
+        steady = np.r_[
+            False, ndimage.mean(equal, stretched(areas, shape), np.arange(1, count + 1)) > STEADY_BLANK_SHARE
+        ]
         near = stretched(ndimage.binary_dilation(steady[areas], square), shape)
         live &= ~(near & ndimage.binary_opening(equal, square))
     return live

@@ -8,13 +8,13 @@ from noiseest.field.field import NoiseField
 from noiseest.repeats.exposure import Exposure
 
 # Past the peak of the transfer curve, an exposure is saturated if it has less than this share of the peak's variance.
-FALLEN = 0.9
+SATURATED_VARIANCE_SHARE = 0.9
 # Dark current and stray light may give dark frames this share of their variance.
 DARK_SIGNAL = 0.15
 # The means of their blocks differ by less than this many times their noise, since they show no scene.
 DARK_CONTRAST = 2.0
 # Frames were rescaled if their means differ by this factor and their noise follows to within this share.
-RESCALED, IN_PROPORTION = 1.5, 0.05
+LEAST_RESCALING, PROPORTION_TOLERANCE = 1.5, 0.05
 
 
 def unsaturated(exposures: list[Exposure]) -> list[Exposure]:
@@ -25,7 +25,10 @@ def unsaturated(exposures: list[Exposure]) -> list[Exposure]:
     for exposure in ordered[1:]:
         points = exposure.sums.points(unit)
         variance = points.pooled().variance[0]
-        if np.average(points.saturated, weights=points.pixels) < 0.5 and variance > FALLEN * peak:
+        if (
+            np.average(points.saturated, weights=points.pixels) < 0.5
+            and variance > SATURATED_VARIANCE_SHARE * peak
+        ):
             kept.append(exposure)
         peak = max(peak, variance)
     return kept
@@ -59,7 +62,7 @@ def look_rescaled(exposures: list[Exposure]) -> bool:
     unit = exposures[0].sums.unit
     pooled = [exposure.sums.points(unit).pooled() for exposure in exposures]
     means = np.array([points.intensity[0] for points in pooled]) / unit
-    if means.min() <= 0 or means.max() < RESCALED * means.min():
+    if means.min() <= 0 or means.max() < LEAST_RESCALING * means.min():
         return False
     ratios = np.sqrt([points.variance[0] for points in pooled]) / means
-    return bool(ratios.max() < (1 + IN_PROPORTION) * ratios.min())
+    return bool(ratios.max() < (1 + PROPORTION_TOLERANCE) * ratios.min())

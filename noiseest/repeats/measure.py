@@ -10,7 +10,7 @@ from noiseest.errors import NoEstimateError
 from noiseest.field.field import Z95, FixedPattern, NoiseField
 from noiseest.field.finding import Finding
 from noiseest.field.level import root_mean_square
-from noiseest.field.plane_levels import UNSTEADY, unsteady_finding
+from noiseest.field.plane_levels import UNSTEADY_RATIO, unsteady_finding
 from noiseest.field.sensor import SensorFigures
 from noiseest.repeats import intervals, ladder
 from noiseest.repeats.changes import exceeds_finest_noise
@@ -116,7 +116,7 @@ def over_all_frames(
     """
     levels, errors = exposure.monitor.levels()
     spread = (levels * np.exp(-Z95 * errors)).max() / (levels * np.exp(Z95 * errors)).min()
-    if spread < UNSTEADY:
+    if spread < UNSTEADY_RATIO:
         return field, 1.0, True
     overall, are_alike = root_mean_square(levels), not spread > MOST_FRAME_RATIO
     if not is_ladder:

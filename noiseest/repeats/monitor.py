@@ -12,14 +12,14 @@ from noiseest.network.tiles import FINE, MIDDLE, Tiles, Tiling
 from noiseest.repeats.frames import RepeatFrame
 
 # The planes of an exposure together are monitored in about this many tiles, and each in at least the second number.
-MONITORED_TILES, LEAST_TILES = 64, 12
+MONITORED_TILES, LEAST_MONITORED_TILES = 64, 12
 # Frames are compared at these distances.
 LAGS = (1, 2, 4, 8, 16, 32)
 BANDS = np.array([FINE, MIDDLE], np.float32).T
 # A variance that grows by less than this factor from one distance to the next, beyond chance, has levelled off.
-LEVEL = 1.05
+PLATEAU_RATIO = 1.05
 # Bands and tiles agree if their ratios lie within this factor.
-AGREED = 1.25
+AGREEMENT_RATIO = 1.25
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ class FrameMonitor:
     """Follows the same few tiles through every frame of one exposure, including those that are not measured in full."""
 
     def __init__(self, live: Array, unit: float, planes: int) -> None:
-        self.tiling = Tiling.over(live.shape, live, max(MONITORED_TILES // planes, LEAST_TILES), unit)
+        self.tiling = Tiling.over(
+            live.shape, live, max(MONITORED_TILES // planes, LEAST_MONITORED_TILES), unit
+        )
         # The last frames, each as (tiles, patterns) with NaN in a tile that lacks data.
         self.recent: deque[Array] = deque(maxlen=LAGS[-1])
         tiles = len(self.tiling.tops) * len(self.tiling.lefts)
@@ -53,6 +55,7 @@ class FrameMonitor:
         self.last_logs: Array | None = None
 
     def add(self, number: int, frame: RepeatFrame) -> None:
+        """Cut a frame's tiles, and compare them with those of the frames at each of the `LAGS` before it."""
         cut = self.tiling.cut(frame.pixels, frame.usable)
         values = Tiles.of([cut]).coefficients.reshape(self.total.shape).clip(-1e15, 1e15).astype(np.float32)
         self.total += values
@@ -69,7 +72,10 @@ class FrameMonitor:
         self.numbers.append(number)
 
     def log_variances(self, first: Array, second: Array) -> tuple[float, float, float]:
-        """A difference gives the sum of two variances. The frames' own powers give their difference (Grubbs, 1948)."""
+        """Return the log variance of each of two frames, and the error of their mean.
+
+        A difference gives the sum of two variances. The frames' own powers give their difference (Grubbs, 1948).
+        """
         both = np.square(second - first, dtype=float).sum(axis=1)
         known = np.isfinite(both)
         if known.sum() < 2 or not both[known].any():
@@ -118,12 +124,12 @@ class FrameMonitor:
             ]
             (least, error), most = min(groups), max(groups)[0]
             pooled = ratio_of(far.sum(axis=1), variances[0].sum(axis=1))[0]
-            if step == 0 and math.log(most * LEVEL) < -2 * error:
+            if step == 0 and math.log(most * PLATEAU_RATIO) < -2 * error:
                 return SharedNoise(pooled, pooled, settled=False)
-            growth = math.log((pooled if most < AGREED * least else least) / found.ratio)
-            if growth > last_growth + math.log(LEVEL):
+            growth = math.log((pooled if most < AGREEMENT_RATIO * least else least) / found.ratio)
+            if growth > last_growth + math.log(PLATEAU_RATIO):
                 return SharedNoise() if step == 1 else found
-            if growth < math.log(LEVEL) + 2 * error:
+            if growth < math.log(PLATEAU_RATIO) + 2 * error:
                 ratio = found.ratio * math.exp(max(growth, 0)) if found.ratio > 1 else 1.0
                 return SharedNoise(ratio, max(ratio, found.most))
             ratio = found.ratio * math.exp(growth)

@@ -13,26 +13,26 @@ from noiseest.repeats.residuals.planes import as_blocks, grid_of, robust_scale, 
 from noiseest.survey.blocks import SIZE, row_means
 
 # A block has changed if its evidence is this many standard deviations.
-CHANGED = 5.0
+CHANGE_Z = 5.0
 # A change seldom ends at a block's edge, so less will do next to a block that has changed.
-SPREADING = 3.0
+ADJACENT_CHANGE_Z = 3.0
 # The width in pixels of the filter that brings out spots and patches. Optics draw nothing much finer.
 SPOT_WIDTH = 1.2
 # The coarseness of white noise scatters from block to block by this share of its lower third's.
 LEAST_SCATTER = 0.25
 # A spike exceeds its neighbours by this many standard deviations.
-SPIKE = 1.0
+SPIKE_MARGIN = 1.0
 # A block is loud if its differences are this many times those beside it, in a line less than this many blocks wide,
-LOUD_EDGE, THICKEST = 1.4, 3
+LOUD_EDGE, MOST_EDGE_BLOCKS = 1.4, 3
 # or this many times those of the median block.
 LOUD_PATCH = 2.0
 # The share of the still blocks that count as the brightest.
-BRIGHTEST = 0.05
+BRIGHTEST_SHARE = 0.05
 # Chance flags far less than this share of an edge.
-GOOD_PART = 0.2
-TOUCHING = np.ones((3, 3), bool)
+LEAST_CHANGED_SHARE = 0.2
+NEIGHBOURHOOD = np.ones((3, 3), bool)
 # In blocks with less than this share of the median's fine noise, rounding makes patches of its own.
-QUIET = 0.5
+QUIET_NOISE_SHARE = 0.5
 
 
 def changed_blocks(noise: Array, mean: Array, sparse: bool) -> Array:
@@ -43,16 +43,16 @@ def changed_blocks(noise: Array, mean: Array, sparse: bool) -> Array:
     bounded = noise if sparse else without_spikes(noise)
     fine = finest_noise(bounded)
     evidence = coarseness(bounded, fine)
-    surely = evidence > CHANGED
+    surely = evidence > CHANGE_Z
     if surely.any():  # the louder noise on a bright spot has the spot's form, but only until it is evened out
         even = as_if_equally_bright(bounded, fine, mean)
         even = even if sparse else without_spikes(even)
-        surely &= coarseness(even, finest_noise(even)) > CHANGED
+        surely &= coarseness(even, finest_noise(even)) > CHANGE_Z
     if not surely.any():
         return surely
-    changed = ndimage.binary_propagation(surely, TOUCHING, evidence > SPREADING)
+    changed = ndimage.binary_propagation(surely, NEIGHBOURHOOD, evidence > ADJACENT_CHANGE_Z)
     size = row_means(np.abs(as_blocks(noise))).reshape(grid)
-    edges = size > LOUD_EDGE * ndimage.grey_opening(size, THICKEST)
+    edges = size > LOUD_EDGE * ndimage.grey_opening(size, MOST_EDGE_BLOCKS)
     patches = size > LOUD_PATCH * np.median(size)
     return changed | largely_changed(edges, changed) | largely_changed(patches, changed)
 
@@ -73,7 +73,7 @@ def hidden_variance(noise: Array, mean: Array, changed: Array, whole: Array) -> 
     if not still.any() or not changed.any():
         return hidden
     brightness = row_means(as_blocks(mean)).reshape(changed.shape)
-    brightest = still & (brightness >= np.quantile(brightness[still], 1 - BRIGHTEST))
+    brightest = still & (brightness >= np.quantile(brightness[still], 1 - BRIGHTEST_SHARE))
     beyond = whole & changed & (brightness > brightness[brightest].mean())
     variance = row_means(np.square(as_blocks(noise))).reshape(changed.shape)
     fine = np.square(finest_noise(noise, order=2))
@@ -87,10 +87,10 @@ def hidden_variance(noise: Array, mean: Array, changed: Array, whole: Array) -> 
 
 def largely_changed(loud: Array, changed: Array) -> Array:
     """Return each connected loud area of which a good part has changed."""
-    areas, count = ndimage.label(loud, TOUCHING)
+    areas, count = ndimage.label(loud, NEIGHBOURHOOD)
     sizes = np.maximum(np.bincount(areas.ravel()), 1)
     shares = np.bincount(areas.ravel(), changed.ravel(), count + 1) / sizes
-    return loud & (shares > GOOD_PART)[areas]
+    return loud & (shares > LEAST_CHANGED_SHARE)[areas]
 
 
 def shimmer(noise: Array, slopes: list[Array], changed: Array) -> float:
@@ -123,7 +123,7 @@ def without_spikes(noise: Array) -> Array:
         np.minimum(np.maximum(above, below), np.maximum(left, right)),
         np.maximum(np.minimum(above, below), np.minimum(left, right)),
     )
-    limit = beside + np.float32(SPIKE * robust_scale(thinned(noise)))
+    limit = beside + np.float32(SPIKE_MARGIN * robust_scale(thinned(noise)))
     return noise.clip(-limit, limit)
 
 
@@ -145,5 +145,5 @@ def coarseness(noise: Array, fine: Array) -> Array:
     low, high = np.quantile(coarse[live] / fine[live], [0.1, 0.3])
     scatter = max((high - low) / (1.28 - 0.52), LEAST_SCATTER * high)
     around = ndimage.median_filter(fine, 3)
-    ratio = coarse / np.maximum(np.maximum(fine, around), QUIET * np.median(fine[live]))
+    ratio = coarse / np.maximum(np.maximum(fine, around), QUIET_NOISE_SHARE * np.median(fine[live]))
     return (ratio - high) / scatter - 0.52

@@ -26,9 +26,9 @@ from noiseest.survey.blocks import SIZE
 # Frames show different scenes if this share of the spread of their tiles' medians is not common to both,
 MOST_UNSHARED = 0.4
 # and if that is this many times the spread within a block, for tiles of each side. Blotches of noise stay below.
-BEYOND_NOISE = {4 * SIZE: 1.0, 2 * SIZE: 1.7, SIZE: 2.5}
+SCENE_OVER_NOISE = {4 * SIZE: 1.0, 2 * SIZE: 1.7, SIZE: 2.5}
 # Fewer tiles than this cannot tell.
-LEAST_TILES = 16
+LEAST_COMPARED_TILES = 16
 # A wave that holds more of a difference's variance than this is a grating that has moved.
 MOST_IN_RIPPLE = 0.8
 # A wave counts from this share of it on, which is as much as a shift must explain.
@@ -57,7 +57,10 @@ class Corrections:
 def compare(
     first: Array, second: Array, first_usable: Array, second_usable: Array
 ) -> tuple[Residual, Corrections]:
-    """The frames are in single precision, near 0, and finite even where they are not usable."""
+    """Return the noise in the difference of two frames, and what was corrected to get it.
+
+    The frames are in single precision, near 0, and finite even where they are not usable.
+    """
     shift = whole_shift(first, second)
     shift = (0, 0) if any(shift) and is_ripple(second - first) else shift
     if any(shift):
@@ -95,7 +98,9 @@ def still_pixels(usable: Array, changed: Array) -> Array:
 
 def check_same_scene(first: Array, second: Array, usable: Array) -> None:
     """Compare the medians of the largest tiles that there are enough of, once a gain and an offset are allowed for."""
-    sides = (side for side in BEYOND_NOISE if as_blocks(usable, side).all(axis=1).sum() >= LEAST_TILES)
+    sides = (
+        side for side in SCENE_OVER_NOISE if as_blocks(usable, side).all(axis=1).sum() >= LEAST_COMPARED_TILES
+    )
     if not (side := next(sides, 0)):
         return
     whole = np.flatnonzero(as_blocks(usable, side).all(axis=1))
@@ -103,12 +108,12 @@ def check_same_scene(first: Array, second: Array, usable: Array) -> None:
     tiles = [as_blocks(frame, side)[whole].reshape(-1, side) for frame in (first, second)]
     within = min(spread_within_blocks(as_blocks(values)) for values in tiles)
     medians = [np.median(values.reshape(len(whole), -1), axis=1) for values in tiles]
-    if robust_scale(medians[1] - medians[0]) <= BEYOND_NOISE[side] * within:
+    if robust_scale(medians[1] - medians[0]) <= SCENE_OVER_NOISE[side] * within:
         return
     for own, other in (medians, medians[::-1]):
         offset, gain = regress(own, [np.ones(len(own)), other])
         unshared, spread = robust_scale(own - offset - gain * other), robust_scale(own - np.median(own))
-        if within and unshared > max(MOST_UNSHARED * spread, BEYOND_NOISE[side] * within):
+        if within and unshared > max(MOST_UNSHARED * spread, SCENE_OVER_NOISE[side] * within):
             raise InputError(
                 "show different scenes. Give exposures of one scene, or measure each image alone."
             )

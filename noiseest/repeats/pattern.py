@@ -14,9 +14,9 @@ from noiseest.survey.blocks import SIZE
 # A fixed pattern is about as strong at low frequencies as at high ones. A scene is stronger by more than this.
 MOST_TILT = 4.0
 # Those frequencies, in half cycles per block.
-LOW, HIGH = 3, 6
+LOW_FREQUENCY, HIGH_FREQUENCY = 3, 6
 # Fewer whole blocks than this cannot tell the two apart.
-LEAST_BLOCKS = 8
+LEAST_PATTERN_BLOCKS = 8
 # The picture is the middle of the plane, pixel for pixel, since shrinking would average the pattern away.
 PICTURE_SIDE = 384
 
@@ -29,7 +29,7 @@ def fixed_pattern(mean: Array, usable: Array, temporal: Array, unit: float) -> F
     """
     whole = as_blocks(usable).all(axis=1)
     chosen = whole & np.isfinite(temporal)
-    if chosen.sum() < max(whole.sum() / 2, LEAST_BLOCKS):
+    if chosen.sum() < max(whole.sum() / 2, LEAST_PATTERN_BLOCKS):
         return None
     shading, lost = smooth_part(mean, usable)
     flat = mean - shading
@@ -48,5 +48,8 @@ def shows_scene(power: Array, chance: float) -> bool:
     """Tell whether low frequencies dominate. Rows and columns have patterns of their own, and are passed over."""
     patterns = basis(SIZE)
     oblique = (patterns.vertical > 0) & (patterns.horizontal > 0)
-    low, high = (power[oblique & band].mean() for band in (patterns.radius < LOW, patterns.radius > HIGH))
+    low, high = (
+        power[oblique & band].mean()
+        for band in (patterns.radius < LOW_FREQUENCY, patterns.radius > HIGH_FREQUENCY)
+    )
     return bool(max(low, power.mean() / 2) > MOST_TILT * max(high, 0) + chance)

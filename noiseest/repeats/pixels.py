@@ -7,12 +7,14 @@ from noiseest.repeats.frames import RepeatFrame
 from noiseest.repeats.residuals.planes import enlarged, thinned
 
 # Runs of this many pairs go to two sums in turn. The pair between two runs is left out, since it has a frame of each.
-RUN = 8
+PAIRS_PER_RUN = 8
 # The scene has held still if the plain differences have less than this many times the variance of the noise.
-STILL = 1.15
+MOST_STILL_RATIO = 1.15
 
 
 class PixelSums:
+    """Each pixel's summed squared differences, in two independent halves whose agreement tells how real a detail is."""
+
     def __init__(self, unit: float) -> None:
         self.unit, self.pairs = unit, 0
         # Two planes of summed squared differences, with NaN once a pixel lacks data.
@@ -20,9 +22,10 @@ class PixelSums:
         self.counts = [0, 0]
 
     def add(self, first: RepeatFrame, second: RepeatFrame) -> None:
-        run, place = divmod(self.pairs, RUN + 1)
+        """Add each pixel's squared difference between two successive frames."""
+        run, place = divmod(self.pairs, PAIRS_PER_RUN + 1)
         self.pairs += 1
-        if place == RUN:
+        if place == PAIRS_PER_RUN:
             return
         with np.errstate(all="ignore"):  # a pixel that is not usable may hold anything
             difference = np.subtract(
@@ -43,7 +46,7 @@ class PixelSums:
         `smooth` is the variance in each block. As far as the two sums disagree, a pixel is drawn towards it.
         """
         first, second = self.sums
-        if first is None or second is None or self.counts[1] < RUN:
+        if first is None or second is None or self.counts[1] < PAIRS_PER_RUN:
             return None
         expected = enlarged(smooth.astype(np.float32))
         expected = np.pad(
@@ -54,7 +57,12 @@ class PixelSums:
             np.where(known, total / (2 * count * expected), 1)
             for total, count in zip((first, second), self.counts, strict=True)
         ]
-        if not known.any() or not 1 / STILL < np.average(relative[0][known], weights=expected[known]) < STILL:
+        if (
+            not known.any()
+            or not 1 / MOST_STILL_RATIO
+            < np.average(relative[0][known], weights=expected[known])
+            < MOST_STILL_RATIO
+        ):
             return None
         logs = [np.log(thinned(one[known]) + 0.05) for one in relative]
         agreement = np.corrcoef(logs)[0, 1] if all(np.ptp(one) for one in logs) else 0.0

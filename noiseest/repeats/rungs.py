@@ -15,14 +15,14 @@ from noiseest.repeats.pattern import fixed_pattern
 from noiseest.repeats.residuals.planes import grid_of
 
 # Within a run, the light may flicker by this share.
-FLICKER = 0.004
+FLICKER_OF_SIGNAL = 0.004
 # Only the middle of a larger plane is read, and only so many frames of a run.
 MOST_SIDE, MOST_FRAMES = 1024, 32
 
 
 @dataclass(frozen=True)
 class Rung:
-    """In the image's units."""
+    """The figures of one exposure of a ladder, in the image's units."""
 
     mean: float
     temporal_std: float
@@ -60,6 +60,7 @@ class RungSums:
             self.variance += variance
 
     def rung(self) -> Rung | None:
+        """Return the run's figures, or None if it has only one frame."""
         if self.sums is None or self.count < 2:
             return None
         (_, total, common), variance = self.sums, self.variance / (self.count - 1)
@@ -80,6 +81,8 @@ class RungSums:
 
 
 class RungFinder:
+    """Cuts a series into runs of equal exposures, and keeps the figures of each."""
+
     def __init__(self) -> None:
         self.found: list[Rung] = []
         self.run: RungSums | None = None
@@ -87,7 +90,7 @@ class RungFinder:
 
     def add(self, frame: RepeatFrame, brightness: Brightness, exposure_time: float | None) -> None:
         self.darkest = min(self.darkest, brightness.mean)
-        flicker, run = FLICKER * (brightness.mean - self.darkest), self.run
+        flicker, run = FLICKER_OF_SIGNAL * (brightness.mean - self.darkest), self.run
         if not run or run.exposure_time != exposure_time or not brightness.is_same(run.brightness, flicker):
             self.end_run()
             self.run = RungSums(frame, brightness, exposure_time)

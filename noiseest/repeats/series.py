@@ -34,10 +34,10 @@ class BrightnessGroup:
 
 
 class PlaneSeries:
-    """Holds the last frame, the sum of its exposure's frames, sums for each block and a bounded sample."""
+    """Pairs one plane's frames as they come. It holds only the last frame, some sums and a bounded sample."""
 
     def __init__(self, plane: Plane, planes: int, settings: Settings) -> None:
-        """`plane` is like those to come. `planes` is how many series share the memory."""
+        """Start a series of planes like this one. `planes` is how many series share the memory."""
         self.template, self.limits = plane, settings.range
         self.planes, self.sample = planes, ResidualSample(plane.pixels.shape, planes)
         self.groups: list[BrightnessGroup] = []
@@ -53,6 +53,7 @@ class PlaneSeries:
         self.mismatched = False  # whether frames of unlike brightness had to be paired
 
     def add(self, number: int, frame: RepeatFrame, exposure_time: float | None = None) -> None:
+        """Sort a frame into the group of its brightness, and pair it with the last one there."""
         brightness = Brightness.of(frame)
         # Frames of one rung stay together, even if they lie at the edge of what their group takes in.
         is_same = (

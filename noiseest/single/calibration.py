@@ -19,18 +19,18 @@ from noiseest.network.prediction import Prediction, capped_ratio
 from noiseest.settings import Settings
 from noiseest.single import learned
 from noiseest.single.fit import Fit
-from noiseest.single.tails import HEAVY, TailTest
+from noiseest.single.tails import HEAVY_TAIL, TailTest
 
 # Real truths are no better known than this standard error in log std.
-LEAST_ERROR = 0.01
+REFERENCE_ERROR = 0.01
 # Real cameras' denoisers leave more noise than the simulated ones, which no simulation can show. So a colour
 # image's interval reaches this many times as far up, and its level is raised by this share of the network's own
 # distance to the upper end.
 CAMERA_WIDENING, CAMERA_SHORTFALL = 1.5, 0.4
 # Blotches that are larger than a block can raise the noise to this many times the variation within the blocks.
-ALL_AND_MORE = 1.5
+BLOTCH_FACTOR = 1.5
 # A fit with this many times the network's error gives a worse curve and map than the network does.
-LESS_SURE = 2.5
+MOST_ERROR_RATIO = 2.5
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,10 @@ class LogLevel:
         return self.centre - self.uncertainty.below, self.centre + self.uncertainty.above
 
     def cdf(self, values: Array) -> Array:
-        """The logistic law 1 / (1 + exp(-x / s)), with a scale s on either side that leaves 2.5 % beyond that end."""
+        """Return the chance that the true log level lies below each value.
+
+        The logistic law 1 / (1 + exp(-x / s)), with a scale s on either side that leaves 2.5 % beyond that end.
+        """
         distance = np.where(values < self.centre, self.uncertainty.below, self.uncertainty.above)
         return 0.5 + 0.5 * np.tanh(math.atanh(0.95) * (values - self.centre) / distance)
 
@@ -85,7 +88,8 @@ def calibrated(
         joint = fitted if forced or fit.exact else weighted_mean(predicted, fitted)
         # A fit that the scene has left far less sure than the network is worth having only for its tail.
         is_useful = (
-            fitted.uncertainty.error < LESS_SURE * predicted.uncertainty.error or prediction.tail > HEAVY
+            fitted.uncertainty.error < MOST_ERROR_RATIO * predicted.uncertainty.error
+            or prediction.tail > HEAVY_TAIL
         )
         use_fit = forced or (chance > 0.5 and is_useful)
         # Even a model that does not hold bounds the level where the network cannot.
@@ -93,7 +97,7 @@ def calibrated(
         failed = weighted_mean(predicted, misled)
         result = mixture(joint, failed, chance) if use_fit else mixture(predicted, joint, 1 - chance)
         result = result.at_most(
-            max(ceiling_of(prediction), predicted.ends[1], result.centre + math.log(ALL_AND_MORE))
+            max(ceiling_of(prediction), predicted.ends[1], result.centre + math.log(BLOTCH_FACTOR))
         )
         # The mixture allows for a fit that has failed, but not for one that the user insists on.
         if forced and chance < 0.5 and not predicted.ends[0] < fitted.centre < predicted.ends[1]:
@@ -113,14 +117,16 @@ def level_of_network(prediction: Prediction) -> LogLevel:
     below, above = shipped().widening, shipped().widening * (CAMERA_WIDENING if is_camera else 1)
     shortfall = CAMERA_SHORTFALL * own.above * is_camera
     beyond_cauchy = max(prediction.tail - 1, 0)  # such tails swamp the network's features
-    widened = Uncertainty(below * own.below, above * own.above).plus(math.hypot(LEAST_ERROR, beyond_cauchy))
+    widened = Uncertainty(below * own.below, above * own.above).plus(
+        math.hypot(REFERENCE_ERROR, beyond_cauchy)
+    )
     level = LogLevel(shortfall, Uncertainty(widened.below + shortfall, widened.above - shortfall))
     return level.at_most(ceiling_of(prediction) + shortfall)
 
 
 def ceiling_of(prediction: Prediction) -> float:
-    """However unsure a method is, the noise cannot much exceed all that varies within the blocks. This is its log."""
-    return math.log(ALL_AND_MORE * max(prediction.variation / prediction.std, 1))
+    """Return the log of a bound on the level, since noise cannot much exceed all that varies within the blocks."""
+    return math.log(BLOTCH_FACTOR * max(prediction.variation / prediction.std, 1))
 
 
 def level_of_fit(field: NoiseField, prediction: Prediction) -> LogLevel:
@@ -137,7 +143,7 @@ def signs_of_fit(fit: Fit) -> Array:
 
 
 def error_density(distance: Array | float, error: Array | float) -> Array:
-    """Errors have heavier tails than a Gaussian's. This is the Student-t density for nu = 4, with the scale `error`."""
+    """Return the density of an error. It has heavy tails: a Student-t law with nu = 4 and the scale `error`."""
     return 3 / 8 * (1 + np.square(distance / error) / 4) ** -2.5 / error
 
 

@@ -18,7 +18,7 @@ from noiseest.field.field import NoiseField
 from noiseest.field.finding import Finding
 from noiseest.field.spectrum import LEAST_CORRELATION
 from noiseest.network.lattice import BLOCK
-from noiseest.network.prediction import LINE_CHANCE, RULED_OUT, Prediction
+from noiseest.network.prediction import LINE_CHANCE, NEGLIGIBLE_CHANCE, Prediction
 from noiseest.settings import Settings
 from noiseest.single import calibration, magnitude, photon
 from noiseest.single.ambiguous import with_grain
@@ -30,27 +30,32 @@ from noiseest.studentt.state import NU_MAX
 from noiseest.survey.blocks import ABOVE
 
 # The chance of the Student-t model, once the pixels have shown heavy tails and independent neighbours.
-SHOWN_BY_PIXELS = 0.95
+HEAVY_TAIL_CHANCE = 0.95
 # The noise of a mostly clipped image is unknown if its interval ends further than this below it, in log std.
-UNSURE = 0.2
+MOST_CLIPPED_UNCERTAINTY = 0.2
 # If this share of the pixels lie on a limit, the noise may be clipped, whatever it looks like.
-PILED = 0.15
+PILE_SHARE = 0.15
 # Rounding hides noise below this share of the step between levels, unless that step is one photon.
-SMOOTH = 0.25
+LEAST_NOISE_IN_STEPS = 0.25
 # A JPEG has rounded most of the noise to 0 if what is left is less than this share of its step.
-ROUNDED_AWAY = 0.25
+LEAST_NOISE_IN_JPEG_STEPS = 0.25
 # Rows and columns that share less of the variance than this are taken as they are measured. More may be the
 # scene's own lines: surely so if the network gives stripes less than the second chance, and perhaps up to even odds.
-SLIGHT_STRIPES, UNSTRIPED = 0.05, 0.15
+SLIGHT_STRIPE_SHARE, LEAST_STRIPE_CHANCE = 0.05, 0.15
 # In one image, texture leaves the log of the sum of a pixel's correlations this uncertain.
-SUM_ERROR = 0.15
+CORRELATION_SUM_ERROR = 0.15
 # So many blocks show a slant of 0.05.
 SLANT_BLOCKS = 32
 
 
 def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -> NoiseField:
-    """A `raw` plane comes straight from a sensor's mosaic, so that its pixels are independent."""
-    if raw and settings.noise == "auto" and not settings.quick and prediction.traits.linear < RULED_OUT:
+    """Return the field that a prediction leads to. A `raw` plane, from a mosaic, has independent pixels."""
+    if (
+        raw
+        and settings.noise == "auto"
+        and not settings.quick
+        and prediction.traits.linear < NEGLIGIBLE_CHANCE
+    ):
         settings = replace(settings, noise="white")
     field = calibrated_field(prediction, settings)
     field = replace(field, curve=replace(field.curve, skewness=field.residuals.skewness()))
@@ -63,15 +68,18 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
     if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
         field = with_grain(field, prediction)
     if field.spectrum.correlated and field.curve.is_line:
-        field = replace(field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), SUM_ERROR))
-    is_rounded_away = prediction.std < ROUNDED_AWAY * prediction.jpeg_step
+        field = replace(
+            field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), CORRELATION_SUM_ERROR)
+        )
+    is_rounded_away = prediction.std < LEAST_NOISE_IN_JPEG_STEPS * prediction.jpeg_step
     return field.with_findings(Finding("compressed")) if is_rounded_away else field
 
 
 def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
+    """Choose a model, fit it, and weigh that fit against the prediction."""
     tails, forced = measure_tails(prediction), forced_method(settings)
     method = forced or ("learned" if settings.quick else likeliest_method(prediction, tails))
-    piled = prediction.survey.clipped_share > PILED and prediction.colour_correlation is None
+    piled = prediction.survey.clipped_share > PILE_SHARE and prediction.colour_correlation is None
     if piled and not forced and not settings.quick:
         with suppress(NoEstimateError):
             # The network has then read the stored pixels, and has no say on the noise before clipping.
@@ -83,7 +91,7 @@ def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
         fit = fit_of(method, prediction, tails, settings.nu)
         # A line without a slope is white noise, whose rounding only the likelihood allows for.
         is_level = method == "photon" and fit and not fit.field.curve.variance.degree()
-        if is_level and not forced and prediction.traits.student > RULED_OUT:
+        if is_level and not forced and prediction.traits.student > NEGLIGIBLE_CHANCE:
             fit = fit_of("likelihood", prediction, tails, settings.nu)
     except NoEstimateError:  # the fit's small blocks hold nothing that it can use
         if forced:
@@ -111,9 +119,9 @@ def forced_method(settings: Settings) -> str | None:
 
 
 def likeliest_method(prediction: Prediction, tails: TailTest | None) -> str:
-    """Where both models fit, only the Student-t one gives a tail."""
+    """Return the method whose model is likeliest. Of two that fit, the Student-t one wins, as it gives a tail."""
     student, linear = (chance_of(method, prediction, tails) for method in ("likelihood", "photon"))
-    if student > max(min(linear, 0.5), RULED_OUT):
+    if student > max(min(linear, 0.5), NEGLIGIBLE_CHANCE):
         return "likelihood"
     return "photon" if linear > LINE_CHANCE else "learned"
 
@@ -124,18 +132,18 @@ def chance_of(method: str, prediction: Prediction, tails: TailTest | None) -> fl
     if method == "photon":
         # A variance that equals the mean is seldom chance.
         return 0.0 if heavy else max(traits.linear, 0.5 * photon.may_be_counts(prediction))
-    return max(traits.student, SHOWN_BY_PIXELS * bool(heavy and tails and tails.independent))
+    return max(traits.student, HEAVY_TAIL_CHANCE * bool(heavy and tails and tails.independent))
 
 
 def check_shows_noise(field: NoiseField, prediction: Prediction) -> None:
     survey = prediction.survey
     if (
         field.method == "learned"
-        and prediction.std < SMOOTH * survey.sensor.step
+        and prediction.std < LEAST_NOISE_IN_STEPS * survey.sensor.step
         and not photon.may_be_counts(prediction)
     ):
         raise NoEstimateError("The image shows no noise: its flat parts are smooth to within their rounding.")
-    if survey.share_of(ABOVE) > 0.5 and field.uncertainty.below > UNSURE:
+    if survey.share_of(ABOVE) > 0.5 and field.uncertainty.below > MOST_CLIPPED_UNCERTAINTY:
         raise NoEstimateError(
             "The image is mostly clipped, and what is left cannot be told from the scene. Record it less brightly."
         )
@@ -144,7 +152,7 @@ def check_shows_noise(field: NoiseField, prediction: Prediction) -> None:
 def with_sharing(field: NoiseField, prediction: Prediction, settings: Settings) -> NoiseField:
     """Add to the spectrum what whole rows, whole columns and the colours share."""
     shares, chance = prediction.stripe_shares, prediction.traits.striped
-    is_noise = sum(shares) < SLIGHT_STRIPES or chance > 0.5
+    is_noise = sum(shares) < SLIGHT_STRIPE_SHARE or chance > 0.5
     spectrum = replace(
         field.spectrum,
         correlated=field.spectrum.correlated or settings.noise == "correlated",
@@ -153,11 +161,11 @@ def with_sharing(field: NoiseField, prediction: Prediction, settings: Settings) 
         chroma=chroma_spectrum(prediction.opponent_powers, field.spectrum.correlated),
     ).with_slant(None if settings.quick else slant_in(prediction))
     field = replace(field, spectrum=spectrum)
-    return field.with_findings(Finding("banding")) if not is_noise and chance > UNSTRIPED else field
+    return field.with_findings(Finding("banding")) if not is_noise and chance > LEAST_STRIPE_CHANCE else field
 
 
 def slant_in(prediction: Prediction) -> Array | None:
-    """The scene has diagonals too, so a slant must exceed the texture that the plainest blocks still have."""
+    """Return how much more one diagonal shares than the other, if the plainest blocks' texture cannot explain it."""
     count = min(len(prediction.trust) // 2, SLANT_BLOCKS)
     least = LEAST_CORRELATION + float(np.median(np.sort(prediction.texture)[: count + 1]))
     return (

@@ -15,11 +15,11 @@ from noiseest.network.prediction import Prediction
 from noiseest.survey.basis import QUADRATIC, basis
 
 # Fewer blocks than this cannot show that anything is even.
-LEAST_BLOCKS = 40
+LEAST_GRAIN_BLOCKS = 40
 # A departure is even if it changes from place to place by less than this share of itself.
-EVEN = 0.3
+MOST_GRAIN_VARIATION = 0.3
 # The patterns' powers must depart from white by this much, as a root mean square, and by so many errors.
-LEAST_DEPARTURE, EVIDENCE = 0.08, 5.0
+LEAST_DEPARTURE, DEPARTURE_Z = 0.08, 5.0
 
 
 def even_grain(field: NoiseField, prediction: Prediction) -> tuple[Array, int] | None:
@@ -34,7 +34,7 @@ def even_grain(field: NoiseField, prediction: Prediction) -> tuple[Array, int] |
     grid = np.pad(prediction.on_grid(prediction.texture), 1, constant_values=np.nan)
     beside = np.fmax.reduce([grid[:-2, 1:-1], grid[2:, 1:-1], grid[1:-1, :-2], grid[1:-1, 2:]])[lattice.used]
     whole = (lattice.present == 1) & np.isfinite(beside) & (lattice.clipped.sum(axis=0) == 0)
-    if whole.sum() < LEAST_BLOCKS:
+    if whole.sum() < LEAST_GRAIN_BLOCKS:
         return None
     plain = whole & (beside <= np.quantile(beside[whole], 0.7))
     std = field.level.at(blocks.intensity, lattice.y, lattice.x) * field.tail.std_ratio / blocks.unit
@@ -52,7 +52,7 @@ def even_power(power: Array, plain: Array, prediction: Prediction) -> Array | No
         float(np.mean(first * second)),
         np.mean(np.square(first - second)) / 2 / math.sqrt(len(first)),
     )
-    if square < max(LEAST_DEPARTURE**2, EVIDENCE * chance):
+    if square < max(LEAST_DEPARTURE**2, DEPARTURE_Z * chance):
         return None
     # How strongly each block shows the departure, about 1. Neighbours agree on that only as far as it varies.
     strength = (first + second) / 2 @ power
@@ -60,8 +60,8 @@ def even_power(power: Array, plain: Array, prediction: Prediction) -> Array | No
     products = np.r_[(strength[1:] * strength[:-1]).ravel(), (strength[:, 1:] * strength[:, :-1]).ravel()]
     products = products[np.isfinite(products)]
     if (
-        len(products) < LEAST_BLOCKS / 2
-        or products.mean() + 2 * products.std() / math.sqrt(len(products)) > EVEN**2
+        len(products) < LEAST_GRAIN_BLOCKS / 2
+        or products.mean() + 2 * products.std() / math.sqrt(len(products)) > MOST_GRAIN_VARIATION**2
     ):
         return None
     return (halves[0] + halves[1]) / 2

@@ -12,11 +12,11 @@ from noiseest.network.lattice import BLOCK
 from noiseest.network.prediction import Prediction
 
 # A ripple is looked for if some pattern has this many times the power of those three steps around it.
-SUSPECT = 2.5
+SUSPECT_PEAK_RATIO = 2.5
 # A ripple counts from this share of the noise's variance. With more than the second, it is the scene.
 LEAST_SHARE, MOST_SHARE = 0.01, 4.0
 # It is fitted over about this many pixels each way. It is even if nearly all places have this share of its amplitude.
-SQUARE, EVEN = 64, 0.8
+DEMODULATION_SIDE, LEAST_AMPLITUDE_SHARE = 64, 0.8
 
 
 def without_ripple(prediction: Prediction) -> tuple[Array, Ripple] | None:
@@ -51,7 +51,7 @@ def is_suspect(prediction: Prediction) -> bool:
     around = np.fmax.reduce([wide[:-6, 3:-3], wide[6:, 3:-3], wide[3:-3, :-6], wide[3:-3, 6:]])
     beyond_shading = np.hypot(*np.indices(power.shape)) > 1.5
     around[:3, :3] = np.fmax(wide[6:9, 3:6], wide[3:6, 6:9])
-    return bool(np.any((power > SUSPECT * around) & beyond_shading))
+    return bool(np.any((power > SUSPECT_PEAK_RATIO * around) & beyond_shading))
 
 
 def fitted_wave(values: Array, ripple: Ripple) -> Array | None:
@@ -71,9 +71,9 @@ def fitted_wave(values: Array, ripple: Ripple) -> Array | None:
     )
     local = detail * wave.conj() / kept
     for _ in range(2):
-        local = ndimage.uniform_filter(local, SQUARE)
+        local = ndimage.uniform_filter(local, DEMODULATION_SIDE)
     amplitude = np.abs(local)
     typical = float(np.median(amplitude))
-    if np.quantile(amplitude, 0.15) < EVEN * typical:
+    if np.quantile(amplitude, 0.15) < LEAST_AMPLITUDE_SHARE * typical:
         return None
     return 2 * typical * (local / (amplitude + 1e-30) * wave).real

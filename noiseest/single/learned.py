@@ -8,7 +8,7 @@ import numpy as np
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.network.lattice import BLOCK
-from noiseest.network.prediction import CAPPED_TAIL, RULED_OUT, Prediction, capped_ratio
+from noiseest.network.prediction import CAPPED_TAIL, NEGLIGIBLE_CHANCE, Prediction, capped_ratio
 from noiseest.single.tails import TailTest
 
 # The network's tail weight 1/nu is off by about this much. Less than twice that is no tail.
@@ -21,7 +21,7 @@ TEXTURE_ERROR, CLIPPING_ERROR = 0.11, 1.0
 
 
 def measure(prediction: Prediction, tails: TailTest | None, nu: float | None) -> NoiseField:
-    """`nu` is the user's, if it is fixed."""
+    """Return the field that the network gives alone. `nu` is the user's, if it is fixed."""
     tail = tail_of(prediction.tail, tails) if nu is None else Tail(nu, (nu, nu))
     to_scale = 1 / capped_ratio(tail)
     residuals = prediction.plainest_residuals(SHOWN_RESIDUALS // BLOCK**2).ravel()
@@ -48,7 +48,9 @@ def curve_of(prediction: Prediction) -> CurveFit:
     most = 0 if len(prediction.level.scale) == 1 else 1 if traits.linear > 0.5 else 2
     fit = simplest_fit(bins, most)
     gain_error, hidden = math.hypot(fit.gain_error, 3 * error), hidden_slope_error(prediction)
-    return replace(fit, gain_error=gain_error, hidden_error=hidden, may_be_line=traits.linear > RULED_OUT)
+    return replace(
+        fit, gain_error=gain_error, hidden_error=hidden, may_be_line=traits.linear > NEGLIGIBLE_CHANCE
+    )
 
 
 def hidden_slope_error(prediction: Prediction) -> float:
@@ -67,7 +69,7 @@ def hidden_slope_error(prediction: Prediction) -> float:
 
 
 def tail_of(suggested: float, tails: TailTest | None) -> Tail:
-    """The network suggests a tail weight 1/nu, and the pixels decide whether there is one."""
+    """Return the tail. The network suggests its weight 1/nu, and the pixels decide whether there is one."""
     if tails is None:
         weight = suggested if suggested > 2 * TAIL_ERROR else 0.0
     elif tails.is_heavy:

@@ -16,11 +16,11 @@ from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import nakagami_spread, simplest_fit
 from noiseest.field.field import NoiseField, Tail, Uncertainty
 from noiseest.field.level import Level
-from noiseest.network.prediction import RULED_OUT, Prediction
+from noiseest.network.prediction import NEGLIGIBLE_CHANCE, Prediction
 from noiseest.survey.blocks import SIZE, Blocks, bell
 
 # Fewer blocks of air than this are no background.
-LEAST_AIR = 12
+LEAST_AIR_BLOCKS = 12
 # Air has its theoretical variance over squared mean to within this share. Faint signal has less.
 AIR_TOLERANCE = 0.03
 # A mix of tissues can have the air's spread, but then less than this share of it is noise.
@@ -30,7 +30,7 @@ TISSUE_TOLERANCE = 0.08
 # The error in log sigma that texture leaves in the tissue.
 TISSUE_ERROR = 0.015
 # An uneven level is smoothed over this many blocks.
-POSITION_WIDTH = 1.5
+SMOOTHING_WIDTH = 1.5
 
 
 @cache
@@ -62,8 +62,11 @@ class Background:
 
 
 def darkest_plateau(blocks: Blocks) -> Background | None:
-    """Blocks are chosen by their surroundings, so that choosing does not bias their own mean."""
-    if blocks.centre.min() < 0 or len(blocks) < LEAST_AIR:
+    """Return the darkest area of even brightness, which may be air, or None if there is none.
+
+    Blocks are chosen by their surroundings, so that choosing does not bias their own mean.
+    """
+    if blocks.centre.min() < 0 or len(blocks) < LEAST_AIR_BLOCKS:
         return None
     own, kernel = blocks.mean / blocks.unit, bell(1.0)
     around = blocks.smooth(np.minimum(own, 3 * np.quantile(own, 0.05))[:, None], kernel)[:, 0].astype(float)
@@ -72,7 +75,7 @@ def darkest_plateau(blocks: Blocks) -> Background | None:
     lowest = around <= np.quantile(around, 0.15)
     spread = 1.48 * np.median(np.abs(own - around)[lowest])
     members = (around < floor + 2 * spread) & (own < floor + 5 * spread) & (blocks.present == 1)
-    if members.sum() < LEAST_AIR:
+    if members.sum() < LEAST_AIR_BLOCKS:
         return None
     values = blocks.values[members] + (blocks.centre[members, None] / blocks.unit)
     mean, variance = float(values.mean()), float(values.var())
@@ -85,7 +88,7 @@ def darkest_plateau(blocks: Blocks) -> Background | None:
 def is_likely(prediction: Prediction) -> bool:
     """Tell whether the network finds a magnitude, or does not rule one out and the background is like air."""
     chance, survey = prediction.traits.magnitude, prediction.survey
-    if prediction.colour_correlation is not None or chance < RULED_OUT:
+    if prediction.colour_correlation is not None or chance < NEGLIGIBLE_CHANCE:
         return False
     found = darkest_plateau(survey.overview.blocks)
     return chance > 0.5 or bool(found and any(found.is_air(2**power) for power in range(6)))
@@ -121,7 +124,7 @@ def per_channel(field: NoiseField, prediction: Prediction, coils: int) -> NoiseF
     overall = math.sqrt(air.mean_square / (2 * coils)) if air else math.exp(in_tissue)
     level, doubts = Level.constant(blocks.unit * overall), field.findings
     if spread > TISSUE_TOLERANCE or abs(in_tissue - math.log(overall)) > TISSUE_TOLERANCE + 2 * error:
-        level, error = local.with_position(level, POSITION_WIDTH), math.hypot(error, TISSUE_ERROR)
+        level, error = local.with_position(level, SMOOTHING_WIDTH), math.hypot(error, TISSUE_ERROR)
     elif air:  # then doubts about the tissue no longer matter
         error, doubts = 0.7 / SIZE / math.sqrt(coils * in_air.sum()), ()
     curve, uncertainty = simplest_fit(local.bins(), most=0), Uncertainty.of(error)

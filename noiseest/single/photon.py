@@ -23,35 +23,37 @@ from noiseest.survey.blocks import ABOVE, BELOW, HIGH_EDGE, SIZE, Blocks, bell
 
 # A scene's sharpness is the share of its low band's texture that reaches the high band. It is near 0 under a
 # microscope's blur, and up to this in a photograph.
-SHARPEST = 0.35
+MOST_SHARPNESS = 0.35
 # The sharpness is read from blocks with more texture than this, which chance seldom gives.
-ROUGH = 0.5
+ROUGH_TEXTURE = 0.5
 # Texture, as a share of the noise's power, at which a block counts an eighth.
-TOLERANCE = 0.25
+TEXTURE_TOLERANCE = 0.25
 # The line settles in this many rounds.
-ROUNDS = 3
+LINE_ROUNDS = 3
 # No block is expected to have less than this share of the mean variance.
 LEAST_VARIANCE = 0.003
 # A block with this share of its pixels saturated has lost a good part of its noise.
-SATURATED = 0.05
+SATURATED_SHARE = 0.05
 # Unless this share of the blocks have no pixel at a limit, the slope may be that of the clipping, and is no gain.
 LEAST_UNCLIPPED = 0.1
 # A line that comes this near to 0 at black, in squared photons, counts from there and was not clipped.
-NO_VARIANCE = 0.04
+MOST_VARIANCE_AT_BLACK = 0.04
 # The error in log std that real detectors add, by their nonlinearity and their fixed pattern.
-MODEL_ERROR = 0.012
+DETECTOR_ERROR = 0.012
 # Counts whose variance equals their mean are taken for plain ones, unless the network gives that less chance.
-LEAST_CHANCE = 0.05
+LEAST_COUNTS_CHANCE = 0.05
+# Blocks reach zero if they are expected to hold this many pixels without a photon.
+LEAST_EXPECTED_ZEROS = 0.05
 # The Fano factor is the variance over the mean. For plain counts it lies between these, in blocks that have fewer
 # photons than the last figure.
-DIM_FANO, DIM = (0.65, 1.6), 2
+DIM_FANO, DIM_PHOTONS = (0.65, 1.6), 2
 # However uncertain the fit, a variance that falls short of a mean above one count by this share is no counter's.
 MOST_SHORTFALL = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Powers:
-    """Arrays of (blocks,). Signals are in the blocks' unit above the lowest mean, and powers in its square."""
+class BlockPowers:
+    """Each block's signal and powers. Signals are in the blocks' unit above the lowest mean, powers in its square."""
 
     signal: Array
     around: Array  # the signal of the block's neighbourhood
@@ -64,7 +66,7 @@ class Powers:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class VarianceLine:
     offset: float
     gain: float
     covariance: Array  # of the two
@@ -79,6 +81,7 @@ class Line:
 
 
 def measure(prediction: Prediction) -> Fit:
+    """Fit the variance as a straight line in the intensity, and tell whether the line describes it."""
     survey, blocks, spectrum = prediction.survey, prediction.survey.clear_blocks(), prediction.spectrum
     # Pixels that share some of their photons have less than their variance in the high band.
     in_high_band = basis(spectrum.size).radius / spectrum.size > math.sqrt(HIGH_EDGE) / SIZE
@@ -86,22 +89,24 @@ def measure(prediction: Prediction) -> Fit:
     powers, line = iterated_line(prediction, blocks, kept)
     spectrum_error = abs(math.log(kept)) / 4
     exact = poisson_line(blocks, powers) if may_be_counts(prediction) else None
-    exact, untested = tested(exact, line, powers, blocks, spectrum_error) if exact else (None, 0.0)
+    exact, untested = tested_line(exact, line, powers, blocks, spectrum_error) if exact else (None, 0.0)
     black = ((blocks.sensor.low if powers.sign > 0 else blocks.sensor.high) - blocks.mean.min()) / blocks.unit
     # A pile at black may be clipped read noise, or the counts of no photon. Those have no variance.
     photon = max(abs(line.gain), blocks.sensor.step / blocks.unit)
     at_black = float(line.at(black)) / photon**2 if math.isfinite(black) and not exact else 0.0
     can_tell = np.mean(blocks.clipped == 0) >= LEAST_UNCLIPPED
     # Clipping bends the variance towards 0 as well, so the line must be shown to end there, and not merely allow it.
-    ends_at_black = not math.isfinite(black) or abs(at_black) + line.error_at(black) / photon**2 < NO_VARIANCE
-    if can_tell and at_black > NO_VARIANCE:
+    ends_at_black = (
+        not math.isfinite(black) or abs(at_black) + line.error_at(black) / photon**2 < MOST_VARIANCE_AT_BLACK
+    )
+    if can_tell and at_black > MOST_VARIANCE_AT_BLACK:
         powers, line = before_clipping(powers, line, black)
     error, gain_error = errors_of(line, powers, spectrum_error)
     if exact:
         # That line has no error of its own, but it may be coincidence.
         line, doubt = exact, 1 - prediction.traits.counts
         error, gain_error = doubt * error, doubt * gain_error
-    curve = curve_of(line, powers, blocks, math.hypot(gain_error, 2 * MODEL_ERROR))
+    curve = curve_of(line, powers, blocks, math.hypot(gain_error, 2 * DETECTOR_ERROR))
     curve = replace(
         curve,
         gain_error=math.hypot(curve.gain_error, untested),
@@ -112,7 +117,7 @@ def measure(prediction: Prediction) -> Fit:
     field = NoiseField(
         method="photon",
         level=curve.level(np.r_[survey.cells.intensity.ravel(), blocks.mean]),
-        uncertainty=Uncertainty.of(error).plus(MODEL_ERROR),
+        uncertainty=Uncertainty.of(error).plus(DETECTOR_ERROR),
         spectrum=replace(spectrum, correlated=False) if exact else spectrum,  # no two pixels count one photon
         curve=curve,
         support=Support(SIZE, *survey.places(blocks), powers.precision / powers.precision.max()),
@@ -124,10 +129,10 @@ def measure(prediction: Prediction) -> Fit:
     return Fit(field, misfit, exact=bool(exact))
 
 
-def errors_of(line: Line, powers: Powers, spectrum_error: float) -> tuple[float, float]:
+def errors_of(line: VarianceLine, powers: BlockPowers, spectrum_error: float) -> tuple[float, float]:
     """Return the standard errors of log std and of the log of the gain. `spectrum_error` is in log variance."""
     # How much of the line rests on the texture that was subtracted, and on that which may be left?
-    least, most = (fit_line(powers, sharpness) for sharpness in (0, SHARPEST))
+    least, most = (fit_line(powers, sharpness) for sharpness in (0, MOST_SHARPNESS))
     mean = float(powers.signal.mean())
     variance = max(float(line.at(mean)), 1e-12)
     sampling = line.error_at(mean) / variance
@@ -139,12 +144,12 @@ def errors_of(line: Line, powers: Powers, spectrum_error: float) -> tuple[float,
 
 def may_be_counts(prediction: Prediction) -> bool:
     """Tell whether the network allows plain counts, or the dimmest blocks' variance is their mean, to the step."""
-    if prediction.traits.counts > LEAST_CHANCE:
+    if prediction.traits.counts > LEAST_COUNTS_CHANCE:
         return True
     blocks, step = prediction.survey.overview.blocks, prediction.survey.sensor.step
     # These have too few photons to show the scene. A colour camera has some dark blocks too, but counts nothing.
     light = prediction.sign * (blocks.mean - darkest_level(blocks, prediction.sign))
-    dim = (light > 0) & (light < DIM * step)
+    dim = (light > 0) & (light < DIM_PHOTONS * step)
     if dim.sum() < (SIZE if prediction.colour_correlation is None else np.count_nonzero(light) / 2 + 1):
         return False
     power = blocks.power[dim, -(SIZE**2) // 3 :].mean(axis=1, dtype=float)
@@ -159,7 +164,7 @@ def darkest_level(blocks: Blocks, sign: int) -> float:
     )
 
 
-def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[Powers, Line]:
+def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[BlockPowers, VarianceLine]:
     """Return the blocks' powers and their line.
 
     `kept` is the noise's power in the high band, over its variance.
@@ -177,17 +182,19 @@ def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[
     low, high = blocks.bands(blocks.power)
     # What the high band lacks, the low one has about as much more of.
     low, high = low / (2 - kept), high / kept
-    powers = Powers(
+    powers = BlockPowers(
         signal, around, high, low - high, expected, scene / expected, np.ones(len(blocks)), prediction.sign
     )
-    for _ in range(ROUNDS):
+    for _ in range(LINE_ROUNDS):
         powers = with_weights(powers, blocks, scene, gain)
         line = fit_line(powers, sharpness_of(powers))
         powers, gain = replace(powers, expected=np.maximum(line.at(around), least)), line.gain
     return powers, line
 
 
-def before_clipping(powers: Powers, line: Line, black: float) -> tuple[Powers, Line]:
+def before_clipping(
+    powers: BlockPowers, line: VarianceLine, black: float
+) -> tuple[BlockPowers, VarianceLine]:
     """Undo what clipping at black has done to the dark blocks' means and variances, and fit again.
 
     A Gaussian of mean z and std 1 that is cut off at 0 has the moments z Phi + phi and (z^2 + 1) Phi + z phi.
@@ -198,7 +205,7 @@ def before_clipping(powers: Powers, line: Line, black: float) -> tuple[Powers, L
     mean = z * cdf + pdf
     variance = (z * z + 1) * cdf + z * pdf - mean**2
     stored = powers
-    for _ in range(2 * ROUNDS):
+    for _ in range(2 * LINE_ROUNDS):
         # At z stds above black, std^2 = (variance at black) + gain * z * std.
         half = abs(line.gain) * z / 2
         std = half + np.sqrt(half**2 + max(float(line.at(black)), 1e-12))
@@ -214,7 +221,7 @@ def before_clipping(powers: Powers, line: Line, black: float) -> tuple[Powers, L
     return powers, line
 
 
-def with_weights(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> Powers:
+def with_weights(powers: BlockPowers, blocks: Blocks, scene: Array, gain: float) -> BlockPowers:
     """Give each block its texture and its precision. `scene` is the power of the prediction's texture."""
     expected = powers.expected
     # One large pulse in a dark block is no texture.
@@ -224,21 +231,23 @@ def with_weights(powers: Powers, blocks: Blocks, scene: Array, gain: float) -> P
     texture = np.maximum(np.arcsinh(scene / ceiling), blocks.beside(own))
     # Few photons make a block's power scatter by more than the Gaussian's 2 / n.
     sampling = 2 / np.sum(basis(SIZE).radius ** 2 > HIGH_EDGE) + gain**2 / (SIZE**2 * expected)
-    saturated = np.mean(blocks.kinds == (ABOVE if powers.sign > 0 else BELOW), axis=1) / SATURATED
+    saturated = np.mean(blocks.kinds == (ABOVE if powers.sign > 0 else BELOW), axis=1) / SATURATED_SHARE
     precision = (np.exp(-np.square(saturated)) + 1e-9) / sampling
     return replace(
-        powers, texture=texture, precision=precision * ((1 + np.square(texture / TOLERANCE)) ** -3 + 1e-12)
+        powers,
+        texture=texture,
+        precision=precision * ((1 + np.square(texture / TEXTURE_TOLERANCE)) ** -3 + 1e-12),
     )
 
 
-def sharpness_of(powers: Powers) -> float:
+def sharpness_of(powers: BlockPowers) -> float:
     """Return the share of the excess that reaches the high band, from the blocks that have much of it."""
-    rough = (powers.texture - ROUGH).clip(0, 1) / (powers.expected * np.cosh(powers.texture))
+    rough = (powers.texture - ROUGH_TEXTURE).clip(0, 1) / (powers.expected * np.cosh(powers.texture))
     beyond = rough @ (powers.high - powers.expected)
-    return float(np.clip(beyond / (max(rough @ powers.excess, 0) + 3), 0, SHARPEST))
+    return float(np.clip(beyond / (max(rough @ powers.excess, 0) + 3), 0, MOST_SHARPNESS))
 
 
-def fit_line(powers: Powers, sharpness: float) -> Line:
+def fit_line(powers: BlockPowers, sharpness: float) -> VarianceLine:
     """Fit by weighted least squares, with the mean z around each block as the instrumental variable.
 
     A block's own mean x shares its noise with its power v, which would steepen the line. z does not, so that
@@ -250,28 +259,28 @@ def fit_line(powers: Powers, sharpness: float) -> Line:
     span = float(leverage @ powers.signal)
     # Means that differ only by their own noise show no slope.
     if span <= 0 or np.var(powers.around) < 2 * powers.expected.mean() / SIZE**2:
-        return Line(mean, 0.0, np.diag([1 / weight.sum(), 0]))
+        return VarianceLine(mean, 0.0, np.diag([1 / weight.sum(), 0]))
     gain = powers.sign * max(powers.sign * float(leverage @ variance) / span, 0.0)
     gain_variance = float(np.square(leverage) @ (1 / weight)) / span**2
     covariance = gain_variance * np.outer([centre, -1], [centre, -1]) + np.diag([1 / weight.sum(), 0])
-    return Line(mean - gain * centre, gain, covariance)
+    return VarianceLine(mean - gain * centre, gain, covariance)
 
 
-def poisson_line(blocks: Blocks, powers: Powers) -> Line | None:
-    """A counter's variance equals its mean, in steps. No photon is the darkest level, or else 0."""
+def poisson_line(blocks: Blocks, powers: BlockPowers) -> VarianceLine | None:
+    """Return the line variance = mean, in steps, if the blocks follow it. No photon is 0 or the darkest level."""
     step, sign = blocks.sensor.step / blocks.unit, powers.sign
     for zero, gain in ((0.0, step), (darkest_level(blocks, sign), sign * step)):
         counted = gain * (blocks.mean - zero) / blocks.unit
         # Under a bright sky the darkest pixel is no zero.
         is_seen = not zero or reaches_zero(counted / step**2)
         if is_seen and counted.min() > -1e-3 * step**2 and is_poisson(counted.clip(0), powers, step):
-            return Line(float(counted[blocks.mean.argmin()]), gain, np.zeros((2, 2)))
+            return VarianceLine(float(counted[blocks.mean.argmin()]), gain, np.zeros((2, 2)))
     return None
 
 
-def tested(
-    exact: Line, fitted: Line, powers: Powers, blocks: Blocks, spectrum_error: float
-) -> tuple[Line | None, float]:
+def tested_line(
+    exact: VarianceLine, fitted: VarianceLine, powers: BlockPowers, blocks: Blocks, spectrum_error: float
+) -> tuple[VarianceLine | None, float]:
     """Return Poisson's line unless the pixels deny it, and the error that its log gain has for want of proof.
 
     Far from zero, read noise on a pedestal can equal the mean by coincidence. The `fitted` slope or the skew must then
@@ -288,7 +297,7 @@ def tested(
     return exact, 0.0 if abs(skew - 1) < 2 * skew_error < 1 / 2 else slope_error + departure / 2
 
 
-def relative_skew(line: Line, powers: Powers, blocks: Blocks) -> tuple[float, float]:
+def relative_skew(line: VarianceLine, powers: BlockPowers, blocks: Blocks) -> tuple[float, float]:
     """Return the noise's third moment over that of photons, which is gain * variance, and its standard error.
 
     Read noise has none. A block's third moment has the sampling variance 6 variance^3 / n.
@@ -303,10 +312,10 @@ def relative_skew(line: Line, powers: Powers, blocks: Blocks) -> tuple[float, fl
 
 def reaches_zero(photons: Array) -> bool:
     """Tell whether blocks with these means may hold a pixel without a photon, which has the chance exp(-mean)."""
-    return bool(SIZE**2 * np.exp(-photons.clip(0)).sum() > LEAST_CHANCE)
+    return bool(SIZE**2 * np.exp(-photons.clip(0)).sum() > LEAST_EXPECTED_ZEROS)
 
 
-def is_poisson(counted: Array, powers: Powers, step: float) -> bool:
+def is_poisson(counted: Array, powers: BlockPowers, step: float) -> bool:
     """Tell whether both the dark and the bright half of the blocks have a Fano factor of 1."""
     weight = powers.precision / powers.expected
     bright = powers.around > powers.around.mean()
@@ -315,15 +324,15 @@ def is_poisson(counted: Array, powers: Powers, step: float) -> bool:
         sparse = counted[half].mean() < step**2
         own = half * (1.0 if sparse else weight)
         fano, excess = (own @ values / (own @ counted + 1e-300) for values in (powers.high, powers.excess))
-        allowed = 3 * math.hypot((powers.precision @ half) ** -0.5, 3 * MODEL_ERROR)
+        allowed = 3 * math.hypot((powers.precision @ half) ** -0.5, 3 * DETECTOR_ERROR)
         allowed += MOST_SHORTFALL * sparse
         shortfall = allowed if sparse else min(allowed, MOST_SHORTFALL)
-        if own @ counted and not -shortfall < fano - 1 < allowed + SHARPEST * max(excess, 0):
+        if own @ counted and not -shortfall < fano - 1 < allowed + MOST_SHARPNESS * max(excess, 0):
             return False
     return True
 
 
-def curve_of(line: Line, powers: Powers, blocks: Blocks, gain_error: float) -> CurveFit:
+def curve_of(line: VarianceLine, powers: BlockPowers, blocks: Blocks, gain_error: float) -> CurveFit:
     origin, unit = float(blocks.mean.min()), blocks.unit
     variance = np.maximum(powers.high - sharpness_of(powers) * powers.excess, 0)
     bins = BlockVariances(

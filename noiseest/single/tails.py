@@ -16,11 +16,11 @@ from noiseest.studentt.special import survival
 from noiseest.survey.blocks import SIZE
 
 # Fewer plain blocks than this cannot tell.
-LEAST_BLOCKS = 12
+LEAST_TAIL_BLOCKS = 12
 # Tails lighter than this weight 1/nu are no more than a little of the scene, or a mix of levels, would give.
-HEAVY = 0.08
+HEAVY_TAIL = 0.08
 # Neighbours are independent if their signs are correlated by less than this.
-INDEPENDENT = 0.05
+MOST_SIGN_CORRELATION = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class TailTest:
     @property
     def is_heavy(self) -> bool:
         """Skew is no tail, so both sides must be heavy."""
-        return self.weight > max(HEAVY, 3 * self.error)
+        return self.weight > max(HEAVY_TAIL, 3 * self.error)
 
     @property
     def is_skewed(self) -> bool:
-        return self.heavier_side - self.weight > max(HEAVY, 4 * self.error)
+        return self.heavier_side - self.weight > max(HEAVY_TAIL, 4 * self.error)
 
     def rules_out(self, weight: float) -> bool:
-        """Clipping cuts off the extremes that the test goes by, so that it can then rule out nothing."""
+        """Tell whether the test excludes this tail weight. Clipping cuts off the extremes, and then it cannot."""
         return not self.is_heavy and not self.is_clipped and weight > self.weight + 2 * self.error
 
 
@@ -53,7 +53,7 @@ def measure_tails(prediction: Prediction) -> TailTest | None:
     trust = np.nan_to_num(prediction.at(prediction.trust, *prediction.survey.places(blocks)))
     resolved = blocks.spread > 2 * blocks.sensor.step / blocks.unit
     sound = np.flatnonzero(prediction.survey.overview.clear & resolved & (blocks.present == 1))
-    if len(sound) < max(2 * LEAST_BLOCKS, len(blocks) / 20):
+    if len(sound) < max(2 * LEAST_TAIL_BLOCKS, len(blocks) / 20):
         return None
     plain = sound[trust[sound] >= np.median(trust[sound])]
     residuals = blocks.residuals[plain]  # (blocks, pixels)
@@ -72,7 +72,7 @@ def measure_tails(prediction: Prediction) -> TailTest | None:
 
     signs = np.sign(residuals - median[:, None]).reshape(-1, SIZE, SIZE)
     shared = np.mean(signs[:, 1:] * signs[:, :-1]), np.mean(signs[..., 1:] * signs[..., :-1])
-    independent = bool(np.abs(shared).max() < INDEPENDENT)
+    independent = bool(np.abs(shared).max() < MOST_SIGN_CORRELATION)
     is_clipped = bool(np.median(blocks.clipped[plain]) > 0)
     return TailTest(lighter, heavier, max(further - lighter, error / 2), independent, is_clipped)
 

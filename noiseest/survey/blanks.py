@@ -7,17 +7,17 @@ from noiseest.survey.basis import basis
 from noiseest.survey.blocks import Blocks, row_means
 
 # Rounding a smooth scene leaves a variance of step^2 / 12. Up to twice that is smooth within its rounding.
-SMOOTH = 2 / 12
+SMOOTH_VARIANCE = 2 / 12
 # The step of single precision with some arithmetic on it, relative to a value's distance from the usual one.
 FLOAT_STEP = 1e-6
 # Smooth areas are blank only if the quietest of the rest is this much rougher. Faint noise has no such gap.
-GAP = 4.0
+ROUGHNESS_GAP = 4.0
 # A block with this share of its pixels on the lowest level holds sparse counts.
-SPARSE = 0.5
+SPARSE_ZERO_SHARE = 0.5
 # Each of its other pixels then borders on more than this many on that level.
-SCATTERED = 1.4
+LEAST_ZERO_NEIGHBOURS = 1.4
 # Counts fade out if this share of the blocks that lie one block away from the empty ones are sparse.
-FADING = 0.05
+FADING_SHARE = 0.05
 # If neighbours are equal more often than this, a row of equal pixels is chance and no border.
 COARSE_TIES = 0.2
 
@@ -51,10 +51,10 @@ def find_blanks(blocks: Blocks) -> tuple[Array, Array]:
 
 
 def fades_out(blocks: Blocks, empty: Array, sparse: Array) -> bool:
-    """Counts fade into their empty blocks, at least in places. A zeroed area has a sharp border all round."""
+    """Tell whether the empty blocks are counts that fade out. A zeroed area has a sharp border all round instead."""
     beside = blocks.around(empty)
     beyond = blocks.around(beside) & ~beside
-    return bool((sparse & beyond).sum() >= FADING * beyond.sum())
+    return bool((sparse & beyond).sum() >= FADING_SHARE * beyond.sum())
 
 
 def holds_sparse_counts(cells: Array, step: float) -> Array:
@@ -65,7 +65,9 @@ def holds_sparse_counts(cells: Array, step: float) -> Array:
     lit = cells != 0
     borders = (lit[:, 1:] != lit[:, :-1]).sum(axis=(1, 2)) + (lit[..., 1:] != lit[..., :-1]).sum(axis=(1, 2))
     single = (lit & (np.abs(cells) < 1.5 * step)).any(axis=(1, 2))
-    return (lit.mean(axis=(1, 2)) < 1 - SPARSE) & (single | (borders > SCATTERED * lit.sum(axis=(1, 2))))
+    return (lit.mean(axis=(1, 2)) < 1 - SPARSE_ZERO_SHARE) & (
+        single | (borders > LEAST_ZERO_NEIGHBOURS * lit.sum(axis=(1, 2)))
+    )
 
 
 def smooth_areas(blocks: Blocks, candidates: Array, constant: Array) -> Array:
@@ -74,10 +76,12 @@ def smooth_areas(blocks: Blocks, candidates: Array, constant: Array) -> Array:
     distance = np.abs(blocks.centre - np.median(blocks.centre)) / blocks.unit
     magnitude = np.maximum(distance, 10 * np.sqrt(np.quantile(detail, 0.95)))
     step = np.maximum(blocks.sensor.step / blocks.unit, FLOAT_STEP * magnitude)
-    roughness = detail / (SMOOTH * step**2)
+    roughness = detail / (SMOOTH_VARIANCE * step**2)
     smooth = (roughness < 1) & ~constant
     rest = ~blocks.around(smooth | constant) & (blocks.clipped == 0)
-    if not smooth.any() or rest.sum() < 4 or np.quantile(roughness[rest], 0.05) < GAP:
+    if not smooth.any() or rest.sum() < 4 or np.quantile(roughness[rest], 0.05) < ROUGHNESS_GAP:
         return np.zeros(len(blocks), bool)
     # A few counts in a block are as quiet as rounding.
-    return smooth & (blocks.around(smooth & candidates) | (detail < SMOOTH * (FLOAT_STEP * magnitude) ** 2))
+    return smooth & (
+        blocks.around(smooth & candidates) | (detail < SMOOTH_VARIANCE * (FLOAT_STEP * magnitude) ** 2)
+    )

@@ -126,7 +126,7 @@ def filter_lines(grid: Array, kernel: Array, run: int = 32) -> Array:
 
 
 def row_means(values: Array) -> Array:
-    """A product is several times faster than `mean` over rows this short."""
+    """Return each row's mean. A product is several times faster than `mean` over rows this short."""
     return (values @ np.ones(values.shape[1], np.float32)).astype(float) / values.shape[1]
 
 

@@ -6,7 +6,7 @@ from noiseest.arrays import Array
 from noiseest.detection.regions import spread_sample
 
 # Lines are first compared at this many places, which settles an ordinary image at no cost.
-PROBES = 16
+REPEAT_PROBES = 16
 # Enlarging by less than a twentieth repeats too few lines to matter.
 LEAST_REPEATED = 0.05
 
@@ -23,7 +23,7 @@ def original_pixels(pixels: Array) -> tuple[Array, Array] | None:
 def first_of_each_run(lines: Array) -> Array:
     """Return the indices of the rows to keep: one for each run of equal rows, or all if hardly any row repeats."""
     everything = np.arange(len(lines))
-    for part in (lines[:, spread_sample(lines.shape[1], PROBES)], lines):
+    for part in (lines[:, spread_sample(lines.shape[1], REPEAT_PROBES)], lines):
         same = (part[1:] == part[:-1]) | (part[1:] != part[1:])
         repeats = same.all(axis=1)
         if repeats.sum() < max(LEAST_REPEATED * len(lines), 8):

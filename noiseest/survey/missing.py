@@ -7,11 +7,11 @@ from noiseest.detection.regions import spread_sample
 from noiseest.survey.blocks import ABOVE, BELOW, ORDINARY, Blocks
 
 # Lines are first compared at this many places, which settles an ordinary image at no cost.
-PROBES = 32
+DEAD_LINE_PROBES = 32
 # Beside a line whose value changes this often, a constant one is no chance. Sparse counts fade out instead.
-LIVELY = 24
+LEAST_LINE_CHANGES = 24
 # An optical edge takes this many lines to rise.
-EDGE_WIDTH = 4
+EDGE_LINES = 4
 # No tail leaves a gap of this many typical differences between neighbours, and then a pile.
 FILL_GAP = 8.0
 # Fewer equal pixels than this are no pile.
@@ -19,18 +19,18 @@ LEAST_PILE = 12
 # Even at nu = 0.5, the outer half of the way to a clipping level holds 0.41 of what piles up on it.
 LEAST_APPROACH = 0.12
 # A limit this many spreads from a block's centre is beyond the bulk of its noise.
-FAR = 4.0
+FAR_LIMIT_SPREADS = 4.0
 
 
 def live_lines(lines: Array) -> Array:
     """Return which rows are no dead line, no gap between modules and no constant margin."""
-    probe = lines[:, spread_sample(lines.shape[1], PROBES)]
+    probe = lines[:, spread_sample(lines.shape[1], DEAD_LINE_PROBES)]
     dead = (probe == probe[:, :1]).all(axis=1)
     dead[dead] = (lines[dead] == probe[dead, :1]).all(axis=1)
     for start, end in np.flatnonzero(np.diff(dead, prepend=False, append=False)).reshape(-1, 2):
-        sides = lines[max(start - EDGE_WIDTH, 0) : start], lines[end : end + EDGE_WIDTH]
+        sides = lines[max(start - EDGE_LINES, 0) : start], lines[end : end + EDGE_LINES]
         changes = [(side[:, 1:] != side[:, :-1]).sum(axis=1).max() for side in sides if len(side)]
-        dead[start:end] = min(changes, default=0) >= LIVELY
+        dead[start:end] = min(changes, default=0) >= LEAST_LINE_CHANGES
     return ~dead
 
 
@@ -67,8 +67,8 @@ def impulses(blocks: Blocks) -> Array:
     plain = spread <= np.median(spread)
     for kind, limit in ((BELOW, blocks.sensor.low), (ABOVE, blocks.sensor.high)):
         distance = (limit - blocks.centre) / blocks.unit
-        far = np.isfinite(distance) & (np.abs(distance) > FAR * spread)
-        judged = far & plain & (np.abs(distance) > 2 * FAR * spread)
+        far = np.isfinite(distance) & (np.abs(distance) > FAR_LIMIT_SPREADS * spread)
+        judged = far & plain & (np.abs(distance) > 2 * FAR_LIMIT_SPREADS * spread)
         kinds = blocks.kinds[judged]
         pile = np.count_nonzero(kinds == kind)
         approach = (kinds == ORDINARY) & (blocks.values[judged] / distance[judged, None] > 0.5)

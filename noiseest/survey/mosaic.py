@@ -6,11 +6,11 @@ from noiseest.arrays import Array
 from noiseest.detection.regions import cut_blocks, spread_sample
 
 # The side of the blocks that are tested, and how many are.
-SIDE, MOST_BLOCKS = 16, 64
+TESTED_SIDE, TESTED_BLOCKS = 16, 64
 # In a mosaic, the 2x2 pattern has at least this share of the finest detail. White noise gives a tenth of that.
-LEAST_SHARE = 0.25
+LEAST_MOSAIC_SHARE = 0.25
 # A faint pattern has this many times the power of the frequencies beside it, beyond chance. Noise gives 0.7.
-FAINTEST = 1.5
+FAINT_PEAK_RATIO = 1.5
 DIRECTIONS = (0, 1), (1, 1), (1, 0), (1, -1)
 
 
@@ -19,14 +19,14 @@ def looks_like_mosaic(pixels: Array, usable: Array | None) -> bool:
 
     Lines that alternate along one axis alone are an amplifier's pattern, which is noise.
     """
-    if not len(blocks := sampled_blocks(pixels, usable, SIDE)):
+    if not len(blocks := sampled_blocks(pixels, usable, TESTED_SIDE)):
         return False
-    signs = (-1.0) ** np.arange(SIDE)
+    signs = (-1.0) ** np.arange(TESTED_SIDE)
     across = coherent_share(np.diff(blocks, 2, axis=2) * signs[2:])
     down = coherent_share(np.diff(blocks, 2, axis=1) * signs[2:, None])
     chessboard = coherent_share(np.diff(np.diff(blocks, axis=1), axis=2) * signs[1:] * signs[1:, None])
     # Dark and grey areas show no pattern, so a quarter of the blocks will do.
-    return bool(np.quantile(np.maximum(chessboard, np.minimum(across, down)), 0.75) > LEAST_SHARE)
+    return bool(np.quantile(np.maximum(chessboard, np.minimum(across, down)), 0.75) > LEAST_MOSAIC_SHARE)
 
 
 def coherent_share(blocks: Array) -> Array:
@@ -39,9 +39,9 @@ def may_be_mosaic(pixels: Array, usable: Array | None) -> bool:
 
     It makes peaks at the highest frequency: along both axes, or along the diagonal.
     """
-    if not len(blocks := sampled_blocks(pixels, usable, 2 * SIDE)):
+    if not len(blocks := sampled_blocks(pixels, usable, 2 * TESTED_SIDE)):
         return False
-    taper = np.hanning(2 * SIDE + 2)[1:-1]
+    taper = np.hanning(2 * TESTED_SIDE + 2)[1:-1]
     power = (
         np.abs(np.fft.fft2((blocks - blocks.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper))) ** 2
     )
@@ -53,17 +53,17 @@ def may_be_mosaic(pixels: Array, usable: Array | None) -> bool:
         floor = np.max([line.mean(axis=1) for line in lines], axis=0)
         return float((power[:, row, column] / (floor + 1e-28)).clip(0, 20).mean())
 
-    across, down, chessboard = peak(0, SIDE), peak(SIDE, 0), peak(SIDE, SIDE)
-    is_faint = max(min(across, down), chessboard) > FAINTEST + 8 / len(blocks) ** 0.5
+    across, down, chessboard = peak(0, TESTED_SIDE), peak(TESTED_SIDE, 0), peak(TESTED_SIDE, TESTED_SIDE)
+    is_faint = max(min(across, down), chessboard) > FAINT_PEAK_RATIO + 8 / len(blocks) ** 0.5
     return bool(is_faint) or looks_like_mosaic(pixels, usable)
 
 
 def sampled_blocks(pixels: Array, usable: Array | None, side: int) -> Array:
     """Return blocks from all over the plane, scaled to at most 1. A small or an empty plane has none."""
     rows, columns = pixels.shape[0] // side, pixels.shape[1] // side
-    if min(pixels.shape) < 2 * SIDE:
+    if min(pixels.shape) < 2 * TESTED_SIDE:
         return np.empty(0)
-    tops, lefts = (side * index for index in np.divmod(spread_sample(rows * columns, MOST_BLOCKS), columns))
+    tops, lefts = (side * index for index in np.divmod(spread_sample(rows * columns, TESTED_BLOCKS), columns))
     blocks = cut_blocks(pixels, tops, lefts, side).astype(float)
     if usable is not None:
         blocks = blocks[cut_blocks(usable, tops, lefts, side).all(axis=(1, 2))]

@@ -16,14 +16,14 @@ MIN_LEVELS = 6
 MOST_COUNTED = 2**19
 # Counts that a gain map has blurred keep a gap beside their zeros. It is this many times as wide as the gaps
 # beyond it, and no wider than the second figure times the typical difference between neighbours.
-DETACHED, BRIDGED = 4.0, 1.5
+ZERO_GAP_OVER_NEXT, ZERO_GAP_OVER_NOISE = 4.0, 1.5
 # Each of those gaps holds a tenth of the pile, or of this many pixels.
-MOST_BESIDE = 2000
+MOST_PILE_PIXELS = 2000
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A pixel at or beyond `low` or `high` is clipped. For unrounded data `step` is negligible."""
+    """How pixels are stored: clipped at `low` and `high`, and rounded to `step`, which may be negligible."""
 
     low: float
     high: float
@@ -85,9 +85,12 @@ def is_limit(levels: Array, counts: Array, difference: float) -> bool:
 
 
 def is_zero_of_counts(levels: Array, counts: Array, difference: float) -> bool:
-    """Clipped noise runs right up to its limit. Between no photon and one there is a gap, which the noise spans."""
+    """Tell whether a pile on the first level is that of no photon.
+
+    Clipped noise runs right up to its limit. Between no photon and one there is a gap, which the noise spans.
+    """
     others = counts[1:].cumsum()
-    few = min(counts[0], others[-1], MOST_BESIDE) / 10
+    few = min(counts[0], others[-1], MOST_PILE_PIXELS) / 10
     first, second = levels[1:][np.searchsorted(others, [few, 2 * few])] / 2
     gap, next_gap = abs(first - levels[0] / 2), max(abs(second - first), abs(levels[2] / 2 - levels[1] / 2))
-    return bool(DETACHED * next_gap < gap < BRIDGED * difference / 2)
+    return bool(ZERO_GAP_OVER_NEXT * next_gap < gap < ZERO_GAP_OVER_NOISE * difference / 2)

@@ -49,7 +49,7 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A plane without its repeated lines. `usable` is None if every pixel holds data."""
+    """What a plane's pixels are, once its repeated lines are dropped. `usable` is None if every pixel holds data."""
 
     pixels: Array
     usable: Array | None
@@ -133,7 +133,10 @@ def survey_plane(
     bounds: Limits,
     quick: bool = False,
 ) -> Survey:
-    """`limits` are where the user says that the sensor clips, and `bounds` are what the file allows."""
+    """Find which pixels hold data, how they were rounded and where they clip, and cut a sample into blocks.
+
+    `limits` are where the user says that the sensor clips, and `bounds` are what the file allows.
+    """
     if original := original_pixels(pixels):
         part = np.ix_(*original)
         pixels = pixels[part]

@@ -49,9 +49,9 @@ def test_a_forced_method_that_disagrees_is_in_doubt_and_the_interval_takes_in_bo
 def test_a_wide_interval_has_a_doubt_and_one_of_decades_is_an_upper_bound(rng, monkeypatch):
     noise = ndimage.gaussian_filter(rng.normal(size=(192, 192)), 0.8)
     assert all(warning.kind == "description" for warning in estimate(noise).warnings)
-    monkeypatch.setattr(calibration, "LEAST_ERROR", 0.15)
+    monkeypatch.setattr(calibration, "REFERENCE_ERROR", 0.15)
     assert "textured" in [warning.code for warning in estimate(noise).warnings]
-    monkeypatch.setattr(calibration, "LEAST_ERROR", 2.0)
+    monkeypatch.setattr(calibration, "REFERENCE_ERROR", 2.0)
     result = estimate(noise)
     assert result.std_ci[0] == 0 < noise.std() < result.std_ci[1] < 2 * noise.std()
     assert f"at most {result.std_ci[1]:.2g}" in result.warnings[-1].message

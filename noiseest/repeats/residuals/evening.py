@@ -5,13 +5,13 @@ import numpy as np
 from noiseest.arrays import Array
 
 # Fewer tiles than this give no line of the variance against the brightness.
-LEAST_TILES = 12
+LEAST_LINE_TILES = 12
 
 
 def variance_at(brightness: Array, means: Array, powers: Array) -> Array:
     """Return the line through the tiles' `powers` against their `means`, at each `brightness`."""
     powers = powers + 1e-30
-    if len(means) < LEAST_TILES or not np.ptp(means):
+    if len(means) < LEAST_LINE_TILES or not np.ptp(means):
         return np.ones(brightness.shape)
     origin, expected = means.mean(), np.full(len(powers), powers.mean())
     for _ in range(3):  # a variance's error is in proportion to itself

@@ -19,11 +19,11 @@ from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Cells
 
 # The error in log std that flicker and motion leave.
-MODEL_ERROR = 0.005
+FLICKER_ERROR = 0.005
 # If the step between levels is this many times the typical residual, rounding decides their shape, and not a tail.
 COARSE_STEP = 1.25
 # Below this nu a variance is ruled by its few largest terms, so that its own scatter understates its error.
-UNSTEADY_NU = 4.0
+INFINITE_KURTOSIS_NU = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,9 @@ def field_of(
     robust = bool(law and law.nu <= 2)
     blocks = typical if robust else BlockNoise.pooled([sums.blocks(unit, robust=False) for sums in exposures])
     # A heavy tail is compressed first, or its largest outlier would be the spectrum.
-    spectrum = sample.spectrum(np.arcsinh(noise / level / 4) if law and law.nu < UNSTEADY_NU else noise)
+    spectrum = sample.spectrum(
+        np.arcsinh(noise / level / 4) if law and law.nu < INFINITE_KURTOSIS_NU else noise
+    )
     points = TransferPoints(np.hstack([sums.points(unit, robust).table for sums in exposures]))
     # Pixels that share their noise tell less, and so do residuals that share a frame.
     redundancy = (1.5 - 0.5 / max(sums.count for sums in exposures)) * float(np.mean(spectrum.power**2))
@@ -72,7 +74,7 @@ def field_of(
         method="repeats",
         level=smooth.scaled(unit * blocks.std / overall),
         # The blocks may agree by chance if they are few, or if the level follows their own sparse counts.
-        uncertainty=Uncertainty.of(max(blocks.sampling_error, points.std_error())).plus(MODEL_ERROR),
+        uncertainty=Uncertainty.of(max(blocks.sampling_error, points.std_error())).plus(FLICKER_ERROR),
         spectrum=spectrum,
         curve=replace(curve, skewness=skewness(noise / level / in_sizes, excess / level / in_sizes)),
         support=support_of(blocks, shape),
@@ -90,11 +92,11 @@ def with_tail(field: NoiseField, law: StudentLaw, factor: float) -> NoiseField:
     if law.nu == math.inf:
         return replace(field, tail=Tail(interval=law.nu_interval))
     factor, of_std = min(factor, 1) if law.nu > 2 else factor, field.uncertainty.error
-    if 2 < law.nu < UNSTEADY_NU and law.nu_interval[0] < law.nu:
+    if 2 < law.nu < INFINITE_KURTOSIS_NU and law.nu_interval[0] < law.nu:
         # The fitted law expects outliers too rare to have been seen.
         of_std = math.hypot(of_std, math.log(math.sqrt(1 - 2 / law.nu) / factor))
     # The heavier the tail, the more a slight misfit moves the scale.
-    of_sigma = math.hypot(law.error, MODEL_ERROR, 3 / law.nu * MODEL_ERROR)
+    of_sigma = math.hypot(law.error, FLICKER_ERROR, 3 / law.nu * FLICKER_ERROR)
     common = min(of_sigma, of_std)
     further = (math.sqrt(error**2 - common**2) for error in (of_sigma, of_std))
     tail = Tail(law.nu, law.nu_interval, 1 / factor if law.nu > 2 else None, *further)
@@ -109,7 +111,7 @@ def outlier_share(noise: Array, level: Array) -> float:
 
 
 def skewness(noise: Array, excess: Array) -> float:
-    """The covariance of a pair's squared difference over 2 with its mean is half of the noise's third moment."""
+    """Return the noise's skewness: twice the covariance of a pair's variance with its mean, in units of std."""
     terms = (np.square(noise.clip(-8, 8)) - 1) * excess.clip(-8, 8)
     return 2 * float(np.nanmean(terms)) if np.isfinite(terms).any() else 0.0
 

@@ -14,9 +14,9 @@ WIDTHS = (8.0, 4.0, 2.0, 1.0)
 # From the simplest on: whether the level follows the brightness, and its width if it follows the position.
 MODELS = [(follows, width) for width in (None, *WIDTHS) for follows in (False, True)]
 # A richer model must predict better by this many standard errors.
-EVIDENCE = 2.0
+MODEL_Z = 2.0
 # Fewer blocks than this show no more than a constant.
-LEAST_BLOCKS = 16
+LEAST_LEVEL_BLOCKS = 16
 
 
 def block_centres(grid: tuple[int, ...]) -> tuple[Array, Array]:
@@ -30,14 +30,17 @@ def level_on_grid(level: Level, intensity: Array) -> Array:
 
 
 def fit_level(intensity: Array, variance: Array, weight: Array, unit: float) -> Level:
-    """The arrays are grids of blocks, with `variance` in squared `unit`s. Blocks of weight 0 are unknown."""
+    """Return the smoothest level that predicts half of the blocks from the other half.
+
+    The arrays are grids of blocks, with `variance` in squared `unit`s. Blocks of weight 0 are unknown.
+    """
 
     def blocks(used: Array) -> BlockVariances:
         return BlockVariances(used, SIZE, intensity[used], variance[used], weight[used], unit)
 
     known = weight > 0
     black = np.indices(known.shape).sum(axis=0) % 2 == 0  # of a chessboard
-    if min(np.count_nonzero(known & black), np.count_nonzero(known & ~black)) < LEAST_BLOCKS / 2:
+    if min(np.count_nonzero(known & black), np.count_nonzero(known & ~black)) < LEAST_LEVEL_BLOCKS / 2:
         return blocks(known).constant_level()
     return fit_model(blocks(known), *best_model(blocks(known & black), blocks(known & ~black)))
 
@@ -62,5 +65,5 @@ def best_model(fitted: BlockVariances, judged: BlockVariances) -> tuple[bool, fl
         # The negative log-likelihood of a variance.
         losses.append(judged.weight * (np.log(predicted) + judged.variance / predicted))
     excess = np.array(losses) - losses[int(np.argmin(np.sum(losses, axis=1)))]
-    adequate = excess.mean(axis=1) <= EVIDENCE * excess.std(axis=1) / np.sqrt(len(y))
+    adequate = excess.mean(axis=1) <= MODEL_Z * excess.std(axis=1) / np.sqrt(len(y))
     return MODELS[int(np.argmax(adequate))]

@@ -19,7 +19,7 @@ from noiseest.survey.basis import basis, cosines
 from noiseest.survey.blocks import SIZE
 
 # The planes of a frame or a volume together keep about this many tiles, and each at least the second number.
-KEPT_TILES, LEAST_TILES = 2**11, 2**6
+KEPT_TILES, LEAST_KEPT_TILES = 2**11, 2**6
 # Ripples are looked for unless an exposure has more planes than this.
 RIPPLE_PLANES = 16
 # They count from this share of the variance.
@@ -40,19 +40,20 @@ class ResidualTiles:
 
 
 class ResidualSample:
-    """Keeps every n-th residual, and doubles n whenever it is full."""
+    """A bounded sample of residuals. It keeps every n-th one, and doubles n whenever it is full."""
 
     def __init__(self, shape: tuple[int, ...], planes: int) -> None:
-        """`planes` is how many samples share the memory."""
+        """Make room for planes of this shape. `planes` is how many samples share the memory."""
         self.size = 2 * SIZE if min(shape) >= 8 * SIZE else SIZE
         self.across = shape[1] // self.size  # how many tiles make a row
-        self.room = max(KEPT_TILES // planes, LEAST_TILES)
+        self.room = max(KEPT_TILES // planes, LEAST_KEPT_TILES)
         self.kept: list[ResidualTiles] = []
         self.count, self.stride = 0, 1
         self.periodogram: Array | None = None  # the sum over the residuals' middles, in the first one's unit
         self.may_ripple = planes <= RIPPLE_PLANES
 
     def add(self, residual: Residual, sums: ResidualSums) -> None:
+        """Add a residual to the periodogram, and keep some of its tiles if it is its turn."""
         if self.may_ripple and (middle := window_of(residual.noise)).any():
             limit = 10 * robust_scale(middle)
             power = periodogram(middle.clip(-limit, limit))

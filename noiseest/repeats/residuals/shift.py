@@ -9,9 +9,9 @@ from noiseest.arrays import Array, central
 from noiseest.repeats.residuals.planes import robust_scale, thinned
 
 # A shift counts if it adds this share to the variance of the difference.
-LEAST_SHIFT = 0.01
+LEAST_IMPROVEMENT = 0.01
 # Frames are matched on a central window of at most this side.
-WINDOW = 384
+MATCHED_SIDE = 384
 # And around this frequency in cycles per pixel, between shading and the fixed pattern, which both stay in place.
 MATCHED_FREQUENCY = 0.14
 # A true peak of the match is at least this correlation, which a few spots that meet by chance do not reach.
@@ -23,7 +23,7 @@ def improves(before: Array, after: Array) -> bool:
     old, new = thinned(before).astype(float), thinned(after).astype(float)
     limit = 10 * robust_scale(old)
     was, now = (np.square(values.clip(-limit, limit)).sum() for values in (old, new))
-    return bool(now < (1 - LEAST_SHIFT - 3 / math.sqrt(max(old.size, 1))) * was)
+    return bool(now < (1 - LEAST_IMPROVEMENT - 3 / math.sqrt(max(old.size, 1))) * was)
 
 
 def cross_correlation(first: Array, second: Array) -> Array:
@@ -44,7 +44,7 @@ def cross_correlation(first: Array, second: Array) -> Array:
 
 def whole_shift(first: Array, second: Array) -> tuple[int, int]:
     """Return by how many whole pixels the second frame is displaced, if that clearly matches better than none."""
-    part = central(first.shape, WINDOW)
+    part = central(first.shape, MATCHED_SIDE)
     first, second = first[part], second[part]
     match = cross_correlation(first, second)
     peak = np.unravel_index(match.argmax(), match.shape)

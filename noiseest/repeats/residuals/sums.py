@@ -16,7 +16,7 @@ from noiseest.survey.sensor import Sensor
 
 @dataclass(frozen=True, eq=False)
 class Residual:
-    """Planes of (rows, columns) in single precision, in the unit and about the origin of their `ResidualSums`."""
+    """The noise in a pair of frames, as planes in single precision, in the unit and about the origin of their sums."""
 
     noise: Array  # it has the variance of one frame, and is 0 where not `usable`
     scene: Array  # what was cancelled, with some of the noise
@@ -29,7 +29,7 @@ class Residual:
 
 @dataclass(frozen=True, eq=False)
 class BlockNoise:
-    """A value for each block of the grid. Where no pixel was still, the smooth level stands in for `variance`."""
+    """The noise in each block of the grid. Where no pixel was still, the smooth level stands in for `variance`."""
 
     intensity: Array
     variance: Array  # in squared common units
@@ -88,7 +88,7 @@ class ResidualSums:
         self.classes = np.zeros((7, 1))  # (terms, classes), with the terms that `add` lists
 
     def add(self, residual: Residual, at_floor: Array, at_ceiling: Array) -> None:
-        """The last two tell which pixels lie on the sensor's limits."""
+        """Add a residual. `at_floor` and `at_ceiling` tell which pixels lie on the sensor's limits."""
         still, square = residual.still, np.square(residual.noise)
         # A residual of 0 stands for any that rounds to it.
         log_size = np.log(np.abs(residual.noise) + np.float32(self.sensor.step / self.unit / 4 + 1e-4))

@@ -11,18 +11,18 @@ from noiseest.arrays import Array
 from noiseest.field.field import nu_interval
 
 # Differences are counted in classes of their size, in units of its median.
-EDGES = np.geomspace(0.1, 300, 60)
+SIZE_EDGES = np.geomspace(0.1, 300, 60)
 TAILS = np.r_[0:0.6:0.02, 0.6:3.01:0.1]
 # Fewer differences than this show no tail.
 LEAST_VALUES = 500
 # A tail weight 1/nu below this is called Gaussian: a level that is a little off would give as much.
 LEAST_TAIL = 1 / 30
 # The tail is this share of the differences. It is skew if one side holds more of it than the other, by this share.
-TAIL_SHARE, ONE_SIDED = 0.02, 0.15
+TAIL_SHARE, LEAST_IMBALANCE = 0.02, 0.15
 # Pixels have noise of their own if it is correlated by less than this, and at the latest this many apart.
-UNSHARED, MOST_LAG = 0.1, 4
+UNSHARED_CORRELATION, MOST_SHARED_LAG = 0.1, 4
 # Successive differences share a frame, which raises the standard errors by about this factor.
-OVERLAP = 1.3
+OVERLAP_FACTOR = 1.3
 
 
 @dataclass(frozen=True)
@@ -69,15 +69,15 @@ def fit_law(tiles: Array, excess: Array, step: Array, nu: float | None) -> Stude
     scale, error, weight, weight_error = fit_differences(values, nu)
     scale /= math.sqrt(1 + float(np.mean(np.square(step[present]))) / 12 / scale**2)
     if nu:
-        return StudentLaw(scale, OVERLAP * error, nu, (nu, nu))
+        return StudentLaw(scale, OVERLAP_FACTOR * error, nu, (nu, nu))
     # A Student-t variable is a Gaussian one times a random level, whose log has a variance of about 1 / (2 nu).
     mixing = 2 * level_variance(tiles)
     weight -= mixing
-    weight_error = math.hypot(OVERLAP * weight_error, LEAST_TAIL / 8, mixing / 3)
+    weight_error = math.hypot(OVERLAP_FACTOR * weight_error, LEAST_TAIL / 8, mixing / 3)
     if weight < max(LEAST_TAIL, 3 * weight_error):
         least_nu = 1 / (max(weight, 0) + 3 * weight_error)
         return StudentLaw(scale * math.exp(weight + mixing), error, math.inf, (least_nu, math.inf))
-    error = math.hypot(OVERLAP * error, mixing / 3)
+    error = math.hypot(OVERLAP_FACTOR * error, mixing / 3)
     return StudentLaw(scale * math.exp(mixing), error, 1 / weight, nu_interval(weight, weight_error))
 
 
@@ -85,7 +85,7 @@ def is_two_sided(values: Array, raised: Array) -> bool:
     """Tell whether the largest differences come from dark outliers as often as from bright ones."""
     largest = np.abs(values) >= np.quantile(np.abs(values), 1 - TAIL_SHARE)
     imbalance = abs(2 * raised[largest].mean() - 1)
-    return bool(imbalance < max(ONE_SIDED, 3 / math.sqrt(largest.sum())))
+    return bool(imbalance < max(LEAST_IMBALANCE, 3 / math.sqrt(largest.sum())))
 
 
 def level_variance(tiles: Array) -> float:
@@ -104,11 +104,12 @@ def level_variance(tiles: Array) -> float:
     # The signs of two Gaussians agree by 2 / pi of their correlation.
     unshared = (
         lag
-        for lag in range(1, MOST_LAG)
-        if abs(products_at(lag, signs).sum()) < 2 / math.pi * UNSHARED * products_at(lag, signs).size
+        for lag in range(1, MOST_SHARED_LAG)
+        if abs(products_at(lag, signs).sum())
+        < 2 / math.pi * UNSHARED_CORRELATION * products_at(lag, signs).size
     )
-    products = products_at(next(unshared, MOST_LAG), logs - np.nanmean(logs))
-    if not len(products) or products.mean() < 3 * OVERLAP * products.std() / math.sqrt(len(products)):
+    products = products_at(next(unshared, MOST_SHARED_LAG), logs - np.nanmean(logs))
+    if not len(products) or products.mean() < 3 * OVERLAP_FACTOR * products.std() / math.sqrt(len(products)):
         return 0.0
     return float(products.mean())
 
@@ -120,13 +121,15 @@ def fit_differences(values: Array, nu: float | None) -> tuple[float, float, floa
     The errors come from its Fisher information, n sum(p' p'^T / p).
     """
     unit = float(np.median(np.abs(values)))
-    counts = np.bincount(np.searchsorted(EDGES, np.abs(values) / unit), minlength=len(EDGES) + 1)
+    counts = np.bincount(np.searchsorted(SIZE_EDGES, np.abs(values) / unit), minlength=len(SIZE_EDGES) + 1)
     sizes, table = survival_table()
 
     def chances(theta: Array) -> Array:
         position = np.interp(1 / nu if nu else abs(theta[1]), TAILS, np.arange(len(TAILS)))
         row = min(int(position), len(TAILS) - 2)
-        beyond = np.exp([np.interp(np.log(EDGES) - theta[0], sizes, logs) for logs in table[row : row + 2]])
+        beyond = np.exp(
+            [np.interp(np.log(SIZE_EDGES) - theta[0], sizes, logs) for logs in table[row : row + 2]]
+        )
         beyond = beyond[0] + (position - row) * (beyond[1] - beyond[0])
         return -np.diff(np.r_[1, beyond, 0]) + 1e-7  # a cosmic ray is no tail
 

@@ -15,11 +15,11 @@ from noiseest.field.curve import Bins, CurveFit, fit_polynomial, simplest_fit
 # This many classes hold equal shares of the pixels, and as many again divide their range.
 CLASSES = 10
 # A class has lost a percent of its variance if this share of its pixels is clipped in one of two frames.
-MOST_CLIPPED = 0.01
+MOST_CLIPPED_IN_CLASS = 0.01
 # A bin lies this many standard errors from the one before.
-DISTINCT = 6.0
+DISTINCT_BIN_Z = 6.0
 # Real sensors depart from any smooth curve by about this much in log std.
-SCATTER = 0.0025
+SENSOR_SCATTER = 0.0025
 # EMVA 1288 fits the gain up to this share of the way to saturation.
 LINEAR_RANGE = 0.7
 
@@ -33,7 +33,7 @@ def class_edges(intensities: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class TransferPoints:
-    """A column for each class or bin. Its first row counts the pixels.
+    """The points of a photon transfer curve, as a column for each class or bin. Its first row counts the pixels.
 
     The others are their means of: the intensity, the variance, the relative variance of a squared residual, and lying
     on the lower limit and on the upper one.
@@ -60,11 +60,11 @@ class TransferPoints:
 
     @property
     def saturated(self) -> Array:
-        return self.table[5] > MOST_CLIPPED
+        return self.table[5] > MOST_CLIPPED_IN_CLASS
 
     @property
     def floored(self) -> Array:
-        return self.table[4] > MOST_CLIPPED
+        return self.table[4] > MOST_CLIPPED_IN_CLASS
 
     def std_error(self) -> float:
         """Return the standard error of the log of the pooled standard deviation, if the pixels are independent."""
@@ -88,7 +88,7 @@ class TransferPoints:
         starts = [0]
         for index in range(1, len(place)):
             start = starts[-1]
-            if place[index] - place[start] > DISTINCT * math.hypot(error[start], error[index]):
+            if place[index] - place[start] > DISTINCT_BIN_Z * math.hypot(error[start], error[index]):
                 starts.append(index)
         parts = np.split(ordered.table, starts[1:], axis=1)
         return TransferPoints(np.hstack([TransferPoints(part).pooled().table for part in parts]))
@@ -100,7 +100,9 @@ def transfer_curve(points: TransferPoints, unit: float, redundancy: float, is_la
     def bins_of(classes: TransferPoints) -> Bins:
         binned = classes.binned(unit)
         error = binned.relative_error * math.sqrt(redundancy) / 2
-        return Bins(binned.intensity, unit * np.sqrt(binned.variance), error, np.zeros(len(error)), SCATTER)
+        return Bins(
+            binned.intensity, unit * np.sqrt(binned.variance), error, np.zeros(len(error)), SENSOR_SCATTER
+        )
 
     points = points.without(points.saturated)
     # Pixels on the lowest level are clipped, unless they are the zeros of counts, which stay on the line.

@@ -6,7 +6,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.single.likelihood.level import SHAPE_ERROR
-from noiseest.single.likelihood.residuals import CHANCE_MISFIT
+from noiseest.single.likelihood.residuals import CRITICAL_CHI_SQUARE
 from noiseest.single.likelihood.scores import intensity
 from noiseest.single.likelihood.solver import Solution, scoring_step
 
@@ -29,4 +29,4 @@ def scatter_between(ninths: Array, solution: Solution) -> float:
     )
     precision = 1 / (np.diag(covariance) + texture_bias**2 + SHAPE_ERROR**2)[:-1]
     chi_square = precision @ np.square(steps[:-1] - np.average(steps[:-1], weights=precision))
-    return math.sqrt(chi_square / precision.sum()) if chi_square > CHANCE_MISFIT else 0.0
+    return math.sqrt(chi_square / precision.sum()) if chi_square > CRITICAL_CHI_SQUARE else 0.0

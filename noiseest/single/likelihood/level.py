@@ -17,7 +17,7 @@ from noiseest.single.likelihood.tail import scale_error
 # The predicted level is off by about this share from one intensity or place to another, beyond its own error.
 SHAPE_ERROR = 0.02
 # A textured block is compared with the plain ones within about this many blocks.
-AROUND = 3.0
+COMPARISON_WIDTH = 3.0
 
 
 def corrected_level(
@@ -76,7 +76,7 @@ def by_class_of_level(prediction: Prediction, start: Level, classes: Array, fact
     plain = replace(blocks, weight=prediction.trust**2)
     curve = Level(start.intensity, start.scale)
     around = np.square(
-        plain.with_position(curve, AROUND).at(blocks.intensity, lattice.y, lattice.x) / blocks.unit
+        plain.with_position(curve, COMPARISON_WIDTH).at(blocks.intensity, lattice.y, lattice.x) / blocks.unit
     )
     variance = blocks.variance * np.minimum(around / blocks.variance, 1) ** (1 - np.sqrt(prediction.trust))
     corrected = replace(prediction, blocks=replace(blocks, variance=variance))

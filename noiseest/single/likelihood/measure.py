@@ -21,7 +21,7 @@ from noiseest.single.likelihood.level import corrected_level
 from noiseest.single.likelihood.residuals import deviation, ends_too_soon, misfit, pool_residuals
 from noiseest.single.likelihood.solver import BlockLaw, Solution, solve
 from noiseest.single.likelihood.tail import is_gaussian, scale_error, tail_of, with_errors
-from noiseest.single.tails import HEAVY, TailTest
+from noiseest.single.tails import HEAVY_TAIL, TailTest
 from noiseest.studentt.state import NU_MAX
 from noiseest.survey.basis import QUADRATIC
 from noiseest.survey.blocks import Blocks
@@ -33,11 +33,14 @@ LEAST_TRUST = 0.02
 # That holds up to this tail weight.
 TRUSTED_TAIL = 0.15
 # This share of the blocks of pure noise have a power within two standard errors below its mean.
-CHANCE_WITHIN = 0.49
+SHARE_BELOW_MEAN = 0.49
 
 
 def measure(prediction: Prediction, nu: float | None, tails: TailTest | None, even: bool = False) -> Fit:
-    """`nu` is the user's, if it is fixed. If `even`, the level is taken to be the same everywhere."""
+    """Fit a Student-t law to the blocks, and test whether it describes them.
+
+    `nu` is the user's, if it is fixed. If `even`, the level is taken to be the same everywhere.
+    """
     survey = prediction.survey
     start = Level.constant(prediction.std) if even else prediction.level
     start = start.scaled(capped_variance(prediction.tail) ** -0.5)
@@ -62,7 +65,7 @@ def measure(prediction: Prediction, nu: float | None, tails: TailTest | None, ev
     weight /= weight.max()
     residuals = pool_residuals(final, weight)
     tail, error = with_errors(tail_of(final, first) if nu is None else Tail(nu, (nu, nu)), final, error)
-    may_hide_unevenness = level.factor.size == 1 and (even or final.law.tail > HEAVY)
+    may_hide_unevenness = level.factor.size == 1 and (even or final.law.tail > HEAVY_TAIL)
     # The fit takes the loud parts of an uneven level for texture, so it leans low and its interval reaches further up.
     scatter = unevenness(final, *survey.places(blocks)) if may_hide_unevenness else 0.0
     sampling = Uncertainty.of(error)
@@ -84,7 +87,7 @@ def measure(prediction: Prediction, nu: float | None, tails: TailTest | None, ev
 
 
 def with_measured_std(field: NoiseField, ratio: float, skewed: bool) -> NoiseField:
-    """A law that does not fit cannot give the std. `ratio` is the residuals' own, over the fitted scale."""
+    """Take the std from the residuals, where the law does not fit. `ratio` is theirs, over the fitted scale."""
     if not skewed:
         tail = replace(field.tail, measured_ratio=max(ratio, 1), std_error=0.0)
         return replace(field, tail=tail)
@@ -128,4 +131,4 @@ def explained_share(solution: Solution, prediction: Prediction) -> float:
     excess = solution.scores.power[:, QUADRATIC:].mean(axis=1) - 1
     within = np.count_nonzero((-2 * error < excess) & (excess < 0))
     measurable = np.count_nonzero(sample.clear & (sample.blocks.clipped <= MOST_CLIPPED))
-    return min(float(within / measurable) / CHANCE_WITHIN, 1)
+    return min(float(within / measurable) / SHARE_BELOW_MEAN, 1)

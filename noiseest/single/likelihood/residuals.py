@@ -18,14 +18,15 @@ SCORES = np.linspace(-4.75, 4.75, 400)
 # Chi-square per pixel that leftover texture and the fitted surfaces can explain.
 TOLERATED_MISFIT = 0.012
 # Chance exceeds this chi-square, with 8 degrees of freedom, once in 10,000 times.
-CHANCE_MISFIT = 32.0
+CRITICAL_CHI_SQUARE = 32.0
 # A scene has fewer specks than this share in its flattest blocks.
 TOLERATED_OUTLIERS = 0.001
 # The tails end too soon if the law expects this many residuals beyond the largest. Chance does so once in 160,000.
-MOST_MISSING = 12
+MOST_MISSING_OUTLIERS = 12
 
 
 def pool_residuals(solution: Solution, weight: Array) -> Residuals:
+    """Return an even sample of the pixels of the well-weighted blocks, less the scene and over their scale."""
     blocks, scores = solution.blocks, solution.scores
     # Taking only the very plainest would choose blocks by their noise, and bend the law.
     chosen = np.flatnonzero(weight >= weight.max() / 3)
@@ -54,10 +55,13 @@ def deviation(residuals: Residuals, tail: float) -> float:
 
 
 def ends_too_soon(residuals: Residuals, tail: float) -> bool:
-    """Laplace's law, or a mix of two Gaussians, can match a Student-t law in all but its furthest draws."""
+    """Tell whether the law expects many residuals beyond the largest one.
+
+    Laplace's law, or a mix of two Gaussians, can match a Student-t law in all but its furthest draws.
+    """
     largest = np.abs(residuals.values).max(keepdims=True)
     open_sides = np.count_nonzero(residuals.high > largest) + np.count_nonzero(residuals.low < -largest)
-    return bool(open_sides * survival(largest + residuals.step, tail)[0] > MOST_MISSING)
+    return bool(open_sides * survival(largest + residuals.step, tail)[0] > MOST_MISSING_OUTLIERS)
 
 
 def misfit(residuals: Residuals, tail: float) -> Misfit | None:
@@ -83,7 +87,7 @@ def misfit(residuals: Residuals, tail: float) -> Misfit | None:
     counts = np.bincount(np.searchsorted(CLASS_EDGES, normal), minlength=len(CLASS_EDGES) + 1)
     expected = len(normal) * np.diff(survival(-CLASS_EDGES, 0), prepend=0, append=1)
     chi_square = (np.square(counts - expected) / (expected + 3)).sum()
-    if chi_square <= CHANCE_MISFIT + TOLERATED_MISFIT * len(normal):
+    if chi_square <= CRITICAL_CHI_SQUARE + TOLERATED_MISFIT * len(normal):
         return Misfit("short_tails") if ends_too_soon(residuals, tail) else None
     skew, kurtosis = np.mean(normal**3), np.mean(normal**4) - 3
     if abs(skew) > 0.15:

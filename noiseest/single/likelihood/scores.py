@@ -13,7 +13,7 @@ from noiseest.survey.surface import shrink
 
 @dataclass(frozen=True)
 class Scores:
-    """Means over each block's pixels, as (blocks,). A score is a derivative of the log-likelihood.
+    """The scores, which are the derivatives of the log-likelihood, as means over each block's pixels.
 
     `power` is the spectrum of the pixels' scores for their location, which no outlier can dominate, with the
     fitted surface put back. It is 1 at every frequency for white noise of the given law.

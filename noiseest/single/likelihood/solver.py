@@ -12,12 +12,12 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.single.likelihood.scores import Scores, score_blocks
 from noiseest.single.likelihood.tables import Likelihood
-from noiseest.single.likelihood.weights import Selection, select
+from noiseest.single.likelihood.weights import BlockWeights, select
 from noiseest.survey.blocks import Blocks
 
 MAX_ROUNDS = 12
 # The iteration has converged once no parameter moves by more than this many standard errors.
-TOLERANCE = 0.3
+CONVERGED_STEP = 0.3
 # The heaviest tails that the tables reach: nu = 0.2.
 MAX_TAIL = 5.0
 # The iteration may fit this many of the lowest patterns, which keeps shading out of the noise's tails.
@@ -43,7 +43,7 @@ class Solution:
     groups: Array
     blocks: Blocks
     scores: Scores
-    selection: Selection
+    selection: BlockWeights
 
 
 def solve(
@@ -75,7 +75,7 @@ def solve(
             np.maximum(law.scale * np.exp(move[groups]), blocks.least_scale), max(law.tail + move[-1], 0)
         )
         move[groups] = np.log(law.scale / old.scale)
-        converged = bool((np.abs(move) <= damping * TOLERANCE * np.hypot(error, texture_bias / 4)).all())
+        converged = bool((np.abs(move) <= damping * CONVERGED_STEP * np.hypot(error, texture_bias / 4)).all())
         if converged:
             break
     error = error if converged else np.hypot(error, move)
@@ -85,7 +85,7 @@ def solve(
 
 
 def scoring_step(
-    blocks: Blocks, scores: Scores, selection: Selection, groups: Array, tail: float, free_tail: bool
+    blocks: Blocks, scores: Scores, selection: BlockWeights, groups: Array, tail: float, free_tail: bool
 ) -> tuple[Array, Array, Array]:
     """Return a bounded step of Fisher scoring, the covariance, and the bias of the texture left.
 

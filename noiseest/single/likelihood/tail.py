@@ -12,11 +12,11 @@ from noiseest.single.likelihood.solver import Solution
 from noiseest.single.tails import TailTest
 
 # Tails lighter than this (nu above 60) differ from the Gaussian by less than a scene's faint specks add.
-LEAST_TAIL = 1 / 60
+LEAST_FITTED_TAIL = 1 / 60
 # A level that varies is never known exactly, and the mix of levels that remains has about this tail weight.
 MIXED_TAIL = 1 / 25
 # The tail weight must be this many standard errors above 0, beyond what texture explains.
-TAIL_EVIDENCE = 2.0
+TAIL_Z = 2.0
 
 
 def scale_error(solution: Solution) -> Array:
@@ -37,14 +37,14 @@ def is_gaussian(solution: Solution, prediction: Prediction, tails: TailTest | No
         if prediction.traits.by_brightness > 0.5:
             return True
         # Texture all over an image can pass for any tail. But skewed noise needs the tail for its one long side.
-        if prediction.tail < LEAST_TAIL and not tails.is_skewed:
+        if prediction.tail < LEAST_FITTED_TAIL and not tails.is_skewed:
             return True
-    least = MIXED_TAIL if solution.groups.any() else LEAST_TAIL
-    return solution.law.tail < max(least, TAIL_EVIDENCE * solution.error[-1] + texture_tail(solution))
+    least = MIXED_TAIL if solution.groups.any() else LEAST_FITTED_TAIL
+    return solution.law.tail < max(least, TAIL_Z * solution.error[-1] + texture_tail(solution))
 
 
 def tail_of(final: Solution, free: Solution) -> Tail:
-    """`free` is the fit with a free tail. The `final` one is the same, or else Gaussian."""
+    """Return the tail with its interval. `free` is the fit with a free tail, and `final` that or a Gaussian one."""
     tail, error = free.law.tail, float(free.error[-1])
     heaviest = tail + Z95 * math.hypot(error, float(free.texture_bias[-1]))
     if final is not free:

@@ -20,15 +20,15 @@ from noiseest.survey.blocks import SIZE, Blocks, bell
 # Squared frequencies that part five bands of 6 to 17 patterns. The lowest only predicts, the rest are read.
 BAND_EDGES = (1, 8, 18, 34, 52, 99)
 # Shares of a prediction that come from the block, from its near neighbours, and from its far ones.
-OWN, NEAR, FAR = 0.3, 0.4, 0.3
+OWN_SHARE, NEAR_SHARE, FAR_SHARE = 0.3, 0.4, 0.3
 NEAR_KERNEL, FAR_KERNEL = bell(0.8), bell(2.0)
 # The share of the predicted texture that is subtracted. Less than all, since the prediction is rough.
-SUBTRACTED = 0.5
+SUBTRACTED_SHARE = 0.5
 # Photographs depart from the 1/f^2 law by about this much, relatively.
 LAW_SPREAD = 0.4
 # A cell is one band of one block. Its texture, and the tolerances tried for that, are rounded to these levels.
 LEVEL_RATIO = 1.2
-LEVELS = 1e-3 * LEVEL_RATIO ** np.arange(80)
+TEXTURE_LEVELS = 1e-3 * LEVEL_RATIO ** np.arange(80)
 # The flattest this many cells set the smallest tolerance, so that no single lucky block decides.
 LEAST_CELLS = 6
 # The texture assumed in a block per unit by which its `structure` exceeds 1.
@@ -36,8 +36,8 @@ EDGE_TEXTURE = 10.0
 
 
 @dataclass(frozen=True)
-class Selection:
-    """One entry per block. Powers are relative to that of the current law's noise."""
+class BlockWeights:
+    """How much each block counts, and what it shows. Powers are relative to that of the current law's noise."""
 
     weight: Array  # from 0 to 1
     level: Array  # the block's estimate of the noise's power, with texture taken out
@@ -100,7 +100,11 @@ def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
         edge = EDGE_TEXTURE * (structure_ratio(blocks) - 1)[:, None]
         own = np.where(edge > 0, np.maximum(own, edge), own)
     bounded = compress(own)
-    mixed = OWN * own + NEAR * blocks.smooth(bounded, NEAR_KERNEL) + FAR * blocks.smooth(bounded, FAR_KERNEL)
+    mixed = (
+        OWN_SHARE * own
+        + NEAR_SHARE * blocks.smooth(bounded, NEAR_KERNEL)
+        + FAR_SHARE * blocks.smooth(bounded, FAR_KERNEL)
+    )
     return bands().texture * posterior_means(mixed, deviation * mixing_gain())
 
 
@@ -108,8 +112,8 @@ def predict_texture(blocks: Blocks, scores: Scores, heavy: bool) -> Array:
 def mixing_gain() -> float:
     """Return the factor by which mixing a block with its neighbours shrinks noise."""
     near = np.pad(NEAR_KERNEL, (len(FAR_KERNEL) - len(NEAR_KERNEL)) // 2)
-    kernel = NEAR * np.outer(near, near) + FAR * np.outer(FAR_KERNEL, FAR_KERNEL)
-    kernel[len(near) // 2, len(near) // 2] += OWN
+    kernel = NEAR_SHARE * np.outer(near, near) + FAR_SHARE * np.outer(FAR_KERNEL, FAR_KERNEL)
+    kernel[len(near) // 2, len(near) // 2] += OWN_SHARE
     return float(np.linalg.norm(kernel))
 
 
@@ -119,9 +123,11 @@ def weight_at(texture: Array, tolerance: Array | float) -> Array:
 
 
 def count_cells(texture: Array, groups: Array) -> Array:
-    """Return how many blocks have each of the `LEVELS` of texture, of shape (groups, bands, levels)."""
-    level = (np.log(np.maximum(texture, LEVELS[0]) / LEVELS[0]) / math.log(LEVEL_RATIO) + 0.5).astype(int)
-    shape = groups.max() + 1, texture.shape[1], len(LEVELS)
+    """Return how many blocks have each of the `TEXTURE_LEVELS` of texture, of shape (groups, bands, levels)."""
+    level = (
+        np.log(np.maximum(texture, TEXTURE_LEVELS[0]) / TEXTURE_LEVELS[0]) / math.log(LEVEL_RATIO) + 0.5
+    ).astype(int)
+    shape = groups.max() + 1, texture.shape[1], len(TEXTURE_LEVELS)
     places = (groups[:, None] * shape[1] + np.arange(shape[1])) * shape[2] + np.minimum(level, shape[2] - 1)
     return np.bincount(places.ravel(), minlength=math.prod(shape)).reshape(shape)
 
@@ -134,7 +140,7 @@ def least_level(counts: Array) -> Array:
 
 @cache
 def weight_table() -> Array:
-    return weight_at(LEVELS[:, None], LEVELS).astype(float)
+    return weight_at(TEXTURE_LEVELS[:, None], TEXTURE_LEVELS).astype(float)
 
 
 def best_tolerance(counts: Array, bias_factor: float) -> Array:
@@ -145,10 +151,10 @@ def best_tolerance(counts: Array, bias_factor: float) -> Array:
     sizes, near = bands().sizes, weight_table()
     cells = sizes @ counts
     variance = 2 * cells @ (near * near)
-    bias = bias_factor * (cells * LEVELS) @ near
+    bias = bias_factor * (cells * TEXTURE_LEVELS) @ near
     error = (variance + bias**2) / (cells @ near) ** 2
-    error[np.arange(len(LEVELS)) < least_level(counts.sum(axis=1))[:, None]] = np.inf
-    return LEVELS[error.argmin(axis=1)]
+    error[np.arange(len(TEXTURE_LEVELS)) < least_level(counts.sum(axis=1))[:, None]] = np.inf
+    return TEXTURE_LEVELS[error.argmin(axis=1)]
 
 
 def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[float, float]:
@@ -166,21 +172,21 @@ def check_prediction(texture: Array, power: Array, tolerance: float) -> tuple[fl
     return max((LAW_SPREAD**-2 + predicted * measured / noise) / precision, 0), precision**-0.5
 
 
-def select(blocks: Blocks, scores: Scores, groups: Array, heavy: bool) -> Selection:
+def select(blocks: Blocks, scores: Scores, groups: Array, heavy: bool) -> BlockWeights:
     """Weigh the blocks, with a tolerance for each group of them. `heavy` says that the law may have tails."""
     sizes = bands().sizes
     power, texture = scores.power @ bands().means, predict_texture(blocks, scores, heavy)
     counts = count_cells(texture, groups)
     pooled = counts.sum(axis=0)
-    overall = max(best_tolerance(pooled[None], 1.0)[0], LEVELS[least_level(pooled[1])])
+    overall = max(best_tolerance(pooled[None], 1.0)[0], TEXTURE_LEVELS[least_level(pooled[1])])
     factor, uncertainty = check_prediction(texture, power, float(overall))
     bias_factor = math.hypot(factor, uncertainty)
     cells = sizes * weight_at(texture, best_tolerance(counts, bias_factor)[groups, None])
     weight = cells.sum(axis=1)
     cells /= weight[:, None]
     predicted = np.vecdot(cells, texture)
-    subtracted = SUBTRACTED * min(factor, 1) * predicted
-    return Selection(
+    subtracted = SUBTRACTED_SHARE * min(factor, 1) * predicted
+    return BlockWeights(
         weight=weight / sizes.sum(),
         level=np.vecdot(cells, power) - subtracted,
         variance=2 * (cells * cells) @ (1 / sizes),
