@@ -140,15 +140,15 @@ class CurveFit:
     def speckle_contrast(self) -> float | None:
         """Return the scale over the intensity, if the bins follow that law clearly better than a line.
 
-        Unsure bins allow any law. So speckle must beat a constant variance, one in proportion to the intensity, and
-        any other line too, unless the kind of noise rules those out.
+        Unsure bins allow any law. So speckle must beat a constant variance, and one in proportion to the intensity.
+        It must beat any other line too, or where such a line is suspect, at least not lose to it.
         """
         if (contrast := self.bins.contrast()) is None:
             return None
-        rivals = [self.bins.power_law_misfit(0), self.bins.power_law_misfit(1 / 2)]
-        if self.may_be_line:
-            rivals.append(fit_polynomial(self.bins, 1).chi_square)
-        return contrast if min(rivals) - self.bins.power_law_misfit(1) > LEAST_CHI_SQUARE_GAIN else None
+        own, margin = self.bins.power_law_misfit(1), LEAST_CHI_SQUARE_GAIN
+        beats_powers = min(self.bins.power_law_misfit(0), self.bins.power_law_misfit(1 / 2)) - own > margin
+        beats_line = fit_polynomial(self.bins, 1).chi_square - own > (margin if self.may_be_line else -margin)
+        return contrast if beats_powers and beats_line else None
 
     def scale(self, levels: Array) -> Array:
         least = LEAST_VARIANCE_SHARE * (self.bins.scale.min() / self.unit) ** 2

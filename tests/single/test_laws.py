@@ -1,5 +1,7 @@
 """A law of the noise against brightness is named only if the data tell it from a constant and from a line."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -22,6 +24,13 @@ INTENSITY = np.array([50.0, 125, 210, 280])
 def test_unsure_bins_are_no_speckle(scale, error, contrast):
     curve = fit_polynomial(Bins(INTENSITY, scale, np.full(4, error), np.zeros(4)), 2)
     assert curve.speckle_contrast() == pytest.approx(contrast)
+
+
+def test_a_line_on_a_pedestal_is_no_speckle_even_if_its_gain_is_withheld():
+    intensity = np.linspace(100, 210, 6)
+    bins = Bins(intensity, np.sqrt(2 * (intensity - 68)), np.full(6, 0.002), np.zeros(6), 0.0025)
+    assert bins.contrast()
+    assert replace(fit_polynomial(bins, 1), may_be_line=False).speckle_contrast() is None
 
 
 @pytest.mark.parametrize("seed", range(4))
