@@ -83,7 +83,7 @@ class Recording:
         if self.count < 2:
             raise InputError(
                 f"Repeats need at least two frames, and there {'is one' if self.count else 'are none'}. "
-                "For one image, use estimate."
+                "For one image, use `noiseest estimate`."
             )
         for series in self.series:
             series.constant += len(self.blanks)
