@@ -62,10 +62,10 @@ def with_changes(
         finding = Finding("changing.moved", share=moved)
     elif max(exposure.corrections.shimmer for exposure in exposures) > MOST_SHIMMER:
         finding = Finding("changing.shimmer")
-    elif blinks and excess > NOTABLE_BLINKING:
-        finding = Finding("changing.blinking")
     elif excess > NOTABLE_CHANGE and is_hump(spectrum, excess):
         finding = Finding("changing.coarse")
+    elif blinks and excess > NOTABLE_BLINKING:
+        finding = Finding("changing.blinking")
     elif blinks:
         return field.reaching(spectrum.white_floor() / hidden).without_gain(), False
     else:

@@ -84,7 +84,7 @@ def field_of(
         field = with_tail(field, law, law.scale / in_sizes)
     outliers = outlier_share(noise, level) if resolved and not robust else 0.0
     tiles = (noise / level).reshape(-1, sample.size, sample.size)
-    return ResidualNoise(field, blocks, outliers, has_spots(tiles, redundancy, spectrum.correlated))
+    return ResidualNoise(field, blocks, outliers, has_spots(tiles, redundancy))
 
 
 def with_tail(field: NoiseField, law: StudentLaw, factor: float) -> NoiseField:

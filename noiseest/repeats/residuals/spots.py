@@ -16,15 +16,13 @@ from noiseest.arrays import Array
 FILTER_WIDTH = 1.0
 # In N pixels of white Gaussian noise, the log of the ratio of the kurtoses has this standard error times 1 / sqrt(N).
 SAMPLING_ERROR = 3.0
-# Less than this is no more than a slight misfit of the level gives.
-LEAST_LOG_RATIO = 0.05
-# It must reach this many standard errors, or fewer if a correlation of neighbours already points to spots.
-LEAST_Z, LEAST_Z_IF_CORRELATED = 3.0, 2.0
+# It counts from this size on, which a slight misfit of the level does not give, and from this many standard errors.
+LEAST_LOG_RATIO, LEAST_Z = 0.05, 3.0
 # More tiles than this tell no more.
 MOST_TILES = 512
 
 
-def has_spots(tiles: Array, redundancy: float, correlated: bool) -> bool:
+def has_spots(tiles: Array, redundancy: float) -> bool:
     """Tell whether (tiles, side, side), over their level and with NaN for gaps, hold spots.
 
     `redundancy` is how many pixels tell as much as one independent one.
@@ -35,8 +33,7 @@ def has_spots(tiles: Array, redundancy: float, correlated: bool) -> bool:
     if not (coarse.any() and (whole - coarse).any()):
         return False
     error = SAMPLING_ERROR * math.sqrt(redundancy / whole.size)
-    least_z = LEAST_Z_IF_CORRELATED if correlated else LEAST_Z
-    return math.log(kurtosis(coarse) / kurtosis(whole - coarse)) > max(LEAST_LOG_RATIO, least_z * error)
+    return math.log(kurtosis(coarse) / kurtosis(whole - coarse)) > max(LEAST_LOG_RATIO, LEAST_Z * error)
 
 
 def kurtosis(values: Array) -> float:
