@@ -22,11 +22,13 @@ def keep_freed_memory() -> None:
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Pause the garbage collector. Imports make many objects and no garbage, and it would walk them again and again."""
-    was_enabled = gc.isenabled()
+    """Keep the garbage collector off the many objects that imports make, now and later. None of them is garbage."""
+    was_enabled, modules = gc.isenabled(), len(sys.modules)
     gc.disable()
     try:
         yield
     finally:
+        if len(sys.modules) > modules:
+            gc.freeze()
         if was_enabled:
             gc.enable()

@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from noiseest.checks import ACCELERATIONS, ALGORITHMS
-from noiseest.cli.messages import ending_cleanly
 from noiseest.settings import AGGREGATES, MAX_PIXELS, NOISES, Settings
 
 Decorator = Callable[[Any], Any]
@@ -28,6 +27,8 @@ class GroupedCommand(click.Command):
     """A command whose help lists its options under their headings, and whose function returns the exit status."""
 
     def invoke(self, ctx: click.Context) -> None:
+        from noiseest.cli.messages import ending_cleanly
+
         with ending_cleanly():
             ctx.exit(super().invoke(ctx))
 

@@ -7,7 +7,7 @@ from noiseest.records.record import Record, band_name, codes, region_of
 from noiseest.records.rounding import rounded, span
 
 # Controls, undecodable bytes, and the marks that end a line or turn its direction.
-UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]")
+UNPRINTABLE = "[\0-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]"
 COLUMNS = ("std", "95 % interval", "nu")
 METHODS = {
     "learned": "by the neural network",
@@ -23,7 +23,7 @@ METHODS = {
 
 def printable(text: str) -> str:
     """Spell out control characters and undecodable bytes, so that a name stays one line of plain text."""
-    return UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    return re.sub(UNPRINTABLE, lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def number(value: float | None, missing: str = "-") -> str:

@@ -67,7 +67,7 @@ def test_help_imports_nothing_heavy(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "noiseest", *arguments.split()]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "click" in result.stderr and "noiseest" in result.stdout
-    assert not any(name in result.stderr for name in ("numpy", "scipy", "matplotlib"))
+    assert not any(name in result.stderr for name in ("numpy", "scipy", "matplotlib", "noiseest.records"))
 
 
 def test_shell_completion():
@@ -203,7 +203,7 @@ def test_quick_is_the_networks_answer_alone(run, camera, rng):
 def test_an_ordinary_estimate_imports_nothing_slow(name, samples):
     command = [sys.executable, "-X", "importtime", "-m", "noiseest", "estimate", samples / name]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
-    assert "numpy" in imported and not {"scipy", "matplotlib", "skimage"} & set(imported)
+    assert "numpy" in imported and not {"scipy", "matplotlib", "skimage", "filelock"} & set(imported)
 
 
 def on_a_terminal(*arguments):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from noiseest.arrays import Array, mask_digest
 from noiseest.cli.job import Job, checked_mask
 from noiseest.cli.measuring.pictures import Picture, take_pictures
+from noiseest.cli.memory import importing
 from noiseest.cli.messages import Tell
 from noiseest.cli.options import take_fields
 from noiseest.errors import InputError, ReadError
@@ -87,8 +88,9 @@ class EstimateJob(Job):
         )
 
     def process(self, name: str, tell: Tell) -> Record:
-        from noiseest.estimation.pipeline import estimate_raster
-        from noiseest.planes import planes_of, with_found_mosaic
+        with importing():
+            from noiseest.estimation.pipeline import estimate_raster
+            from noiseest.planes import planes_of, with_found_mosaic
 
         mask = self.used_pixels()
         with self.opened(name, tell) as raster:
