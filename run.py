@@ -4,8 +4,9 @@
     python run.py estimate sample_images/camera_t5.png     any noiseest command
     python run.py test                                     the tests
     python run.py benchmark NAME                           benchmarks/NAME.py
-    python run.py train --pictures FOLDER                  the weights of the neural network
-    python run.py calibrate                                the numbers that set its intervals
+    python run.py train --pictures FOLDER                  the weights of both neural networks
+    python run.py calibrate                                the numbers that set their intervals
+    python run.py train stacks                             only one of them: `images` or `stacks`
 
 The first call installs what it needs into .venv, or into the folder named by NOISEEST_VENV.
 """
@@ -20,6 +21,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 # These benchmarks each have an extra, and an environment, of their own.
 OWN_PACKAGES = ("denoising", "phantoms")
+# The networks, each with the ending of its scripts in training/.
+NETWORKS = {"images": "", "stacks": "_stacks"}
 
 
 def prepare(*extras: str, apart: str = "") -> str:
@@ -44,16 +47,25 @@ def prepare(*extras: str, apart: str = "") -> str:
     return str(python)
 
 
+def make_networks(step: str, *options: str) -> int:
+    """Train or calibrate the network that is named first, or both. The options then go to that for images."""
+    python = prepare("train") if step == "train" else prepare()
+    scripts = {name: str(ROOT / "training" / f"{step}{ending}.py") for name, ending in NETWORKS.items()}
+    if options and options[0] in scripts:
+        return subprocess.call([python, scripts[options[0]], *options[1:]])
+    status = subprocess.call([python, scripts["images"], *options])
+    # The stack network reads what the other says, so it comes second.
+    return status if status or "--help" in options else subprocess.call([python, scripts["stacks"]])
+
+
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("noiseest needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         pytest = [prepare("test"), "-m", "pytest", "-n", "auto", "--dist", "worksteal"]
         return subprocess.call([*pytest, *arguments[1:]], cwd=ROOT)
-    if arguments[:1] == ["train"]:
-        return subprocess.call([prepare("train"), str(ROOT / "training" / "train.py"), *arguments[1:]])
-    if arguments[:1] == ["calibrate"]:
-        return subprocess.call([prepare(), str(ROOT / "training" / "calibrate.py"), *arguments[1:]])
+    if arguments[:1] in (["train"], ["calibrate"]):
+        return make_networks(*arguments)
     if arguments[:1] == ["benchmark"]:
         scripts = {path.stem: path for path in sorted((ROOT / "benchmarks").glob("[!_]*.py"))}
         if len(arguments) < 2 or arguments[1] not in scripts:

@@ -3,7 +3,7 @@
 First train without them, and then give the weights and the same kinds:
 
 \b
-  python run.py train --leave-out crystal --leave-out speckle -o without.npz
+  python run.py train images --leave-out crystal --leave-out speckle -o without.npz
   python run.py benchmark unforeseen without.npz crystal speckle
 """
 

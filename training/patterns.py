@@ -5,6 +5,7 @@ scikit-image's `camera`, `moon`, `text` and `stereo_motorcycle` are left out, fo
 """
 
 import math
+import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -19,7 +20,8 @@ from noiseest.arrays import Array
 from noiseest.synthesis.camera import Dice
 from noiseest.synthesis.filters import blur, resize
 
-SIDE = 200
+# The side of all that is simulated. Stacks have many planes, so the scripts that make them set a smaller one.
+SIDE = int(os.environ.get("NOISEEST_SIMULATED_SIDE", 200))
 # Each pixel's place, from -1 to 1, and the frequencies of a real FFT in cycles per pixel.
 ROWS, COLUMNS = np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j].astype(np.float32)
 DOWN, ACROSS = fft.fftfreq(SIDE).astype(np.float32)[:, None], fft.rfftfreq(SIDE).astype(np.float32)

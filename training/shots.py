@@ -12,7 +12,7 @@ from noiseest.arrays import Array
 class Shots:
     """The traits are those that `noiseest.network.prediction.Traits` defines."""
 
-    pair: Array  # (2, channels, SIDE, SIDE)
+    pair: Array  # (2, channels, SIDE, SIDE). The planes of a stack come before the channels
     variance: Array | None = None  # of each pixel, where it is known better than the pair shows it
     tail: float = 0.0  # 1 / nu, or NaN if no Student-t law describes the tails
     student: bool = False
@@ -24,6 +24,7 @@ class Shots:
     finished: bool = False  # whether the detector has stored them itself
     usable: Array | None = None
     tables: list[list[int]] | None = None  # of a JPEG file
+    signal: Array | None = None  # the mean of many exposures, where the detector knows it
 
     def true_variance(self) -> Array:
         """Half the squared difference of the exposures estimates each pixel's variance without bias."""

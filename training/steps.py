@@ -169,9 +169,11 @@ def compressed(shots: Shots, dice: Dice) -> Shots:
     tables = filters.jpeg_tables(quality) if dice.chance(0.9) else None
     stored = [
         filters.jpeg(planes, tables, subsampling) if tables else through_webp(planes, quality)
-        for planes in pair
+        for planes in pair.reshape(-1, 3 if pair.shape[1] == 3 else 1, SIDE, SIDE)
     ]
-    return replace(shots.processed(np.array(stored), nonlinear=True), tables=tables, finished=True)
+    return replace(
+        shots.processed(np.reshape(stored, pair.shape), nonlinear=True), tables=tables, finished=True
+    )
 
 
 @STEPS.kind(1.5)

@@ -3,8 +3,7 @@
 import os
 import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing.synchronize import Barrier
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,19 +16,15 @@ import torch
 from detectors import DETECTORS
 from model import Batch, Network, interval_of, level_errors, loss
 from optimiser import Optimiser
-from patterns import add_photographs
+from parallel import trained
 from samples import KINDS, sample
-from torch.nn.utils import parameters_to_vector, vector_to_parameters
+from store import Samples, load, save_weights, simulate
 
 from noiseest.arrays import Array, Seed
-from noiseest.cli.memory import keep_freed_memory
 from noiseest.network.layers import MOST_SEEN, Weights, memberships, summary_of
 
 WEIGHTS = Path(__file__).parents[1] / "noiseest" / "network" / "weights.npz"
-Samples = dict[str, Array]
 PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
-# Two processes train a copy of the network each, on other batches, and average the copies this often.
-WORKERS, AVERAGED_EVERY = 2, 10
 # Each step sees this many blocks of each image, so that the network copes with any number.
 SEEN = (8, 32, 64, 64, 96, 96, 144, 144)
 # And as many images as give about this many blocks, up to the second figure.
@@ -40,36 +35,11 @@ HELD = 0.03
 FAMILIAR = 0.999
 
 
-def record_type() -> np.dtype:
-    return np.dtype([(key, values.dtype, values.shape) for key, values in sample((0, 0)).items()], align=True)
-
-
 def pictures_in(folder: Path) -> list[Path]:
     found = sorted(path for path in folder.rglob("*") if path.suffix.lower() in PICTURE_SUFFIXES)
     if not found:
         raise click.BadParameter(f"{folder} holds no PNG, TIFF or JPEG file.", param_hint="--pictures")
     return found
-
-
-def prepare_process(pictures: list[Path]) -> None:
-    keep_freed_memory()
-    add_photographs(pictures)
-
-
-def simulate(path: Path, count: int, seed: int, pictures: list[Path]) -> None:
-    """Append records to a file until it has this many. An interrupted run goes on where it stopped."""
-    record = record_type()
-    pool = ProcessPoolExecutor(initializer=prepare_process, initargs=(pictures,))
-    with open(path, "ab") as stream, pool:
-        done = stream.tell() // record.itemsize
-        stream.truncate(done * record.itemsize)
-        for made in pool.map(sample, ((seed, index) for index in range(done, count)), chunksize=20):
-            stream.write(np.array(tuple(made.values()), record).tobytes())
-
-
-def load(path: Path) -> Samples:
-    records = np.asarray(np.memmap(path, record_type(), "r"))
-    return {key: records[key] for key in records.dtype.names or ()}
 
 
 def batch(samples: Samples, images: Array, blocks: slice = slice(None), turn: int = 0) -> Batch:
@@ -104,31 +74,10 @@ def fit(network: Network, samples: Samples, images: Array, steps: int, seed: See
         yield index + 1
 
 
-def work(
-    worker: int, copies: torch.Tensor, barrier: Barrier, path: Path, images: Array, steps: int, seed: int
-) -> None:
-    """Train one copy. Row `worker` of the shared `copies` holds its weights whenever they are averaged."""
-    keep_freed_memory()
-    torch.set_flush_denormal(True)
-    samples = load(path)
+def start(path: Path, images: Array, steps: int, seed: int, worker: int) -> tuple[Network, Iterator[int]]:
+    samples = load(path, sample)
     network = untrained(samples, images, seed)
-    for done in fit(network, samples, images, steps, np.random.SeedSequence([seed, worker])):
-        if done % AVERAGED_EVERY == 0 or done == steps:
-            copies[worker] = parameters_to_vector(network.parameters()).detach()
-            barrier.wait()
-            vector_to_parameters(copies.mean(0), network.parameters())
-            barrier.wait()
-        if worker == 0 and done % (steps // 10 + 1) == 0:
-            click.echo(f"  {done} of {steps} steps")
-
-
-def trained(path: Path, images: Array, steps: int, seed: int) -> Network:
-    network = untrained(load(path), images, seed)
-    copies = parameters_to_vector(network.parameters()).detach().repeat(WORKERS, 1).share_memory_()
-    barrier = torch.multiprocessing.get_context("spawn").Barrier(WORKERS)
-    torch.multiprocessing.spawn(work, (copies, barrier, path, images, steps, seed), WORKERS)
-    vector_to_parameters(copies.mean(0), network.parameters())
-    return network
+    return network, fit(network, samples, images, steps, np.random.SeedSequence([seed, worker]))
 
 
 def export(network: Network) -> Weights:
@@ -203,21 +152,16 @@ def main(
         path = (cache or Path(scratch)) / f"samples-{seed}"
         path.parent.mkdir(parents=True, exist_ok=True)
         click.echo(f"Simulating {count} images ...")
-        simulate(path, count, seed, pictures_in(pictures) if pictures else [])
+        simulate(path, sample, count, seed, pictures_in(pictures) if pictures else [])
         click.echo(f"Training, after {time.monotonic() - started:.0f} s ...")
-        samples = load(path)
+        samples = load(path, sample)
         images = np.flatnonzero(~samples["kinds"][:count, np.isin(KINDS, leave_out)].any(axis=1))
         taught, held = np.split(images, [int((1 - HELD) * len(images))])
-        network = trained(path, taught, steps, seed)
+        network = trained(partial(start, path, taught, steps, seed), steps)
         click.echo("Error in percent on images that were held back: median (90th percentile)")
         click.echo(scores(network, samples, held, list(DETECTORS.kinds)))
         weights = export(network) | training_set(samples, taught)
-    with open(output, "wb") as stream:
-        np.savez(
-            stream,
-            allow_pickle=False,
-            **{name: values.astype(np.float16) for name, values in weights.items()},
-        )
+    save_weights(output, weights)
     click.echo(f"Wrote {output} after {time.monotonic() - started:.0f} s.")
 
 

@@ -10,7 +10,7 @@ from noiseest.denoising.blocks import pattern_variances
 # Spectra are held on an FFT's grid of this side.
 SPECTRUM_SIDE = 64
 # No mixture of planes, and no frequency, is taken to have less than this share of one plane's noise.
-VARIANCE_FLOOR = 1e-4
+LEAST_VARIANCE_SHARE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,4 +50,4 @@ class PlaneCovariance:
     def mixed(self, axes: Array, terms: Array) -> Array:
         """Return the sum over k of (a^T matrices[k] a) * terms[k], for each mixture a of the `axes`."""
         shares = np.stack([((axes @ matrix) * axes).sum(axis=-1) for matrix in self.matrices], axis=-1)
-        return np.maximum(np.tensordot(shares, terms, 1), VARIANCE_FLOOR)
+        return np.maximum(np.tensordot(shares, terms, 1), LEAST_VARIANCE_SHARE)

@@ -25,7 +25,6 @@ from noiseest.estimation.like import chosen_from, noise_in
 from noiseest.estimation.matching import other_units_in
 from noiseest.estimation.messages import worded
 from noiseest.estimation.profiles import Like
-from noiseest.estimation.stack.runs import runs_of
 from noiseest.field.finding import Finding
 from noiseest.images.format import stacked
 from noiseest.images.inputs import mask_of, opened
@@ -34,6 +33,7 @@ from noiseest.planes import Plane, planes_of
 from noiseest.profile.profile import NoiseProfile
 from noiseest.records.codes import NoiseWarning
 from noiseest.settings import MAX_PIXELS, Settings
+from noiseest.stack.runs import runs_of
 
 # Each thread holds 50 MB for a photograph, and up to 200 MB for a stack.
 MOST_THREADS = 16

@@ -13,11 +13,10 @@ from noiseest.denoising.covariance import PlaneCovariance
 from noiseest.denoising.noise import ImageNoise
 from noiseest.denoising.plane import NoisyPlane
 from noiseest.denoising.shrinkage import CUBE_SLICES
-from noiseest.estimation.stack.runs import Run
 from noiseest.field.level import Level
-from noiseest.field.ripples import Ripple
 from noiseest.images.axes import MAX_COLOURS
 from noiseest.planes import Plane
+from noiseest.stack.runs import Run
 
 # A group has up to this many planes of each slice. Large planes come in fewer, down to the second number, so as to
 # hold no more than this many pixels.
@@ -87,14 +86,13 @@ class PlaneGroup:
 def groups_of(runs: list[Run], noise: ImageNoise) -> Iterator[PlaneGroup]:
     """Yield all planes that have noise, in groups of neighbours along the axis on which they are likeliest alike."""
     for slab in slabs_of(runs, noise):
-        first, ripples = slab[0].load(0), noise.ripples_in(slab[0])
+        first = slab[0].load(0)
         fitting = GROUP_PIXELS // (len(slab) * first[0].pixels.size)
         size = np.clip(fitting, LEAST_GROUP_PLANES, MOST_GROUP_PLANES)
         count = math.ceil(slab[0].count * len(first) / size)
         for numbers in np.array_split(np.arange(slab[0].count), min(count, slab[0].count)):
             slices = [
-                [step for number in numbers for step in steps_of(run.load(number), noise, ripples)]
-                for run in slab
+                [step for number in numbers for step in steps_of(run.load(number), noise)] for run in slab
             ]
             if len(slab) > 1 and all(len(steps) == len(numbers) for steps in slices):
                 yield group_of(slices, slab[0], noise)
@@ -118,10 +116,10 @@ def slabs_of(runs: list[Run], noise: ImageNoise) -> Iterator[list[Run]]:
     yield from ([run] for run in runs)
 
 
-def steps_of(planes: list[Plane], noise: ImageNoise, ripples: tuple[Ripple, ...]) -> list[Step]:
+def steps_of(planes: list[Plane], noise: ImageNoise) -> list[Step]:
     """Return the planes of one step by their shape. Those of a mosaic differ in shape if its sides are odd."""
     steps: dict[tuple[int, ...], Step] = {}
-    for member in filter(None, (noise.member(plane, ripples) for plane in planes)):
+    for member in filter(None, map(noise.member, planes)):
         steps.setdefault(member.plane.pixels.shape, []).append(member)
     return list(steps.values())
 

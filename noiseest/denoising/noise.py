@@ -12,21 +12,19 @@ from noiseest.arrays import Array
 from noiseest.denoising.covariance import SPECTRUM_SIDE
 from noiseest.denoising.law import channel_level
 from noiseest.denoising.plane import NoiseAssumptions, NoisyPlane
-from noiseest.denoising.ripples import changing_ripples
 from noiseest.estimation.matching import noise_of, with_mosaic_of
 from noiseest.estimation.pipeline import estimate_raster
 from noiseest.estimation.results import ChannelEstimate
-from noiseest.estimation.stack.runs import LEAST_STEPS, Run
 from noiseest.field.field import Z95
 from noiseest.field.finding import Finding
 from noiseest.field.level import Level
-from noiseest.field.ripples import Ripple
 from noiseest.images.raster import Raster
 from noiseest.planes import UNNAMED_MOSAIC, Plane, planes_of
 from noiseest.profile.channel import QUANTILES
 from noiseest.profile.colours import ON_DIFFERENCES
 from noiseest.profile.profile import NoiseProfile
 from noiseest.settings import Settings
+from noiseest.stack.runs import LEAST_STEPS
 from noiseest.survey.mosaic import may_be_mosaic
 
 # With w = log(level / low end of its 95 % interval), the level is lowered by the factor exp(-w min(w / this, 1)).
@@ -71,7 +69,7 @@ class ImageNoise:
         )
         # For each plane so far: the factors by which its interval, and its own variance, have lowered its level.
         self.level_factors: list[tuple[float, float]] = []
-        self.has_changing_ripple = self.may_be_clean = False
+        self.may_be_clean = False
         self.previewed: dict[str, NoisyPlane | None] = {}
 
     @cached_property
@@ -82,25 +80,14 @@ class ImageNoise:
             return None
         return spectrum + (CHROMA_WEIGHT - 1) * ON_DIFFERENCES @ spectrum @ ON_DIFFERENCES
 
-    def ripples_in(self, run: Run) -> tuple[Ripple, ...]:
-        """Return a ripple that only the differences between the exposures show, if the image itself was measured."""
-        entries = (self.own.get(plane.name) for plane in run.load(run.count // 2)[:1])
-        profile = next((entry.profile for entry in entries if entry), None)
-        if run.axis != "F" or not profile or profile.spectrum.ripples:
-            return ()
-        found = changing_ripples(run, profile.overall)
-        self.has_changing_ripple |= bool(found)
-        return found
-
     def preview(self, plane: Plane) -> NoisyPlane | None:
         """Return a plane with its noise ahead of its turn, and keep it for `member`."""
         self.previewed[plane.name] = self.with_noise(plane)
         return self.previewed[plane.name]
 
-    def member(self, plane: Plane, ripples: tuple[Ripple, ...]) -> NoisyPlane | None:
-        """Return a plane with its noise, for a group. It gets the `ripples` unless its profile has some."""
-        member = self.previewed.pop(plane.name) if plane.name in self.previewed else self.with_noise(plane)
-        return member and replace(member, ripples=member.ripples or ripples)
+    def member(self, plane: Plane) -> NoisyPlane | None:
+        """Return a plane with its noise, for a group."""
+        return self.previewed.pop(plane.name) if plane.name in self.previewed else self.with_noise(plane)
 
     def with_noise(self, plane: Plane) -> NoisyPlane | None:
         """Return the plane with the noise to remove from it, or None if there is none."""
@@ -135,7 +122,7 @@ class ImageNoise:
             yield Finding("less_removed.uncertain", share=caution)
         if cap < LEAST_SILENT_FACTOR:
             yield Finding("less_removed.quiet_image", share=cap)
-        if self.has_changing_ripple:
+        if any(one.profile and one.profile.spectrum.ripples for one in self.own.values()):
             yield Finding("ripple_removed")
 
 

@@ -6,7 +6,7 @@
 4. The stabiliser is replaced by its tangent at the pilot, as in the fit of a generalised linear model. What follows
    is linear in the pixels' values, and so keeps their mean whatever the noise's skew.
 5. The second pass gives the result.
-6. What is too strong to be noise returns, to the pilot as well as to the result.
+6. What is too strong to be noise is added back, to the pilot as well as to the result.
 7. The bias of clipping or of a magnitude is undone.
 """
 
@@ -24,13 +24,13 @@ from noiseest.denoising.ripples import fitted_ripple
 from noiseest.denoising.shrinkage import ShrinkageFilter, principal_axes
 from noiseest.images.axes import MAX_COLOURS
 
-# The mean counts an outlier up to this many times the limit that the filter sets it, if the noise has a variance.
+# The local mean clips outliers at this many times the filter's Huber limit, if the noise has a variance.
 LIMIT_FACTOR_IN_MEAN = 4
-# The tangent holds for this many levels around the pilot. What lies further out returns with the test.
+# Residuals are clipped at this many noise levels from the pilot. `ResidualTest` restores what lies further out.
 TANGENT_RANGE = 8.0
-# The logarithm gives strong speckle a long tail of dark pixels. It ends this many levels below their neighbours.
+# The logarithm gives strong speckle a long tail of dark pixels. It is cut off this many levels below the 3x3 mean.
 DEEPEST_SPECKLE = 2.0
-# That is done from this slope of the level against the intensity on, which speckle of three looks has.
+# That applies if the level's slope against the intensity exceeds this, the value for speckle of three looks.
 SPECKLE_SLOPE = 0.58
 
 
@@ -59,7 +59,7 @@ def changes_in(group: PlaneGroup, part: Tile) -> list[Array]:
 
 
 def stabilised_planes(group: PlaneGroup, values: Array) -> tuple[Array, list[float]]:
-    """Return the stabilised planes in single precision, and the centre that was taken from each to spare that.
+    """Return the stabilised planes in single precision, and the offset subtracted from each to preserve precision.
 
     Salt and pepper is replaced, in `values` too.
     """
@@ -87,7 +87,7 @@ def stabilised_planes(group: PlaneGroup, values: Array) -> tuple[Array, list[flo
 
 
 def denoised(group: PlaneGroup, values: Array, measured: Array, by_position: Array) -> Array:
-    """Return the mean that each pixel would have in many exposures, by steps 2 to 6. `values` is used up."""
+    """Return the mean that each pixel would have in many exposures, by steps 2 to 6. `values` is overwritten."""
     laws, nu = [member.law for member in group.members], group.nu
     stabilised, centres = stabilised_planes(group, values)
     limit = outliers.huber_limit(nu)
@@ -140,11 +140,11 @@ def first_pass(
 def second_pass(
     group: PlaneGroup, shrink: ShrinkageFilter, test: ResidualTest, pilot: Array, residual: Array, axes: Array
 ) -> Array:
-    """Turn the pilot's residual into that of the Wiener filter, less whatever the test finds to be no noise."""
+    """Turn the pilot's residual into that of the Wiener filter, less whatever the test finds to be signal."""
     low, high = (test.bounds.low, test.bounds.high) if test.bounds else (-TANGENT_RANGE, TANGENT_RANGE)
     data = pilot + residual.clip(low, high)
     clean = pilot
-    # The first pass spreads a thing over neighbouring planes. Each local pass takes some of that back.
+    # The first pass leaks a feature into neighbouring planes. Each local pass removes some of that leak.
     for _ in range(2 if len(pilot) > MAX_COLOURS and group.slices == 1 else 1):
         guide, earlier = clean + test.not_noise(residual, clean, rescale=False), clean
         if group.rotates_as_one:
@@ -157,7 +157,7 @@ def second_pass(
 
 
 def signal_of(member: NoisyPlane, means: Array, by_position: Array, is_magnitude: bool) -> Array:
-    """Take the bias out of a plane's means. No signal lies beyond the measurements."""
+    """Take the bias out of a plane's means. The result is clipped to the measured range."""
     if is_magnitude:  # the floor rises with the local level
         return (means - by_position * member.law.bias_at(means / by_position)).clip(0, member.ends[1])
     return (means - member.law.bias_at(means)).clip(*member.ends)
@@ -174,7 +174,7 @@ def with_margin(cut: slice, length: int, margin: int) -> tuple[Array, Array]:
 
 
 def filled(pixels: Array, measured: Array, otherwise: float) -> Array:
-    """Give each pixel that is no measurement the mean around the nearest one that is."""
+    """Fill each missing pixel with the 3x3 mean around the nearest valid one."""
     if measured.all():
         return pixels
     if not measured.any():

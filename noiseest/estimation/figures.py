@@ -25,7 +25,7 @@ from noiseest.survey.survey import Cells, Survey
 MOST_INTERVAL_RATIO = 10
 # Fewer impulses than this are the hot pixels that any sensor has.
 IMPULSE_SHARE = 0.001
-# Blocks with less of the largest weight than this are not shown as part of the area used.
+# Blocks below this fraction of the largest weight are not shown as part of the area used.
 LEAST_SHOWN_WEIGHT = 0.05
 
 
@@ -91,23 +91,23 @@ def intervals(
     std_ci = None if std is None else field.uncertainty.plus(tail.std_error).around(std)
     if std_ci and tail.interval and tail.interval[0] <= 2 and tail.nu < math.inf and not tail.measured_ratio:
         std_ci = std_ci[0], math.inf
-    # Rounding a smooth scene leaves this much, so a fit of the noise before rounding cannot tell less from none.
+    # The quantisation noise. A fit of the noise before rounding cannot tell anything below it from zero.
     rounding = step / math.sqrt(12)
     if high > MOST_INTERVAL_RATIO * low or (field.method == "likelihood" and sigma < rounding):
         return (0.0, max(high, rounding)), std_ci and (0.0, max(std_ci[1], rounding))
-    # The noise may yet have the slight tails that the data cannot prove, and then a smaller scale.
+    # Tails that are too slight to be significant would mean a smaller scale, so lower the low end.
     return (low / (1 + tail.insignificant_weight), high), std_ci
 
 
 def clipped_share(field: NoiseField, survey: Survey) -> float:
-    """Return the share of the pixels that are clipped. Among counts, the level of no photon is no limit."""
+    """Return the share of the pixels that are clipped. For photon counts, zero is not clipping."""
     if field.method != "photon":
         return survey.clipped_share
     return survey.share_of(ABOVE if field.level.scale[-1] >= field.level.scale[0] else BELOW)
 
 
 def local_noise(field: NoiseField, survey: Survey, overall: float) -> tuple[Cells, LocalNoise]:
-    """Return the cells without the noise of their means, which would mottle the map, and the map."""
+    """Return the cells with denoised means, since noisy ones would mottle the map, and the map."""
     cells, level = survey.cells, field.level
     if len(level.scale) > 1:
         cells = replace(cells, intensity=without_noise(cells, level.at(cells.intensity, cells.y, cells.x)))
@@ -118,7 +118,7 @@ def local_noise(field: NoiseField, survey: Survey, overall: float) -> tuple[Cell
 
 
 def like_slab(slab: ChannelEstimate, plane: Plane) -> ChannelEstimate:
-    """Give a slice that is too small to survey its slab's figures, over its own pixels."""
+    """Copy a slab's figures to a slice that is too small to survey, keeping the slice's own area."""
     level, shape = np.full((1, 1), slab.std or slab.sigma), plane.pixels.shape
     area = plane.pixels.size if plane.usable is None else np.count_nonzero(plane.usable)
     return replace(
@@ -183,7 +183,7 @@ def describe_curve(fit: CurveFit, sigma: float, ratio: float | None) -> Curve:
         CurveBin(float(level), float(scale), Uncertainty.of(error).plus(BIN_SCATTER).around(float(scale)))
         for level, scale, error in zip(fit.bins.intensity, fit.bins.scale, fit.bins.uncertainty, strict=True)
     )
-    # A constant curve is `sigma` itself, which the bins pooled give more precisely.
+    # A constant curve uses `sigma` itself, which is more precise than any one bin.
     curve = Curve("constant", (sigma * sigma, 0.0, 0.0), None, None, bins, read_noise=fit.read_noise)
     if fit.variance.degree() == 0:
         return curve
@@ -213,7 +213,7 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
     unplaced = by_intensity.overall(cells)
     by_position = Level(np.zeros(1), np.array([unplaced / field.level.overall(cells)]), field.level.factor)
     level = by_intensity.scaled(overall / unplaced)
-    if field.dark:  # a ladder's cells are the mean of its exposures, and only its curve has them apart
+    if field.dark:  # a ladder's cells average its exposures, and only its curve separates them
         shown = field.curve.bins.intensity
         level = Level(shown, field.curve.bins.scale * (field.tail.std_ratio or 1))
     return ChannelProfile(
@@ -241,7 +241,7 @@ def profile_of(field: NoiseField, curve: Curve, cells: Cells, overall: float) ->
 def photon_law(field: NoiseField) -> tuple[float | None, float]:
     """Return the slope and the zero of variance = slope * (intensity - zero), if that holds beyond what was measured.
 
-    A line that is too unsure for a gain may still go on to the stars' peaks, which no block's level reaches.
+    A line too uncertain for a gain may still be extrapolated to the peaks of stars, which no block's mean reaches.
     """
     offset, slope, _ = field.curve.coefficients()
     if not (field.tail.std_ratio and field.curve.extrapolates and 0 < slope < math.inf):

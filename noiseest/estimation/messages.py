@@ -183,12 +183,6 @@ WORDINGS = {
         "A regular ripple runs across the image. It counts as noise, but may be the scene's, and the interval reaches "
         "down to the noise without it."
     ),
-    # Stacks.
-    "inconsistent.planes": Wording(
-        "The other planes cancel much of what passes for noise in one. It is either noise that they share, as after a "
-        "filter along the stack, or a texture.",
-        "Go by the interval, or measure planes that were not filtered.",
-    ),
     # Repeats.
     "signal_dependent.ladder": Wording(f"The frames are at {{exposures}} exposures. {LADDER}"),
     "signal_dependent.saturated_ladder": Wording(
@@ -274,7 +268,7 @@ WORDINGS = {
         "like",
     ),
     "ripple_removed": by_option(
-        "One even wave runs across the frames, with another phase in each. It was removed as interference.",
+        "One even wave runs across the image. It was removed as interference.",
         "If it is the scene's, pass a profile of this instrument as {}.",
         "--like",
         "like",

@@ -1,9 +1,10 @@
 """The way from an image to its result: its planes, the estimate of each, and their pooled figures."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 
 from numpy.typing import ArrayLike
 
@@ -12,14 +13,13 @@ from noiseest.estimation.messages import worded
 from noiseest.estimation.pooling import conclude
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate
 from noiseest.estimation.single import estimate_planes
-from noiseest.estimation.stack.alone import may_be_scene
-from noiseest.estimation.stack.runs import LEAST_STEPS, Run, runs_of
 from noiseest.estimation.volumes import estimate_slices
 from noiseest.field.finding import Finding
 from noiseest.images.inputs import mask_of, opened
 from noiseest.images.raster import Raster
 from noiseest.planes import Plane, chosen_frames, planes_of, with_found_mosaic
 from noiseest.settings import MAX_PIXELS, Settings
+from noiseest.stack.runs import LEAST_STEPS, Run, runs_of
 
 
 def estimate(
@@ -160,19 +160,16 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
     frames = len(chosen_frames(raster, settings))
     channels: list[ChannelEstimate] = []
     left: list[int] = []  # the frames that their runs did not help
-    shared: set[int] = set()  # the frames of runs whose planes share their noise
     correlations = []
     for run in runs_of(raster, settings, mask):
-        found, correlation, shares = as_stack(run, len(run.frames) / frames, settings)
+        found, correlation = as_stack(run, len(run.frames) / frames, settings)
         channels += found
         correlations.append(correlation)
-        shared.update(run.frames if shares else ())
         if not found and len(run.frames) == 1:
             channels += each_alone(run.planes(), raster, settings)
         elif not found:
             left += run.frames
     channels += frames_alone(sorted(left), raster, settings, mask)
-    channels = [may_be_scene(one) if one.place and one.place.frame in shared else one for one in channels]
     channels.sort(key=lambda one: one.place.frame if one.place else 0)
     known = [value for value in correlations if value is not None]
     result = conclude(channels, raster, settings, sum(known) / len(known) if known else None)
@@ -181,22 +178,16 @@ def estimate_raster(raster: Raster, settings: Settings, mask: Array | None = Non
     return result
 
 
-def as_stack(run: Run, share: float, settings: Settings) -> tuple[list[ChannelEstimate], float | None, bool]:
-    """Return the planes' entries if they help one another, and the `correlation` and `shared` of their `Choice`."""
-    if run.count < LEAST_STEPS:
-        return [], None, False
-    # These need SciPy, which takes longer to import than a photograph takes to measure.
-    from noiseest.estimation.stack.choice import choose
-    from noiseest.estimation.stack.entries import entries_of
+def as_stack(run: Run, share: float, settings: Settings) -> tuple[list[ChannelEstimate], float | None]:
+    """Return the planes' entries if they help one another, and the correlation between neighbours' noise."""
+    # A kind of noise that the user names is fitted to the planes' own pixels.
+    is_named = settings.noise != "auto" or settings.nu not in (None, math.inf) or settings.coils
+    if run.count < LEAST_STEPS or is_named or settings.aggregate != "refined":
+        return [], None
+    # This needs SciPy, which takes longer to import than a photograph takes to measure.
+    from noiseest.estimation.stacks import estimate_run
 
-    choice = choose(run, settings)
-    entries = {member: entries_of(*found, share, settings) for member, found in choice.stacks.items()}
-    for member in choice.left_out:
-        entries[member] = [
-            estimate_planes([plane], None, settings)[0] for plane in run.of_members([member]).planes()
-        ]
-    members = (entries[member] for member in sorted(entries))
-    return list(chain.from_iterable(zip(*members, strict=True))), choice.correlation, choice.shared
+    return estimate_run(run, share, settings)
 
 
 def frames_alone(

@@ -77,6 +77,7 @@ def estimate_repeats(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> pattern = rng.normal(100, 2, (128, 128))
     >>> result = estimate_repeats(rng.normal(pattern, 5) for _ in "four")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +16,13 @@ from noiseest.field.level import LEAST_LEVEL_CHANGE
 from noiseest.field.noisemap import LocalNoise, MapPanel, Placement, assemble
 from noiseest.field.sensor import SensorFigures
 from noiseest.images.axes import Layout
-from noiseest.profile.channel import ChannelProfile
-from noiseest.profile.profile import CAMERA_KEYS, Channel, NoiseProfile
-from noiseest.profile.typical import typical_profile
+from noiseest.profile.channel import Channel, ChannelProfile
 from noiseest.records.codes import DOUBT, NoiseWarning
 from noiseest.settings import Settings
 from noiseest.version import SCHEMA, __version__
+
+if TYPE_CHECKING:
+    from noiseest.profile.profile import NoiseProfile
 
 Interval = tuple[float, float]
 Options = Collection[str] | None  # those that the remedies in a record may name. None stands for all
@@ -308,8 +309,13 @@ class NoiseEstimate(Estimate):
         stack = assemble([(channel.place, channel.local) for channel in self.channels if channel.place])
         return (self.layout or Layout.of_frames(self.shape)).restore(stack)
 
-    def to_profile(self) -> NoiseProfile:
+    def to_profile(self) -> "NoiseProfile":
         """Return what would be the same in another image from this instrument, in a form that can be saved."""
+        from noiseest.profile.profile import (
+            CAMERA_KEYS,
+            NoiseProfile,
+        )  # a plain estimate starts sooner without
+
         if not any(plane.profile for plane in self.channels):
             raise InputError(
                 "The means over constant regions give no noise profile. Use --aggregate refined."
@@ -414,6 +420,8 @@ class NoiseEstimate(Estimate):
 
 def profile_channel(name: str, planes: list[ChannelEstimate], total: Estimate) -> Channel:
     """Return one channel of the profile, from its planes and their pooled figures."""
+    from noiseest.profile.typical import typical_profile
+
     profiles = [plane.profile for plane in planes if plane.profile]
     assert planes[0].place
     typical = typical_profile(profiles, total.std or total.sigma) if profiles else None

@@ -6,13 +6,15 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.curve import Bins, intensity_groups
-from noiseest.field.level import Level
+from noiseest.field.level import Level, root_mean_square, varies
 from noiseest.survey.blocks import bell, filter_lines
 
 # The curve's knots are the means of bins with at least this many pixels. They are finer than the reported bins.
 KNOT_PIXELS, MOST_KNOTS = 1500, 24
 # A factor changes slowly if it is smooth over this many blocks.
 SLOW_WIDTH = 1.5
+# The factor on position is smoothed over this many blocks.
+POSITION_WIDTH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,20 @@ class BlockVariances:
         classes = np.searchsorted(np.union1d(by_share, by_range), self.intensity)
         intensity, scale, _ = self.means_in(np.unique(classes, return_inverse=True)[1])
         return Level(intensity, scale)
+
+    def level_of_shape(self, curve: Level, by_position: bool, y: Array, x: Array) -> Level:
+        """Return a level that follows this curve, and perhaps the position, and has the blocks' mean variance.
+
+        The blocks give the variance where they lie, at `y` and `x`. The shape carries it to the rest of the plane.
+        """
+        level = curve
+        if by_position:
+            # A level that follows the position passes for one that follows the brightness, if that is uneven too.
+            level = min(self.constant_level(), curve, key=self.roughness_beyond)
+            free = self.with_position(level, POSITION_WIDTH)
+            level = free if varies(free.factor[self.used], self.weight) else level
+        in_blocks = root_mean_square(level.at(self.intensity, y, x), self.weight)
+        return level.scaled(float(self.constant_level().scale[0]) / in_blocks)
 
     def with_position(self, curve: Level, width: float) -> Level:
         """Put what a curve leaves of the variances into the factor on position, smoothed over `width` blocks."""

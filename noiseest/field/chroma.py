@@ -12,11 +12,11 @@ from noiseest.arrays import Array
 SIDE, RING_EDGES = 16, (0.5, 1.5, 2.5, 4, 6, 9, 13)
 COSINES = np.cos(np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5))
 COSINES /= np.linalg.norm(COSINES, axis=1, keepdims=True)
-RADIUS = np.hypot(*np.indices((SIDE, SIDE))).ravel()
-RING = np.digitize(RADIUS, RING_EDGES)
+CHROMA_RADIUS = np.hypot(*np.indices((SIDE, SIDE))).ravel()
+RING = np.digitize(CHROMA_RADIUS, RING_EDGES)
 RING_SIZES = np.bincount(RING)
 RING_MEANS = (np.arange(len(RING_SIZES))[:, None] == RING) / RING_SIZES[:, None]
-FREQUENCIES = RING_MEANS @ RADIUS / (2 * SIDE)  # in cycles per pixel
+FREQUENCIES = RING_MEANS @ CHROMA_RADIUS / (2 * SIDE)  # in cycles per pixel
 # This share of the blocks, those whose brightness is plainest, show the chroma. Fewer blocks than these show nothing.
 PLAIN_SHARE, LEAST_CHROMA_BLOCKS = 0.4, 6
 # So many rings are coarse: even plain blocks of a photograph have some of the scene in them.

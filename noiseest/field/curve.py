@@ -177,15 +177,6 @@ class CurveFit:
         gain_error = math.hypot(self.gain_error, error, SPREAD_ERROR * math.log(spread))
         return replace(self, spread=spread, gain_error=gain_error)
 
-    def along(self, offset: float, stretch: float) -> "CurveFit":
-        """Return the curve that has at `offset + stretch * I` what this one has at I."""
-        old = self.variance
-        return replace(
-            self,
-            variance=Polynomial(old.coef, offset + stretch * old.domain, old.window),
-            bins=replace(self.bins, intensity=offset + stretch * self.bins.intensity),
-        )
-
     def error(self, levels: Array) -> float:
         """Return the error of the log root mean square over these intensities."""
         mean = np.mean(np.square(self.scale(levels) / self.unit))

@@ -51,10 +51,6 @@ class Level:
     def scaled(self, factor: float) -> "Level":
         return replace(self, scale=factor * self.scale)
 
-    def along(self, offset: float, stretch: float = 1.0) -> "Level":
-        """Return the level that has at `offset + stretch * I` what this one has at I."""
-        return replace(self, intensity=offset + stretch * self.intensity)
-
     def extended(self, intensities: Array) -> "Level":
         """Continue the variance with its mean slope, where it rises, as far as these intensities go."""
         quiet, loud = (0, -1) if self.scale[-1] > self.scale[0] else (-1, 0)

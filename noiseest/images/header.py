@@ -13,7 +13,11 @@ from noiseest.images.units import millimetres
 # What gives pixels their meaning, in the words by which a user hears that a format has left it out.
 AXES, NAMES, PIXEL_SIZE = "the axes' meaning", "the channels' names", "the pixel size"
 DEPTH_STEP, TIME_STEP, PLACE = "the step between slices", "the time step", "the place in the scanner"
-PROFILE, MISSING, WHITE = "the colour profile", "which pixels are missing", "that the lowest value is white"
+PROFILE, MISSING_PIXELS, WHITE = (
+    "the colour profile",
+    "which pixels are missing",
+    "that the lowest value is white",
+)
 SCALE, MAP_PLACE, COLOUR_SPACE = "the scale of the values", "the place on the map", "the colour space"
 SPACING = PIXEL_SIZE, DEPTH_STEP, TIME_STEP
 

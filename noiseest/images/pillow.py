@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from PIL import Image
 
 # Rows that are copied out of Pillow at a time. All at once would briefly hold the image three times.
-STRIP_ROWS = 128
+COPIED_ROWS = 128
 
 
 def open_image(request: Request, name: str) -> "Image.Image":
@@ -37,10 +37,10 @@ def as_array(image: "Image.Image") -> Array:
     """Return the pixels, with each channel in one piece of memory, since they are measured one at a time."""
     first = np.asarray(image.crop((0, 0, 1, 1)))
     planes = np.empty((len(image.getbands()), image.height, image.width), first.dtype)
-    for top in range(0, image.height, STRIP_ROWS):
-        strip = image.crop((0, top, image.width, min(top + STRIP_ROWS, image.height)))
+    for top in range(0, image.height, COPIED_ROWS):
+        strip = image.crop((0, top, image.width, min(top + COPIED_ROWS, image.height)))
         for plane, band in zip(planes, strip.split(), strict=True):
-            plane[top : top + STRIP_ROWS] = band
+            plane[top : top + COPIED_ROWS] = band
     return planes[0] if first.ndim == 2 else np.moveaxis(planes, 0, -1)
 
 

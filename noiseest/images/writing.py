@@ -106,7 +106,7 @@ def left_out(kind: Format, draft: Draft) -> list[str]:
         meaning.PLACE: header.affine is not None,
         meaning.NAMES: source.band_names,
         meaning.PROFILE: header.icc,
-        meaning.MISSING: header.nodata is not None,
+        meaning.MISSING_PIXELS: header.nodata is not None,
         meaning.WHITE: header.white_is_zero,
     }
     kept = writer_of(kind).keeps(draft)

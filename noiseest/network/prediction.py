@@ -9,7 +9,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.field.blocks import BlockVariances
 from noiseest.field.field import Tail, Uncertainty
-from noiseest.field.level import Level, root_mean_square, varies
+from noiseest.field.level import Level
 from noiseest.field.spectrum import Spectrum
 from noiseest.network.lattice import BLOCK, Lattice
 from noiseest.network.spectrum import spectrum_of
@@ -24,8 +24,6 @@ CAPPED_TAIL = 0.25
 NEGLIGIBLE_CHANCE = 0.03
 # Many curves pass for a straight line, so one is fitted only if the network gives it this chance.
 LINE_CHANCE = 0.2
-# The factor on position is smoothed over this many blocks.
-POSITION_WIDTH = 0.5
 
 
 def capped_variance(tail: float) -> float:
@@ -111,14 +109,9 @@ class Prediction:
             if self.traits.linear > LINE_CHANCE:  # a small spot is brighter than any block's mean
                 cells = self.survey.cells
                 level = level.extended(cells.intensity[cells.weight > 0])
-        if self.traits.by_position > 0.5:
-            # A level that follows the position passes for one that follows the brightness, if that is uneven too.
-            level = min(self.blocks.constant_level(), level, key=self.blocks.roughness_beyond)
-            free = self.blocks.with_position(level, POSITION_WIDTH)
-            level = free if varies(free.factor[self.lattice.used], self.lattice.present) else level
-        # The blocks give the variance where they lie. The level's shape carries it to the rest of the plane.
-        in_blocks = level.at(self.blocks.intensity, self.lattice.y, self.lattice.x)
-        return level.scaled(self.std / root_mean_square(in_blocks, self.blocks.weight))
+        return self.blocks.level_of_shape(
+            level, self.traits.by_position > 0.5, self.lattice.y, self.lattice.x
+        )
 
     def at(self, values: Array, y: Array, x: Array) -> Array:
         """Return the value of the nearest block at these shares of the plane's sides, or NaN if it was not read."""

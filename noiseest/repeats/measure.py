@@ -28,7 +28,7 @@ from noiseest.survey.survey import Cells, Survey
 MOST_FRAME_RATIO = 2.0
 # Fewer frames than this cannot show that they share noise.
 LEAST_FOR_SHARING = 4
-# Frames are as dark as others if their noise is less than this many times theirs.
+# The darkest rung counts as dark if its noise is less than this many times the read noise.
 SAME_DARK_RATIO = 1.1
 
 
@@ -41,7 +41,7 @@ class MeasuredSeries:
     is_ladder: bool  # whether the frames are at several exposures
     correlation: float | None  # between the noise of successive frames
     loudest: float  # the loudest frame's noise over that of all
-    scene_changes: bool  # whether so much of it does that the figures are doubtful
+    scene_changes: bool  # whether the scene changes enough to make the figures doubtful
     sensor: SensorFigures | None = None
 
 
@@ -80,12 +80,12 @@ def measure(series: PlaneSeries, nu: float | None) -> MeasuredSeries:
 def completed(
     found: MeasuredSeries, series: PlaneSeries, colours: Colours, offset: float | None
 ) -> MeasuredSeries:
-    """Add how the colours share their noise, check the result against one frame, and give a ladder its data sheet."""
+    """Add the correlation between colours, check the result against one frame, and give a ladder its data sheet."""
     field, frame = found.field, found.survey
     field = replace(field, spectrum=replace(field.spectrum, colours=colours[0], chroma=colours[1]))
     if not found.is_ladder:
         field = intervals.checked_against_frame(field, frame)
-    # What blinks is bright and varies, which gives a slope as photons do.
+    # Blinking spots are bright and variable, which imitates the slope of photon noise.
     if field.curve.is_line and (
         found.scene_changes or (not found.is_ladder and exceeds_finest_noise(field, frame))
     ):
@@ -93,7 +93,7 @@ def completed(
     rungs = series.rungs.ladder() if found.is_ladder and series.rungs else []
     if len(rungs) < 2:
         return replace(found, field=field)
-    # The darkest rung must be the dark frames, and these may not have followed one another.
+    # Rungs hold only consecutive frames, so check that the darkest one really is the dark frames.
     dark_std = field.curve.read_noise
     dark_std = dark_std if dark_std and rungs[0].temporal_std < SAME_DARK_RATIO * dark_std else None
     sheet = DataSheet(
@@ -130,7 +130,7 @@ def over_all_frames(
 
 
 def grouping_findings(series: PlaneSeries, exposures: list[Exposure]) -> Iterator[Finding]:
-    """Yield what there is to tell of how the frames were grouped. `exposures` count, from the darkest on."""
+    """Yield the findings on how the frames were grouped. `exposures` are those in use, darkest first."""
     dropped = sum(bool(group.exposure) for group in series.groups) > len(exposures)
     if len(exposures) > 1:
         cause = "saturated_ladder" if dropped or series.constant else "ladder"

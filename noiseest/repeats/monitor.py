@@ -8,14 +8,18 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.field.plane_levels import shrunk_to_mean
-from noiseest.network.tiles import FINE, MIDDLE, Tiles, Tiling
+from noiseest.network.lattice import BLOCK, LEAST_PRESENT, lattice_starts
 from noiseest.repeats.frames import RepeatFrame
+from noiseest.survey.basis import cosines
 
 # The planes of an exposure together are monitored in about this many tiles, and each in at least the second number.
 MONITORED_TILES, LEAST_MONITORED_TILES = 64, 12
 # Frames are compared at these distances.
 LAGS = (1, 2, 4, 8, 16, 32)
-BANDS = np.array([FINE, MIDDLE], np.float32).T
+# Each DCT pattern's frequency in half cycles per tile. Little of a scene reaches the fine band.
+PATTERN_RADIUS = np.hypot(*np.indices((BLOCK, BLOCK))).ravel()
+MONITORED_FINE, MONITORED_MIDDLE = PATTERN_RADIUS >= 12, (PATTERN_RADIUS > 3) & (PATTERN_RADIUS < 12)
+MONITORED_BANDS = np.array([MONITORED_FINE, MONITORED_MIDDLE], np.float32).T
 # A variance that grows by less than this factor from one distance to the next, beyond chance, has levelled off.
 PLATEAU_RATIO = 1.05
 # Bands and tiles agree if their ratios lie within this factor.
@@ -39,33 +43,48 @@ class FrameMonitor:
     """Follows the same few tiles through every frame of one exposure, including those that are not measured in full."""
 
     def __init__(self, live: Array, unit: float, planes: int) -> None:
-        self.tiling = Tiling.over(
-            live.shape, live, max(MONITORED_TILES // planes, LEAST_MONITORED_TILES), unit
-        )
+        self.starts = lattice_starts(live.shape, live, max(MONITORED_TILES // planes, LEAST_MONITORED_TILES))
+        self.unit = unit
         # The last frames, each as (tiles, patterns) with NaN in a tile that lacks data.
         self.recent: deque[Array] = deque(maxlen=LAGS[-1])
-        tiles = len(self.tiling.tops) * len(self.tiling.lefts)
-        self.whole = self.tiling.gather(live).all(axis=(2, 3)).ravel()
+        self.whole = np.asarray(self.gather(live).all(axis=(1, 2)))
+        tiles = len(self.whole)
         # Sums over the differences at each lag, as (lags, tiles, bands).
         self.squares, self.counts = np.zeros((len(LAGS), tiles, 2)), np.zeros((len(LAGS), tiles, 1))
-        self.total = np.zeros((tiles, FINE.size))
+        self.total = np.zeros((tiles, MONITORED_FINE.size))
         self.numbers: list[int] = []
         # For each pair: the log variance of the earlier and of the later frame, and the error of their mean.
         self.pairs: list[tuple[float, float, float]] = []
         self.last_logs: Array | None = None
 
+    def gather(self, plane: Array) -> Array:
+        """Return the plane's (tiles, BLOCK, BLOCK). A plane that is smaller than a tile is repeated."""
+        for axis, starts in enumerate(self.starts):
+            plane = plane.take((starts[:, None] + np.arange(BLOCK)).ravel(), axis, mode="wrap")
+        return plane.reshape(len(self.starts[0]), BLOCK, -1, BLOCK).swapaxes(1, 2).reshape(-1, BLOCK, BLOCK)
+
+    def coefficients(self, pixels: Array, live: Array) -> Array:
+        """Return the DCT of each tile about its mean, with 0 for missing pixels, as (tiles, patterns)."""
+        live = live & (live.mean(axis=(1, 2), keepdims=True) >= LEAST_PRESENT)
+        values = np.where(live, pixels.astype(float), 0).clip(-1e30 * self.unit, 1e30 * self.unit) / self.unit
+        values -= live * (values.sum(axis=(1, 2)) / np.maximum(live.sum(axis=(1, 2)), 1))[:, None, None]
+        lines = cosines(BLOCK).astype(float)
+        return (lines @ values @ lines.T).reshape(len(values), -1).clip(-1e15, 1e15).astype(np.float32)
+
     def add(self, number: int, frame: RepeatFrame) -> None:
         """Cut a frame's tiles, and compare them with those of the frames at each of the `LAGS` before it."""
-        cut = self.tiling.cut(frame.pixels, frame.usable)
-        values = Tiles.of([cut]).coefficients.reshape(self.total.shape).clip(-1e15, 1e15).astype(np.float32)
+        live = self.gather(frame.usable)
+        values = self.coefficients(self.gather(frame.pixels), live)
         self.total += values
-        values[~(self.whole & cut.live.all(axis=(2, 3)).ravel())] = np.nan
+        values[~(self.whole & live.all(axis=(1, 2)))] = np.nan
         for index, lag in enumerate(LAGS):
             if lag <= len(self.recent):
                 earlier, later = at_one_gain(self.recent[-lag], values)
                 if lag == 1:
-                    self.pairs.append(self.log_variances(earlier[:, FINE], later[:, FINE]))
-                squares = np.square(later - earlier) @ BANDS
+                    self.pairs.append(
+                        self.log_variances(earlier[:, MONITORED_FINE], later[:, MONITORED_FINE])
+                    )
+                squares = np.square(later - earlier) @ MONITORED_BANDS
                 self.squares[index] += np.nan_to_num(squares)
                 self.counts[index] += np.isfinite(squares[:, :1])
         self.recent.append(values)
@@ -84,7 +103,7 @@ class FrameMonitor:
         logs, earlier = np.log(both), self.last_logs
         self.last_logs = logs
         change = np.zeros(1) if earlier is None else (logs - earlier)[np.isfinite(logs + earlier)]
-        error = math.sqrt(max(np.var(change) if len(change) else 0, 2 / FINE.sum()) / known.sum())
+        error = math.sqrt(max(np.var(change) if len(change) else 0, 2 / MONITORED_FINE.sum()) / known.sum())
         louder = ((np.square(second, dtype=float) - np.square(first, dtype=float)).sum(axis=1) / both)[known]
         # The sign test, at the level 0.001. It holds for any tails, though heavy ones put every tile near 1 or -1.
         is_significant = abs(np.sign(louder).sum()) > 3.3 * math.sqrt(len(louder))
@@ -114,7 +133,7 @@ class FrameMonitor:
         if len(lags) < 2 or known.sum() < 4:
             return SharedNoise()
         variances = self.squares[lags][:, known] / self.counts[lags][:, known] + 1e-30  # (lags, tiles, bands)
-        order = np.argsort(np.square(self.total[known]) @ MIDDLE)
+        order = np.argsort(np.square(self.total[known]) @ MONITORED_MIDDLE)
         found, last_growth = SharedNoise(), math.inf
         for step, far in enumerate(variances[1:]):
             groups = [
@@ -143,8 +162,11 @@ def at_one_gain(first: Array, second: Array) -> tuple[Array, Array]:
     The coarser patterns give each tile's gain. It applies only to the share of the fine band that both frames have.
     """
     mean = (first + second) / 2
-    coarse, fine = np.square(mean) @ ~FINE + 1e-30, np.square(mean) @ FINE + 1e-30
-    gain, texture = (mean * (second - first)) @ ~FINE / coarse, (first * second) @ FINE / fine
+    coarse, fine = np.square(mean) @ ~MONITORED_FINE + 1e-30, np.square(mean) @ MONITORED_FINE + 1e-30
+    gain, texture = (
+        (mean * (second - first)) @ ~MONITORED_FINE / coarse,
+        (first * second) @ MONITORED_FINE / fine,
+    )
     flicker = (gain * texture.clip(0) / 2)[:, None] * mean
     return first + flicker, second - flicker
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import ndimage
 
 from noiseest.arrays import Array
-from noiseest.repeats.residuals.evening import variance_at
 from noiseest.repeats.residuals.planes import as_blocks, grid_of, robust_scale, thinned
 from noiseest.survey.blocks import SIZE, row_means
 
@@ -20,6 +19,8 @@ ADJACENT_CHANGE_Z = 3.0
 SPOT_WIDTH = 1.2
 # The coarseness of white noise scatters from block to block by this share of its lower third's.
 LEAST_SCATTER = 0.25
+# Fewer tiles than this give no line of the variance against the brightness.
+LEAST_LINE_TILES = 12
 # A spike exceeds its neighbours by this many standard deviations.
 SPIKE_MARGIN = 1.0
 # A block is loud if its differences are this many times those beside it, in a line less than this many blocks wide,
@@ -55,6 +56,18 @@ def changed_blocks(noise: Array, mean: Array, sparse: bool) -> Array:
     edges = size > LOUD_EDGE * ndimage.grey_opening(size, MOST_EDGE_BLOCKS)
     patches = size > LOUD_PATCH * np.median(size)
     return changed | largely_changed(edges, changed) | largely_changed(patches, changed)
+
+
+def variance_at(brightness: Array, means: Array, powers: Array) -> Array:
+    """Return the line through the tiles' `powers` against their `means`, at each `brightness`."""
+    powers = powers + 1e-30
+    if len(means) < LEAST_LINE_TILES or not np.ptp(means):
+        return np.ones(brightness.shape)
+    origin, expected = means.mean(), np.full(len(powers), powers.mean())
+    for _ in range(3):  # a variance's error is in proportion to itself
+        slope, offset = np.polyfit(means - origin, powers, 1, w=1 / expected)
+        expected = np.maximum(offset + slope * (means - origin), np.quantile(powers, 0.02))
+    return np.maximum(offset + slope * (brightness - origin), powers.min() / 4)
 
 
 def as_if_equally_bright(noise: Array, fine: Array, mean: Array) -> Array:

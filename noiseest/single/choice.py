@@ -31,7 +31,7 @@ from noiseest.survey.blocks import ABOVE
 
 # The chance of the Student-t model, once the pixels have shown heavy tails and independent neighbours.
 HEAVY_TAIL_CHANCE = 0.95
-# The noise of a mostly clipped image is unknown if its interval ends further than this below it, in log std.
+# The noise of a mostly clipped image is unknown if its interval reaches further down than this, in log std.
 MOST_CLIPPED_UNCERTAINTY = 0.2
 # If this share of the pixels lie on a limit, the noise may be clipped, whatever it looks like.
 PILE_SHARE = 0.15
@@ -39,12 +39,12 @@ PILE_SHARE = 0.15
 LEAST_NOISE_IN_STEPS = 0.25
 # A JPEG has rounded most of the noise to 0 if what is left is less than this share of its step.
 LEAST_NOISE_IN_JPEG_STEPS = 0.25
-# Rows and columns that share less of the variance than this are taken as they are measured. More may be the
-# scene's own lines: surely so if the network gives stripes less than the second chance, and perhaps up to even odds.
+# Stripes below this share of the variance always count as noise. Stronger ones count if the network's chance of
+# stripes exceeds 0.5. From LEAST_STRIPE_CHANCE to 0.5 they get the doubt `banding`, and below that they are scene.
 SLIGHT_STRIPE_SHARE, LEAST_STRIPE_CHANCE = 0.05, 0.15
-# In one image, texture leaves the log of the sum of a pixel's correlations this uncertain.
+# The standard error that texture gives the log of the summed autocorrelation, in one image.
 CORRELATION_SUM_ERROR = 0.15
-# So many blocks show a slant of 0.05.
+# Enough blocks to detect a difference of about 0.05 in correlation along the diagonals (a "slant").
 SLANT_BLOCKS = 32
 
 
@@ -67,12 +67,17 @@ def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -
     field = with_sharing(field, prediction, settings)
     if field.method == "likelihood" and settings.noise == "auto" and not settings.coils:
         field = with_grain(field, prediction)
-    if field.spectrum.correlated and field.curve.is_line:
-        field = replace(
-            field, curve=field.curve.spread_by(field.spectrum.sum_of_correlations(), CORRELATION_SUM_ERROR)
-        )
+    field = with_photon_spread(field)
     is_rounded_away = prediction.std < LEAST_NOISE_IN_JPEG_STEPS * prediction.jpeg_step
     return field.with_findings(Finding("compressed")) if is_rounded_away else field
+
+
+def with_photon_spread(field: NoiseField) -> NoiseField:
+    """Where a photon spreads over several pixels, make the gain its sum over all of them."""
+    if not (field.spectrum.correlated and field.curve.is_line):
+        return field
+    curve = field.curve.spread_by(field.spectrum.sum_of_correlations(), CORRELATION_SUM_ERROR)
+    return replace(field, curve=curve)
 
 
 def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
@@ -82,9 +87,9 @@ def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
     piled = prediction.survey.clipped_share > PILE_SHARE and prediction.colour_correlation is None
     if piled and not forced and not settings.quick:
         with suppress(NoEstimateError):
-            # The network has then read the stored pixels, and has no say on the noise before clipping.
+            # The network measures the clipped pixels, so it cannot judge the noise before clipping.
             clipped = as_clipped_noise(prediction, settings.nu)
-            # Where one level will not do, the ordinary likelihood can follow it, if its model holds.
+            # If the level varies, prefer the ordinary likelihood fit where its model holds.
             if clipped and not (clipped.uneven and method == "likelihood"):
                 return clipped.field
     try:
@@ -150,7 +155,7 @@ def check_shows_noise(field: NoiseField, prediction: Prediction) -> None:
 
 
 def with_sharing(field: NoiseField, prediction: Prediction, settings: Settings) -> NoiseField:
-    """Add to the spectrum what whole rows, whole columns and the colours share."""
+    """Add the row and column noise, and the correlation between colours, to the spectrum."""
     shares, chance = prediction.stripe_shares, prediction.traits.striped
     is_noise = sum(shares) < SLIGHT_STRIPE_SHARE or chance > 0.5
     spectrum = replace(
@@ -165,7 +170,7 @@ def with_sharing(field: NoiseField, prediction: Prediction, settings: Settings) 
 
 
 def slant_in(prediction: Prediction) -> Array | None:
-    """Return how much more one diagonal shares than the other, if the plainest blocks' texture cannot explain it."""
+    """Return the asymmetry of the two diagonals' correlations, unless the flattest blocks' texture explains it."""
     count = min(len(prediction.trust) // 2, SLANT_BLOCKS)
     least = LEAST_CORRELATION + float(np.median(np.sort(prediction.texture)[: count + 1]))
     return (

@@ -54,24 +54,29 @@ def is_suspect(prediction: Prediction) -> bool:
     return bool(np.any((power > SUSPECT_PEAK_RATIO * around) & beyond_shading))
 
 
-def fitted_wave(values: Array, ripple: Ripple) -> Array | None:
-    """Return the wave with the phase that it has around each place, or None if its amplitude is not even.
+def demodulated(values: Array, ripple: Ripple, wave: Array, limit: float = math.inf) -> Array:
+    """Return half of the ripple's complex amplitude around each place. `wave` is its complex wave at these pixels.
 
     This is complex demodulation: multiply by the conjugate wave, and smooth.
     """
     from scipy import ndimage
 
-    column, row = ripple.wave(values.shape)
-    wave = column * row
-    # Without the coarse scene, whose edges would ring at every frequency.
+    # The coarse scene goes first, and what is left of its edges is cut back, since they ring at every frequency.
     period = 2 * round(0.5 / math.hypot(ripple.down, ripple.across)) + 1
-    detail = values - ndimage.uniform_filter(values, period)
+    detail = (values - ndimage.uniform_filter(values, period)).clip(-limit, limit)
     kept = 1 - math.prod(
         np.sinc(frequency * period) / np.sinc(frequency) for frequency in (ripple.down, ripple.across)
     )
     local = detail * wave.conj() / kept
     for _ in range(2):
         local = ndimage.uniform_filter(local, DEMODULATION_SIDE)
+    return local
+
+
+def fitted_wave(values: Array, ripple: Ripple) -> Array | None:
+    """Return the wave with the phase that it has around each place, or None if its amplitude is not even."""
+    wave = np.multiply(*ripple.wave(values.shape))
+    local = demodulated(values, ripple, wave)
     amplitude = np.abs(local)
     typical = float(np.median(amplitude))
     if np.quantile(amplitude, 0.15) < LEAST_AMPLITUDE_SHARE * typical:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.network.lattice import BLOCK
@@ -39,18 +40,19 @@ def measure(prediction: Prediction, tails: TailTest | None, nu: float | None) ->
 
 
 def curve_of(prediction: Prediction) -> CurveFit:
-    blocks, traits, error = prediction.blocks, prediction.traits, prediction.uncertainty.error
-    bins = (
-        replace(blocks, weight=blocks.weight / BLOCK_ERROR**2)
-        .bins()
-        .blurred(math.hypot(BIN_ERROR, error / 2))
-    )
+    traits = prediction.traits
     most = 0 if len(prediction.level.scale) == 1 else 1 if traits.linear > 0.5 else 2
-    fit = simplest_fit(bins, most)
-    gain_error, hidden = math.hypot(fit.gain_error, 3 * error), hidden_slope_error(prediction)
+    fit = fitted_curve(prediction.blocks, prediction.uncertainty.error, most)
     return replace(
-        fit, gain_error=gain_error, hidden_error=hidden, may_be_line=traits.linear > NEGLIGIBLE_CHANCE
+        fit, hidden_error=hidden_slope_error(prediction), may_be_line=traits.linear > NEGLIGIBLE_CHANCE
     )
+
+
+def fitted_curve(blocks: BlockVariances, error: float, most: int) -> CurveFit:
+    """Fit a polynomial of at `most` this degree to a network's variances, whose log std has this `error` in all."""
+    bins = replace(blocks, weight=blocks.weight / BLOCK_ERROR**2).bins()
+    fit = simplest_fit(bins.blurred(math.hypot(BIN_ERROR, error / 2)), most)
+    return replace(fit, gain_error=math.hypot(fit.gain_error, 3 * error))
 
 
 def hidden_slope_error(prediction: Prediction) -> float:

@@ -37,7 +37,13 @@ def salted(rng):
     return np.where(rng.random(image.shape) < 0.01, 255 * (image % 2), image)
 
 
+def rippled_movie(rng):
+    y, x = np.indices((96, 96))
+    return rng.normal(100 + 6 * np.sin(0.9 * x + 0.4 * y + rng.uniform(0, 7, (6, 1, 1))), 5)
+
+
 CASES = {
+    "ripple": (estimate, rippled_movie),
     "magnitude": (estimate, magnitude),
     "poor_fit": (estimate, lambda rng: rng.laplace(size=(128, 128))),
     "impulses": (estimate, salted),

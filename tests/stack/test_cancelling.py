@@ -2,30 +2,37 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
 
-from noiseest.estimation.stack.still import changes_if_still
-from noiseest.methods.stack.cancel import cancel
-from noiseest.methods.stack.reweighting import reweighted
-from noiseest.network.tiles import Tiles, as_coefficients
+from noiseest.stack.cancel import Covariance
+from noiseest.stack.tiles import StackTiles
 
 
-@pytest.mark.parametrize("planes", [12, 24])
-def test_noise_that_a_few_pixels_hold_is_not_cancelled(rng, planes):
-    spots = np.zeros((6, 6, 1, 16, 16))
-    spots[..., 7, 7] = 1e4
-    noise = rng.normal(0, np.sqrt(1 + ndimage.gaussian_filter(spots, 1, axes=(3, 4))), (6, 6, planes, 16, 16))
-    means = noise.mean(axis=(3, 4), keepdims=True)
-    tiles = Tiles(as_coefficients(noise - means), means[..., 0, 0], np.ones((6, 6, 16, 16), bool))
-    even = reweighted(tiles, np.ones(planes))
-    left = even.restored(cancel(even.tiles, np.ones(planes)).coefficients)
-    assert left.std() == pytest.approx(noise.std(), rel=0.07)
+def tiles_of(coefficients):
+    count, planes, _ = coefficients.shape
+    present, live = np.ones((count, planes)), np.ones((count, 256), bool)
+    return StackTiles(coefficients.astype("f4"), 0 * present, present, live, np.ones((4, count // 4), bool))
 
 
-@pytest.mark.parametrize("wanders", [False, True])
-def test_loud_pixels_are_a_change_if_they_wander(rng, wanders):
-    frames, loud = rng.normal(size=(6, 6, 12, 16, 16)), rng.normal(0, 50, (3, 12, 8, 8))
-    frames[0, :3, :, :8, :8] += loud.cumsum(axis=1) if wanders else loud
-    means = frames.mean(axis=(3, 4), keepdims=True)
-    tiles = Tiles(as_coefficients(frames - means), means[..., 0, 0], np.ones((6, 6, 16, 16), bool))
-    assert changes_if_still(tiles, reweighted(tiles, np.ones(12)), np.ones(12)).in_places == wanders
+@pytest.mark.parametrize("power", [1, 3])
+@pytest.mark.parametrize("planes", [5, 24])
+def test_each_residual_has_the_noise_of_its_own_plane(rng, planes, power):
+    levels, scene = (
+        np.geomspace(1, 3, planes),
+        rng.normal(size=(planes, 2)) @ rng.normal(0, 100, (24, 2, 256)),
+    )
+    covariance = Covariance(tiles_of(scene + levels[:, None] * rng.normal(size=scene.shape)))
+    left = covariance.cancel(covariance.inverse(), levels, power).coefficients[..., 1:]
+    assert left.std(axis=(0, 2)) == pytest.approx(levels, rel=0.04)
+
+
+def test_the_planes_levels_are_unmixed(rng):
+    levels, scene = np.geomspace(1, 4, 12), rng.normal(size=(12, 2)) @ rng.normal(0, 100, (24, 2, 256))
+    covariance = Covariance(tiles_of(scene + levels[:, None] * rng.normal(size=scene.shape)))
+    assert covariance.levels(covariance.inverse()) == pytest.approx(levels, rel=0.08)
+
+
+def test_distant_planes_keep_the_noise_that_neighbours_share(rng):
+    white = rng.normal(size=(24, 13, 256))
+    covariance = Covariance(tiles_of((white[:, 1:] + white[:, :-1]) / 2**0.5))
+    near, distant = (covariance.cancel(covariance.inverse(stride), np.ones(12)) for stride in (1, 3))
+    assert near.coefficients.std() < 0.4 and distant.coefficients.std() == pytest.approx(1, rel=0.02)

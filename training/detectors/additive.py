@@ -63,22 +63,26 @@ def added(scene: Array, dice: Dice, draw: Callable[[], Array], scale: float, tai
     level *= level_by_brightness(scene, dice) if by_brightness else 1
     level *= level_by_position(dice) if by_position else 1
     level *= (
-        scale / np.sqrt(np.mean(level**2)) * np.exp(dice.chance(0.4) * 0.4 * dice.normal(len(scene), 1, 1))
+        scale
+        / np.sqrt(np.mean(level**2))
+        * np.exp(dice.chance(0.4) * 0.4 * dice.normal(scene.shape[-3], 1, 1))
     )
     pair = twice(lambda: 255 * scene + level * draw())
     variance = capped_variance(tail) * level**2
-    return Shots(pair, variance, tail, by_brightness=by_brightness, by_position=by_position)
+    return Shots(
+        pair, variance, tail, by_brightness=by_brightness, by_position=by_position, signal=255 * scene
+    )
 
 
 def usual_scale(dice: Dice) -> float:
     return dice.factor(2.5, 55) if dice.chance(0.88) else dice.factor(0.2, 3)
 
 
-def colour_noise(dice: Dice, channels: int) -> Callable[[], Array]:
+def colour_noise(dice: Dice, shape: tuple[int, ...]) -> Callable[[], Array]:
     """Return how to draw white Gaussian noise, of which the channels may share a part."""
     shared = dice.between(0, 1) * dice.chance(0.4)
-    if channels == 1 or not shared:
-        return lambda: dice.normal(channels, SIDE, SIDE)
+    if shape[-3] == 1 or not shared:
+        return lambda: dice.normal(*shape)
     return lambda: (
         math.sqrt(1 - shared) * dice.normal(3, SIDE, SIDE) + math.sqrt(shared) * dice.normal(SIDE, SIDE)
     )
@@ -90,7 +94,7 @@ def white(shots: Shots) -> Shots:
 
 @DETECTORS.kind(14)
 def gaussian(scene: Array, dice: Dice) -> Shots:
-    return white(added(scene, dice, colour_noise(dice, len(scene)), usual_scale(dice)))
+    return white(added(scene, dice, colour_noise(dice, scene.shape), usual_scale(dice)))
 
 
 @DETECTORS.kind(8)
@@ -111,7 +115,7 @@ def student(scene: Array, dice: Dice) -> Shots:
 def faint(scene: Array, dice: Dice) -> Shots:
     """Next to no noise, in 8 bits, so that all that looks like noise is the scene."""
     scale = dice.factor(0.3, 2) if dice.chance(0.75) else dice.factor(0.01, 0.3)
-    shots = white(added(scene, dice, colour_noise(dice, len(scene)), scale))
+    shots = white(added(scene, dice, colour_noise(dice, scene.shape), scale))
     return replace(shots, pair=np.rint(shots.pair).clip(0, 255), finished=dice.chance(0.6))
 
 
@@ -177,7 +181,7 @@ def response_of(dice: Dice) -> Array:
 
 @DETECTORS.kind(13)
 def correlated(scene: Array, dice: Dice) -> Shots:
-    response, normal = response_of(dice), colour_noise(dice, len(scene))
+    response, normal = response_of(dice), colour_noise(dice, scene.shape)
     scale = dice.factor(4, 45)
     if dice.chance(0.9):
         return added(scene, dice, lambda: filtered(normal(), response), scale)
@@ -191,11 +195,12 @@ def striped(scene: Array, dice: Dice) -> Shots:
     """Rows, columns or both share an offset, as in line scanners, CMOS sensors and thermal cameras."""
     rows = dice.factor(0.15, 1.3) * dice.chance(0.6)
     columns = dice.factor(0.15, 1.3) * (not rows or dice.chance(0.3))
-    normal, total = colour_noise(dice, len(scene)), math.sqrt(1 + rows**2 + columns**2)
+    normal, total = colour_noise(dice, scene.shape), math.sqrt(1 + rows**2 + columns**2)
     response = response_of(dice) if dice.chance(0.15) else None
 
     def draw() -> Array:
         pixels = normal() if response is None else filtered(normal(), response)
-        return (pixels + rows * dice.normal(SIDE, 1) + columns * dice.normal(SIDE)) / total
+        down, across = (dice.normal(*scene.shape[:-3], 1, *line) for line in ((SIDE, 1), (1, SIDE)))
+        return (pixels + rows * down + columns * across) / total
 
     return added(scene, dice, draw, usual_scale(dice))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from patterns import SIDE, blotches, smooth_field
 from scenes import in_colour
-from shots import Shots, twice
+from shots import Shots
 
 from detectors.kinds import DETECTORS
 from noiseest.arrays import Array
@@ -20,11 +20,11 @@ def photographed(camera: Camera, scene: Array, dice: Dice, grey: float = 0.12, m
     if dice.chance(0.15):  # a sky, a window or a lamp that blows out
         bright = filters.blur(blotches(dice).astype(np.float32), dice.factor(0.5, 5))
         scene = scene + dice.factor(150, 900) * bright * np.exp(dice.between(0, 0.2) * dice.normal(3, 1, 1))
-    light = camera.light(scene)
-    pair = twice(lambda: camera.develop(light, (SIDE, SIDE), dice))
+    lights = [camera.light(picture) for picture in scene.reshape(-1, 3, SIDE, SIDE)]
+    pair = np.array([camera.develop(light, (SIDE, SIDE), dice) for light in 2 * lights], np.float32)
     if mottle:
         local = (
-            np.sqrt(filters.blur(np.square(pair[0] - pair[1]).mean(axis=0)[::4, ::4], 4) / 2)
+            np.sqrt(filters.blur(np.square(pair[0] - pair[len(lights)]).mean(axis=0)[::4, ::4], 4) / 2)
             .repeat(4, 0)
             .repeat(4, 1)
         )
@@ -38,6 +38,7 @@ def photographed(camera: Camera, scene: Array, dice: Dice, grey: float = 0.12, m
         pair = np.array([mix(weights, planes) for planes in pair])
     if camera.tables:
         pair = np.array([filters.jpeg(planes, camera.tables, camera.subsampling) for planes in pair])
+    pair = pair.reshape(2, *scene.shape[:-3], -1, SIDE, SIDE)
     return Shots(
         np.rint(pair), by_brightness=True, by_position=True, finished=dice.chance(0.9), tables=camera.tables
     )

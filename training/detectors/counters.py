@@ -39,7 +39,9 @@ def counter(scene: Array, dice: Dice) -> Shots:
     """Each photon is one step."""
     rate = rates(scene, dice, 0.04, 1500)
     pair = twice(lambda: counted(rate, dice))
-    return Shots(pair, rate, linear=True, counts=True, by_brightness=True, finished=dice.chance(0.5))
+    return Shots(
+        pair, rate, linear=True, counts=True, by_brightness=True, finished=dice.chance(0.5), signal=rate
+    )
 
 
 @DETECTORS.kind(9)
@@ -58,7 +60,7 @@ def sensor(scene: Array, dice: Dice) -> Shots:
 
     def expose() -> Array:
         electrons = counted(rate, dice) + np.hypot(read, response * rate) * dice.normal(*rate.shape)
-        return pedestal + gain * (electrons + rows * dice.normal(SIDE, 1))
+        return pedestal + gain * (electrons + rows * dice.normal(*rate.shape[:-3], 1, SIDE, 1))
 
     plain = rows**2 < 0.02 * variance.mean()
     return Shots(
@@ -67,6 +69,7 @@ def sensor(scene: Array, dice: Dice) -> Shots:
         student=bool(plain and np.mean(rate / variance**1.5) < GAUSSIAN_SKEW),
         linear=bool(plain and response**2 * rate.max() < 0.1),
         by_brightness=True,
+        signal=pedestal + gain * rate,
     )
 
 
@@ -125,7 +128,7 @@ def speckle(scene: Array, dice: Dice) -> Shots:
         if aperture is None:
             intensity = rate * dice.rng.gamma(looks, 1 / looks, rate.shape)
         else:
-            waves = filtered(dice.normal(2 * int(looks), 1, SIDE, SIDE), aperture)
+            waves = filtered(dice.normal(2 * int(looks), *rate.shape[:-3], 1, SIDE, SIDE), aperture)
             intensity = rate * np.square(waves).mean(axis=0)
         return (
             100 * intensity

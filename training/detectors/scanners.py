@@ -35,7 +35,7 @@ def ray_variances(section: Array, dice: Dice) -> Array:
 @DETECTORS.kind(5)
 def tomogram(scene: Array, dice: Dice) -> Shots:
     """Filtered back-projection: a ramp under a smooth or a sharp kernel, with streaks along the longest rays."""
-    section = blur(2 * scene[0], dice.factor(0.4, 1.5))
+    section = blur(2 * scene[..., :1, :, :], dice.factor(0.4, 1.5))
     section = np.where(np.abs(section - 1) < 0.5, 1 + (section - 1) * dice.factor(0.05, 1), section)
     kernel = np.exp(-((RADIUS / dice.factor(0.13, 0.75)) ** dice.between(1.5, 4)).clip(max=40))
     lift = 1 + dice.factor(3, 40) * dice.chance(0.3) * RADIUS**2  # a kernel for bone or lungs
@@ -43,14 +43,16 @@ def tomogram(scene: Array, dice: Dice) -> Shots:
     # Each view adds the frequencies that lie across its rays.
     distance = (np.arctan2(DOWN, ACROSS) - VIEWS[:, None, None] + math.pi / 2) % math.pi - math.pi / 2
     sectors = response * np.sqrt((1 - np.abs(distance) / VIEWS[1]).clip(0))
-    levels = dice.factor(2, 70) * np.sqrt(ray_variances(section, dice) / len(VIEWS))
+    levels = dice.factor(2, 70) * np.sqrt(
+        ray_variances(section.reshape(-1, SIDE, SIDE).mean(axis=0), dice) / len(VIEWS)
+    )
     section = fft.irfft2(fft.rfft2(section) * np.minimum(kernel * lift, 2) ** 0.5)
     floor = -dice.between(1000, 1024) if dice.chance(0.45) else -math.inf
 
     def expose() -> Array:
         parts = zip(levels, sectors, strict=True)
-        noise = sum(level * filtered(dice.normal(SIDE, SIDE), sector) for level, sector in parts)
-        return np.rint(np.maximum(1000 * (section - 1) + noise, floor))[None]
+        noise = sum(level * filtered(dice.normal(*section.shape), sector) for level, sector in parts)
+        return np.rint(np.maximum(1000 * (section - 1) + noise, floor))
 
     usable = np.hypot(ROWS, COLUMNS) < 1 if dice.chance(0.2) else None
     return Shots(
@@ -80,9 +82,10 @@ def truncated(plane: Array, dice: Dice) -> Array:
 def magnitude(scene: Array, dice: Dice) -> Shots:
     """MRI: the size of a complex signal, from one coil or several, with a noise gain that may be uneven."""
     window = k_space_window(dice) if dice.chance(0.55) else None
-    signal = truncated(scene[0], dice) if dice.chance(0.5) else scene[0]
+    scene = scene[..., :1, :, :]
+    signal = truncated(scene, dice) if dice.chance(0.5) else scene
     signal = signal if window is None else fft.irfft2(fft.rfft2(signal) * window)
-    ghost = dice.factor(0.001, 0.03) * dice.chance(0.3) * np.roll(signal, SIDE // 2, dice.index(2))
+    ghost = dice.factor(0.001, 0.03) * dice.chance(0.3) * np.roll(signal, SIDE // 2, dice.index(2) - 2)
     sensitivity = dice.between(0, 0.2) * smooth_field(dice, 3) - dice.between(0, 1.2) * dice.chance(
         0.3
     ) * bowl(dice)
@@ -96,11 +99,11 @@ def magnitude(scene: Array, dice: Dice) -> Shots:
     def expose() -> Array:
         # One component of the noise lies along the signal. The others add their squares.
         if window is None:
-            along, rest = dice.normal(SIDE, SIDE), dice.rng.chisquare(others, (SIDE, SIDE))
+            along, rest = dice.normal(*scene.shape), dice.rng.chisquare(others, scene.shape)
         else:
-            along, *some = filtered(dice.normal(1 + min(others, 3), SIDE, SIDE), window)
+            along, *some = filtered(dice.normal(1 + min(others, 3), *scene.shape), window)
             rest = others * (1 + (np.square(some).mean(axis=0) - 1) * math.sqrt(len(some) / others))
-        return np.sqrt(np.square(signal + gain * along) + gain**2 * rest)[None]
+        return np.sqrt(np.square(signal + gain * along) + gain**2 * rest)
 
     has_air = bool(np.mean(signal < gain / 2) > 0.1)
     return Shots(

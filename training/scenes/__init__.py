@@ -33,7 +33,7 @@ def make_scene(name: str, dice: Dice) -> Array:
 
 def in_colour(scene: Array, dice: Dice) -> Array:
     """Tint a grey scene."""
-    if len(scene) == 3:
+    if scene.shape[-3] == 3:
         return scene
     tint = dice.between(0, 0.35) * (dice.normal(3, 1, 1) + dice.normal(3, 1, 1) * smooth_field(dice, 4) / 2)
     return np.exp(tint - tint.max() / 2) * scene ** np.exp(dice.between(0, 0.3) * dice.normal(3, 1, 1))

@@ -15,7 +15,7 @@ from noiseest.images.layers import choose_layer, numbered
 from noiseest.images.raster import Raster
 from noiseest.images.units import millimetres, pixel_size, seconds
 
-BLUE = "3"  # as a channel's tag
+BLUE_TAG = "3"  # as a channel's tag
 
 
 def step_along(image: Any, letter: str) -> float | None:
@@ -49,7 +49,7 @@ def mapped(image: Any, request: Request) -> Array:
     if "S" in image.dims:
         shape[-2] = strides[1] // strides[0]
     stored = request.mapped(image.memory_block.offset, dtype, shape)[tuple(map(slice, image.shape))]
-    is_reversed = "S" in image.dims and channels_of(image)[0].get("ChannelTag") == BLUE
+    is_reversed = "S" in image.dims and channels_of(image)[0].get("ChannelTag") == BLUE_TAG
     return stored[..., ::-1] if is_reversed else stored
 
 

@@ -49,7 +49,7 @@ CUBE_AXES = {
     "Z": ("Z",),
 }
 # Quantising adds step^2 / 12 to the variance. A step of this share of the noise raises sigma by 1 %.
-COARSE_STEP = 0.5
+COARSE_QUANTISATION = 0.5
 # Chips and exposures differ in their scatter by less than this factor. An image and its weights differ by more.
 MOST_SCATTER_RATIO = 10
 
@@ -159,7 +159,7 @@ def loss(table: Any, pixels: Array) -> str | None:
     steps = table.data["ZSCALE"] if "ZSCALE" in table.columns.names else [header.get("ZSCALE", 0)]
     rows = np.asarray(pixels[:: len(pixels) // 64 + 1, :, 0], float)
     noise = np.nanmean(np.abs(np.diff(rows, 2))) / 2  # sqrt(6) * sqrt(2 / pi) is about 2
-    is_coarse = header["ZBITPIX"] < 0 and np.median(steps) > COARSE_STEP * noise
+    is_coarse = header["ZBITPIX"] < 0 and np.median(steps) > COARSE_QUANTISATION * noise
     return "coarsely quantised FITS" if is_coarse else None
 
 

@@ -14,7 +14,7 @@ from noiseest.extras import require
 from noiseest.images import marks
 from noiseest.images.draft import Content, Draft
 from noiseest.images.format import Writer
-from noiseest.images.header import AXES, MISSING, SPACING
+from noiseest.images.header import AXES, MISSING_PIXELS, SPACING
 from noiseest.images.raster import RGB
 
 RECORD_BYTES = 2880
@@ -162,7 +162,7 @@ WRITER = Writer(
     alpha=False,
     uneven=True,
     refuses=refuses,
-    keeps=lambda _: (AXES, *SPACING, MISSING),
+    keeps=lambda _: (AXES, *SPACING, MISSING_PIXELS),
     extensions=(".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz"),
     places_mark=True,
 )

@@ -14,7 +14,14 @@ from noiseest.images.raster import CMYK, GRAY, RGB, Frame, band_names
 
 NODATA_TAG = 42113
 LAB, YCBCR = ("L*", "a*", "b*"), ("luma", "blue difference", "red difference")
-COLOURS = {"RGB": RGB, "SEPARATED": CMYK, "CIELAB": LAB, "ICCLAB": LAB, "ITULAB": LAB, "YCBCR": YCBCR}
+PHOTOMETRIC_COLOURS = {
+    "RGB": RGB,
+    "SEPARATED": CMYK,
+    "CIELAB": LAB,
+    "ICCLAB": LAB,
+    "ITULAB": LAB,
+    "YCBCR": YCBCR,
+}
 JPEGS = "JPEG", "OJPEG", "ALT_JPEG", "JPEG_LOSSY"
 # Compressions that lose data, though their streams do not say so.
 LOSSY = {
@@ -78,7 +85,7 @@ def frame_of(stored: Array, tags: Any, mask: Any) -> Frame:
     missing = getattr(without_nodata(pixels, tags), "mask", False)
     if mask is not None:
         missing = missing | (mask.asarray() == 0)[..., None]
-    names = COLOURS.get(space, GRAY)
+    names = PHOTOMETRIC_COLOURS.get(space, GRAY)
     if is_paletted(tags):
         pixels, names = np.dstack([palette_of(tags)[pixels[..., 0]], pixels[..., 1:]]), RGB
         missing = np.any(missing, axis=-1, keepdims=True) if np.ndim(missing) else missing

@@ -15,7 +15,7 @@ from noiseest.images.formats.tiff import stacks
 from noiseest.images.formats.tiff.header import TiffHeader
 from noiseest.images.formats.tiff.page import LAB, YCBCR
 from noiseest.images.formats.tiff.tags import exif_for, exif_options, further_tags, gdal_xml, link_exif
-from noiseest.images.header import AXES, MISSING, NAMES, PIXEL_SIZE, PROFILE, SCALE, SPACING, WHITE
+from noiseest.images.header import AXES, MISSING_PIXELS, NAMES, PIXEL_SIZE, PROFILE, SCALE, SPACING, WHITE
 from noiseest.images.raster import CMYK, GRAY, RGB, Frame
 
 IMAGEJ, OME, PLAIN = "ImageJ", "OME", "plain"
@@ -182,7 +182,7 @@ def shaped_description(draft: Draft) -> dict[str, Any]:
 
 
 def keeps(draft: Draft) -> list[str]:
-    draft, kept = with_own_header(draft), [PROFILE, MISSING, WHITE]
+    draft, kept = with_own_header(draft), [PROFILE, MISSING_PIXELS, WHITE]
     if dialect_of(draft) != PLAIN:
         return [*kept, AXES, NAMES, *SPACING]
     stated = {AXES: draft.is_even, NAMES: gdal_xml(draft), PIXEL_SIZE: per_centimetre(draft)}

@@ -1,7 +1,7 @@
 """Runs: the planes of an image that follow one another along one axis, and may resemble one another."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 
@@ -27,20 +27,12 @@ class Run:
     def planes(self) -> Iterator[Plane]:
         return (plane for step in range(self.count) for plane in self.load(step))
 
-    def of_members(self, members: list[int]) -> "Run":
-        """Keep only these of each step's planes."""
-        return replace(
-            self, load=lambda step: [plane for index, plane in enumerate(self.load(step)) if index in members]
-        )
-
 
 def runs_of(raster: Raster, settings: Settings, mask: Array | None) -> Iterator[Run]:
     """Yield runs that hold every plane once. They go along the axis whose planes are likeliest to be alike."""
     frames = chosen_frames(raster, settings)
     positions = {index: raster.position(index) for index in frames}
-    counts = dict(
-        zip("FZC", (len(set(places)) for places in zip(*positions.values(), strict=True)), strict=True)
-    )
+    counts = {axis: len({one[index] for one in positions.values()}) for index, axis in enumerate("FZC")}
 
     def load(indices: list[int], step: int) -> list[Plane]:
         return list(planes_of(raster, settings, mask, [indices[step]]))
@@ -66,7 +58,6 @@ def best_axis(counts: dict[str, int]) -> str:
 
 def run_of_bands(frame: int, planes: Iterable[Plane]) -> Run:
     """The three colours of a photograph stay together, as one step."""
-    steps = [
-        list(group) for _, group in groupby(planes, lambda plane: RGB if plane.colour else plane.place.band)
-    ]
+    groups = groupby(planes, lambda plane: RGB if plane.colour else plane.place.band)
+    steps = [list(group) for _, group in groups]
     return Run("C", [frame], len(steps), steps.__getitem__)

@@ -1,0 +1,107 @@
+"""Running the network on a window, and turning the variances of its tiles into each plane's level, map and curve."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from noiseest.arrays import Array
+from noiseest.field.blocks import BlockVariances
+from noiseest.field.curve import CurveFit
+from noiseest.field.field import FixedPattern, NoiseField, Support, Uncertainty
+from noiseest.network.lattice import BLOCK
+from noiseest.single.calibration import REFERENCE_ERROR
+from noiseest.single.choice import with_photon_spread
+from noiseest.single.learned import fitted_curve
+from noiseest.stack.features import StackFeatures
+from noiseest.stack.network import VERDICTS, forward, memberships, shipped_weights
+from noiseest.stack.tiles import Sampling, StackTiles
+from noiseest.survey.survey import Cells
+
+# A plane uses the curve of all planes if that predicts its variance to within this fraction.
+MOST_CURVE_MISFIT = 0.08
+# The network cannot tell a fixed pattern with less than this share of the noise's variance from none.
+LEAST_PATTERN_SHARE = 0.1
+# Planes have a scene in common if the regression divides their power by at least this.
+LEAST_CANCELLED = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class WindowReading:
+    """What the network says of a window. For nu < 4, `variance` is as defined by `capped_variance`."""
+
+    sampling: Sampling
+    used: Array  # (rows, columns): which places of the lattice hold a tile
+    intensity: Array  # (tiles, planes), as are the next two: each tile's mean, in the image's units
+    variance: Array  # in the sampling's squared unit
+    present: Array
+    ends: Array  # (planes, 2): how far each plane's 95 % interval reaches down and up, in log std
+    verdicts: dict[str, float]  # as in `VERDICTS`, with probabilities in place of the log odds
+    log_powers: dict[str, Array]  # as in `StackFeatures`
+
+    def mean_over_tiles(self, values: Array) -> Array:
+        """Average a (tiles, planes) array over the tiles, with NaN for a plane that takes no part."""
+        totals = self.present.sum(axis=0)
+        return (values * self.present).sum(axis=0) / np.where(totals > 0, totals, np.nan)
+
+    @property
+    def levels(self) -> Array:
+        return self.sampling.unit * np.sqrt(self.mean_over_tiles(self.variance))
+
+    @property
+    def cancelled(self) -> float:
+        """The planes' power over that of their residuals, as a geometric mean over the tiles."""
+        return math.exp(np.mean(self.log_powers["plain"] - self.log_powers["near"]))
+
+    def blocks(self, planes: int | slice) -> BlockVariances:
+        """Return the tiles of one plane, or of several. Only the former keep their places."""
+        known, used = self.present[:, planes] > 0, self.used.copy()
+        used[self.used] = known.reshape(len(known), -1).any(axis=1)
+        means, variance, weight = np.array([self.intensity, self.variance, self.present])[:, :, planes][
+            :, known
+        ]
+        return BlockVariances(used, BLOCK, means, variance, weight, self.sampling.unit)
+
+    def curve(self, plane: int, error: float) -> CurveFit:
+        """Fit the tiles of all planes if they follow one curve, and else this plane's. `error` is that of log std."""
+        for planes in (slice(None), plane):
+            fit = fitted_curve(self.blocks(planes), error, 2 if self.verdicts["by_brightness"] > 0.5 else 0)
+            fitted = self.mean_over_tiles(np.square(fit.scale(self.intensity) / self.sampling.unit))
+            misfit = np.abs(np.log(fitted / self.mean_over_tiles(self.variance)))
+            if misfit[plane] < MOST_CURVE_MISFIT and np.nanmedian(misfit) < MOST_CURVE_MISFIT / 2:
+                break
+        return fit
+
+    def field(self, plane: int, cells: Cells, residuals: NoiseField) -> NoiseField:
+        """Return one plane's field, taking the tails and the spectrum from `residuals`."""
+        blocks, uncertainty = self.blocks(plane), Uncertainty(*self.ends[plane]).plus(REFERENCE_ERROR)
+        curve, shown = self.curve(plane, uncertainty.error), cells.intensity[cells.weight > 0]
+        y, x = self.sampling.places[:, blocks.used]
+        if curve.variance.degree() == 1 and curve.fits:
+            shape = curve.level(np.r_[shown, blocks.intensity])
+        elif self.verdicts["by_brightness"] > 0.5 and np.ptp(blocks.intensity) > self.levels[plane]:
+            # The network's variances are smooth already, so each tile counts as four, for more knots.
+            shape = replace(blocks, size=2 * BLOCK).level_by_intensity().extended(shown)
+        else:
+            shape = blocks.constant_level()
+        level = blocks.level_of_shape(shape, self.verdicts["by_position"] > 0.5, y, x)
+        field = replace(residuals, method="stack", level=level, uncertainty=uncertainty, curve=curve)
+        field = replace(field, support=Support(BLOCK, y, x, blocks.weight))
+        if (share := math.expm1(min(self.verdicts["pattern"], 10))) > LEAST_PATTERN_SHARE:
+            field = replace(field, fixed_pattern=FixedPattern(self.levels[plane] * math.sqrt(share), None))
+        return with_photon_spread(field).scaled(float(residuals.level.scale[0]))
+
+
+def read_window(tiles: StackTiles, features: StackFeatures, sampling: Sampling) -> WindowReading:
+    place, plane = np.nonzero(tiles.present)
+    inputs = features.readings, features.context, tiles.present[..., None]
+    readings, context, present = (one[place, plane].astype(np.float32) for one in inputs)
+    groups = memberships(plane, place, context[:, 0], *sampling.places[:, tiles.used][:, place])
+    guesses, ends, outputs = forward(shipped_weights(), readings, context, present, groups)
+    variance = np.ones(tiles.present.shape)
+    variance[place, plane] = np.exp(guesses[-1][:, 0].astype(float))
+    said = [*outputs[0, :2].tolist(), *special.expit(outputs[0, 2:]).tolist()]
+    verdicts, powers = dict(zip(VERDICTS, said, strict=True)), features.log_powers
+    ends, intensity = ends.astype(float) * shipped_weights()["widening"], sampling.unit * tiles.means
+    return WindowReading(sampling, tiles.used, intensity, variance, tiles.present, ends, verdicts, powers)
