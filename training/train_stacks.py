@@ -95,8 +95,8 @@ def export(network: StackNetwork) -> dict[str, Array]:
 
 @click.command(help=__doc__)
 @click.option("--seed", default=0, show_default=True)
-@click.option("--samples", "count", default=60_000, show_default=True, help="Simulated stacks.")
-@click.option("--steps", default=18_000, show_default=True, help="Steps of training.")
+@click.option("--samples", "count", default=66_000, show_default=True, help="Simulated stacks.")
+@click.option("--steps", default=16_000, show_default=True, help="Steps of training.")
 @click.option(
     "--cache",
     type=click.Path(file_okay=False, path_type=Path),

@@ -24,7 +24,7 @@ DESCRIBED_PIXELS, MOST_DESCRIBED = 2**22, 128
 # Of those, up to this many are searched for constant regions.
 MOST_SEARCHED = 16
 # A plane may copy another's entry if their levels differ by less than about this fraction.
-ALIKE = 0.1
+ALIKE_LEVELS = 0.1
 # A longer run than this is never measured plane by plane, which is slow.
 MOST_ALONE = 32
 
@@ -68,15 +68,13 @@ def entries_of(
     run: Run, member: int, stack: MeasuredStack, share: float, settings: Settings
 ) -> list[ChannelEstimate]:
     """Return an entry for each step."""
-    steps, room = (
-        np.arange(run.count),
-        min(DESCRIBED_PIXELS // stack.sampling.survey.pixels.size, MOST_DESCRIBED),
-    )
+    steps = np.arange(run.count)
+    room = min(DESCRIBED_PIXELS // stack.sampling.survey.pixels.size, MOST_DESCRIBED)
     # Planes are grouped by level, number of usable pixels and ripple. Each band stands alone.
-    level = np.rint(np.log(stack.levels / np.nanmedian(stack.levels)) / ALIKE)
+    level = np.rint(np.log(stack.levels / np.nanmedian(stack.levels)) / ALIKE_LEVELS)
     apart = np.isnan(level) | (run.axis == "C")
     rippled = [
-        round(math.log1p(one.share) / ALIKE) if (one := stack.ripples.get(step)) else 0
+        round(math.log1p(one.share) / ALIKE_LEVELS) if (one := stack.ripples.get(step)) else 0
         for step in range(run.count)
     ]
     properties = np.c_[
@@ -112,10 +110,8 @@ def described(plane: Plane, stack: MeasuredStack, step: int, settings: Settings)
         with suppress(NoEstimateError):
             survey = survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds, settings.quick)
             survey.clear_blocks()
-            channel, field = (
-                ChannelEstimate(name=plane.name, place=plane.place),
-                stack.field(step, survey.cells),
-            )
+            channel = ChannelEstimate(name=plane.name, place=plane.place)
+            field = stack.field(step, survey.cells)
             return with_field(channel, field, survey, plane.pixels.shape, settings)
     return estimate_planes([plane], None, settings)[0]
 

@@ -120,7 +120,7 @@ class MeasuredStack:
 
 def measure_run(run: Run, settings: Settings) -> dict[int, MeasuredStack]:
     """Return a stack for each member, such as a colour, that shows noise."""
-    typical, surveys = typical_step(run, settings)
+    typical, members, surveys = typical_step(run, settings)
     found = zip(surveys.items(), measure_planes(list(surveys.values()), settings), strict=True)
     stacks = {member: MeasuredStack(run, survey, alone) for (member, survey), alone in found}
     for steps in np.array_split(np.arange(run.count), math.ceil(run.count / MOST_PLANES)):
@@ -129,7 +129,8 @@ def measure_run(run: Run, settings: Settings) -> dict[int, MeasuredStack]:
             for member, stack in stacks.items()
         }
         for step in steps:
-            planes = run.load(step)
+            if len(planes := run.load(step)) != members:
+                raise NoEstimateError("The frames differ in their channels.")
             for member, window in windows.items():
                 window.add(step, plane := planes[member])
                 usable = plane.pixels.size if plane.usable is None else np.count_nonzero(plane.usable)
@@ -142,17 +143,17 @@ def measure_run(run: Run, settings: Settings) -> dict[int, MeasuredStack]:
     return {member: stack for member, stack in stacks.items() if stack.residuals or stack.differences}
 
 
-def typical_step(run: Run, settings: Settings) -> tuple[int, dict[int, Survey]]:
-    """Return the first step that shows noise, of up to three from the middle on, and its noisy planes' surveys."""
+def typical_step(run: Run, settings: Settings) -> tuple[int, int, dict[int, Survey]]:
+    """Return the first step that shows noise, from the middle on, its number of planes, and the noisy ones' surveys."""
     # A video is decoded from its start, so a long run uses an early step.
     for step in range(min(run.count, LONG_RUN) // 2, run.count)[:LEAST_STEPS]:
         surveys = {}
-        for member, plane in enumerate(run.load(step)):
+        for member, plane in enumerate(planes := run.load(step)):
             with suppress(NoEstimateError):  # as for the empty blue of two stains
                 check_plane(plane, BLOCK)
                 survey = survey_plane(plane.pixels, plane.usable, settings.range, plane.bounds)
                 survey.clear_blocks()
                 surveys[member] = survey
         if surveys:
-            return step, surveys
+            return step, len(planes), surveys
     raise NoEstimateError("The middle planes show no noise, or are too small for a tile.")

@@ -5,6 +5,7 @@ from functools import cache
 import dask.array
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage, signal
@@ -477,3 +478,12 @@ def test_a_dark_frame_among_textures_makes_no_fixed_pattern(rng):
     light = np.repeat(5 + 2.0 * data.camera()[None, 100:164, 200:264], 24, axis=0)
     light[10] = 0
     assert not estimate(rng.normal(100 + 2 * rng.poisson(light), 2), axes="TYX").fixed_pattern_std
+
+
+@pytest.mark.parametrize("colours", [(3, 3, 3, 1), (1, 1, 1, 3)])
+def test_pages_in_grey_and_in_colour_are_each_read_alone(rng, tmp_path, colours):
+    with tifffile.TiffWriter(tmp_path / "pages.tif") as file:
+        for count in colours:
+            file.write(rng.normal(120, 6, (64, 64, count)).squeeze().round().astype("u1"), metadata=None)
+    result = estimate(tmp_path / "pages.tif")
+    assert [one.std for one in result.channels] == pytest.approx(len(result.channels) * [6], rel=0.06)
