@@ -58,9 +58,8 @@ class WindowReading:
         """Return the tiles of one plane, or of several. Only the former keep their places."""
         known, used = self.present[:, planes] > 0, self.used.copy()
         used[self.used] = known.reshape(len(known), -1).any(axis=1)
-        means, variance, weight = np.array([self.intensity, self.variance, self.present])[:, :, planes][
-            :, known
-        ]
+        arrays = self.intensity, self.variance, self.present
+        means, variance, weight = (one[:, planes][known] for one in arrays)
         return BlockVariances(used, BLOCK, means, variance, weight, self.sampling.unit)
 
     def curve(self, plane: int, error: float) -> CurveFit:
