@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import click
 import numpy as np
 from patterns import add_photographs
 
@@ -12,6 +14,20 @@ from noiseest.cli.memory import keep_freed_memory
 
 Samples = dict[str, Array]
 Sampler = Callable[[tuple[int, ...]], Samples]  # from a seed to one sample
+
+# The options by which both training scripts name these files.
+cache_option = click.option(
+    "--cache",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Keep the samples here, or reuse those that are.",
+)
+output_option = partial(
+    click.option,
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="By default the package's own.",
+)
 
 
 def record_type(sample: Sampler) -> np.dtype:

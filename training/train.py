@@ -18,7 +18,7 @@ from model import Batch, Network, interval_of, level_errors, loss
 from optimiser import Optimiser
 from parallel import trained
 from samples import KINDS, sample
-from store import Samples, load, save_weights, simulate
+from store import Samples, cache_option, load, output_option, save_weights, simulate
 
 from noiseest.arrays import Array, Seed
 from noiseest.network.layers import MOST_SEEN, Weights, memberships, summary_of
@@ -126,18 +126,8 @@ def training_set(samples: Samples, images: Array) -> Weights:
 @click.option("--samples", "count", default=120_000, show_default=True, help="Simulated images.")
 @click.option("--steps", default=24_000, show_default=True, help="Steps of training.")
 @click.option("--leave-out", type=click.Choice(KINDS), multiple=True, help="Train on no image of this kind.")
-@click.option(
-    "--cache",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="Keep the samples here, or reuse those that are.",
-)
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default=WEIGHTS,
-    help="By default the package's own.",
-)
+@cache_option
+@output_option(default=WEIGHTS)
 def main(
     pictures: Path | None,
     seed: int,

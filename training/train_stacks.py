@@ -19,7 +19,7 @@ from optimiser import Optimiser
 from parallel import trained
 from stacks.model import StackBatch, StackNetwork, level_errors, loss
 from stacks.samples import KINDS, sample
-from store import Samples, load, save_weights, simulate
+from store import Samples, cache_option, load, output_option, save_weights, simulate
 
 from noiseest.arrays import Array, Seed
 from noiseest.stack.network import memberships
@@ -97,18 +97,8 @@ def export(network: StackNetwork) -> dict[str, Array]:
 @click.option("--seed", default=0, show_default=True)
 @click.option("--samples", "count", default=66_000, show_default=True, help="Simulated stacks.")
 @click.option("--steps", default=16_000, show_default=True, help="Steps of training.")
-@click.option(
-    "--cache",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="Keep the samples here, or reuse those that are.",
-)
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default=WEIGHTS,
-    help="By default the package's own.",
-)
+@cache_option
+@output_option(default=WEIGHTS)
 def main(seed: int, count: int, steps: int, cache: Path | None, output: Path) -> None:
     started = time.monotonic()
     with TemporaryDirectory() as scratch:
