@@ -38,5 +38,25 @@ class ReadError(NoiseEstError):
     """A file cannot be read as an image."""
 
 
+class LayerError(ReadError):
+    """It is not settled which of a file's images to read. The `remedy` has {} for the option that picks one.
+
+    `choices` ends the remedy. It holds the file's own names, so it is no format string.
+    """
+
+    def __init__(
+        self, cause: str, remedy: str, choices: str = "", by_option: dict[str, str] | None = None
+    ) -> None:
+        self.cause, self.remedy, self.choices = cause, remedy, choices
+        super().__init__(self.naming("--layer"), by_option)
+
+    def naming(self, option: str) -> str:
+        """Return the message for a file whose image is picked with this option."""
+        return f"{self.cause} {self.remedy.format(option)}{self.choices}."
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return LayerError, (self.cause, self.remedy, self.choices, self.by_option)
+
+
 class WriteError(NoiseEstError):
     """An output cannot be written."""

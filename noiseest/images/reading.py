@@ -19,6 +19,7 @@ from noiseest.images.faults import decoding
 from noiseest.images.format import RELEASE_BYTES, Format, Request, admit, interleaved
 from noiseest.images.formats import SIGNATURE_BYTES, identify, identify_folder, identify_further_in
 from noiseest.images.header import Header, affine_for
+from noiseest.images.layers import no_layers
 from noiseest.images.marks import GZIP
 from noiseest.images.masks import PlacedMask
 from noiseest.images.raster import Frame, Raster, array_raster
@@ -119,10 +120,7 @@ def open_image(
             request = replace(request, stream=unpacked, path=None)
         kind = kind or format_of(request.stream)
         if layer is not None and not kind.layers:
-            raise ReadError(
-                f"A {kind.name} file has no named layers. Leave out --layer.",
-                {"--frame": "To pick a page, pass --frame."},
-            )
+            raise no_layers(kind.name)
         with decoding(kind.name):
             raster = kind.read(request)
             if roi and cuts_across(raster, axes):

@@ -101,9 +101,10 @@ def test_the_camera_is_seeded_and_tells_its_noise(run, seed):
 
 
 def test_like_names_an_option_that_picks_its_layer(run, noisy):
-    np.savez("b.npz", dark=noisy // 4, flat=noisy)
+    np.savez("b.npz", flat=noisy, **{"dark {0} --layer": noisy // 4})
     np.save("a.npy", np.full((96, 96), 120.0))
-    assert "Pick one with --like-layer" in run("add-noise", "a.npy", "c.npy", "--like", "b.npz").stderr
+    told = run("add-noise", "a.npy", "c.npy", "--like", "b.npz").stderr
+    assert "Pick one with --like-layer" in told and "dark {0} --layer" in told
     run("add-noise", "a.npy", "c.npy", "--like", "b.npz", "--like-layer", "flat", "--seed", 0)
     assert np.load("c.npy").std() == pytest.approx(10, rel=0.04)
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from noiseest.arrays import Array, number_array
-from noiseest.errors import ReadError
 from noiseest.images.axes import microscope_letters
 from noiseest.images.exif import EXIF_IFD, MAKE, MODEL
 from noiseest.images.faults import CutOffError, MalformedError, UnsupportedError
@@ -22,7 +21,7 @@ from noiseest.images.formats.tiff.page import frame_of, is_picture, loss, pictur
 from noiseest.images.formats.tiff.segments import can_crop, cropped
 from noiseest.images.formats.tiff.sidecars import sidecar_warning
 from noiseest.images.formats.tiff.writing import WRITER
-from noiseest.images.layers import choose_layer, numbered
+from noiseest.images.layers import choose_layer, no_layers, numbered
 from noiseest.images.metadata import from_exif
 from noiseest.images.raster import Frame, Raster, array_raster
 from noiseest.images.window import Window
@@ -138,10 +137,7 @@ def chosen_series(file: Any, series: list[Any], layer: str | None) -> list[Any]:
     if layer is None and (len(series) == 1 or not (scenes or stacks)):
         return series
     if series[0].kind == "generic":
-        raise ReadError(
-            "The TIFF file has no named layers. Leave out --layer.",
-            {"--frame": "To pick a page, pass --frame."},
-        )
+        raise no_layers("TIFF")
     named = dict(zip(numbered([part.name for part in series]), series, strict=True))
     return [named[choose_layer(layer, {name: part.shape for name, part in named.items()})]]
 
