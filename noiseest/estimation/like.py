@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from noiseest.errors import InputError, NoiseEstError, ReadError
+from noiseest.estimation.messages import as_sentences
 from noiseest.estimation.pipeline import estimate_raster
 from noiseest.estimation.profiles import Like
 from noiseest.estimation.results import NoiseEstimate
@@ -30,8 +31,8 @@ def chosen_from(
         return noise.profile_for(raster, any_iso)
     if not any_iso:
         check_iso(noise, raster.metadata)
-    if message := other_camera(noise, raster.metadata):
-        warn(message)
+    if finding := other_camera(noise, raster.metadata):
+        warn(as_sentences(finding))
     return noise
 
 

@@ -1,6 +1,7 @@
 """The one table that words every finding: its cause, and its remedy for a page, for the shell and for Python.
 
-A cause is a format string over the finding's numbers. The format `r` rounds a number for the eye.
+A cause is a format string over the finding's numbers. The format `r` rounds a number for the eye, and
+`names` lists a few names.
 """
 
 from dataclasses import replace
@@ -249,6 +250,18 @@ WORDINGS = {
         "The images, or their frames, disagree about the noise, and no majority of them tells which is meant.",
         "Give images of one instrument at one setting.",
     ),
+    "stranger.channels": Wording("Its channels are {own:names}, and those of the others {usual:names}."),
+    "stranger.correlation": Wording(
+        "Neighbouring pixels share {own:z.0%} of its noise, and {usual:z.0%} in the others."
+    ),
+    "stranger.heavier": Wording("Its noise has much heavier tails than the others'."),
+    "stranger.lighter": Wording("Its noise has much lighter tails than the others'."),
+    "stranger.level": Wording("Its noise is {factor:.2g} times that of the others at the same brightness."),
+    "stranger.setting": Wording("It is from {setting}."),
+    "stranger.unstated": Wording("It states neither its camera nor its ISO."),
+    "other_camera": Wording(
+        "The profile is of the camera {own}, but this image is from {wanted}, whose noise may differ."
+    ),
     "drawing": Wording(
         "The image consists of constant areas, as labels or a drawing do. It has no noise, and stays as it is."
     ),
@@ -277,9 +290,11 @@ WORDINGS = {
 
 
 class NumberFormatter(Formatter):
-    """Adds the format `r`, and joins the numbers of a list with "or"."""
+    """Adds the formats `r` and `names`, and joins the numbers of a list with "or"."""
 
     def format_field(self, value: Any, spec: str) -> str:
+        if spec == "names":
+            return ", ".join(value) if len(value) <= 4 else f"{len(value)} in number"
         if isinstance(value, list):
             return " or ".join(format(one, spec) for one in value)
         return rounded(value) if spec == "r" else format(value, spec)
@@ -293,3 +308,8 @@ def worded(*findings: Finding) -> tuple[NoiseWarning, ...]:
         wording = replace(wording, cause=NumberFormatter().format(wording.cause, **finding.numbers))
         warnings.append(NoiseWarning(finding.code, wording.with_remedy(wording.python), wording))
     return tuple(warnings)
+
+
+def as_sentences(*findings: Finding) -> str:
+    """Return findings as plain text, for a note that is no part of a record."""
+    return " ".join(warning.for_page() for warning in worded(*findings))

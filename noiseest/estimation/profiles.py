@@ -8,7 +8,7 @@ from typing import Any
 
 from noiseest.arrays import Array
 from noiseest.errors import InputError, NoEstimateError, NoiseEstError, ReadError
-from noiseest.estimation.messages import worded
+from noiseest.estimation.messages import as_sentences, worded
 from noiseest.estimation.pipeline import estimate
 from noiseest.estimation.repeats import estimate_repeats
 from noiseest.estimation.results import NoiseEstimate, by_label
@@ -88,7 +88,8 @@ def measured_each(images: Any, options: dict[str, Any]) -> tuple[list[MeasuredIm
             errors[name] = error
     if errors and not found:
         name, first = next(iter(errors.items()))
-        raise type(first)(f"No image gives a profile. {name}: {first}")
+        kind = ReadError if isinstance(first, ReadError) else NoEstimateError
+        raise kind(f"No image gives a profile. {name}: {first}")
     return found, [(name, str(error)) for name, error in errors.items()]
 
 
@@ -120,16 +121,17 @@ def pooled_profile(images: Sequence[MeasuredImage], leave_out: Callable[[str, st
     profile = pool(kept)
     for image in images:
         if image in strangers:
-            leave_out(image.name, strangers[image] + other_setting(image.profile, profile))
+            leave_out(image.name, as_sentences(strangers[image], *other_setting(image.profile, profile)))
     if agree and fits_most_planes(profile, kept):
         return profile
     return replace(profile, warnings=(*worded(Finding("inconsistent.images")), *profile.warnings))
 
 
-def other_setting(own: NoiseProfile, pooled: NoiseProfile) -> str:
-    """Return a further sentence about an image that is left out, if its camera or its ISO explains that."""
+def other_setting(own: NoiseProfile, pooled: NoiseProfile) -> Iterator[Finding]:
+    """Yield the camera and the ISO of an image that is left out, if they explain that."""
     setting = setting_of(own.metadata)
-    return f" It is from {setting}." if setting and setting != setting_of(pooled.metadata) else ""
+    if setting and setting != setting_of(pooled.metadata):
+        yield Finding("stranger.setting", setting=setting)
 
 
 def pooled_by_setting(
@@ -146,7 +148,7 @@ def pooled_by_setting(
         if setting_of(image.profile.metadata):  # some file systems ignore case
             groups.setdefault(file_name(image.profile).casefold(), []).append(image)
         else:
-            leave_out(image.name, "It states neither its camera nor its ISO.")
+            leave_out(image.name, as_sentences(Finding("stranger.unstated")))
     # Files may divide one camera's name differently between make and model.
     profiles = [
         replace(pooled_profile(group, leave_out), metadata=group[0].profile.metadata)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from noiseest.errors import InputError
+from noiseest.field.finding import Finding
 from noiseest.images.metadata import Metadata
 from noiseest.images.raster import Raster
 from noiseest.profile.file import profiles_in
@@ -60,11 +61,11 @@ def check_iso(profile: NoiseProfile, metadata: Metadata, described: str = "The p
         )
 
 
-def other_camera(profile: NoiseProfile, metadata: Metadata) -> str | None:
-    """Return a message if the image states another camera than the profile."""
+def other_camera(profile: NoiseProfile, metadata: Metadata) -> Finding | None:
+    """Tell if the image states another camera than the profile."""
     own, wanted = camera_of(profile.metadata), camera_of(metadata)
     if "model" in profile.metadata and "model" in metadata and own.casefold() != wanted.casefold():
-        return f"The profile is of the camera {own}, but this image is from {wanted}, whose noise may differ."
+        return Finding("other_camera", own=own, wanted=wanted)
     return None
 
 

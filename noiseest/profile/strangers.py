@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from noiseest.field.finding import Finding
 from noiseest.field.level import root_mean_square
 from noiseest.profile.channel import QUANTILE_WEIGHTS, ChannelProfile
 from noiseest.profile.curves import PooledCurve
@@ -26,7 +27,7 @@ MOST_MISSED = 1 / 3
 # Of many bands, so many are compared.
 COMPARED_CHANNELS = 8
 
-Reasons = dict[MeasuredImage, str]  # why each of some images is left out
+Reasons = dict[MeasuredImage, Finding]  # why each of some images is left out
 
 
 def strangers_among(images: Sequence[MeasuredImage]) -> tuple[Reasons, bool]:
@@ -71,12 +72,8 @@ def with_other_channels(images: Sequence[MeasuredImage]) -> Reasons:
     """Return the images whose channels are not the commonest ones."""
     names = {image: tuple(channel.name for channel in image.profile.channels) for image in images}
     usual = Counter(names.values()).most_common(1)[0][0]
-
-    def listed(channels: tuple[str, ...]) -> str:
-        return ", ".join(channels) if len(channels) <= 4 else f"{len(channels)} in number"
-
     return {
-        image: f"Its channels are {listed(own)}, and those of the others {listed(usual)}."
+        image: Finding("stranger.channels", own=own, usual=usual)
         for image, own in names.items()
         if own != usual
     }
@@ -92,13 +89,9 @@ def with_other_kind(images: Sequence[MeasuredImage]) -> Reasons:
     usual, found = np.quantile(traits, 0.5, axis=0, method="lower"), {}
     for image, (correlation, tail) in zip(images, traits, strict=True):
         if abs(correlation - usual[0]) > MOST_TRAIT_DIFFERENCE:
-            found[image] = (
-                f"Neighbouring pixels share {correlation:z.0%} of its noise, and {usual[0]:z.0%} in the others."
-            )
+            found[image] = Finding("stranger.correlation", own=correlation, usual=usual[0])
         elif abs(tail - usual[1]) > MOST_TRAIT_DIFFERENCE:
-            found[image] = (
-                f"Its noise has much {'heavier' if tail > usual[1] else 'lighter'} tails than the others'."
-            )
+            found[image] = Finding("stranger.heavier" if tail > usual[1] else "stranger.lighter")
     return found
 
 
@@ -124,7 +117,7 @@ def with_other_level(images: Sequence[MeasuredImage]) -> Reasons:
             factors[image] = math.exp(logs[np.abs(logs / errors).argmax()])
     least = max(DEPARTURE_SIGMAS, 0.8 * max(scores.values(), default=0))
     return {
-        image: f"Its noise is {factors[image]:.2g} times that of the others at the same brightness."
+        image: Finding("stranger.level", factor=factors[image])
         for image, score in scores.items()
         if score > least
     }
