@@ -11,6 +11,7 @@ from noiseest.field.field import NoiseField
 from noiseest.field.finding import Finding
 from noiseest.field.level import Level, root_mean_square, varies
 from noiseest.field.plane_levels import UNSTEADY_RATIO, unsteady_finding
+from noiseest.field.stripes import stripes_show
 from noiseest.images.raster import Raster
 from noiseest.records.codes import DOUBT, kind_of
 from noiseest.settings import Settings
@@ -27,8 +28,6 @@ WIDE_RATIO = 1.6
 SMALL_IMAGE = 128**2
 # Below this many steps between levels, rounding is as large as the noise.
 QUANTIZED_STEPS = 0.75
-# Stripes can be seen once their std is this share of the whole.
-VISIBLE_STRIPE_SHARE = 0.2
 # A sensor without a pedestal clips half of a dark frame. More than that suggests counts.
 MOST_AT_BLACK = 0.55
 
@@ -44,9 +43,8 @@ def noise_findings(
     if field.spectrum.correlated:
         across, down = field.spectrum.correlation()
         yield Finding("correlated", across=across, down=down)
-    rows, columns = channel.row_std or 0, channel.column_std or 0
-    if math.hypot(rows, columns) > VISIBLE_STRIPE_SHARE * (channel.std or channel.sigma):
-        yield Finding("striped", rows=rows, columns=columns)
+    if stripes_show(channel.row_std, channel.column_std, channel.std or channel.sigma):
+        yield Finding("striped", rows=channel.row_std, columns=channel.column_std)
     yield from level_findings(field.level, cells, settings)
     if channel.has_impulses:
         yield Finding("impulses", share=survey.impulse_share)

@@ -12,6 +12,13 @@ LOWEST_FREQUENCY = 4
 LEAST_PAIRS = 0.4
 # A block of 16 has 12 such patterns, and chi-square with 12 degrees of freedom has this mean over its median.
 MEAN_OVER_MEDIAN = 1.058
+# Stripes can be seen once their std is this share of the whole.
+VISIBLE_STRIPE_SHARE = 0.2
+
+
+def stripes_show(row_std: float | None, column_std: float | None, level: float | None) -> bool:
+    """Tell whether the noise that rows and columns share can be seen in noise of this `level`."""
+    return math.hypot(row_std or 0, column_std or 0) > VISIBLE_STRIPE_SHARE * (level or 0)
 
 
 def stripe_powers(coefficients: Array, rows: Array, columns: Array) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from noiseest.field.stripes import stripes_show
 from noiseest.records.codes import DOUBT
 from noiseest.records.datasheet import notes_on, sheet_of
 from noiseest.records.record import Record, channel_of, codes
@@ -144,7 +145,9 @@ def summary(record: Record) -> str:
 
 def details(channel: Record, with_curve: bool) -> Iterator[str]:
     """Yield the sentences below a channel: its stripes, its curve, its sensor and its constant regions."""
-    if any(warning["code"] == "striped" for warning in channel["warnings"]):
+    if stripes_show(
+        channel.get("row_std"), channel.get("column_std"), channel.get("std") or channel.get("sigma")
+    ):
         rows, columns = rounded(channel["row_std"], digits=2), rounded(channel["column_std"], digits=2)
         yield f"Rows share noise with a std of {rows}, and columns of {columns}."
     if with_curve and (curve := channel.get("curve")):

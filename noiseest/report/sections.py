@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from noiseest.estimation.results import ChannelEstimate, NoiseEstimate, by_label, map_panel, typical_plane
+from noiseest.field.level import varies
 from noiseest.planes import Plane
 from noiseest.plots.canvas import PAGE_DPI, PAGE_PANEL, image_panels, new_figure, panel, render, single_panel
 from noiseest.plots.noisemap import draw_map
@@ -211,9 +212,5 @@ def region_sections(channels: list[ChannelEstimate]) -> Iterator[ReportSection]:
 
 def is_white(channel: ChannelEstimate) -> bool:
     """Tell whether the noise is independent from pixel to pixel, and alike in all."""
-    varies = {"signal_dependent", "nonuniform"} & {warning.code for warning in channel.warnings}
-    return (
-        channel.noise != "correlated"
-        and not varies
-        and not (channel.curve and channel.curve.model != "constant")
-    )
+    is_uneven = channel.local and varies(channel.local.values, np.ones(channel.local.values.shape))
+    return channel.noise != "correlated" and not is_uneven

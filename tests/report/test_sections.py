@@ -65,6 +65,10 @@ def test_the_regions_are_folded_away_for_noise_that_is_not_white(drawn, blur):
     assert drawn(image)["Constant regions"].folded == bool(blur)
 
 
+def test_the_regions_are_folded_away_for_noise_whose_level_varies(drawn, rng):
+    assert drawn(rng.normal(100, np.linspace(3, 9, 256), (256, 256)))["Constant regions"].folded
+
+
 def test_the_transfer_curve_shows_each_exposures_variance(ladder):
     axes = Figure().subplots()
     draw_transfer(axes, estimate_repeats(ladder).channels[0])
