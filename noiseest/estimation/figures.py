@@ -117,7 +117,7 @@ def local_noise(field: NoiseField, survey: Survey, overall: float) -> tuple[Cell
     return cells, LocalNoise.of(scales, cells.blank, survey.usable, survey.pixels.shape)
 
 
-def like_slab(slab: ChannelEstimate, plane: Plane) -> ChannelEstimate:
+def copied_from_slab(slab: ChannelEstimate, plane: Plane) -> ChannelEstimate:
     """Copy a slab's figures to a slice that is too small to survey, keeping the slice's own area."""
     level, shape = np.full((1, 1), slab.std or slab.sigma), plane.pixels.shape
     area = plane.pixels.size if plane.usable is None else np.count_nonzero(plane.usable)

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.errors import NoEstimateError
-from noiseest.estimation.figures import like_slab, with_field
+from noiseest.estimation.figures import copied_from_slab, with_field
 from noiseest.estimation.means import with_regions
 from noiseest.estimation.pooling import skipped
 from noiseest.estimation.results import ChannelEstimate
@@ -70,7 +70,7 @@ def estimate_slab(slab: list[Slice], members: list[int], settings: Settings) -> 
                 channel = with_regions(channel, plane, settings)
             yield with_field(channel, nearest[index], survey, plane.pixels.shape, settings)
         elif not survey and plane.varied_pixels():
-            yield like_slab(with_field(channel, field, whole, plane.pixels.shape, settings), plane)
+            yield copied_from_slab(with_field(channel, field, whole, plane.pixels.shape, settings), plane)
         else:
             yield alone(plane, survey, settings)
 

@@ -19,7 +19,7 @@ LEAST_CHI_SQUARE_GAIN, LEAST_CURVE_CHANGE = 10.0, 0.05
 # Speckle is told from an even noise only if the intensities span this factor.
 LEAST_SPECKLE_SPAN = 2.0
 # Below its darkest bin the curve is followed only down to this share of that bin's variance.
-LEAST_VARIANCE_SHARE = 0.05
+LEAST_EXTRAPOLATED_SHARE = 0.05
 # A curve misses its bins if they lie this far from it in log scale, as a root mean square beyond their errors.
 MOST_MISFIT = 0.08
 # A slope whose log has a larger standard error than this is no gain worth the name.
@@ -151,7 +151,7 @@ class CurveFit:
         return contrast if beats_powers and beats_line else None
 
     def scale(self, levels: Array) -> Array:
-        least = LEAST_VARIANCE_SHARE * (self.bins.scale.min() / self.unit) ** 2
+        least = LEAST_EXTRAPOLATED_SHARE * (self.bins.scale.min() / self.unit) ** 2
         return self.unit * np.sqrt(np.maximum(self.variance(levels), least))
 
     def level(self, levels: Array) -> Level:

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noiseest.arrays import Array
 
 # The side of the blocks that are compared, and about how many are.
-COMPARED_SIDE, MOST_COMPARED = 8, 2**14
+COMPARED_SIDE, MOST_COMPARED_BLOCKS = 8, 2**14
 # The brightest blocks stand for the plateau: this share of all, and at least so many.
 TOP_SHARE, LEAST_TOP_BLOCKS = 0.002, 8
 # No ceiling lies below this share of the way from the black to the white level.
@@ -50,8 +50,8 @@ def saturation_level(plane: Array, black: int, white: int) -> int:
 
 
 def sampled_blocks(plane: Array) -> Array:
-    """Return up to about `MOST_COMPARED` blocks, spread evenly."""
+    """Return up to about `MOST_COMPARED_BLOCKS` blocks, spread evenly."""
     count = (plane.shape[0] // COMPARED_SIDE) * (plane.shape[1] // COMPARED_SIDE)
-    step = COMPARED_SIDE * (math.isqrt(count // MOST_COMPARED) + 1)
+    step = COMPARED_SIDE * (math.isqrt(count // MOST_COMPARED_BLOCKS) + 1)
     grid = sliding_window_view(plane, (COMPARED_SIDE, COMPARED_SIDE))[::step, ::step] if count else plane[:0]
     return grid.reshape(-1, COMPARED_SIDE, COMPARED_SIDE).astype(np.float32)

@@ -12,13 +12,13 @@ from typing import BinaryIO, NamedTuple
 
 from noiseest.arrays import Array
 
-DESCRIPTION, MAKE, MODEL, ORIENTATION, SOFTWARE, DATE = 270, 271, 272, 274, 305, 306
+IMAGE_DESCRIPTION, MAKE, MODEL, ORIENTATION, SOFTWARE, DATE = 270, 271, 272, 274, 305, 306
 RESOLUTION = 282, 283, 296  # across, down, and the unit
 # These tags point to further directories.
 EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD = 34665, 34853, 40965
 MAKER_NOTE, WIDTH, HEIGHT = 37500, 40962, 40963
 # The numbers are the artist, the copyright, and Windows' rating and captions.
-DESCRIPTIVE = DESCRIPTION, SOFTWARE, MAKE, MODEL, DATE, 315, 33432, 18246, 18249, *range(40091, 40096)
+DESCRIPTIVE = IMAGE_DESCRIPTION, SOFTWARE, MAKE, MODEL, DATE, 315, 33432, 18246, 18249, *range(40091, 40096)
 # The orientations that swap rows and columns.
 TRANSPOSED = 5, 6, 7, 8
 ASCII, SHORT, LONG = 2, 3, 4

@@ -12,7 +12,7 @@ from noiseest.field.ripples import find_ripples, periodogram, window_of
 from noiseest.repeats.drift import smooth_part
 from noiseest.repeats.motion import changed_blocks, hidden_variance, shimmer
 from noiseest.repeats.residuals.planes import (
-    MOST_COMPARED,
+    MOST_COMPARED_PIXELS,
     as_blocks,
     enlarged,
     regress,
@@ -104,7 +104,7 @@ def check_same_scene(first: Array, second: Array, usable: Array) -> None:
     if not (side := next(sides, 0)):
         return
     whole = np.flatnonzero(as_blocks(usable, side).all(axis=1))
-    whole = whole[:: len(whole) * side**2 // MOST_COMPARED + 1]
+    whole = whole[:: len(whole) * side**2 // MOST_COMPARED_PIXELS + 1]
     tiles = [as_blocks(frame, side)[whole].reshape(-1, side) for frame in (first, second)]
     within = min(spread_within_blocks(as_blocks(values)) for values in tiles)
     medians = [np.median(values.reshape(len(whole), -1), axis=1) for values in tiles]

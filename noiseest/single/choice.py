@@ -84,8 +84,8 @@ def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
     """Choose a model, fit it, and weigh that fit against the prediction."""
     tails, forced = measure_tails(prediction), forced_method(settings)
     method = forced or ("learned" if settings.quick else likeliest_method(prediction, tails))
-    piled = prediction.survey.clipped_share > PILE_SHARE and prediction.colour_correlation is None
-    if piled and not forced and not settings.quick:
+    has_clipped_peak = prediction.survey.clipped_share > PILE_SHARE and prediction.colour_correlation is None
+    if has_clipped_peak and not forced and not settings.quick:
         with suppress(NoEstimateError):
             # The network measures the clipped pixels, so it cannot judge the noise before clipping.
             clipped = as_clipped_noise(prediction, settings.nu)
@@ -95,8 +95,8 @@ def calibrated_field(prediction: Prediction, settings: Settings) -> NoiseField:
     try:
         fit = fit_of(method, prediction, tails, settings.nu)
         # A line without a slope is white noise, whose rounding only the likelihood allows for.
-        is_level = method == "photon" and fit and not fit.field.curve.variance.degree()
-        if is_level and not forced and prediction.traits.student > NEGLIGIBLE_CHANCE:
+        has_no_slope = method == "photon" and fit and not fit.field.curve.variance.degree()
+        if has_no_slope and not forced and prediction.traits.student > NEGLIGIBLE_CHANCE:
             fit = fit_of("likelihood", prediction, tails, settings.nu)
     except NoEstimateError:  # the fit's small blocks hold nothing that it can use
         if forced:

@@ -15,9 +15,10 @@ import numpy as np
 from scipy import special
 
 from noiseest.arrays import Array
+from noiseest.network.layers import INTERVAL_OFFSET, STAGES
 
 # As in multi-head attention, a tile's state is split into HEADS parts, each pooled with its own weight.
-STAGES, GROUPS, HEADS = 3, 5, 4
+GROUPS, HEADS = 5, 4
 # The kinds of group are, in order: a plane, a place, all tiles, a range of brightness, and a part of the plane.
 EVERY_TILE = 2
 # The first guess is the reading of this index: a middle band of the "deep" residual.
@@ -26,8 +27,6 @@ FIRST_GUESS = 3
 WEIGHT_LIMIT = 6
 # The sizes of the first three kinds of group are capped at these, the largest in training.
 LARGEST_GROUPS = (25, 24, 240)
-# Each end of a plane's interval lies exp(output - this) away in log std, so that an untrained network starts at 14 %.
-INTERVAL_OFFSET = 2
 # Outputs for the whole window: the correlation of neighbouring planes' noise, log(1 + fixed / temporal variance),
 # and the log odds that plain differences are right, that the level follows the brightness, and that it varies by place.
 VERDICTS = ("correlation", "pattern", "still", "by_brightness", "by_position")

@@ -6,7 +6,7 @@ from noiseest.arrays import Array
 from noiseest.survey.blocks import SIZE
 
 # Frames are compared, and flicker is fitted, on at most about this many pixels.
-MOST_COMPARED = 2**16
+MOST_COMPARED_PIXELS = 2**16
 
 
 def grid_of(shape: tuple[int, ...], size: int = SIZE) -> tuple[int, int]:
@@ -36,7 +36,7 @@ def stretched(grid: Array, shape: tuple[int, ...]) -> Array:
 
 def thinned(values: Array) -> Array:
     """Return a bounded, even sample. The odd stride meets every line of a periodic pattern."""
-    return values.ravel()[:: values.size // MOST_COMPARED | 1]
+    return values.ravel()[:: values.size // MOST_COMPARED_PIXELS | 1]
 
 
 def robust_scale(values: Array) -> float:

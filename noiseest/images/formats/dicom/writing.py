@@ -17,7 +17,7 @@ from noiseest.images.formats.dicom.geometry import padding_of, rescale_of
 from noiseest.images.raster import RGB, Frame
 
 # How the source's pixels were stored, and what was computed from them.
-STORAGE_KEYWORDS = """PixelData FloatPixelData DoubleFloatPixelData ExtendedOffsetTable ExtendedOffsetTableLengths
+STORAGE_ATTRIBUTES = """PixelData FloatPixelData DoubleFloatPixelData ExtendedOffsetTable ExtendedOffsetTableLengths
     SmallestImagePixelValue LargestImagePixelValue SmallestPixelValueInSeries LargestPixelValueInSeries
     IconImageSequence DigitalSignaturesSequence MACParametersSequence DataSetTrailingPadding PlanarConfiguration"""
 # What turns stored values into others, and how those are shown.
@@ -27,7 +27,7 @@ WINDOW_KEYWORDS = """WindowCenter WindowWidth WindowCenterWidthExplanation VOILU
     FrameVOILUTSequence"""
 PHILIPS_SCALING = 0x2005100D, 0x2005100E
 # All that a map takes over. The frame of reference lets a viewer lay it on its image.
-MAP_KEYWORDS = """SOPClassUID Modality ImageType Rows Columns NumberOfFrames InstanceNumber FrameOfReferenceUID
+MAP_ATTRIBUTES = """SOPClassUID Modality ImageType Rows Columns NumberOfFrames InstanceNumber FrameOfReferenceUID
     ImagePositionPatient ImageOrientationPatient PatientOrientation PatientPosition PixelSpacing ImagerPixelSpacing
     NominalScannedPixelSpacing PixelAspectRatio SliceThickness SpacingBetweenSlices SliceLocation FrameTime
     FrameTimeVector GridFrameOffsetVector FrameIncrementPointer RescaleType Units SharedFunctionalGroupsSequence
@@ -60,7 +60,7 @@ def remove(data: Any, keywords: str) -> None:
 def anonymous(source: Any) -> Any:
     """Return only those elements that a map takes over."""
     data = type(source)()
-    for keyword in set(MAP_KEYWORDS.split()) & set(source.dir()):
+    for keyword in set(MAP_ATTRIBUTES.split()) & set(source.dir()):
         element = source.data_element(keyword)
         value = list(map(anonymous, element.value)) if element.VR == "SQ" else element.value
         data.add_new(element.tag, element.VR, value)
@@ -130,7 +130,7 @@ def stored_values(frame: Frame, data: Any, index: int) -> Array:
 def describe_pixels(data: Any, draft: Draft) -> None:
     """Keep the source's integers and their scale, unless the frames are floats that those would round."""
     source, is_colour = draft.header.own, draft.forms[0].samples > 1
-    remove(data, STORAGE_KEYWORDS)
+    remove(data, STORAGE_ATTRIBUTES)
     if is_colour:
         remove(data, " ".join(data.dir("PaletteColor")))
         data.PhotometricInterpretation, data.PlanarConfiguration = "RGB", 0

@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
 from noiseest.arrays import Array
-from noiseest.images.exif import ASCII, DESCRIPTION, ORIENTATION, SOFTWARE, TRANSPOSED, carried_exif, upright
+from noiseest.images.exif import (
+    ASCII,
+    IMAGE_DESCRIPTION,
+    ORIENTATION,
+    SOFTWARE,
+    TRANSPOSED,
+    carried_exif,
+    upright,
+)
 from noiseest.images.formats.tiff.dialects import CENTIMETRE, GDAL_TAG, INCH, scales_values, steps_of
 from noiseest.images.formats.tiff.page import is_inverted, is_paletted, name_of, nodata_of
 from noiseest.images.header import MAP_PLACE, SCALE, Header
@@ -81,7 +89,7 @@ def header_of(file: Any, parts: list[Any], raster: Raster, stream: BinaryIO) -> 
     return Header(
         *steps_of(file, series),
         icc=page.tags.valueof(PROFILE_TAG),
-        exif=carried_exif(stream, sides, without=(DESCRIPTION, SOFTWARE) if has_structure else ()),
+        exif=carried_exif(stream, sides, without=(IMAGE_DESCRIPTION, SOFTWARE) if has_structure else ()),
         nodata=nodata_of(page),
         white_is_zero=space == "MINISWHITE" and not is_inverted(page),
         is_premultiplied=1 in page.extrasamples,

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from noiseest.images.draft import Content, Draft
-from noiseest.images.exif import ASCII, DESCRIPTION, EXIF_IFD, GPS_IFD, LONG, RESOLUTION, SOFTWARE, Exif
+from noiseest.images.exif import ASCII, EXIF_IFD, GPS_IFD, IMAGE_DESCRIPTION, LONG, RESOLUTION, SOFTWARE, Exif
 from noiseest.images.formats.tiff.dialects import CENTIMETRE, GDAL_TAG, INCH
 from noiseest.images.formats.tiff.header import PROFILE_TAG
 from noiseest.images.formats.tiff.page import NODATA_TAG
@@ -52,7 +52,7 @@ def exif_for(draft: Draft, has_room: bool) -> Exif:
 
 def exif_options(exif: Exif) -> dict[str, Any]:
     """Return tifffile's keywords for the tags of the first page."""
-    apart = {DESCRIPTION: "description", SOFTWARE: "software"}
+    apart = {IMAGE_DESCRIPTION: "description", SOFTWARE: "software"}
     options: dict[str, Any] = {"software": False}
     options |= {word: exif.main[tag].data.rstrip(b"\0") for tag, word in apart.items() if tag in exif.main}
     with suppress(KeyError, struct.error):  # the size at which a photograph is printed
