@@ -169,6 +169,20 @@ def test_records_replace_records_even_torn_ones(run, noisy, style, kept):
     assert Path("out").read_bytes() == whole
 
 
+@pytest.mark.parametrize("mistake", ["c.npy", "empty"])
+def test_a_mistyped_input_costs_no_records(run, noisy, mistake):
+    np.save("b.npy", noisy)
+    Path("empty").mkdir()
+    run("estimate", "-o", "out", "b.npy")
+    whole = Path("out").read_bytes()
+    result = run("estimate", "-o", "out", mistake)
+    assert (result.exit_code, Path("out").read_bytes()) == (2, whole)
+    assert f"no image at {mistake}" in result.stderr
+    assert run("estimate", "-o", "out", mistake, "b.npy").exit_code == 1
+    resumed = run("estimate", "-o", "out", "b.npy", "--resume")
+    assert resumed.exit_code == 1 and "1 failed record" in resumed.stderr
+
+
 @pytest.mark.parametrize(
     "command",
     [

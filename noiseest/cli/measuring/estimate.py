@@ -19,8 +19,9 @@ from noiseest.cli.measuring.run import MeasuringRun
 from noiseest.cli.messages import as_usage, note
 from noiseest.cli.options import MEANS_HEADING, take_fields
 from noiseest.errors import InputError
-from noiseest.images.listing import Inputs
+from noiseest.images.listing import Inputs, is_folder_of_images
 from noiseest.images.outputs import check_replaceable, check_separate, check_writable, is_special, writing
+from noiseest.images.series import files_of
 from noiseest.records.record import Record
 from noiseest.records.resume import StoredRecords
 from noiseest.records.store import record_writer, sole_writer, unless_records
@@ -65,6 +66,10 @@ def run_estimate(chosen: dict[str, Any]) -> int:
 
         progress = run.progress(job, inputs)
         progress.outcomes.update(stored.outcomes if stored else ())
+        if failed := progress.outcomes["failed"]:
+            note(f"{output} already holds {failed} failed record(s). To try them again, delete their lines.")
+        if misses_limit:
+            note(f"{output} already holds a record that misses a limit.")
         with record_writer(output, style, stored, means) as write:
             progress.follow(run.records(job, inputs, progress, stored), take)
         if index:
@@ -92,6 +97,13 @@ def indexed_reports(run: MeasuringRun, job: EstimateJob) -> Picture | None:
     return next(folders, None) if run.has_several or len(job.rois) > 1 else None
 
 
+def is_there(name: str) -> bool:
+    """Tell an input from a mistyped name, and from a folder in which no image was found."""
+    return name == "-" or any(
+        os.path.exists(file) and not is_folder_of_images(file) for file in files_of(name)
+    )
+
+
 def check_outputs(run: MeasuringRun, job: EstimateJob, inputs: Inputs, output: str, resume: bool) -> None:
     """Refuse, before any work, an output that cannot be written or would cost a file. Make the pictures' folders."""
     regions, folders = job.each_region(), [picture for picture in job.pictures if picture.is_folder]
@@ -116,6 +128,9 @@ def check_outputs(run: MeasuringRun, job: EstimateJob, inputs: Inputs, output: s
     check_separate(chain(files, (path for _, path, _ in in_folders())), run.files_read(job, inputs))
     for path in records:
         check_replaceable(path, unless_records, "-o")
+        if not resume and path.is_file() and path.stat().st_size and not any(map(is_there, inputs)):
+            first = next(iter(inputs))
+            raise InputError(f"There is no image at {first}, so {path} keeps its records. Check the name.")
     if not job.overwrite:
         for picture, path in named:
             picture.check_replaceable(path, None)
