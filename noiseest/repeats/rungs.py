@@ -4,6 +4,7 @@ The series pools exposures whose noise is alike. A data sheet needs them apart, 
 """
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ from noiseest.repeats.residuals.planes import grid_of
 FLICKER_OF_SIGNAL = 0.004
 # Only the middle of a larger plane is read, and only so many frames of a run.
 MOST_SIDE, MOST_FRAMES = 1024, 32
+# At most this many frames wait for another of their exposure.
+MOST_WAITING = 16
 
 
 @dataclass(frozen=True)
@@ -86,20 +89,29 @@ class RungFinder:
     def __init__(self) -> None:
         self.found: list[Rung] = []
         self.run: RungSums | None = None
+        self.lone: deque[RungSums] = deque(
+            maxlen=MOST_WAITING
+        )  # runs of one frame, which a later one may join
         self.darkest = math.inf
 
     def add(self, frame: RepeatFrame, brightness: Brightness, exposure_time: float | None) -> None:
         self.darkest = min(self.darkest, brightness.mean)
-        flicker, run = FLICKER_OF_SIGNAL * (brightness.mean - self.darkest), self.run
-        if not run or run.exposure_time != exposure_time or not brightness.is_same(run.brightness, flicker):
+        flicker = FLICKER_OF_SIGNAL * (brightness.mean - self.darkest)
+        runs = (run for run in (self.run, *self.lone) if run and run.exposure_time == exposure_time)
+        run = next((run for run in runs if brightness.is_same(run.brightness, flicker)), None)
+        if run is None or run is not self.run:
+            if run:
+                self.lone.remove(run)
             self.end_run()
-            self.run = RungSums(frame, brightness, exposure_time)
-        elif run.count < MOST_FRAMES:
+            self.run = run or RungSums(frame, brightness, exposure_time)
+        if run and run.count < MOST_FRAMES:
             run.add(frame)
 
     def end_run(self) -> None:
         if self.run and (rung := self.run.rung()):
             self.found.append(rung)
+        elif self.run:
+            self.lone.append(self.run)
         self.run = None
 
     def ladder(self) -> list[Rung]:

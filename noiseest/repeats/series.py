@@ -9,13 +9,11 @@ from noiseest.repeats.brightness import OTHER_SCALE, SAME_NOISE, Brightness
 from noiseest.repeats.exposure import Exposure
 from noiseest.repeats.frames import RepeatFrame, is_copy, live_pixels, padding
 from noiseest.repeats.residuals.sample import ResidualSample
-from noiseest.repeats.rungs import RungFinder
+from noiseest.repeats.rungs import MOST_WAITING, RungFinder
 from noiseest.settings import Settings
 from noiseest.survey.blocks import SIZE
 from noiseest.survey.survey import Survey, survey_plane
 
-# At most this many frames wait for another of their exposure.
-MOST_WAITING = 16
 # A series that has kept one exposure for so many frames is no ladder, until it changes.
 STEADY_FRAMES = 32
 # An exposure with more planes than this is a volume or a spectrum, and gets no data sheet.

@@ -42,6 +42,13 @@ def test_a_whole_ladder_gives_the_data_sheet(rng):
     assert not [warning for warning in result.warnings if warning.kind == "doubt"]
 
 
+def test_a_ladder_that_is_climbed_twice_gives_the_same_data_sheet(rng):
+    pairs = list(frames(np.linspace(0, 1.1, 12) * FULL, rng))
+    in_order, twice = (estimate_repeats(one).channels[0].sensor for one in (pairs, pairs[::2] + pairs[1::2]))
+    assert twice.steps and twice.prnu == pytest.approx(in_order.prnu, rel=0.01)
+    assert twice.saturation_capacity == pytest.approx(in_order.saturation_capacity, rel=0.01)
+
+
 @pytest.mark.parametrize(("read", "step"), [(5, 1), (5, 16), (2.5, 1)])
 def test_the_read_noise_is_without_the_rounding(rng, read, step):
     """With 10 electrons to a step, the rounding alone has a std of 2.9 electrons, and hides less than that."""
