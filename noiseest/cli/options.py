@@ -104,7 +104,7 @@ JOBS = (
     "How many cores to use. The default is all of them, or fewer if memory is short.",
     {"type": click.IntRange(1), "metavar": "N"},
 )
-OWN_OR_LIKE = "The noise: a profile, or another image to measure. By default INPUT itself is measured."
+OWN_OR_LIKE = "The noise: a profile, a folder of them, or another image. By default INPUT itself is measured."
 PICTURES = {
     "map": "Write the local noise: as an image (.tif, .fits, .nii.gz, .mrc, .dcm, .npy) "
     "or a picture (.png, .pdf, .svg).",
