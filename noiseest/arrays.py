@@ -1,6 +1,7 @@
 """What counts as an array of numbers, as a usable pixel and as a seed."""
 
 import math
+import os
 import zlib
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -18,6 +19,8 @@ STRIP_VALUES, LEAST_ROWS = 2**19, 64
 
 def real_array(name: str, values: ArrayLike, kinds: str = "buif") -> Array:
     """Return the values as an array of real numbers, without a copy. A masked array keeps its mask."""
+    if isinstance(values, str | os.PathLike):
+        raise InputError(f"{name} must be an array here, not a path. Read the file first.")
     try:
         array = np.asanyarray(values)
     except (TypeError, ValueError) as error:

@@ -57,7 +57,7 @@ def checked_frames(frames: object) -> str:
         parts = ":".join("" if part is None else str(part) for part in parts)
     if not isinstance(parts, str) or not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:(0*[1-9]\d*)?)?", parts):
         raise InputError(
-            "--frames must be START:STOP or START:STOP:STEP with a positive step, such as 100:200 or ::10, "
+            "The frames must be chosen as START:STOP or START:STOP:STEP with a positive step, such as 100:200 or ::10, "
             f"not {frames!r}."
         )
     start, stop, step = (part and str(int(part)) for part in f"{parts}:".split(":")[:3])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noiseest.arrays import Array, holds_value, usable_pixels
-from noiseest.errors import InputError, NoEstimateError
+from noiseest.errors import InputError, NoEstimateError, Remedy
 from noiseest.field.noisemap import Placement
 from noiseest.images.axes import Position
 from noiseest.images.masks import frame_masks
@@ -111,7 +111,9 @@ def names_of(band: str, position: Position, extent: Position) -> tuple[str, str]
 
 def check_frame(index: int | None, count: int) -> None:
     if index is not None and index >= count:
-        raise InputError(f"There is no frame {index}: --frame counts from 0 to {count - 1} here.")
+        raise InputError(
+            f"There is no frame {index}.", Remedy("{frame} counts from 0 to {} here.", count - 1)
+        )
 
 
 def chosen_bands(frame: Frame, settings: Settings) -> slice | None:
@@ -138,7 +140,10 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
     part = np.s_[:, :] if window == wanted else wanted.part
     names = GRAY if raster.reads_as_gray(frame) else frame.names
     if settings.bayer and len(names) > 1:
-        raise InputError(f"--bayer needs a mosaic in one channel, but this image has {len(names)} channels.")
+        raise InputError(
+            f"A mosaic has one channel, but this image has {len(names)} channels.",
+            Remedy("Leave out {bayer}."),
+        )
     opaque = None if frame.alpha is None else np.asarray(frame.alpha[part] != 0)
     for index, name in enumerate(names):
         values = frame.pixels[*part, index]
@@ -159,7 +164,10 @@ def frame_planes(frame: Frame, raster: Raster, settings: Settings, mask: Array |
 
 def complex_planes(plane: Plane, settings: Settings) -> Iterator[Plane]:
     if settings.coils or settings.bayer:
-        raise InputError("A complex image is no magnitude and no mosaic. Leave out --coils and --bayer.")
+        raise InputError(
+            "A complex image is no magnitude and no mosaic.",
+            Remedy("Leave out {coils}." if settings.coils else "Leave out {bayer}."),
+        )
     for part, pixels in (("real", plane.pixels.real), ("imaginary", plane.pixels.imag)):
         yield replace(plane, name=f"{plane.name} {part}".removeprefix("gray "), pixels=pixels, colour=False)
 
@@ -193,8 +201,8 @@ def check_plane(plane: Plane, side: int) -> None:
     height, width = plane.pixels.shape
     if min(height, width) < side:
         raise NoEstimateError(
-            f"The image is {width}x{height}, smaller than one block of {side}x{side} pixels. "
-            "If other axes are its rows and columns, name them with --axes."
+            f"The image is {width}x{height}, smaller than one block of {side}x{side} pixels.",
+            Remedy("If other axes are its rows and columns, name them with {axes}."),
         )
     if plane.usable is not None and not plane.usable.any():
         raise NoEstimateError("No pixel is left: all are masked, transparent, NaN or infinite.")

@@ -17,7 +17,7 @@ from noiseest.checks import (
     checked_axes,
     checked_frames,
 )
-from noiseest.errors import InputError
+from noiseest.errors import InputError, Remedy
 
 AGGREGATES = ("refined", "geometric", "arithmetic")
 NOISES = ("auto", "white", "correlated", "photon")
@@ -90,17 +90,19 @@ class Settings:
         check_choice("noise", self.noise, NOISES)
         if self.aggregate != "refined" and (self.curve or self.noise in ("correlated", "photon")):
             raise InputError(
-                "The means over constant regions know no curve and only white noise. Use --aggregate refined."
+                "The means over constant regions know no curve and only white noise.",
+                Remedy("Use {aggregate:refined}."),
             )
         if self.quick and (self.aggregate != "refined" or self.noise in ("white", "photon")):
             raise InputError(
-                "--quick gives the neural network's answer alone. Leave out --aggregate and --noise."
+                "A quick estimate is the neural network's answer alone.",
+                Remedy("With {quick}, leave out {aggregate} and {noise}."),
             )
         if self.nu is not None:
             check_nu(self.nu)
             if self.noise == "photon" and self.nu != math.inf:
                 raise InputError(
-                    "Photon noise has no Student-t distribution, so it has no nu. Leave out --nu."
+                    "Photon noise has no Student-t distribution, so it has no nu.", Remedy("Leave out {nu}.")
                 )
         if self.coils is not None:
             check_integer("coils", self.coils, 1)
@@ -111,8 +113,8 @@ class Settings:
                 or self.nu not in (None, math.inf)
             ):
                 raise InputError(
-                    "coils describes Gaussian noise in up to 256 channels. Leave out --aggregate, "
-                    "--nu and --noise photon."
+                    "coils describes Gaussian noise in up to 256 channels.",
+                    Remedy("Leave out {aggregate}, {nu} and {noise:photon}."),
                 )
 
     def _check_pixels(self) -> None:
@@ -137,13 +139,15 @@ class Settings:
         if self.frames is not None:
             object.__setattr__(self, "frames", checked_frames(self.frames))
             if self.frame is not None:
-                raise InputError("--frames already picks the frames. Leave out --frame.")
+                raise InputError("The frames are picked twice.", Remedy("With {frames}, leave out {frame}."))
         if self.channel_axis is not None:
             check_integer("channel_axis", self.channel_axis, -8)
         if self.axes is not None:
             object.__setattr__(self, "axes", checked_axes(self.axes))
             if self.channel_axis is not None:
-                raise InputError("--axes names the channel axis too. Leave out --channel-axis.")
+                raise InputError(
+                    "The channel axis is named twice.", Remedy("With {axes}, leave out {channel_axis}.")
+                )
 
     @property
     def frame_slice(self) -> slice:
@@ -152,7 +156,9 @@ class Settings:
     def among(self, count: int) -> builtins.range:
         """Return the numbers that `frames` picks from this many."""
         if not (chosen := range(count)[self.frame_slice]):
-            raise InputError(f"--frames {self.frames} picks no frame: they count from 0 to {count - 1} here.")
+            raise InputError(
+                f"The choice {self.frames} picks no frame: they count from 0 to {count - 1} here."
+            )
         return chosen
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from noiseest.arrays import Array
 from noiseest.cli.messages import Tell, command_name, command_options
-from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, WriteError
+from noiseest.errors import NoEstimateError, NoiseEstError, ReadError, Remedy, WriteError
 from noiseest.images.outputs import identity
 from noiseest.images.raster import Raster
 from noiseest.images.reading import open_image, read_mask
@@ -52,8 +52,8 @@ class Job(ABC):
             status = "no_estimate" if isinstance(error, NoEstimateError) else "error"
             record = self.failure(name, error.for_shell(self.options), status)
         except MemoryError:
-            remedies = {"-j": "Use fewer workers with -j.", "--roi": "A --roi needs less."}
-            record = self.failure(name, NoiseEstError("Out of memory.", remedies).for_shell(self.options))
+            remedies = Remedy("Use fewer workers with {jobs}."), Remedy("A {roi} needs less.")
+            record = self.failure(name, NoiseEstError("Out of memory.", *remedies).for_shell(self.options))
         except Exception as error:  # a fault of ours must not cost the other inputs their results
             record = self.failure(name, f"Internal error, please report it: {type(error).__name__}: {error}")
         return record | {"notes": notes}
@@ -92,7 +92,7 @@ def checked_mask(path: str, max_pixels: int) -> Array:
             raise ReadError("It must be a file.")
         return read_mask(path, max_pixels)
     except NoiseEstError as error:
-        raise ReadError(f"Cannot use the mask {path}. {error.for_shell(())}") from None
+        raise ReadError(f"Cannot use the mask {path}. {error.for_shell(['--max-pixels'])}") from None
 
 
 def check_distinct(outputs: Iterable[str | Path]) -> None:

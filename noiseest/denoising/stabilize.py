@@ -9,7 +9,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.denoising.canvas import view_of
-from noiseest.errors import InputError
+from noiseest.errors import InputError, Remedy
 from noiseest.estimation.matching import is_imaginary, noise_of
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.scratch import Spool, paged_array, paged_strips
@@ -77,7 +77,7 @@ class StoredTransform:
         other_channels = InputError(
             f"The image's channels are not those that were stabilised, in an image of shape {self.shape} with the "
             f"axes {self.axes}. Give it that shape again.",
-            {"--axes": "Or name its axes with --axes."},
+            Remedy("Or name its axes with {axes}."),
         )
 
         def lookup(plane: Plane, bands: int) -> Stabiliser | None:

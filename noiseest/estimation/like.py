@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from noiseest.errors import InputError, NoiseEstError, ReadError
+from noiseest.errors import InputError, NoiseEstError, ReadError, Remedy
 from noiseest.estimation.messages import as_sentences
 from noiseest.estimation.pipeline import estimate_raster
 from noiseest.estimation.profiles import Like
@@ -50,7 +50,7 @@ def noise_in(
                 return library
             if not settings.series:
                 raise ReadError(
-                    f"The folder {path} holds no profile. Make some with `noiseest profile IMAGES -o FOLDER/`."
+                    f"The folder {path} holds no profile.", Remedy("Make some with {measure_profiles}.")
                 )
         elif is_json(path):
             return NoiseProfile.load(path)

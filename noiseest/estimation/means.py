@@ -8,7 +8,7 @@ import numpy as np
 
 from noiseest.arrays import Array
 from noiseest.detection.regions import Region, constant_blocks, cut_blocks, shrink_until_enough
-from noiseest.errors import NoEstimateError
+from noiseest.errors import NoEstimateError, Remedy
 from noiseest.estimation.messages import worded
 from noiseest.estimation.results import ChannelEstimate, Mean, RegionFit
 from noiseest.field.field import std_of
@@ -112,7 +112,8 @@ def with_mean(channel: ChannelEstimate, plane: Plane, settings: Settings) -> Cha
     if mean is None:
         raise NoEstimateError(
             "No constant region was found: the image is textured everywhere, or its noise is correlated "
-            "or absent. Try --aggregate refined, a lower --alpha or a smaller --min-block-size."
+            "or absent.",
+            Remedy("Try {aggregate:refined}, a lower {alpha} or a smaller {min_block_size}."),
         )
     found, wanted = channel.n_regions, settings.min_regions
     nu = math.inf if channel.n_capped == found else mean.nu

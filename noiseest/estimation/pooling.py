@@ -33,7 +33,8 @@ Pool = Callable[[Array, Array], float]
 
 
 def skipped(channel: ChannelEstimate, error: NoEstimateError) -> ChannelEstimate:
-    return replace(channel, error=str(error), warnings=worded(Finding("channel_skipped", error=str(error))))
+    cause = error.for_shell()
+    return replace(channel, error=cause, warnings=worded(Finding("channel_skipped", error=cause)))
 
 
 def conclude(
@@ -108,9 +109,11 @@ def pool_each_channel(planes: Sequence[ChannelEstimate], volume: bool) -> tuple[
         try:
             return PooledEstimate(name=name, **vars(combine(members, volume)))
         except NoEstimateError as error:
-            skipping = worded(Finding("channel_skipped", error=str(error)))
+            skipping = worded(Finding("channel_skipped", error=error.for_shell()))
             return PooledEstimate(
-                name=name, error=str(error), warnings=tuple(one.after(f"In {name}: ") for one in skipping)
+                name=name,
+                error=error.for_shell(),
+                warnings=tuple(one.after(f"In {name}: ") for one in skipping),
             )
 
     return tuple(pool(name, members) for name, members in groups.items())

@@ -88,8 +88,7 @@ def measured_each(images: Any, options: dict[str, Any]) -> tuple[list[MeasuredIm
             errors[name] = error
     if errors and not found:
         name, first = next(iter(errors.items()))
-        kind = ReadError if isinstance(first, ReadError) else NoEstimateError
-        raise kind(f"No image gives a profile. {name}: {first}")
+        raise type(first)(f"No image gives a profile. {name}:", *first.args)
     return found, [(name, str(error)) for name, error in errors.items()]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noiseest.arrays import Array
-from noiseest.errors import InputError
+from noiseest.errors import InputError, Remedy
 from noiseest.field.curve import CurveFit
 from noiseest.field.field import Residuals
 from noiseest.field.level import LEAST_LEVEL_CHANGE
@@ -305,7 +305,9 @@ class NoiseEstimate(Estimate):
         [2.0, 6.0]
         """
         if not any(channel.local for channel in self.channels):
-            raise InputError("The means over constant regions give no map. Use --aggregate refined.")
+            raise InputError(
+                "The means over constant regions give no map.", Remedy("Use {aggregate:refined}.")
+            )
         stack = assemble([(channel.place, channel.local) for channel in self.channels if channel.place])
         return (self.layout or Layout.of_frames(self.shape)).restore(stack)
 
@@ -318,7 +320,7 @@ class NoiseEstimate(Estimate):
 
         if not any(plane.profile for plane in self.channels):
             raise InputError(
-                "The means over constant regions give no noise profile. Use --aggregate refined."
+                "The means over constant regions give no noise profile.", Remedy("Use {aggregate:refined}.")
             )
         groups = by_label(self.channels)
         # Several planes of a channel have been pooled: into the image's own figures if it has no other channel.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.errors import InputError
+from noiseest.errors import InputError, Remedy
 from noiseest.images.units import millimetres
 
 # An axis this short is colour, never a side of the image.
@@ -130,8 +130,8 @@ def given_axes(axes: str, shape: Sequence[int]) -> str:
     """Return a user's letters as readers spell them. Three channels are colours, except in a volume."""
     if len(axes) != len(shape):
         raise InputError(
-            f"--axes {axes} names {len(axes)} axes, but the image has {len(shape)}, of shape {tuple(shape)}. "
-            "Give a letter for each."
+            f"{axes} names {len(axes)} axes, but the image has {len(shape)}, of shape {tuple(shape)}.",
+            Remedy("Give {axes} a letter for each."),
         )
     lengths = dict(zip(axes, shape, strict=True))
     colours = lengths.get("C") == 3 and lengths.get("Z", 1) == 1

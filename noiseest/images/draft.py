@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from noiseest.arrays import Array, holds_value
-from noiseest.errors import InputError
+from noiseest.errors import InputError, Remedy
 from noiseest.images.axes import Layout
 from noiseest.images.header import SCALE, Header
 from noiseest.images.layers import listing
@@ -195,7 +195,9 @@ def header_for(source: Raster, content: Content) -> Header:
     header = source.header()
     if header.scenes and content is not Content.MAP:
         names = listing(dict.fromkeys(header.scenes))
-        raise InputError(f"The file holds several images, and one is written. Pick it with --layer: {names}.")
+        raise InputError(
+            "The file holds several images, and one is written.", Remedy("Pick it with {layer}: {}.", names)
+        )
     if content is Content.IMAGE:
         return header
     header = replace(header, nodata=None)  # any value may now be a measurement

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from noiseest.errors import NoiseEstError, ReadError
+from noiseest.errors import NoiseEstError, ReadError, Remedy
 
 # Decoders that report through logging, which would otherwise reach the terminal.
 LOGGING_DECODERS = ("imagecodecs", "tifffile", "pydicom", "PIL", "nibabel", "rsciio", "liffile")
@@ -52,7 +52,8 @@ def decoding(kind: str) -> Iterator[None]:
     except NoiseEstError:
         raise
     except Exception as error:
-        raise ReadError(f"The {kind} file {in_words(error)}") from error
+        smaller = [Remedy("Or measure a part with {roi}.")] if isinstance(error, MemoryError) else []
+        raise ReadError(f"The {kind} file {in_words(error)}", *smaller) from error
     finally:
         for name in LOGGING_DECODERS:
             logging.getLogger(name).removeHandler(logged)
@@ -66,7 +67,7 @@ def in_words(error: Exception) -> str:
     if isinstance(error, UnsupportedError):
         return f"has {error}, which noiseest does not read. Export it as TIFF."
     if isinstance(error, MemoryError):
-        return "needs more memory than there is. Use fewer workers, or `noiseest estimate --roi`."
+        return "needs more memory than there is. Use fewer workers."
     # A library seldom tells these causes apart.
     return (
         "cannot be decoded. If another program opens it, export it as TIFF there. "

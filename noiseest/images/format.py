@@ -15,7 +15,7 @@ from typing import IO, Any, BinaryIO, cast
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.errors import ReadError, WriteError
+from noiseest.errors import ReadError, Remedy, WriteError
 from noiseest.images import codestreams
 from noiseest.images.axes import MAX_COLOURS, Layout, microscope_letters
 from noiseest.images.draft import Draft
@@ -48,9 +48,9 @@ def admit(shape: Sequence[int], max_pixels: int) -> None:
     sides = sides[1:] if len(sides) > 2 and sides[0] <= MAX_COLOURS else sides
     if (count := math.prod(sides)) > max_pixels:
         raise ReadError(
-            f"The image has {count:,} pixels, more than the limit of {max_pixels:,}. "
-            "Raise --max-pixels if the memory allows it.",
-            {"--roi": "Or read a part of a tiled file with --roi."},
+            f"The image has {count:,} pixels, more than the limit of {max_pixels:,}.",
+            Remedy("Raise {max_pixels} if the memory allows it."),
+            Remedy("Or read a part of a tiled file with {roi}."),
         )
 
 
@@ -146,8 +146,8 @@ class Request:
         while chunk := packed.read(2**20):
             if file.tell() > BYTES_PER_PIXEL * self.max_pixels + HEADER_BYTES:
                 raise ReadError(
-                    f"The file unpacks to more than the limit of {self.max_pixels:,} pixels allows. "
-                    "Raise --max-pixels, or unpack it first."
+                    f"The file unpacks to more than the limit of {self.max_pixels:,} pixels allows.",
+                    Remedy("Raise {max_pixels}, or unpack it first."),
                 )
             try:
                 file.write(chunk)

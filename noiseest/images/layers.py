@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from noiseest.errors import LayerError, ReadError
+from noiseest.errors import ReadError, Remedy
 from noiseest.images.axes import MAX_COLOURS
 
 # A message lists no more images than this.
@@ -43,19 +43,21 @@ def choose_layer(
         if wanted.isdecimal() and int(wanted) < len(images):
             return list(images)[int(wanted)]
         known = listing(images or shapes) or "nothing"
-        raise LayerError(f"The file has no image named {wanted}.", "Pass {} with one of: ", known)
+        raise ReadError(
+            f"The file has no image named {wanted}.", Remedy("Pass {layer} with one of: {}.", known)
+        )
     for candidates in ([name for name in main if name in images], list(images)):
         if len(candidates) == 1:
             return candidates[0]
     if not images:
         raise ReadError(f"The file holds no image{', only ' + listing(shapes) if shapes else ''}.")
-    raise LayerError("The file holds several images.", "Pick one with {}: ", listing(images))
+    raise ReadError("The file holds several images.", Remedy("Pick one with {layer}: {}.", listing(images)))
 
 
-def no_layers(format_name: str) -> LayerError:
+def no_layers(format_name: str) -> ReadError:
     """Return the error for a layer that is asked of a file without any."""
-    by_page = {"--frame": "To pick a page, pass --frame."}
-    return LayerError(f"The {format_name} file has no named layers.", "Leave out {}", by_option=by_page)
+    remedies = Remedy("Leave out {layer}."), Remedy("To pick a page, pass {frame}.")
+    return ReadError(f"The {format_name} file has no named layers.", *remedies)
 
 
 def numbered(names: Sequence[str]) -> list[str]:

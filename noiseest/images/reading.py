@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.errors import InputError, ReadError
+from noiseest.errors import InputError, ReadError, Remedy
 from noiseest.images.axes import MAX_COLOURS, given_axes
 from noiseest.images.faults import decoding
 from noiseest.images.format import RELEASE_BYTES, Format, Request, admit, interleaved
@@ -82,7 +82,9 @@ def with_given_axes(raster: Raster, axes: str | None, max_pixels: int) -> Raster
     frames = map(raster.load, range(raster.count))
     pages = [frame.pixels if frame.alpha is None else interleaved(frame) for frame in frames]
     if len({page.shape for page in pages}) > 1:
-        raise InputError("The frames differ in size, so --axes cannot cut across them. End it with YX.")
+        raise InputError(
+            "The frames differ in size, so no axis can cut across them.", Remedy("End {axes} with YX.")
+        )
     whole = array_raster(raster.restore(np.ma.stack(pages)), axes=axes)
 
     def header() -> Header:

@@ -172,8 +172,7 @@ def open_series(series: Series, settings: Settings, max_pixels: int, home: str =
                     raise ReadError(f"Its shape is {member(number).shape}, not {first.shape}. Move it away.")
                 return member(number).load(within)
             except ReadError as error:
-                cause = f"Cannot read {series.files[number]} of the series. {error.for_shell(())}"
-                raise ReadError(cause, error.by_option) from None
+                raise ReadError(f"Cannot read {series.files[number]} of the series.", *error.args) from None
 
         whole = replace(
             first,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from noiseest.errors import InputError
+from noiseest.errors import InputError, Remedy
 
 Roi = tuple[int, int, int, int]  # x, y, width and height
 Part = tuple[slice, slice]
@@ -23,7 +23,8 @@ class Window:
         left, top, across, down = roi or (0, 0, width, height)
         if left + across > width or top + down > height:
             raise InputError(
-                f"--roi {left} {top} {across} {down} reaches outside the image, which is {width}x{height}."
+                f"The region {left} {top} {across} {down} reaches outside the image, which is {width}x{height}.",
+                Remedy("Give {roi} as x, y, width and height."),
             )
         return Window((height, width), top, left, (down, across))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from noiseest.errors import InputError
+from noiseest.errors import InputError, Remedy
 from noiseest.field.finding import Finding
 from noiseest.images.metadata import Metadata
 from noiseest.images.raster import Raster
@@ -54,10 +54,12 @@ def check_iso(profile: NoiseProfile, metadata: Metadata, described: str = "The p
     """Refuse a profile whose ISO is too far from the image's."""
     if iso_factor(profile, metadata) > MOST_ISO_FACTOR:
         raise InputError(
-            f"{described} was measured at ISO {profile.metadata['iso']:g}, but this image has ISO {metadata['iso']:g}. "
-            "Measure a profile for each ISO with `noiseest profile IMAGES -o FOLDER/` and give that folder as "
-            "--like, or leave out --like.",
-            {"--strength": "To use this profile all the same, give --strength."},
+            f"{described} was measured at ISO {profile.metadata['iso']:g}, but this image has ISO {metadata['iso']:g}.",
+            Remedy(
+                "Measure a profile for each ISO with {measure_profiles} and give that folder as {like}, "
+                "or leave out {like}."
+            ),
+            Remedy("To use this profile all the same, give {strength}."),
         )
 
 
@@ -101,7 +103,8 @@ class ProfileLibrary:
         if "iso" not in metadata:
             raise InputError(
                 f"The image states {'' if camera_of(metadata) else 'no camera and '}no ISO, by which to pick a "
-                f"profile in {self.folder}. Give one profile's file as --like, or leave out --like."
+                f"profile in {self.folder}.",
+                Remedy("Give one profile's file as {like}, or leave out {like}."),
             )
         own = [
             one
@@ -116,8 +119,8 @@ class ProfileLibrary:
             else ""
         )
         raise InputError(
-            f"{self.folder} has no profile of {setting_of(metadata)}{kind}. "
-            f"Add one with `noiseest profile IMAGES -o {Path(self.folder)}/`, or leave out --like."
+            f"{self.folder} has no profile of {setting_of(metadata)}{kind}.",
+            Remedy("Add one to that folder with {measure_profiles}, or leave out {like}."),
         )
 
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from noiseest.errors import WriteError
+from noiseest.errors import Remedy, WriteError
 from noiseest.images.listing import format_at
 from noiseest.images.outputs import is_special, writing
 from noiseest.records import csv, jsonl, text
@@ -60,8 +60,8 @@ def sole_writer(output: str) -> Iterator[None]:
         lock.acquire(blocking=False)
     except Timeout:
         raise WriteError(
-            f"Another run of noiseest is writing to {output}. Wait until it ends and add --resume, "
-            "or use another -o file."
+            f"Another run of noiseest is writing to {output}. Use another -o file.",
+            Remedy("Or wait until that run ends, and add {resume}."),
         ) from None
     except OSError:
         pass  # on a file system without locks, a run must still be possible

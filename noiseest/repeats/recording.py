@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.errors import InputError, NoEstimateError
+from noiseest.errors import InputError, NoEstimateError, Remedy
 from noiseest.images.metadata import amount
 from noiseest.images.raster import Raster
 from noiseest.planes import Plane, check_plane
@@ -82,8 +82,8 @@ class Recording:
         """Raise an error if the frames do not belong together."""
         if self.count < 2:
             raise InputError(
-                f"Repeats need at least two frames, and there {'is one' if self.count else 'are none'}. "
-                "For one image, use `noiseest estimate`."
+                f"Repeats need at least two frames, and there {'is one' if self.count else 'are none'}.",
+                Remedy("For one image, use {estimate}."),
             )
         for series in self.series:
             series.constant += len(self.blanks)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from noiseest.arrays import Array, real_array, store_as
-from noiseest.errors import InputError
+from noiseest.errors import InputError, Remedy
 from noiseest.images.raster import Frame, Raster
 from noiseest.images.scratch import paged_array, release
 from noiseest.synthesis.camera import Camera, Dice, white_of
@@ -43,7 +43,7 @@ def check_precision(clean: Array, noisy: Array, stored: Array) -> None:
     spoilt = np.count_nonzero(np.abs(stored - noisy) > np.abs(noisy - clean) / 2)
     if spoilt > np.count_nonzero(noisy != clean) / 2 > 0:
         raise InputError(
-            f"{stored.dtype} cannot hold so little noise on these values.", {"--float": "Leave out --float."}
+            f"{stored.dtype} cannot hold so little noise on these values.", Remedy("Leave out {float}.")
         )
 
 

@@ -122,7 +122,7 @@ def test_an_exposure_is_an_image_without_the_time_axis():
         ({"axes": "ZX"}, "a letter for each axis"),
         ({"axes": "YYX"}, "a letter for each axis"),
         ({"axes": "QYX"}, "a letter for each axis"),
-        ({"axes": "YX", "channel_axis": 0}, "Leave out --channel-axis"),
+        ({"axes": "YX", "channel_axis": 0}, "leave out channel_axis="),
     ],
 )
 def test_wrong_axes_are_explained(options, cause):

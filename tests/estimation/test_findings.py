@@ -1,6 +1,7 @@
 """Findings are worded last, for each reader, and no figure depends on them."""
 
 import ast
+import pickle
 import sys
 from pathlib import Path
 from string import Formatter
@@ -80,6 +81,18 @@ def test_each_reader_gets_a_remedy_that_it_can_follow():
     assert warning.message == still + " with roi= or mask=."
     assert warning.for_shell() == warning.for_shell(["--roi", "--mask"]) == still + " with --roi or --mask."
     assert warning.for_page() == warning.for_shell(["--mask"]) == still + "."
+
+
+def test_an_error_names_the_options_of_its_reader(noisy):
+    with pytest.raises(noiseest.InputError) as raised:
+        estimate(noisy, roi=(0, 0, 999, 9))
+    error, cause = (
+        pickle.loads(pickle.dumps(raised.value)),
+        "The region 0 0 999 9 reaches outside the image, which is 128x96.",
+    )
+    assert str(error) == f"{cause} Give roi= as x, y, width and height."
+    assert error.for_shell(["--roi"]) == f"{cause} Give --roi as x, y, width and height."
+    assert error.for_shell(["--mask"]) == cause
 
 
 def test_only_the_remedy_for_the_shell_names_its_options():

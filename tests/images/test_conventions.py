@@ -80,7 +80,7 @@ def test_velox_images_go_by_their_detectors():
             file[f"Data/Image/{number}a/Data"] = PIXELS[..., None] + number
             text = json.dumps({"BinaryResult": {"Detector": name}}).encode()
             file[f"Data/Image/{number}a/Metadata"] = np.frombuffer(text, "u1")[:, None]
-    with pytest.raises(ReadError, match=r"--layer: HAADF \(48, 64, 1\), BF \("):
+    with pytest.raises(ReadError, match=r"layer=: HAADF \(48, 64, 1\), BF \("):
         pixels_of("a.emd")
     for layer in ("BF", "Data/Image/1a/Data"):
         np.testing.assert_array_equal(pixels_of("a.emd", layer=layer), PIXELS + 1)
@@ -97,7 +97,7 @@ def test_reversible_zfp_is_not_lossy(options, lossy):
 def test_a_name_that_is_no_utf_8_is_shown_as_text():
     with h5py.File("a.h5", "w") as file:
         file["dark"], file[b"5 \xb5m"] = PIXELS, PIXELS
-    with pytest.raises(ReadError, match="--layer: 5 \N{REPLACEMENT CHARACTER}m "):
+    with pytest.raises(ReadError, match="layer=: 5 \N{REPLACEMENT CHARACTER}m "):
         pixels_of("a.h5")
 
 

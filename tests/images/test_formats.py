@@ -163,7 +163,7 @@ def test_fits_science_and_layers(noisy):
 def test_an_npz_of_several_images_asks_which(noisy):
     data = w.saved(lambda file: np.savez(file, dark=noisy, flat=noisy + 1))
     np.testing.assert_array_equal(pixels_of(data, layer="flat"), noisy + 1)
-    with pytest.raises(ReadError, match=r"--layer.*dark.*flat"):
+    with pytest.raises(ReadError, match=r"layer=.*dark.*flat"):
         frames(data)
 
 
@@ -243,7 +243,7 @@ def test_a_bare_arrays_fourth_band(rng):
 
 
 def test_a_bomb_is_refused_before_it_is_unpacked():
-    with pytest.raises(ReadError, match="--max-pixels"):
+    with pytest.raises(ReadError, match="max_pixels="):
         frames(gzip.compress(bytes(2**25), 1), max_pixels=1000)
 
 

@@ -90,7 +90,7 @@ def test_a_region_is_all_that_is_loaded(name):
 
 @pytest.mark.parametrize("name", FILES)
 def test_the_pixel_limit(name):
-    with pytest.raises(ReadError, match="--max-pixels"):
+    with pytest.raises(ReadError, match="max_pixels="):
         frames_of(written(name), max_pixels=32 * 40 - 1)
 
 
@@ -126,7 +126,7 @@ def test_matlab_arrays_keep_their_orientation(rng):
     hdf5storage.savemat("a.mat", {"photo": real, "waves": waves, "note": "text"}, store_python_metadata=False)
     np.testing.assert_array_equal(frames_of("a.mat", layer="photo"), real)
     np.testing.assert_array_equal(frames_of("a.mat", layer="waves"), waves)
-    with pytest.raises(ReadError, match=r"--layer: photo \(20, 30, 3\), waves \(20, 30\)\."):
+    with pytest.raises(ReadError, match=r"layer=: photo \(20, 30, 3\), waves \(20, 30\)\."):
         frames_of("a.mat")
 
 
@@ -181,7 +181,7 @@ def test_a_mosaic_has_scenes_colours_and_gaps(rng):
         file.write(tile, location=(0, 0), scene=0)
         file.write(tile, location=(100, 50), scene=1)
         file.write(tile, location=(124, 66), scene=1, compression_options="zstd1:")
-    with pytest.raises(ReadError, match=r"--layer: 0 \(16, 24\), 1 \(32, 48\)"):
+    with pytest.raises(ReadError, match=r"layer=: 0 \(16, 24\), 1 \(32, 48\)"):
         frames_of("a.czi")
     mosaic = frames_of("a.czi", layer="1")
     for part in (mosaic[:16, :24], mosaic[16:, 24:]):
@@ -191,7 +191,7 @@ def test_a_mosaic_has_scenes_colours_and_gaps(rng):
 
 def test_a_scene_is_picked_by_name_or_number():
     w.lif("a.lif", stack("ZYX"), "YZX", names=("before", "after"))
-    with pytest.raises(ReadError, match=r"--layer: before .*, after "):
+    with pytest.raises(ReadError, match=r"layer=: before .*, after "):
         frames_of("a.lif")
     for layer in ("after", "1"):
         np.testing.assert_array_equal(frames_of("a.lif", layer=layer), stack("ZYX") + 1)

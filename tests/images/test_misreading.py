@@ -37,9 +37,9 @@ def test_exr_reads_the_picture_or_asks(rng):
     ):
         np.testing.assert_array_equal(read(data)[1], first)
     np.testing.assert_array_equal(read(data, layer="Z")[1], second)
-    with pytest.raises(ReadError, match="--layer: albedo, diffuse"):
+    with pytest.raises(ReadError, match="layer=: albedo, diffuse"):
         read(w.exr(**{"albedo.Y": first, "diffuse.Y": second}))
-    with pytest.raises(ReadError, match="--max-pixels"):
+    with pytest.raises(ReadError, match="max_pixels="):
         read(exr_parts(depth={"Z": second}, rgba={"Y": first}), max_pixels=first.size)
 
 
@@ -64,7 +64,7 @@ def test_fits_weights_are_never_pooled_with_the_image(rng):
         extensions((image, {}), (weights, {})),
         extensions((image, {"BUNIT": "e"}), (image, {"BUNIT": "s"})),
     ):
-        with pytest.raises(ReadError, match=r"--layer: 1 \(16, 24\), 2"):
+        with pytest.raises(ReadError, match=r"layer=: 1 \(16, 24\), 2"):
             read(data)
         np.testing.assert_array_equal(read(data, layer="1")[1], image)
 
@@ -91,7 +91,7 @@ def test_the_scenes_of_an_ome_tiff_are_not_joined(noisy):
     with tifffile.TiffWriter(buffer, ome=True) as file:
         for offset, name in enumerate(["left", "right"]):
             file.write(np.stack([noisy + offset] * 2), metadata={"axes": "TYX", "Name": name})
-    with pytest.raises(ReadError, match=r"--layer: left .* right"):
+    with pytest.raises(ReadError, match=r"layer=: left .* right"):
         read(buffer.getvalue())
     np.testing.assert_array_equal(read(buffer.getvalue(), layer="right")[1], [noisy + 1] * 2)
 
@@ -189,7 +189,7 @@ def test_animated_avif_gives_every_frame(noisy, mode):
     more = [Image.fromarray(noisy + step).convert(mode) for step in (20, 40)]
     data = w.pillow(noisy, "AVIF", mode, save_all=True, append_images=more, speed=10)
     np.testing.assert_allclose([frame.mean() for frame in read(data)[1]], [120, 140, 160], atol=1.5)
-    with pytest.raises(ReadError, match="--max-pixels"):
+    with pytest.raises(ReadError, match="max_pixels="):
         read(data, max_pixels=2 * noisy.size)
 
 

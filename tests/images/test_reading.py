@@ -175,7 +175,7 @@ def test_a_missing_extra_is_named(noisy, monkeypatch, form, module, extra):
 @pytest.mark.parametrize("form", w.LOSSLESS | w.OTHERS)
 def test_the_pixel_limit(noisy, form):
     data = (w.LOSSLESS | w.OTHERS)[form](noisy)
-    with pytest.raises(ReadError, match="--max-pixels"), open_image(data, max_pixels=noisy.size - 1):
+    with pytest.raises(ReadError, match="max_pixels="), open_image(data, max_pixels=noisy.size - 1):
         pass
     with open_image(data, max_pixels=noisy.size) as raster:
         assert raster.load(0).pixels.shape[:2] == noisy.shape

@@ -106,5 +106,5 @@ def test_frames_are_read_in_any_order(rng, tmp_path):
         np.testing.assert_allclose(
             [raster.load(index).pixels.mean() for index in order], levels[order], atol=3
         )
-    with pytest.raises(ReadError, match="--max-pixels"):
+    with pytest.raises(ReadError, match="max_pixels="):
         estimate(path, max_pixels=1000)

@@ -18,7 +18,7 @@ from noiseest.cli.messages import Tell, as_usage, note, warn
 from noiseest.cli.options import take_fields
 from noiseest.cli.progress import Progress
 from noiseest.cores import usable_cores
-from noiseest.errors import InputError, LayerError, NoEstimateError, NoiseEstError, ReadError
+from noiseest.errors import InputError, NoEstimateError, NoiseEstError, ReadError, Remedy
 from noiseest.estimation.like import chosen_from, noise_in
 from noiseest.estimation.matching import other_units_in
 from noiseest.images import room
@@ -37,7 +37,7 @@ from noiseest.version import __version__
 # No command needs less memory for each value of a frame: the input, the output and a copy in floats.
 LEAST_BYTES_PER_VALUE = 6
 # The options that reach the image of --like.
-LIKE_OPTIONS = "--max-pixels", "--axes", "--channel-axis"
+LIKE_OPTIONS = "--layer", "--max-pixels", "--axes", "--channel-axis"
 
 
 @dataclass(frozen=True)
@@ -145,9 +145,7 @@ class ConversionJob(Job):
         except NoiseEstError as error:
             is_named = isinstance(error, ReadError) and self.like in str(error)
             cause = "" if is_named else f"Cannot take the noise of {self.like}. "
-            if isinstance(error, LayerError):
-                raise NoiseEstError(cause + error.naming("--like-layer")) from None
-            raise NoiseEstError(cause + error.for_shell(LIKE_OPTIONS)) from None
+            raise NoiseEstError(cause + error.for_shell(LIKE_OPTIONS, layer="--like-layer")) from None
         if isinstance(noise, NoiseProfile):
             self.tell_doubts(noise, warn)
         return replace(self, noise=noise)
@@ -186,8 +184,8 @@ class ConversionJob(Job):
             try:
                 image = self.convert(raster, name, tell)
             except NoEstimateError as error:
-                error.by_option["--like"] = "To use the noise of other images, pass --like."
-                raise
+                by_profile = Remedy("To use the noise of other images, pass {like}.")
+                raise NoEstimateError(*error.args, by_profile) from None
             # The user's axes are those of a whole series, and not of one of its files.
             open_file = replace(self, settings=replace(self.settings, axes=None)).opened
             warnings = self.outputs[0].save(name, raster, image.frames, image.note, open_file)

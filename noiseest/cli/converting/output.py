@@ -62,7 +62,7 @@ class ImageOutput:
             try:
                 self.check_replaceable(file, path)
             except WriteError as error:
-                raise InputError(str(error)) from None
+                raise InputError(*error.args) from None
         return kind, path
 
     def sizes(self, name: str, raster: Raster) -> dict[str, int]:

@@ -112,8 +112,9 @@ class EstimateJob(Job):
                     with self.opened(name, tell) as raster:
                         yield raster
                 except ReadError as error:
-                    culprit = "" if name == first else f"Cannot read {name}. "
-                    raise ReadError(culprit + error.for_shell(self.options)) from None
+                    if name == first:
+                        raise
+                    raise ReadError(f"Cannot read {name}.", *error.args) from None
 
         def measure(tell: Tell) -> Record:
             result, planes = estimate_series(rasters(tell), self.settings, self.used_pixels())

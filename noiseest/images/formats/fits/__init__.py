@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from noiseest.arrays import Array
-from noiseest.errors import LayerError, ReadError
+from noiseest.errors import ReadError, Remedy
 from noiseest.extras import require
 from noiseest.images.faults import CutOffError
 from noiseest.images.format import Format, Request, raster_like
@@ -100,10 +100,9 @@ def check_alike(file: Any, images: list[Any]) -> None:
     is_unlike = np.nanmax(scatters) > MOST_SCATTER_RATIO * np.nanmin(scatters)
     if len(units) > 1 or (is_unlike and extension_axis(images) is None):
         names = listing({str(file.index(hdu)): hdu.shape for hdu in images})
-        raise LayerError(
+        raise ReadError(
             "The file holds images of different kinds, and does not say which is the main one.",
-            "Pick an extension with {}: ",
-            names,
+            Remedy("Pick an extension with {layer}: {}.", names),
         )
 
 
@@ -147,7 +146,9 @@ def named(file: Any, images: list[Any], layer: str) -> list[Any]:
     ]
     if not found:
         names = ", ".join(dict.fromkeys(hdu.name or str(file.index(hdu)) for hdu in images))
-        raise LayerError(f"The file has no image extension {layer}.", "Pass {} with one of: ", names)
+        raise ReadError(
+            f"The file has no image extension {layer}.", Remedy("Pass {layer} with one of: {}.", names)
+        )
     return found
 
 

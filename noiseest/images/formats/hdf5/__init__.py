@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
-from noiseest.errors import LayerError, ReadError
+from noiseest.errors import ReadError, Remedy
 from noiseest.images.chunked import Chunked, Elementwise, Joined, Transposed, unpacked
 from noiseest.images.format import Format, Request
 from noiseest.images.formats.hdf5 import conventions, imaris
@@ -94,8 +94,9 @@ def read(request: Request) -> Raster:
     stored = as_complex(first) if is_complex_pair(first) else first
     if name in runs:
         if len({(nodes[path].shape[1:], nodes[path].dtype) for path in paths}) > 1 or first.ndim != 3:
-            raise LayerError(
-                f"The parts of {name} are no stacks of one size.", "Pick one, as in {} ", paths[0]
+            raise ReadError(
+                f"The parts of {name} are no stacks of one size.",
+                Remedy("Pick one with {layer}, such as {}.", paths[0]),
             )
         stored, axes = Joined([nodes[path] for path in paths]), "FYX"
     elif attribute(first, "MATLAB_class"):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from noiseest.errors import LayerError, ReadError
+from noiseest.errors import ReadError, Remedy
 from noiseest.extras import require
 from noiseest.images.faults import CutOffError
 from noiseest.images.format import Request
@@ -49,7 +49,7 @@ class Hdf5Tree:
     def find(self, group: Any, path: str, depth: int = 0) -> Any:
         """Return the group or the dataset at a path, going one link at a time."""
         if depth > MOST_LINKS:
-            raise LayerError("The file's links run in a circle.", "Pick a dataset with {}")
+            raise ReadError("The file's links run in a circle.", Remedy("Pick a dataset with {layer}."))
         node = group.file if path.startswith("/") else group
         for name in (name for name in path.split("/") if name not in ("", ".")):
             link = node.get(name, getlink=True) if isinstance(node, self.h5py.Group) else None
@@ -65,7 +65,9 @@ class Hdf5Tree:
 
     def hard_link(self, group: Any, name: bytes) -> Any:
         if group.id.links.get_info(name).type != self.h5py.h5l.TYPE_HARD:
-            raise LayerError("The file has a link whose name cannot be read.", "Pick a dataset with {}")
+            raise ReadError(
+                "The file has a link whose name cannot be read.", Remedy("Pick a dataset with {layer}.")
+            )
         return group[name]
 
     def walk(self) -> Iterator[tuple[str, Any]]:
