@@ -98,6 +98,7 @@ def frames_held():
             for number in (skip, count):
                 yield from (draw() for _ in range(number))
                 sizes.append(tracemalloc.get_traced_memory()[0])
+            tracemalloc.stop()  # it slows the rest of the measurement severalfold
 
         tracemalloc.start()
         measure(frames())

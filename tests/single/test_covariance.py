@@ -30,7 +30,7 @@ def test_the_spectrum_and_a_copy_keep_the_correlation(rng, kind, repeats):
     noise = np.array([KINDS[kind](rng) for _ in range(8)])
     result = estimate_repeats(500 + noise) if repeats else estimate(500 + noise[0])
     true = correlations(np.square(np.abs(np.fft.fft2(noise))).mean(axis=0))
-    copy = add_noise(np.zeros(SHAPE), like=result, rng=1)
+    copy = add_noise(np.full(SHAPE, 500.0), like=result, rng=1) - 500
     assert (result.std, copy.std()) == pytest.approx(2 * [noise.std()], rel=0.04)
     for power in (result.noise_spectrum(), np.square(np.abs(np.fft.fft2(copy)))):
         np.testing.assert_allclose(correlations(power), true, atol=0.06 if kind == "diagonal" else 0.035)
