@@ -22,7 +22,7 @@ from stacks.samples import KINDS, sample
 from store import Samples, cache_option, load, output_option, save_weights, simulate
 
 from noiseest.arrays import Array, Seed
-from noiseest.stack.network import memberships
+from noiseest.stack.network import memberships, shipped_weights
 
 WEIGHTS = Path(__file__).parents[1] / "noiseest" / "stack" / "weights.npz"
 # A step sees no more tiles of each stack than a number drawn from these, and as many stacks as give the last figure.
@@ -44,9 +44,12 @@ def batch(samples: Samples, stacks: Array, tiles: slice = slice(None), turn: int
     return StackBatch(readings, context, places[..., -1:], [*map(torch.from_numpy, groups)], truth, whole)
 
 
-def untrained(samples: Samples, seed: int) -> StackNetwork:
+def first_network(samples: Samples, seed: int, from_shipped: bool) -> StackNetwork:
     torch.manual_seed(seed)
-    return StackNetwork(samples["readings"].shape[-1], samples["context"].shape[-1])
+    network = StackNetwork(samples["readings"].shape[-1], samples["context"].shape[-1])
+    for name, weight in network.weights().items() if from_shipped else ():
+        weight.detach().copy_(torch.from_numpy(shipped_weights()[name]))
+    return network
 
 
 def fit(network: StackNetwork, samples: Samples, stacks: Array, steps: int, seed: Seed) -> Iterator[int]:
@@ -67,10 +70,10 @@ def fit(network: StackNetwork, samples: Samples, stacks: Array, steps: int, seed
 
 
 def start(
-    path: Path, stacks: Array, steps: int, seed: int, worker: int
+    path: Path, stacks: Array, steps: int, seed: int, from_shipped: bool, worker: int
 ) -> tuple[StackNetwork, Iterator[int]]:
     samples = load(path, sample)
-    network = untrained(samples, seed)
+    network = first_network(samples, seed, from_shipped)
     return network, fit(network, samples, stacks, steps, np.random.SeedSequence([seed, worker]))
 
 
@@ -97,9 +100,12 @@ def export(network: StackNetwork) -> dict[str, Array]:
 @click.option("--seed", default=0, show_default=True)
 @click.option("--samples", "count", default=66_000, show_default=True, help="Simulated stacks.")
 @click.option("--steps", default=16_000, show_default=True, help="Steps of training.")
+@click.option(
+    "--from-shipped", is_flag=True, help="Go on from the package's weights, and not from random ones."
+)
 @cache_option
 @output_option(default=WEIGHTS)
-def main(seed: int, count: int, steps: int, cache: Path | None, output: Path) -> None:
+def main(seed: int, count: int, steps: int, from_shipped: bool, cache: Path | None, output: Path) -> None:
     started = time.monotonic()
     with TemporaryDirectory() as scratch:
         path = (cache or Path(scratch)) / f"stacks-{seed}"
@@ -109,7 +115,7 @@ def main(seed: int, count: int, steps: int, cache: Path | None, output: Path) ->
         click.echo(f"Training, after {time.monotonic() - started:.0f} s ...")
         samples = load(path, sample)
         taught, held = np.split(np.arange(count), [int((1 - HELD) * count)])
-        network = trained(partial(start, path, taught, steps, seed), steps)
+        network = trained(partial(start, path, taught, steps, seed, from_shipped), steps)
         click.echo("Error in percent on stacks that were held back: median (90th percentile)")
         click.echo(scores(network, samples, held))
     save_weights(output, export(network))

@@ -46,11 +46,11 @@ def test_mixing_the_planes_keeps_the_truth_true(name, noise_only):
 def test_a_few_steps_learn_and_numpy_agrees_with_the_trainer():
     torch = pytest.importorskip("torch", reason="needs the extra noiseest[train]")
     from stacks.model import loss
-    from train_stacks import batch, export, fit, untrained
+    from train_stacks import batch, export, first_network, fit
 
     made, stacks = [sample((0, index)) for index in range(4)], np.arange(4)
     samples = {key: np.array([one[key] for one in made]) for key in made[0]}
-    drawn, network = batch(samples, stacks), untrained(samples, 0)
+    drawn, network = batch(samples, stacks), first_network(samples, 0, from_shipped=False)
     before = loss(network(drawn), drawn).item()
     assert list(fit(network, samples, stacks, 12, 0))[-1] == 12
     with torch.no_grad():

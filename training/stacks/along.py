@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from catalogue import Catalogue
 from detectors.additive import response_of
-from patterns import RADIUS, SIDE, blotches, filtered, turned
+from patterns import SIDE, blotches, filtered, turned
 from shots import Shots
 
 from noiseest.arrays import Array
 from noiseest.synthesis.camera import Dice
-from stacks.changes import courses
+from stacks.changes import courses, gaussian_response
 
 # A kind is a function from a number of planes and dice to the matrix that makes each new plane of the old ones.
 MIXINGS: Catalogue[Callable[[int, Dice], Array]] = Catalogue()
@@ -47,7 +47,7 @@ def smoothed(count: int, dice: Dice) -> Array:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-@MIXINGS.kind(2)
+@MIXINGS.kind(3.5)
 def sharpened(count: int, dice: Dice) -> Array:
     taken = dice.factor(0.1, 0.6) if dice.chance(0.6) else 1
     return np.eye(count) - taken * (lags(count) == 1)
@@ -73,10 +73,10 @@ def repeated(count: int, dice: Dice) -> Array:
     return weights
 
 
-@MIXINGS.kind(2)
+@MIXINGS.kind(3.5)
 def detrended(count: int, dice: Dice) -> Array:
     """Each pixel's mean or slow trend was subtracted."""
-    trends = np.vander(np.linspace(-1, 1, count), 1 + dice.index(1 + count // 10))
+    trends = np.vander(np.linspace(-1, 1, count), 1 + dice.chance(0.4) * dice.index(1 + count // 8))
     return np.eye(count) - trends @ np.linalg.pinv(trends) * (1 if dice.chance(0.7) else dice.between(0.3, 1))
 
 
@@ -125,8 +125,7 @@ def with_further_noise(shots: Shots, noise: Array) -> Shots:
 
 def with_blotches(shots: Shots, dice: Dice) -> Shots:
     """Coarse noise on top of the rest, as from warm air, a body's pulse or a camera's processing."""
-    response = np.exp(-2 * np.square(np.pi * dice.factor(1, 5) * RADIUS).clip(max=30))
-    noise = filtered(dice.normal(*shots.pair.shape), response)
+    noise = filtered(dice.normal(*shots.pair.shape), gaussian_response(dice.factor(1, 5)))
     return with_further_noise(shots, dice.factor(0.2, 1.3) * shots.std() * noise)
 
 

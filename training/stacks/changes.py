@@ -46,9 +46,9 @@ def picture(dice: Dice) -> Array:
     return (scene / (scene.max() + 1e-9)).astype(np.float32)
 
 
-def pictures(count: int, dice: Dice) -> Array:
-    """Return different scenes. To save time, all but the first few are turned and shifted copies of those."""
-    drawn = [picture(dice) for _ in range(min(count, 3))]
+def pictures(count: int, dice: Dice, originals: int = 3) -> Array:
+    """Return different scenes. To save time, all but a few `originals` are turned and shifted copies of those."""
+    drawn = [picture(dice) for _ in range(min(count, originals))]
     for index in range(count - len(drawn)):
         turn = np.rot90(drawn[index], 1 + dice.index(3))
         drawn.append(np.roll(turn.T if dice.chance(0.5) else turn, dice.rng.integers(SIDE, size=2), (0, 1)))
@@ -64,9 +64,14 @@ def courses(steps: Array, width: float, dice: Dice, *shape: int) -> Array:
     return np.tensordot(weights, dice.normal(len(knots), *shape), 1)
 
 
+def gaussian_response(width: float) -> Array:
+    """Return the frequency response of a Gaussian blur with this standard deviation in pixels."""
+    return np.exp(-2 * np.square(np.pi * width * RADIUS).clip(max=30))
+
+
 def grains(count: int, depth: float, width: float, dice: Dice) -> Array:
     """Return slices of a random volume of variance 1, smooth over `depth` slices and `width` pixels."""
-    response = np.exp(-2 * np.square(np.pi * width * RADIUS).clip(max=30))
+    response = gaussian_response(width)
     if dice.chance(0.3):
         response = (1 + np.square(5 * width * RADIUS)) ** -dice.between(1, 2.5)
     return filtered(courses(np.arange(count), depth, dice, SIDE, SIDE), response)
@@ -114,13 +119,18 @@ def spots(count: int, dice: Dice) -> Array:
 
 
 def passing(planes: Array, dice: Dice) -> Array:
-    """Let a thing pass before the scene."""
+    """Let a thing pass before the scene. It may be speckled, so that each of its places looks like noise."""
     radius = dice.factor(2, 22)
     path = dice.rng.uniform(0.2, 0.8, 2) * SIDE + wandering(len(planes), dice.factor(0.3, 6), dice)
     distance = np.linalg.norm(
         GRID - path[..., None, None].astype(np.float32), dice.rng.choice([2, 8]), axis=1
     )
     cover = ((radius - distance) / dice.factor(0.7, 4) + 0.5).clip(0, 1)
+    if dice.chance(0.5):
+        speckle = filtered(dice.normal(SIDE, SIDE), gaussian_response(dice.factor(0.4, 1.5)))
+        contrast = dice.factor(0.05, 0.6) * (planes.mean() + planes.std())
+        ground = planes if dice.chance(0.5) else planes.mean()
+        return planes + cover * (ground + contrast * shifted(speckle[None], path) - planes)
     thing = shifted(picture(dice)[None], path) * dice.factor(0.5, 2)
     return planes + dice.factor(0.2, 1) * cover * (thing - planes)
 
@@ -137,13 +147,41 @@ def tissues(count: int, dice: Dice) -> Array:
     )
 
 
-@CHANGES.kind(21)
+@CHANGES.kind(17)
 def still(times: Array, dice: Dice) -> Array:
-    """The light may flicker or bleach, and something may pass."""
+    """The light may flicker or bleach."""
     flicker = dice.factor(0.001, 0.1) * dice.chance(0.3) * dice.normal(len(times))
     gain = np.exp(flicker - dice.factor(0.01, 1) * dice.chance(0.25) * times)
-    planes = gain[:, None, None] * picture(dice)
-    return passing(planes, dice) if dice.chance(0.25) else planes
+    return gain[:, None, None] * picture(dice)
+
+
+@CHANGES.kind(9)
+def crossed(times: Array, dice: Dice) -> Array:
+    """One thing or a few move before a still scene, which may be speckled itself."""
+    planes = still(times, dice)
+    if dice.chance(0.3):
+        planes = planes * (1 + dice.factor(0.05, 0.3) * grains(2, 1, dice.factor(0.6, 3), dice)[0])
+    for _ in range(int(dice.factor(1, 3.5))):
+        planes = passing(planes, dice)
+    return planes
+
+
+@CHANGES.kind(3)
+def swarming(times: Array, dice: Dice) -> Array:
+    """Bright or dark particles that diffuse or flow, as in particle tracking and velocimetry."""
+    count, number = len(times), int(dice.factor(3, 400))
+    steps = dice.factor(0.1, 4) * (dice.normal(2, count, number) + dice.chance(0.4) * dice.normal(2, 1, 1))
+    places = SIDE * dice.rng.random((2, 1, number)) + np.cumsum(steps, axis=1)
+    particles, heights = np.zeros((count, SIDE, SIDE), np.float32), np.exp(0.5 * dice.normal(number))
+    for corner in np.ndindex(2, 2):  # each particle is shared among the four nearest pixels
+        pixel = np.floor(places) + np.reshape(corner, (2, 1, 1))
+        share = np.prod(1 - np.abs(pixel - places), axis=0)
+        np.add.at(particles, (np.arange(count)[:, None], *pixel.astype(int) % SIDE), heights * share)
+    particles = blur(particles, dice.factor(0.5, 3))
+    particles /= particles.max()
+    if dice.chance(0.3):
+        return (0.3 + picture(dice)) * np.exp(-dice.factor(0.1, 2) * particles)
+    return particles + dice.factor(0.005, 2) * (picture(dice) if dice.chance(0.5) else 1)
 
 
 @CHANGES.kind(13)
@@ -266,9 +304,10 @@ def focused(times: Array, dice: Dice) -> Array:
     return fft.idctn(planes, axes=(1, 2))
 
 
-@CHANGES.kind(2.5)
+@CHANGES.kind(3.5)
 def unrelated(times: Array, dice: Dice) -> Array:
-    return pictures(len(times), dice)
+    """Different scenes, or different places of one specimen, as in a tile scan."""
+    return pictures(len(times), dice, originals=1 if dice.chance(0.4) else 3)
 
 
 @CHANGES.kind(1)
@@ -297,13 +336,15 @@ def stepped(times: Array, dice: Dice) -> Array:
 
 
 def make_planes(name: str, times: Array, dice: Dice) -> Array:
-    """Return planes of this kind, up to 1, to which a background, spots or a slight drift may be added."""
+    """Return planes of this kind, up to 1, to which a background, spots, bleaching or a drift may be added."""
     planes = np.asarray(CHANGES.kinds[name](times, dice), np.float32)
     planes /= planes.max() + 1e-30
     if dice.chance(0.1):
         planes += dice.factor(0.01, 1) * picture(dice)
     if dice.chance(0.04):
         planes += dice.factor(0.05, 5) * spots(len(times), dice)
+    if dice.chance(0.06):
+        planes *= np.exp(-dice.factor(0.2, 3) * times, dtype=np.float32)[:, None, None]
     if dice.chance(0.07):
-        planes = shifted(planes, wandering(len(times), dice.factor(0.02, 0.5), dice))
+        planes = shifted(planes, wandering(len(times), dice.factor(0.02, 1), dice))
     return planes.clip(0) / (planes.max() + 1e-30)

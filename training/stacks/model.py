@@ -7,7 +7,8 @@ from model import OUTSIDE, softened
 from torch import Tensor, nn
 from torch.nn import functional
 
-from noiseest.stack.network import EVERY_TILE, GROUPS, HEADS, LARGEST_GROUPS, STAGES, VERDICTS, forward
+from noiseest.network.layers import STAGES
+from noiseest.stack.network import EVERY_TILE, GROUPS, HEADS, LARGEST_GROUPS, VERDICTS, forward
 
 # The width of a tile's state, and that of the layers that read the features and sum up the whole.
 WIDTH, WIDE = 64, 96
@@ -97,10 +98,12 @@ def loss(outputs: tuple[list[Tensor], Tensor, Tensor], batch: StackBatch) -> Ten
     )
     terms = (
         softened(error, 0.15).mean(),
-        0.7 * (softened(by_plane, 0.15) * planes).sum(1).mean(),
+        0.4 * (softened(by_plane, 0.15) * planes).sum(1).mean(),
+        # The root mean square keeps one odd plane among many from being neglected.
+        0.3 * ((softened(by_plane, 0.15).square() * planes).sum(1) + 1e-8).sqrt().mean(),
         0.25 * by_tile[-1] + 0.02 * by_tile[:-1].sum(),
         0.15 * (pinball.mean(-1) * planes).sum(1).mean(),
-        0.1 * (verdicts[:, 0, :2] - batch.whole[:, :2]).abs().mean(),
+        0.2 * (verdicts[:, 0, :2] - batch.whole[:, :2]).abs().mean(),
         0.1 * functional.binary_cross_entropy_with_logits(verdicts[:, 0, 2:], batch.whole[:, 2:]),
     )
     return torch.stack(terms).sum()

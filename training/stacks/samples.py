@@ -8,7 +8,7 @@ from detectors import DETECTORS
 from patterns import SIDE
 from samples import HEAVIEST_MIXED_TAIL
 from shots import Shots
-from steps import POINTWISE, STEPS, stored
+from steps import POINTWISE, STEPS, limited, stored
 
 from noiseest.arrays import Array
 from noiseest.errors import NoEstimateError
@@ -65,31 +65,44 @@ def exposed(planes: Array, detector: str, dice: Dice) -> Shots:
     )
 
 
+def exposed_with_flash(planes: Array, detector: str, dice: Dice) -> Shots:
+    """One plane gets several times the light, which may saturate a detector that the others just fill."""
+    struck = np.arange(len(planes)) == dice.index(len(planes))
+    planes = planes * np.where(struck, dice.factor(1.3, 8), 1).astype(np.float32)[:, None, None]
+    shots = exposed(planes / (planes.max() + 1e-30), detector, dice)
+    others = shots.pair[0, ~struck]
+    full = others.max() + dice.between(0, 0.5) * np.ptp(others)
+    return replace(limited(shots, -np.inf, full), signal=None) if dice.chance(0.6) else shots
+
+
 def simulate(dice: Dice, among: tuple[str, ...] = TAUGHT) -> SimulatedStack:
     name, detector = CHANGES.draw(dice, among), STACK_DETECTORS.draw(dice)
+    if name == "crossed" and dice.chance(0.25):  # the hard case, where the noise has a thing's own grain
+        detector = "correlated"
     axis = str(dice.rng.choice(list(USUAL_AXES.get(name, "F") if dice.chance(0.8) else "FZC")))
     length = int(dice.factor(3, 25) if dice.chance(0.82) else dice.factor(25, 300))
     count = length if length <= MOST_PLANES else MOST_PLANES - dice.index(MOST_PLANES // 2)
     times = (dice.index(length - count + 1) + np.arange(count)) / (length - 1)
-    shots, kinds = exposed(make_planes(name, times, dice), detector, dice), [name, detector]
+    expose = exposed_with_flash if dice.chance(0.03) else exposed
+    shots, kinds = expose(make_planes(name, times, dice), detector, dice), [name, detector]
     has_variance = not shots.tail > HEAVIEST_MIXED_TAIL
     if dice.chance(0.26 if detector == "gaussian" else 0.08):
         shots, kinds = (
             along.recombined(shots, np.diag(along.uneven(count, dice)), dice.chance(0.8)),
             [*kinds, "uneven"],
         )
-    if has_variance and dice.chance(0.3 if detector in ("gaussian", "tomogram") else 0.14):
+    if has_variance and dice.chance(0.34 if detector in ("gaussian", "tomogram") else 0.15):
         shots, kinds = along.shared(shots, dice), [*kinds, "shared"]
-    if dice.chance(0.2 if name == "still" else 0.02):
+    if dice.chance(0.2 if name in ("still", "crossed") else 0.02):
         shots = along.with_blotches(shots, dice)
-    if dice.chance(0.09 if axis == "C" else 0.01):
+    if dice.chance(0.11 if axis == "C" else 0.01):
         shots = along.with_odd_plane(shots, dice)
     for chance in (0.22, 0.15):
         if shots.finished or not dice.chance(chance):
             break
         kinds.append(STEPS.draw(dice, () if has_variance else POINTWISE))
         shots = STEPS.kinds[kinds[-1]](shots, dice)
-    fixed_share = dice.factor(0.1, 10) * dice.chance(0.09 if axis == "F" else 0.04)
+    fixed_share = dice.factor(0.1, 10) * dice.chance(0.1 if axis == "F" else 0.06)
     if fixed_share:
         size, kinds = fixed_share**0.5 * shots.std(), [*kinds, "pattern"]
         if axis == "F":
