@@ -83,9 +83,10 @@ class MeasuredStack:
         (field, level, ratio, changes), (reading, plane) = found, self.readings[steps[0]]
         is_sure = reading.verdicts["still"] > 0.5 or field.tail.nu <= 4
         may_be_coarse = ratio < MOST_DOUBTED_RATIO and reading.cancelled > LEAST_CANCELLED
+        agrees = ratio < min(MOST_DOUBTED_RATIO, math.exp(reading.ends[plane, 1]))
         if changes and may_be_coarse:
             self.reach = max(field.uncertainty.around(ratio)[1], 1)
-        elif not changes and (is_sure or may_be_coarse or math.log(ratio) < reading.ends[plane, 1]):
+        elif not changes and (is_sure or may_be_coarse or agrees):
             alike = np.abs(np.log(self.levels[steps] / level)) < MOST_LEVEL_CHANGE
             self.still = set(np.compress(alike | (not tail), steps))
             self.differences = field if is_sure else field.reaching(1 / ratio), ratio
