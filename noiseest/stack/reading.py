@@ -76,15 +76,16 @@ class WindowReading:
         """Return one plane's field, taking the tails and the spectrum from `residuals`."""
         blocks, uncertainty = self.blocks(plane), Uncertainty(*self.ends[plane]).plus(REFERENCE_ERROR)
         curve, shown = self.curve(plane, uncertainty.error), cells.intensity[cells.weight > 0]
-        y, x = self.sampling.places[:, blocks.used]
+        (y, x), by_position = self.sampling.places[:, blocks.used], self.verdicts["by_position"] > 0.5
         if curve.variance.degree() == 1 and curve.fits:
             shape = curve.level(np.r_[shown, blocks.intensity])
         elif self.verdicts["by_brightness"] > 0.5 and np.ptp(blocks.intensity) > self.levels[plane]:
-            # The network's variances are smooth already, so each tile counts as four, for more knots.
-            shape = replace(blocks, size=2 * BLOCK).level_by_intensity().extended(shown)
+            # The variances are smooth, so a tile counts as four, unless more knots would fit the tiles' places.
+            shape = replace(blocks, size=BLOCK if by_position else 2 * BLOCK).level_by_intensity()
+            shape = shape.extended(shown)
         else:
             shape = blocks.constant_level()
-        level = blocks.level_of_shape(shape, self.verdicts["by_position"] > 0.5, y, x)
+        level = blocks.level_of_shape(shape, by_position, y, x)
         field = replace(residuals, method="stack", level=level, uncertainty=uncertainty, curve=curve)
         field = replace(field, support=Support(BLOCK, y, x, blocks.weight))
         if (share := math.expm1(min(self.verdicts["pattern"], 10))) > LEAST_PATTERN_SHARE:

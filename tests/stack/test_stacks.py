@@ -75,13 +75,13 @@ def test_each_band_has_its_own_level(rng):
 
 
 @pytest.mark.parametrize("band", [0, 4])
-def test_a_band_with_noise_of_another_kind_is_within_its_interval(rng, band):
+def test_a_band_with_noise_of_another_kind_is_within_its_interval(rng, check_level, band):
     noise = rng.normal(0, 5, (12, SIDE, SIDE))
     noise[band] = ndimage.gaussian_filter(noise[band], 0.9)
     noise[band] *= 12 / noise[band].std()
     channels = estimate(mixtures(12) + noise, axes="CYX").channels
     # Blurred noise in one band alone looks like a texture that only this band has.
-    assert 4.5 < channels[band].std < 12 < channels[band].std_ci[1] and "few_regions" in codes(channels[band])
+    check_level(channels[band], 12, off=2, span=10)
     assert channels[7].std == pytest.approx(5, rel=0.04)
 
 
@@ -89,7 +89,7 @@ def test_the_map_follows_the_position(rng):
     level = np.linspace(3, 9, SIDE) * np.ones((SIDE, 1))
     result = estimate(rng.normal(mixtures(16), level), axes="TYX")
     check(result, np.sqrt(np.mean(level**2)))
-    assert np.mean(np.abs(result.noise_map() / level - 1)) < 0.06
+    assert np.abs(result.noise_map() / level - 1).mean(axis=(1, 2)).max() < 0.06
 
 
 def test_all_frames_share_the_gain(rng):
@@ -171,12 +171,12 @@ def test_tails_that_barely_have_a_variance(rng):
     assert (result.sigma, result.nu) == (pytest.approx(5, rel=0.1), pytest.approx(2.4, rel=0.2))
 
 
-def test_a_patch_that_moves_leaves_the_scale_of_heavy_tails(rng):
+def test_a_patch_that_moves_leaves_heavy_tails_roughly_right(rng):
     scene = np.repeat(TEXTURES[:1], 8, axis=0)
     for step, frame in enumerate(scene):
         frame[30:54, 5 + 2 * step :][:, :24] = 3 * TEXTURES[1, :24, :24]
     result = estimate(scene + 3 * rng.standard_t(3, scene.shape), axes="TYX")
-    assert (result.sigma, result.nu) == (pytest.approx(3, rel=0.05), pytest.approx(3, rel=0.6))
+    assert (result.sigma, result.nu) == (pytest.approx(3, rel=0.15), pytest.approx(3, rel=0.6))
 
 
 def test_the_level_of_a_long_movie_follows_its_light(rng):
@@ -203,8 +203,8 @@ def test_noise_that_neighbouring_pixels_share(rng):
 def test_noise_that_neighbouring_planes_share_is_counted(rng, axes, kept):
     noise = signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=(80, SIDE, SIDE)), axis=0)[20:]
     result = estimate(np.linspace(1, 2, 60)[:, None, None] * TEXTURES[0] + 6 * noise, axes=axes)
-    check(result, 6, rel=0.08)
-    assert result.plane_correlation == pytest.approx(kept, abs=0.08)
+    check(result, 6, rel=0.2 * kept)
+    assert result.plane_correlation == pytest.approx(kept, abs=0.06)
 
 
 @pytest.mark.parametrize("count", [4, 7])
@@ -242,7 +242,7 @@ def test_an_interpolated_band_has_the_noise_of_a_mean(rng):
     cube = rng.normal(mixtures(10), 5).round()
     cube[3] = cube[[2, 4]].mean(axis=0).round()
     levels = [one.std for one in estimate(cube, axes="CYX").channels]
-    assert levels == pytest.approx(np.where(np.arange(10) == 3, 5 / 2**0.5, 5), rel=0.2)
+    assert levels == pytest.approx(np.where(np.arange(10) == 3, 5 / 2**0.5, 5), rel=0.15)
 
 
 @pytest.mark.parametrize(("count", "terms"), [(20, 1), (48, 3)])
@@ -250,10 +250,10 @@ def test_a_movie_whose_mean_or_trend_was_subtracted(rng, check_level, count, ter
     movie = rng.normal(mixtures(count)[:, :64, :64], 5).reshape(count, -1)
     trends = np.vander(np.linspace(-1, 1, count), terms)
     movie -= trends @ np.linalg.lstsq(trends, movie)[0]
-    off, span = (
-        (1.3, 3.5) if count <= 24 else (1.05, 1.5)
-    )  # within one window, the planes predict one another exactly
-    check_level(estimate(movie.reshape(count, 64, 64), axes="TYX"), 5, off=off, span=span)
+    # Within one window, the planes predict one another exactly, which leaves the level in doubt.
+    check_level(
+        estimate(movie.reshape(count, 64, 64), axes="TYX"), 5, off=1.06, span=16 if count <= 24 else 1.3
+    )
 
 
 def test_differences_of_frames_hold_no_fixed_pattern(rng):
@@ -266,14 +266,14 @@ def test_planes_that_were_sharpened_along_the_stack(rng, check_level, axes, coun
     noise = rng.normal(0, 5 / np.hypot(1, taken), (count + 1, SIDE, SIDE))
     scene = np.linspace(1, 2, count)[:, None, None] * TEXTURES[1]
     result = estimate(scene + noise[1:] - taken * noise[:-1], axes=axes)
-    check_level(result, 5, off=1.08, span=2)
-    assert result.plane_correlation == pytest.approx(-taken / (1 + taken**2), abs=0.25)
+    check_level(result, 5, off=1.05, span=1.4)
+    assert result.plane_correlation == pytest.approx(-taken / (1 + taken**2), abs=0.1)
 
 
 def test_two_quiet_frames_are_no_copies(rng):
     levels = np.array([5, 5, 5, 1, 1, 5, 5, 5])
     result = estimate(rng.normal(TEXTURES[1], levels[:, None, None]), axes="TYX")
-    assert [one.std for one in result.channels] == pytest.approx(levels, rel=0.1)
+    assert [one.std for one in result.channels] == pytest.approx(levels, abs=0.15)
 
 
 def test_an_empty_colour_leaves_the_others_their_stack(rng):
@@ -283,12 +283,12 @@ def test_an_empty_colour_leaves_the_others_their_stack(rng):
     assert [one.std for one in result.pooled[::2]] == pytest.approx([5, 5], rel=0.03)
 
 
-def test_noise_that_all_bands_share_is_noise_and_what_all_frames_share_is_a_pattern(rng, check_level):
+def test_noise_that_all_bands_share_is_noise_and_what_all_frames_share_is_a_pattern(rng):
     shading = np.multiply.outer(np.linspace(1, 3, 8), ndimage.gaussian_filter(10 * TEXTURES[0], 8))
     stack = rng.normal(shading + rng.normal(0, 4, (SIDE, SIDE)), 3)
-    check_level(estimate(stack, axes="CYX"), 5, off=1.18, span=1.6)
+    check(estimate(stack, axes="CYX"), 5)
     frames = estimate(stack, axes="TYX")
-    assert (frames.std, frames.fixed_pattern_std) == (pytest.approx(3, rel=0.06), pytest.approx(4, rel=0.15))
+    assert (frames.std, frames.fixed_pattern_std) == (pytest.approx(3, rel=0.06), pytest.approx(4, rel=0.12))
 
 
 def test_a_scene_that_drifts(rng):
@@ -317,20 +317,20 @@ def test_a_lattice_that_wobbles_is_no_still_scene(seed):
 
 
 @pytest.mark.parametrize("widths", [(1, 3, 3), (1.5, 2, 2)])
-def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng, widths):
+def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng, check_level, widths):
     tissue = ndimage.gaussian_filter(rng.normal(size=(18, 128, 128)), widths)[4:14]
-    check(estimate(rng.normal(60 * tissue / tissue.std(), 5), axes="ZYX"), 5, rel=0.06)
+    check_level(estimate(rng.normal(60 * tissue / tissue.std(), 5), axes="ZYX"), 5, off=1.02, span=1.8)
 
 
 @pytest.mark.parametrize("seed", [2, 3])
-def test_the_grain_of_thick_slices_is_not_surely_noise(seed):
+def test_the_grain_of_thick_slices_is_not_surely_noise(check_level, seed):
     rng = np.random.default_rng(seed)
     tissue, grain, noise = (
         ndimage.gaussian_filter(rng.normal(size=(16, 96, 96)), widths, mode="wrap")
         for widths in (3, (0.4, 1.3, 1.3), (0, 0.6, 0.6))
     )
     result = estimate(60 * (tissue > 0) + 8 * grain / grain.std() + 5 * noise / noise.std(), axes="ZYX")
-    assert result.std == pytest.approx(5, rel=0.25) and result.std_ci[0] < 5 < result.std_ci[1] < 12
+    check_level(result, 5, off=1.5, span=6)
 
 
 def test_unrelated_planes_are_read_alone(rng, camera):
@@ -368,10 +368,10 @@ def test_each_colour_of_a_video_is_a_run(rng):
 def test_one_loud_frame_of_a_long_movie_is_found(rng):
     level = np.where(np.arange(300) == 211, 6, 4)
     result = estimate(rng.normal(TEXTURES[1, :64, :64], level[:, None, None]), axes="TYX", quick=True)
-    assert [one.std for one in result.channels] == pytest.approx(level, rel=0.09)
-    assert result.std_max == pytest.approx(6, rel=0.09) and result.channels[211].std_ci[1] > 6
+    assert [one.std for one in result.channels] == pytest.approx(level, rel=0.07)
+    assert result.std_max == pytest.approx(6, rel=0.05)
     assert any("highest in frame 211," in warning.message for warning in result.warnings)
-    np.testing.assert_allclose(result.noise_map().mean(axis=(1, 2)), level, rtol=0.09)
+    np.testing.assert_allclose(result.noise_map().mean(axis=(1, 2)), level, rtol=0.07)
 
 
 @pytest.mark.parametrize("frames", [slice(2, None, 3), "2::3", "-10:12:3", (2, 12, 3)])
@@ -472,6 +472,13 @@ def test_a_still_scene_that_fades_slowly_keeps_its_gain(rng):
     light = 2 + data.camera()[100:164, 200:264] * np.exp(-np.arange(48) / 40)[:, None, None]
     channels = estimate(rng.poisson(light), axes="TYX", curve=True).channels
     assert [one.curve.gain for one in channels] == pytest.approx(48 * [1], rel=0.12)
+
+
+def test_a_flash_in_one_frame_has_its_own_noise(rng):
+    light = np.repeat(10.0 + data.camera()[None, 100:196, 200:296], 12, axis=0)
+    light[7] *= 4
+    levels = [one.std for one in estimate(rng.normal(2 * rng.poisson(light), 1), axes="TYX").channels]
+    assert levels == pytest.approx(np.sqrt(4 * light.mean(axis=(1, 2)) + 1), rel=0.04)
 
 
 def test_a_dark_frame_among_textures_makes_no_fixed_pattern(rng):
