@@ -28,6 +28,9 @@ MOST_SHARPNESS = 0.35
 ROUGH_TEXTURE = 0.5
 # Texture, as a share of the noise's power, at which a block counts an eighth.
 TEXTURE_TOLERANCE = 0.25
+# The signal around a block is smoothed with this kernel, in which the block itself has the second figure's weight.
+AROUND = bell(0.7)
+OWN_WEIGHT = float(AROUND.max()) ** 2
 # The line settles in this many rounds.
 LINE_ROUNDS = 3
 # No block is expected to have less than this share of the mean variance.
@@ -171,7 +174,7 @@ def iterated_line(prediction: Prediction, blocks: Blocks, kept: float) -> tuple[
     """
     y, x = prediction.survey.places(blocks)
     signal = (blocks.mean - blocks.mean.min()) / blocks.unit
-    around = blocks.smooth(signal[:, None], bell(0.7))[:, 0].astype(float)
+    around = blocks.smooth(signal[:, None], AROUND)[:, 0].astype(float)
     expected = np.square(prediction.level.at(blocks.mean.min() + blocks.unit * around, y, x) / blocks.unit)
     least = LEAST_VARIANCE * expected.mean()
     expected = np.maximum(expected, least)
@@ -250,8 +253,8 @@ def sharpness_of(powers: BlockPowers) -> float:
 def fit_line(powers: BlockPowers, sharpness: float) -> VarianceLine:
     """Fit by weighted least squares, with the mean z around each block as the instrumental variable.
 
-    A block's own mean x shares its noise with its power v, which would steepen the line. z does not, so that
-    gain = cov(z, v) / cov(z, x) is free of that bias.
+    A block's own mean x shares its noise with its power v, which would bias the line. z shares little, so that
+    gain = cov(z, v) / cov(z, x) is nearly free of that, unless all the blocks that count are equally bright.
     """
     weight, variance = powers.precision / powers.expected**2, powers.high - sharpness * powers.excess
     centre, mean = (float(np.average(values, weights=weight)) for values in (powers.signal, variance))
@@ -262,6 +265,10 @@ def fit_line(powers: BlockPowers, sharpness: float) -> VarianceLine:
         return VarianceLine(mean, 0.0, np.diag([1 / weight.sum(), 0]))
     gain = powers.sign * max(powers.sign * float(leverage @ variance) / span, 0.0)
     gain_variance = float(np.square(leverage) @ (1 / weight)) / span**2
+    # If the share f of the span is noise, as on an even background with a few textured objects, the true slope
+    # lies between this one and 1 / (1 - f) times as much.
+    of_noise = min(OWN_WEIGHT * float(weight @ powers.expected) / SIZE**2 / span, 0.9)
+    gain_variance += (gain * of_noise / (1 - of_noise) / 2) ** 2
     covariance = gain_variance * np.outer([centre, -1], [centre, -1]) + np.diag([1 / weight.sum(), 0])
     return VarianceLine(mean - gain * centre, gain, covariance)
 

@@ -145,6 +145,14 @@ def test_small_bright_spots_give_a_gain_with_a_wide_interval(rng):
     assert curve.gain_ci[0] < 0.85 * curve.gain
 
 
+def test_the_skew_of_an_even_background_is_no_gain(rng):
+    """One textured cell hides its own noise, and a background block's variance rises by chance with its mean."""
+    y, x = np.indices((64, 64)) - 32
+    light = 3 + np.pad(20.0 * data.gravel()[:64, :64] / (1 + np.exp(np.hypot(y, x) - 16)), 352)
+    curve = estimate(rng.normal(100 + 2 * rng.poisson(light), 3), curve=True).channels[0].curve
+    assert curve.gain is None or curve.gain_ci[0] < 2 < curve.gain_ci[1]
+
+
 def test_the_quick_mode_counts_the_light_between_its_blocks():
     rng = np.random.default_rng(0)
     lights = [20 + 1e6 * ndimage.gaussian_filter(1.0 * (rng.random((640, 640)) < 5e-5), 8) for _ in range(6)]
