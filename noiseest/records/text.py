@@ -82,7 +82,7 @@ def pooled_curves(record: Record) -> list[str]:
         return []
     sentences = [curve_in_words(typical_curve(curves), name) for name, curves in groups.items()]
     return list(filter(None, sentences)) or [
-        "The variance is no rising line in the brightness, so there is no gain."
+        "The variance is not clearly a rising line in the brightness, so no gain is given."
     ]
 
 

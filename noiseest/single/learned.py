@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from noiseest.arrays import Array
 from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, nu_interval
@@ -43,9 +44,8 @@ def curve_of(prediction: Prediction) -> CurveFit:
     traits = prediction.traits
     most = 0 if len(prediction.level.scale) == 1 else 1 if traits.linear > 0.5 else 2
     fit = fitted_curve(prediction.blocks, prediction.uncertainty.error, most)
-    return replace(
-        fit, hidden_error=hidden_slope_error(prediction), may_be_line=traits.linear > NEGLIGIBLE_CHANCE
-    )
+    hidden = hidden_slope_error(prediction.blocks, prediction.texture, prediction.lattice.clipped.sum(axis=0))
+    return replace(fit, hidden_error=hidden, may_be_line=traits.linear > NEGLIGIBLE_CHANCE)
 
 
 def fitted_curve(blocks: BlockVariances, error: float, most: int) -> CurveFit:
@@ -55,18 +55,16 @@ def fitted_curve(blocks: BlockVariances, error: float, most: int) -> CurveFit:
     return replace(fit, gain_error=math.hypot(fit.gain_error, 3 * error))
 
 
-def hidden_slope_error(prediction: Prediction) -> float:
+def hidden_slope_error(blocks: BlockVariances, texture: Array, clipped: Array | float = 0) -> float:
     """Return the error in the log of the gain from blocks whose noise cannot be seen, so that the network infers it.
 
     A slope rests on the brightest and the darkest blocks, which are just those that hold stars or are clipped. Their
     errors are alike and do not average out. Each block counts by its leverage w (x - mean x)^2 in the regression.
+    `texture` is its scene's power over its noise's, and `clipped` its share of clipped pixels.
     """
-    blocks = prediction.blocks
     weight = blocks.weight * np.square(blocks.variance.min() / blocks.variance)
     signal = (blocks.intensity - np.average(blocks.intensity, weights=weight)) / blocks.unit
-    hidden = np.hypot(
-        TEXTURE_ERROR * np.log1p(prediction.texture), CLIPPING_ERROR * prediction.lattice.clipped.sum(axis=0)
-    )
+    hidden = np.hypot(TEXTURE_ERROR * np.log1p(texture), CLIPPING_ERROR * clipped)
     return float(np.average(hidden, weights=weight * np.square(signal) + 1e-300))
 
 

@@ -21,7 +21,7 @@ from noiseest.stack.reading import LEAST_CANCELLED, WindowReading, read_window
 from noiseest.stack.residuals import residual_field
 from noiseest.stack.ripples import ripples_in
 from noiseest.stack.runs import LEAST_STEPS, Run
-from noiseest.stack.still import differenced, may_be_still
+from noiseest.stack.still import MOST_CHANGE, differenced, may_be_still
 from noiseest.stack.tiles import Sampling
 from noiseest.stack.window import MOST_PLANES, PlaneWindow
 from noiseest.survey.survey import Cells, Survey, survey_plane
@@ -80,13 +80,13 @@ class MeasuredStack:
             return
         if not (found := differenced(run, member, steps, self.levels, settings)):
             return
-        (field, level, ratio, changes), (reading, plane) = found, self.readings[steps[0]]
-        is_sure = reading.verdicts["still"] > 0.5 or field.tail.nu <= 4
+        (field, level, ratio, changes), reading = found, self.readings[steps[0]][0]
+        logs, is_sure = reading.log_powers, reading.verdicts["still"] > 0.5 or field.tail.nu <= 4
+        changes |= not is_sure and reading.mean_by_variance(logs["later"] - logs["next"]) > MOST_CHANGE
         may_be_coarse = ratio < MOST_DOUBTED_RATIO and reading.cancelled > LEAST_CANCELLED
-        agrees = ratio < min(MOST_DOUBTED_RATIO, math.exp(reading.ends[plane, 1]))
         if changes and may_be_coarse:
             self.reach = max(field.uncertainty.around(ratio)[1], 1)
-        elif not changes and (is_sure or may_be_coarse or agrees):
+        elif not changes and (is_sure or may_be_coarse):
             alike = np.abs(np.log(self.levels[steps] / level)) < MOST_LEVEL_CHANGE
             self.still = set(np.compress(alike | (not tail), steps))
             self.differences = field if is_sure else field.reaching(1 / ratio), ratio
@@ -105,9 +105,6 @@ class MeasuredStack:
         if self.alone:  # a residual mixes planes, so skewness and linearity come from a single one
             field = replace(field, curve=replace(field.curve, skewness=self.alone.field.curve.skewness))
             field = field if self.alone.prediction.traits.linear > NEGLIGIBLE_CHANCE else field.without_gain()
-            excess = self.alone.field.std(self.alone.survey.cells) / np.nanmedian(self.levels)
-            if reading.verdicts["pattern"] / 4 > math.log(excess):
-                field = replace(field, fixed_pattern=None)  # or a single plane would show it
         field = self.with_traits(field)
         return with_ripple(field, ripple, ripple.share) if (ripple := self.ripples.get(step)) else field
 

@@ -13,7 +13,7 @@ from noiseest.field.field import FixedPattern, NoiseField, Support, Uncertainty
 from noiseest.network.lattice import BLOCK
 from noiseest.single.calibration import REFERENCE_ERROR
 from noiseest.single.choice import with_photon_spread
-from noiseest.single.learned import fitted_curve
+from noiseest.single.learned import fitted_curve, hidden_slope_error
 from noiseest.stack.features import StackFeatures
 from noiseest.stack.network import VERDICTS, forward, memberships, shipped_weights
 from noiseest.stack.tiles import Sampling, StackTiles
@@ -45,14 +45,18 @@ class WindowReading:
         totals = self.present.sum(axis=0)
         return (values * self.present).sum(axis=0) / np.where(totals > 0, totals, np.nan)
 
+    def mean_by_variance(self, values: Array) -> float:
+        """Average over the tiles that are present, so that a few bright ones count for all the noise that they hold."""
+        return float(np.average(values, weights=self.variance[self.present > 0]))
+
     @property
     def levels(self) -> Array:
         return self.sampling.unit * np.sqrt(self.mean_over_tiles(self.variance))
 
     @property
     def cancelled(self) -> float:
-        """The planes' power over that of their residuals, as a geometric mean over the tiles."""
-        return math.exp(np.mean(self.log_powers["plain"] - self.log_powers["near"]))
+        """The planes' power over that of their residuals, as a geometric mean."""
+        return math.exp(self.mean_by_variance(self.log_powers["plain"] - self.log_powers["near"]))
 
     def blocks(self, planes: int | slice) -> BlockVariances:
         """Return the tiles of one plane, or of several. Only the former keep their places."""
@@ -70,22 +74,23 @@ class WindowReading:
             misfit = np.abs(np.log(fitted / self.mean_over_tiles(self.variance)))
             if misfit[plane] < MOST_CURVE_MISFIT and np.nanmedian(misfit) < MOST_CURVE_MISFIT / 2:
                 break
-        return fit
+        leftover = (np.exp(self.log_powers["near"]) / self.variance[self.present > 0] - 1).clip(0)
+        return replace(fit, hidden_error=hidden_slope_error(self.blocks(slice(None)), leftover))
 
     def field(self, plane: int, cells: Cells, residuals: NoiseField) -> NoiseField:
         """Return one plane's field, taking the tails and the spectrum from `residuals`."""
         blocks, uncertainty = self.blocks(plane), Uncertainty(*self.ends[plane]).plus(REFERENCE_ERROR)
         curve, shown = self.curve(plane, uncertainty.error), cells.intensity[cells.weight > 0]
-        (y, x), by_position = self.sampling.places[:, blocks.used], self.verdicts["by_position"] > 0.5
         if curve.variance.degree() == 1 and curve.fits:
             shape = curve.level(np.r_[shown, blocks.intensity])
         elif self.verdicts["by_brightness"] > 0.5 and np.ptp(blocks.intensity) > self.levels[plane]:
-            # The variances are smooth, so a tile counts as four, unless more knots would fit the tiles' places.
-            shape = replace(blocks, size=BLOCK if by_position else 2 * BLOCK).level_by_intensity()
-            shape = shape.extended(shown)
+            shape = blocks.level_by_intensity().extended(shown)
         else:
             shape = blocks.constant_level()
-        level = blocks.level_of_shape(shape, by_position, y, x)
+        y, x = self.sampling.places[:, blocks.used]
+        level = blocks.level_of_shape(shape, by_position=True, y=y, x=x)
+        missed = math.log(level.overall(cells) / self.levels[plane])  # by the tiles, so it rests on the slope
+        uncertainty = uncertainty.plus(missed * curve.hidden_error)
         field = replace(residuals, method="stack", level=level, uncertainty=uncertainty, curve=curve)
         field = replace(field, support=Support(BLOCK, y, x, blocks.weight))
         if (share := math.expm1(min(self.verdicts["pattern"], 10))) > LEAST_PATTERN_SHARE:

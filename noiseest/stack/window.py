@@ -45,7 +45,10 @@ class PlaneWindow:
         if plane.pixels.shape != self.sampling.survey.pixels.shape:
             raise NoEstimateError("The planes differ in size.")
         centre = self.sampling.centre_of(plane)
-        shift = self.drift_to(centre) if self.tracked and self.cuts else (0, 0)
+        shift = (0, 0)  # by how many whole pixels the scene has moved since the first frame, down and right
+        if self.tracked and self.cuts:
+            down, right = whole_shift(self.centres[self.key_frame], centre)
+            shift = self.shifts[self.key_frame][0] + down, self.shifts[self.key_frame][1] + right
         pixels, live = self.sampling.cut(plane, shift)
         if not (live.any() and np.ptp(pixels[live])):
             return
@@ -63,11 +66,6 @@ class PlaneWindow:
         ends = (np.argmin(self.brightness), np.argmax(self.brightness)) if self.thorough else ()
         kept = {min(len(self.cuts) - 1, self.count // 2), *map(int, ends)}
         self.whole = {index: self.whole[index] for index in sorted(kept)}
-
-    def drift_to(self, centre: Array) -> tuple[int, int]:
-        """Return by how many whole pixels the scene has moved since the first frame, down and to the right."""
-        down, right = whole_shift(self.centres[self.key_frame], centre)
-        return self.shifts[self.key_frame][0] + down, self.shifts[self.key_frame][1] + right
 
     def subtract(self, ripple: Ripple) -> None:
         """Take a ripple out of every tile. The tracking may have followed the wave, so it is undone."""

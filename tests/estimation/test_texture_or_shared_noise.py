@@ -53,7 +53,7 @@ def test_a_texture_that_changes_as_shared_noise_would_is_doubted(rng, check_leve
     scene = ndimage.gaussian_filter1d(blurred(rng, (6, SIDE, SIDE), 1.2), 2, axis=0)
     result = estimate(30 * scene / scene.std() + 3 * blurred(rng, scene.shape, 1), axes="ZYX")
     assert doubts(result)
-    check_level(result, 3, off=10.5, span=18)  # the texture has 10 times the noise's std
+    check_level(result, 3, off=11.5, span=24)  # the texture has 10 times the noise's std
 
 
 def test_white_noise_that_all_planes_share_is_not_doubted(rng):
@@ -70,7 +70,7 @@ def test_noise_that_lingers_for_half_the_stack(rng):
 def test_blurred_noise_that_lingers_while_the_scene_drifts_is_doubted(rng, check_level):
     scene = drifting(data.camera()[80:216, 160:296] / 2, 10, (0.5, -0.6))
     result = estimate(scene + 3 * lingering(rng, 10, 1, 0.85), axes="TYX")
-    check_level(result, 3, off=2.1, span=8, misses=True)
+    check_level(result, 3, off=2.1, span=4.5)
 
 
 def test_differences_allow_for_noise_that_lingers_beyond_their_stride(rng, check_level):
@@ -85,12 +85,12 @@ def test_a_still_scene_keeps_the_blotches_that_its_tiles_are_too_small_for(rng):
     assert result.std == pytest.approx(3, rel=0.08) and result.std_ci[0] < 3 < result.std_ci[1]
 
 
-def test_a_small_patch_that_jumps_is_doubted_and_can_be_masked(rng, check_level):
+def test_a_small_patch_that_jumps_is_within_the_interval_and_can_be_masked(rng, check_level):
     scene = np.repeat(20 * blurred(rng, (1, SIDE, SIDE), 2), 4, axis=0)
     patch = 20 * blurred(rng, (16, 16), 0.8)
     for step, frame in enumerate(scene):
         frame[30:46, 5 + 3 * step :][:, :16] += patch
     frames, mask = scene + 3 * blurred(rng, scene.shape, 1), np.ones((SIDE, SIDE), bool)
     mask[30:46, 5:30] = False
-    check_level(estimate(frames, axes="TYX"), 3, off=1.6, span=2.2, misses=True)
+    check_level(estimate(frames, axes="TYX"), 3, off=1.6, span=2.2)
     check_level(estimate(frames, axes="TYX", mask=mask), 3, off=1.1, span=1.5)

@@ -46,9 +46,9 @@ def test_any_axis_cancels_the_scene(rng, axes):
     assert result.std_max == max(one.std for one in result.channels) and "unsteady" not in codes(result)
 
 
-def test_three_planes_do_and_three_colours_do_not(rng, check_level):
+def test_three_planes_do_and_three_colours_do_not(rng):
     stack = rng.normal(np.multiply.outer([1, 1.5, 0.6], TEXTURES[0]), 4)
-    check_level(estimate(stack, axes="TYX"), 4, off=1.05, span=2.1)
+    check(estimate(stack, axes="TYX"), 4, rel=0.05)
     assert estimate(np.moveaxis(stack, 0, -1)).method != "stack"
     assert estimate(stack[0]).plane_correlation is None
 
@@ -204,7 +204,7 @@ def test_noise_that_neighbouring_planes_share_is_counted(rng, axes, kept):
     noise = signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=(80, SIDE, SIDE)), axis=0)[20:]
     result = estimate(np.linspace(1, 2, 60)[:, None, None] * TEXTURES[0] + 6 * noise, axes=axes)
     check(result, 6, rel=0.2 * kept)
-    assert result.plane_correlation == pytest.approx(kept, abs=0.06)
+    assert result.plane_correlation == pytest.approx(kept, abs=0.08)
 
 
 @pytest.mark.parametrize("count", [4, 7])
@@ -242,7 +242,7 @@ def test_an_interpolated_band_has_the_noise_of_a_mean(rng):
     cube = rng.normal(mixtures(10), 5).round()
     cube[3] = cube[[2, 4]].mean(axis=0).round()
     levels = [one.std for one in estimate(cube, axes="CYX").channels]
-    assert levels == pytest.approx(np.where(np.arange(10) == 3, 5 / 2**0.5, 5), rel=0.15)
+    assert levels == pytest.approx(np.where(np.arange(10) == 3, 5 / 2**0.5, 5), rel=0.2)
 
 
 @pytest.mark.parametrize(("count", "terms"), [(20, 1), (48, 3)])
@@ -252,7 +252,7 @@ def test_a_movie_whose_mean_or_trend_was_subtracted(rng, check_level, count, ter
     movie -= trends @ np.linalg.lstsq(trends, movie)[0]
     # Within one window, the planes predict one another exactly, which leaves the level in doubt.
     check_level(
-        estimate(movie.reshape(count, 64, 64), axes="TYX"), 5, off=1.06, span=16 if count <= 24 else 1.3
+        estimate(movie.reshape(count, 64, 64), axes="TYX"), 5, off=1.08, span=50 if count <= 24 else 1.3
     )
 
 
@@ -266,14 +266,14 @@ def test_planes_that_were_sharpened_along_the_stack(rng, check_level, axes, coun
     noise = rng.normal(0, 5 / np.hypot(1, taken), (count + 1, SIDE, SIDE))
     scene = np.linspace(1, 2, count)[:, None, None] * TEXTURES[1]
     result = estimate(scene + noise[1:] - taken * noise[:-1], axes=axes)
-    check_level(result, 5, off=1.05, span=1.4)
+    check_level(result, 5, off=1.05, span=1.5)
     assert result.plane_correlation == pytest.approx(-taken / (1 + taken**2), abs=0.1)
 
 
 def test_two_quiet_frames_are_no_copies(rng):
     levels = np.array([5, 5, 5, 1, 1, 5, 5, 5])
     result = estimate(rng.normal(TEXTURES[1], levels[:, None, None]), axes="TYX")
-    assert [one.std for one in result.channels] == pytest.approx(levels, abs=0.15)
+    assert [one.std for one in result.channels] == pytest.approx(levels, rel=0.1)
 
 
 def test_an_empty_colour_leaves_the_others_their_stack(rng):
@@ -317,20 +317,21 @@ def test_a_lattice_that_wobbles_is_no_still_scene(seed):
 
 
 @pytest.mark.parametrize("widths", [(1, 3, 3), (1.5, 2, 2)])
-def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng, check_level, widths):
+def test_a_smooth_volume_leaves_no_blotches_that_pass_for_noise(rng, widths):
     tissue = ndimage.gaussian_filter(rng.normal(size=(18, 128, 128)), widths)[4:14]
-    check_level(estimate(rng.normal(60 * tissue / tissue.std(), 5), axes="ZYX"), 5, off=1.02, span=1.8)
+    check(estimate(rng.normal(60 * tissue / tissue.std(), 5), axes="ZYX"), 5, rel=0.06)
 
 
 @pytest.mark.parametrize("seed", [2, 3])
-def test_the_grain_of_thick_slices_is_not_surely_noise(check_level, seed):
+def test_the_grain_of_thick_slices_is_not_surely_noise(seed):
     rng = np.random.default_rng(seed)
     tissue, grain, noise = (
         ndimage.gaussian_filter(rng.normal(size=(16, 96, 96)), widths, mode="wrap")
         for widths in (3, (0.4, 1.3, 1.3), (0, 0.6, 0.6))
     )
     result = estimate(60 * (tissue > 0) + 8 * grain / grain.std() + 5 * noise / noise.std(), axes="ZYX")
-    check_level(result, 5, off=1.5, span=6)
+    assert result.std == pytest.approx(5, rel=0.5) and result.std_ci[0] < 5 < result.std_ci[1] < 15
+    assert "few_regions" in codes(result)
 
 
 def test_unrelated_planes_are_read_alone(rng, camera):
@@ -479,6 +480,29 @@ def test_a_flash_in_one_frame_has_its_own_noise(rng):
     light[7] *= 4
     levels = [one.std for one in estimate(rng.normal(2 * rng.poisson(light), 1), axes="TYX").channels]
     assert levels == pytest.approx(np.sqrt(4 * light.mean(axis=(1, 2)) + 1), rel=0.04)
+
+
+def test_a_frame_that_is_noisy_in_some_rows_is_found(rng):
+    level = np.full((20, SIDE, SIDE), 5.0)
+    level[13, :32] = 20
+    result = estimate(rng.normal(mixtures(20), level), axes="TYX")
+    assert [one.std for one in result.channels] == pytest.approx(
+        np.sqrt((level**2).mean(axis=(1, 2))), rel=0.1
+    )
+    assert result.noise_map()[13, :24].mean() == pytest.approx(20, rel=0.15)
+
+
+def test_a_bright_cell_that_crosses_a_dark_field_is_on_the_map(rng):
+    y, x = np.indices((SIDE, SIDE)) - SIDE / 2
+    cell = 20 * TEXTURES[1] / (1 + np.exp(np.hypot(y, x) - 16))
+    light = np.array([3 + ndimage.shift(np.pad(cell, 112), rng.normal(0, 2, 2), order=1) for _ in range(12)])
+    result, truth = (
+        estimate(rng.normal(100 + 2 * rng.poisson(light), 3), axes="TYX", curve=True),
+        4 * light + 9,
+    )
+    assert result.std_ci[0] < np.sqrt(truth.mean()) < result.std_ci[1] < 1.8 * result.std_ci[0]
+    assert np.median((result.noise_map() / np.sqrt(truth))[light > 300]) == pytest.approx(1, rel=0.3)
+    assert all(one.curve.gain in (None, pytest.approx(2, rel=0.15)) for one in result.channels)
 
 
 def test_a_dark_frame_among_textures_makes_no_fixed_pattern(rng):

@@ -136,6 +136,29 @@ def with_odd_plane(shots: Shots, dice: Dice) -> Shots:
     return with_further_noise(shots, dice.factor(0.7, 4) * shots.std() * noise)
 
 
+def with_burst(shots: Shots, dice: Dice) -> Shots:
+    """A plane or two are noisier in some of their rows or in patches, as from interference during the readout."""
+    level = np.zeros(shots.pair.shape[1:], np.float32)
+    for plane in dice.rng.integers(len(level), size=1 + dice.index(2)):
+        rows = np.abs(np.arange(SIDE) - dice.index(SIDE))[:, None] < dice.factor(4, SIDE / 2)
+        struck = rows if dice.chance(0.7) else blotches(dice, 0.1, 0.6)
+        level[plane] = dice.factor(0.6, 8) * shots.std() * struck
+    pair = shots.pair + level * dice.normal(*shots.pair.shape)
+    variance = None if shots.variance is None else shots.variance + np.square(level)
+    return replace(shots, pair=pair, variance=variance, counts=False, finished=False)
+
+
+def realigned(shots: Shots, dice: Dice) -> Shots:
+    """Motion correction moves each plane by another fraction of a pixel, and so smooths its noise by another amount."""
+    pair, reach = shots.pair, dice.factor(0.3, 3)
+    for axis in (-2, -1):
+        fraction = (reach * dice.normal(pair.shape[1], 1, 1)) % 1
+        # The scene is blurred as the noise is, but stays in place.
+        weight = (1 - np.sqrt(1 - 3 * fraction * (1 - fraction))) / 3
+        pair = (1 - 2 * weight) * pair + weight * (np.roll(pair, 1, axis) + np.roll(pair, -1, axis))
+    return replace(shots, pair=pair, variance=None, signal=None, counts=False, finished=False)
+
+
 def pattern(dice: Dice) -> Array:
     """Return a sensor's fixed pattern with a variance of 1: offsets of single pixels, and perhaps of whole columns."""
     columns = dice.factor(0.2, 2) * dice.chance(0.3)

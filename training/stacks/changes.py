@@ -157,8 +157,10 @@ def still(times: Array, dice: Dice) -> Array:
 
 @CHANGES.kind(9)
 def crossed(times: Array, dice: Dice) -> Array:
-    """One thing or a few move before a still scene, which may be speckled itself."""
+    """One thing or a few move before a still scene, which may be speckled itself, or a dark field."""
     planes = still(times, dice)
+    if dice.chance(0.3):
+        planes = dice.factor(0.0005, 0.1) * (planes if dice.chance(0.3) else np.ones_like(planes))
     if dice.chance(0.3):
         planes = planes * (1 + dice.factor(0.05, 0.3) * grains(2, 1, dice.factor(0.6, 3), dice)[0])
     for _ in range(int(dice.factor(1, 3.5))):

@@ -97,6 +97,10 @@ def simulate(dice: Dice, among: tuple[str, ...] = TAUGHT) -> SimulatedStack:
         shots = along.with_blotches(shots, dice)
     if dice.chance(0.11 if axis == "C" else 0.01):
         shots = along.with_odd_plane(shots, dice)
+    if dice.chance(0.04):
+        shots = along.with_burst(shots, dice)
+    if has_variance and axis == "F" and dice.chance(0.04):
+        shots = along.realigned(shots, dice)
     for chance in (0.22, 0.15):
         if shots.finished or not dice.chance(chance):
             break
