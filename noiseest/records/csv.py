@@ -40,15 +40,7 @@ ADDED_KEYS = ("std_low", "std_high", "snr", "fixed_pattern_std", "method")
 POOLED_KEYS = ("name", "sigma", "nu", "std", "std_low", "std_high")
 CURVE_KEYS = ("gain", "gain_low", "gain_high", "looks", "read_noise")
 STACK_KEYS = ("plane_correlation", "std_max")
-SENSOR_KEYS = (
-    "dsnu",
-    "prnu",
-    "saturation_capacity",
-    "linearity_error",
-    "snr_max",
-    "dynamic_range",
-    "read_noise",
-)
+SENSOR_KEYS = ("dsnu", "prnu", "saturation_capacity", "linearity_error", "snr_max", "dynamic_range")
 ROI_KEYS = ("roi_x", "roi_y", "roi_width", "roi_height")
 FIELDS = (
     *FIRST_FIELDS,
