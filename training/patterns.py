@@ -67,6 +67,11 @@ def crop(shelf: str, dice: Dice, least: float, most: float) -> Array:
     return np.rot90(np.moveaxis(np.asarray(square, np.float32), -1, 0), dice.index(4), (1, 2)) / 255
 
 
+def gaussian_response(width: float) -> Array:
+    """Return the frequency response of a Gaussian blur with this standard deviation in pixels."""
+    return np.exp(-2 * np.square(np.pi * width * RADIUS).clip(max=30))
+
+
 def filtered(white: Array, response: Array) -> Array:
     """Filter white noise so that it keeps a variance of 1."""
     gain = math.sqrt(float(2 * np.sum(response**2) - np.sum(response[:, [0, -1]] ** 2))) / SIDE + 1e-12

@@ -13,6 +13,7 @@ from patterns import (
     blotches,
     crop,
     drawing,
+    gaussian_response,
     smooth_field,
     texture,
     turned,
@@ -29,7 +30,7 @@ from scenes.kinds import SCENES
 def through_optics(scene: Array, dice: Dice, least: float = 0.6, most: float = 3) -> Array:
     """Blur with a Gaussian, an Airy pattern or a core with a halo, and scale the brightest point to 1."""
     width, kind = dice.factor(least, most), dice.between(0, 1)
-    transfer = np.exp(-2 * np.square(np.pi * width * RADIUS).clip(max=30))
+    transfer = gaussian_response(width)
     if kind < 0.25:
         reach = np.minimum(RADIUS * width / 0.42, 1)
         transfer = 2 / np.pi * (np.arccos(reach) - reach * np.sqrt(1 - reach**2))

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from catalogue import Catalogue
 from detectors.additive import response_of
-from patterns import SIDE, blotches, filtered, turned
+from patterns import SIDE, blotches, filtered, gaussian_response, turned
 from shots import Shots
 
 from noiseest.arrays import Array
 from noiseest.synthesis.camera import Dice
-from stacks.changes import courses, gaussian_response
+from stacks.changes import courses
 
 # A kind is a function from a number of planes and dice to the matrix that makes each new plane of the old ones.
 MIXINGS: Catalogue[Callable[[int, Dice], Array]] = Catalogue()

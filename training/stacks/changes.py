@@ -8,7 +8,19 @@ from collections.abc import Callable
 
 import numpy as np
 from catalogue import Catalogue
-from patterns import COLUMNS, RADIUS, ROWS, SIDE, crop, filtered, smooth_field, texture, turned, unit_range
+from patterns import (
+    COLUMNS,
+    RADIUS,
+    ROWS,
+    SIDE,
+    crop,
+    filtered,
+    gaussian_response,
+    smooth_field,
+    texture,
+    turned,
+    unit_range,
+)
 from scenes import SCENES, make_scene
 from scenes.specimens import outline
 from scipy import fft, ndimage, special
@@ -62,11 +74,6 @@ def courses(steps: Array, width: float, dice: Dice, *shape: int) -> Array:
     weights = np.exp(-0.5 * np.square((steps[:, None] - knots) / width)).astype(np.float32)
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     return np.tensordot(weights, dice.normal(len(knots), *shape), 1)
-
-
-def gaussian_response(width: float) -> Array:
-    """Return the frequency response of a Gaussian blur with this standard deviation in pixels."""
-    return np.exp(-2 * np.square(np.pi * width * RADIUS).clip(max=30))
 
 
 def grains(count: int, depth: float, width: float, dice: Dice) -> Array:
