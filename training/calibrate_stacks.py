@@ -21,7 +21,8 @@ from stacks.samples import sample
 from store import save_weights
 
 from noiseest.arrays import Array
-from noiseest.stack.network import forward, memberships, shipped_weights
+from noiseest.network.layers import shipped
+from noiseest.stack.network import forward, memberships
 
 WEIGHTS = Path(__file__).parents[1] / "noiseest" / "stack" / "weights.npz"
 
@@ -31,7 +32,9 @@ def trial(kind: str, seed: tuple[int, int]) -> Array:
     made = {key: values.astype(np.float32) for key, values in sample(seed, (kind,)).items()}
     plane, place, y, x, present = made["places"].T
     groups = memberships(plane, place, made["context"][:, 0], y, x)
-    guesses, ends, _ = forward(shipped_weights(), made["readings"], made["context"], present[:, None], groups)
+    guesses, ends, _ = forward(
+        shipped("noiseest.stack"), made["readings"], made["context"], present[:, None], groups
+    )
     truth, estimate = (
         present * (plane == plane[0]) @ np.exp(logs[:, 0]) for logs in (made["truth"], guesses[-1])
     )
@@ -52,7 +55,7 @@ def main(stacks: int, seed: int) -> None:
         trials = [list(pool.map(partial(trial, kind), seeds, chunksize=20)) for kind in LEFT_OUT]
     # A new kind of stack may be as hard as the hardest of these.
     factor = max(widening(np.array(own)) for own in trials)
-    save_weights(WEIGHTS, shipped_weights() | {"widening": np.array(factor)})
+    save_weights(WEIGHTS, shipped("noiseest.stack") | {"widening": np.array(factor)})
     click.echo(f"Wrote {WEIGHTS}: the intervals reach {factor:.2f} times as far as the network says.")
 
 

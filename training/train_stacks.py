@@ -22,7 +22,8 @@ from stacks.samples import KINDS, sample
 from store import Samples, cache_option, load, output_option, save_weights, simulate
 
 from noiseest.arrays import Array, Seed
-from noiseest.stack.network import memberships, shipped_weights
+from noiseest.network.layers import shipped
+from noiseest.stack.network import memberships
 
 WEIGHTS = Path(__file__).parents[1] / "noiseest" / "stack" / "weights.npz"
 # A step sees no more tiles of each stack than a number drawn from these, and as many stacks as give the last figure.
@@ -48,7 +49,7 @@ def first_network(samples: Samples, seed: int, from_shipped: bool) -> StackNetwo
     torch.manual_seed(seed)
     network = StackNetwork(samples["readings"].shape[-1], samples["context"].shape[-1])
     for name, weight in network.weights().items() if from_shipped else ():
-        weight.detach().copy_(torch.from_numpy(shipped_weights()[name]))
+        weight.detach().copy_(torch.from_numpy(shipped("noiseest.stack")[name]))
     return network
 
 

@@ -36,16 +36,17 @@ INTERVAL_OFFSET = 2
 MOST_SEEN = 144
 
 
+def soft_bins(values: Array, count: int) -> Array:
+    """Share each value from 0 to 1 among `count` evenly spaced bins, by a bell around each bin's centre."""
+    distance = (values[..., None] * (count - 1) - np.arange(count)) / 0.7
+    weights = np.exp(-np.minimum(np.square(distance), 20), dtype=np.float32)
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
 def memberships(features: Array, y: Array, x: Array) -> tuple[Array, Array]:
     """Return how far each block belongs to each group of brightness, and of place. Leading axes are a batch."""
-
-    def bells(values: Array, count: int) -> Array:
-        distance = (values[..., None] * (count - 1) - np.arange(count)) / 0.7
-        weights = np.exp(-np.minimum(np.square(distance), 20), dtype=np.float32)
-        return weights / weights.sum(axis=-1, keepdims=True)
-
-    places = bells(y, 5)[..., None] * bells(x, 5)[..., None, :]
-    return bells(features[..., BRIGHTNESS], 9), places.reshape(*y.shape, -1)
+    places = soft_bins(y, 5)[..., None] * soft_bins(x, 5)[..., None, :]
+    return soft_bins(features[..., BRIGHTNESS], 9), places.reshape(*y.shape, -1)
 
 
 def forward(weights: Weights, features: Array, groups: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -105,9 +106,7 @@ def novelty(weights: Weights, features: Array) -> float:
 
 
 @cache
-def shipped() -> Weights:
-    with (
-        (files(__package__) / "weights.npz").open("rb") as stream,
-        np.load(stream, allow_pickle=False) as stored,
-    ):
+def shipped(package: str = "noiseest.network") -> Weights:
+    """Return the weights that are stored in this package's folder."""
+    with (files(package) / "weights.npz").open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
         return {name: stored[name].astype(np.float32) for name in stored}

@@ -6,8 +6,7 @@ its readings. The correction that they suggest is averaged over each group, with
 tile's estimate moves by a mix of these averages.
 """
 
-from functools import cache, partial
-from importlib.resources import files
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -15,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from noiseest.arrays import Array
-from noiseest.network.layers import INTERVAL_OFFSET, STAGES
+from noiseest.network.layers import INTERVAL_OFFSET, STAGES, soft_bins
 
 # As in multi-head attention, a tile's state is split into HEADS parts, each pooled with its own weight.
 GROUPS, HEADS = 5, 4
@@ -34,11 +33,6 @@ VERDICTS = ("correlation", "pattern", "still", "by_brightness", "by_position")
 
 def memberships(planes: Array, places: Array, rank: Array, y: Array, x: Array) -> list[Array]:
     """Return each tile's soft membership in the groups of the five kinds, as arrays of (..., tiles, groups)."""
-
-    def soft_bins(values: Array, count: int) -> Array:
-        weights = np.exp(-np.square((values[..., None] * (count - 1) - np.arange(count)) / 0.7).clip(max=20))
-        return weights / weights.sum(axis=-1, keepdims=True)
-
     nearby = (soft_bins(y, 3)[..., None] * soft_bins(x, 3)[..., None, :]).reshape(*y.shape, -1)
     numbered = [one[..., None] == np.arange(one.max() + 1) for one in (planes, places, 0 * planes)]
     return [groups.astype(np.float32) for groups in (*numbered, soft_bins(rank, 8), nearby)]
@@ -106,9 +100,3 @@ def means(members: Any, weight: Any, values: Any) -> Any:
     parts = values.reshape(*weight.shape, -1) * weight[..., None]
     sums, totals = members.mT @ parts.reshape(values.shape), members.mT @ weight + 1e-6
     return (sums.reshape(*totals.shape, -1) / totals[..., None]).reshape(sums.shape)
-
-
-@cache
-def shipped_weights() -> dict[str, Array]:
-    with (files(__package__) / "weights.npz").open("rb") as stream, np.load(stream) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored}

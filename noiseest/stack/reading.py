@@ -11,11 +11,12 @@ from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import CurveFit
 from noiseest.field.field import FixedPattern, NoiseField, Support, Uncertainty
 from noiseest.network.lattice import BLOCK
+from noiseest.network.layers import shipped
 from noiseest.single.calibration import REFERENCE_ERROR
 from noiseest.single.choice import with_photon_spread
 from noiseest.single.learned import fitted_curve, hidden_slope_error
 from noiseest.stack.features import StackFeatures
-from noiseest.stack.network import VERDICTS, forward, memberships, shipped_weights
+from noiseest.stack.network import VERDICTS, forward, memberships
 from noiseest.stack.tiles import Sampling, StackTiles
 from noiseest.survey.survey import Cells
 
@@ -103,10 +104,10 @@ def read_window(tiles: StackTiles, features: StackFeatures, sampling: Sampling) 
     inputs = features.readings, features.context, tiles.present[..., None]
     readings, context, present = (one[place, plane].astype(np.float32) for one in inputs)
     groups = memberships(plane, place, context[:, 0], *sampling.places[:, tiles.used][:, place])
-    guesses, ends, outputs = forward(shipped_weights(), readings, context, present, groups)
+    guesses, ends, outputs = forward(shipped("noiseest.stack"), readings, context, present, groups)
     variance = np.ones(tiles.present.shape)
     variance[place, plane] = np.exp(guesses[-1][:, 0].astype(float))
     said = [*outputs[0, :2].tolist(), *special.expit(outputs[0, 2:]).tolist()]
     verdicts, powers = dict(zip(VERDICTS, said, strict=True)), features.log_powers
-    ends, intensity = ends.astype(float) * shipped_weights()["widening"], sampling.unit * tiles.means
+    ends, intensity = ends.astype(float) * shipped("noiseest.stack")["widening"], sampling.unit * tiles.means
     return WindowReading(sampling, tiles.used, intensity, variance, tiles.present, ends, verdicts, powers)
