@@ -52,6 +52,10 @@ class Traits:
     def surely_by_brightness(self) -> bool:
         return self.by_brightness > 1 - NEGLIGIBLE_CHANCE
 
+    @property
+    def may_be_linear(self) -> bool:
+        return self.linear > NEGLIGIBLE_CHANCE
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:

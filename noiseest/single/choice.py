@@ -50,12 +50,7 @@ SLANT_BLOCKS = 32
 
 def noise_field(prediction: Prediction, settings: Settings, raw: bool = False) -> NoiseField:
     """Return the field that a prediction leads to. A `raw` plane, from a mosaic, has independent pixels."""
-    if (
-        raw
-        and settings.noise == "auto"
-        and not settings.quick
-        and prediction.traits.linear < NEGLIGIBLE_CHANCE
-    ):
+    if raw and settings.noise == "auto" and not settings.quick and not prediction.traits.may_be_linear:
         settings = replace(settings, noise="white")
     field = calibrated_field(prediction, settings)
     field = replace(field, curve=replace(field.curve, skewness=field.residuals.skewness()))

@@ -10,7 +10,7 @@ from noiseest.field.blocks import BlockVariances
 from noiseest.field.curve import CurveFit, simplest_fit
 from noiseest.field.field import SHOWN_RESIDUALS, NoiseField, Residuals, Support, Tail, nu_interval
 from noiseest.network.lattice import BLOCK
-from noiseest.network.prediction import CAPPED_TAIL, NEGLIGIBLE_CHANCE, Prediction, capped_ratio
+from noiseest.network.prediction import CAPPED_TAIL, Prediction, capped_ratio
 from noiseest.single.tails import TailTest
 
 # The network's tail weight 1/nu is off by about this much. Less than twice that is no tail.
@@ -45,7 +45,7 @@ def curve_of(prediction: Prediction) -> CurveFit:
     most = 0 if len(prediction.level.scale) == 1 else 1 if traits.linear > 0.5 else 2
     fit = fitted_curve(prediction.blocks, prediction.uncertainty.error, most)
     hidden = hidden_slope_error(prediction.blocks, prediction.texture, prediction.lattice.clipped.sum(axis=0))
-    return replace(fit, hidden_error=hidden, may_be_line=traits.linear > NEGLIGIBLE_CHANCE)
+    return replace(fit, hidden_error=hidden, may_be_line=traits.may_be_linear)
 
 
 def fitted_curve(blocks: BlockVariances, error: float, most: int) -> CurveFit:

@@ -8,7 +8,7 @@ import numpy as np
 from noiseest.arrays import Array
 from noiseest.network.prediction import Prediction
 from noiseest.stack.cancel import Covariance, PlaneResiduals
-from noiseest.stack.tiles import ACROSS, DOWN, FINE, MIDDLE, RADIUS, Sampling, StackTiles, as_pixels, power_in
+from noiseest.stack.tiles import ACROSS, DOWN, FINE, MIDDLE, PATTERNS, RADIUS, Sampling, StackTiles, power_in
 
 # Powers are given in these rings of frequency, in half cycles per tile, and last over all frequencies.
 BAND_RINGS = [(low < RADIUS) & (high >= RADIUS) for low, high in pairwise((0, 1.5, 3, 5, 8, 11.5, 15.5, 30))]
@@ -30,7 +30,7 @@ class StackFeatures:
     readings: Array  # candidate estimates of the tile's log variance
     context: Array  # what helps to choose among them. The first is the tile's brightness rank, from 0 to 1
     residuals: tuple[PlaneResiduals, ...]  # of the regression on all planes, on distant ones, and on none
-    log_powers: dict[str, Array]  # of the tiles that are present, in each view and over all frequencies
+    log_powers: dict[str, Array]  # (tiles, planes): in each view over all frequencies, and on the "line"
 
 
 def describe(tiles: StackTiles, sampling: Sampling, alone: dict[int, Prediction], axis: str) -> StackFeatures:
@@ -50,16 +50,16 @@ def describe(tiles: StackTiles, sampling: Sampling, alone: dict[int, Prediction]
     # Brightness counts from the darkest tile, in the direction in which the noise grows.
     fine = np.log(power_in(FINE, tiles.coefficients)[present] + floor)
     sign = 1 if (tiles.means[present] - tiles.means[present].mean()) @ fine >= 0 else -1
-    means, detail = sign * tiles.means, sign * as_pixels(tiles.coefficients)
+    means, detail = sign * tiles.means, sign * tiles.coefficients @ PATTERNS
     light = present * (means - means[present].min()) / np.sqrt(typical)
-    lines = [variance_line(view, levels, light, tiles.present, floor) for view in (deep, near, plain)]
+    lines = [fit_line(view, levels, light, tiles.present, floor) for view in (deep, near, plain)]
     # Counts have variance = step * mean. The mean is taken from 0 if a fitted line agrees, else from the darkest pixel.
     from_zero = step * np.abs(means)
     from_black = step * (means - (means + detail.min(axis=2))[present].min()).clip(0)
     misfits = [np.median(np.log((own + floor) / (from_zero + floor))[present]) for own, _ in lines]
     counts = from_zero if any(LEAST_COUNT_MISFIT < one < MOST_COUNT_MISFIT for one in misfits) else from_black
     single, of_single = single_readings(tiles, sampling, alone, levels)
-    squares = np.square(as_pixels(near.coefficients))
+    squares = np.square(near.coefficients @ PATTERNS)
     robust = np.partition(squares, len(RADIUS) // 2)[..., len(RADIUS) // 2] / MEDIAN_SQUARE
     stripes = (power_in((line == 0) & (RADIUS > 3), near.coefficients) for line in (DOWN, ACROSS))
     variances = *powers.values(), *(own for own, _ in lines), single, counts, from_black, robust, *stripes
@@ -86,7 +86,8 @@ def describe(tiles: StackTiles, sampling: Sampling, alone: dict[int, Prediction]
         *(axis == letter for letter in "FZ"),
         *of_single,
     ]
-    logs = {name: np.log(power[present, ALL_BANDS] + floor) for name, power in powers.items()}
+    logs = {name: np.log(power[..., ALL_BANDS] + floor) for name, power in powers.items()}
+    logs["line"] = np.log(lines[0][0])
     return StackFeatures(readings, np.dstack(np.broadcast_arrays(*context)), (near, distant, plain), logs)
 
 
@@ -111,9 +112,7 @@ def difference(tiles: StackTiles, lag: int) -> Array:
     return (tiles.coefficients - tiles.coefficients[:, partners]) * weights[..., None]
 
 
-def variance_line(
-    left: PlaneResiduals, levels: Array, light: Array, weight: Array, floor: float
-) -> list[Array]:
+def fit_line(left: PlaneResiduals, levels: Array, light: Array, weight: Array, floor: float) -> list[Array]:
     """Fit variance = a + b * light to the fine band of residuals, by iteratively reweighted least squares.
 
     Return the line at each tile's own light, and what it gives for the mix of planes in that tile's residual.

@@ -12,7 +12,6 @@ from noiseest.field.finding import Finding
 from noiseest.field.noisemap import Placement
 from noiseest.field.ripples import Ripple
 from noiseest.network.lattice import BLOCK
-from noiseest.network.prediction import NEGLIGIBLE_CHANCE
 from noiseest.planes import check_plane
 from noiseest.settings import Settings
 from noiseest.single.ambiguous import with_ripple
@@ -104,7 +103,7 @@ class MeasuredStack:
         field = reading.field(plane, cells, self.residuals).reaching(self.reach)
         if self.alone:  # a residual mixes planes, so skewness and linearity come from a single one
             field = replace(field, curve=replace(field.curve, skewness=self.alone.field.curve.skewness))
-            field = field if self.alone.prediction.traits.linear > NEGLIGIBLE_CHANCE else field.without_gain()
+            field = field if self.alone.prediction.traits.may_be_linear else field.without_gain()
         field = self.with_traits(field)
         return with_ripple(field, ripple, ripple.share) if (ripple := self.ripples.get(step)) else field
 

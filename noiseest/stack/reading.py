@@ -38,7 +38,7 @@ class WindowReading:
     variance: Array  # in the sampling's squared unit
     present: Array
     ends: Array  # (planes, 2): how far each plane's 95 % interval reaches down and up, in log std
-    verdicts: dict[str, float]  # as in `VERDICTS`, with probabilities in place of the log odds
+    verdicts: dict[str, float]  # as in `VERDICTS`, with a plain ratio and probabilities in place of the logs
     log_powers: dict[str, Array]  # as in `StackFeatures`
 
     def mean_over_tiles(self, values: Array) -> Array:
@@ -48,7 +48,7 @@ class WindowReading:
 
     def mean_by_variance(self, values: Array) -> float:
         """Average over the tiles that are present, so that a few bright ones count for all the noise that they hold."""
-        return float(np.average(values, weights=self.variance[self.present > 0]))
+        return float(np.average(values, weights=self.variance * (self.present > 0)))
 
     @property
     def levels(self) -> Array:
@@ -59,6 +59,15 @@ class WindowReading:
         """The planes' power over that of their residuals, as a geometric mean."""
         return math.exp(self.mean_by_variance(self.log_powers["plain"] - self.log_powers["near"]))
 
+    @property
+    def pattern(self) -> FixedPattern | None:
+        """All exposures hold a fixed pattern, so it has no more power than the quietest, such as a dark frame."""
+        quietest = np.nanmin(self.mean_over_tiles(np.exp(self.log_powers["plain"])))
+        temporal = np.nanmean(self.mean_over_tiles(self.variance))
+        if (fixed := min(temporal * self.verdicts["pattern"], quietest)) > LEAST_PATTERN_SHARE * temporal:
+            return FixedPattern(self.sampling.unit * math.sqrt(fixed), None)
+        return None
+
     def blocks(self, planes: int | slice) -> BlockVariances:
         """Return the tiles of one plane, or of several. Only the former keep their places."""
         known, used = self.present[:, planes] > 0, self.used.copy()
@@ -67,21 +76,26 @@ class WindowReading:
         means, variance, weight = (one[:, planes][known] for one in arrays)
         return BlockVariances(used, BLOCK, means, variance, weight, self.sampling.unit)
 
-    def curve(self, plane: int, error: float) -> CurveFit:
+    def curve(self, plane: int, error: float, is_white: bool) -> CurveFit:
         """Fit the tiles of all planes if they follow one curve, and else this plane's. `error` is that of log std."""
-        for planes in (slice(None), plane):
-            fit = fitted_curve(self.blocks(planes), error, 2 if self.verdicts["by_brightness"] > 0.5 else 0)
-            fitted = self.mean_over_tiles(np.square(fit.scale(self.intensity) / self.sampling.unit))
-            misfit = np.abs(np.log(fitted / self.mean_over_tiles(self.variance)))
-            if misfit[plane] < MOST_CURVE_MISFIT and np.nanmedian(misfit) < MOST_CURVE_MISFIT / 2:
-                break
-        leftover = (np.exp(self.log_powers["near"]) / self.variance[self.present > 0] - 1).clip(0)
-        return replace(fit, hidden_error=hidden_slope_error(self.blocks(slice(None)), leftover))
+        tiles, degree = self.blocks(slice(None)), 2 if self.verdicts["by_brightness"] > 0.5 else 0
+        fit = fitted_curve(tiles, error, degree)
+        fitted = self.mean_over_tiles(np.square(fit.scale(self.intensity) / self.sampling.unit))
+        misfit = np.abs(np.log(fitted / self.mean_over_tiles(self.variance)))
+        if misfit[plane] > MOST_CURVE_MISFIT or np.nanmedian(misfit) > MOST_CURVE_MISFIT / 2:
+            fit = fitted_curve(self.blocks(plane), error, degree)
+        elif (
+            is_white
+        ):  # the gain of correlated noise also rests on the coarse frequencies, where scene is left
+            return replace(fit, hidden_error=slope_error(tiles, self.log_powers["line"][self.present > 0]))
+        leftover = (np.exp(self.log_powers["near"]) / self.variance - 1).clip(0)[self.present > 0]
+        return replace(fit, hidden_error=hidden_slope_error(tiles, leftover))
 
     def field(self, plane: int, cells: Cells, residuals: NoiseField) -> NoiseField:
         """Return one plane's field, taking the tails and the spectrum from `residuals`."""
         blocks, uncertainty = self.blocks(plane), Uncertainty(*self.ends[plane]).plus(REFERENCE_ERROR)
-        curve, shown = self.curve(plane, uncertainty.error), cells.intensity[cells.weight > 0]
+        curve = self.curve(plane, uncertainty.error, not residuals.spectrum.correlated)
+        shown = cells.intensity[cells.weight > 0]
         if curve.variance.degree() == 1 and curve.fits:
             shape = curve.level(np.r_[shown, blocks.intensity])
         elif self.verdicts["by_brightness"] > 0.5 and np.ptp(blocks.intensity) > self.levels[plane]:
@@ -91,12 +105,18 @@ class WindowReading:
         y, x = self.sampling.places[:, blocks.used]
         level = blocks.level_of_shape(shape, by_position=True, y=y, x=x)
         missed = math.log(level.overall(cells) / self.levels[plane])  # by the tiles, so it rests on the slope
-        uncertainty = uncertainty.plus(missed * curve.hidden_error)
+        uncertainty = uncertainty.plus(missed * curve.whole_gain_error)
         field = replace(residuals, method="stack", level=level, uncertainty=uncertainty, curve=curve)
-        field = replace(field, support=Support(BLOCK, y, x, blocks.weight))
-        if (share := math.expm1(min(self.verdicts["pattern"], 10))) > LEAST_PATTERN_SHARE:
-            field = replace(field, fixed_pattern=FixedPattern(self.levels[plane] * math.sqrt(share), None))
+        field = replace(field, support=Support(BLOCK, y, x, blocks.weight), fixed_pattern=self.pattern)
         return with_photon_spread(field).scaled(float(residuals.level.scale[0]))
+
+
+def slope_error(tiles: BlockVariances, log_line: Array) -> float:
+    """Return how far the network's slope lies from that of a line fitted to the residuals: in the log, and up to 1."""
+    line = np.exp(log_line - np.mean(log_line - np.log(tiles.variance)))  # it saw only the finest noise
+    weight = tiles.weight / np.square(tiles.variance)
+    light = weight * (tiles.intensity - np.average(tiles.intensity, weights=weight)) / tiles.unit
+    return abs(math.log(np.clip(light @ line / (light @ tiles.variance or 1), 1 / math.e, math.e)))
 
 
 def read_window(tiles: StackTiles, features: StackFeatures, sampling: Sampling) -> WindowReading:
@@ -107,7 +127,7 @@ def read_window(tiles: StackTiles, features: StackFeatures, sampling: Sampling) 
     guesses, ends, outputs = forward(shipped("noiseest.stack"), readings, context, present, groups)
     variance = np.ones(tiles.present.shape)
     variance[place, plane] = np.exp(guesses[-1][:, 0].astype(float))
-    said = [*outputs[0, :2].tolist(), *special.expit(outputs[0, 2:]).tolist()]
+    said = np.r_[outputs[0, 0], np.expm1(min(outputs[0, 1], 10)), special.expit(outputs[0, 2:])].tolist()
     verdicts, powers = dict(zip(VERDICTS, said, strict=True)), features.log_powers
     ends, intensity = ends.astype(float) * shipped("noiseest.stack")["widening"], sampling.unit * tiles.means
     return WindowReading(sampling, tiles.used, intensity, variance, tiles.present, ends, verdicts, powers)

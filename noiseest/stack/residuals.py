@@ -17,7 +17,7 @@ from noiseest.settings import Settings
 from noiseest.single.measure import measure_plane
 from noiseest.stack.features import StackFeatures
 from noiseest.stack.reading import WindowReading
-from noiseest.stack.tiles import FINE, MIDDLE, RADIUS, StackTiles, as_pixels, power_in
+from noiseest.stack.tiles import FINE, MIDDLE, PATTERNS, RADIUS, StackTiles, power_in
 from noiseest.survey.survey import survey_plane
 
 # Planes are added to the image of the residuals until it has about this many tiles.
@@ -50,15 +50,16 @@ def residual_field(
     stripes = sum(stripe_powers(noise[:, len(planes) // 2].T, *np.nonzero(tiles.used)))
     count = 1 if stripes > LEAST_STRIPES else min(len(planes), math.ceil(SHOWN_TILES / len(noise)))
     shown = ((np.arange(count) + 0.5) * len(planes) / count).astype(int)
-    pixels = as_pixels(noise[:, shown] * np.sqrt(tiles.present[:, planes[shown], None]))
+    pixels = (noise[:, shown] @ PATTERNS) * np.sqrt(tiles.present[:, planes[shown], None])
     live = as_image(tiles.live[:, None] & known[:, shown, None], tiles.used)
     survey = survey_plane(as_image(pixels, tiles.used), None if live.all() else live, None, None)
     field = measure_plane(survey, settings).field
     fourth_powers = float(np.square(left.shares[:, planes]).sum(axis=-1)[known].mean())
     whole = pixels[tiles.present[:, planes[shown]] >= np.median(tiles.present[:, planes][known])]
     tail = Tail() if settings.nu else tail_before_mixing(field.tail, fourth_powers, whole)
-    # The network has not learned the variance of heavier tails, so the residuals' own std gives their scale.
-    scale = field.std(survey.cells) * math.sqrt(1 - 2 / tail.nu) if tail.nu < 4 else 1 / capped_ratio(tail)
+    # The network gives only a lower bound on the variance of heavier tails, so the residuals' own std may raise it.
+    std = max(field.std(survey.cells), 1)
+    scale = std * math.sqrt(1 - 2 / tail.nu) if tail.nu < 4 else 1 / capped_ratio(tail)
     return replace(field, level=Level.constant(scale), tail=tail, findings=(), is_magnitude=False)
 
 

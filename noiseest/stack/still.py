@@ -26,7 +26,7 @@ MOST_LEVEL_RATIO = 2.0
 
 def may_be_still(reading: WindowReading, tail: Tail) -> bool:
     """Tell whether the scene seems to hold still. Under heavy tails the regression dodges outliers, and is no guide."""
-    logs = reading.log_powers
+    logs = {name: values[reading.present > 0] for name, values in reading.log_powers.items()}
     least = logs["next"] if tail.nu < 6 else np.minimum(logs["next"], logs["near"] + MOST_CHANGE / 5)
     return bool(reading.verdicts["still"] > 0.5 or np.median(logs["later"] - least) < MOST_CHANGE)
 

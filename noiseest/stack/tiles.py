@@ -13,7 +13,9 @@ from noiseest.survey.basis import cosines
 from noiseest.survey.blanks import COARSE_TIES
 from noiseest.survey.survey import Survey, both
 
-# The frequency of each DCT basis function ("pattern") in half cycles per tile, down and across, in row-major order.
+# Each row is a basis function ("pattern") of the DCT. So coefficients @ PATTERNS are a tile's pixels.
+PATTERNS = np.kron(cosines(BLOCK), cosines(BLOCK))
+# The frequency of each pattern in half cycles per tile, down and across.
 DOWN, ACROSS = np.indices((BLOCK, BLOCK)).reshape(2, -1)
 RADIUS = np.hypot(DOWN, ACROSS)
 # The fine band holds little of the scene. The middle band shows how much scene there is.
@@ -106,17 +108,7 @@ class Sampling:
         means = (pixels[used] * counted).mean(axis=2) / share
         detail = ((pixels[used] - means[..., None]) * counted).clip(-1e6, 1e6).astype(np.float32)
         detail /= np.sqrt(share, dtype=np.float32)[..., None]
-        coefficients = transformed(detail, cosines(BLOCK))
-        return StackTiles(coefficients, means, present, common, used.reshape(self.places.shape[1:]))
-
-
-def transformed(values: Array, lines: Array) -> Array:
-    """Multiply each tile of (..., BLOCK * BLOCK) by a matrix along both axes. With `cosines`, that is its DCT."""
-    return (lines @ (values.reshape(-1, BLOCK) @ lines.T).reshape(-1, BLOCK, BLOCK)).reshape(values.shape)
-
-
-def as_pixels(coefficients: Array) -> Array:
-    return transformed(coefficients, cosines(BLOCK).T)
+        return StackTiles(detail @ PATTERNS.T, means, present, common, used.reshape(self.places.shape[1:]))
 
 
 def power_in(band: Array, coefficients: Array) -> Array:

@@ -182,7 +182,7 @@ def test_a_patch_that_moves_leaves_heavy_tails_roughly_right(rng):
 def test_the_level_of_a_long_movie_follows_its_light(rng):
     light = TEXTURES[0, :64, :64] * np.linspace(1, 0.7, 40)[:, None, None]
     channels = estimate(rng.poisson(light), axes="TYX").channels
-    assert [one.std for one in channels] == pytest.approx(np.sqrt(light.mean(axis=(1, 2))), rel=0.025)
+    assert [one.std for one in channels] == pytest.approx(np.sqrt(light.mean(axis=(1, 2))), rel=0.015)
 
 
 @pytest.mark.parametrize("count", [4, 8])
@@ -231,11 +231,8 @@ def test_frames_that_come_twice_are_not_taken_for_clean(rng, order, blurring):
     movie = rng.normal(TEXTURES[1], 5, (6, SIDE, SIDE))[order]
     movie[3] = rng.normal(movie[3], blurring)
     result = estimate(movie.round(), axes="TYX")
-    assert result.std == pytest.approx(5, rel=0.06 if blurring else 0.03)
-    assert blurring or result.std_ci[0] < 5 < result.std_ci[1]
-    assert [one.std for one in result.channels] == pytest.approx(
-        len(order) * [5], rel=0.08 if blurring else 0.05
-    )
+    check(result, 5)
+    assert [one.std for one in result.channels] == pytest.approx(len(order) * [5], rel=0.05)
 
 
 def test_an_interpolated_band_has_the_noise_of_a_mean(rng):
@@ -262,12 +259,12 @@ def test_differences_of_frames_hold_no_fixed_pattern(rng):
 
 
 @pytest.mark.parametrize(("axes", "count", "taken"), [("TYX", 12, 0.15), ("CYX", 12, 0.3), ("TYX", 24, 1)])
-def test_planes_that_were_sharpened_along_the_stack(rng, check_level, axes, count, taken):
+def test_planes_that_were_sharpened_along_the_stack(rng, axes, count, taken):
     noise = rng.normal(0, 5 / np.hypot(1, taken), (count + 1, SIDE, SIDE))
     scene = np.linspace(1, 2, count)[:, None, None] * TEXTURES[1]
     result = estimate(scene + noise[1:] - taken * noise[:-1], axes=axes)
-    check_level(result, 5, off=1.05, span=1.5)
-    assert result.plane_correlation == pytest.approx(-taken / (1 + taken**2), abs=0.1)
+    check(result, 5)
+    assert result.plane_correlation == pytest.approx(-taken / (1 + taken**2), abs=0.05)
 
 
 def test_two_quiet_frames_are_no_copies(rng):
@@ -288,7 +285,7 @@ def test_noise_that_all_bands_share_is_noise_and_what_all_frames_share_is_a_patt
     stack = rng.normal(shading + rng.normal(0, 4, (SIDE, SIDE)), 3)
     check(estimate(stack, axes="CYX"), 5)
     frames = estimate(stack, axes="TYX")
-    assert (frames.std, frames.fixed_pattern_std) == (pytest.approx(3, rel=0.06), pytest.approx(4, rel=0.12))
+    assert (frames.std, frames.fixed_pattern_std) == pytest.approx((3, 4), rel=0.06)
 
 
 def test_a_scene_that_drifts(rng):
@@ -505,10 +502,29 @@ def test_a_bright_cell_that_crosses_a_dark_field_is_on_the_map(rng):
     assert all(one.curve.gain in (None, pytest.approx(2, rel=0.15)) for one in result.channels)
 
 
-def test_a_dark_frame_among_textures_makes_no_fixed_pattern(rng):
-    light = np.repeat(5 + 2.0 * data.camera()[None, 100:164, 200:264], 24, axis=0)
-    light[10] = 0
+@pytest.mark.parametrize("count", [40, 150])
+def test_particles_that_move_give_the_gain_and_a_crowd_gives_no_wrong_one(rng, count):
+    places = rng.uniform(0, 128, (count, 2)) + rng.normal(0, 2, (16, count, 2)).cumsum(axis=0)
+    profiles = np.exp(-0.5 * np.square((np.arange(128) - places[..., None] % 128) / 2.2))
+    light = 10 + 500 * profiles[:, :, 0].mT @ profiles[:, :, 1]
+    result = estimate(rng.normal(100 + 2 * rng.poisson(light), 3), axes="TYX", curve=True)
+    check(result, np.sqrt(4 * light.mean() + 9), rel=0.05)
+    gains = [one.curve.gain for one in result.channels]
+    assert gains == pytest.approx(16 * [2], rel=0.08) or (count > 100 and not any(gains))
+
+
+@pytest.mark.parametrize("picture", [data.camera, data.grass])
+def test_a_dark_frame_among_textures_makes_no_fixed_pattern(rng, picture):
+    light = np.repeat(5 + 2.0 * picture()[None, 100:196, 200:296], 24, axis=0)
+    light[11] = 0
     assert not estimate(rng.normal(100 + 2 * rng.poisson(light), 2), axes="TYX").fixed_pattern_std
+
+
+def test_frames_that_fade_all_have_the_same_fixed_pattern(rng):
+    light = np.multiply.outer(np.geomspace(2, 0.02, 12), ndimage.gaussian_filter(TEXTURES[1], 2))
+    frames = rng.normal(100 + 2 * rng.poisson(light), 2) + rng.normal(0, 15, (SIDE, SIDE))
+    patterns = [one.fixed_pattern_std for one in estimate(frames, axes="TYX").channels]
+    assert patterns == pytest.approx(12 * [15], rel=0.25)
 
 
 @pytest.mark.parametrize("colours", [(3, 3, 3, 1), (1, 1, 1, 3)])
