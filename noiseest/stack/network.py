@@ -27,7 +27,7 @@ WEIGHT_LIMIT = 6
 # The sizes of the first three kinds of group are capped at these, the largest in training.
 LARGEST_GROUPS = (25, 24, 240)
 # Outputs for the whole window: the correlation of neighbouring planes' noise, log(1 + fixed / temporal variance),
-# and the log odds that plain differences are right, that the level follows the brightness, and that it varies by place.
+# and the log odds that differences are right, that the level follows the brightness, and (only to train) the place.
 VERDICTS = ("correlation", "pattern", "still", "by_brightness", "by_position")
 
 

@@ -68,6 +68,16 @@ def test_blinking_gives_no_gain_where_a_still_scene_does(rng, count, width, peak
     assert gain_of(np.broadcast_to(np.linspace(20, 200, 128), flashes.shape)) == pytest.approx(2, rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_few_faint_spots_that_blink_give_a_still_movie_no_wrong_gain(seed):
+    rng = np.random.default_rng(seed)
+    flashes = 2 * np.pi * 1.3**2 * 10 * (rng.random((10, 128, 128)) < 2e-4)
+    light = 5 + ndimage.gaussian_filter(flashes, (0, 1.3, 1.3))
+    result = estimate((100 + 2 * rng.normal(rng.poisson(light), 1.5)).round(), axes="TYX", curve=True)
+    assert result.std == pytest.approx(2 * np.sqrt(light.mean() + 1.5**2), rel=0.03)
+    assert result.channels[0].curve.gain in (None, pytest.approx(2, rel=0.2))
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_read_noise_that_equals_its_pedestal_gives_the_profile_no_slope_of_one(seed):
     rng = np.random.default_rng(seed)

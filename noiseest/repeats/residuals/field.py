@@ -24,6 +24,8 @@ FLICKER_ERROR = 0.005
 COARSE_STEP = 1.25
 # Below this nu a variance is ruled by its few largest terms, so that its own scatter understates its error.
 INFINITE_KURTOSIS_NU = 4.0
+# The log of a white noise's gain is off by about this many times the share of its slope that neighbours have in common.
+SHARED_SLOPE_ERROR = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,9 @@ def field_of(
     if curve.gives_gain and spectrum.correlated and not robust:
         light = np.square(level, dtype=float).mean(axis=1)
         curve = curve.spread_by(photon_spread(noise.reshape(-1, sample.size, sample.size), light))
+    elif curve.gives_gain:
+        # Spots that blink or move add to the slope too, but neighbours share them, unlike these photons.
+        curve = replace(curve, hidden_error=SHARED_SLOPE_ERROR * max(points.shared_slope(), 0))
     smooth, in_sizes = blocks.level(unit), blocks.std / typical.rms(typical.smooth)
     overall = root_mean_square(smooth.at(cells.intensity, cells.y, cells.x), cells.weight)
     field = NoiseField(

@@ -85,7 +85,7 @@ class ResidualSums:
         self.usable, self.intensity, self.hidden = np.zeros((3, *grid_of(shape)))
         self.still, self.square, self.log_size = np.zeros((3, *grid_of(shape)))
         self.edges: Array | None = None  # between the classes
-        self.classes = np.zeros((7, 1))  # (terms, classes), with the terms that `add` lists
+        self.classes = np.zeros((8, 1))  # (terms, classes), with the terms that `add` lists
 
     def add(self, residual: Residual, at_floor: Array, at_ceiling: Array) -> None:
         """Add a residual. `at_floor` and `at_ceiling` tell which pixels lie on the sensor's limits."""
@@ -107,7 +107,8 @@ class ResidualSums:
             self.edges = class_edges(thinned(residual.neighbours[still]))
         outside = len(self.edges) + 1
         classes = np.where(still, np.searchsorted(self.edges, residual.neighbours), outside).ravel()
-        terms = still, residual.scene, square, np.square(square, dtype=float), log_size, at_floor, at_ceiling
+        fourth, beside = np.square(square, dtype=float), residual.noise * np.roll(residual.noise, 1, axis=1)
+        terms = still, residual.scene, square, fourth, log_size, at_floor, at_ceiling, beside
         self.classes = self.classes + [
             np.bincount(classes, term.ravel(), outside + 1)[:outside] for term in terms
         ]
@@ -126,10 +127,11 @@ class ResidualSums:
 
     def points(self, unit: float, robust: bool = False) -> TransferPoints:
         sums = self.classes[:, self.classes[2] > 0]
-        mean, square, fourth, log_size, at_floor, at_ceiling = sums[1:] / sums[0]
+        mean, square, fourth, log_size, at_floor, at_ceiling, beside = sums[1:] / sums[0]
         variance = (self.unit / unit) ** 2 * (np.exp(2 * log_size) if robust else square)
         # The log of a Cauchy variable's square has a variance of pi^2. A Gaussian's square has a relative one of 2.
         spread = np.full(len(mean), np.pi**2) if robust else np.maximum(fourth / square**2 - 1, 2)
+        intensity, covariance = self.origin + self.unit * mean, variance * beside / square
         return TransferPoints(
-            np.array([sums[0], self.origin + self.unit * mean, variance, spread, at_floor, at_ceiling])
+            np.array([sums[0], intensity, variance, spread, at_floor, at_ceiling, covariance])
         )

@@ -35,8 +35,8 @@ def class_edges(intensities: Array) -> Array:
 class TransferPoints:
     """The points of a photon transfer curve, as a column for each class or bin. Its first row counts the pixels.
 
-    The others are their means of: the intensity, the variance, the relative variance of a squared residual, and lying
-    on the lower limit and on the upper one.
+    The others are their means of: the intensity, the variance, the relative variance of a squared residual, lying
+    on the lower limit and on the upper one, and the covariance with the pixel beside.
     """
 
     table: Array
@@ -70,6 +70,12 @@ class TransferPoints:
         """Return the standard error of the log of the pooled standard deviation, if the pixels are independent."""
         shares = self.pixels * self.variance / (self.pixels @ self.variance)
         return float(np.linalg.norm(shares * self.relative_error)) / 2
+
+    def shared_slope(self) -> float:
+        """Return the slope of the neighbours' covariance against the intensity, over that of the variance."""
+        weight = np.square(self.variance.min() / self.variance / self.relative_error)
+        light = weight * (self.intensity - np.average(self.intensity, weights=weight))
+        return float(light @ self.table[6] / (light @ self.variance or math.inf))
 
     def without(self, dropped: Array) -> "TransferPoints":
         """Leave out some, unless that is all."""
