@@ -111,15 +111,17 @@ def shimmer(noise: Array, slopes: list[Array], changed: Array) -> float:
 
     A shift leaves a difference in proportion to the gradient, whose two parts are the `slopes`. So each block is fitted
     with them by least squares. Noise is fitted just as well with those of another block, and that much is subtracted.
+    So is what each pixel explains of itself, since photon noise is strongest on the flanks of a bright spot too.
     """
     blocks = as_blocks(noise)[~changed.ravel(), :, None].astype(float)  # (blocks, pixels, 1)
     gradients = np.stack([as_blocks(slope)[~changed.ravel()] for slope in slopes], axis=1).astype(float)
     gradients -= gradients.mean(axis=2, keepdims=True)  # (blocks, 2, pixels)
     inverse = np.linalg.pinv(gradients @ gradients.mT, rcond=1e-6, hermitian=True)
+    leverage = (gradients * (inverse @ gradients)).sum(axis=1, keepdims=True)  # (blocks, 1, pixels)
 
     def explained(values: Array) -> Array:
         products = gradients @ values
-        return (products.mT @ inverse @ products).ravel()
+        return (products.mT @ inverse @ products - leverage @ np.square(values)).ravel()
 
     half = len(blocks) // 2
     excess = explained(blocks) - np.roll(explained(np.roll(blocks, half, axis=0)), -half)
