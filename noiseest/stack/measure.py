@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.errors import NoEstimateError
-from noiseest.field.field import NoiseField
+from noiseest.field.field import FixedPattern, NoiseField
 from noiseest.field.finding import Finding
 from noiseest.field.noisemap import Placement
 from noiseest.field.ripples import Ripple
@@ -48,12 +48,13 @@ class MeasuredStack:
         self.readings: dict[int, tuple[WindowReading, int]] = {}  # its window, and its index there
         self.ripples: dict[int, Ripple] = {}  # `share` is relative to the other noise's variance
         self.residuals: NoiseField | None = None  # gives the tails and the spectrum
+        self.pattern: FixedPattern | None = None
         self.still: set[int] = set()  # the steps that are measured by frame differences
         self.differences: tuple[NoiseField, float] | None = None  # their field, and its std over the `levels`
         self.drifts = False  # whether the tiles had to follow the scene
         self.reach = 1.0  # the factor on the network's level up to which its interval must reach
 
-    def read(self, window: PlaneWindow, is_typical: bool, settings: Settings) -> None:
+    def read(self, window: PlaneWindow, typical: int, settings: Settings) -> None:
         tiles, features = window.features(self.axis, settings)
         reading, centres = read_window(tiles, features, self.sampling), np.array(window.centres)
         if ripples := ripples_in(centres, reading.levels / self.sampling.unit, self.axis == "F"):
@@ -67,9 +68,11 @@ class MeasuredStack:
         self.readings |= {step: (reading, window.index_of[step]) for step in steps if self.levels[step] > 0}
         self.ripples |= {step: ripples[plane] for step, plane in window.index_of.items() if plane in ripples}
         self.drifts |= bool(np.any(window.shifts))
-        if is_typical:
+        if typical in self.readings and typical in steps:
             has_tails = bool(self.alone and self.alone.field.tail.nu < math.inf)
             self.residuals = residual_field(tiles, features, reading, has_tails, settings)
+            if self.alone and self.axis == "F":
+                self.pattern = reading.pattern(window.index_of[typical], self.alone.prediction)
 
     def try_differences(self, run: Run, member: int, settings: Settings) -> None:
         """Let frame differences overrule the network if the scene holds still, and widen its interval if it may."""
@@ -80,7 +83,8 @@ class MeasuredStack:
         if not (found := differenced(run, member, steps, self.levels, settings)):
             return
         (field, level, ratio, changes), reading = found, self.readings[steps[0]][0]
-        logs, is_sure = reading.log_powers, reading.verdicts["still"] > 0.5 or field.tail.nu <= 4
+        is_heavy = field.tail.nu <= 4 or bool(field.findings and tail and tail.nu <= 4)  # or full of outliers
+        logs, is_sure = reading.log_powers, reading.verdicts["still"] > 0.5 or is_heavy
         changes |= not is_sure and reading.mean_by_variance(logs["later"] - logs["next"]) > MOST_CHANGE
         may_be_coarse = ratio < MOST_DOUBTED_RATIO and reading.cancelled > LEAST_CANCELLED
         if changes and may_be_coarse:
@@ -100,11 +104,11 @@ class MeasuredStack:
             curve = (field if field.curve.is_line else own).curve  # a frame that fades keeps its gain
             return self.with_traits(replace(own, uncertainty=uncertainty, curve=curve))
         assert self.residuals
-        field = reading.field(plane, cells, self.residuals).reaching(self.reach)
+        field = replace(reading.field(plane, cells, self.residuals), fixed_pattern=self.pattern)
         if self.alone:  # a residual mixes planes, so skewness and linearity come from a single one
             field = replace(field, curve=replace(field.curve, skewness=self.alone.field.curve.skewness))
             field = field if self.alone.prediction.traits.may_be_linear else field.without_gain()
-        field = self.with_traits(field)
+        field = self.with_traits(field.reaching(self.reach))
         return with_ripple(field, ripple, ripple.share) if (ripple := self.ripples.get(step)) else field
 
     def with_traits(self, field: NoiseField) -> NoiseField:
@@ -134,7 +138,7 @@ def measure_run(run: Run, settings: Settings) -> dict[int, MeasuredStack]:
                 stacks[member].labels.append((plane.name, plane.place, int(usable)))
         for member, window in windows.items():
             with suppress(NoEstimateError):
-                stacks[member].read(window, typical in steps, settings)
+                stacks[member].read(window, typical, settings)
     for member, stack in stacks.items() if run.axis == "F" else ():
         stack.try_differences(run, member, settings)
     return {member: stack for member, stack in stacks.items() if stack.residuals or stack.differences}

@@ -12,6 +12,7 @@ from noiseest.field.curve import CurveFit
 from noiseest.field.field import FixedPattern, NoiseField, Support, Uncertainty
 from noiseest.network.lattice import BLOCK
 from noiseest.network.layers import shipped
+from noiseest.network.prediction import Prediction
 from noiseest.single.calibration import REFERENCE_ERROR
 from noiseest.single.choice import with_photon_spread
 from noiseest.single.learned import fitted_curve, hidden_slope_error
@@ -22,8 +23,8 @@ from noiseest.survey.survey import Cells
 
 # A plane uses the curve of all planes if that predicts its variance to within this fraction.
 MOST_CURVE_MISFIT = 0.08
-# The network cannot tell a fixed pattern with less than this share of the noise's variance from none.
-LEAST_PATTERN_SHARE = 0.1
+# A fixed pattern is given from this share of the noise's variance on, and up to this relative error of its std.
+LEAST_PATTERN_SHARE, MOST_PATTERN_ERROR = 0.1, 0.15
 # Planes have a scene in common if the regression divides their power by at least this.
 LEAST_CANCELLED = 1.25
 
@@ -43,8 +44,7 @@ class WindowReading:
 
     def mean_over_tiles(self, values: Array) -> Array:
         """Average a (tiles, planes) array over the tiles, with NaN for a plane that takes no part."""
-        totals = self.present.sum(axis=0)
-        return (values * self.present).sum(axis=0) / np.where(totals > 0, totals, np.nan)
+        return np.ma.filled(np.ma.average(values, axis=0, weights=self.present), np.nan)
 
     def mean_by_variance(self, values: Array) -> float:
         """Average over the tiles that are present, so that a few bright ones count for all the noise that they hold."""
@@ -59,14 +59,13 @@ class WindowReading:
         """The planes' power over that of their residuals, as a geometric mean."""
         return math.exp(self.mean_by_variance(self.log_powers["plain"] - self.log_powers["near"]))
 
-    @property
-    def pattern(self) -> FixedPattern | None:
-        """All exposures hold a fixed pattern, so it has no more power than the quietest, such as a dark frame."""
-        quietest = np.nanmin(self.mean_over_tiles(np.exp(self.log_powers["plain"])))
-        temporal = np.nanmean(self.mean_over_tiles(self.variance))
-        if (fixed := min(temporal * self.verdicts["pattern"], quietest)) > LEAST_PATTERN_SHARE * temporal:
-            return FixedPattern(self.sampling.unit * math.sqrt(fixed), None)
-        return None
+    def pattern(self, plane: int, alone: Prediction) -> FixedPattern | None:
+        """An exposure `alone` shows its fixed pattern as more noise. That counts if sure, or if the network agrees."""
+        level = float(self.levels[plane])
+        share = (alone.std / level) ** 2 - 1
+        error = (1 + share) * math.hypot(alone.uncertainty.error, Uncertainty(*self.ends[plane]).error)
+        is_known = min(error, abs(share - self.verdicts["pattern"])) < MOST_PATTERN_ERROR * share
+        return FixedPattern(level * share**0.5, None) if is_known and share > LEAST_PATTERN_SHARE else None
 
     def blocks(self, planes: int | slice) -> BlockVariances:
         """Return the tiles of one plane, or of several. Only the former keep their places."""
@@ -105,9 +104,9 @@ class WindowReading:
         y, x = self.sampling.places[:, blocks.used]
         level = blocks.level_of_shape(shape, by_position=True, y=y, x=x)
         missed = math.log(level.overall(cells) / self.levels[plane])  # by the tiles, so it rests on the slope
-        uncertainty = uncertainty.plus(missed * curve.whole_gain_error)
-        field = replace(residuals, method="stack", level=level, uncertainty=uncertainty, curve=curve)
-        field = replace(field, support=Support(BLOCK, y, x, blocks.weight), fixed_pattern=self.pattern)
+        field = replace(residuals, level=level, uncertainty=uncertainty.plus(missed * curve.whole_gain_error))
+        field = replace(field, method="stack", curve=curve, support=Support(BLOCK, y, x, blocks.weight))
+        field = field if field.tail.nu > 4 else field.without_gain()  # a heavier tail leaves it unknown
         return with_photon_spread(field).scaled(float(residuals.level.scale[0]))
 
 

@@ -9,7 +9,7 @@ from noiseest.errors import InputError, NoEstimateError
 from noiseest.field.field import NoiseField, Tail
 from noiseest.field.level import root_mean_square
 from noiseest.repeats.frames import RepeatFrame
-from noiseest.repeats.measure import measure
+from noiseest.repeats.measure import MOST_FRAME_RATIO, measure
 from noiseest.repeats.series import PlaneSeries
 from noiseest.settings import Settings
 from noiseest.stack.reading import WindowReading
@@ -20,8 +20,6 @@ from noiseest.survey.sampling import even_tiles
 DIFFERENCED_PIXELS, MOST_DIFFERENCED = 2**20, 12
 # In a still scene, the log power of distant differences exceeds that of adjacent ones and residuals by less than this.
 MOST_CHANGE = 0.25
-# Frames whose levels differ by more than this factor are no repeats of one exposure.
-MOST_LEVEL_RATIO = 2.0
 
 
 def may_be_still(reading: WindowReading, tail: Tail) -> bool:
@@ -42,7 +40,7 @@ def differenced(
     patchwork = even_tiles(first.pixels.shape, None)
     sample = replace(first, pixels=patchwork.gather(first.pixels))
     steps = steps[: min(max(DIFFERENCED_PIXELS // sample.pixels.size, LEAST_STEPS), MOST_DIFFERENCED)]
-    if levels[steps].max() > MOST_LEVEL_RATIO * levels[steps].min():
+    if levels[steps].max() > MOST_FRAME_RATIO * levels[steps].min():
         return None
     series = PlaneSeries(sample, 1, settings)
     try:

@@ -45,14 +45,13 @@ class Sampling:
     count: int
 
     @cached_property
-    def starts(self) -> tuple[Array, Array]:
+    def starts(self) -> list[Array]:
         """The tiles' first rows and columns. Each side's remainder is spread evenly as gaps between them."""
         shape = self.survey.pixels.shape
-        tops, lefts = (
+        return [
             first + (first + BLOCK // 2) * (side % BLOCK) // (side - side % BLOCK)
             for first, side in zip(lattice_starts(shape, self.survey.usable, self.count), shape, strict=True)
-        )
-        return tops, lefts
+        ]
 
     @cached_property
     def places(self) -> Array:

@@ -1,6 +1,6 @@
 """Stacks whose planes cancel one another's scene. Each scene is texture all over, which one plane cannot read."""
 
-from functools import cache
+from functools import cache, partial
 
 import dask.array
 import numpy as np
@@ -524,7 +524,39 @@ def test_frames_that_fade_all_have_the_same_fixed_pattern(rng):
     light = np.multiply.outer(np.geomspace(2, 0.02, 12), ndimage.gaussian_filter(TEXTURES[1], 2))
     frames = rng.normal(100 + 2 * rng.poisson(light), 2) + rng.normal(0, 15, (SIDE, SIDE))
     patterns = [one.fixed_pattern_std for one in estimate(frames, axes="TYX").channels]
-    assert patterns == pytest.approx(12 * [15], rel=0.25)
+    assert patterns == pytest.approx(12 * [15], rel=0.1)
+
+
+@pytest.mark.parametrize("share", [0, 0.3])
+def test_one_dim_frame_leaves_a_flat_field_its_uneven_response(rng, share):
+    light = np.repeat(5000 * rng.normal(1, 0.02, (1, SIDE, SIDE)), 16, axis=0)
+    light[3] *= share
+    result = estimate(rng.normal(100 + 2 * rng.poisson(light), 3), axes="TYX")
+    assert result.fixed_pattern_std == pytest.approx(2 * 5000 * 0.02, rel=0.06)
+
+
+def beads(rng, width, peak):
+    """Return the light in 24 frames of still beads."""
+    points = (rng.random((128, 128)) < 0.004) * rng.lognormal(0, 0.6, (128, 128))
+    return np.repeat([10 + 2 * np.pi * width**2 * peak * ndimage.gaussian_filter(points, width)], 24, axis=0)
+
+
+@pytest.mark.parametrize("measure", [partial(estimate, axes="TYX"), estimate_repeats])
+@pytest.mark.parametrize(("width", "peak"), [(1.3, 2800), (0.6, 500)], ids=["saturated", "sharp"])
+def test_still_beads_give_the_gain_and_do_not_seem_to_tremble(rng, measure, width, peak):
+    frames = rng.normal(100 + 2 * rng.poisson(beads(rng, width, peak)), 3).clip(0, 4095).round()
+    result = measure(frames.astype("u2"), curve=True)
+    low, high = result.channels[0].curve.gain_ci
+    assert 1.5 < low < 2 < high < 2.5
+    assert "changing" not in codes(result)
+
+
+def test_cosmic_rays_among_still_beads_make_no_gain_and_no_endless_interval(rng):
+    light = beads(rng, 1.3, 2000)
+    noise = rng.normal(2 * (rng.poisson(light) - light), 3) + 3000 * (rng.random(light.shape) < 1.2e-4)
+    result = estimate(100 + 2 * light + noise, axes="TYX", curve=True)
+    assert result.std_ci[0] < np.sqrt(4 * light.mean() + 9) < noise.std() < result.std_ci[1] < 2 * noise.std()
+    assert all(one.curve.gain in (None, pytest.approx(2, rel=0.15)) for one in result.channels)
 
 
 @pytest.mark.parametrize("colours", [(3, 3, 3, 1), (1, 1, 1, 3)])
