@@ -13,6 +13,7 @@ from noiseest.field.field import FixedPattern, NoiseField, Support, Uncertainty
 from noiseest.network.lattice import BLOCK
 from noiseest.network.layers import shipped
 from noiseest.network.prediction import Prediction
+from noiseest.repeats.residuals.spots import kurtosis
 from noiseest.single.calibration import REFERENCE_ERROR
 from noiseest.single.choice import with_photon_spread
 from noiseest.single.learned import fitted_curve, hidden_slope_error
@@ -25,6 +26,8 @@ from noiseest.survey.survey import Cells
 MOST_CURVE_MISFIT = 0.08
 # A fixed pattern is given from this share of the noise's variance on, and up to this relative error of its std.
 LEAST_PATTERN_SHARE, MOST_PATTERN_ERROR = 0.1, 0.15
+# Where bright tiles are rare, any slope reads too low: in the log, by this times the kurtosis of the brightness.
+RARITY_ERROR = 0.002
 # Planes have a scene in common if the regression divides their power by at least this.
 LEAST_CANCELLED = 1.25
 
@@ -71,9 +74,8 @@ class WindowReading:
         """Return the tiles of one plane, or of several. Only the former keep their places."""
         known, used = self.present[:, planes] > 0, self.used.copy()
         used[self.used] = known.reshape(len(known), -1).any(axis=1)
-        arrays = self.intensity, self.variance, self.present
-        means, variance, weight = (one[:, planes][known] for one in arrays)
-        return BlockVariances(used, BLOCK, means, variance, weight, self.sampling.unit)
+        means, power, weight = (of[:, planes][known] for of in (self.intensity, self.variance, self.present))
+        return BlockVariances(used, BLOCK, means, power, weight, self.sampling.unit)
 
     def curve(self, plane: int, error: float, is_white: bool) -> CurveFit:
         """Fit the tiles of all planes if they follow one curve, and else this plane's. `error` is that of log std."""
@@ -111,11 +113,12 @@ class WindowReading:
 
 
 def slope_error(tiles: BlockVariances, log_line: Array) -> float:
-    """Return how far the network's slope lies from that of a line fitted to the residuals: in the log, and up to 1."""
+    """Return the error of the network's log slope, up to 1. It is checked against a line fitted to the residuals."""
     line = np.exp(log_line - np.mean(log_line - np.log(tiles.variance)))  # it saw only the finest noise
     weight = tiles.weight / np.square(tiles.variance)
-    light = weight * (tiles.intensity - np.average(tiles.intensity, weights=weight)) / tiles.unit
-    return abs(math.log(np.clip(light @ line / (light @ tiles.variance or 1), 1 / math.e, math.e)))
+    light = (tiles.intensity - np.average(tiles.intensity, weights=weight)) / tiles.unit
+    ratio = (weight * light) @ line / ((weight * light) @ tiles.variance or 1)
+    return min(math.hypot(math.log(max(ratio, 0.1)), RARITY_ERROR * kurtosis(light)), 1)
 
 
 def read_window(tiles: StackTiles, features: StackFeatures, sampling: Sampling) -> WindowReading:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from noiseest.arrays import Array, central
 from noiseest.errors import NoEstimateError
@@ -116,13 +117,9 @@ def power_in(band: Array, coefficients: Array) -> Array:
 
 
 def constant_patches(pixels: Array, side: int = 4) -> Array:
-    """Return which pixels of (..., BLOCK, BLOCK) lie in a square of equal ones, as padding or saturation leaves."""
+    """Return which pixels of (tiles, BLOCK, BLOCK) lie in a square of equal ones, as padding or saturation leaves."""
     corner = pixels[..., :-1, :-1]
     flat = (corner == pixels[..., 1:, :-1]) & (corner == pixels[..., :-1, 1:])
     flat &= corner == pixels[..., 1:, 1:]
-    for _ in range(side - 2):
-        flat = flat[..., :-1, :-1] & flat[..., 1:, :-1] & flat[..., :-1, 1:] & flat[..., 1:, 1:]
-    found, width = np.zeros(pixels.shape, bool), BLOCK - side + 1
-    for down, across in np.ndindex(side, side) if flat.any() else ():
-        found[..., down : down + width, across : across + width] |= flat
-    return found
+    centres = ndimage.binary_erosion(np.pad(flat, [(0, 0), (0, 1), (0, 1)]), np.ones((1, side - 1, side - 1)))
+    return ndimage.maximum_filter(centres, (1, side, side), mode="constant") if centres.any() else centres

@@ -1,6 +1,7 @@
 """Stacks whose planes cancel one another's scene. Each scene is texture all over, which one plane cannot read."""
 
 from functools import cache, partial
+from itertools import product
 
 import dask.array
 import numpy as np
@@ -500,6 +501,16 @@ def test_a_bright_cell_that_crosses_a_dark_field_is_on_the_map(rng):
     assert result.std_ci[0] < np.sqrt(truth.mean()) < result.std_ci[1] < 1.8 * result.std_ci[0]
     assert np.median((result.noise_map() / np.sqrt(truth))[light > 300]) == pytest.approx(1, rel=0.3)
     assert all(one.curve.gain in (None, pytest.approx(2, rel=0.15)) for one in result.channels)
+
+
+def test_a_few_cells_in_a_wide_dark_field_give_no_wrong_gain():
+    rng, (y, x) = np.random.default_rng(0), np.indices((SIDE, SIDE)) - SIDE / 2
+    cell = 3 * ndimage.gaussian_filter(TEXTURES[1], 1.3) / (1 + np.exp(np.hypot(y, x) - 16))
+    light = np.full((12, 768, 768), 3.0)
+    for plane, (top, left) in product(light, [(100, 150), (380, 520), (590, 260)]):
+        plane[top : top + SIDE, left : left + SIDE] += ndimage.shift(cell, rng.normal(0, 4, 2), order=1)
+    curve = estimate(rng.normal(100 + 2 * rng.poisson(light), 3), axes="TYX", curve=True).channels[5].curve
+    assert curve.gain is None or curve.gain_ci[0] < 2 < curve.gain_ci[1]
 
 
 @pytest.mark.parametrize("count", [40, 150])
