@@ -37,6 +37,11 @@ class BlockVariances:
         least = 1e-9 * np.abs(variance).max() + 1e-30
         return intensity, self.unit * np.sqrt(np.maximum(variance, least)), total
 
+    def regression_terms(self) -> tuple[Array, Array]:
+        """Return each block's weight in a line of variance against intensity, and its intensity less the mean."""
+        weight = self.weight * np.square(self.variance.min() / self.variance)
+        return weight, (self.intensity - np.average(self.intensity, weights=weight)) / self.unit
+
     def bins(self, by: Array | None = None) -> Bins:
         """Pool the blocks by intensity, or `by` a less noisy stand-in for it.
 

@@ -62,8 +62,7 @@ def hidden_slope_error(blocks: BlockVariances, texture: Array, clipped: Array | 
     errors are alike and do not average out. Each block counts by its leverage w (x - mean x)^2 in the regression.
     `texture` is its scene's power over its noise's, and `clipped` its share of clipped pixels.
     """
-    weight = blocks.weight * np.square(blocks.variance.min() / blocks.variance)
-    signal = (blocks.intensity - np.average(blocks.intensity, weights=weight)) / blocks.unit
+    weight, signal = blocks.regression_terms()
     hidden = np.hypot(TEXTURE_ERROR * np.log1p(texture), CLIPPING_ERROR * clipped)
     return float(np.average(hidden, weights=weight * np.square(signal) + 1e-300))
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from noiseest.errors import NoEstimateError
-from noiseest.field.field import FixedPattern, NoiseField
+from noiseest.field.field import NoiseField
 from noiseest.field.finding import Finding
 from noiseest.field.noisemap import Placement
 from noiseest.field.ripples import Ripple
@@ -47,8 +47,7 @@ class MeasuredStack:
         self.labels: list[tuple[str, Placement, int]] = []  # a plane's name, place and usable pixels
         self.readings: dict[int, tuple[WindowReading, int]] = {}  # its window, and its index there
         self.ripples: dict[int, Ripple] = {}  # `share` is relative to the other noise's variance
-        self.residuals: NoiseField | None = None  # gives the tails and the spectrum
-        self.pattern: FixedPattern | None = None
+        self.residuals: NoiseField | None = None  # gives the tails, the spectrum and the fixed pattern
         self.still: set[int] = set()  # the steps that are measured by frame differences
         self.differences: tuple[NoiseField, float] | None = None  # their field, and its std over the `levels`
         self.drifts = False  # whether the tiles had to follow the scene
@@ -72,7 +71,8 @@ class MeasuredStack:
             has_tails = bool(self.alone and self.alone.field.tail.nu < math.inf)
             self.residuals = residual_field(tiles, features, reading, has_tails, settings)
             if self.alone and self.axis == "F":
-                self.pattern = reading.pattern(window.index_of[typical], self.alone.prediction)
+                pattern = reading.pattern(window.index_of[typical], self.alone.prediction)
+                self.residuals = replace(self.residuals, fixed_pattern=pattern)
 
     def try_differences(self, run: Run, member: int, settings: Settings) -> None:
         """Let frame differences overrule the network if the scene holds still, and widen its interval if it may."""
@@ -104,11 +104,11 @@ class MeasuredStack:
             curve = (field if field.curve.is_line else own).curve  # a frame that fades keeps its gain
             return self.with_traits(replace(own, uncertainty=uncertainty, curve=curve))
         assert self.residuals
-        field = replace(reading.field(plane, cells, self.residuals), fixed_pattern=self.pattern)
+        field = reading.field(plane, cells, self.residuals).reaching(self.reach)
         if self.alone:  # a residual mixes planes, so skewness and linearity come from a single one
             field = replace(field, curve=replace(field.curve, skewness=self.alone.field.curve.skewness))
             field = field if self.alone.prediction.traits.may_be_linear else field.without_gain()
-        field = self.with_traits(field.reaching(self.reach))
+        field = self.with_traits(field)
         return with_ripple(field, ripple, ripple.share) if (ripple := self.ripples.get(step)) else field
 
     def with_traits(self, field: NoiseField) -> NoiseField:

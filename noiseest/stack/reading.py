@@ -74,8 +74,9 @@ class WindowReading:
         """Return the tiles of one plane, or of several. Only the former keep their places."""
         known, used = self.present[:, planes] > 0, self.used.copy()
         used[self.used] = known.reshape(len(known), -1).any(axis=1)
-        means, power, weight = (of[:, planes][known] for of in (self.intensity, self.variance, self.present))
-        return BlockVariances(used, BLOCK, means, power, weight, self.sampling.unit)
+        arrays = self.intensity, self.variance, self.present
+        means, variance, weight = (one[:, planes][known] for one in arrays)
+        return BlockVariances(used, BLOCK, means, variance, weight, self.sampling.unit)
 
     def curve(self, plane: int, error: float, is_white: bool) -> CurveFit:
         """Fit the tiles of all planes if they follow one curve, and else this plane's. `error` is that of log std."""
@@ -85,9 +86,7 @@ class WindowReading:
         misfit = np.abs(np.log(fitted / self.mean_over_tiles(self.variance)))
         if misfit[plane] > MOST_CURVE_MISFIT or np.nanmedian(misfit) > MOST_CURVE_MISFIT / 2:
             fit = fitted_curve(self.blocks(plane), error, degree)
-        elif (
-            is_white
-        ):  # the gain of correlated noise also rests on the coarse frequencies, where scene is left
+        elif is_white:  # other gains also rest on the coarse frequencies, where scene is left
             return replace(fit, hidden_error=slope_error(tiles, self.log_powers["line"][self.present > 0]))
         leftover = (np.exp(self.log_powers["near"]) / self.variance - 1).clip(0)[self.present > 0]
         return replace(fit, hidden_error=hidden_slope_error(tiles, leftover))
@@ -115,8 +114,7 @@ class WindowReading:
 def slope_error(tiles: BlockVariances, log_line: Array) -> float:
     """Return the error of the network's log slope, up to 1. It is checked against a line fitted to the residuals."""
     line = np.exp(log_line - np.mean(log_line - np.log(tiles.variance)))  # it saw only the finest noise
-    weight = tiles.weight / np.square(tiles.variance)
-    light = (tiles.intensity - np.average(tiles.intensity, weights=weight)) / tiles.unit
+    weight, light = tiles.regression_terms()
     ratio = (weight * light) @ line / ((weight * light) @ tiles.variance or 1)
     return min(math.hypot(math.log(max(ratio, 0.1)), RARITY_ERROR * kurtosis(light)), 1)
 

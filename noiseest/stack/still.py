@@ -24,9 +24,10 @@ MOST_CHANGE = 0.25
 
 def may_be_still(reading: WindowReading, tail: Tail) -> bool:
     """Tell whether the scene seems to hold still. Under heavy tails the regression dodges outliers, and is no guide."""
-    logs = {name: values[reading.present > 0] for name, values in reading.log_powers.items()}
+    logs = reading.log_powers
     least = logs["next"] if tail.nu < 6 else np.minimum(logs["next"], logs["near"] + MOST_CHANGE / 5)
-    return bool(reading.verdicts["still"] > 0.5 or np.median(logs["later"] - least) < MOST_CHANGE)
+    change = (logs["later"] - least)[reading.present > 0]
+    return bool(reading.verdicts["still"] > 0.5 or np.median(change) < MOST_CHANGE)
 
 
 def differenced(
