@@ -17,6 +17,8 @@ Z95 = 1.96
 
 # A field keeps about this many residuals, for the test of its law and for the pictures.
 SHOWN_RESIDUALS = 25_000
+# A fixed pattern's diagonal neighbours correlate by less than this.
+MOST_PATTERN_CORRELATION = 0.2
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,15 @@ class FixedPattern:
 
     std: float
     picture: Array | None
+
+    @property
+    def may_hold_scene(self) -> bool:
+        """Whether diagonal neighbours are alike, as in a scene's grain but in no pattern of rows or columns."""
+        if self.picture is None or not self.std:
+            return False
+        values = np.nan_to_num(self.picture / self.std)
+        correlations = (np.mean(one[1:, 1:] * one[:-1, :-1]) for one in (values, values[::-1]))
+        return bool(max(correlations) > MOST_PATTERN_CORRELATION)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -83,6 +83,8 @@ class MeasuredStack:
         if not (found := differenced(run, member, steps, self.levels, settings)):
             return
         (field, level, ratio, changes), reading = found, self.readings[steps[0]][0]
+        if self.residuals and field.fixed_pattern and field.fixed_pattern.may_hold_scene:
+            field = replace(field, fixed_pattern=self.residuals.fixed_pattern)
         is_heavy = field.tail.nu <= 4 or bool(field.findings and tail and tail.nu <= 4)  # or full of outliers
         logs, is_sure = reading.log_powers, reading.verdicts["still"] > 0.5 or is_heavy
         changes |= not is_sure and reading.mean_by_variance(logs["later"] - logs["next"]) > MOST_CHANGE

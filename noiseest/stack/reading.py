@@ -78,7 +78,7 @@ class WindowReading:
         means, variance, weight = (one[:, planes][known] for one in arrays)
         return BlockVariances(used, BLOCK, means, variance, weight, self.sampling.unit)
 
-    def curve(self, plane: int, error: float, is_white: bool) -> CurveFit:
+    def curve(self, plane: int, error: float, residuals: NoiseField) -> CurveFit:
         """Fit the tiles of all planes if they follow one curve, and else this plane's. `error` is that of log std."""
         tiles, degree = self.blocks(slice(None)), 2 if self.verdicts["by_brightness"] > 0.5 else 0
         fit = fitted_curve(tiles, error, degree)
@@ -86,7 +86,7 @@ class WindowReading:
         misfit = np.abs(np.log(fitted / self.mean_over_tiles(self.variance)))
         if misfit[plane] > MOST_CURVE_MISFIT or np.nanmedian(misfit) > MOST_CURVE_MISFIT / 2:
             fit = fitted_curve(self.blocks(plane), error, degree)
-        elif is_white:  # other gains also rest on the coarse frequencies, where scene is left
+        elif not (residuals.spectrum.correlated or residuals.fixed_pattern):  # either misleads the line
             return replace(fit, hidden_error=slope_error(tiles, self.log_powers["line"][self.present > 0]))
         leftover = (np.exp(self.log_powers["near"]) / self.variance - 1).clip(0)[self.present > 0]
         return replace(fit, hidden_error=hidden_slope_error(tiles, leftover))
@@ -94,7 +94,7 @@ class WindowReading:
     def field(self, plane: int, cells: Cells, residuals: NoiseField) -> NoiseField:
         """Return one plane's field, taking the tails and the spectrum from `residuals`."""
         blocks, uncertainty = self.blocks(plane), Uncertainty(*self.ends[plane]).plus(REFERENCE_ERROR)
-        curve = self.curve(plane, uncertainty.error, not residuals.spectrum.correlated)
+        curve = self.curve(plane, uncertainty.error, residuals)
         shown = cells.intensity[cells.weight > 0]
         if curve.variance.degree() == 1 and curve.fits:
             shape = curve.level(np.r_[shown, blocks.intensity])
@@ -113,9 +113,8 @@ class WindowReading:
 
 def slope_error(tiles: BlockVariances, log_line: Array) -> float:
     """Return the error of the network's log slope, up to 1. It is checked against a line fitted to the residuals."""
-    line = np.exp(log_line - np.mean(log_line - np.log(tiles.variance)))  # it saw only the finest noise
     weight, light = tiles.regression_terms()
-    ratio = (weight * light) @ line / ((weight * light) @ tiles.variance or 1)
+    ratio = (weight * light) @ np.exp(log_line) / ((weight * light) @ tiles.variance or 1)
     return min(math.hypot(math.log(max(ratio, 0.1)), RARITY_ERROR * kurtosis(light)), 1)
 
 

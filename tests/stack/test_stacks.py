@@ -546,6 +546,36 @@ def test_one_dim_frame_leaves_a_flat_field_its_uneven_response(rng, share):
     assert result.fixed_pattern_std == pytest.approx(2 * 5000 * 0.02, rel=0.06)
 
 
+@pytest.mark.parametrize("pattern", [0, 5])
+def test_the_grain_of_a_still_scene_is_no_part_of_the_fixed_pattern(rng, pattern):
+    grain = ndimage.gaussian_filter(rng.normal(0, 20, (128, 128)), 1) * (np.arange(128) // 32 % 2)
+    frames = rng.normal(100 + grain + rng.normal(0, pattern, grain.shape), 5, (8, 128, 128))
+    assert (estimate(frames, axes="TYX").fixed_pattern_std or 0) == pytest.approx(pattern, rel=0.15)
+
+
+def test_hot_pixels_are_part_of_a_dark_stacks_fixed_pattern(rng):
+    offsets = rng.normal(0, 2, (128, 128)) + 300 * (rng.random((128, 128)) < 0.002)
+    result = estimate(rng.normal(100 + offsets, 4, (8, 128, 128)), axes="TYX")
+    assert result.fixed_pattern_std == pytest.approx(offsets.std(), rel=0.05)
+
+
+def test_an_uneven_response_gives_slices_no_wrong_gain(rng):
+    cell = data.cell()[100:612:4, 20:532:4] / 255
+    light = np.array([5 + 3000 * ndimage.gaussian_filter(cell, 0.5 + abs(z) * 0.4) for z in range(-12, 12)])
+    slices = rng.normal(100 + 2 * rng.poisson(light * rng.normal(1, 0.02, cell.shape)), 3)
+    gains = [one.curve.gain for one in estimate(slices, axes="ZYX", curve=True).channels]
+    assert all(gain in (None, pytest.approx(2, rel=0.2)) for gain in gains)
+
+
+def test_spots_that_blink_over_a_fixed_pattern_give_no_wrong_gain():
+    rng = np.random.default_rng(1)
+    flashes = rng.exponential(3200, (24, 128, 128)) * (rng.random((24, 128, 128)) < 0.0015)
+    light = 20 + ndimage.gaussian_filter(flashes, (0, 1.3, 1.3))
+    frames = rng.normal(rng.normal(100, 10, (128, 128)) + 2 * rng.poisson(light), 3)
+    gains = [one.curve.gain for one in estimate(frames, axes="TYX", curve=True).channels]
+    assert all(gain in (None, pytest.approx(2, rel=0.2)) for gain in gains)
+
+
 def beads(rng, width, peak):
     """Return the light in 24 frames of still beads."""
     points = (rng.random((128, 128)) < 0.004) * rng.lognormal(0, 0.6, (128, 128))
